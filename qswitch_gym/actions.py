@@ -1,0 +1,162 @@
+"""The action modes. Each checks a batch of actions and turns it into matchings."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from gymnasium import Space, spaces
+
+from . import checks, limits
+from .arrays import Array, Bools, Flags, Floats, Ints
+from .errors import InputError, TooLargeError, show
+from .jit import kernel
+from .matchings import all_matchings, heaviest_matching, new_matcher, require_matching, servable
+from .switch import Switch
+
+
+class ActionMode(ABC):
+    """``batch`` is the shape in front of one action: ``()`` or ``(copies,)``."""
+
+    space: Space[Any]
+    allowed: str
+
+    def __init__(self, switch: Switch, batch: tuple[int, ...], strict: bool) -> None:
+        self.switch, self.batch, self.strict = switch, batch, strict
+        self.ends = switch.endpoints.copy()
+        copies = batch[0] if batch else 1
+        self.matchings = np.zeros((copies, len(switch.edges)), np.int8)
+        self.conflicts = np.zeros(copies, np.int64)
+        self._prepare(len(switch.edges))
+        self.shape = batch + (self.space.shape or ())
+
+    @abstractmethod
+    def _prepare(self, edges: int) -> None:
+        """Set ``space`` and ``allowed``."""
+
+    @abstractmethod
+    def _decode(self, actions: Array, stock: Ints, queues: Ints) -> bool:
+        """Fill ``matchings`` and ``conflicts``; False if a value is not allowed."""
+
+    def decode(self, actions: Any, stock: Ints, queues: Ints) -> Flags:
+        array = checks.numeric_array("action", actions, self.shape, self.allowed)
+        if not self._decode(array, stock, queues):
+            raise InputError(f"action is {show(actions)}; it must be {self.allowed}")
+        return self.matchings
+
+    def masks(self, stock: Ints, queues: Ints) -> Bools:
+        raise InputError("action_masks() needs action_mode 'index' or 'edges'")
+
+
+class EdgeActions(ActionMode):
+    def _prepare(self, edges: int) -> None:
+        self.space = spaces.MultiBinary(edges)
+        self.allowed = f"0 or 1 for each of the {edges} edges"
+        self._chosen = np.zeros(self.matchings.shape)
+        self._taken = np.zeros(len(self.switch.nodes), np.int64)
+
+    def _decode(self, actions: Array, stock: Ints, queues: Ints) -> bool:
+        self._chosen[...] = actions
+        outcome = _resolve(
+            self.ends, stock, queues, self._chosen, self.strict, self._taken,
+            self.matchings, self.conflicts,
+        )  # fmt: skip
+        if outcome == _CLASH:
+            for row in np.atleast_2d(actions):
+                require_matching(self.switch, row)
+        return outcome == _FINE
+
+    def masks(self, stock: Ints, queues: Ints) -> Bools:
+        """For each edge, whether 0 and whether 1 is of use: the layout of MaskablePPO."""
+        ready = servable(self.ends, stock, queues)
+        return np.stack([np.ones_like(ready), ready], axis=-1).reshape(len(ready), -1)
+
+
+_FINE, _BAD_VALUE, _CLASH = range(3)
+
+
+@kernel
+def _resolve(
+    ends: Ints,
+    stock: Ints,
+    queues: Ints,
+    chosen: Floats,
+    strict: bool,
+    taken: Ints,
+    matchings: Flags,
+    conflicts: Ints,
+) -> int:
+    # Written without branches on the data, which the processor cannot predict.
+    bad, clashes = False, 0
+    taken[:] = -1  # the last copy that took each node
+    for copy in range(len(chosen)):
+        losers = 0
+        for edge in range(len(ends)):
+            value = chosen[copy, edge]
+            bad |= (value != 0.0) & (value != 1.0)
+            u, v = np.uint64(ends[edge, 0]), np.uint64(ends[edge, 1])
+            ready = (queues[copy, edge] > 0) & (stock[copy, u] > 0) & (stock[copy, v] > 0)
+            wanted = (value == 1.0) & (ready | strict)
+            wins = wanted & (taken[u] != copy) & (taken[v] != copy)
+            taken[u] += wins * (copy - taken[u])
+            taken[v] += wins * (copy - taken[v])
+            matchings[copy, edge] = wins
+            losers += wanted != wins
+        conflicts[copy] = losers
+        clashes += losers
+    return _BAD_VALUE if bad else _CLASH if strict and clashes else _FINE
+
+
+class IndexActions(ActionMode):
+    def _prepare(self, edges: int) -> None:
+        self.table = indexed_matchings(self.switch)
+        self.space = spaces.Discrete(len(self.table))
+        self.allowed = f"a whole number from 0 to {len(self.table) - 1}"
+        self._members = self.table.T.astype(np.float32)
+
+    def _decode(self, actions: Array, stock: Ints, queues: Ints) -> bool:
+        return _look_up(self.table, actions.astype(np.float64).ravel(), self.matchings)
+
+    def masks(self, stock: Ints, queues: Ints) -> Bools:
+        allowed: Bools = ~servable(self.ends, stock, queues) @ self._members == 0
+        return allowed
+
+
+def indexed_matchings(switch: Switch) -> Flags:
+    table = all_matchings(switch.endpoints, limits.INDEXED_MATCHINGS)
+    if table is None:
+        raise TooLargeError(
+            f"{switch.name} has more than {limits.INDEXED_MATCHINGS:,} matchings, too many for "
+            "action_mode 'index'; 'edges' and 'scores' work at any size"
+        )
+    return table
+
+
+@kernel
+def _look_up(table: Flags, indices: Floats, matchings: Flags) -> bool:
+    for copy, index in enumerate(indices):
+        if not (0 <= index < len(table) and index == int(index)):
+            return False
+        for edge in range(table.shape[1]):
+            matchings[copy, edge] = table[int(index), edge]
+    return True
+
+
+class ScoreActions(ActionMode):
+    def _prepare(self, edges: int) -> None:
+        self.space = spaces.Box(-1.0, 1.0, (edges,), np.float32)
+        self.allowed = f"a score from -1 to 1 for each of the {edges} edges"
+        self._matcher = new_matcher(self.ends)
+
+    def _decode(self, actions: Array, stock: Ints, queues: Ints) -> bool:
+        if not (actions.min() >= -1 and actions.max() <= 1):
+            return False
+        for copy, weights in enumerate(actions * servable(self.ends, stock, queues)):
+            self.matchings[copy] = heaviest_matching(self._matcher, weights)
+        return True
+
+
+ACTION_MODES: dict[str, type[ActionMode]] = {
+    "edges": EdgeActions,
+    "index": IndexActions,
+    "scores": ScoreActions,
+}

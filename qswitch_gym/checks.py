@@ -1,0 +1,73 @@
+"""Checks on single values. Each returns the value in its plain Python type."""
+
+import math
+import numbers
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .arrays import Array
+from .errors import InputError, show, unknown
+
+T = TypeVar("T")
+
+
+def _real(value: Any) -> float:
+    """The value as a float, or NaN, which fails every range check."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        return math.nan
+    try:
+        return float(value)
+    except OverflowError:
+        return math.nan
+
+
+def number(field: str, value: Any, low: float = 0.0, high: float = math.inf) -> float:
+    real = _real(value)
+    if not (low <= real <= high and math.isfinite(real)):
+        allowed = f"from {low:g} to {high:g}" if high < math.inf else f"of at least {low:g}"
+        raise InputError(f"{field} is {show(value)}; it must be a number {allowed}")
+    return real + 0.0  # turns -0.0 into 0.0
+
+
+def positive(field: str, value: Any) -> float:
+    if not 0 < _real(value) < math.inf:
+        raise InputError(f"{field} is {show(value)}; it must be a number above 0")
+    return float(value)
+
+
+def probability(field: str, value: Any) -> float:
+    return number(field, value, 0.0, 1.0)
+
+
+def integer(field: str, value: Any, low: int = 0, high: float = math.inf) -> int:
+    real = _real(value)
+    if not (low <= real <= high and real.is_integer()):
+        allowed = f"from {low:,} to {high:,}" if high < math.inf else f"of at least {low:,}"
+        raise InputError(f"{field} is {show(value)}; it must be a whole number {allowed}")
+    return int(value)
+
+
+def choice(field: str, value: Any, table: Mapping[str, T]) -> T:
+    if not isinstance(value, str) or value not in table:
+        raise unknown(field, value, table)
+    return table[value]
+
+
+def numeric_array(field: str, value: Any, shape: tuple[int, ...], allowed: str) -> Array:
+    """The value as an array of numbers of exactly this shape, never broadcast."""
+    try:
+        array = np.asarray(value)
+    except (ValueError, TypeError):
+        array = np.asarray(None)
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"{field} is {show(value)}; it must be {allowed}")
+    if array.shape != shape:
+        raise InputError(
+            f"{field} is {show(value)}, of shape {array.shape}; "
+            f"it must have shape {shape}: {allowed}"
+        )
+    return array

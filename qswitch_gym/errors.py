@@ -1,0 +1,37 @@
+"""The errors that bad input raises, and the wording that they share."""
+
+import difflib
+import reprlib
+from collections.abc import Iterable
+
+import numpy as np
+
+_LISTED = 16
+_brief = reprlib.Repr()
+_brief.maxstring = _brief.maxother = 80
+_brief.maxlevel = 2
+
+
+class InputError(ValueError):
+    """A value, a file or an action is not allowed. The message says what is."""
+
+
+class TooLargeError(InputError):
+    """The request is valid but past a size limit. Nothing large was allocated."""
+
+
+def show(value: object) -> str:
+    """A short form of a user's value, for a message."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    return _brief.repr(value)
+
+
+def unknown(kind: str, value: object, allowed: Iterable[object]) -> InputError:
+    """The error for a name outside ``allowed``, suggesting the nearest one."""
+    names = {str(name).lower(): name for name in allowed}
+    nearest = difflib.get_close_matches(str(value).lower(), names, n=1)
+    hint = f" (did you mean {show(names[nearest[0]])}?)" if nearest else ""
+    listed = ", ".join(map(str, list(names.values())[:_LISTED])) or "none"
+    more = ", ..." if len(names) > _LISTED else ""
+    return InputError(f"unknown {kind} {show(value)}{hint}; allowed: {listed}{more}")

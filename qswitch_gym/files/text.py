@@ -1,0 +1,70 @@
+"""Reads a file as text, however it was saved."""
+
+import codecs
+import re
+import unicodedata
+from pathlib import Path
+
+from .. import limits
+from ..errors import InputError, show
+
+# UTF-32 comes first because its mark begins like that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError("this is not a regular file")
+        limits.check_limit("bytes", path.stat().st_size, limits.FILE_BYTES)
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read the file: {error.strerror}") from None
+
+
+def read_text(path: Path, encoding: str | None = None) -> str:
+    """``encoding`` is the code page to use where the file is not Unicode."""
+    text = _decode(read_bytes(path), encoding)
+    if "\0" in text:
+        raise InputError("this is not a text file")
+    return re.sub("\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+
+
+def _decode(raw: bytes, code_page: str | None) -> str:
+    marked = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), None)
+    if marked is None and b"\0" in raw[:64]:  # UTF-16 without its mark
+        marked = "utf-16-le" if raw[1:64:2].count(0) > raw[:64:2].count(0) else "utf-16-be"
+    try:
+        return raw.decode(marked or "utf-8")
+    except UnicodeDecodeError as error:
+        if marked:
+            raise InputError(f"byte {error.start} is not valid {marked}; save as UTF-8") from None
+    try:
+        text = raw.decode(code_page or "cp1252", errors="replace")
+    except (LookupError, UnicodeError):
+        raise InputError(f"encoding is {show(code_page)}; use a name such as 'cp1251'") from None
+    # Other code pages, read as the Western one, give runs of accents or symbols inside words.
+    odd = "\ufffd" if code_page else r"\ufffd|[^\x00-\x7f]{3}|\w[\xa1-\xb1\xb3\xb9\xbc-\xbf]\w"
+    if found := re.search(odd, text):
+        line = text.count("\n", 0, found.start()) + 1
+        raise InputError(
+            f"line {line} is neither UTF-8 nor {code_page or 'Western European Windows text'}; "
+            "save the file as UTF-8, or name a CSV's code page in the scenario: encoding = 'cp1251'"
+        )
+    return text
+
+
+def tidy(text: str) -> str:
+    """A name without stray spaces, and with one spelling for each accented letter."""
+    return " ".join(unicodedata.normalize("NFC", text).replace("\u200b", "").split())
+
+
+def plain_key(text: str) -> str:
+    """A key or a column's header in its standard spelling: ``Request Rate`` is ``request_rate``."""
+    return re.sub(r"[\s_-]+", "_", tidy(text).lower())

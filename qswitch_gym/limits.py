@@ -1,0 +1,20 @@
+"""Size limits, far above real use, checked before anything is allocated."""
+
+from .errors import TooLargeError
+
+FILE_BYTES = 16 * 2**20
+NODES = 4_096
+EDGES = 200_000
+BUFFER_SIZE = 10_000
+BATCH_SIZE = 10_000
+BATCH_KINDS = 256
+POISSON_RATE = 10.0
+QUEUE_LENGTH = 10**12
+COPIES = 1_000_000
+COPY_ENTRIES = 50_000_000  # copies x (nodes + edges)
+INDEXED_MATCHINGS = 10_000
+
+
+def check_limit(what: str, count: int, limit: int) -> None:
+    if count > limit:
+        raise TooLargeError(f"too many {what}: {count:,}; the limit is {limit:,}")

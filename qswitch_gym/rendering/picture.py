@@ -1,0 +1,98 @@
+"""A slot as a picture: nodes on a circle, buffers as rings, queues as lines."""
+
+import functools
+import math
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+
+from ..arrays import Array, Floats, Ints
+from ..switch import Switch
+from .text import headline
+
+_INK, _FAINT, _EMPTY = "#1f2933", "#eceff3", "#d3d9e0"
+_STOCK, _WAITING, _SERVED = "#0072b2", "#e69f00", "#009e73"
+_SMOOTHING = 2  # drawn larger, then reduced
+_RING_CELLS = 12
+_NUMBERED_QUEUES = 30
+_NAME_LENGTH = 14
+
+
+def draw(switch: Switch, stock: Ints, queues: Ints, served: Ints, slot: int) -> Array:
+    nodes = len(switch.nodes)
+    side = (560 if nodes <= 12 else 880) * _SMOOTHING
+    image = Image.new("RGB", (side, side), "white")
+    pen = ImageDraw.Draw(image)
+    angles = 2 * math.pi * np.arange(nodes) / nodes - math.pi / 2
+    outward = np.column_stack([np.cos(angles), np.sin(angles)])
+    orbit = side / 2 - 220
+    centres = side / 2 + orbit * outward
+    radius = min(56.0, 0.85 * orbit * math.sin(math.pi / nodes))
+
+    _draw_edges(pen, centres[switch.endpoints], queues, served)
+    for node, centre in enumerate(centres):
+        _draw_buffer(pen, centre, radius, stock[node], switch.buffer_size[node])
+        if radius > 12:
+            _draw_name(pen, str(switch.nodes[node]), centre, outward[node], radius, side)
+    pen.text((30, 24), headline(queues, served, slot), _INK, _font(32))
+    left = 30.0
+    for colour, meaning in (_STOCK, "stored"), (_WAITING, "waiting"), (_SERVED, "just served"):
+        pen.rounded_rectangle((left, side - 52, left + 36, side - 32), 6, colour)
+        pen.text((left + 48, side - 42), meaning, _INK, _font(26), "lm")
+        left += 88 + pen.textlength(meaning, _font(26))
+    return np.array(image.reduce(_SMOOTHING))
+
+
+def _draw_edges(pen: ImageDraw.ImageDraw, lines: Floats, queues: Ints, served: Ints) -> None:
+    thin = len(lines) > _NUMBERED_QUEUES
+    for edge in np.lexsort((queues, served)):
+        colour = _SERVED if served[edge] else _WAITING if queues[edge] else _FAINT
+        width = 14 if served[edge] else min(2 + (2 if thin else 4) * math.log2(1 + queues[edge]), 20)
+        pen.line(lines[edge].ravel().tolist(), colour, round(width))
+    for edge in np.argsort(-queues, kind="stable")[:_NUMBERED_QUEUES][::-1]:
+        if queues[edge]:
+            # Off the middle, where the chords of a circle cross.
+            spot = tuple(0.62 * lines[edge, 0] + 0.38 * lines[edge, 1])
+            left, top, right, bottom = pen.textbbox(spot, str(queues[edge]), _font(26), "mm")
+            box = (left - 10, top - 8, right + 10, bottom + 8)
+            pen.rounded_rectangle(box, 10, "white", _WAITING, 3)
+            pen.text(spot, str(queues[edge]), _INK, _font(26), "mm")
+
+
+def _draw_buffer(
+    pen: ImageDraw.ImageDraw, centre: Floats, radius: float, held: int, size: int
+) -> None:
+    def disc(scale: float) -> list[float]:
+        return [*(centre - scale * radius), *(centre + scale * radius)]
+
+    pen.ellipse(disc(1), _EMPTY)
+    if held:
+        pen.pieslice(disc(1), -90, -90 + 360 * held / size, _STOCK)
+    for cell in range(size if 1 < size <= _RING_CELLS else 0):
+        angle = 2 * math.pi * cell / size
+        rim = centre + radius * np.array([math.sin(angle), -math.cos(angle)])
+        pen.line([*centre, *rim], "white", 4)
+    pen.ellipse(disc(0.62), "white")
+    pen.text(tuple(centre), str(held), _INK, _font(1 + round(0.6 * radius)), "mm")
+
+
+def _draw_name(
+    pen: ImageDraw.ImageDraw, name: str, centre: Floats, outward: Floats, radius: float, side: int
+) -> None:
+    name = " ".join(name.split())
+    if len(name) > _NAME_LENGTH:
+        name = name[: _NAME_LENGTH - 1] + "\N{HORIZONTAL ELLIPSIS}"
+    half = pen.textlength(name, _font(26)) / 2
+    x, y = centre + outward * (radius + 12 + np.array([half, 14]))
+    inside = float(np.clip(x, half + 4, side - half - 4))
+    if abs(inside - x) > 8:  # no room beside the node
+        y = centre[1] + radius + 22
+    pen.text((inside, y), name, _INK, _font(26), "mm")
+
+
+@functools.cache
+def _font(size: int) -> Any:
+    # Pillow's own font has few letters beyond ASCII.
+    return ImageFont.truetype(str(files("matplotlib") / "mpl-data/fonts/ttf/DejaVuSans.ttf"), size)

@@ -1,0 +1,37 @@
+"""A slot as plain text."""
+
+from ..arrays import Ints
+from ..switch import Switch
+
+_WIDTH = 100
+_BAR = 10
+_ALWAYS_LISTED = 15
+
+
+def headline(queues: Ints, served: Ints, slot: int) -> str:
+    return f"slot {slot}   waiting {queues.sum()}   served {served.sum()}"
+
+
+def describe(switch: Switch, stock: Ints, queues: Ints, served: Ints, slot: int) -> str:
+    buffers = []
+    pad = max(len(str(node)) for node in switch.nodes)
+    for node, held, size in zip(switch.nodes, stock, switch.buffer_size, strict=True):
+        cells = min(size, _BAR)
+        filled = -(-held * cells // size)
+        buffers.append(f"{node!s:>{pad}} [{'#' * filled}{'.' * (cells - filled)}] {held}/{size}")
+    sparse = len(switch.edges) > _ALWAYS_LISTED
+    requests = [
+        f"{u}-{v}: {waiting}{' *' if done else ''}"
+        for (u, v), waiting, done in zip(switch.edges, queues, served, strict=True)
+        if waiting or done or not sparse
+    ]
+    legend = "requests (* just served" + ("; empty queues left out)" if sparse else ")")
+    lines = [headline(queues, served, slot), "buffers", *_grid(buffers), legend, *_grid(requests)]
+    return "\n".join(lines) + "\n"
+
+
+def _grid(cells: list[str]) -> list[str]:
+    width = max(map(len, cells), default=0) + 3
+    across = max(1, _WIDTH // width)
+    rows = (cells[start : start + across] for start in range(0, len(cells), across))
+    return ["  " + "".join(cell.ljust(width) for cell in row).rstrip() for row in rows]
