@@ -1,0 +1,49 @@
+"""Schedulers for the quantum switch, and the benchmark that compares them."""
+
+from typing import TYPE_CHECKING
+
+from .lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from . import lp, mdp, rl
+    from .bench.evaluation import Evaluation, evaluate
+    from .bench.table import load_results
+    from .bench.limit import stability_limit
+    from .bench.statistics import Estimate
+    from .bench.comparison import compare
+    from .policy import Policy, PolicyError, make_policy, policy_names
+
+__all__ = [
+    "Estimate",
+    "Evaluation",
+    "Policy",
+    "PolicyError",
+    "compare",
+    "evaluate",
+    "load_results",
+    "lp",
+    "make_policy",
+    "mdp",
+    "policy_names",
+    "rl",
+    "stability_limit",
+]
+
+__getattr__ = lazy_exports(
+    __name__,
+    {
+        "Estimate": ".bench.statistics",
+        "Evaluation": ".bench.evaluation",
+        "Policy": ".policy",
+        "PolicyError": ".policy",
+        "compare": ".bench.comparison",
+        "evaluate": ".bench.evaluation",
+        "load_results": ".bench.table",
+        "lp": ".lp",
+        "make_policy": ".policy",
+        "mdp": ".mdp",
+        "policy_names": ".policy",
+        "rl": ".rl",
+        "stability_limit": ".bench.limit",
+    },
+)

@@ -8,8 +8,9 @@ from gymnasium import Space, spaces
 
 from . import checks, limits
 from .arrays import Array, Bools, Flags, Floats, Ints
+from .dynamics import World
 from .errors import InputError, TooLargeError, show
-from .jit import kernel
+from .jit import Bound, kernel
 from .matchings import all_matchings, heaviest_matching, new_matcher, require_matching, servable
 from .switch import Switch
 
@@ -20,12 +21,12 @@ class ActionMode(ABC):
     space: Space[Any]
     allowed: str
 
-    def __init__(self, switch: Switch, batch: tuple[int, ...], strict: bool) -> None:
-        self.switch, self.batch, self.strict = switch, batch, strict
+    def __init__(self, switch: Switch, world: World, batch: tuple[int, ...], strict: bool) -> None:
+        self.switch, self.strict = switch, strict
+        self.stock, self.queues = world.stock, world.queues
         self.ends = switch.endpoints.copy()
-        copies = batch[0] if batch else 1
-        self.matchings = np.zeros((copies, len(switch.edges)), np.int8)
-        self.conflicts = np.zeros(copies, np.int64)
+        self.matchings = np.zeros(world.queues.shape, np.int8)
+        self.conflicts = np.zeros(len(world.queues), np.int64)
         self._prepare(len(switch.edges))
         self.shape = batch + (self.space.shape or ())
 
@@ -34,17 +35,19 @@ class ActionMode(ABC):
         """Set ``space`` and ``allowed``."""
 
     @abstractmethod
-    def _decode(self, actions: Array, stock: Ints, queues: Ints) -> bool:
+    def _decode(self, actions: Array) -> bool:
         """Fill ``matchings`` and ``conflicts``; False if a value is not allowed."""
 
-    def decode(self, actions: Any, stock: Ints, queues: Ints) -> Flags:
+    def decode(self, actions: Any) -> None:
         array = checks.numeric_array("action", actions, self.shape, self.allowed)
-        if not self._decode(array, stock, queues):
+        if not self._decode(array):
             raise InputError(f"action is {show(actions)}; it must be {self.allowed}")
-        return self.matchings
 
-    def masks(self, stock: Ints, queues: Ints) -> Bools:
+    def masks(self) -> Bools:
         raise InputError("action_masks() needs action_mode 'index' or 'edges'")
+
+    def _servable(self) -> Bools:
+        return servable(self.ends, self.stock, self.queues)
 
 
 class EdgeActions(ActionMode):
@@ -52,22 +55,22 @@ class EdgeActions(ActionMode):
         self.space = spaces.MultiBinary(edges)
         self.allowed = f"0 or 1 for each of the {edges} edges"
         self._chosen = np.zeros(self.matchings.shape)
-        self._taken = np.zeros(len(self.switch.nodes), np.int64)
-
-    def _decode(self, actions: Array, stock: Ints, queues: Ints) -> bool:
-        self._chosen[...] = actions
-        outcome = _resolve(
-            self.ends, stock, queues, self._chosen, self.strict, self._taken,
-            self.matchings, self.conflicts,
+        self._resolve = Bound(
+            _resolve, self.ends, self.stock, self.queues, self._chosen, self.strict,
+            np.zeros(len(self.switch.nodes), np.int64), self.matchings, self.conflicts,
         )  # fmt: skip
+
+    def _decode(self, actions: Array) -> bool:
+        self._chosen[...] = actions
+        outcome = self._resolve.call()
         if outcome == _CLASH:
             for row in np.atleast_2d(actions):
                 require_matching(self.switch, row)
-        return outcome == _FINE
+        return bool(outcome == _FINE)
 
-    def masks(self, stock: Ints, queues: Ints) -> Bools:
+    def masks(self) -> Bools:
         """For each edge, whether 0 and whether 1 is of use: the layout of MaskablePPO."""
-        ready = servable(self.ends, stock, queues)
+        ready = self._servable()
         return np.stack([np.ones_like(ready), ready], axis=-1).reshape(len(ready), -1)
 
 
@@ -113,11 +116,11 @@ class IndexActions(ActionMode):
         self.allowed = f"a whole number from 0 to {len(self.table) - 1}"
         self._members = self.table.T.astype(np.float32)
 
-    def _decode(self, actions: Array, stock: Ints, queues: Ints) -> bool:
+    def _decode(self, actions: Array) -> bool:
         return _look_up(self.table, actions.astype(np.float64).ravel(), self.matchings)
 
-    def masks(self, stock: Ints, queues: Ints) -> Bools:
-        allowed: Bools = ~servable(self.ends, stock, queues) @ self._members == 0
+    def masks(self) -> Bools:
+        allowed: Bools = ~self._servable() @ self._members == 0
         return allowed
 
 
@@ -147,10 +150,10 @@ class ScoreActions(ActionMode):
         self.allowed = f"a score from -1 to 1 for each of the {edges} edges"
         self._matcher = new_matcher(self.ends)
 
-    def _decode(self, actions: Array, stock: Ints, queues: Ints) -> bool:
+    def _decode(self, actions: Array) -> bool:
         if not (actions.min() >= -1 and actions.max() <= 1):
             return False
-        for copy, weights in enumerate(actions * servable(self.ends, stock, queues)):
+        for copy, weights in enumerate(actions * self._servable()):
             self.matchings[copy] = heaviest_matching(self._matcher, weights)
         return True
 

@@ -12,6 +12,7 @@ from .arrays import Array, Bools, Floats, Ints, Observation
 from .dynamics import advance_all, build_model, empty_world, seed_world
 from .errors import InputError, show, unknown
 from .files import SwitchLike, load_switch
+from .jit import Bound
 from .rewards import REWARD_ROWS, Reward, Slot
 
 
@@ -29,9 +30,10 @@ class Batch:
         self.switch = load_switch(switch)
         self.shape = shape
         self.world = empty_world(self.switch, shape[0] if shape else 1)
-        self.model = build_model(self.switch)
         mode = checks.choice("action_mode", action_mode, ACTION_MODES)
-        self.actions = mode(self.switch, shape, bool(strict))
+        self.actions = mode(self.switch, self.world, shape, bool(strict))
+        model = build_model(self.switch)
+        self._advance = Bound(advance_all, model, self.world, self.actions.matchings)
         self._reward = reward if callable(reward) else checks.choice("reward", reward, REWARD_ROWS)
         self._copies: int | slice = slice(None) if shape else 0
         self.world.keys[:] = np.random.SeedSequence().generate_state(len(self.world.keys), np.uint64)
@@ -78,13 +80,13 @@ class Batch:
     def step(self, actions: Any) -> Floats:
         """Run a slot. The rewards that come back last until the next one."""
         world = self.world
-        matchings = self.actions.decode(actions, world.stock, world.queues)
+        self.actions.decode(actions)
         if isinstance(self._reward, int):
-            advance_all(self.model, world, matchings)
+            self._advance.call()
             rewards: Floats = world.rewards[self._reward]
             return rewards
         before = world.stock.copy(), world.queues.copy()
-        advance_all(self.model, world, matchings)
+        self._advance.call()
         after = world.stock.copy(), world.queues.copy()
         fields = (*before, *after, *world.edge_events.copy(), *world.node_events.copy())
         if getattr(self._reward, "batched", False):
@@ -110,5 +112,5 @@ class Batch:
         }
 
     def masks(self) -> Bools:
-        masks: Bools = self.actions.masks(self.world.stock, self.world.queues)[self._copies]
+        masks: Bools = self.actions.masks()[self._copies]
         return masks

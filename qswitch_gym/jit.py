@@ -1,7 +1,12 @@
-"""Numba compilation with a cache that is safe to rely on."""
+"""Numba compilation with a cache that is safe to rely on.
+
+Kernels run without reference counting, which would cost more than a slot does. So they cannot
+allocate or copy arrays: callers pass the work space in.
+"""
 
 import functools
 import hashlib
+import importlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -26,6 +31,24 @@ def vectorised(function: F) -> F:
     return _compile(function, fastmath=True)
 
 
+class Bound:
+    """A kernel with fixed arguments. ``call()`` skips Numba's look-up of their types."""
+
+    def __init__(self, function: Any, *arguments: Any) -> None:
+        self._parts = function, arguments
+        if isinstance(function, numba.core.dispatcher.Dispatcher):
+            function = function.compile(tuple(map(numba.typeof, arguments)))
+        self.call: Callable[..., Any] = functools.partial(function, *arguments)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        function, arguments = self._parts
+        return _bind_by_name, (function.__module__, function.__name__, arguments)
+
+
+def _bind_by_name(module: str, name: str, arguments: tuple[Any, ...]) -> Bound:
+    return Bound(getattr(importlib.import_module(module), name), *arguments)
+
+
 def _compile(function: F, **options: Any) -> F:
     # Numba notices changes to a kernel's own file only, so the files of the kernels that it
     # can call go into the name under which it is cached.
@@ -35,7 +58,7 @@ def _compile(function: F, **options: Any) -> F:
             sources |= getattr(callee, "sources", set())
     digest = hashlib.sha256(b"".join(sorted(map(_digest, sources | {__file__}))))
     function.__qualname__ += f"_{digest.hexdigest()[:8]}"
-    options |= {"nogil": True, "error_model": "numpy"}
+    options |= {"nogil": True, "error_model": "numpy", "_nrt": False}
     try:
         compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no writable cache folder

@@ -1,0 +1,1 @@
+"""The referee: evaluation, statistics, sweeps, result files and the report."""

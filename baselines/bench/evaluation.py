@@ -1,0 +1,121 @@
+"""``evaluate``: the long-run figures of one policy on one switch."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from qswitch_gym import InputError, Switch, checks, load_switch
+from qswitch_gym.arrays import Floats
+from qswitch_gym.arrivals import distribution
+from qswitch_gym.files import SwitchLike
+
+from .. import specs
+from .replication import PARTS, Replication, replicate
+from .simulation import is_batched
+from .statistics import UNBOUNDED, WARM_UP, Estimate, estimate, growing_edges, verdict
+
+MOST_REPLICATIONS = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """What a policy does after the warm-up. Times are in slots, rates per slot.
+
+    If ``stable`` is False, backlog, delay and waits are infinite and ``growth`` says how fast
+    the backlog rises. If it is None, the run was too short to tell, and they may be too low.
+    """
+
+    stable: bool | None
+    backlog: Estimate
+    throughput: Estimate
+    delay: Estimate  # by Little's law
+    median_wait: Estimate  # first in, first out
+    p99_wait: Estimate
+    wasted: Estimate  # the share of generated entanglements that decohered or overflowed
+    growth: Estimate
+    decision_seconds: float  # one call of ``act`` from Python
+    edge_backlog: Floats = field(repr=False)
+    edge_throughput: Floats = field(repr=False)
+    edge_delay: Floats = field(repr=False)
+    trace: Floats = field(repr=False)  # the mean backlog in each hundredth of the whole run
+    switch: Switch
+    slots: int
+    seeds: tuple[int, ...]
+
+    def minus(self, other: "Evaluation", figure: str = "backlog") -> Estimate:
+        """This figure less the other's, paired on their common random numbers."""
+        if (self.switch, self.slots, self.seeds) != (other.switch, other.slots, other.seeds):
+            raise InputError("a paired difference needs the same switch, slots and seeds in both")
+        figures = {k: v for k, v in vars(self).items() if isinstance(v, Estimate)}
+        own, theirs = checks.choice("figure", figure, figures), getattr(other, figure)
+        if UNBOUNDED in (own, theirs):
+            return Estimate(*[own.mean - theirs.mean] * 3)
+        return estimate(np.subtract(own.samples, theirs.samples))
+
+
+def evaluate(
+    policy: Any, switch: SwitchLike, *, slots: int = 100_000, replications: int = 8, seed: int = 0
+) -> Evaluation:
+    """Run each replication for ``slots`` slots from empty, and discard the first tenth.
+
+    Replication ``i`` sees the arrivals of ``env.reset(seed=seed + i)``, whatever the policy.
+
+    >>> round(evaluate("max-weight", "k4").backlog.mean)
+    2
+    """
+    switch, slots = load_switch(switch), check_slots(slots)
+    seeds = seed_range(seed, replications)
+    player = specs.build(policy, switch)
+    groups = [seeds] if is_batched(player) else [[each] for each in seeds]
+    runs = [run for group in groups for run in replicate(switch, player, slots, group)]
+    return summarise(switch, slots, runs)
+
+
+def check_slots(slots: int) -> int:
+    return checks.integer("slots", slots, PARTS, 10**12)
+
+
+def seed_range(seed: int, replications: int) -> list[int]:
+    first = checks.integer("seed", seed)
+    count = checks.integer("replications", replications, 1, MOST_REPLICATIONS)
+    return list(range(first, first + count))
+
+
+def summarise(switch: Switch, slots: int, runs: Sequence[Replication]) -> Evaluation:
+    def column(name: str) -> Floats:
+        return np.array([getattr(run, name) for run in runs], float)
+
+    early, late = column("early_queues"), column("late_queues")
+    queues, served, arrived = column("queues"), column("served"), column("arrived")
+    sizes, chances = distribution(switch.arrivals, switch.request_rate)
+    variances = np.maximum(chances @ sizes**2 - switch.request_rate**2, 0)
+    stable = verdict(early, late, variances, slots)
+
+    def if_bounded(samples: Floats) -> Estimate:
+        return UNBOUNDED if stable is False else estimate(samples)
+
+    edge_backlog = queues.mean(axis=0)
+    if stable is False:
+        edge_backlog[growing_edges(early, late)] = math.inf
+    with np.errstate(invalid="ignore", divide="ignore"):  # nothing arrived: NaN
+        return Evaluation(
+            stable=stable,
+            backlog=if_bounded(queues.sum(axis=1)),
+            throughput=estimate(served.sum(axis=1)),
+            delay=if_bounded(queues.sum(axis=1) / arrived.sum(axis=1)),
+            median_wait=if_bounded(column("median_wait")),
+            p99_wait=if_bounded(column("p99_wait")),
+            wasted=estimate(column("wasted") / column("generated")),
+            growth=estimate((late - early).sum(axis=1) / (slots * (1 - WARM_UP) / 2)),
+            decision_seconds=float(np.median(column("decision_seconds"))),
+            edge_backlog=edge_backlog,
+            edge_throughput=served.mean(axis=0),
+            edge_delay=edge_backlog / arrived.mean(axis=0),
+            trace=column("trace").mean(axis=0),
+            switch=switch,
+            slots=slots,
+            seeds=tuple(run.seed for run in runs),
+        )

@@ -1,0 +1,82 @@
+"""One independent run of a policy, reduced to what the statistics need."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from qswitch_gym import Switch
+from qswitch_gym.dynamics import ARRIVED, SERVED
+
+from .simulation import Simulation
+from .statistics import WARM_UP
+from .tally import QUEUED, wait_quantiles
+
+PARTS = 100  # a run is cut into this many parts, which are the points of its trace
+_TIMED_SLOTS = 200
+
+
+@dataclass(frozen=True)
+class Replication:
+    """Lists run over edges and hold means per measured slot. Result folders store these fields."""
+
+    seed: int
+    trace: list[float]  # the mean backlog in each part, warm-up included
+    early_queues: list[float]
+    late_queues: list[float]
+    queues: list[float]
+    served: list[float]
+    arrived: list[float]
+    generated: int
+    wasted: int
+    median_wait: float
+    p99_wait: float
+    decision_seconds: float
+
+
+def replicate(switch: Switch, policy: Any, slots: int, seeds: Sequence[int]) -> list[Replication]:
+    cuts = np.arange(PARTS + 1) * slots // PARTS
+    first = round(WARM_UP * PARTS)
+    middle = (first + PARTS) // 2
+    simulation = Simulation(switch, policy, seeds, waits_from=int(cuts[first]))
+    tally = simulation.tally
+    backlog = np.zeros((PARTS + 1, len(seeds)))
+    marks = {}
+    for part, length in enumerate(np.diff(cuts).tolist(), 1):
+        simulation.run(length)
+        backlog[part] = tally.edges[QUEUED].sum(axis=1)
+        if part in (first, middle, PARTS):
+            marks[part] = tally.edges.copy(), tally.entanglements.copy()
+
+    def mean(start: int, stop: int, row: int, copy: int) -> list[float]:
+        total = marks[stop][0][row, copy] - marks[start][0][row, copy]
+        means: list[float] = (total / (cuts[stop] - cuts[start])).tolist()
+        return means
+
+    waits = [
+        wait_quantiles(simulation.model, simulation.world, tally, copy, [0.5, 0.99])
+        for copy in range(len(seeds))
+    ]
+    if not simulation.decisions:  # the compiled loop takes no times
+        simulation.run_timed(1)  # loads the kernel
+        simulation.decisions, simulation.decision_seconds = 0, 0.0
+        simulation.run_timed(min(_TIMED_SLOTS, slots // 5))
+    generated, wasted = (marks[PARTS][1] - marks[first][1]).tolist()
+    return [
+        Replication(
+            seed=seed,
+            trace=(np.diff(backlog[:, copy]) / np.diff(cuts)).tolist(),
+            early_queues=mean(first, middle, QUEUED, copy),
+            late_queues=mean(middle, PARTS, QUEUED, copy),
+            queues=mean(first, PARTS, QUEUED, copy),
+            served=mean(first, PARTS, SERVED, copy),
+            arrived=mean(first, PARTS, ARRIVED, copy),
+            generated=generated[copy],
+            wasted=wasted[copy],
+            median_wait=waits[copy][0],
+            p99_wait=waits[copy][1],
+            decision_seconds=simulation.decision_seconds / simulation.decisions,
+        )
+        for copy, seed in enumerate(seeds)
+    ]

@@ -1,0 +1,141 @@
+"""Runs a policy on a switch: in one compiled loop if it is built in, else slot by slot."""
+
+import functools
+import inspect
+import time
+import traceback
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from qswitch_gym import InputError, Switch, checks
+from qswitch_gym.arrays import Flags, Floats, Ints
+from qswitch_gym.dynamics import Model, World, build_model, empty_world, seed_world
+from qswitch_gym.errors import show
+from qswitch_gym.jit import Bound, kernel
+from qswitch_gym.matchings import require_matching
+
+from ..compiled import CompiledPolicy, Rule
+from ..policy import PolicyError
+from .tally import Tally, new_tally, play_slot
+
+
+def is_batched(policy: Any) -> bool:
+    return hasattr(policy, "act_batch")
+
+
+def _is_compiled(policy: Any) -> bool:
+    return getattr(getattr(policy, "act", None), "__func__", None) is CompiledPolicy.act
+
+
+class Simulation:
+    """One copy of the switch for each seed. Several copies need a batched policy."""
+
+    def __init__(self, switch: Switch, policy: Any, seeds: Sequence[int], waits_from: int) -> None:
+        made_for = policy.switch if isinstance(policy, CompiledPolicy) else switch
+        if not (
+            np.array_equal(made_for.endpoints, switch.endpoints)
+            and np.array_equal(made_for.buffer_size, switch.buffer_size)
+        ):
+            raise InputError(
+                f"the policy was made for {made_for}; its edges or buffers differ from {switch}'s"
+            )
+        self.switch, self.policy = switch, policy
+        self.model = build_model(switch)
+        self.world = empty_world(switch, len(seeds))
+        seed_world(self.world, seeds)
+        self.tally = new_tally(self.world, waits_from)
+        self.decisions, self.decision_seconds = 0, 0.0
+        self._matchings = np.zeros(self.world.queues.shape, np.int8)
+        self._chosen = np.zeros(self.world.queues.shape)
+        self._parts = self.model, self.world, self.tally, self._matchings
+        self._play = Bound(_play_checked, *self._parts, self._chosen, self.world.stock[0].copy())
+        if reset := getattr(policy, "reset", None):
+            takes_seed = bool(inspect.signature(reset).parameters)
+            self._ask("reset", reset, *([seeds[0]] if takes_seed else []))
+        if _is_compiled(policy):
+            self._countdown = np.zeros(1, np.int64)
+            loop = _loop_for(type(policy)._rule)
+            self._loop = Bound(loop, *self._parts, policy._memory, self._countdown)
+
+    def run(self, slots: int) -> None:
+        if not _is_compiled(self.policy):
+            self.run_timed(slots)
+            return
+        state = self.world.stock[0], self.world.queues[0], self._matchings[0]
+        self._countdown[0] = slots
+        while not self._loop.call():
+            self.policy._assist(*state)
+            self._countdown[0] = -self._countdown[0]
+
+    def run_timed(self, slots: int) -> None:
+        """Call the policy from Python in each slot, as a user would."""
+        batched = is_batched(self.policy)
+        act = self.policy.act_batch if batched else self.policy.act
+        rows: slice | int = slice(None) if batched else 0
+        stock, queues = self.world.stock[rows], self.world.queues[rows]
+        allowed = f"0 or 1 for each of the {len(self.switch.edges)} edges"
+        for _ in range(slots):
+            obs = {"entanglement": stock.copy(), "requests": queues.copy()}
+            start = time.perf_counter()
+            action = self._ask("act", act, obs)
+            self.decision_seconds += time.perf_counter() - start
+            try:
+                self._chosen[...] = checks.numeric_array("action", action, queues.shape, allowed)
+                if not self._play.call():
+                    if np.isin(self._chosen, (0, 1)).all():
+                        for row in self._chosen.astype(int):
+                            require_matching(self.switch, row)
+                    raise InputError(f"action is {show(action)}; it must be {allowed}")
+            except InputError as error:
+                raise PolicyError(f"in slot {self.world.clock[0]:,}, {error}") from None
+        self.decisions += slots * len(self.world.queues)
+
+    def _ask(self, method: str, function: Callable[..., Any], *arguments: Any) -> Any:
+        try:
+            return function(*arguments)
+        except (Exception, SystemExit) as error:
+            frame = traceback.extract_tb(error.__traceback__)[-1]
+            raise PolicyError(
+                f"in slot {self.world.clock[0]:,}, {method} raised {type(error).__name__}: "
+                f"{error} ({Path(frame.filename).name}, line {frame.lineno})"
+            ) from error
+
+
+@kernel
+def _play_checked(
+    model: Model, world: World, tally: Tally, matchings: Flags, chosen: Floats, degree: Ints
+) -> bool:
+    for copy in range(len(chosen)):
+        degree[:] = 0
+        for edge, value in enumerate(chosen[copy]):
+            matchings[copy, edge] = value == 1.0
+            if value != 0.0:
+                u, v = model.ends[edge, 0], model.ends[edge, 1]
+                if value != 1.0 or degree[u] or degree[v]:
+                    return False
+                degree[u] = degree[v] = 1
+    for copy in range(len(chosen)):
+        play_slot(model, world, tally, copy, matchings)
+    return True
+
+
+@functools.cache
+def _loop_for(rule: Rule) -> Any:
+    def loop(
+        model: Model, world: World, tally: Tally, matchings: Flags, memory: Any, countdown: Ints
+    ) -> bool:
+        """Play ``countdown`` slots. A negative count means: the first matching is ready."""
+        ready = countdown[0] < 0
+        for left in range(abs(countdown[0]), 0, -1):
+            if not (ready or rule(memory, world.stock[0], world.queues[0], matchings[0])):
+                countdown[0] = left
+                return False
+            play_slot(model, world, tally, 0, matchings)
+            ready = False
+        return True
+
+    loop.__qualname__ = f"loop{rule.__name__}"
+    return kernel(loop)

@@ -1,0 +1,86 @@
+"""Intervals over independent replications, and the verdict on stability."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import stdtrit
+
+from qswitch_gym.arrays import Bools, Floats
+
+SHORTEST_RUN = 1_000  # no verdict is given on fewer slots
+WARM_UP = 0.1  # the share of a run that is discarded
+
+# From an empty start, a backlog that grows like t^p is _LINEAR^p times as large in the late half
+# of the measured slots as in the early half. Overload gives p = 1, a load on the limit p = 1/2.
+_LINEAR = (3 + WARM_UP) / (1 + 3 * WARM_UP)
+_GROWING, _SETTLED = _LINEAR**0.7, _LINEAR**0.3
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A mean with its 95% Student interval. One replication gives no interval: NaN."""
+
+    mean: float
+    low: float
+    high: float
+    samples: tuple[float, ...] = field(default=(), repr=False)  # one for each replication
+
+    def __str__(self) -> str:
+        if not math.isfinite(self.high):
+            return f"{self.mean:.4g}"
+        return f"{self.mean:.4g} ± {self.high - self.mean:.2g}"
+
+
+UNBOUNDED = Estimate(math.inf, math.inf, math.inf)
+
+
+def estimate(samples: ArrayLike) -> Estimate:
+    values = np.asarray(samples, float)
+    mean = float(values.mean())
+    margin = float(_margin(values)) if len(values) > 1 else math.nan
+    return Estimate(mean, mean - margin, mean + margin, tuple(values.tolist()))
+
+
+def _margin(values: Floats) -> Floats:
+    count = len(values)
+    if count == 1:
+        return np.zeros(values.shape[1:])
+    margin: Floats = stdtrit(count - 1, 0.975) * values.std(axis=0, ddof=1) / math.sqrt(count)
+    return margin
+
+
+def verdict(early: Floats, late: Floats, variances: Floats, slots: int) -> bool | None:
+    """True for stable, False for unstable, None where the run is too short to tell.
+
+    ``early`` and ``late`` hold the mean queues, by replication and edge, in the two halves of
+    the measured slots. ``variances`` are those of each edge's arrivals in a slot.
+    """
+    if slots < SHORTEST_RUN:
+        return None
+    # A queue on the very limit is a random walk, and strays about this far.
+    reach = np.sqrt(2 * variances * slots)
+    total_reach = float(np.linalg.norm(reach))
+    before, after = early.sum(axis=1), late.sum(axis=1)
+    if _outgrows(before, after, total_reach):
+        return False
+    if _outgrows(early, late, reach).any():  # a starved edge, hidden in the total so far
+        return None
+    rise, margin = (after - before).mean(), _margin(after - before)
+    level = rise + margin <= (_SETTLED - 1) * before.mean()
+    far_below_the_limit = after.mean() < 0.1 * total_reach and rise <= margin
+    return True if level or far_below_the_limit else None
+
+
+def _outgrows(early: Floats, late: Floats, reach: Floats | float) -> Bools:
+    significant = (late - early).mean(axis=0) > _margin(late - early)
+    last = late.mean(axis=0)
+    grows: Bools = significant & (last > _GROWING * early.mean(axis=0)) & (last > reach)
+    return grows
+
+
+def growing_edges(early: Floats, late: Floats) -> Bools:
+    """In an unstable run, the edges whose queues have not settled."""
+    growing: Bools = late.mean(axis=0) > _SETTLED * early.mean(axis=0)
+    return growing

@@ -1,0 +1,67 @@
+"""The base of the built-in policies, whose rules are kernels that the evaluator can loop over."""
+
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import numpy as np
+
+from qswitch_gym import InputError, Switch, checks
+from qswitch_gym.arrays import Flags, Ints, Observation
+from qswitch_gym.errors import show
+from qswitch_gym.jit import kernel
+from qswitch_gym.matchings import blossom_matching
+
+Rule = Callable[[Any, Ints, Ints, Flags], bool]
+
+
+class CompiledPolicy:
+    """``_rule(memory, stock, queues, matching)`` fills in the matching and returns True.
+
+    Where a slot needs Python, for an LP or a large matching, the rule returns False and
+    ``_assist`` finishes that slot.
+    """
+
+    _rule: ClassVar[Rule]
+    _memory: Any
+
+    def __init__(self, switch: Switch) -> None:
+        self.switch = switch
+
+    def reset(self, seed: int | None = None) -> None:
+        """Forget every earlier slot. The seed fixes the policy's own random choices."""
+
+    def act(self, obs: Observation) -> Flags:
+        """A matching, as 0 or 1 for each edge."""
+        stock = _counts(obs, "entanglement", self.switch.buffer_size.shape)
+        queues = _counts(obs, "requests", self.switch.request_rate.shape)
+        # Kernels index tables with these counts, and check no bounds.
+        if not _in_range(self.switch.buffer_size, stock, queues):
+            raise InputError(
+                f"obs has entanglement {show(stock)} and requests {show(queues)}; none may be "
+                f"negative, and the buffers hold {show(self.switch.buffer_size)}"
+            )
+        matching = np.zeros(len(queues), np.int8)
+        if not type(self)._rule(self._memory, stock, queues, matching):
+            self._assist(stock, queues, matching)
+        return matching
+
+    def _assist(self, stock: Ints, queues: Ints, matching: Flags) -> None:
+        blossom_matching(self._memory.matcher, matching)
+
+
+def _counts(obs: Observation, key: str, shape: tuple[int, ...]) -> Ints:
+    try:
+        given = obs[key]
+    except (KeyError, TypeError, IndexError):
+        raise InputError(f"obs is {show(obs)}; it must be a dict with the key {key!r}") from None
+    return checks.numeric_array(key, given, shape, "whole numbers").astype(np.int64)
+
+
+@kernel
+def _in_range(buffer_size: Ints, stock: Ints, queues: Ints) -> bool:
+    fine = True
+    for node in range(len(stock)):
+        fine &= 0 <= stock[node] <= buffer_size[node]
+    for waiting in queues:
+        fine &= waiting >= 0
+    return fine

@@ -1,0 +1,65 @@
+"""What every figure shares: its style, its colours and how it is saved."""
+
+import contextlib
+import warnings
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib.style
+from matplotlib.figure import Figure
+
+from .storage import replacing
+
+_STYLE = {
+    "text.parse_math": False,  # users' names may hold dollar signs
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.alpha": 0.25,
+    "legend.frameon": False,
+    "font.size": 10,
+    "savefig.dpi": 130,
+    "pdf.fonttype": 42,
+}
+
+
+@contextlib.contextmanager
+def figure(
+    paths: Sequence[Path], columns: int = 1, size: tuple[float, float] = (7.0, 4.2), **sharing: Any
+) -> Iterator[list[Any]]:
+    """Axes in a row. The figure is saved to each path when the block ends."""
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        canvas = Figure(figsize=size, layout="constrained")
+        yield list(canvas.subplots(1, columns, squeeze=False, **sharing)[0])
+        for path in paths:
+            with replacing(path) as draft:
+                canvas.savefig(draft)
+
+
+def png_and_pdf(folder: Path, name: str) -> list[Path]:
+    return [folder / f"{name}.png", folder / f"{name}.pdf"]
+
+
+def log_scale(axes: Any, which: str = "y") -> None:
+    """A logarithmic axis with plain numbers, since mathematical text is turned off."""
+    getattr(axes, f"set_{which}scale")("log")
+    axis = getattr(axes, f"{which}axis")
+
+    def minor(value: float, position: int) -> str:
+        low, high = sorted(axis.get_view_interval())
+        shown = "123456789" if high < 4 * low else "25" if high < 60 * low else ""
+        return f"{value:g}" if f"{value:e}"[0] in shown else ""
+
+    axis.set_major_formatter(lambda value, position: f"{value:g}")
+    axis.set_minor_formatter(minor)
+
+
+def draw_learning_curve(curve: Sequence[tuple[int, float]], title: str, folder: Path) -> None:
+    with figure([folder / "learning_curve.png"]) as (axes,):
+        axes.plot([steps / 1e6 for steps, _ in curve], [value for _, value in curve], marker="o")
+        axes.set(title=title, xlabel="million training steps", ylabel="backlog on validation seeds")
+        if min(value for _, value in curve) > 0:
+            log_scale(axes)

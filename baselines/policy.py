@@ -1,0 +1,77 @@
+"""What a policy is, and the table of the built-in ones."""
+
+import importlib
+import inspect
+from typing import Any, NamedTuple, Protocol
+
+from qswitch_gym import InputError, checks, load_switch
+from qswitch_gym.arrays import Observation
+from qswitch_gym.errors import unknown
+from qswitch_gym.files import SwitchLike
+
+
+class Policy(Protocol):
+    """Anything with ``act``. A plain function of the observation works too.
+
+    Two more methods are optional. ``reset(seed)`` is called before each replication.
+    ``act_batch(obs)`` gets arrays with a leading axis of replications, and returns a matching
+    for each.
+    """
+
+    def act(self, obs: Observation) -> Any:
+        """A matching, as 0 or 1 for each edge."""
+
+
+class PolicyError(InputError):
+    """A policy raised, or returned something other than a matching."""
+
+
+class UnavailableError(InputError):
+    """The policy does not exist for this switch. A benchmark skips it."""
+
+
+class Entry(NamedTuple):
+    module: str
+    factory: str
+    summary: str
+
+
+POLICIES = {
+    "lp1": Entry(".lp.schedulers", "AlgorithmOne", "the paper's Algorithm I: the LP with blossoms"),
+    "lp2": Entry(".lp.schedulers", "AlgorithmTwo", "the paper's Algorithm II: 2/3 of a degree LP"),
+    "mdp": Entry(".mdp.schedulers", "FrameMdp", "the paper's exact MDP, solved again each frame"),
+    "online-vi": Entry(".mdp.schedulers", "OnlineIteration", "one sweep of that MDP in each slot"),
+    "optimal": Entry(".mdp.optimal", "Optimal", "the least possible backlog, on tiny switches"),
+    "max-weight": Entry(".myopic.simple", "MaxWeight", "the heaviest matching of servable edges"),
+    "greedy": Entry(".myopic.simple", "Greedy", "the longest servable queue first"),
+    "random": Entry(".myopic.simple", "Random", "servable edges in a random order"),
+    "priced": Entry(".myopic.priced", "Priced", "MaxWeight with a price on each node's stock"),
+    "ppo": Entry(".rl.shipped", "ppo", "MaskablePPO, shipped for the six small scenarios"),
+    "dqn": Entry(".rl.shipped", "dqn", "masked DQN, shipped for the six small scenarios"),
+    "graph-ppo": Entry(".rl.shipped", "graph_ppo", "one shipped graph network for any switch"),
+}
+
+
+def policy_names() -> list[str]:
+    """The names that ``make_policy`` takes."""
+    return list(POLICIES)
+
+
+def make_policy(name: str, switch: SwitchLike, **options: Any) -> Any:
+    """A built-in policy, with ``act(obs)`` and ``reset(seed)``.
+
+    >>> policy = make_policy("max-weight", "fragile-path")
+    >>> policy.act({"entanglement": [1, 1, 1], "requests": [2, 5]}).tolist()
+    [0, 1]
+    """
+    return named_factory(name, options)(load_switch(switch), **options)
+
+
+def named_factory(name: str, options: dict[str, Any]) -> Any:
+    entry = checks.choice("policy", name, POLICIES)
+    factory = getattr(importlib.import_module(entry.module, __package__), entry.factory)
+    allowed = list(inspect.signature(factory).parameters)[1:]
+    for option in options:
+        if option not in allowed:
+            raise unknown(f"option of {name}", option, allowed)
+    return factory

@@ -1,0 +1,82 @@
+"""The stored form of an agent: a folder with ``agent.json`` and ``weights.npz``. No pickle."""
+
+import os
+import zipfile
+import zlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from qswitch_gym import InputError, Switch, checks, limits, load_switch
+from qswitch_gym.arrays import Array
+from qswitch_gym.errors import show
+from qswitch_gym.files import SwitchLike
+
+from ..compiled import CompiledPolicy
+from ..policy import UnavailableError
+from ..storage import read_versioned, replacing, write_json
+from .graph import GraphAgent
+from .mlp import MlpAgent
+
+FORMAT, VERSION = "qswitch-agent", 1
+DESCRIPTION, WEIGHTS = "agent.json", "weights.npz"
+AGENTS: dict[str, type[MlpAgent] | type[GraphAgent]] = {
+    "ppo": MlpAgent,
+    "dqn": MlpAgent,
+    "graph-ppo": GraphAgent,
+}
+
+
+def save_agent(folder: Path, description: dict[str, Any], weights: Mapping[str, Any]) -> None:
+    with replacing(folder / WEIGHTS) as draft:
+        np.savez_compressed(draft, **weights)
+    write_json(folder / DESCRIPTION, {"format": FORMAT, "version": VERSION} | description)
+
+
+def read_description(folder: Path) -> dict[str, Any]:
+    if not (folder / DESCRIPTION).is_file():
+        raise InputError(f"{folder} is not an agent's folder: it has no {DESCRIPTION}")
+    return read_versioned(folder / DESCRIPTION, FORMAT, VERSION)
+
+
+def load_agent(path: str | os.PathLike[str], switch: SwitchLike) -> CompiledPolicy:
+    """The agent in a folder, as a policy. Rates may differ from those it was trained on."""
+    folder, switch = Path(path).expanduser(), load_switch(switch)
+    description = read_description(folder)
+    try:
+        agent = checks.choice("algorithm", description.get("algorithm"), AGENTS)
+        if agent is MlpAgent:
+            _require_same_graph(description.get("switch"), switch)
+        return agent(switch, _read_weights(folder / WEIGHTS))
+    except InputError as error:
+        raise type(error)(f"{folder}: {error}") from None
+
+
+def _require_same_graph(trained: Any, switch: Switch) -> None:
+    if not isinstance(trained, dict) or not all(
+        isinstance(trained.get(key), list) for key in ("nodes", "edges")
+    ):
+        raise InputError(f"switch is {show(trained)}; it must list nodes and edges")
+    pairs = switch.endpoints.tolist()
+    if len(trained["nodes"]) != len(switch.nodes) or not (
+        len(trained["edges"]) == len(pairs)
+        and all(old in (new, new[::-1]) for old, new in zip(trained["edges"], pairs, strict=True))
+    ):
+        raise UnavailableError(
+            f"the agent was trained on {show(trained.get('name'))}, with "
+            f"{len(trained['nodes'])} nodes and the edges {show(trained['edges'])}; "
+            f"{show(switch.name)} has {len(switch.nodes)} nodes and the edges {show(pairs)}"
+        )
+
+
+def _read_weights(path: Path) -> dict[str, Array]:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            size = sum(member.file_size for member in archive.infolist())
+        limits.check_limit("bytes of weights", size, 16 * limits.FILE_BYTES)
+        with np.load(path, allow_pickle=False) as stored:
+            return {name: np.asarray(stored[name]) for name in stored}
+    except (OSError, ValueError, EOFError, MemoryError, zipfile.BadZipFile, zlib.error) as error:
+        raise InputError(f"{path.name} cannot be read: {error}") from None

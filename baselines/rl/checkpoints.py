@@ -1,0 +1,75 @@
+"""Judges a model as it trains, keeps its best weights, and saves enough to resume."""
+
+import csv
+import pickle
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import torch
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.callbacks import BaseCallback
+from tqdm import tqdm
+
+from qswitch_gym import InputError
+from qswitch_gym.arrays import Array
+
+from ..storage import replacing
+from .agents import VERSION, save_agent
+
+CHECKPOINT, CURVE = "checkpoint.pt", "learning_curve.csv"
+_CHECKPOINTS = 20
+
+
+class Keeper(BaseCallback):
+    def __init__(
+        self,
+        folder: Path,
+        description: dict[str, Any],
+        export: Callable[[Any], dict[str, Array]],
+        judge: Callable[[dict[str, Array]], float],
+        bar: "tqdm[Any]",
+    ) -> None:
+        super().__init__()
+        self._folder, self._description = folder, description
+        self._export, self._judge, self._bar = export, judge, bar
+        self._interval = description["training"]["steps"] / _CHECKPOINTS
+        self.curve: list[tuple[int, float]] = []  # steps, and the judge's backlog
+
+    def restore(self, model: BaseAlgorithm) -> None:
+        path = self._folder / CHECKPOINT
+        try:
+            saved = torch.load(path, weights_only=True)
+            if saved["version"] > VERSION:
+                raise ValueError(f"its version is {saved['version']}, so upgrade qswitch-gym")
+            model.set_parameters(saved["parameters"])
+        except (OSError, RuntimeError, ValueError, KeyError, EOFError, pickle.PickleError) as error:
+            raise InputError(f"{path} cannot be resumed: {str(error).splitlines()[:1]}") from None
+        self.curve = saved["curve"]
+        model.num_timesteps = self.curve[-1][0]
+
+    def _on_step(self) -> bool:
+        self._bar.update(self.model.num_timesteps - self._bar.n)
+        return True
+
+    def _on_rollout_start(self) -> None:
+        if not self.curve or self.model.num_timesteps >= self.curve[-1][0] + self._interval:
+            self._keep()
+
+    def _on_training_end(self) -> None:
+        self._keep()
+
+    def _keep(self) -> None:
+        weights, steps = self._export(self.model), self.model.num_timesteps
+        backlog = self._judge(weights)
+        if all(backlog <= earlier for _, earlier in self.curve):
+            self._description["training"] |= {"best_step": steps, "validation_backlog": backlog}
+            save_agent(self._folder, self._description, weights)
+            self._bar.set_postfix(best_backlog=f"{backlog:.3f}")
+        self.curve.append((steps, backlog))
+        with replacing(self._folder / CURVE) as draft, draft.open("w", newline="") as file:
+            rows = [("steps", "validation_backlog"), *self.curve]
+            csv.writer(file, lineterminator="\n").writerows(rows)
+        state = {"version": VERSION, "parameters": self.model.get_parameters(), "curve": self.curve}
+        with replacing(self._folder / CHECKPOINT) as draft:
+            torch.save(state, draft)

@@ -1,0 +1,84 @@
+"""Runs a ``ppo`` or ``dqn`` agent: two tanh layers, then the best allowed matching."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from qswitch_gym import Switch
+from qswitch_gym.actions import indexed_matchings
+from qswitch_gym.arrays import Array, Bools, Flags, Ints
+from qswitch_gym.jit import kernel, vectorised
+from qswitch_gym.matchings import can_serve
+
+from ..compiled import CompiledPolicy
+from .encoding import Singles, feature_count, fill_features
+from .layers import Layer, affine, take_layers
+
+LAYERS = ("first", "second", "output")
+
+
+class _Network(NamedTuple):
+    ends: Ints
+    buffer_size: Ints
+    table: Flags
+    ready: Bools
+    features: Singles
+    first: Layer
+    second: Layer
+    output: Layer
+
+
+@vectorised
+def _tanh(values: Singles) -> None:
+    """Lambert's continued fraction, which compiles to vector code; good to 1e-6."""
+    for index in range(len(values)):
+        x = min(max(np.float64(values[index]), -9.0), 9.0) / 4
+        square = x * x
+        above = x * (135135 + square * (17325 + square * (378 + square)))
+        t = above / (135135 + square * (62370 + square * (3150 + 28 * square)))
+        t = 2 * t / (1 + t * t)
+        values[index] = 2 * t / (1 + t * t)
+
+
+@kernel
+def _best_matching(memory: _Network, stock: Ints, queues: Ints, matching: Flags) -> bool:
+    ready, table = memory.ready, memory.table
+    for edge in range(len(queues)):
+        ready[edge] = can_serve(memory.ends, stock, queues, edge)
+    best = 0
+    if ready.any():
+        fill_features(memory.buffer_size, stock, queues, memory.features)
+        affine(memory.first, memory.features)
+        _tanh(memory.first.out)
+        affine(memory.second, memory.first.out)
+        _tanh(memory.second.out)
+        affine(memory.output, memory.second.out)
+        for row in range(1, len(table)):
+            if memory.output.out[row] > memory.output.out[best]:
+                allowed = True
+                for edge in range(len(queues)):
+                    allowed &= table[row, edge] <= ready[edge]
+                if allowed:
+                    best = row
+    for edge in range(len(queues)):
+        matching[edge] = table[best, edge]
+    return True
+
+
+class MlpAgent(CompiledPolicy):
+    _rule = _best_matching
+
+    def __init__(self, switch: Switch, weights: Mapping[str, Array]) -> None:
+        super().__init__(switch)
+        table, inputs = indexed_matchings(switch), feature_count(switch)
+        width = np.size(weights.get("first.bias", ()))
+        shapes = [(inputs, width), (width, width), (width, len(table))]
+        self._memory = _Network(
+            switch.endpoints.copy(),
+            switch.buffer_size.copy(),
+            table,
+            np.zeros(len(switch.edges), np.bool_),
+            np.zeros(inputs, np.float32),
+            *take_layers(weights, dict(zip(LAYERS, shapes, strict=True))),
+        )

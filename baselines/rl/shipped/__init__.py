@@ -1,0 +1,38 @@
+"""The agents that come with the package, each in a folder beside this file."""
+
+from pathlib import Path
+
+from qswitch_gym import Switch
+
+from ...compiled import CompiledPolicy
+from ...policy import UnavailableError
+from ...storage import switch_record
+from ..agents import load_agent, read_description
+
+FOLDER = Path(__file__).parent
+_HARDWARE = ("edges", "entanglement_rate", "decoherence", "buffer_size", "swap_success")
+
+
+def ppo(switch: Switch) -> CompiledPolicy:
+    return _trained_for(switch, "ppo")
+
+
+def dqn(switch: Switch) -> CompiledPolicy:
+    return _trained_for(switch, "dqn")
+
+
+def graph_ppo(switch: Switch) -> CompiledPolicy:
+    return load_agent(FOLDER / "graph", switch)
+
+
+def _trained_for(switch: Switch, algorithm: str) -> CompiledPolicy:
+    """Agents are found by hardware, so a scenario keeps its agent at any load or name."""
+    wanted = switch_record(switch)
+    for folder in sorted(FOLDER.glob(f"*-{algorithm}")):
+        trained = read_description(folder)["switch"]
+        if all(trained[key] == wanted[key] for key in _HARDWARE):
+            return load_agent(folder, switch)
+    raise UnavailableError(
+        f"no {algorithm} agent ships for {switch.name}; "
+        f"make one with `qswitch train SCENARIO --algo {algorithm}`, or use graph-ppo"
+    )

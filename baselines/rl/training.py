@@ -1,0 +1,129 @@
+"""``train``: from a switch to an agent's folder."""
+
+import importlib
+import os
+import re
+import shlex
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from qswitch_gym import InputError, Switch, checks, load_switch
+from qswitch_gym.arrays import Array
+from qswitch_gym.files import SwitchLike
+
+from ..bench.replication import replicate
+from ..storage import package_versions, switch_record
+from .agents import AGENTS, DESCRIPTION, read_description
+from .extra import require_sb3
+
+RANDOM = "random"  # in place of a scenario: graph-ppo's randomly drawn switches
+VALIDATION_SEEDS = 2**40  # apart from the seeds of benchmarks and of training
+
+
+def default_folder(name: str, algo: str) -> Path:
+    return Path("agents", re.sub(r"[^\w-]+", "_", name)[:80] + f"-{algo}")
+
+
+def train(
+    switch: SwitchLike,
+    algo: str = "ppo",
+    *,
+    steps: int | None = None,
+    seed: int = 0,
+    out: str | os.PathLike[str] | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> Path:
+    """Train ``"ppo"``, ``"dqn"`` or ``"graph-ppo"``, and return the agent's folder.
+
+    The folder, by default ``agents/NAME-ALGO``, always holds the best checkpoint so far.
+    ``resume`` goes on from the last one, up to ``steps`` in all.
+    """
+    checks.choice("algo", algo, AGENTS)
+    target = None if (switch, algo) == (RANDOM, "graph-ppo") else load_switch(switch)
+    seed = checks.integer("seed", seed, 0, 2**31)
+    steps = None if steps is None else checks.integer("steps", steps, 1)
+    name = target.name if target else RANDOM
+    folder = default_folder(name, algo) if out is None else Path(out).expanduser()
+    record = switch_record(target) if target else None
+    earlier = _earlier_training(folder, (algo, record, seed), resume, overwrite)
+
+    require_sb3("training")
+    import torch
+
+    from .checkpoints import CHECKPOINT, Keeper
+
+    learner = importlib.import_module(f".learners.{algo.replace('-', '_')}", __package__)
+    total = steps or earlier.get("steps") or learner.STEPS
+    source = name if isinstance(switch, Switch) else os.fspath(switch)
+    command = ["qswitch", "train", source, "--algo", algo, "--steps", total, "--seed", seed]
+    training = {"command": shlex.join(map(str, command)), "seed": seed, "steps": total}
+    description = {
+        "algorithm": algo,
+        "switch": record,
+        "training": earlier | training | {"versions": package_versions()},
+    }
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)  # the networks are small, and results would depend on the cores
+    try:
+        with tqdm(total=total, unit="step", unit_scale=True, disable=not progress or None) as bar:
+            judge = _judge([target] if target else learner.held_out(), algo, total)
+            keeper = Keeper(folder, description, learner.export, judge, bar)
+            model = learner.build(target, seed)
+            if earlier:
+                keeper.restore(model)
+                model.set_random_seed(seed + model.num_timesteps)  # no replay of old arrivals
+                model.learning_starts = getattr(model, "learning_starts", 0) + model.num_timesteps
+            else:
+                (folder / CHECKPOINT).unlink(missing_ok=True)
+                if hasattr(learner, "imitate"):
+                    learner.imitate(model, total)
+            if total > model.num_timesteps:
+                model.learn(total - model.num_timesteps, keeper, reset_num_timesteps=False)
+    finally:
+        torch.set_num_threads(threads)
+    from ..plots import draw_learning_curve
+
+    draw_learning_curve(keeper.curve, f"{algo} on {name}", folder)
+    return folder
+
+
+def _earlier_training(
+    folder: Path, settings: tuple[str, Any, int], resume: bool, overwrite: bool
+) -> dict[str, Any]:
+    """The record of the run to resume; empty for a new one."""
+    if resume and overwrite:
+        raise InputError("resume and overwrite exclude each other; choose one")
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file; an agent needs a folder")
+    if resume:
+        stored = read_description(folder)
+        training: dict[str, Any] = stored.get("training", {})
+        found = stored.get("algorithm"), stored.get("switch"), training.get("seed")
+        for what, old, new in zip(("algo", "switch", "seed"), found, settings, strict=True):
+            if old != new:
+                raise InputError(f"{folder} was trained with another {what}, so it cannot resume")
+        return training
+    if (folder / DESCRIPTION).exists() and not overwrite:
+        raise InputError(f"{folder} holds an agent; use --resume, --overwrite or another --out")
+    return {}
+
+
+def _judge(switches: list[Switch], algo: str, steps: int) -> Callable[[dict[str, Array]], float]:
+    """Scores weights by their backlog: the geometric mean, where there are many switches."""
+    runs = switches * max(1, 4 // len(switches))
+    slots = int(np.clip(steps / 5 / len(runs), 1_000, 400_000))
+
+    def backlog(weights: dict[str, Array]) -> float:
+        means = [
+            sum(replicate(switch, AGENTS[algo](switch, weights), slots, [seed])[0].queues)
+            for seed, switch in enumerate(runs, VALIDATION_SEEDS)
+        ]
+        return float(np.mean(means) if len(switches) == 1 else np.exp(np.log(means).mean()))
+
+    return backlog

@@ -1,0 +1,169 @@
+"""From whatever a user gives as a policy to an object with ``act``.
+
+A spec is an object, a class, a function of the observation, or text:
+
+    lp1                      a built-in name
+    my_file.py:MyPolicy      a class, factory, function or object in a file
+    package.module:factory   the same in an importable module
+    agents/campus-ppo        a trained agent's folder
+    model.zip                a Stable-Baselines3 model
+
+Names, classes and factories take options, as in ``lp1:frame=5``.
+"""
+
+import ast
+import copy
+import hashlib
+import importlib
+import inspect
+import os
+import re
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from types import ModuleType, SimpleNamespace
+from typing import Any, NamedTuple
+
+from qswitch_gym import InputError, Switch
+from qswitch_gym.errors import show, unknown
+
+from .policy import POLICIES, PolicyError, make_policy, named_factory
+
+_CODE = re.compile(r"(?P<home>.+\.py|[\w.]+):(?P<name>\w+)(?::(?P<options>.*))?")
+
+
+class Spec(NamedTuple):
+    """A parsed text spec."""
+
+    kind: str  # "name", "file", "module", "agent" or "zip"
+    home: str
+    attribute: str
+    options: dict[str, Any]
+
+
+def parse(text: str) -> Spec:
+    """Check all that can be checked without a switch and without running the user's code."""
+    name, _, options = text.partition(":")
+    if name in POLICIES:
+        named_factory(name, _options(options))
+        return Spec("name", name, "", _options(options))
+    path = Path(os.path.expanduser(text))
+    if os.path.isfile(path) and path.suffix == ".zip":
+        return Spec("zip", str(path.resolve()), "", {})
+    if os.path.isdir(path) or (os.path.isfile(path) and path.name == "agent.json"):
+        return Spec("agent", str((path if path.is_dir() else path.parent).resolve()), "", {})
+    if code := _CODE.fullmatch(text):
+        home, given = code["home"], _options(code["options"] or "")
+        if not home.endswith(".py"):
+            return Spec("module", home, code["name"], given)
+        if not os.path.isfile(os.path.expanduser(home)):
+            raise InputError(f"policy {show(text)}: there is no file {home}")
+        return Spec("file", str(Path(home).expanduser().resolve()), code["name"], given)
+    if text.endswith(".py"):
+        raise InputError(f"policy {show(text)} needs the name of what to run: {text}:MyPolicy")
+    raise unknown("policy", text, [*POLICIES, "FILE.py:NAME", "MODULE:NAME", "an agent's path"])
+
+
+def _options(text: str) -> dict[str, Any]:
+    options: dict[str, Any] = {}
+    for item in filter(None, text.split(",")):
+        key, equals, value = (part.strip() for part in item.partition("="))
+        if not equals or key in options:
+            raise InputError(f"options are {show(text)}; write each once, as in frame=5,other=1")
+        try:
+            options[key] = ast.literal_eval({"true": "True", "false": "False"}.get(value, value))
+        except (ValueError, SyntaxError):
+            options[key] = value
+    return options
+
+
+def label(spec: Any) -> str:
+    """The name of a policy in tables."""
+    if isinstance(spec, str | os.PathLike):
+        return str(os.fspath(spec))
+    own = getattr(spec, "name", None)
+    return own if isinstance(own, str) else getattr(spec, "__name__", type(spec).__name__)
+
+
+def build(spec: Any, switch: Switch) -> Any:
+    if isinstance(spec, str | os.PathLike):
+        spec = parse(label(spec))
+    if not isinstance(spec, Spec):
+        return _adopt(spec, switch, {})
+    if spec.kind == "name":
+        return make_policy(spec.home, switch, **spec.options)
+    if spec.kind == "agent":
+        from .rl.agents import load_agent
+
+        return load_agent(spec.home, switch)
+    if spec.kind == "zip":
+        from .rl.foreign import load_model
+
+        return load_model(Path(spec.home), switch)
+    module = _guarded(f"loading {spec.home}", lambda: _module(spec))
+    if not hasattr(module, spec.attribute):
+        public = [name for name in vars(module) if not name.startswith("_")]
+        raise unknown(f"name in {spec.home}", spec.attribute, public)
+    return _adopt(private_copy(getattr(module, spec.attribute)), switch, spec.options)
+
+
+def private_copy(policy: Any) -> Any:
+    """A copy, so that what a policy learns in one cell of a sweep stays out of the others."""
+    return _guarded(f"copying {label(policy)}", lambda: copy.deepcopy(policy))
+
+
+def _module(spec: Spec) -> ModuleType:
+    folder = os.getcwd() if spec.kind == "module" else str(Path(spec.home).parent)
+    if folder not in sys.path:
+        sys.path.append(folder)
+    if spec.kind == "module":
+        return importlib.import_module(spec.home)
+    # The name follows the contents, so a long-lived worker never runs an outdated version.
+    source = Path(spec.home).read_bytes()
+    name = f"qswitch_policy_{hashlib.sha256(spec.home.encode() + source).hexdigest()[:16]}"
+    module = sys.modules[name] = ModuleType(name)
+    module.__file__ = spec.home
+    exec(compile(source, spec.home, "exec"), vars(module))
+    return module
+
+
+def _adopt(given: Any, switch: Switch, options: dict[str, Any]) -> Any:
+    """A class, or a function whose first parameter is ``switch``, makes the policy."""
+    made = given
+    first = _first_parameter(given)
+    is_factory = callable(given) and not _acts(given) and first in ("switch", None)
+    if inspect.isclass(given) or is_factory:
+        arguments = () if first in (None, *options) else (switch,)
+        made = _guarded(f"making {label(given)}", lambda: given(*arguments, **options))
+    if options and made is given:
+        raise InputError(f"policy {label(given)} takes no options; a class or a factory can")
+    if _acts(made):
+        return made
+    if callable(made):
+        return SimpleNamespace(act=made, reset=getattr(made, "reset", None))
+    raise InputError(
+        f"policy is {show(made)}; it must be a name, an object with act(obs) or a function of obs"
+    )
+
+
+def _acts(candidate: Any) -> bool:
+    return hasattr(candidate, "act") or hasattr(candidate, "act_batch")
+
+
+def _first_parameter(function: Any) -> str | None:
+    """The name of the first parameter, unless it is optional and not ``switch`` or ``obs``."""
+    try:
+        first = next(iter(inspect.signature(function).parameters.values()))
+    except (TypeError, ValueError, StopIteration):
+        return None
+    wanted = first.default is first.empty or first.name in ("switch", "obs")
+    return first.name if wanted and first.kind is not first.VAR_KEYWORD else None
+
+
+def _guarded(doing: str, action: Callable[[], Any]) -> Any:
+    try:
+        return action()
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise PolicyError(f"{doing} raised {type(error).__name__}: {error}") from error

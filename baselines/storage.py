@@ -1,0 +1,73 @@
+"""Writing files so that a kill never leaves half of one, and reading versioned JSON."""
+
+import contextlib
+import importlib.metadata
+import json
+import os
+import platform
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from qswitch_gym import InputError, Switch, checks
+from qswitch_gym.files.text import read_text
+
+_PACKAGES = (
+    "qswitch-gym", "gymnasium", "numpy", "scipy", "numba", "highspy", "rustworkx",
+    "stable-baselines3", "sb3-contrib", "torch",
+)  # fmt: skip
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A temporary path, which takes the place of ``path`` once the block has succeeded."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
+    try:
+        yield draft
+        os.replace(draft, path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_json(path: Path, document: Any, indent: int | None = 1) -> None:
+    with replacing(path) as draft:
+        draft.write_text(json.dumps(document, indent=indent) + "\n", encoding="utf-8")
+
+
+def read_versioned(path: Path, kind: str, version: int) -> dict[str, Any]:
+    """A JSON object whose ``format`` is ``kind`` and whose version this release can read."""
+    try:
+        document = json.loads(read_text(path))
+        if not isinstance(document, dict) or document.get("format") != kind:
+            raise InputError(f"it is not a file of the format {kind!r}")
+        if checks.integer("version", document.get("version"), 1) > version:
+            raise InputError(
+                f"version is {document['version']}; this qswitch-gym reads {version}, so upgrade it"
+            )
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: {error}") from None
+    return document
+
+
+def package_versions() -> dict[str, str]:
+    versions = {"python": platform.python_version()}
+    for name in _PACKAGES:
+        with contextlib.suppress(importlib.metadata.PackageNotFoundError):
+            versions[name] = importlib.metadata.version(name)
+    return versions
+
+
+def switch_record(switch: Switch) -> dict[str, Any]:
+    """A switch as JSON values. Labels become text; edges are pairs of positions."""
+    fields = ("entanglement_rate", "decoherence", "buffer_size", "request_rate")
+    arrivals = switch.arrivals
+    return {
+        "name": switch.name,
+        "nodes": [str(node) for node in switch.nodes],
+        "edges": switch.endpoints.tolist(),
+        **{field: getattr(switch, field).tolist() for field in fields},
+        "arrivals": arrivals if isinstance(arrivals, str) else [list(pair) for pair in arrivals],
+        "swap_success": switch.swap_success,
+    }
