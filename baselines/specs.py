@@ -12,9 +12,11 @@ Names, classes and factories take options, as in ``lp1:frame=5``.
 """
 
 import ast
+import contextlib
 import copy
 import hashlib
 import importlib
+import importlib.util
 import inspect
 import os
 import re
@@ -23,6 +25,8 @@ from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType, SimpleNamespace
 from typing import Any, NamedTuple
+
+import cloudpickle
 
 from qswitch_gym import InputError, Switch
 from qswitch_gym.errors import show, unknown
@@ -112,10 +116,30 @@ def private_copy(policy: Any) -> Any:
     return _guarded(f"copying {label(policy)}", lambda: copy.deepcopy(policy))
 
 
-def _module(spec: Spec) -> ModuleType:
-    folder = os.getcwd() if spec.kind == "module" else str(Path(spec.home).parent)
+def serialised(policy: Any) -> bytes:
+    pickled: bytes = _guarded(f"pickling {label(policy)}", lambda: cloudpickle.dumps(policy))
+    return pickled
+
+
+def source_files(spec: Spec) -> list[Path]:
+    """The files that hold a policy's code or weights."""
+    if spec.kind == "agent":
+        return [Path(spec.home, "weights.npz")]
+    if spec.kind == "module":
+        _make_importable(os.getcwd())
+        with contextlib.suppress(Exception):  # the policy's own row will say what is wrong
+            return [Path(importlib.util.find_spec(spec.home).origin)]  # type: ignore[union-attr, arg-type]
+        return []
+    return [] if spec.kind == "name" else [Path(spec.home)]
+
+
+def _make_importable(folder: str) -> None:
     if folder not in sys.path:
         sys.path.append(folder)
+
+
+def _module(spec: Spec) -> ModuleType:
+    _make_importable(os.getcwd() if spec.kind == "module" else str(Path(spec.home).parent))
     if spec.kind == "module":
         return importlib.import_module(spec.home)
     # The name follows the contents, so a long-lived worker never runs an outdated version.

@@ -5,6 +5,7 @@ import importlib.metadata
 import json
 import os
 import platform
+import re
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
@@ -29,6 +30,11 @@ def replacing(path: Path) -> Iterator[Path]:
         os.replace(draft, path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def file_name(name: str) -> str:
+    """A user's name as part of a file's name."""
+    return re.sub(r"[^\w-]+", "_", name)[:40]
 
 
 def write_json(path: Path, document: Any, indent: int | None = 1) -> None:
@@ -71,3 +77,11 @@ def switch_record(switch: Switch) -> dict[str, Any]:
         "arrivals": arrivals if isinstance(arrivals, str) else [list(pair) for pair in arrivals],
         "swap_success": switch.swap_success,
     }
+
+
+def switch_from_record(record: dict[str, Any]) -> Switch:
+    """The switch of ``switch_record``, with positions for labels."""
+    arguments = record | {"nodes": range(len(record["nodes"]))}
+    if not isinstance(record["arrivals"], str):
+        arguments["arrivals"] = dict(record["arrivals"])
+    return Switch(**arguments)

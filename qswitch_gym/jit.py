@@ -31,6 +31,11 @@ def vectorised(function: F) -> F:
     return _compile(function, fastmath=True)
 
 
+def counted(function: F) -> F:
+    """A kernel with reference counting after all, which ``np.dot`` needs."""
+    return _compile(function, _nrt=True)
+
+
 class Bound:
     """A kernel with fixed arguments. ``call()`` skips Numba's look-up of their types."""
 
@@ -58,7 +63,7 @@ def _compile(function: F, **options: Any) -> F:
             sources |= getattr(callee, "sources", set())
     digest = hashlib.sha256(b"".join(sorted(map(_digest, sources | {__file__}))))
     function.__qualname__ += f"_{digest.hexdigest()[:8]}"
-    options |= {"nogil": True, "error_model": "numpy", "_nrt": False}
+    options = {"nogil": True, "error_model": "numpy", "_nrt": False} | options
     try:
         compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no writable cache folder

@@ -16,7 +16,7 @@ from qswitch_gym.files import SwitchLike
 
 from ..compiled import CompiledPolicy
 from ..policy import UnavailableError
-from ..storage import read_versioned, replacing, write_json
+from ..storage import file_name, read_versioned, replacing, write_json
 from .graph import GraphAgent
 from .mlp import MlpAgent
 
@@ -27,6 +27,16 @@ AGENTS: dict[str, type[MlpAgent] | type[GraphAgent]] = {
     "dqn": MlpAgent,
     "graph-ppo": GraphAgent,
 }
+
+
+def default_folder(scenario: str, algo: str) -> Path:
+    return Path("agents", f"{file_name(scenario)}-{algo}")
+
+
+def trained_here(scenario: str) -> list[str]:
+    """The scenario's agents in their default folders."""
+    folders = (default_folder(scenario, algo) for algo in AGENTS)
+    return [folder.as_posix() for folder in folders if (folder / DESCRIPTION).is_file()]
 
 
 def save_agent(folder: Path, description: dict[str, Any], weights: Mapping[str, Any]) -> None:

@@ -2,30 +2,25 @@
 
 import importlib
 import os
-import re
 import shlex
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
 from qswitch_gym import InputError, Switch, checks, load_switch
 from qswitch_gym.arrays import Array
 from qswitch_gym.files import SwitchLike
 
 from ..bench.replication import replicate
+from ..progress import progress_bar
 from ..storage import package_versions, switch_record
-from .agents import AGENTS, DESCRIPTION, read_description
+from .agents import AGENTS, DESCRIPTION, default_folder, read_description
 from .extra import require_sb3
 
 RANDOM = "random"  # in place of a scenario: graph-ppo's randomly drawn switches
 VALIDATION_SEEDS = 2**40  # apart from the seeds of benchmarks and of training
-
-
-def default_folder(name: str, algo: str) -> Path:
-    return Path("agents", re.sub(r"[^\w-]+", "_", name)[:80] + f"-{algo}")
 
 
 def train(
@@ -71,7 +66,7 @@ def train(
     threads = torch.get_num_threads()
     torch.set_num_threads(1)  # the networks are small, and results would depend on the cores
     try:
-        with tqdm(total=total, unit="step", unit_scale=True, disable=not progress or None) as bar:
+        with progress_bar(algo, progress, total=total, unit="step", unit_scale=True) as bar:
             judge = _judge([target] if target else learner.held_out(), algo, total)
             keeper = Keeper(folder, description, learner.export, judge, bar)
             model = learner.build(target, seed)

@@ -1,0 +1,43 @@
+"""The work of one cell, as a worker does it."""
+
+from dataclasses import asdict
+from typing import Any, NamedTuple
+
+from qswitch_gym import InputError, Switch, TooLargeError
+
+from .. import specs
+from ..highs import SolverError
+from ..policy import UnavailableError
+from .folder import Outcome
+from .limit import carried_factor
+from .replication import replicate
+
+OK, SKIPPED, FAILED = "ok", "skipped", "failed"
+
+
+class Task(NamedTuple):
+    key: str
+    switch: Switch
+    spec: Any
+    slots: int
+    seed: int
+    limit: bool
+
+
+def run_tasks(tasks: list[Task]) -> list[tuple[str, Outcome]]:
+    return [(task.key, _outcome(task)) for task in tasks]
+
+
+def _outcome(task: Task) -> Outcome:
+    try:
+        spec = task.spec if isinstance(task.spec, specs.Spec) else specs.private_copy(task.spec)
+        player = specs.build(spec, task.switch)
+        if task.limit:
+            factor = carried_factor(task.switch, player, task.slots, task.seed)
+            return {"status": OK, "factor": factor}
+        (run,) = replicate(task.switch, player, task.slots, [task.seed])
+        return {"status": OK, "run": asdict(run)}
+    except (TooLargeError, UnavailableError) as error:
+        return {"status": SKIPPED, "note": str(error)}
+    except (InputError, SolverError) as error:
+        return {"status": FAILED, "note": str(error)}

@@ -1,0 +1,155 @@
+"""The figures of one scenario's results."""
+
+import math
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.lines import Line2D
+
+from ..plots import figure, log_scale, png_and_pdf
+from ..policy import POLICIES
+from .formatting import by_load, microseconds
+from .statistics import WARM_UP, Estimate
+from .table import Row
+
+_PALETTE = [colormaps["tab10"](i) for i in range(10)] + ["#000000", "#8c6d31"]
+_MARKERS = "osD^vP<>Xph*"
+_NAME_WIDTH = 36
+
+Styles = dict[str, dict[str, Any]]
+
+
+def _styles(rows: Sequence[Row]) -> Styles:
+    """A built-in policy has the same look in every report; the others are dashed."""
+    names = list(dict.fromkeys(row.policy for row in rows))
+    others = [name for name in names if name not in POLICIES]
+    spare = [i for i, name in enumerate(POLICIES) if name not in names] or range(len(POLICIES))
+    places = {name: index for index, name in enumerate(POLICIES)}
+    places |= {name: spare[index % len(spare)] for index, name in enumerate(others)}
+    return {
+        name: {
+            "color": _PALETTE[places[name]],
+            "marker": _MARKERS[places[name]],
+            "linestyle": "--" if name in others else "-",
+            "markersize": 5,
+        }
+        for name in names
+    }
+
+
+def _short(name: str) -> str:
+    return name if len(name) <= _NAME_WIDTH else "…" + name[1 - _NAME_WIDTH :]
+
+
+def _legend(axes: Any, styles: Styles) -> None:
+    handles = [Line2D([], [], **style) for style in styles.values()]
+    axes.figure.legend(handles, map(_short, styles), loc="outside right upper")
+
+
+def _against_load(
+    axes: Any, rows: Sequence[Row], styles: Styles, pick: Callable[[Row], Estimate]
+) -> None:
+    for place, (name, style) in enumerate(styles.items()):
+        own = [row for row in rows if row.policy == name]
+        loads, values = np.array([row.load for row in own]), list(map(pick, own))
+        means = np.array([value.mean for value in values])
+        margins = np.nan_to_num([value.high - value.mean for value in values])
+        axes.errorbar(loads, np.where(np.isinf(means), np.nan, means), margins, capsize=2, **style)
+        # Unstable runs have no finite value, so they are marked above the plot, side by side.
+        unstable = loads[np.isinf(means)]
+        if len(unstable):
+            axes.update_datalim([(load, 1) for load in unstable], updatey=False)
+        for load in unstable:
+            axes.annotate(
+                "↑", (load, 1), xycoords=("data", "axes fraction"), color=style["color"],
+                xytext=(5 * (place - len(styles) / 2), 1), textcoords="offset points", fontsize=13,
+            )  # fmt: skip
+    axes.autoscale_view()
+    axes.set_xlabel(f"load (fraction of the {rows[0].yardsticks.basis}); ↑ marks an unstable run")
+    _legend(axes, styles)
+
+
+def _backlog(axes: Any, rows: Sequence[Row], styles: Styles) -> None:
+    _against_load(axes, rows, styles, lambda row: row.evaluation.backlog)  # type: ignore[union-attr]
+    axes.set_ylabel("mean backlog")
+    if any(0 < row.evaluation.backlog.mean < math.inf for row in rows if row.evaluation):
+        log_scale(axes)
+
+
+def _gap(axes: Any, rows: Sequence[Row], styles: Styles) -> None:
+    _against_load(axes, rows, styles, lambda row: row.optimal_gap)
+    axes.set_yscale("symlog", linthresh=0.1)
+    axes.yaxis.set_major_formatter(lambda value, position: f"{value:g}")
+    axes.set_ylabel("backlog above that of optimal, paired")
+
+
+def _bars(axes: Any, styles: Styles, values: Sequence[float], texts: Sequence[str]) -> None:
+    colours = [style["color"] for style in styles.values()]
+    bars = axes.barh(range(len(styles)), values, color=colours, alpha=0.7)
+    axes.bar_label(bars, texts, padding=8)
+    axes.set_yticks(range(len(styles)), map(_short, styles))
+    axes.invert_yaxis()
+    axes.grid(axis="y", visible=False)
+
+
+def _carried(axes: Any, rows: Sequence[Row], styles: Styles) -> None:
+    firsts = [next(row for row in rows if row.policy == name) for name in styles]
+    means = [row.carried.mean for row in firsts]
+    _bars(axes, styles, means, [f"{mean:.2f}" for mean in means])
+    margins = np.nan_to_num([row.carried.high - row.carried.mean for row in firsts])
+    axes.errorbar(means, range(len(firsts)), xerr=margins, fmt="none", color="black")
+    if any(row.guarantee >= 0 for row in firsts):
+        guarantees = [row.guarantee for row in firsts]
+        (marks,) = axes.plot(guarantees, range(len(firsts)), "kD", clip_on=False)
+        axes.figure.legend([marks], ["proven guarantee"], loc="outside right upper")
+    axes.set(xlim=(0, 1.15), xlabel=f"fraction of the {rows[0].yardsticks.basis} that is carried")
+
+
+def _traces(axes: Any, rows: Sequence[Row], styles: Styles) -> None:
+    for row in rows:
+        assert row.evaluation is not None
+        trace, slots = row.evaluation.trace, row.evaluation.slots
+        times = (np.arange(len(trace)) + 0.5) * slots / len(trace)
+        axes.plot(times, trace, markevery=20, linewidth=1, **styles[row.policy])
+    axes.axvspan(0, WARM_UP * slots, color="0.92", zorder=0)
+    axes.set(xlabel="slot (grey: warm-up)", ylabel=f"backlog at load {rows[0].load:.3g}")
+    if any(row.evaluation.trace.any() for row in rows if row.evaluation):
+        log_scale(axes)
+    _legend(axes, styles)
+
+
+def _cost(axes: Any, rows: Sequence[Row], styles: Styles) -> None:
+    seconds = [
+        float(np.median([r.evaluation.decision_seconds for r in rows if r.evaluation and r.policy == name]))
+        for name in styles
+    ]
+    _bars(axes, styles, [1e6 * value for value in seconds], list(map(microseconds, seconds)))
+    log_scale(axes, "x")
+    axes.set(xlabel="microseconds for a call of act", xlim=(min(seconds) * 3e5, max(seconds) * 3e6))
+
+
+def draw_charts(rows: Sequence[Row], folder: Path, prefix: str) -> list[tuple[str, Path]]:
+    """Save each figure that has data as PNG and PDF. Returns the captions and the PNG files."""
+    styles = _styles(rows)
+    ran = [row for row in rows if row.evaluation]
+    loaded = [row for row in ran if math.isfinite(row.load)]
+    charts = [
+        ("backlog", "Backlog against load", _backlog, loaded),
+        ("carried", "Stability limits", _carried, [r for r in rows if r.carried.mean >= 0]),
+        ("gap", "Gap to optimal", _gap, [r for r in loaded if not math.isnan(r.optimal_gap.mean)]),
+        ("traces", "Queue traces", _traces, by_load(ran)[-1] if ran else []),
+        ("cost", "Decision cost", _cost, ran),
+    ]
+    drawn = []
+    for name, caption, draw, shown in charts:
+        if shown:
+            paths = png_and_pdf(folder, f"{prefix}-{name}")
+            present = {row.policy for row in shown}
+            with figure(paths) as (axes,):
+                draw(axes, shown, {k: v for k, v in styles.items() if k in present})
+                axes.set_title(f"{caption}: {_short(rows[0].scenario)}", loc="left", pad=18)
+            drawn.append((caption, paths[0]))
+    return drawn

@@ -1,0 +1,51 @@
+"""``compare``: a sweep from Python."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from qswitch_gym.files import SwitchLike
+
+from .config import new_config
+from .report import write_outputs
+from .sweep import run_sweep
+
+
+def compare(
+    policies: Any,
+    switch: SwitchLike | Iterable[SwitchLike],
+    loads: Iterable[float | None] | None = None,
+    *,
+    slots: int = 100_000,
+    replications: int = 8,
+    seed: int = 0,
+    limits: bool = False,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """A row for each scenario, load and policy, all on the same seeds.
+
+    Args:
+        policies: Names, objects, classes or functions; or a dict of them by title.
+        switch: One scenario or several.
+        loads: Fractions of capacity. ``None``, alone or in the list, is a scenario's own rates.
+        limits: Measure each policy's stability limit too: the column ``carried``.
+        out: A folder for the cells, the CSV files and the report. The same call resumes it.
+        overwrite: Replace the results in ``out`` rather than resume or refuse.
+        jobs: Worker processes; by default one for each core.
+        scheduler: The address of a Dask scheduler, to run there instead.
+    """
+    config = new_config(switch, policies, loads, slots, replications, seed, limits)
+    folder = None if out is None else Path(out).expanduser()
+    results = run_sweep(
+        config, folder, overwrite=overwrite, jobs=jobs, scheduler=scheduler, progress=progress
+    )
+    if folder is not None:
+        write_outputs(results, folder)
+    return results.frame()

@@ -1,0 +1,167 @@
+"""What a sweep runs: its settings, and the cells that they imply."""
+
+import hashlib
+import math
+import os
+import shlex
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from qswitch_gym import InputError, Switch, checks, load_switch
+from qswitch_gym.errors import show
+from qswitch_gym.files import SwitchLike
+
+from .. import specs
+from ..policy import POLICIES
+from ..storage import file_name, package_versions, switch_record
+from .evaluation import check_slots, seed_range
+from .limit import check_limit_slots
+
+LIMIT = "limit"  # in place of a load: the cell measures the stability limit
+_LIMIT_SEEDS = 4
+
+
+class Scenario(NamedTuple):
+    name: str
+    source: str  # as it was given
+    switch: Switch
+
+
+class Player(NamedTuple):
+    name: str
+    spec: Any
+
+    @property
+    def built_in(self) -> str | None:
+        named = isinstance(self.spec, specs.Spec) and self.spec.kind == "name"
+        return self.spec.home if named else None
+
+
+class Cell(NamedTuple):
+    """One replication. The first three fields are positions in the config's lists."""
+
+    scenario: int
+    policy: int
+    load: int | str
+    seed: int
+
+    @property
+    def key(self) -> str:
+        return "-".join(map(str, self))
+
+
+@dataclass(frozen=True)
+class Config:
+    scenarios: list[Scenario]
+    policies: list[Player]
+    loads: list[float | None]  # None: the scenario's own request rates
+    slots: int
+    seeds: list[int]
+    limits: bool
+    limit_slots: int | None
+
+    def cells(self) -> list[Cell]:
+        runs = [(load, seed) for load in range(len(self.loads)) for seed in self.seeds]
+        limits = [(LIMIT, seed) for seed in self.seeds[:_LIMIT_SEEDS] if self.limits]
+        return [
+            Cell(index, position, load, seed)
+            for index, scenario in enumerate(self.scenarios)
+            for position, policy in enumerate(self.policies)
+            for load, seed in (*runs, *limits)
+            # `optimal` is solved for one load, and no demand has no limit.
+            if load != LIMIT or (policy.built_in != "optimal" and scenario.switch.request_rate.any())
+        ]
+
+    def record(self, digests: bool = True) -> dict[str, Any]:
+        """All that decides the results. Folders are told apart by it."""
+        return {
+            "scenarios": [
+                switch_record(each.switch) | {"name": each.name} for each in self.scenarios
+            ],
+            "policies": [
+                {"name": p.name, "built_in": p.built_in, "digest": digests and _digest(p.spec)}
+                for p in self.policies
+            ],
+            "loads": self.loads,
+            "slots": self.slots,
+            "seeds": self.seeds,
+            "limits": self.limits,
+            "limit_slots": self.limit_slots,
+        }
+
+    def default_folder(self) -> Path:
+        """Other settings give another folder, and the same ones resume."""
+        settings = repr((self.record(), package_versions().get("qswitch-gym")))
+        name = file_name("_".join(each.name for each in self.scenarios))
+        return Path("results", f"{name}-{hashlib.sha256(settings.encode()).hexdigest()[:8]}")
+
+    def command(self) -> str:
+        words: list[Any] = ["qswitch", "bench", *(each.source for each in self.scenarios)]
+        if [each.name for each in self.policies] != list(POLICIES):
+            words += [word for each in self.policies for word in ("--policy", each.name)]
+        words += [word for load in self.loads for word in ("--load", load or "own")]
+        words += ["--slots", self.slots, "--replications", len(self.seeds), "--seed", self.seeds[0]]
+        words += ["--limit-slots", self.limit_slots] if self.limit_slots else []
+        return shlex.join(map(str, words if self.limits else [*words, "--no-limits"]))
+
+
+def new_config(
+    switches: SwitchLike | Iterable[SwitchLike],
+    policies: Any,
+    loads: Iterable[float | None] | float | None,
+    slots: int,
+    replications: int,
+    seed: int,
+    limits: bool,
+    limit_slots: int | None = None,
+) -> Config:
+    sources = _listed("switch", switches)
+    loaded = [load_switch(source) for source in sources]
+    names = _distinct([switch.name for switch in loaded])
+    scenarios = [
+        Scenario(name, name if source is switch else os.fspath(source), switch)
+        for name, source, switch in zip(names, sources, loaded, strict=True)
+    ]
+    if isinstance(policies, dict):
+        labels, given = list(map(str, policies)), _listed("policies", list(policies.values()))
+    else:
+        given = _listed("policies", policies)
+        labels = list(map(specs.label, given))
+    parsed = [specs.parse(os.fspath(p)) if isinstance(p, str | os.PathLike) else p for p in given]
+    checked = [x if x is None else checks.positive("load", x) for x in _listed("loads", loads)]
+    return Config(
+        scenarios,
+        list(map(Player, _distinct(labels), parsed)),
+        sorted(set(checked), key=lambda load: load or -math.inf),
+        check_slots(slots),
+        seed_range(seed, replications),
+        bool(limits),
+        None if limit_slots is None else check_limit_slots(limit_slots),
+    )
+
+
+def _listed(field: str, given: Any) -> list[Any]:
+    items = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if not items:
+        raise InputError(f"{field} is {show(given)}; it needs at least one entry")
+    return items
+
+
+def _distinct(names: Sequence[str]) -> list[str]:
+    taken: list[str] = []
+    for name in names:
+        candidates = (name if n == 1 else f"{name} ({n})" for n in range(1, len(names) + 2))
+        taken.append(next(candidate for candidate in candidates if candidate not in taken))
+    return taken
+
+
+def _digest(spec: Any) -> str:
+    """Changes when a policy's code or weights do, so that old cells are not taken for new."""
+    if not isinstance(spec, specs.Spec):
+        return hashlib.sha256(specs.serialised(spec)).hexdigest()
+    contents = [path.read_bytes() for path in specs.source_files(spec) if Path(path).is_file()]
+    name = spec.home if spec.kind in ("name", "module") else ""
+    settings = repr((name, spec.attribute, sorted(spec.options.items()))).encode()
+    return hashlib.sha256(b"".join([settings, *contents])).hexdigest()

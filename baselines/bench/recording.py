@@ -1,0 +1,36 @@
+"""Records a run as an animated GIF."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from PIL import Image
+
+from qswitch_gym import InputError, Switch, checks
+from qswitch_gym.errors import show
+from qswitch_gym.rendering import RENDER_FPS, Viewer
+
+from .. import specs
+from ..storage import replacing
+from .simulation import Simulation
+
+MOST_FRAMES = 2_000  # Pillow holds them all in memory
+
+
+def record_gif(policy: Any, switch: Switch, path: Path, slots: int, warm_up: int, seed: int) -> None:
+    if path.suffix.lower() != ".gif":
+        raise InputError(f"out is {show(str(path))}; it must end in .gif")
+    slots, warm_up = checks.integer("slots", slots, 1, MOST_FRAMES), checks.integer("warm-up", warm_up)
+    simulation = Simulation(switch, specs.build(policy, switch), [seed], waits_from=-1)
+    simulation.run_timed(warm_up)
+    viewer = Viewer(switch, "rgb_array", ["rgb_array"])
+
+    def frames() -> Iterator[Image.Image]:
+        for slot in range(warm_up + 1, warm_up + slots + 1):
+            simulation.run_timed(1)
+            yield Image.fromarray(viewer.render(simulation.world, 0, slot)).quantize(32)
+
+    pictures = frames()
+    with replacing(path) as draft:
+        timing = {"duration": 1000 // RENDER_FPS, "loop": 0}
+        next(pictures).save(draft, save_all=True, append_images=pictures, **timing)

@@ -1,0 +1,56 @@
+"""Writes a sweep's CSV files, figures and self-contained report."""
+
+import base64
+import csv
+import itertools
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+
+from ..storage import file_name, replacing
+from . import formatting
+from .charts import draw_charts
+from .folder import EDGE_TABLE, FIGURES, REPORT, TABLE
+from .table import Results
+
+
+def write_outputs(results: Results, folder: Path) -> None:
+    _write_csv(results.frame(), folder / TABLE)
+    _write_csv(results.edge_frame(), folder / EDGE_TABLE)
+    sections = []
+    by_scenario = itertools.groupby(results.rows, lambda row: row.scenario)
+    for number, (name, group) in enumerate(by_scenario, 1):
+        rows = list(group)
+        charts = draw_charts(rows, folder / FIGURES, f"{number}-{file_name(name)}")
+        sections.append(
+            {
+                "name": name,
+                "yardsticks": rows[0].yardsticks,
+                "edges": rows[0].edges,
+                "charts": [(text, base64.b64encode(p.read_bytes()).decode()) for text, p in charts],
+                "tables": [
+                    (formatting.title(same[0]), formatting.table(same))
+                    for same in formatting.by_load(rows)
+                ],
+                "notes": formatting.notes(rows),
+            }
+        )
+    source = Path(__file__).with_name("report.html").read_text(encoding="utf-8")
+    template = jinja2.Template(source, autoescape=True, undefined=jinja2.StrictUndefined)
+    with replacing(folder / REPORT) as draft:
+        page = template.render(sections=sections, **results.manifest)
+        draft.write_text(page, encoding="utf-8", errors="replace")
+
+
+def _write_csv(frame: pd.DataFrame, path: Path) -> None:
+    def as_text(value: Any) -> Any:
+        """A spreadsheet would run a name that begins like a formula."""
+        risky = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+        return f"'{value}" if risky else value
+
+    with replacing(path) as draft:
+        # The byte-order mark makes Excel read UTF-8; plain ASCII goes without, for other readers.
+        text = frame.map(as_text).to_csv(index=False, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+        draft.write_bytes(text.encode("ascii" if text.isascii() else "utf-8-sig", "replace"))

@@ -1,0 +1,28 @@
+"""What a scenario's results are measured against."""
+
+from dataclasses import dataclass
+
+from qswitch_gym import Switch, TooLargeError
+
+from .. import lp, mdp
+from ..lp.guarantees import SCALES
+
+EXACT, LP_BOUND = "exact capacity", "LP bound"
+
+
+@dataclass(frozen=True)
+class Yardsticks:
+    scale: float  # the factor on request_rate that is load 1
+    basis: str  # EXACT or LP_BOUND
+    guarantees: dict[str, float]
+
+
+def guarantees(switch: Switch) -> dict[str, float]:
+    return {policy: lp.guarantee(switch, policy) for policy in SCALES}
+
+
+def yardsticks(switch: Switch) -> Yardsticks:
+    try:
+        return Yardsticks(mdp.capacity(switch).scale, EXACT, guarantees(switch))
+    except TooLargeError:
+        return Yardsticks(lp.capacity_bound(switch).scale, LP_BOUND, guarantees(switch))

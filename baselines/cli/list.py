@@ -1,0 +1,16 @@
+"""``qswitch list``."""
+
+from argparse import Namespace
+
+from qswitch_gym import load_switch, scenario_names
+
+from ..policy import POLICIES
+from .printing import print_table
+
+
+def run(arguments: Namespace) -> None:
+    print("Scenarios")
+    switches = map(load_switch, scenario_names())
+    print_table([[s.name, f"{len(s.nodes)} nodes", f"{len(s.edges)} edges"] for s in switches])
+    print("Policies")
+    print_table([[name, entry.summary] for name, entry in POLICIES.items()], "<")

@@ -1,0 +1,80 @@
+"""The little of highspy that the solvers need, with every return value checked."""
+
+from typing import Any
+
+import highspy
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qswitch_gym.arrays import Floats
+
+INFINITY = highspy.kHighsInf
+_OPTIONS: dict[str, Any] = {
+    "output_flag": False,
+    "presolve": "off",
+    "primal_feasibility_tolerance": 1e-10,
+    "dual_feasibility_tolerance": 1e-10,
+}
+
+
+class SolverError(RuntimeError):
+    """A numerical method gave no trustworthy answer."""
+
+
+class LinearProgram:
+    """Minimises over non-negative columns. Each solve starts from the last one's basis."""
+
+    def __init__(self) -> None:
+        self._highs = highspy.Highs()
+        for name, value in _OPTIONS.items():
+            _check(self._highs.setOptionValue(name, value))
+        self.rows = self.columns = 0
+
+    def add_rows(self, lower: Floats, upper: Floats) -> None:
+        """Rows with no entries yet."""
+        none = np.zeros(0, np.int32)
+        _check(self._highs.addRows(len(lower), lower, upper, 0, none, none, np.zeros(0)))
+        self.rows += len(lower)
+
+    def add_cap(self, columns: ArrayLike, limit: float) -> None:
+        """The row ``sum of these columns <= limit``."""
+        indices = np.asarray(columns, np.int32)
+        _check(self._highs.addRow(-INFINITY, limit, len(indices), indices, np.ones(len(indices))))
+        self.rows += 1
+
+    def add_columns(self, cost: float, starts: ArrayLike, rows: ArrayLike, values: Floats) -> None:
+        """Columns in compressed form: each one's entries begin at its ``starts``."""
+        first = np.asarray(starts, np.int32)
+        count, indices = len(first), np.asarray(rows, np.int32)
+        bounds = np.full(count, cost), np.zeros(count), np.full(count, INFINITY)
+        _check(self._highs.addCols(count, *bounds, len(indices), first, indices, values))
+        self.columns += count
+
+    def add_dense_columns(self, cost: float, entries: Floats) -> None:
+        """One column for each row of ``entries``."""
+        columns, rows = np.nonzero(np.abs(entries) > 1e-9)  # HiGHS drops smaller entries
+        starts = np.searchsorted(columns, np.arange(len(entries)))
+        self.add_columns(cost, starts, rows, entries[columns, rows])
+
+    def set_costs(self, costs: Floats) -> None:
+        _check(self._highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs))
+
+    def solve(self) -> Floats:
+        if not self._run():
+            _check(self._highs.clearSolver())  # a stale basis can stall at these tolerances
+            if not self._run():
+                raise SolverError(f"HiGHS ended with {self._highs.getModelStatus().name}")
+        values: Floats = np.maximum(self._highs.getSolution().col_value, 0.0)
+        return values
+
+    def duals(self) -> Floats:
+        return np.array(self._highs.getSolution().row_dual)
+
+    def _run(self) -> bool:
+        ran = self._highs.run() != highspy.HighsStatus.kError
+        return ran and self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+
+
+def _check(status: Any) -> None:
+    if status == highspy.HighsStatus.kError:
+        raise SolverError("HiGHS refused a change to its model")

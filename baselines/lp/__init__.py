@@ -1,0 +1,22 @@
+"""The paper's linear programs, their decomposition into matchings, and their guarantees."""
+
+from .bound import Bound, capacity_bound
+from .decomposition import Decomposition, decompose
+from .guarantees import guarantee, smallest_buffer
+from .reference_chain import availability, stationary_distribution
+from .relaxation import Solution, solve
+from .written_out import export
+
+__all__ = [
+    "Bound",
+    "Decomposition",
+    "Solution",
+    "availability",
+    "capacity_bound",
+    "decompose",
+    "export",
+    "guarantee",
+    "smallest_buffer",
+    "solve",
+    "stationary_distribution",
+]

@@ -1,0 +1,92 @@
+"""The LP of eq. 10-13, by cutting planes.
+
+    maximise    Σ w_e x_e,  x ≥ 0
+    subject to  Σ x_e over a node's edges ≤ its entanglement rate
+                Σ x_e inside an odd set S ≤ (|S| - 1) / 2
+
+Odd sets are added as they are found violated, until none is violated by more than 1e-10.
+Without them this is the LP of eq. 24-26.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from qswitch_gym import Switch, checks, load_switch
+from qswitch_gym.arrays import Floats
+from qswitch_gym.files import SwitchLike
+from qswitch_gym.switch import Values, per_edge
+
+from ..highs import INFINITY, LinearProgram
+from .separation import can_bind, edges_inside, violated_sets
+from .written_out import solve_with_pulp
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    rates: Floats  # attempts per slot on each edge; 0 where the weight is 0
+    value: float  # swap_success · Σ weight · rate
+
+
+def solve(
+    switch: SwitchLike, weights: Values, blossoms: bool = True, *, solver: Any = "highs"
+) -> Solution:
+    """The best rates for these weights, never scaled by 2/3.
+
+    ``solver="pulp"``, or a PuLP solver object, writes out every odd set instead.
+
+    >>> round(solve("triangle", [1, 2, 3]).value, 6)
+    0.9
+    """
+    switch = load_switch(switch)
+    given = per_edge(switch, "weights", weights, checks.number)
+    if isinstance(solver, str) and not checks.choice("solver", solver, _WRITTEN_OUT):
+        rates = Relaxation(switch, blossoms).solve(given)
+    else:
+        rates = solve_with_pulp(switch, given, blossoms, None if solver == "pulp" else solver)
+    return Solution(rates, switch.swap_success * float(given @ rates))
+
+
+_WRITTEN_OUT = {"highs": False, "pulp": True}
+
+
+class Relaxation:
+    """Keeps its basis and its cuts from one solve to the next, so ties depend on history."""
+
+    def __init__(self, switch: Switch, blossoms: bool) -> None:
+        self._ends, self._supply = switch.endpoints, switch.entanglement_rate
+        self._separate = blossoms and can_bind(self._supply)
+        self._start()
+
+    def _start(self) -> None:
+        edges = len(self._ends)
+        self._cuts: set[frozenset[int]] = set()
+        self._program = LinearProgram()
+        self._program.add_rows(np.full(len(self._supply), -INFINITY), self._supply)
+        self._program.add_columns(0.0, 2 * np.arange(edges), self._ends.ravel(), np.ones(2 * edges))
+        self._feasible: set[bytes] = set()
+
+    def solve(self, weights: Floats) -> Floats:
+        if not weights.any():
+            return np.zeros(len(weights))
+        if len(self._cuts) > 2 * len(self._supply) + 20:  # old cuts cost more than they save
+            self._start()
+        self._program.set_costs(weights / -weights.max())
+        while True:
+            rates = self._program.solve()
+            rates[weights == 0] = 0.0
+            if not (self._separate and self._add_cuts(rates)):
+                return rates
+
+    def _add_cuts(self, rates: Floats) -> bool:
+        key = rates.round(12).tobytes()
+        if key in self._feasible:  # a scheduler meets the same few vertices again and again
+            return False
+        found = [nodes for nodes in violated_sets(self._ends, rates) if nodes not in self._cuts]
+        for nodes in found:
+            self._cuts.add(nodes)
+            self._program.add_cap(np.flatnonzero(edges_inside(self._ends, nodes)), len(nodes) // 2)
+        if not found and len(self._feasible) * len(key) < 2**22:
+            self._feasible.add(key)
+        return bool(found)

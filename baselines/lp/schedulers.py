@@ -1,0 +1,95 @@
+"""Algorithms I and II: plan once a frame, then draw matchings without looking at the state."""
+
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qswitch_gym import Switch
+from qswitch_gym.arrays import Flags, Floats, Ints
+from qswitch_gym.jit import kernel
+from qswitch_gym.streams import POLICY, stream_key, uniform
+
+from ..compiled import CompiledPolicy
+from ..frames import check_frame, frame_length
+from .decomposition import Decomposition, mixture_for
+from .guarantees import SCALES
+from .relaxation import Relaxation
+
+_DRAWS, _FRAME_END = range(2)
+_CACHED_BYTES = 2**24
+
+
+class _Plan(NamedTuple):
+    matchings: Flags
+    thresholds: Floats  # cumulative probabilities
+    key: NDArray[np.uint64]
+    clock: Ints
+
+
+@kernel
+def _draw(memory: _Plan, stock: Ints, queues: Ints, matching: Flags) -> bool:
+    if memory.clock[_DRAWS] == memory.clock[_FRAME_END]:
+        return False
+    draw, row = uniform(memory.key[0], memory.clock[_DRAWS]), 0
+    memory.clock[_DRAWS] += 1
+    while draw >= memory.thresholds[row]:
+        row += 1
+    for edge in range(len(matching)):
+        matching[edge] = memory.matchings[row, edge]
+    return True
+
+
+class _LpScheduler(CompiledPolicy):
+    _rule = _draw
+    _scale: ClassVar[float]
+    _blossoms: ClassVar[bool]
+
+    def __init__(self, switch: Switch, frame: int | str = 20) -> None:
+        super().__init__(switch)
+        self._frame = check_frame(frame)
+        # A vertex has fewer than two edges for each node, and a matching for each edge.
+        rows = min(len(switch.edges), 2 * len(switch.nodes)) + 1
+        matchings = np.zeros((rows, len(switch.edges)), np.int8)
+        self._memory = _Plan(matchings, np.ones(rows), np.zeros(1, np.uint64), np.zeros(2, np.int64))
+        self._mixtures: dict[bytes, Decomposition] = {}
+        self.reset()
+
+    def reset(self, seed: int | None = None) -> None:
+        self._relaxation: Relaxation | None = None  # a warm start would carry old ties over
+        self._memory.key[0] = stream_key(seed, POLICY)
+        self._memory.clock[:] = 0
+
+    def __getstate__(self) -> dict[str, object]:
+        return self.__dict__ | {"_relaxation": None}
+
+    def _assist(self, stock: Ints, queues: Ints, matching: Flags) -> None:
+        self._relaxation = self._relaxation or Relaxation(self.switch, self._blossoms)
+        rates = (self._scale * self._relaxation.solve(queues.astype(float))).round(12)
+        mixture, plan = self._mixture(rates), self._memory
+        count = len(mixture.probabilities)
+        plan.matchings[:count] = mixture.matchings
+        plan.thresholds[:count] = mixture.probabilities.cumsum()
+        plan.thresholds[count - 1] = 1.0
+        plan.clock[_FRAME_END] += frame_length(self._frame, queues)
+        _draw(plan, stock, queues, matching)
+
+    def _mixture(self, rates: Floats) -> Decomposition:
+        key = rates.tobytes()
+        if key not in self._mixtures:
+            if len(self._mixtures) * (self._memory.matchings.nbytes + 1000) > _CACHED_BYTES:
+                self._mixtures.clear()
+            self._mixtures[key] = mixture_for(self.switch, rates)
+        return self._mixtures[key]
+
+
+class AlgorithmOne(_LpScheduler):
+    """Solves the LP of eq. 10-13 every ``frame`` slots, with the queue lengths as weights."""
+
+    _scale, _blossoms = SCALES["lp1"], True
+
+
+class AlgorithmTwo(_LpScheduler):
+    """The same with 2/3 of the solution to the degree-only LP of eq. 24-26."""
+
+    _scale, _blossoms = SCALES["lp2"], False

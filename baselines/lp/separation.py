@@ -1,0 +1,62 @@
+"""Finds violated blossom inequalities in polynomial time (Padberg and Rao).
+
+Join each node to one extra node with capacity ``1 - degree``. The inequality of an odd set is
+violated exactly if the cut around the set is below 1, and the least such cut is one of a
+Gomory-Hu tree's. Only odd sets that are 2-connected in the support give facets, so each block
+of the support is searched alone, and bipartite blocks not at all.
+"""
+
+from collections.abc import Iterator
+
+import networkx as nx
+import numpy as np
+
+from qswitch_gym.arrays import Bools, Floats, Ints
+
+TOLERANCE = 1e-10
+_UNIT = 2**50  # flows are integers, since rounding errors can give a wrong tree
+_EXTRA = -1
+
+
+def can_bind(entanglement_rate: Floats) -> bool:
+    """A set is violated only if its nodes' ``1 - entanglement_rate`` sum to less than 1."""
+    return len(entanglement_rate) >= 3 and np.sort(1 - entanglement_rate)[:3].sum() < 1
+
+
+def edges_inside(ends: Ints, nodes: frozenset[int]) -> Bools:
+    inside: Bools = np.isin(ends, list(nodes)).all(axis=1)
+    return inside
+
+
+def violated_sets(ends: Ints, rates: Floats) -> list[frozenset[int]]:
+    """Odd sets that ``rates`` violate; none only if it meets every blossom inequality."""
+    support = np.flatnonzero(rates > 1e-14)
+    ends, rates = ends[support], rates[support]
+    graph = nx.Graph()
+    whole = [round(rate * _UNIT) for rate in rates.tolist()]
+    graph.add_weighted_edges_from(zip(*ends.T.tolist(), whole, strict=True), "capacity")
+
+    def is_violated(nodes: frozenset[int]) -> bool:
+        odd = len(nodes) % 2 == 1 and len(nodes) > 1
+        return odd and rates[edges_inside(ends, nodes)].sum() > len(nodes) // 2 + TOLERANCE
+
+    blocks = [frozenset(block) for block in nx.biconnected_components(graph) if len(block) > 2]
+    # Mostly a whole block is violated, and no flow is needed.
+    return list(filter(is_violated, blocks)) or [
+        nodes
+        for block in blocks
+        for nodes in _small_cuts(nx.Graph(graph.subgraph(block)))
+        if is_violated(nodes)
+    ]
+
+
+def _small_cuts(block: nx.Graph) -> Iterator[frozenset[int]]:
+    if nx.is_bipartite(block):
+        return
+    for node, degree in list(block.degree(weight="capacity")):
+        block.add_edge(node, _EXTRA, capacity=max(0, _UNIT - degree))
+    tree = nx.gomory_hu_tree(block)
+    hanging = nx.bfs_tree(tree, _EXTRA)
+    for parent, child in hanging.edges:
+        if tree[parent][child]["weight"] < _UNIT:
+            yield frozenset({child, *nx.descendants(hanging, child)})

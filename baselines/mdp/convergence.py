@@ -1,0 +1,70 @@
+"""Sweeps until the bounds on the gain meet: on every core if that pays, and with progress."""
+
+import contextlib
+import functools
+import itertools
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from ..highs import SolverError
+from ..progress import progress_bar
+from .sweep import Sweep, maximise, multiply, run_sweeps
+
+_THREADED_STATES = 100_000
+
+
+@functools.cache
+def _blas() -> tuple[Any, int]:
+    """The BLAS thread pools, and the cores that this process has been given."""
+    import scipy.linalg  # noqa: F401  # Numba calls SciPy's BLAS, which must be loaded to be seen
+
+    pools = ThreadpoolController().select(user_api="blas")
+    return pools, min((pool["num_threads"] for pool in pools.info()), default=1)
+
+
+def converge(sweep: Sweep, gap: float, max_iterations: int) -> tuple[float, float, int]:
+    """The lower and upper bound on the gain, at most ``gap`` apart, and the sweeps done."""
+    states, done = len(sweep.values), 0
+    burst = max(1, 2 * 10**7 // states)  # short enough for Ctrl-C and the progress bar
+    with _runner(sweep) as run, progress_bar("value iteration", unit="sweep") as bar:
+        while done < max_iterations:
+            lower, upper, count = run(gap, min(burst, max_iterations - done))
+            done += count
+            if upper - lower <= gap:
+                return lower, upper, done
+            bar.set_postfix(gap=f"{upper - lower:.1e}", goal=f"{gap:.1e}", refresh=False)
+            bar.update(count)
+    raise SolverError(
+        f"value iteration did not converge in {max_iterations:,} sweeps: its bounds are still "
+        f"{upper - lower:.3g} apart, against {gap:.3g} wanted. Raise max_iterations or tolerance"
+    )
+
+
+@contextlib.contextmanager
+def _runner(sweep: Sweep) -> Iterator[Callable[[float, int], tuple[float, float, int]]]:
+    if len(sweep.values) < _THREADED_STATES:
+        yield functools.partial(run_sweeps, sweep)
+        return
+    pools, cores = _blas()
+
+    def shares(count: int) -> list[tuple[int, int]]:
+        cuts = np.linspace(0, count, min(cores, count) + 1).astype(int).tolist()
+        return list(itertools.pairwise(cuts))
+
+    arrays = sweep.values, sweep.expected[sweep.padding :], sweep.spare
+    levels, rows = shares(len(sweep.kernel.first)), shares(len(sweep.row_zeros))
+
+    def run(gap: float, most_sweeps: int) -> tuple[float, float, int]:
+        count, lower, upper = 0, -np.inf, np.inf
+        while upper - lower > gap and count < most_sweeps:
+            list(threads.map(lambda share: multiply(sweep.kernel, *arrays, *share), levels))
+            lows, highs = zip(*threads.map(lambda share: maximise(sweep, *share), rows), strict=True)
+            count, lower, upper = count + 1, min(lows), max(highs)
+        return lower, upper, count
+
+    with pools.limit(limits=1), ThreadPoolExecutor(cores) as threads:
+        yield run

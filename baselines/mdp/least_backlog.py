@@ -1,0 +1,161 @@
+"""The least mean backlog of any policy: an MDP on buffers and queues together.
+
+Each queue is cut off at a cap, and a slot costs the total queue. Arrivals lost at the cap make
+the result too low, so the cap is raised until the value changes by less than ``tolerance``,
+relatively. Each solve stops when its bounds are within a fifth of that.
+"""
+
+import functools
+import itertools
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from qswitch_gym import InputError, Switch, checks, load_switch
+from qswitch_gym.arrays import Flags, Floats
+from qswitch_gym.arrivals import distribution
+from qswitch_gym.files import SwitchLike
+
+from ..policy import UnavailableError
+from .buffers import node_matrices
+from .convergence import converge
+from .region import capacity
+from .sizing import MAX_MEMORY, buffer_levels, listed_matchings, require_fit
+from .sweep import Outcomes, Sweep, new_sweep
+
+MAX_STATES = 2_500_000
+TOLERANCE = 0.005
+_GROWTH = 1.3
+_LOWEST_CAP = 6
+
+
+@dataclass(frozen=True)
+class MinimumBacklog:
+    backlog: float
+    lower: float  # bounds for the MDP with this cap
+    upper: float
+    queue_cap: int
+    change: float  # relative to the value at the cap before; NaN if the cap was given
+    settled: bool  # False if the size limit came before the change fell below the tolerance
+
+
+class Solved(NamedTuple):
+    result: MinimumBacklog
+    sweep: Sweep
+    matchings: Flags
+
+
+def minimum_backlog(
+    switch: SwitchLike,
+    *,
+    queue_cap: int | None = None,
+    tolerance: float = TOLERANCE,
+    max_states: int = MAX_STATES,
+    max_memory: int = MAX_MEMORY,
+) -> MinimumBacklog:
+    """The yardstick for delay. Without ``queue_cap``, it chooses its own."""
+    cap = None if queue_cap is None else checks.integer("queue_cap", queue_cap, 1)
+    tolerance = checks.number("tolerance", tolerance, 1e-8, 1)
+    return solve_queues(load_switch(switch), cap, tolerance, max_states, max_memory).result
+
+
+@functools.lru_cache(maxsize=4)
+def solve_queues(
+    switch: Switch, fixed_cap: int | None, tolerance: float, max_states: int, max_memory: int
+) -> Solved:
+    def require(cap: int) -> None:
+        task = f"the least backlog of {switch.name}, with queues up to {cap},"
+        advice = "lower the load, or compare with priced"
+        require_fit(task, _levels(switch, cap), 4, max_states, max_memory, advice)
+
+    require(fixed_cap or _LOWEST_CAP)
+    if fixed_cap:
+        return _solve_capped(switch, fixed_cap, tolerance, None)
+    cap = _first_cap(switch, max_states)
+    require(math.ceil(cap * _GROWTH))
+    solved = _solve_capped(switch, cap, tolerance, None)
+    while not solved.result.settled:
+        cap = math.ceil(cap * _GROWTH)
+        try:
+            require(cap)
+        except InputError:
+            break
+        solved = _solve_capped(switch, cap, tolerance, solved)
+    return solved
+
+
+def _first_cap(switch: Switch, max_states: int) -> int:
+    """Queues reach further with the load and with the burstiness of the arrivals."""
+    scale = capacity(switch, tolerance=1e-4, max_states=max_states).scale
+    if scale <= 1:
+        raise UnavailableError(
+            f"{switch.name} is past its capacity (the factor that it carries is {scale:.4g}), "
+            "so every policy's backlog is infinite"
+        )
+    sizes, chances = distribution(switch.arrivals, switch.request_rate)
+    burst = (chances @ sizes**2).sum() / switch.request_rate.sum() if scale < math.inf else 1
+    return max(_LOWEST_CAP, math.ceil(3.3 * burst / (1 - 1 / scale)))
+
+
+def _levels(switch: Switch, cap: int) -> list[int]:
+    return buffer_levels(switch) + [cap + 1 if rate else 1 for rate in switch.request_rate]
+
+
+def _solve_capped(switch: Switch, cap: int, tolerance: float, last: Solved | None) -> Solved:
+    table = listed_matchings(switch)
+    table = table[table @ (switch.request_rate == 0) == 0]
+    options = [_outcomes(switch, np.flatnonzero(row).tolist()) for row in table]
+    matrices = node_matrices(switch) + _queue_matrices(switch, cap)
+    sweep = new_sweep(matrices, options, costly=len(switch.edges))
+    known = float(switch.request_rate.sum())  # every request waits at least one slot
+    if last:
+        sweep.values[:] = _widened(switch, last, cap).ravel()
+        known = max(known, last.result.lower)
+    for share in (1.0, tolerance / 5):  # a rough pass finds the size that precision is relative to
+        low, high, _ = converge(sweep, max(known, 1e-12) * share, 10**7)
+        known = max(known, -high)
+    lower, upper = max(0.0, -high), max(0.0, -low)
+    backlog = (lower + upper) / 2
+    change = abs(backlog - last.result.backlog) / (backlog or 1.0) if last else math.nan
+    result = MinimumBacklog(backlog, lower, upper, cap, change, change <= tolerance)
+    return Solved(result, sweep, table)
+
+
+def _outcomes(switch: Switch, edges: list[int]) -> Outcomes:
+    """Every attempt uses its entanglements; a failed one leaves its request in the queue."""
+    nodes, success = switch.endpoints[edges].ravel().tolist(), switch.swap_success
+    outcomes = [
+        (
+            nodes + [len(switch.nodes) + edge for edge in served],
+            success ** len(served) * (1 - success) ** (len(edges) - len(served)),
+        )
+        for count in range(len(edges), -1, -1)
+        for served in itertools.combinations(edges, count)
+    ]
+    return outcomes[:1] if success == 1 else outcomes
+
+
+def _queue_matrices(switch: Switch, cap: int) -> list[Floats]:
+    sizes, all_chances = distribution(switch.arrivals, switch.request_rate)
+    matrices = []
+    for chances in all_chances:
+        levels = np.arange(cap + 1 if chances.any() else 1)
+        matrix = (1 - chances.sum()) * np.eye(len(levels))
+        for size, chance in zip(sizes, chances, strict=True):
+            matrix[levels, np.minimum(levels + size, levels[-1])] += chance
+        matrices.append(matrix)
+    return matrices
+
+
+def _widened(switch: Switch, last: Solved, cap: int) -> Floats:
+    """The last values, stretched to the new cap: they grow about as the square of the queues."""
+    old_cap = last.result.queue_cap
+    values = last.sweep.values.reshape(_levels(switch, old_cap))
+    for axis, size in enumerate(_levels(switch, cap)):
+        if size != values.shape[axis]:
+            places = np.linspace(0, old_cap, size)
+            spread = np.maximum(0, 1 - np.abs(places[:, None] - np.arange(old_cap + 1)))
+            values = np.moveaxis(np.tensordot(spread, values, (1, axis)), 0, axis)
+    return values * (cap / old_cap) ** 2

@@ -1,0 +1,52 @@
+"""The occupancy LP of eq. 5-8, written out in PuLP: a cross-check on tiny switches."""
+
+import functools
+import itertools
+from typing import Any
+
+import numpy as np
+
+from qswitch_gym import checks, load_switch
+from qswitch_gym.files import SwitchLike
+from qswitch_gym.switch import Values, per_edge
+
+from ..pulp_bridge import minimise
+from .buffers import node_matrices
+from .sizing import MAX_MEMORY, buffer_levels, listed_matchings, require_fit
+
+
+def occupancy_gain(
+    switch: SwitchLike, weights: Values, *, solver: Any = None, max_states: int = 300
+) -> float:
+    """The gain that ``solve`` finds, from the long-run share of each state and matching."""
+    import pulp
+
+    switch = load_switch(switch)
+    given = per_edge(switch, "weights", weights, checks.number) * switch.swap_success
+    levels, task = buffer_levels(switch), f"the occupancy LP of {switch.name}"
+    require_fit(task, levels, 10_000, max_states, MAX_MEMORY, "use mdp.solve")
+    states = list(itertools.product(*map(range, levels)))
+    matrices, table = node_matrices(switch), listed_matchings(switch)
+
+    problem = pulp.LpProblem("occupancy", pulp.LpMinimize)
+    shares, rewards = [], []
+    balance: list[list[Any]] = [[] for _ in states]
+    for (origin, state), matching in itertools.product(enumerate(states), table):
+        left = np.array(state)
+        left[switch.endpoints[matching == 1].ravel()] -= 1
+        if left.min() < 0:
+            continue
+        share = problem.add_variable(f"share_{len(shares)}", lowBound=0)
+        shares.append(share)
+        rewards.append(float(given @ matching))
+        rows = [matrix[level] for matrix, level in zip(matrices, left, strict=True)]
+        flow = functools.reduce(np.kron, rows).copy()
+        flow[origin] -= 1
+        for target in np.flatnonzero(flow):
+            balance[target].append(float(flow[target]) * share)
+
+    problem += pulp.lpSum(-reward * share for reward, share in zip(rewards, shares, strict=True))
+    problem += pulp.lpSum(shares) == 1
+    for terms in filter(None, balance[1:]):  # the first follows from the others
+        problem += pulp.lpSum(terms) == 0
+    return float(minimise(problem, shares, solver) @ rewards)

@@ -1,0 +1,59 @@
+"""``optimal``: the policy of the least backlog."""
+
+from typing import NamedTuple
+
+from qswitch_gym import Switch
+from qswitch_gym.arrays import Flags, Ints
+from qswitch_gym.jit import kernel
+
+from ..policy import UnavailableError
+from .least_backlog import MAX_STATES, TOLERANCE, solve_queues
+from .schedulers import Planner, PlanningPolicy, clear_planner, follow_plan, new_planner
+from .sizing import MAX_MEMORY
+from .sweep import Sweep, best_option
+
+# Near the cap the table would let a queue overflow, which a real queue does not.
+_TRUSTED = 0.6
+
+
+class _Table(NamedTuple):
+    sweep: Sweep
+    matchings: Flags
+    trusted: Ints  # for each edge
+    fallback: Planner
+
+
+@kernel
+def _look_up(memory: _Table, stock: Ints, queues: Ints, matching: Flags) -> bool:
+    strides, state = memory.sweep.strides, 0
+    for node, level in enumerate(stock):
+        state += level * strides[node]
+    for edge, waiting in enumerate(queues):
+        if waiting > memory.trusted[edge]:
+            return follow_plan(memory.fallback, stock, queues, matching)
+        state += waiting * strides[len(stock) + edge]
+    memory.fallback.slots_left[0] = 0
+    row = best_option(memory.sweep, state)
+    for edge in range(len(matching)):
+        matching[edge] = memory.matchings[row, edge]
+    return True
+
+
+class Optimal(PlanningPolicy):
+    """Follows the solved MDP while the queues are well below its cap, and ``mdp`` beyond."""
+
+    _rule = _look_up
+
+    def __init__(self, switch: Switch, max_states: int = MAX_STATES) -> None:
+        super().__init__(switch)
+        result, sweep, matchings = solve_queues(switch, None, TOLERANCE, max_states, MAX_MEMORY)
+        if not result.settled:
+            raise UnavailableError(
+                f"the least backlog of {switch.name} still moves by {result.change:.1%} at a "
+                f"queue cap of {result.queue_cap}; raise max_states, now {max_states:,}"
+            )
+        trusted = int(_TRUSTED * result.queue_cap) * (switch.request_rate > 0)
+        self._memory = _Table(sweep, matchings, trusted, new_planner(switch, 1, max_states))
+
+    def reset(self, seed: int | None = None) -> None:
+        clear_planner(self._memory.fallback)

@@ -1,0 +1,152 @@
+"""Exact capacity, by column generation over the policies of the paper's MDP.
+
+The master LP mixes the service rates of the policies found so far, and its value is a lower
+bound. Its duals are the weights for the next value iteration, and ``gain / (weights · demand)``
+is an upper bound. The search stops when the two are within ``tolerance`` of each other,
+relatively.
+"""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from qswitch_gym import Switch, checks, load_switch
+from qswitch_gym.arrays import Floats, Ints
+from qswitch_gym.files import SwitchLike
+from qswitch_gym.jit import kernel
+
+from ..highs import INFINITY, LinearProgram, SolverError
+from ..lp.bound import capacity_bound
+from ..progress import progress_bar
+from .buffers import BufferModel, new_buffer_model, node_matrices, set_weights
+from .convergence import converge
+from .sizing import MAX_MEMORY, buffer_levels, require_fit
+from .sweep import Kernel, Sweep, best_option, multiply, new_kernel
+
+_MOST_ROUNDS, _MOST_SWEEPS = 5_000, 2_000_000
+
+
+@dataclass(frozen=True)
+class Capacity:
+    scale: float  # the largest factor on request_rate that any policy carries
+    lower: float
+    upper: float
+    lp_bound: float
+    weights: tuple[float, ...]  # the normal of the binding face, by edge; the largest is 1
+
+
+def capacity(
+    switch: SwitchLike,
+    *,
+    tolerance: float = 1e-6,
+    max_states: int = 100_000,
+    max_memory: int = MAX_MEMORY,
+) -> Capacity:
+    """How far the request rates can be scaled before no policy is stable.
+
+    >>> round(capacity("fragile-path").scale, 4)
+    1.1207
+    """
+    switch = load_switch(switch)
+    tolerance = checks.number("tolerance", tolerance, 1e-8, 1)
+    demanded = switch.request_rate > 0
+    weights = np.zeros(len(demanded))
+    if not demanded.any():
+        return Capacity(math.inf, math.inf, math.inf, math.inf, tuple(weights.tolist()))
+    core = demanded_part(switch)
+    task = f"the exact capacity of {switch.name}"
+    require_fit(task, buffer_levels(core), 7, max_states, max_memory, "use lp.capacity_bound")
+    bound = capacity_bound(switch).scale
+    lower = upper = 0.0
+    if bound > 0:
+        lower, upper, weights[demanded] = _search(core, tolerance)
+    upper = min(upper * switch.swap_success, bound)
+    lower = min(lower * switch.swap_success, upper)
+    return Capacity((lower + upper) / 2, lower, upper, bound, tuple(weights.tolist()))
+
+
+def demanded_part(switch: Switch) -> Switch:
+    """The switch without the edges that have no demand, whose nodes then drop out of the MDP."""
+    kept = np.flatnonzero(switch.request_rate)
+    edges = [switch.edges[edge] for edge in kept]
+    return switch.replace(edges=edges, request_rate=switch.request_rate[kept])
+
+
+@functools.lru_cache(maxsize=64)
+def _search(switch: Switch, tolerance: float) -> tuple[float, float, Floats]:
+    model, edges = new_buffer_model(switch), len(switch.edges)
+    rates = _ServiceRates(switch, model)
+    # Rows are scaled to the LP's bound, so that the master's value is of order 1.
+    unit = capacity_bound(switch.replace(swap_success=1.0)).scale
+    demand = unit * switch.request_rate
+    size = float(demand.max())
+    master = LinearProgram()
+    master.add_rows(np.append(np.zeros(edges), -INFINITY), np.append(np.full(edges, INFINITY), 1))
+    master.add_dense_columns(-1.0, np.append(-demand / size, 0)[None])
+    lower, upper, gap = 0.0, math.inf, 1.0
+    weights = best = np.ones(edges) / demand.sum()
+    with progress_bar("capacity", unit="policy") as bar:
+        for step in range(_MOST_ROUNDS):
+            top = weights.max()
+            set_weights(model, weights / top)
+            precision = max(gap * 0.05, tolerance * 0.1) * max(lower, 0.05) / top
+            gain = converge(model.sweep, precision, _MOST_SWEEPS)[1] * top
+            if gain < upper:
+                upper, best = gain, weights
+            master.add_dense_columns(0.0, np.append(rates.of_best_policy(tolerance) / size, 1)[None])
+            lower = float(master.solve()[0])
+            gap = (upper - lower) / upper
+            if gap <= tolerance:
+                return lower * unit, float(upper) * unit, best / best.max()
+            duals = np.maximum(master.duals()[:edges], 0)
+            duals /= duals @ demand
+            # The duals alone zigzag, so they are mostly drawn towards the best weights so far.
+            weights = duals if step % 8 == 7 else 0.2 * duals + 0.8 * best
+            bar.set_postfix(gap=f"{gap:.1e}", refresh=False)
+            bar.update()
+    raise SolverError(f"capacity lies between {lower * unit} and {upper * unit}; raise tolerance")
+
+
+class _ServiceRates:
+    """Follows the distribution of the buffers under a policy until it settles."""
+
+    def __init__(self, switch: Switch, model: BufferModel) -> None:
+        self._model = model
+        self._forward = new_kernel([matrix.T for matrix in node_matrices(switch)])
+        states = len(model.sweep.values)
+        self._choices, self._shares = np.zeros(states, np.int64), np.zeros(states)
+        self._shares[0] = 1.0
+        self._work = np.zeros((2, states))
+
+    def of_best_policy(self, tolerance: float) -> Floats:
+        model, arrays = self._model, (self._choices, self._shares, self._work)
+        if not _settle(model.sweep, self._forward, *arrays, tolerance / 20):
+            raise SolverError(f"the buffers do not settle in {_MOST_SWEEPS:,} slots")
+        uses = np.bincount(self._choices, self._shares, len(model.heaviest))
+        rates: Floats = uses @ model.matchings[model.heaviest]
+        return rates
+
+
+@kernel
+def _settle(
+    sweep: Sweep, forward: Kernel, choices: Ints, shares: Floats, work: Floats, error: float
+) -> bool:
+    for state in range(len(choices)):
+        choices[state] = best_option(sweep, state)
+    served, moved, last = work[0], work[1], np.inf
+    for _ in range(_MOST_SWEEPS):
+        served[:] = 0.0
+        for state, share in enumerate(shares):
+            served[state - sweep.shifts[choices[state]]] += share
+        multiply(forward, served, moved, sweep.spare, 0, len(forward.first))
+        change = 0.0
+        for state, share in enumerate(moved):
+            change += abs(share - shares[state])
+            shares[state] = share
+        # Changes fall geometrically, so those still to come sum to change / (1 - ratio).
+        if change < 1e-14 or (change < error * (1 - change / last) and last < np.inf):
+            return True
+        last = change
+    return False

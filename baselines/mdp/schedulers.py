@@ -1,0 +1,95 @@
+"""``mdp`` and ``online-vi``: the paper's MDP as a policy, with the queue lengths as weights."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qswitch_gym import Switch
+from qswitch_gym.arrays import Flags, Floats, Ints
+from qswitch_gym.jit import kernel
+
+from ..compiled import CompiledPolicy
+from ..frames import check_frame, frame_length
+from ..highs import SolverError
+from .buffers import BufferModel, choose, new_buffer_model, set_weights
+from .sizing import MAX_MEMORY, buffer_levels, require_fit
+from .sweep import run_sweeps
+
+MAX_STATES = 20_000
+_GAP = 1e-3  # of the largest weight
+_MOST_SWEEPS = 1_000_000
+
+
+class Planner(NamedTuple):
+    model: BufferModel
+    weights: Floats
+    frame: int
+    slots_left: Ints
+
+
+def new_planner(switch: Switch, frame: int | str, max_states: int) -> Planner:
+    checked, task = check_frame(frame), f"an MDP policy on {switch.name}"
+    require_fit(task, buffer_levels(switch), 3, max_states, MAX_MEMORY, "use priced")
+    weights = np.zeros(len(switch.edges))
+    return Planner(new_buffer_model(switch), weights, checked, np.zeros(1, np.int64))
+
+
+def clear_planner(planner: Planner) -> None:
+    planner.model.sweep.values[:] = planner.slots_left[0] = 0
+
+
+@kernel
+def _weigh(planner: Planner, queues: Ints) -> None:
+    for edge, waiting in enumerate(queues):
+        planner.weights[edge] = waiting
+    set_weights(planner.model, planner.weights)
+
+
+@kernel
+def follow_plan(memory: Planner, stock: Ints, queues: Ints, matching: Flags) -> bool:
+    if memory.slots_left[0] == 0:
+        _weigh(memory, queues)
+        gap = _GAP * max(1, max(queues))
+        lower, upper, _ = run_sweeps(memory.model.sweep, gap, _MOST_SWEEPS)
+        if upper - lower > gap:
+            return False
+        memory.slots_left[0] = frame_length(memory.frame, queues)
+    memory.slots_left[0] -= 1
+    choose(memory.model, memory.weights, stock, matching)
+    return True
+
+
+class PlanningPolicy(CompiledPolicy):
+    def reset(self, seed: int | None = None) -> None:
+        clear_planner(self._memory)
+
+    def _assist(self, stock: Ints, queues: Ints, matching: Flags) -> None:
+        raise SolverError(f"value iteration did not converge in {_MOST_SWEEPS:,} sweeps")
+
+
+class FrameMdp(PlanningPolicy):
+    """Solves the MDP every ``frame`` slots, warm-started, and follows it until the next."""
+
+    _rule = follow_plan
+
+    def __init__(self, switch: Switch, frame: int | str = 20, max_states: int = MAX_STATES) -> None:
+        super().__init__(switch)
+        self._memory = new_planner(switch, frame, max_states)
+
+
+@kernel
+def _sweep_once(memory: Planner, stock: Ints, queues: Ints, matching: Flags) -> bool:
+    _weigh(memory, queues)
+    run_sweeps(memory.model.sweep, 0.0, 1)
+    choose(memory.model, memory.weights, stock, matching)
+    return True
+
+
+class OnlineIteration(PlanningPolicy):
+    """One sweep in each slot, with that slot's queue lengths."""
+
+    _rule = _sweep_once
+
+    def __init__(self, switch: Switch, max_states: int = MAX_STATES) -> None:
+        super().__init__(switch)
+        self._memory = new_planner(switch, 1, max_states)

@@ -1,0 +1,50 @@
+"""Refuses a problem that is too large, before anything is allocated."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from qswitch_gym import Switch, TooLargeError, checks
+from qswitch_gym.arrays import Flags
+from qswitch_gym.matchings import all_matchings
+
+MAX_MEMORY = 2 * 2**30
+MAX_MATCHINGS = 50_000
+
+
+def buffer_levels(switch: Switch) -> list[int]:
+    """The size of each node's axis. An isolated node's stock does not matter."""
+    connected = np.bincount(switch.endpoints.ravel(), minlength=len(switch.nodes)) > 0
+    levels: list[int] = np.where(connected, switch.buffer_size + 1, 1).tolist()
+    return levels
+
+
+def require_fit(
+    task: str, levels: Sequence[int], arrays: int, max_states: int, max_memory: int, advice: str
+) -> None:
+    """``arrays`` is how many numbers the task keeps for each state."""
+    max_states = checks.integer("max_states", max_states, 1, 2**40)
+    max_memory = checks.integer("max_memory", max_memory, 1)
+    states = math.prod(levels)
+    memory = 8 * (arrays * states + 3 * sum(size**2 for size in levels))
+    if states > max_states or memory > max_memory:
+        raise TooLargeError(
+            f"{task} needs {_rough(states)} states and {_rough(memory >> 20)} MB; the limits are "
+            f"max_states={max_states:,} and max_memory={max_memory >> 20:,} MB. "
+            f"Use fewer nodes or smaller buffers, raise the limit, or {advice}"
+        )
+
+
+def _rough(count: int) -> str:
+    return f"{max(count, 1):,}" if count < 10**12 else f"about 10^{math.log10(count):.0f}"
+
+
+def listed_matchings(switch: Switch) -> Flags:
+    table = all_matchings(switch.endpoints, MAX_MATCHINGS)
+    if table is None:
+        raise TooLargeError(
+            f"{switch.name} has more than {MAX_MATCHINGS:,} matchings, too many for the exact "
+            "solvers; use fewer edges, or the LP"
+        )
+    return table

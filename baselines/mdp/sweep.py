@@ -1,0 +1,182 @@
+"""One sweep of relative value iteration on a product of small axes.
+
+    U = E[V] after service                  one small matrix product along each axis
+    V'(s) = max over options of  reward + U(s - the option's steps)  -  cost(s)
+
+The transition matrix is never built. An option steps down some axes, so it reads a shifted
+slice of U, and it is allowed where none of those axes is at 0. The least and the greatest
+entry of V' - V bracket the optimal gain.
+"""
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from qswitch_gym.arrays import Floats, Ints
+from qswitch_gym.jit import counted, inlined, kernel, vectorised
+
+_MERGED = 36  # neighbouring axes share one Kronecker product up to this size
+_ROW = 200  # the maximum runs along rows of at least this many states
+_TIE = 1e-12
+
+Outcomes = Sequence[tuple[Sequence[int], float]]  # the axes that step down, and the probability
+
+
+class Kernel(NamedTuple):
+    """A Kronecker product: ``first``, then the square matrices packed in ``rest``."""
+
+    first: Floats
+    rest: Floats
+    sizes: Ints
+
+
+class Sweep(NamedTuple):
+    kernel: Kernel
+    values: Floats
+    expected: Floats  # U, after ``padding`` entries that only barred options read
+    padding: int
+    spare: Floats
+    strides: Ints
+    row_zeros: Ints  # a bit for each axis that is at 0
+    column_zeros: Ints
+    row_costs: Floats
+    column_costs: Floats
+    needs: Ints  # for each option, the bits of the axes that must be above 0
+    rewards: Floats
+    outcomes: Ints  # where each option's shifts and chances begin
+    shifts: Ints
+    chances: Floats
+
+
+def new_kernel(matrices: Sequence[Floats]) -> Kernel:
+    first, *others = [matrix for matrix in matrices if len(matrix) > 1]
+    merged: list[Floats] = []
+    for matrix in others:
+        if merged and len(merged[-1]) * len(matrix) <= _MERGED:
+            matrix = np.kron(merged.pop(), matrix).astype(float)
+        merged.append(matrix)
+    packed = np.concatenate([matrix.T.ravel() for matrix in merged])
+    return Kernel(first.copy(), packed, np.array([len(matrix) for matrix in merged]))
+
+
+def new_sweep(matrices: Sequence[Floats], options: Sequence[Outcomes], costly: int = 0) -> Sweep:
+    """Each level of the last ``costly`` axes costs 1. Option 0 must step down nothing."""
+    levels = [len(matrix) for matrix in matrices]
+    states = math.prod(levels)
+    strides = [math.prod(levels[axis + 1 :]) * (size > 1) for axis, size in enumerate(levels)]
+    live = np.array(levels) > 1
+    bits = live * (1 << np.cumsum(live))
+    split = max((axis for axis in range(len(levels)) if math.prod(levels[axis:]) >= _ROW), default=0)
+
+    def tabulate(axes: range) -> tuple[Ints, Floats]:
+        zeros, costs = np.zeros(1, np.int64), np.zeros(1)
+        for axis in axes:
+            counts = np.arange(levels[axis])
+            zeros = np.add.outer(zeros, bits[axis] * (counts == 0)).ravel()
+            costs = np.add.outer(costs, counts * (axis >= len(levels) - costly)).ravel()
+        return zeros, costs
+
+    row_zeros, row_costs = tabulate(range(split))
+    column_zeros, column_costs = tabulate(range(split, len(levels)))
+    needs = [sum(bits[list({a for axes, _ in option for a in axes})].tolist()) for option in options]
+    flat = list(itertools.chain(*options))
+    shifts = np.array([sum(strides[axis] for axis in axes) for axes, _ in flat])
+    padding = len(column_zeros)
+    return Sweep(
+        new_kernel(matrices), np.zeros(states), np.zeros(padding + states), padding,
+        np.zeros(states), np.array(strides), row_zeros, column_zeros, row_costs,
+        column_costs, np.array(needs), np.zeros(len(options)),
+        np.cumsum([0, *map(len, options)]), shifts, np.array([chance for _, chance in flat]),
+    )  # fmt: skip
+
+
+@counted
+def multiply(
+    product: Kernel, source: Floats, target: Floats, spare: Floats, start: int, stop: int
+) -> None:
+    """``target = product @ source``, for the levels ``start`` to ``stop`` of the first axis."""
+    levels = len(product.first)
+    length = len(source) // levels
+    for level in range(start, stop):
+        here = target[level * length : (level + 1) * length]
+        there = spare[level * length : (level + 1) * length]
+        if len(product.sizes) % 2:
+            here, there = there, here
+        np.dot(product.first[level], source.reshape(levels, length), here)
+        offset = 0
+        # Each product moves the leading axis to the end, so the last one restores the order.
+        for size in product.sizes:
+            matrix = product.rest[offset : offset + size * size].reshape(size, size)
+            others = length // size
+            np.dot(here.reshape(size, others).T, matrix, there.reshape(others, size))
+            here, there = there, here
+            offset += size * size
+
+
+@inlined
+def option_value(sweep: Sweep, option: int, state: int) -> float:
+    value: float = sweep.rewards[option]
+    for outcome in range(sweep.outcomes[option], sweep.outcomes[option + 1]):
+        value += sweep.chances[outcome] * sweep.expected[sweep.padding + state - sweep.shifts[outcome]]
+    return value
+
+
+@vectorised
+def maximise(sweep: Sweep, start: int, stop: int) -> tuple[float, float]:
+    """Update the values in these rows. Returns the least and the greatest change."""
+    zeros, width = sweep.column_zeros, len(sweep.column_zeros)
+    best = sweep.spare[start * width : (start + 1) * width]
+    origin, least, most = sweep.expected[sweep.padding], 1e300, -1e300
+    for row in range(start, stop):
+        best[:] = -1e300
+        for option, needs in enumerate(sweep.needs):
+            if needs & sweep.row_zeros[row]:
+                continue
+            outcome, reward = sweep.outcomes[option], sweep.rewards[option]
+            if sweep.outcomes[option + 1] == outcome + 1:
+                shifted = sweep.expected[sweep.padding + row * width - sweep.shifts[outcome] :]
+                for column in range(width):
+                    value, held = shifted[column] + reward, best[column]
+                    best[column] = value if (value > held) & (zeros[column] & needs == 0) else held
+            else:
+                for column in range(width):
+                    if not zeros[column] & needs:
+                        value = option_value(sweep, option, row * width + column)
+                        best[column] = max(best[column], value)
+        values, cost = sweep.values[row * width : (row + 1) * width], sweep.row_costs[row]
+        for column in range(width):
+            value = best[column] - cost - sweep.column_costs[column]
+            change = value - values[column]
+            least = change if change < least else least
+            most = change if change > most else most
+            values[column] = value - origin
+    return least, most
+
+
+@kernel
+def run_sweeps(sweep: Sweep, gap: float, most_sweeps: int) -> tuple[float, float, int]:
+    """Sweep on one core until the bounds on the gain are within ``gap``."""
+    count, lower, upper = 0, -np.inf, np.inf
+    while upper - lower > gap and count < most_sweeps:
+        expected = sweep.expected[sweep.padding :]
+        multiply(sweep.kernel, sweep.values, expected, sweep.spare, 0, len(sweep.kernel.first))
+        lower, upper = maximise(sweep, 0, len(sweep.row_zeros))
+        count += 1
+    return lower, upper, count
+
+
+@inlined
+def best_option(sweep: Sweep, state: int) -> int:
+    """The best option against the last sweep's U; the first wins a tie."""
+    width = len(sweep.column_zeros)
+    zeros = sweep.row_zeros[state // width] | sweep.column_zeros[state % width]
+    best, best_value = 0, option_value(sweep, 0, state)
+    for option in range(1, len(sweep.needs)):
+        if not sweep.needs[option] & zeros:
+            value = option_value(sweep, option, state)
+            if value > best_value + _TIE:
+                best, best_value = option, value
+    return best

@@ -1,0 +1,12 @@
+"""Progress bars that appear only on a terminal, and only once the work proves long."""
+
+import multiprocessing
+from typing import Any
+
+from tqdm import tqdm
+
+
+def progress_bar(title: str, shown: bool = True, **options: Any) -> "tqdm[Any]":
+    in_worker = multiprocessing.parent_process() is not None
+    hidden = True if in_worker or not shown else None  # None: unless on a terminal
+    return tqdm(desc=title, disable=hidden, delay=1.0, leave=False, **options)

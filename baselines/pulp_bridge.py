@@ -1,0 +1,35 @@
+"""Solves a PuLP problem in the same way under PuLP 3.3 and 4."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from qswitch_gym import InputError
+from qswitch_gym.arrays import Floats
+from qswitch_gym.errors import show
+
+from .highs import SolverError
+
+
+def minimise(problem: Any, variables: Sequence[Any], solver: Any = None) -> Floats:
+    """The variables' values at a proven optimum; by default through HiGHS."""
+    import highspy
+    import pulp
+
+    if solver is None:
+        solver = pulp.HiGHS(
+            msg=False, primal_feasibility_tolerance=1e-10, dual_feasibility_tolerance=1e-10
+        )
+    if not isinstance(solver, pulp.LpSolver):
+        raise InputError(f"solver is {show(solver)}; it must be 'highs', 'pulp' or a PuLP solver")
+    outcome = problem.solve(solver)
+    if isinstance(solver, pulp.HiGHS):  # PuLP 3.3 reports HiGHS's iteration limit as optimal
+        status = problem.solverModel.getModelStatus()
+        optimal = status == highspy.HighsModelStatus.kOptimal
+    else:
+        status = getattr(outcome, "status", outcome)
+        optimal = status == 1
+    if not optimal:
+        raise SolverError(f"{type(solver).__name__} found no optimum; its status is {status}")
+    return np.array([max(variable.value() or 0.0, 0.0) for variable in variables])

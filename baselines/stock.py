@@ -1,0 +1,25 @@
+"""How one node's stock moves after service: decoherence, then an arrival."""
+
+import numpy as np
+
+from qswitch_gym.arrays import Floats
+
+
+def loss_table(decoherence: float, levels: int, width: int) -> Floats:
+    """``[l, k]``: the probability that ``k`` of ``l`` entanglements decohere, for k < width."""
+    table = np.zeros((levels, width))
+    table[0, 0] = 1.0
+    for level in range(1, levels):
+        table[level] = (1 - decoherence) * table[level - 1]
+        table[level, 1:] += decoherence * table[level - 1, :-1]
+    return table
+
+
+def refill_matrix(entanglement_rate: float, decoherence: float, buffer_size: int) -> Floats:
+    """``[l, m]``: the probability that ``l`` left after service become ``m`` at the slot's end."""
+    levels = buffer_size + 1
+    survivors = loss_table(1 - decoherence, levels, levels)
+    matrix = (1 - entanglement_rate) * survivors
+    matrix[:, 1:] += entanglement_rate * survivors[:, :-1]
+    matrix[:, -1] += entanglement_rate * survivors[:, -1]
+    return matrix
