@@ -1,57 +1,157 @@
+"""``priced``: MaxWeight with a learned price on each node's stock. A heuristic, with no proof.
+
+Node v keeps a value ``h[l]`` for each level of its stock. ``U = K h`` is that value a slot
+later, after decoherence and arrival, and the price of an entanglement is ``U[L] - U[L-1]``.
+In each slot:
+
+1. Serve the heaviest matching on each edge's worth less the prices at its ends.
+2. Find each node's best offer: an edge's worth, less the partner's price and less what the
+   partner would gain from its best other edge.
+3. Move ``h[l]`` a step towards ``max(U[l], U[l-1] + offer) - U[0]``.
+
+This is relative value iteration on one node, with the rest of the switch seen through offers.
+``swap_success`` scales every worth and every price alike, so it changes no decision.
+"""
+
+import math
 from typing import NamedTuple
+
 import numpy as np
-from qswitch_gym.jit import kernel
-from qswitch_gym.matchings import can_serve, new_matcher, search_matching
+
+from qswitch_gym import Switch, checks
+from qswitch_gym.arrays import Flags, Floats, Ints
+from qswitch_gym.jit import inlined, kernel, vectorised
+from qswitch_gym.matchings import Matcher, new_matcher, search_matching
+
 from ..compiled import CompiledPolicy
+from ..lp.reference_chain import availability
 from ..stock import refill_matrix
-class M(NamedTuple):
-    matcher: object; K: object; top: object; h: object; U: object; price: object; w: object; msg: object; best: object; P: object; avg: object; sc: object; fr: object
+
+_TOP_LEVEL = 31  # more stock than this is priced like this much
+_HEAD_START = 15.0  # requests credited to an edge that is hardly ever stocked at both ends
+_EMPTY_SHARE = 0.5  # of that credit's worth counts while its queue is empty
+_RAREST = 0.01
+_DISCOUNT = 0.8  # off the prices at empty queues, where waiting for a partner seldom pays
+
+_SCALE, _CREDIT, _IDLE_WORTH, _WORTH = range(4)  # rows of _Market.edges
+_PRICE, _BACKLOG, _BEST, _SECOND, _BEST_EDGE, _OFFER = range(6)  # rows of _Market.nodes
+_NO_STOCK = 1e30  # the price where there is nothing to sell
+
+
+class _Market(NamedTuple):
+    matcher: Matcher
+    refill: Floats  # K, as [level, next level, node]: nodes come last, so loops run over them
+    values: Floats  # h and U, as [2, level, node]
+    edges: Floats
+    nodes: Floats
+    live: Ints  # the edges with any worth in this slot
+    step: float
+
+
+@inlined
+def _appraise(market: _Market, stock: Ints, queues: Ints) -> int:
+    """Fill in the prices and the worths. Returns the number of live edges."""
+    ends, edges, nodes, later = market.matcher.ends, market.edges, market.nodes, market.values[1]
+    for node in range(len(stock)):
+        level = min(stock[node], len(later) - 1)
+        nodes[_PRICE, node] = later[level, node] - later[level - 1, node] if level else _NO_STOCK
+        nodes[_BACKLOG, node] = nodes[_BEST, node] = nodes[_SECOND, node] = nodes[_OFFER, node] = 0
+    count = 0
+    for edge in range(len(queues)):
+        market.live[count] = edge
+        count += (queues[edge] > 0) | (edges[_IDLE_WORTH, edge] > 0)
+    for edge in market.live[:count]:
+        waiting = queues[edge]
+        # The square root lets a rare edge's turn come before its queue is the longest.
+        worth = edges[_SCALE, edge] * math.sqrt(waiting + edges[_CREDIT, edge])
+        edges[_WORTH, edge] = worth if waiting else edges[_IDLE_WORTH, edge]
+        nodes[_BACKLOG, ends[edge, 0]] += waiting
+        nodes[_BACKLOG, ends[edge, 1]] += waiting
+    return count
+
+
+@inlined
+def _find_offers(market: _Market, live: Ints) -> None:
+    ends, nodes = market.matcher.ends, market.nodes
+    for edge in live:
+        u, v = ends[edge, 0], ends[edge, 1]
+        surplus = market.edges[_WORTH, edge] - nodes[_PRICE, u] - nodes[_PRICE, v]
+        for node in (u, v):
+            nodes[_SECOND, node] = max(nodes[_SECOND, node], min(surplus, nodes[_BEST, node]))
+            if surplus > nodes[_BEST, node]:
+                nodes[_BEST, node], nodes[_BEST_EDGE, node] = surplus, edge
+    for edge in live:
+        for side in range(2):
+            node, partner = ends[edge, side], ends[edge, 1 - side]
+            rival = nodes[_SECOND if nodes[_BEST_EDGE, partner] == edge else _BEST, partner]
+            offer = market.edges[_WORTH, edge] - nodes[_PRICE, partner] - rival
+            nodes[_OFFER, node] = max(nodes[_OFFER, node], offer)
+
+
+@vectorised
+def _learn(refill: Floats, values: Floats, offers: Floats, step: float) -> None:
+    now, later, levels = values[0], values[1], len(refill)
+    for level in range(1, levels):
+        for node in range(len(offers)):
+            best = max(later[level, node], later[level - 1, node] + offers[node])
+            now[level, node] += step * (best - later[0, node] - now[level, node])
+    for level in range(levels):
+        total = later[level]
+        total[:] = 0.0
+        for reached in range(1, min(level + 2, levels)):
+            chances, worths = refill[level, reached], now[reached]
+            for node in range(len(offers)):
+                total[node] += chances[node] * worths[node]
+
+
 @kernel
-def _priced(m,stock,queues,matching):
-    beta,c,alpha,depth,slow,mix,disc,cin=m.P[0],m.P[1],m.P[2],m.P[3],m.P[4],m.P[5],m.P[6],m.P[7]
-    ends=m.matcher.ends; N=len(stock); E=len(queues)
-    tot=queues.sum()
-    for v in range(N):
-        l=stock[v]
-        m.price[v]=m.U[v,l]-m.U[v,l-1] if l>0 else 1e30
-    m.avg[:]=0
-    for e in range(E):
-        m.avg[ends[e,0]]+=queues[e]; m.avg[ends[e,1]]+=queues[e]
-    for e in range(E):
-        loc=max(m.avg[ends[e,0]],m.avg[ends[e,1]])
-        m.w[e]=m.sc[e]*(queues[e]+(mix*loc**.5+cin)*m.fr[e])**beta if queues[e]>0 else m.P[9]*m.sc[e]*((mix*loc**.5+cin)*m.fr[e])**beta
-        p=m.price[ends[e,0]]+m.price[ends[e,1]]
-        m.matcher.weights[e]=m.w[e]+c-p*(1-disc/(1+loc)**.5) if can_serve(ends,stock,queues,e) else 0
-    m.msg[:]=0
-    for it in range(int(depth)+1):
-        m.best[:]=0
-        for e in range(E):
-            for s in range(2):
-                v,u=ends[e,s],ends[e,1-s]
-                o=m.w[e]-m.price[u]-m.msg[e,1-s]
-                if o>m.best[v,0]: m.best[v,1]=m.best[v,0]; m.best[v,0]=o; m.best[v,2]=e
-                elif o>m.best[v,1]: m.best[v,1]=o
-        for e in range(E):
-            for s in range(2):
-                v=ends[e,s]
-                m.msg[e,s]=m.P[8]*max(0,(m.best[v,1] if m.best[v,2]==e else m.best[v,0])-m.price[v])
-    for v in range(N):
-        a=alpha/(1+slow*m.avg[v]**.5)
-        for l in range(1,m.top[v]+1):
-            m.h[v,l]+=a*(max(m.U[v,l],m.U[v,l-1]+m.best[v,0])-m.U[v,0]-m.h[v,l])
-        for l in range(m.top[v]+1):
-            t=0.
-            for k in range(min(l+1,m.top[v])+1): t+=m.K[v,l,k]*m.h[v,k]
-            m.U[v,l]=t
-    return search_matching(m.matcher,matching)
+def _priced(memory: _Market, stock: Ints, queues: Ints, matching: Flags) -> bool:
+    ends, weights, nodes = memory.matcher.ends, memory.matcher.weights, memory.nodes
+    live = memory.live[: _appraise(memory, stock, queues)]
+    weights[:] = 0.0
+    for edge in live:
+        u, v = ends[edge, 0], ends[edge, 1]
+        if queues[edge]:
+            share = 1 - _DISCOUNT / math.sqrt(1 + max(nodes[_BACKLOG, u], nodes[_BACKLOG, v]))
+            prices = nodes[_PRICE, u] + nodes[_PRICE, v]
+            weights[edge] = memory.edges[_WORTH, edge] - share * prices
+    _find_offers(memory, live)
+    _learn(memory.refill, memory.values, nodes[_OFFER], memory.step)
+    return search_matching(memory.matcher, matching)
+
+
 class Priced(CompiledPolicy):
-    _rule=_priced
-    def __init__(self,switch,beta=1.,c=2.,alpha=.05,depth=1,slow=0,mix=0,disc=0,cin=0,share=1,g=0,att=0,ant=0):
-        super().__init__(switch); N=len(switch.nodes);E=len(switch.edges);B=switch.buffer_size.max()+1
-        from ..lp import availability
-        A=np.array([availability(l,m,b,att*l) for l,m,b in zip(switch.entanglement_rate,switch.decoherence,switch.buffer_size)]); opp=A[switch.endpoints].prod(1); opp/=opp.max()
-        K=np.zeros((N,B,B))
-        for v in range(N):
-            b=switch.buffer_size[v]; K[v,:b+1,:b+1]=refill_matrix(switch.entanglement_rate[v],switch.decoherence[v],b)
-        self._memory=M(new_matcher(switch.endpoints),K,switch.buffer_size.copy(),np.zeros((N,B)),np.zeros((N,B)),np.zeros(N),np.zeros(E),np.zeros((E,2)),np.zeros((N,3)),np.array([beta,c,alpha,depth,slow,mix,disc,cin,share,ant],float),np.zeros(N),opp**-float(g),1-opp)
-    def reset(self,seed=None): self._memory.h[:]=0; self._memory.U[:]=0
+    """``step`` is how fast the values follow the offers."""
+
+    _rule = _priced
+
+    def __init__(self, switch: Switch, step: float = 0.05) -> None:
+        super().__init__(switch)
+        sizes = np.minimum(switch.buffer_size, _TOP_LEVEL).tolist()
+        hardware = list(zip(switch.entanglement_rate, switch.decoherence, sizes, strict=True))
+        levels, nodes = max(sizes) + 1, len(sizes)
+        refill = np.zeros((levels, levels, nodes))
+        for node, (rate, loss, size) in enumerate(hardware):
+            refill[: size + 1, : size + 1, node] = refill_matrix(rate, loss, size)
+
+        # How often an edge is stocked at both ends, relative to the best edge.
+        stocked = np.array([availability(*node, attempt_rate=node[0]) for node in hardware])
+        chances = stocked[switch.endpoints].prod(axis=1)
+        best = chances.max(where=switch.request_rate > 0, initial=0.0) or 1.0
+        chances = np.clip(chances / best, _RAREST, 1.0)
+        edges = np.zeros((4, len(chances)))
+        edges[_SCALE], edges[_CREDIT] = chances**-0.5, _HEAD_START * (1 - chances)
+        edges[_IDLE_WORTH] = _EMPTY_SHARE * edges[_SCALE] * np.sqrt(edges[_CREDIT])
+        edges[_IDLE_WORTH, switch.request_rate == 0] = 0.0
+        self._memory = _Market(
+            new_matcher(switch.endpoints),
+            refill,
+            np.zeros((2, levels, nodes)),
+            edges,
+            np.zeros((6, nodes)),
+            np.zeros(len(chances), np.int64),
+            checks.probability("step", step),
+        )
+
+    def reset(self, seed: int | None = None) -> None:
+        self._memory.values[:] = 0.0

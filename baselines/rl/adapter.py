@@ -9,7 +9,7 @@ from gymnasium import Space, spaces
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from qswitch_gym import checks
+from qswitch_gym import Switch, checks
 from qswitch_gym.arrays import Array, Bools, Floats
 from qswitch_gym.batch import Batch
 from qswitch_gym.files import SwitchLike
@@ -25,6 +25,8 @@ class LockstepVecEnv(VecEnv):
     """Copies that live in one object and are truncated together."""
 
     render_mode = None
+    switch: Switch
+    _batch: Batch
 
     def __init__(self, num_envs: int, width: int, actions: Space[Any], episode_slots: int) -> None:
         super().__init__(num_envs, spaces.Box(-np.inf, np.inf, (width,), np.float32), actions)

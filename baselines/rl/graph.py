@@ -1,1 +1,148 @@
-class GraphAgent: ...
+"""Runs a ``graph-ppo`` agent: a message-passing network scores the edges of any switch.
+
+    message(u <- v) = relu(own(h_u) + other(h_v) + link(x_uv))
+    h_u' = relu(combine(h_u, the largest message, the messages weighted by their share of demand))
+    score(uv) = sqrt(R_uv) + the sum over both ends of sqrt(1 + longest queue) · out(message)
+
+The heaviest matching of the servable edges with a positive score is served, so the agent can
+idle. Neither way of pooling grows with a node's degree.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from qswitch_gym import Switch
+from qswitch_gym.arrays import Array, Flags, Ints
+from qswitch_gym.jit import inlined, kernel, vectorised
+from qswitch_gym.matchings import Matcher, can_serve, new_matcher, search_matching
+
+from ..compiled import CompiledPolicy
+from .encoding import Singles
+from .graph_features import (
+    LINK_FEATURES,
+    NODE_FEATURES,
+    SCALE,
+    SHARE,
+    fill_state,
+    fixed_features,
+)
+from .layers import Layer, affine, take_layers
+
+WIDTH = 32
+
+
+def layer_shapes(width: int) -> dict[str, tuple[int, int]]:
+    """An ``ends`` layer holds ``own`` and ``other`` side by side."""
+    return {
+        "gather_ends": (NODE_FEATURES, 2 * width),
+        "gather_link": (LINK_FEATURES, width),
+        "combine": (NODE_FEATURES + 2 * width, width),
+        "score_ends": (width, 2 * width),
+        "score_link": (LINK_FEATURES, width),
+        "out": (width, 1),
+    }
+
+
+class _Graph(NamedTuple):
+    matcher: Matcher
+    buffer_size: Ints
+    nodes: Singles  # the features, the largest message, the weighted messages
+    links: Singles
+    projected: Singles  # [node]: own(h), other(h)
+    gather_ends: Layer
+    gather_link: Layer
+    combine: Layer
+    score_ends: Layer
+    score_link: Layer
+    out: Layer
+
+
+@inlined
+def _message(layer: Layer, link: Singles, own: Singles, other: Singles) -> None:
+    """Leaves the message in ``layer.out``."""
+    weight, bias, out = layer
+    width = len(out)
+    theirs = other[width:]
+    for unit in range(width):
+        total = bias[unit] + own[unit] + theirs[unit]
+        for feature in range(LINK_FEATURES):
+            total += link[feature] * weight[feature, unit]
+        out[unit] = max(total, np.float32(0))
+
+
+@inlined
+def _project(layer: Layer, inputs: Singles, target: Singles) -> None:
+    affine(Layer(layer.weight, layer.bias, target), inputs)
+
+
+@vectorised
+def _gather(graph: _Graph) -> None:
+    ends, nodes, projected = graph.matcher.ends, graph.nodes, graph.projected
+    message = graph.gather_link.out
+    for node in range(len(nodes)):
+        _project(graph.gather_ends, nodes[node, :NODE_FEATURES], projected[node])
+        nodes[node, NODE_FEATURES:] = 0.0
+    for edge in range(len(ends)):
+        for side in range(2):
+            node, link = ends[edge, side], graph.links[edge, side]
+            _message(graph.gather_link, link, projected[node], projected[ends[edge, 1 - side]])
+            largest = nodes[node, NODE_FEATURES:]
+            weighted, share = nodes[node, NODE_FEATURES + len(message) :], link[SHARE]
+            for unit in range(len(message)):
+                largest[unit] = max(largest[unit], message[unit])
+            for unit in range(len(message)):
+                weighted[unit] += share * message[unit]
+    hidden = graph.combine.out
+    for node in range(len(nodes)):
+        affine(graph.combine, nodes[node])
+        for unit in range(len(hidden)):
+            hidden[unit] = max(hidden[unit], np.float32(0))
+        _project(graph.score_ends, hidden, projected[node])
+
+
+@vectorised
+def _score(graph: _Graph, edge: int, waiting: int) -> float:
+    ends, projected, message = graph.matcher.ends, graph.projected, graph.score_link.out
+    score = math.sqrt(waiting)
+    for side in range(2):
+        node, partner = ends[edge, side], ends[edge, 1 - side]
+        _message(graph.score_link, graph.links[edge, side], projected[node], projected[partner])
+        total = graph.out.bias[0]
+        for unit in range(len(message)):
+            total += message[unit] * graph.out.weight[unit, 0]
+        score += total / graph.nodes[node, SCALE]
+    return score
+
+
+@kernel
+def _scored_matching(memory: _Graph, stock: Ints, queues: Ints, matching: Flags) -> bool:
+    ends, weights, gathered = memory.matcher.ends, memory.matcher.weights, False
+    for edge in range(len(queues)):
+        weights[edge] = 0.0
+        if can_serve(ends, stock, queues, edge):
+            if not gathered:
+                fill_state(ends, memory.buffer_size, stock, queues, memory.nodes, memory.links)
+                _gather(memory)
+                gathered = True
+            weights[edge] = _score(memory, edge, queues[edge])
+    return search_matching(memory.matcher, matching)
+
+
+class GraphAgent(CompiledPolicy):
+    _rule = _scored_matching
+
+    def __init__(self, switch: Switch, weights: Mapping[str, Array]) -> None:
+        super().__init__(switch)
+        width = np.size(weights.get("combine.bias", ()))
+        nodes, links = fixed_features(switch)
+        self._memory = _Graph(
+            new_matcher(switch.endpoints),
+            switch.buffer_size.copy(),
+            np.pad(nodes, ((0, 0), (0, 2 * width))),
+            links,
+            np.zeros((len(nodes), 2 * width), np.float32),
+            *take_layers(weights, layer_shapes(width)),
+        )

@@ -69,7 +69,7 @@ def train(
         with progress_bar(algo, progress, total=total, unit="step", unit_scale=True) as bar:
             judge = _judge([target] if target else learner.held_out(), algo, total)
             keeper = Keeper(folder, description, learner.export, judge, bar)
-            model = learner.build(target, seed)
+            model = learner.build(target, seed, total)
             if earlier:
                 keeper.restore(model)
                 model.set_random_seed(seed + model.num_timesteps)  # no replay of old arrivals

@@ -1,4 +1,4 @@
-"""One module for each algorithm, with ``STEPS``, ``build(switch, seed)`` and ``export(model)``."""
+"""One module for each algorithm, with ``STEPS``, ``build(switch, seed, steps)`` and ``export(model)``."""
 
 from collections.abc import Iterable
 

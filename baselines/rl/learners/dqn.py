@@ -20,12 +20,12 @@ from qswitch_gym.actions import indexed_matchings
 from qswitch_gym.arrays import Array
 
 from ..adapter import SwitchVecEnv
+from ..coaching import DISCOUNT, Coach
 from ..encoding import feature_count
 from ..mlp import LAYERS
 from . import export_layers
 
 STEPS = 2_000_000
-_VALUE_SCALE = 10.0  # values are of this order, a fresh network's outputs of order 1
 
 
 class _MaskedNetwork(QNetwork):
@@ -46,7 +46,7 @@ class _MaskedNetwork(QNetwork):
         allowed = (features == 0).float() @ self._needs == 0
         advantages = self.q_net(features).masked_fill(~allowed, -1e6)
         best = advantages.max(dim=1, keepdim=True).values
-        values: torch.Tensor = _VALUE_SCALE * self.value_net(features) + advantages - best
+        values: torch.Tensor = self.value_net(features) + advantages - best
         return values
 
 
@@ -64,34 +64,39 @@ class _MaskedDQN(DQN):
         self, learning_starts: int, action_noise: Any = None, n_envs: int = 1
     ) -> tuple[Array, Array]:
         """Each copy explores by itself, among the allowed actions."""
-        assert isinstance(self.env, SwitchVecEnv)
         assert isinstance(self._last_obs, np.ndarray)
         greedy, _ = self.policy.predict(self._last_obs, deterministic=True)
-        masks = self.env.action_masks()
+        assert self.env is not None
+        masks = np.array(self.env.env_method("action_masks"))
         random = (masks * (1 + np.random.random(masks.shape))).argmax(axis=1)
         actions = np.where(np.random.random(n_envs) < self.exploration_rate, random, greedy)
         return actions, actions
 
 
-def build(switch: Switch, seed: int) -> DQN:
-    return _MaskedDQN(
+def build(switch: Switch, seed: int, steps: int) -> DQN:
+    coach = Coach(SwitchVecEnv(switch))
+    model = _MaskedDQN(
         _MaskedPolicy,
-        SwitchVecEnv(switch),
+        coach,
         policy_kwargs={"switch": switch},
         learning_rate=LinearSchedule(2e-3, 0.0, 1.0),
         buffer_size=500_000,
         learning_starts=4_096,
         batch_size=1024,
-        gamma=0.99,
+        gamma=DISCOUNT,
         n_steps=5,
         train_freq=1,
-        target_update_interval=4_096,
+        target_update_interval=2_048,
         exploration_initial_eps=0.5,
         exploration_final_eps=0.03,
         exploration_fraction=0.3,
         seed=seed,
         device="cpu",
     )
+    network = model.q_net
+    assert isinstance(network, _MaskedNetwork)
+    coach.critic = network.value_net
+    return model
 
 
 def export(model: DQN) -> dict[str, Array]:

@@ -1,5 +1,7 @@
 """MaskablePPO over the indexed matchings."""
 
+from typing import Any
+
 from sb3_contrib import MaskablePPO
 from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecEnv
@@ -8,29 +10,31 @@ from qswitch_gym import Switch
 from qswitch_gym.arrays import Array
 
 from ..adapter import SwitchVecEnv
+from ..coaching import DISCOUNT, Coach
 from ..mlp import LAYERS
 from . import export_layers
 
 STEPS = 2_000_000
 
 
-def build(switch: Switch, seed: int) -> MaskablePPO:
-    return on_env(SwitchVecEnv(switch), seed)
+def build(switch: Switch, seed: int, steps: int) -> MaskablePPO:
+    coach = Coach(SwitchVecEnv(switch))
+    model = on_env(coach, seed)
+    coach.critic = model.policy.predict_values
+    return model
 
 
-def on_env(env: VecEnv, seed: int) -> MaskablePPO:
-    return MaskablePPO(
-        "MlpPolicy",
-        env,
-        learning_rate=LinearSchedule(2e-3, 0.0, 1.0),
-        n_steps=64,
-        batch_size=2048,
-        n_epochs=4,
-        gamma=0.995,
-        gae_lambda=0.9,
-        seed=seed,
-        device="cpu",
-    )
+def on_env(env: VecEnv, seed: int, policy: Any = "MlpPolicy", **changes: Any) -> MaskablePPO:
+    settings: dict[str, Any] = {
+        "learning_rate": LinearSchedule(2e-3, 0.0, 1.0),
+        "n_steps": 64,
+        "batch_size": 2048,
+        "n_epochs": 4,
+        "gamma": DISCOUNT,
+        "gae_lambda": 0.9,
+        "ent_coef": 0.003,
+    }
+    return MaskablePPO(policy, env, seed=seed, device="cpu", **(settings | changes))
 
 
 def export(model: MaskablePPO) -> dict[str, Array]:

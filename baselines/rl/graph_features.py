@@ -1,0 +1,64 @@
+"""What the graph network reads. Stored agents depend on the order of these features.
+
+Queues enter relative to the longest one at a node, and demand relative to the node's supply,
+so the features mean the same on a switch of any size and at any backlog.
+"""
+
+import math
+
+import numpy as np
+
+from qswitch_gym import Switch
+from qswitch_gym.arrays import Floats, Ints
+from qswitch_gym.jit import kernel
+
+from ..lp.bound import node_demand
+from ..lp.reference_chain import availability
+from .encoding import Singles
+
+NODE_FEATURES, LINK_FEATURES = 12, 5
+_FIXED_NODE_FEATURES = 7
+SCALE = 11  # the node feature 1 / sqrt(1 + its longest queue)
+SHARE, RELATIVE, WAITING = 0, 2, 4  # link features
+
+
+def fixed_features(switch: Switch) -> tuple[Singles, Singles]:
+    """Node features, and link features as [edge, side], with the parts of the state left at 0.
+
+    A link is an edge as one of its ends sees it.
+    """
+    supply, loss, sizes = switch.entanglement_rate, switch.decoherence, switch.buffer_size
+    demand = node_demand(switch) / max(switch.swap_success, 1e-9)
+    stocked = [availability(*node, node[0]) for node in zip(supply, loss, sizes, strict=True)]
+    strain = np.minimum(demand / np.maximum(supply, 1e-9), 1.5)
+    nodes = np.zeros((len(supply), NODE_FEATURES), np.float32)
+    memory = np.log(loss + 0.003) / 6
+    columns = [supply, loss, memory, 1 / np.minimum(sizes, 10), stocked, strain, strain**4 / 2]
+    nodes[:, :_FIXED_NODE_FEATURES] = np.transpose(columns)
+    links = np.zeros((len(switch.edges), 2, LINK_FEATURES), np.float32)
+    rates: Floats = switch.request_rate[:, None]
+    links[:, :, SHARE] = rates / np.maximum(node_demand(switch)[switch.endpoints], 1e-12)
+    links[:, :, 1] = np.minimum(rates / np.maximum(supply[switch.endpoints], 1e-9), 1.5)
+    return nodes, links
+
+
+@kernel
+def fill_state(
+    ends: Ints, buffer_size: Ints, stock: Ints, queues: Ints, nodes: Singles, links: Singles
+) -> None:
+    nodes[:, SCALE] = 0.0
+    for edge, waiting in enumerate(queues):
+        for node in ends[edge]:
+            nodes[node, SCALE] = max(nodes[node, SCALE], waiting)
+    for node, level in enumerate(stock):
+        nodes[node, 7] = level > 0
+        nodes[node, 8] = 1 / (1 + level)
+        nodes[node, 9] = level / buffer_size[node]
+        nodes[node, 10] = level == buffer_size[node]
+        nodes[node, SCALE] = 1 / math.sqrt(1 + nodes[node, SCALE])
+    for edge, waiting in enumerate(queues):
+        root = math.sqrt(waiting)
+        for side in range(2):
+            links[edge, side, RELATIVE] = root * nodes[ends[edge, side], SCALE]
+            links[edge, side, 3] = root * nodes[ends[edge, 1 - side], SCALE]
+            links[edge, side, WAITING] = waiting > 0

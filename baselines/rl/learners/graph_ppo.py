@@ -1,0 +1,103 @@
+"""``graph-ppo``: an imitation of ``priced``, then MaskablePPO, on many small switches at once.
+
+While it trains, the agent draws a matching with a probability that rises with the sum of its
+edges' scores. The most likely one is the heaviest matching, which the stored agent serves.
+"""
+
+import functools
+
+import numpy as np
+import torch
+from sb3_contrib import MaskablePPO
+from stable_baselines3.common.utils import LinearSchedule
+
+from qswitch_gym import Switch
+from qswitch_gym.arrays import Array
+
+from ...bench.limit import carried_factor
+from ...myopic.priced import Priced
+from ...progress import progress_bar
+from ...random_switches import MOST_NODES, random_switch
+from ..coaching import Coach
+from ..graph_env import MATCHINGS, MixedVecEnv, embedded
+from . import export_layers, ppo
+from .graph_network import GraphPolicy
+
+STEPS = 2_000_000
+_POOL_SEED, _HELD_OUT_SEED = 2**33, 2**34
+_LOADS = (0.6, 0.95)  # of what `priced` carries
+
+
+def _draw_loaded(count: int, seed: int) -> list[Switch]:
+    rng, switches = np.random.default_rng(seed), []
+    for _ in progress_bar("drawing switches", iterable=range(count)):
+        switch = random_switch(rng, fragile=rng.random() < 0.75)
+        limit = carried_factor(switch, Priced(switch), 10_000, seed)
+        switches.append(switch.scaled(min(limit, 1 / switch.request_rate.max()) * rng.uniform(*_LOADS)))
+    return switches
+
+
+@functools.cache
+def held_out() -> list[Switch]:
+    return _draw_loaded(48, _HELD_OUT_SEED)
+
+
+def build(switch: Switch | None, seed: int, steps: int) -> MaskablePPO:
+    """A switch that is too large to train on only chooses the best checkpoint."""
+    if switch is not None and len(switch.nodes) <= MOST_NODES:
+        pool = [switch]
+    else:
+        pool = _draw_loaded(int(np.clip(steps // 2_000, 8, 1024)), _POOL_SEED + seed)
+    coach = Coach(MixedVecEnv(pool), draws=3)
+    changes = {"learning_rate": LinearSchedule(3e-4, 0.0, 1.0), "n_epochs": 2, "ent_coef": 0.0}
+    model = ppo.on_env(coach, seed, GraphPolicy, **changes)
+    coach.critic = model.policy.predict_values
+    return model
+
+
+def imitate(model: MaskablePPO, steps: int) -> None:
+    """Fit the policy to the choices of ``priced``, on a fifth as many slots as PPO will see."""
+    assert isinstance(model.env, Coach)
+    env = model.env.venv
+    assert isinstance(env, MixedVecEnv)
+    observed, masks, choices = _demonstrations(env, max(steps // 5, 2_000))
+    batch, rounds = 512, 1 + 6 * len(choices) // 512
+    optimiser = torch.optim.Adam(model.policy.parameters())
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 5e-3, total_steps=rounds + 4)
+    for _ in progress_bar("imitating priced", iterable=range(rounds)):
+        rows = np.random.randint(len(choices), size=batch)
+        chances = model.policy.get_distribution(torch.from_numpy(observed[rows]), masks[rows])
+        optimiser.zero_grad()
+        torch.autograd.backward(-chances.log_prob(torch.from_numpy(choices[rows])).mean())
+        torch.nn.utils.clip_grad_norm_(model.policy.parameters(), 1.0)
+        optimiser.step()
+        schedule.step()
+
+
+def _demonstrations(env: MixedVecEnv, count: int) -> tuple[Array, Array, Array]:
+    row_of = {row.tobytes(): index for index, row in enumerate(MATCHINGS)}
+    parts: list[tuple[Array, Array, Array]] = []
+    slots = min(600, 50 + count // 200)
+    for _ in range(max(1, 3 * count // (slots * env.num_envs))):
+        observed = env.reset()
+        teachers = [Priced(embedded(switch)) for switch in env.switches]
+        stock, queues = env.state()
+        # Half start with long queues, where the prices matter most.
+        demanded = env.switch.request_rate.reshape(queues.shape) > 0
+        lengths = np.random.exponential(size=queues.shape) * 300 ** np.random.rand(len(queues), 1)
+        queues[::2] = (lengths * demanded)[::2]
+        for slot in range(slots):
+            states = zip(teachers, stock, queues, strict=True)
+            chosen = [p.act({"entanglement": held, "requests": waiting}) for p, held, waiting in states]
+            actions, masks = np.array([row_of[row.tobytes()] for row in chosen]), env.action_masks()
+            if slot >= slots // 3:  # the teachers' prices have settled
+                kept = masks[:, 1:].any(axis=1) & (slot % 2 == 0)
+                parts.append((observed[kept], masks[kept], actions[kept]))
+            observed = np.asarray(env.step(actions)[0])
+    first, second, third = map(np.concatenate, zip(*parts, strict=True))
+    return first, second, third
+
+
+def export(model: MaskablePPO) -> dict[str, Array]:
+    assert isinstance(model.policy, GraphPolicy)
+    return export_layers(model.policy.network.actor.items())
