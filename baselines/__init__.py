@@ -6,11 +6,11 @@ from .lazy import lazy_exports
 
 if TYPE_CHECKING:
     from . import lp, mdp, rl
+    from .bench.comparison import compare
     from .bench.evaluation import Evaluation, evaluate
-    from .bench.table import load_results
     from .bench.limit import stability_limit
     from .bench.statistics import Estimate
-    from .bench.comparison import compare
+    from .bench.table import load_results
     from .policy import Policy, PolicyError, make_policy, policy_names
 
 __all__ = [

@@ -81,7 +81,7 @@ def switch_record(switch: Switch) -> dict[str, Any]:
 
 def switch_from_record(record: dict[str, Any]) -> Switch:
     """The switch of ``switch_record``, with positions for labels."""
-    arguments = record | {"nodes": range(len(record["nodes"]))}
+    arguments: dict[str, Any] = record | {"nodes": range(len(record["nodes"]))}
     if not isinstance(record["arrivals"], str):
         arguments["arrivals"] = dict(record["arrivals"])
     return Switch(**arguments)

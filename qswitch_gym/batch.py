@@ -36,7 +36,9 @@ class Batch:
         self._advance = Bound(advance_all, model, self.world, self.actions.matchings)
         self._reward = reward if callable(reward) else checks.choice("reward", reward, REWARD_ROWS)
         self._copies: int | slice = slice(None) if shape else 0
-        self.world.keys[:] = np.random.SeedSequence().generate_state(len(self.world.keys), np.uint64)
+        self.world.keys[:] = np.random.SeedSequence().generate_state(
+            len(self.world.keys), np.uint64
+        )
 
     def observation_space(self) -> spaces.Dict:
         longest = np.iinfo(np.int64).max - 1  # Box.sample adds 1

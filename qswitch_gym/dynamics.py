@@ -67,7 +67,9 @@ def build_model(switch: Switch, factor: float = 1.0) -> Model:
 def empty_world(switch: Switch, copies: int) -> World:
     nodes, edges = len(switch.nodes), len(switch.edges)
     limits.check_limit("copies", copies, limits.COPIES)
-    limits.check_limit("nodes and edges in all copies", copies * (nodes + edges), limits.COPY_ENTRIES)
+    limits.check_limit(
+        "nodes and edges in all copies", copies * (nodes + edges), limits.COPY_ENTRIES
+    )
     return World(
         np.zeros((copies, nodes), np.int64),
         np.zeros((copies, edges), np.int64),

@@ -63,12 +63,12 @@ def _compile(function: F, **options: Any) -> F:
             sources |= getattr(callee, "sources", set())
     digest = hashlib.sha256(b"".join(sorted(map(_digest, sources | {__file__}))))
     function.__qualname__ += f"_{digest.hexdigest()[:8]}"
-    options = {"nogil": True, "error_model": "numpy", "_nrt": False} | options
+    settings: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False} | options
     try:
-        compiled = numba.njit(cache=True, **options)(function)
+        compiled = numba.njit(cache=True, **settings)(function)
     except RuntimeError:  # no writable cache folder
-        compiled = numba.njit(**options)(function)
-    compiled.sources = sources
+        compiled = numba.njit(**settings)(function)
+    vars(compiled)["sources"] = sources
     return cast(F, compiled)
 
 

@@ -47,7 +47,9 @@ class QuantumSwitchVectorEnv(VectorEnv[Any, Any, Array]):
         mode = checks.choice("autoreset_mode", name, _AUTORESET_MODES)
         self.metadata = self.metadata | {"autoreset_mode": mode}
         endless = max_episode_steps in (None, -1)
-        self._length = None if endless else checks.integer("max_episode_steps", max_episode_steps, 1)
+        self._length = (
+            None if endless else checks.integer("max_episode_steps", max_episode_steps, 1)
+        )
         self._batch = Batch(switch, (self.num_envs,), action_mode, reward, strict)
         self.switch = self._batch.switch
         self.single_action_space = self._batch.actions.space

@@ -123,7 +123,11 @@ def _traces(axes: Any, rows: Sequence[Row], styles: Styles) -> None:
 
 def _cost(axes: Any, rows: Sequence[Row], styles: Styles) -> None:
     seconds = [
-        float(np.median([r.evaluation.decision_seconds for r in rows if r.evaluation and r.policy == name]))
+        float(
+            np.median(
+                [r.evaluation.decision_seconds for r in rows if r.evaluation and r.policy == name]
+            )
+        )
         for name in styles
     ]
     _bars(axes, styles, [1e6 * value for value in seconds], list(map(microseconds, seconds)))

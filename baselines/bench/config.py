@@ -63,15 +63,17 @@ class Config:
     limit_slots: int | None
 
     def cells(self) -> list[Cell]:
+        runs: list[tuple[int | str, int]]
         runs = [(load, seed) for load in range(len(self.loads)) for seed in self.seeds]
         limits = [(LIMIT, seed) for seed in self.seeds[:_LIMIT_SEEDS] if self.limits]
         return [
             Cell(index, position, load, seed)
             for index, scenario in enumerate(self.scenarios)
             for position, policy in enumerate(self.policies)
-            for load, seed in (*runs, *limits)
+            for load, seed in [*runs, *limits]
             # `optimal` is solved for one load, and no demand has no limit.
-            if load != LIMIT or (policy.built_in != "optimal" and scenario.switch.request_rate.any())
+            if load != LIMIT
+            or (policy.built_in != "optimal" and scenario.switch.request_rate.any())
         ]
 
     def record(self, digests: bool = True) -> dict[str, Any]:

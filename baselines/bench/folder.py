@@ -48,7 +48,9 @@ def _differences(stored: dict[str, Any], manifest: dict[str, Any]) -> list[str]:
     def section(name: str) -> dict[str, Any]:
         return stored[name] if isinstance(stored.get(name), dict) else {}
 
-    found = [key for key, value in manifest["config"].items() if section("config").get(key) != value]
+    found = [
+        key for key, value in manifest["config"].items() if section("config").get(key) != value
+    ]
     if section("versions").get("qswitch-gym") != manifest["versions"].get("qswitch-gym"):
         found.append("the version of qswitch-gym")
     return found

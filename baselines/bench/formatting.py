@@ -61,7 +61,9 @@ def table(rows: Sequence[Row], left_out: Sequence[str] = ()) -> list[list[str]]:
     if not lines:
         return []
     names = [n for n in lines[0] if n not in left_out and any(line[n] for line in lines)]
-    if len(lines) == 1 or any(row.built_in == "optimal" and row.policy == row.reference for row in rows):
+    if len(lines) == 1 or any(
+        row.built_in == "optimal" and row.policy == row.reference for row in rows
+    ):
         names = [name for name in names if not name.startswith("minus ")]
     return [names, *([line[name] for name in names] for line in lines)]
 

@@ -17,10 +17,15 @@ from .simulation import Simulation
 MOST_FRAMES = 2_000  # Pillow holds them all in memory
 
 
-def record_gif(policy: Any, switch: Switch, path: Path, slots: int, warm_up: int, seed: int) -> None:
+def record_gif(
+    policy: Any, switch: Switch, path: Path, slots: int, warm_up: int, seed: int
+) -> None:
     if path.suffix.lower() != ".gif":
         raise InputError(f"out is {show(str(path))}; it must end in .gif")
-    slots, warm_up = checks.integer("slots", slots, 1, MOST_FRAMES), checks.integer("warm-up", warm_up)
+    slots, warm_up = (
+        checks.integer("slots", slots, 1, MOST_FRAMES),
+        checks.integer("warm-up", warm_up),
+    )
     simulation = Simulation(switch, specs.build(policy, switch), [seed], waits_from=-1)
     simulation.run_timed(warm_up)
     viewer = Viewer(switch, "rgb_array", ["rgb_array"])
@@ -32,5 +37,4 @@ def record_gif(policy: Any, switch: Switch, path: Path, slots: int, warm_up: int
 
     pictures = frames()
     with replacing(path) as draft:
-        timing = {"duration": 1000 // RENDER_FPS, "loop": 0}
-        next(pictures).save(draft, save_all=True, append_images=pictures, **timing)
+        next(pictures).save(draft, save_all=True, append_images=pictures, duration=1000 // RENDER_FPS, loop=0)

@@ -52,5 +52,7 @@ def _write_csv(frame: pd.DataFrame, path: Path) -> None:
 
     with replacing(path) as draft:
         # The byte-order mark makes Excel read UTF-8; plain ASCII goes without, for other readers.
-        text = frame.map(as_text).to_csv(index=False, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+        text = frame.map(as_text).to_csv(
+            index=False, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC
+        )
         draft.write_bytes(text.encode("ascii" if text.isascii() else "utf-8-sig", "replace"))

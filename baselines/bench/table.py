@@ -120,7 +120,9 @@ def _pair(rows: list[Row]) -> None:
     """The reference is ``max-weight`` where that is stable, else the first stable policy."""
     runs = [(row, row.evaluation) for row in rows if row.evaluation]
     bounded = [(row, run) for row, run in runs if run.stable is not False]
-    ranked = sorted(bounded, key=lambda pair: (not pair[1].stable, pair[0].built_in != "max-weight"))
+    ranked = sorted(
+        bounded, key=lambda pair: (not pair[1].stable, pair[0].built_in != "max-weight")
+    )
     optimal = next((run for row, run in bounded if row.built_in == "optimal"), None)
     for row, run in runs if ranked else ():
         row.reference, row.difference = ranked[0][0].policy, run.minus(ranked[0][1])

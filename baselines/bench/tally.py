@@ -61,7 +61,9 @@ def _depart(model: Model, world: World, tally: Tally, copy: int, edge: int, slot
     if came >= tally.waits_from:
         wait = slot - came
         if wait > _EXACT:
-            wait = min(_BINS - 1, _EXACT + math.ceil(math.log(wait / _EXACT) / math.log(_BIN_RATIO)))
+            wait = min(
+                _BINS - 1, _EXACT + math.ceil(math.log(wait / _EXACT) / math.log(_BIN_RATIO))
+            )
         tally.waits[copy, wait] += 1
 
 

@@ -55,7 +55,9 @@ def _describe(analysis: Analysis) -> None:
         covers = "covers" if analysis.load < share else "does not cover"
         lines.append([f"{policy} guarantee", f"{share:.3f} of capacity, which {covers} this load"])
     if nodes:
-        lines.append(["bottleneck nodes", f"{', '.join(nodes[:_LISTED])}{more} of supply in demand"])
+        lines.append(
+            ["bottleneck nodes", f"{', '.join(nodes[:_LISTED])}{more} of supply in demand"]
+        )
         lines.append(["limited by", _CAUSES[analysis.bottleneck_kind]])
     print(f"{analysis.scenario} {_ANSWERS[analysis.carries]}.")
     print_table(lines, "<")

@@ -51,7 +51,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("scenarios", nargs="*", metavar="SCENARIO", help=f"{_SCENARIO} (default: k4 fragile-path)")
     add("--policy", action="append", help=f"{_POLICY}; repeatable (default: all that fit)")
     add("--load", action="extend", nargs="+", type=load,
-        help="fractions of capacity, or 'own' for the scenario's rates (default: 0.5 own)")  # fmt: skip
+        help="of capacity, or 'own' for the scenario's rates (default: 0.5 own)")  # fmt: skip
     add("--slots", type=count, default=50_000, help="per replication (default: %(default)s)")
     add("--replications", type=count, default=8, help="(default: %(default)s)")
     add("--seed", type=count, default=0, help="of the first replication (default: %(default)s)")
@@ -68,7 +68,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--plot", nargs="?", const="capacity.png", metavar="FILE",
         help="draw a two-edge slice of the capacity region (default: %(const)s)")  # fmt: skip
     add("--edges", nargs=2, type=count, metavar="INDEX",
-        help="the slice's edges, counted from 0 (default: the busiest at the bottleneck)")  # fmt: skip
+        help="the slice's edges, from 0 (default: the busiest at the bottleneck)")  # fmt: skip
     add("--max-states", type=count, help="the size limit of the exact solver (default: 100000)")
 
     add = command("train", "train an agent that `bench` can take")

@@ -2,12 +2,10 @@
 
 import bisect
 
-import numpy as np
-
 from qswitch_gym import InputError, Switch, checks, limits, load_switch
 from qswitch_gym.files import SwitchLike
 
-from .reference_chain import availability
+from .reference_chain import busy_availability
 
 SCALES = {"lp1": 1.0, "lp2": 2 / 3}  # the factor that each puts on its LP's solution
 
@@ -42,6 +40,5 @@ def smallest_buffer(switch: SwitchLike, wanted: float, policy: str = "lp1") -> i
 
 def _with_buffers(switch: Switch, policy: str, sizes: list[int]) -> float:
     scale = checks.choice("policy with a guarantee", policy, SCALES)
-    nodes = zip(switch.entanglement_rate, switch.decoherence, sizes, strict=True)
-    ready = np.array([availability(rate, loss, size, scale * rate) for rate, loss, size in nodes])
+    ready = busy_availability(switch, sizes, scale)
     return scale * max(0.0, float(ready[switch.endpoints].sum(axis=1).min()) - 1)

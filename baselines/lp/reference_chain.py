@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from qswitch_gym import TooLargeError, checks
+from qswitch_gym import Switch, TooLargeError, checks
 from qswitch_gym.arrays import Floats
 from qswitch_gym.switch import check_buffer_size
 
@@ -40,6 +40,12 @@ def availability(
     if isinstance(buffer_size, float) and buffer_size == math.inf:
         return _unlimited(*rates)
     return _available(*rates, check_buffer_size("buffer_size", buffer_size))
+
+
+def busy_availability(switch: Switch, sizes: list[int], effort: float = 1.0) -> Floats:
+    """Each node's availability when it attempts service at ``effort`` times its supply."""
+    nodes = zip(switch.entanglement_rate.tolist(), switch.decoherence.tolist(), sizes, strict=True)
+    return np.array([_available(rate, loss, effort * rate, size) for rate, loss, size in nodes])
 
 
 def _checked(supply: float, decoherence: float, attempt: float) -> tuple[float, float, float]:

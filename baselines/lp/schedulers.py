@@ -51,7 +51,9 @@ class _LpScheduler(CompiledPolicy):
         # A vertex has fewer than two edges for each node, and a matching for each edge.
         rows = min(len(switch.edges), 2 * len(switch.nodes)) + 1
         matchings = np.zeros((rows, len(switch.edges)), np.int8)
-        self._memory = _Plan(matchings, np.ones(rows), np.zeros(1, np.uint64), np.zeros(2, np.int64))
+        self._memory = _Plan(
+            matchings, np.ones(rows), np.zeros(1, np.uint64), np.zeros(2, np.int64)
+        )
         self._mixtures: dict[bytes, Decomposition] = {}
         self.reset()
 

@@ -24,8 +24,8 @@ def can_bind(entanglement_rate: Floats) -> bool:
 
 
 def edges_inside(ends: Ints, nodes: frozenset[int]) -> Bools:
-    inside: Bools = np.isin(ends, list(nodes)).all(axis=1)
-    return inside
+    inside = np.isin(ends, list(nodes))
+    return inside[:, 0] & inside[:, 1]
 
 
 def violated_sets(ends: Ints, rates: Floats) -> list[frozenset[int]]:

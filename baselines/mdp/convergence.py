@@ -62,7 +62,9 @@ def _runner(sweep: Sweep) -> Iterator[Callable[[float, int], tuple[float, float,
         count, lower, upper = 0, -np.inf, np.inf
         while upper - lower > gap and count < most_sweeps:
             list(threads.map(lambda share: multiply(sweep.kernel, *arrays, *share), levels))
-            lows, highs = zip(*threads.map(lambda share: maximise(sweep, *share), rows), strict=True)
+            lows, highs = zip(
+                *threads.map(lambda share: maximise(sweep, *share), rows), strict=True
+            )
             count, lower, upper = count + 1, min(lows), max(highs)
         return lower, upper, count
 

@@ -29,7 +29,8 @@ def occupancy_gain(
     matrices, table = node_matrices(switch), listed_matchings(switch)
 
     problem = pulp.LpProblem("occupancy", pulp.LpMinimize)
-    shares, rewards = [], []
+    shares: list[Any] = []
+    rewards = []
     balance: list[list[Any]] = [[] for _ in states]
     for (origin, state), matching in itertools.product(enumerate(states), table):
         left = np.array(state)

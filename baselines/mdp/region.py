@@ -95,7 +95,9 @@ def _search(switch: Switch, tolerance: float) -> tuple[float, float, Floats]:
             gain = converge(model.sweep, precision, _MOST_SWEEPS)[1] * top
             if gain < upper:
                 upper, best = gain, weights
-            master.add_dense_columns(0.0, np.append(rates.of_best_policy(tolerance) / size, 1)[None])
+            master.add_dense_columns(
+                0.0, np.append(rates.of_best_policy(tolerance) / size, 1)[None]
+            )
             lower = float(master.solve()[0])
             gap = (upper - lower) / upper
             if gap <= tolerance:
@@ -125,8 +127,7 @@ class _ServiceRates:
         if not _settle(model.sweep, self._forward, *arrays, tolerance / 20):
             raise SolverError(f"the buffers do not settle in {_MOST_SWEEPS:,} slots")
         uses = np.bincount(self._choices, self._shares, len(model.heaviest))
-        rates: Floats = uses @ model.matchings[model.heaviest]
-        return rates
+        return np.asarray(uses @ model.matchings[model.heaviest], float)
 
 
 @kernel

@@ -69,7 +69,9 @@ def new_sweep(matrices: Sequence[Floats], options: Sequence[Outcomes], costly: i
     strides = [math.prod(levels[axis + 1 :]) * (size > 1) for axis, size in enumerate(levels)]
     live = np.array(levels) > 1
     bits = live * (1 << np.cumsum(live))
-    split = max((axis for axis in range(len(levels)) if math.prod(levels[axis:]) >= _ROW), default=0)
+    split = max(
+        (axis for axis in range(len(levels)) if math.prod(levels[axis:]) >= _ROW), default=0
+    )
 
     def tabulate(axes: range) -> tuple[Ints, Floats]:
         zeros, costs = np.zeros(1, np.int64), np.zeros(1)
@@ -81,7 +83,9 @@ def new_sweep(matrices: Sequence[Floats], options: Sequence[Outcomes], costly: i
 
     row_zeros, row_costs = tabulate(range(split))
     column_zeros, column_costs = tabulate(range(split, len(levels)))
-    needs = [sum(bits[list({a for axes, _ in option for a in axes})].tolist()) for option in options]
+    needs = [
+        sum(bits[list({a for axes, _ in option for a in axes})].tolist()) for option in options
+    ]
     flat = list(itertools.chain(*options))
     shifts = np.array([sum(strides[axis] for axis in axes) for axes, _ in flat])
     padding = len(column_zeros)
@@ -120,7 +124,9 @@ def multiply(
 def option_value(sweep: Sweep, option: int, state: int) -> float:
     value: float = sweep.rewards[option]
     for outcome in range(sweep.outcomes[option], sweep.outcomes[option + 1]):
-        value += sweep.chances[outcome] * sweep.expected[sweep.padding + state - sweep.shifts[outcome]]
+        value += (
+            sweep.chances[outcome] * sweep.expected[sweep.padding + state - sweep.shifts[outcome]]
+        )
     return value
 
 

@@ -24,7 +24,7 @@ from qswitch_gym.jit import inlined, kernel, vectorised
 from qswitch_gym.matchings import Matcher, new_matcher, search_matching
 
 from ..compiled import CompiledPolicy
-from ..lp.reference_chain import availability
+from ..lp.reference_chain import busy_availability
 from ..stock import refill_matrix
 
 _TOP_LEVEL = 31  # more stock than this is priced like this much
@@ -128,15 +128,14 @@ class Priced(CompiledPolicy):
     def __init__(self, switch: Switch, step: float = 0.05) -> None:
         super().__init__(switch)
         sizes = np.minimum(switch.buffer_size, _TOP_LEVEL).tolist()
-        hardware = list(zip(switch.entanglement_rate, switch.decoherence, sizes, strict=True))
+        hardware = zip(switch.entanglement_rate, switch.decoherence, sizes, strict=True)
         levels, nodes = max(sizes) + 1, len(sizes)
         refill = np.zeros((levels, levels, nodes))
         for node, (rate, loss, size) in enumerate(hardware):
             refill[: size + 1, : size + 1, node] = refill_matrix(rate, loss, size)
 
         # How often an edge is stocked at both ends, relative to the best edge.
-        stocked = np.array([availability(*node, attempt_rate=node[0]) for node in hardware])
-        chances = stocked[switch.endpoints].prod(axis=1)
+        chances = busy_availability(switch, sizes)[switch.endpoints].prod(axis=1)
         best = chances.max(where=switch.request_rate > 0, initial=0.0) or 1.0
         chances = np.clip(chances / best, _RAREST, 1.0)
         edges = np.zeros((4, len(chances)))

@@ -44,7 +44,9 @@ class Coach(VecEnvWrapper):
     def _start_some_long(self) -> Singles:
         env = self._env
         queues = env._batch.world.queues.reshape(self.num_envs, -1)
-        demanded = np.broadcast_to(env.switch.request_rate.reshape(-1, queues.shape[1]), queues.shape)
+        demanded = np.broadcast_to(
+            env.switch.request_rate.reshape(-1, queues.shape[1]), queues.shape
+        )
         # SB3 seeds NumPy's global generator, and draws from it too.
         shares = np.random.gamma(0.5, size=queues.shape) * (demanded > 0)
         totals = np.random.uniform(0, _LONG_START, (self.num_envs, 1))
@@ -69,7 +71,9 @@ class Coach(VecEnvWrapper):
             drawn.append(env._observe())
             world.stock[:], world.queues[:] = stock, queues
         observed, _, over, infos = env.step(self._actions)
-        reached = np.array([info["terminal_observation"] for info in infos]) if over[0] else observed
+        reached = (
+            np.array([info["terminal_observation"] for info in infos]) if over[0] else observed
+        )
         with torch.no_grad():
             values = self.critic(torch.from_numpy(np.concatenate([*drawn, reached])))
         *others, real = values.numpy().reshape(-1, self.num_envs)
@@ -77,4 +81,9 @@ class Coach(VecEnvWrapper):
         self._slots += 1
         self._mean += (shaped.mean() - self._mean) / min(self._slots, _MEAN_SLOTS)
         rewards = _SCALE * (shaped - self._mean) + DISCOUNT * (np.mean(others, axis=0) - real)
-        return self._start_some_long() if over[0] else observed, rewards.astype(np.float32), over, infos
+        return (
+            self._start_some_long() if over[0] else observed,
+            rewards.astype(np.float32),
+            over,
+            infos,
+        )

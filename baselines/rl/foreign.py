@@ -58,7 +58,9 @@ class _Model:
             (spaces.Box(0, 1, (feature_count(switch),)), lambda obs: features(switch, obs)),
             (spaces.flatten_space(own), lambda obs: spaces.flatten(own, obs)),
         ]
-        fitting = [view for space, view in views if _sizes(space) == _sizes(model.observation_space)]
+        fitting = [
+            view for space, view in views if _sizes(space) == _sizes(model.observation_space)
+        ]
         if not fitting or model.action_space != self._batch.actions.space:
             raise UnavailableError(
                 f"the model observes {_sizes(model.observation_space)} numbers and acts in "

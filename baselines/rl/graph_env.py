@@ -55,7 +55,9 @@ class MixedVecEnv(LockstepVecEnv):
     def _restart(self, seed: int | None) -> None:
         if seed is not None:
             self._rng = np.random.default_rng(seed)
-        self.switches = [self._pool[i] for i in self._rng.integers(len(self._pool), size=self.num_envs)]
+        self.switches = [
+            self._pool[i] for i in self._rng.integers(len(self._pool), size=self.num_envs)
+        ]
         padded = list(map(embedded, self.switches))
         fields = {
             name: np.concatenate([getattr(switch, name) for switch in padded])
@@ -78,7 +80,9 @@ class MixedVecEnv(LockstepVecEnv):
     def _advance(self, actions: Array) -> Floats:
         self._batch.step(MATCHINGS[actions].ravel())
         world = self._batch.world
-        return backlog_penalty((world.queues - world.edge_events[ARRIVED]).reshape(self.num_envs, -1))
+        return backlog_penalty(
+            (world.queues - world.edge_events[ARRIVED]).reshape(self.num_envs, -1)
+        )
 
     def _observe(self) -> Singles:
         world, switch = self._batch.world, self.switch

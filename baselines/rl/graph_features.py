@@ -13,7 +13,7 @@ from qswitch_gym.arrays import Floats, Ints
 from qswitch_gym.jit import kernel
 
 from ..lp.bound import node_demand
-from ..lp.reference_chain import availability
+from ..lp.reference_chain import busy_availability
 from .encoding import Singles
 
 NODE_FEATURES, LINK_FEATURES = 12, 5
@@ -29,12 +29,12 @@ def fixed_features(switch: Switch) -> tuple[Singles, Singles]:
     """
     supply, loss, sizes = switch.entanglement_rate, switch.decoherence, switch.buffer_size
     demand = node_demand(switch) / max(switch.swap_success, 1e-9)
-    stocked = [availability(*node, node[0]) for node in zip(supply, loss, sizes, strict=True)]
+    stocked = busy_availability(switch, sizes.tolist())
     strain = np.minimum(demand / np.maximum(supply, 1e-9), 1.5)
     nodes = np.zeros((len(supply), NODE_FEATURES), np.float32)
     memory = np.log(loss + 0.003) / 6
     columns = [supply, loss, memory, 1 / np.minimum(sizes, 10), stocked, strain, strain**4 / 2]
-    nodes[:, :_FIXED_NODE_FEATURES] = np.transpose(columns)
+    nodes[:, :_FIXED_NODE_FEATURES] = np.column_stack(columns)
     links = np.zeros((len(switch.edges), 2, LINK_FEATURES), np.float32)
     rates: Floats = switch.request_rate[:, None]
     links[:, :, SHARE] = rates / np.maximum(node_demand(switch)[switch.endpoints], 1e-12)

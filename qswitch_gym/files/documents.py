@@ -58,7 +58,7 @@ def _parse_yaml(text: str) -> Any:
         def construct_object(self, node: Any, deep: bool = False) -> Any:
             if node.tag.removeprefix("tag:yaml.org,2002:") not in _YAML_TAGS:
                 raise InputError(f"line {node.start_mark.line + 1}: tag {node.tag} is not allowed")
-            return super().construct_object(node, deep)  # type: ignore[no-untyped-call]
+            return super().construct_object(node, deep)
 
         def construct_mapping(self, node: Any, deep: bool = False) -> Any:
             table: dict[str, Any] = {}

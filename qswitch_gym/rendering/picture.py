@@ -49,7 +49,9 @@ def _draw_edges(pen: ImageDraw.ImageDraw, lines: Floats, queues: Ints, served: I
     thin = len(lines) > _NUMBERED_QUEUES
     for edge in np.lexsort((queues, served)):
         colour = _SERVED if served[edge] else _WAITING if queues[edge] else _FAINT
-        width = 14 if served[edge] else min(2 + (2 if thin else 4) * math.log2(1 + queues[edge]), 20)
+        width = (
+            14 if served[edge] else min(2 + (2 if thin else 4) * math.log2(1 + queues[edge]), 20)
+        )
         pen.line(lines[edge].ravel().tolist(), colour, round(width))
     for edge in np.argsort(-queues, kind="stable")[:_NUMBERED_QUEUES][::-1]:
         if queues[edge]:

@@ -1,4 +1,4 @@
-"""One module for each algorithm, with ``STEPS``, ``build(switch, seed, steps)`` and ``export(model)``."""
+"""One module for each algorithm, with its default ``STEPS``, ``build`` and ``export``."""
 
 from collections.abc import Iterable
 

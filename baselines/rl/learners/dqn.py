@@ -51,9 +51,9 @@ class _MaskedNetwork(QNetwork):
 
 
 class _MaskedPolicy(DQNPolicy):
-    def __init__(self, *arguments: Any, switch: Switch) -> None:
+    def __init__(self, *arguments: Any, switch: Switch, **options: Any) -> None:
         self._switch = switch
-        super().__init__(*arguments, activation_fn=nn.Tanh)
+        super().__init__(*arguments, **options)
 
     def make_q_net(self) -> QNetwork:
         return _MaskedNetwork(self._switch, **self._update_features_extractor(self.net_args))
@@ -78,7 +78,7 @@ def build(switch: Switch, seed: int, steps: int) -> DQN:
     model = _MaskedDQN(
         _MaskedPolicy,
         coach,
-        policy_kwargs={"switch": switch},
+        policy_kwargs={"switch": switch, "activation_fn": nn.Tanh},
         learning_rate=LinearSchedule(2e-3, 0.0, 1.0),
         buffer_size=500_000,
         learning_starts=4_096,

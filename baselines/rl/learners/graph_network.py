@@ -61,7 +61,9 @@ class _Network(nn.Module):
         nodes, links, present = _split(observed)
         hidden, layers = _gather(self.actor, nodes, links, present), self.actor
         messages = _messages(layers["score_ends"], layers["score_link"], hidden, links)
-        halves = (layers["out"](messages)[..., 0] + links[..., RELATIVE] / 2) / nodes[..., SCALE, None]
+        halves = (layers["out"](messages)[..., 0] + links[..., RELATIVE] / 2) / nodes[
+            ..., SCALE, None
+        ]
         # The same sharpness at any backlog: scores grow with the longest queue.
         unit = nodes[..., SCALE].amin(dim=1, keepdim=True).sqrt()
         logits: Tensor = _SHARPNESS * unit * (halves.flatten(1) @ _MEMBERS)

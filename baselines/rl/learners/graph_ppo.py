@@ -33,7 +33,9 @@ def _draw_loaded(count: int, seed: int) -> list[Switch]:
     for _ in progress_bar("drawing switches", iterable=range(count)):
         switch = random_switch(rng, fragile=rng.random() < 0.75)
         limit = carried_factor(switch, Priced(switch), 10_000, seed)
-        switches.append(switch.scaled(min(limit, 1 / switch.request_rate.max()) * rng.uniform(*_LOADS)))
+        switches.append(
+            switch.scaled(min(limit, 1 / switch.request_rate.max()) * rng.uniform(*_LOADS))
+        )
     return switches
 
 
@@ -88,7 +90,9 @@ def _demonstrations(env: MixedVecEnv, count: int) -> tuple[Array, Array, Array]:
         queues[::2] = (lengths * demanded)[::2]
         for slot in range(slots):
             states = zip(teachers, stock, queues, strict=True)
-            chosen = [p.act({"entanglement": held, "requests": waiting}) for p, held, waiting in states]
+            chosen = [
+                p.act({"entanglement": held, "requests": waiting}) for p, held, waiting in states
+            ]
             actions, masks = np.array([row_of[row.tobytes()] for row in chosen]), env.action_masks()
             if slot >= slots // 3:  # the teachers' prices have settled
                 kept = masks[:, 1:].any(axis=1) & (slot % 2 == 0)

@@ -1,0 +1,25 @@
+import pytest
+
+from baselines.cli import main
+
+
+@pytest.fixture(autouse=True)
+def _scratch_folder(tmp_path, monkeypatch):
+    """Commands write beside where they run."""
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def qswitch(capsys):
+    """Runs the command, checks its exit status, and returns what it printed."""
+
+    def run(*arguments, status=0):
+        try:
+            code = main(list(map(str, arguments)))
+        except SystemExit as stop:
+            code = stop.code
+        printed = capsys.readouterr()
+        assert code == status, printed.err
+        return printed
+
+    return run

@@ -1,0 +1,64 @@
+"""Switches, reference values and brute force that several test files use."""
+
+import itertools
+import json
+import math
+import subprocess
+import sys
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+
+from qswitch_gym import Switch
+
+ROOT = Path(__file__).parent.parent
+DATA = ROOT / "tests" / "data"
+REFERENCE = json.loads((DATA / "reference-values.json").read_text())
+SMALL = list(REFERENCE["scenarios"])
+
+
+def switch_of(edges=((0, 1), (1, 2)), **changes):
+    defaults = {"entanglement_rate": 0.5, "decoherence": 0.1, "buffer_size": 2, "request_rate": 0.1}
+    return Switch(edges, **(defaults | changes))
+
+
+def single_queue(arrival, service):
+    """One edge whose server is there with probability ``service``: the Geo/Geo/1 queue."""
+    return Switch(
+        [(0, 1)], entanglement_rate=[1, service], decoherence=1, buffer_size=1, request_rate=arrival
+    )
+
+
+def make(switch="k4", **options):
+    return gym.make("QuantumSwitch-v0", switch=switch, **options)
+
+
+def random_edges(rng, nodes, density=0.6):
+    pairs = list(itertools.combinations(range(nodes), 2))
+    return [pair for pair in pairs if rng.random() < density] or pairs[:1]
+
+
+def is_matching(switch, chosen):
+    ends = switch.endpoints[np.asarray(chosen) == 1].ravel()
+    return np.isin(chosen, (0, 1)).all() and len(set(ends)) == len(ends)
+
+
+def every_matching(switch):
+    choices = itertools.product((0, 1), repeat=len(switch.edges))
+    return np.array([chosen for chosen in choices if is_matching(switch, chosen)])
+
+
+def stock_law(left, rate, loss, size):
+    """Eq. 1 for one node, by enumeration: the next stock's distribution after service."""
+    law = np.zeros(size + 1)
+    for lost, gained in itertools.product(range(left + 1), (0, 1)):
+        chance = math.comb(left, lost) * loss**lost * (1 - loss) ** (left - lost)
+        law[min(size, left - lost + gained)] += chance * (rate if gained else 1 - rate)
+    return law
+
+
+def run_python(*arguments, **options):
+    done = subprocess.run([sys.executable, *arguments], capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout

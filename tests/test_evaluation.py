@@ -1,0 +1,211 @@
+import collections
+import math
+import tracemalloc
+
+import numpy as np
+import pytest
+from helpers import REFERENCE, make, single_queue, switch_of
+
+import baselines
+from baselines import PolicyError, evaluate, stability_limit
+from qswitch_gym import InputError, load_switch
+
+
+def idle(obs):
+    return np.zeros_like(obs["requests"])
+
+
+@pytest.mark.parametrize("name", ["max-weight", "lp1", "random"])
+def test_every_figure_equals_a_plain_loop_over_the_env(name):
+    switch = load_switch("k4").replace(arrivals="poisson", swap_success=0.9)
+    env, policy = make(switch, max_episode_steps=-1), baselines.make_policy(name, switch)
+    obs = env.reset(seed=4)[0]
+    policy.reset(seed=4)
+    lines, waits, queues, infos = [collections.deque() for _ in range(6)], [], [], []
+    for slot in range(900):
+        obs, *_, info = env.step(policy.act(obs))
+        for line, served, arrived in zip(lines, info["served"], info["arrivals"], strict=True):
+            if served and (came := line.popleft()) >= 90:
+                waits.append(slot - came)
+            line.extend([slot] * arrived)
+        queues.append(obs["requests"])
+        infos.append(info)
+    waits += [900 - came for line in lines for came in line if came >= 90]
+    total = {key: np.sum([info[key] for info in infos[90:]], axis=0) for key in infos[0]}
+
+    result = evaluate(name, switch, slots=900, replications=1, seed=4)
+    assert result.edge_backlog == pytest.approx(np.mean(queues[90:], axis=0))
+    assert result.edge_throughput == pytest.approx(total["served"] / 810)
+    assert result.delay.mean == pytest.approx(np.sum(queues[90:]) / total["arrivals"].sum())
+    quantiles = np.quantile(waits, [0.5, 0.99], method="inverted_cdf")
+    assert [result.median_wait.mean, result.p99_wait.mean] == quantiles.tolist()
+    wasted = (total["decohered"] + total["overflowed"]).sum() / total["generated"].sum()
+    assert result.wasted.mean == pytest.approx(wasted)
+
+
+def test_max_weight_on_k4():
+    result = evaluate("max-weight", "k4", slots=400_000)
+    assert result.stable
+    assert result.backlog.mean == pytest.approx(2.05, abs=0.06)
+
+
+def test_intervals_cover_a_known_mean_about_95_times_in_100():
+    switch, known = single_queue(0.3, 0.5), 0.3 * 0.7 / 0.2
+    results = [evaluate("greedy", switch, slots=3000, replications=5, seed=5 * i) for i in range(200)]
+    for figure, truth in (("backlog", known), ("delay", known / 0.3), ("throughput", 0.3)):
+        intervals = [getattr(result, figure) for result in results]
+        assert 0.9 <= np.mean([each.low <= truth <= each.high for each in intervals]) <= 0.99
+    assert all(result.stable is not False for result in results)
+
+
+@pytest.mark.parametrize("seed", [0, 10, 20])
+def test_the_verdict_on_both_sides_of_a_known_limit(seed):
+    assert evaluate("greedy", single_queue(0.47, 0.5), seed=seed).stable
+    assert evaluate("greedy", single_queue(0.5, 0.5), seed=seed).stable is None
+    over = evaluate("greedy", single_queue(0.52, 0.5), seed=seed)
+    assert over.stable is False
+    assert over.backlog.mean == over.delay.low == over.p99_wait.mean == math.inf
+    assert over.growth.mean == pytest.approx(0.02, abs=0.003)
+    assert over.throughput.mean == pytest.approx(0.5, abs=0.003)
+
+
+def test_a_short_run_gives_no_verdict():
+    assert evaluate("max-weight", "k4", slots=500).stable is None
+    assert evaluate("greedy", single_queue(0.505, 0.5), slots=2000).stable is None
+
+
+def test_a_starved_edge_is_not_hidden_by_a_long_queue():
+    switch = switch_of(
+        [(0, 1), (2, 3)],
+        entanglement_rate=[1, 0.5, 0, 0],
+        decoherence=1,
+        request_rate=[0.485, 0.00005],
+    )
+    assert evaluate("greedy", switch).stable is None
+
+
+def test_requests_that_still_wait_count_at_their_age():
+    result = evaluate(idle, single_queue(1, 0.5), slots=900, replications=1)
+    assert (result.median_wait.mean, result.p99_wait.mean) == (405, 802)
+
+
+def test_paired_differences_are_sharper():
+    first, second = evaluate("random", "k4"), evaluate("max-weight", "k4")
+    difference = first.minus(second)
+    assert difference.mean == pytest.approx(first.backlog.mean - second.backlog.mean)
+    assert difference.high - difference.low < (first.backlog.high - first.backlog.low) / 3
+    with pytest.raises(InputError, match="same switch, slots and seeds"):
+        first.minus(evaluate("max-weight", "k4", seed=1))
+
+
+def test_memory_does_not_grow_with_the_slots():
+    peaks = []
+    for slots in (1000, 10_000, 2_000_000):
+        tracemalloc.start()
+        evaluate("max-weight", "k4", slots=slots, replications=1)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[2] < 1.5 * peaks[1]
+
+
+def test_every_form_of_a_users_policy_gives_the_same_result():
+    inner, seeds = baselines.make_policy("greedy", "k4"), []
+
+    class Plain:
+        def act(self, obs):
+            return inner.act(obs).astype(bool).tolist()
+
+    class Seeded(Plain):
+        def __init__(self, switch):
+            assert switch == load_switch("k4")
+
+        def reset(self, seed):
+            seeds.append(seed)
+
+    class Batched:
+        def act_batch(self, obs):
+            rows = zip(*obs.values(), strict=True)
+            return [inner.act(dict(zip(obs, row, strict=True))) for row in rows]
+
+    def vandal(obs):
+        action = inner.act(obs)
+        obs["requests"][:] = 0
+        return action
+
+    forms = ["greedy", inner, Plain(), Plain, Seeded, Batched(), vandal, lambda switch: vandal]
+    results = {evaluate(form, "k4", slots=500, replications=3, seed=7).backlog for form in forms}
+    assert len(results) == 1
+    assert seeds == [7, 8, 9]
+
+
+def test_an_overridden_act_is_used():
+    class Lazy(type(baselines.make_policy("greedy", "k4"))):
+        def act(self, obs):
+            return idle(obs)
+
+    assert evaluate(Lazy, "k4", slots=200).throughput.mean == 0
+
+
+@pytest.mark.parametrize(
+    ("policy", "message"),
+    [
+        (lambda obs: [1, 1], "in slot 0, .*not a matching"),
+        (lambda obs: [0.5, 0], "0 or 1"),
+        (lambda obs: None, "action is None"),
+        (lambda obs: 1, "shape"),
+        (lambda obs: obs["queue"], r"act raised KeyError: 'queue' \(test_evaluation.py, line"),
+    ],
+)
+def test_a_faulty_policy_is_explained(policy, message):
+    with pytest.raises(PolicyError, match=message):
+        evaluate(policy, switch_of())
+
+
+@pytest.mark.parametrize(
+    ("policy", "options", "message"),
+    [
+        (42, {}, "policy is 42"),
+        ("lp1:frame", {}, "frame=5"),
+        ("missing.py:Mine", {}, "no file"),
+        ("greedy", {"slots": 5}, "slots is 5"),
+        ("greedy", {"replications": 0}, "replications is 0"),
+        ("greedy", {"seed": -1}, "seed is -1"),
+        (baselines.make_policy("greedy", "triangle"), {}, "made for"),
+    ],
+)
+def test_bad_arguments(policy, options, message):
+    with pytest.raises(InputError, match=message):
+        evaluate(policy, "k4", **options)
+
+
+@pytest.mark.parametrize("arrivals", ["bernoulli", "poisson"])
+@pytest.mark.parametrize("service", [0.05, 0.4, 1])
+def test_the_stability_limit_of_a_single_queue(arrivals, service):
+    switch = single_queue(0.1, service).replace(arrivals=arrivals)
+    assert stability_limit("greedy", switch).mean == pytest.approx(service / 0.1, rel=0.01)
+
+
+def test_the_stability_limit_is_where_the_verdict_turns():
+    switch = load_switch("fragile-path")
+    limit = stability_limit("greedy", switch).mean
+    assert evaluate("greedy", switch.scaled(0.98 * limit), slots=1_000_000).stable
+    assert evaluate("greedy", switch.scaled(1.02 * limit), slots=1_000_000).stable is False
+
+
+def test_a_policy_that_starves_an_edge_carries_nothing():
+    assert stability_limit(lambda obs: [1, 0], switch_of(), slots=5000, replications=1).mean < 0.02
+
+
+@pytest.mark.parametrize(
+    ("name", "shares"),
+    [
+        ("triangle", {"lp1": 0.79, "lp2": 0.62, "max-weight": 0.99}),
+        ("fragile-path", {"lp1": 0.55, "lp2": 0.38, "max-weight": 0.86}),
+        ("fragile-star", {"lp1": 0.51, "lp2": 0.36, "max-weight": 0.81}),
+    ],
+)
+def test_stability_limits_match_an_independent_program(name, shares):
+    capacity = REFERENCE["scenarios"][name]["capacity_scale"]
+    for policy, share in shares.items():
+        limit = stability_limit(policy, name, slots=150_000, replications=2).mean
+        assert limit / capacity == pytest.approx(share, abs=0.03)
