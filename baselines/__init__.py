@@ -29,7 +29,7 @@ __all__ = [
     "stability_limit",
 ]
 
-__getattr__ = lazy_exports(
+__getattr__, __dir__ = lazy_exports(
     __name__,
     {
         "Estimate": ".bench.statistics",

@@ -1,14 +1,15 @@
 """The base of the built-in policies, whose rules are kernels that the evaluator can loop over."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
 
 from qswitch_gym import InputError, Switch, checks
-from qswitch_gym.arrays import Flags, Ints, Observation
+from qswitch_gym.arrays import Array, Flags, Ints, Observation
 from qswitch_gym.errors import show
-from qswitch_gym.jit import kernel
+from qswitch_gym.jit import Bound, kernel
 from qswitch_gym.matchings import blossom_matching
 
 Rule = Callable[[Any, Ints, Ints, Flags], bool]
@@ -32,29 +33,36 @@ class CompiledPolicy:
 
     def act(self, obs: Observation) -> Flags:
         """A matching, as 0 or 1 for each edge."""
-        stock = _counts(obs, "entanglement", self.switch.buffer_size.shape)
-        queues = _counts(obs, "requests", self.switch.request_rate.shape)
+        stock, queues, matching, in_range, decide = self._calls
+        stock[:], queues[:] = _counts(obs, "entanglement", stock), _counts(obs, "requests", queues)
         # Kernels index tables with these counts, and check no bounds.
-        if not _in_range(self.switch.buffer_size, stock, queues):
+        if not in_range.call():
             raise InputError(
                 f"obs has entanglement {show(stock)} and requests {show(queues)}; none may be "
                 f"negative, and the buffers hold {show(self.switch.buffer_size)}"
             )
-        matching = np.zeros(len(queues), np.int8)
-        if not type(self)._rule(self._memory, stock, queues, matching):
+        if not decide.call():
             self._assist(stock, queues, matching)
-        return matching
+        return matching.copy()
+
+    @functools.cached_property
+    def _calls(self) -> tuple[Ints, Ints, Flags, Bound, Bound]:
+        stock, queues = (np.zeros(len(x), np.int64) for x in (self.switch.nodes, self.switch.edges))
+        matching = np.zeros(len(queues), np.int8)
+        in_range = Bound(_in_range, self.switch.buffer_size.copy(), stock, queues)
+        decide = Bound(type(self)._rule, self._memory, stock, queues, matching)
+        return stock, queues, matching, in_range, decide
 
     def _assist(self, stock: Ints, queues: Ints, matching: Flags) -> None:
         blossom_matching(self._memory.matcher, matching)
 
 
-def _counts(obs: Observation, key: str, shape: tuple[int, ...]) -> Ints:
+def _counts(obs: Observation, key: str, like: Ints) -> Array:
     try:
         given = obs[key]
     except (KeyError, TypeError, IndexError):
         raise InputError(f"obs is {show(obs)}; it must be a dict with the key {key!r}") from None
-    return checks.numeric_array(key, given, shape, "whole numbers").astype(np.int64)
+    return checks.numeric_array(key, given, like.shape, "whole numbers")
 
 
 @kernel

@@ -5,8 +5,10 @@ from collections.abc import Callable
 from typing import Any
 
 
-def lazy_exports(package: str, homes: dict[str, str]) -> Callable[[str], Any]:
-    """A module's ``__getattr__``. ``homes`` gives each name's module; a subpackage is its own."""
+def lazy_exports(
+    package: str, homes: dict[str, str]
+) -> tuple[Callable[[str], Any], Callable[[], list[str]]]:
+    """A module's ``__getattr__`` and ``__dir__``. ``homes`` gives the module of each name."""
 
     def load(name: str) -> Any:
         if name not in homes:
@@ -14,4 +16,4 @@ def lazy_exports(package: str, homes: dict[str, str]) -> Callable[[str], Any]:
         module = importlib.import_module(homes[name], package)
         return module if homes[name] == f".{name}" else getattr(module, name)
 
-    return load
+    return load, lambda: list(homes)

@@ -16,7 +16,6 @@ import contextlib
 import copy
 import hashlib
 import importlib
-import importlib.util
 import inspect
 import os
 import re
@@ -43,6 +42,7 @@ class Spec(NamedTuple):
     home: str
     attribute: str
     options: dict[str, Any]
+    search: str = ""  # the folder to import from; workers may run elsewhere
 
 
 def parse(text: str) -> Spec:
@@ -59,10 +59,11 @@ def parse(text: str) -> Spec:
     if code := _CODE.fullmatch(text):
         home, given = code["home"], _options(code["options"] or "")
         if not home.endswith(".py"):
-            return Spec("module", home, code["name"], given)
+            return Spec("module", home, code["name"], given, os.getcwd())
         if not os.path.isfile(os.path.expanduser(home)):
             raise InputError(f"policy {show(text)}: there is no file {home}")
-        return Spec("file", str(Path(home).expanduser().resolve()), code["name"], given)
+        path = Path(home).expanduser().resolve()
+        return Spec("file", str(path), code["name"], given, str(path.parent))
     if text.endswith(".py"):
         raise InputError(f"policy {show(text)} needs the name of what to run: {text}:MyPolicy")
     raise unknown("policy", text, [*POLICIES, "FILE.py:NAME", "MODULE:NAME", "an agent's path"])
@@ -116,21 +117,28 @@ def private_copy(policy: Any) -> Any:
     return _guarded(f"copying {label(policy)}", lambda: copy.deepcopy(policy))
 
 
-def serialised(policy: Any) -> bytes:
-    pickled: bytes = _guarded(f"pickling {label(policy)}", lambda: cloudpickle.dumps(policy))
-    return pickled
+def digest(spec: Any) -> str:
+    """Changes when a policy's code, options or weights do, wherever its files lie."""
+    if not isinstance(spec, Spec):
+        pickled = _guarded(f"pickling {label(spec)}", lambda: cloudpickle.dumps(spec))
+        # cloudpickle tags a script's classes at random, and leaves out the code of imported ones.
+        contents = re.sub(rb"[0-9a-f]{32}", b"", pickled)
+        with contextlib.suppress(OSError, TypeError):
+            named = spec if hasattr(spec, "__qualname__") else type(spec)
+            contents += inspect.getsource(named).encode()
+        return hashlib.sha256(contents).hexdigest()
+    name = spec.home if spec.kind in ("name", "module") else ""
+    contents = repr((name, spec.attribute, sorted(spec.options.items()))).encode()
+    with contextlib.suppress(Exception, SystemExit):  # the policy's own row will say what is wrong
+        contents += b"" if spec.kind == "name" else _source_file(spec).read_bytes()
+    return hashlib.sha256(contents).hexdigest()
 
 
-def source_files(spec: Spec) -> list[Path]:
-    """The files that hold a policy's code or weights."""
-    if spec.kind == "agent":
-        return [Path(spec.home, "weights.npz")]
-    if spec.kind == "module":
-        _make_importable(os.getcwd())
-        with contextlib.suppress(Exception):  # the policy's own row will say what is wrong
-            return [Path(importlib.util.find_spec(spec.home).origin)]  # type: ignore[union-attr, arg-type]
-        return []
-    return [] if spec.kind == "name" else [Path(spec.home)]
+def _source_file(spec: Spec) -> Path:
+    if spec.kind != "module":
+        return Path(spec.home, "weights.npz" if spec.kind == "agent" else "")
+    _make_importable(spec.search)
+    return Path(inspect.getfile(importlib.import_module(spec.home)))
 
 
 def _make_importable(folder: str) -> None:
@@ -139,7 +147,7 @@ def _make_importable(folder: str) -> None:
 
 
 def _module(spec: Spec) -> ModuleType:
-    _make_importable(os.getcwd() if spec.kind == "module" else str(Path(spec.home).parent))
+    _make_importable(spec.search)
     if spec.kind == "module":
         return importlib.import_module(spec.home)
     # The name follows the contents, so a long-lived worker never runs an outdated version.

@@ -130,4 +130,7 @@ def test_a_seed_keeps_its_world_in_every_release():
     env.reset(seed=0)
     for _ in range(200):
         obs, *_ = env.step([1, 0, 0, 0, 0, 1])
-    assert [obs["entanglement"].tolist(), obs["requests"].tolist()] == [[4, 5, 4, 5], [0, 19, 16, 20, 9, 0]]
+    assert [obs["entanglement"].tolist(), obs["requests"].tolist()] == [
+        [4, 5, 4, 5],
+        [0, 19, 16, 20, 9, 0],
+    ]

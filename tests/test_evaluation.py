@@ -51,10 +51,12 @@ def test_max_weight_on_k4():
 
 def test_intervals_cover_a_known_mean_about_95_times_in_100():
     switch, known = single_queue(0.3, 0.5), 0.3 * 0.7 / 0.2
-    results = [evaluate("greedy", switch, slots=3000, replications=5, seed=5 * i) for i in range(200)]
+    results = [
+        evaluate("greedy", switch, slots=3000, replications=5, seed=5 * i) for i in range(600)
+    ]
     for figure, truth in (("backlog", known), ("delay", known / 0.3), ("throughput", 0.3)):
         intervals = [getattr(result, figure) for result in results]
-        assert 0.9 <= np.mean([each.low <= truth <= each.high for each in intervals]) <= 0.99
+        assert 0.92 <= np.mean([each.low <= truth <= each.high for each in intervals]) <= 0.98
     assert all(result.stable is not False for result in results)
 
 
@@ -196,16 +198,34 @@ def test_a_policy_that_starves_an_edge_carries_nothing():
     assert stability_limit(lambda obs: [1, 0], switch_of(), slots=5000, replications=1).mean < 0.02
 
 
+def test_the_limit_finds_a_small_bottleneck_beside_a_busy_one():
+    switch = switch_of(
+        [(0, 1), (2, 3)],
+        entanglement_rate=[1, 0.84, 1, 0.1],
+        decoherence=1,
+        request_rate=[0.8, 0.1],
+    )
+    assert stability_limit("greedy", switch).mean == pytest.approx(1, abs=0.02)
+
+
 @pytest.mark.parametrize(
-    ("name", "shares"),
+    ("name", "policy", "share"),
     [
-        ("triangle", {"lp1": 0.79, "lp2": 0.62, "max-weight": 0.99}),
-        ("fragile-path", {"lp1": 0.55, "lp2": 0.38, "max-weight": 0.86}),
-        ("fragile-star", {"lp1": 0.51, "lp2": 0.36, "max-weight": 0.81}),
+        ("triangle", "lp1", 0.79),
+        ("triangle", "lp2", 0.62),
+        ("triangle", "max-weight", 0.99),
+        ("fragile-path", "max-weight", 0.86),
+        ("fragile-star", "max-weight", 0.81),
     ],
 )
-def test_stability_limits_match_an_independent_program(name, shares):
-    capacity = REFERENCE["scenarios"][name]["capacity_scale"]
-    for policy, share in shares.items():
-        limit = stability_limit(policy, name, slots=150_000, replications=2).mean
-        assert limit / capacity == pytest.approx(share, abs=0.03)
+def test_stability_limits_match_an_independent_program(name, policy, share):
+    limit = stability_limit(policy, name, slots=150_000, replications=2).mean
+    assert limit / REFERENCE["scenarios"][name]["capacity_scale"] == pytest.approx(share, abs=0.03)
+
+
+def test_throughput_under_overload_overstates_the_limit_where_edges_differ():
+    at_capacity = load_switch("fragile-path").scaled(1.120715)
+    served = evaluate("lp1", at_capacity, replications=2).throughput.mean
+    assert served / at_capacity.request_rate.sum() == pytest.approx(0.55, abs=0.03)
+    assert evaluate("lp1", at_capacity.scaled(0.42), replications=4).stable is False
+    assert stability_limit("lp1", at_capacity, slots=100_000).mean < 0.42

@@ -22,7 +22,9 @@ CAMPUS = Switch(
     buffer_size=[4, 4, 4, 1, 4],
     request_rate=[0.1, 0.08, 0.09, 0.02, 0.12],
 )
-DEFAULTS = "defaults: {entanglement_rate: 0.5, decoherence: 0.1, buffer_size: 2, request_rate: 0.1}\n"
+DEFAULTS = (
+    "defaults: {entanglement_rate: 0.5, decoherence: 0.1, buffer_size: 2, request_rate: 0.1}\n"
+)
 TOML, DEMAND = (DATA / "campus.toml").read_text(), (DATA / "demand.csv").read_text()
 
 

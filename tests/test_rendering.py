@@ -25,7 +25,9 @@ def test_text_shows_buffers_queues_and_what_was_served():
 
 @pytest.mark.parametrize("switch", [None, "k32"])
 def test_the_picture_marks_the_served_edge(switch):
-    before, after = ((frame == SERVED_GREEN).all(axis=2).sum() for frame in frames("rgb_array", switch))
+    before, after = (
+        (frame == SERVED_GREEN).all(axis=2).sum() for frame in frames("rgb_array", switch)
+    )
     assert after > before + 50
 
 

@@ -11,9 +11,10 @@ from matplotlib.lines import Line2D
 
 from ..plots import figure, log_scale, png_and_pdf
 from ..policy import POLICIES
+from .evaluation import Evaluation
 from .formatting import by_load, microseconds
 from .statistics import WARM_UP, Estimate
-from .table import Row
+from .table import VERDICTS, Row
 
 _PALETTE = [colormaps["tab10"](i) for i in range(10)] + ["#000000", "#8c6d31"]
 _MARKERS = "osD^vP<>Xph*"
@@ -40,6 +41,11 @@ def _styles(rows: Sequence[Row]) -> Styles:
     }
 
 
+def _run(row: Row) -> Evaluation:
+    assert row.evaluation is not None
+    return row.evaluation
+
+
 def _short(name: str) -> str:
     return name if len(name) <= _NAME_WIDTH else "…" + name[1 - _NAME_WIDTH :]
 
@@ -52,31 +58,35 @@ def _legend(axes: Any, styles: Styles) -> None:
 def _against_load(
     axes: Any, rows: Sequence[Row], styles: Styles, pick: Callable[[Row], Estimate]
 ) -> None:
-    for place, (name, style) in enumerate(styles.items()):
+    for name, style in styles.items():
         own = [row for row in rows if row.policy == name]
         loads, values = np.array([row.load for row in own]), list(map(pick, own))
-        means = np.array([value.mean for value in values])
+        means = np.array([value.mean if value.mean < math.inf else math.nan for value in values])
         margins = np.nan_to_num([value.high - value.mean for value in values])
-        axes.errorbar(loads, np.where(np.isinf(means), np.nan, means), margins, capsize=2, **style)
-        # Unstable runs have no finite value, so they are marked above the plot, side by side.
-        unstable = loads[np.isinf(means)]
-        if len(unstable):
-            axes.update_datalim([(load, 1) for load in unstable], updatey=False)
-        for load in unstable:
+        axes.errorbar(loads, means, margins, capsize=2, **style)
+        unsure = [row.status == VERDICTS[None] for row in own]
+        hollow = style | {"linestyle": "none", "markerfacecolor": "white", "zorder": 3}
+        axes.plot(loads[unsure], means[unsure], **hollow)
+    # Unstable runs have no finite value, so they are marked above the plot, side by side.
+    for same in by_load([row for row in rows if row.status == VERDICTS[False]]):
+        axes.update_datalim([(same[0].load, 1)], updatey=False)
+        for place, row in enumerate(same):
             axes.annotate(
-                "↑", (load, 1), xycoords=("data", "axes fraction"), color=style["color"],
-                xytext=(5 * (place - len(styles) / 2), 1), textcoords="offset points", fontsize=13,
+                "↑", (row.load, 1), xycoords=("data", "axes fraction"), fontsize=13,
+                xytext=(7 * (place - len(same) / 2) - 2, 2), textcoords="offset points",
+                color=styles[row.policy]["color"],
             )  # fmt: skip
     axes.autoscale_view()
-    axes.set_xlabel(f"load (fraction of the {rows[0].yardsticks.basis}); ↑ marks an unstable run")
+    axes.set_xlabel(f"fraction of the {rows[0].yardsticks.basis}  (↑ unstable; hollow: undecided)")
     _legend(axes, styles)
 
 
 def _backlog(axes: Any, rows: Sequence[Row], styles: Styles) -> None:
-    _against_load(axes, rows, styles, lambda row: row.evaluation.backlog)  # type: ignore[union-attr]
+    _against_load(axes, rows, styles, lambda row: _run(row).backlog)
     axes.set_ylabel("mean backlog")
-    if any(0 < row.evaluation.backlog.mean < math.inf for row in rows if row.evaluation):
+    if means := [mean for row in rows if 0 < (mean := _run(row).backlog.mean) < math.inf]:
         log_scale(axes)
+        axes.set_ylim(min(means) / 1.5, max(means) * 1.5)
 
 
 def _gap(axes: Any, rows: Sequence[Row], styles: Styles) -> None:
@@ -89,7 +99,7 @@ def _gap(axes: Any, rows: Sequence[Row], styles: Styles) -> None:
 def _bars(axes: Any, styles: Styles, values: Sequence[float], texts: Sequence[str]) -> None:
     colours = [style["color"] for style in styles.values()]
     bars = axes.barh(range(len(styles)), values, color=colours, alpha=0.7)
-    axes.bar_label(bars, texts, padding=8)
+    axes.bar_label(bars, texts, padding=12)
     axes.set_yticks(range(len(styles)), map(_short, styles))
     axes.invert_yaxis()
     axes.grid(axis="y", visible=False)
@@ -110,26 +120,19 @@ def _carried(axes: Any, rows: Sequence[Row], styles: Styles) -> None:
 
 def _traces(axes: Any, rows: Sequence[Row], styles: Styles) -> None:
     for row in rows:
-        assert row.evaluation is not None
-        trace, slots = row.evaluation.trace, row.evaluation.slots
+        trace, slots = _run(row).trace, _run(row).slots
         times = (np.arange(len(trace)) + 0.5) * slots / len(trace)
         axes.plot(times, trace, markevery=20, linewidth=1, **styles[row.policy])
     axes.axvspan(0, WARM_UP * slots, color="0.92", zorder=0)
     axes.set(xlabel="slot (grey: warm-up)", ylabel=f"backlog at load {rows[0].load:.3g}")
-    if any(row.evaluation.trace.any() for row in rows if row.evaluation):
+    if any(_run(row).trace.any() for row in rows):
         log_scale(axes)
     _legend(axes, styles)
 
 
 def _cost(axes: Any, rows: Sequence[Row], styles: Styles) -> None:
-    seconds = [
-        float(
-            np.median(
-                [r.evaluation.decision_seconds for r in rows if r.evaluation and r.policy == name]
-            )
-        )
-        for name in styles
-    ]
+    times = [[_run(row).decision_seconds for row in rows if row.policy == name] for name in styles]
+    seconds = [float(np.median(each)) for each in times]
     _bars(axes, styles, [1e6 * value for value in seconds], list(map(microseconds, seconds)))
     log_scale(axes, "x")
     axes.set(xlabel="microseconds for a call of act", xlim=(min(seconds) * 3e5, max(seconds) * 3e6))

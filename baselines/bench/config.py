@@ -14,7 +14,6 @@ from qswitch_gym.errors import show
 from qswitch_gym.files import SwitchLike
 
 from .. import specs
-from ..policy import POLICIES
 from ..storage import file_name, package_versions, switch_record
 from .evaluation import check_slots, seed_range
 from .limit import check_limit_slots
@@ -25,12 +24,13 @@ _LIMIT_SEEDS = 4
 
 class Scenario(NamedTuple):
     name: str
-    source: str  # as it was given
+    source: str | None  # the text that it was given as
     switch: Switch
 
 
 class Player(NamedTuple):
     name: str
+    source: str | None
     spec: Any
 
     @property
@@ -83,7 +83,7 @@ class Config:
                 switch_record(each.switch) | {"name": each.name} for each in self.scenarios
             ],
             "policies": [
-                {"name": p.name, "built_in": p.built_in, "digest": digests and _digest(p.spec)}
+                {"name": p.name, "built_in": p.built_in, "digest": digests and specs.digest(p.spec)}
                 for p in self.policies
             ],
             "loads": self.loads,
@@ -100,13 +100,24 @@ class Config:
         return Path("results", f"{name}-{hashlib.sha256(settings.encode()).hexdigest()[:8]}")
 
     def command(self) -> str:
-        words: list[Any] = ["qswitch", "bench", *(each.source for each in self.scenarios)]
-        if [each.name for each in self.policies] != list(POLICIES):
-            words += [word for each in self.policies for word in ("--policy", each.name)]
-        words += [word for load in self.loads for word in ("--load", load or "own")]
-        words += ["--slots", self.slots, "--replications", len(self.seeds), "--seed", self.seeds[0]]
-        words += ["--limit-slots", self.limit_slots] if self.limit_slots else []
-        return shlex.join(map(str, words if self.limits else [*words, "--no-limits"]))
+        """What reproduces the sweep: a shell command, unless it was given Python objects."""
+        scenarios = [each.source for each in self.scenarios]
+        policies = [each.source for each in self.policies]
+        settings = {"slots": self.slots, "replications": len(self.seeds), "seed": self.seeds[0]}
+        if None in (*scenarios, *policies):
+            lists = (
+                ", ".join(repr(each.source) if each.source else f"<{each.name}>" for each in part)
+                for part in (self.policies, self.scenarios)
+            )
+            rest = {"loads": self.loads, **settings, "limits": self.limits}
+            arguments = [*(f"[{x}]" for x in lists), *(f"{k}={v}" for k, v in rest.items())]
+            return f"baselines.compare({', '.join(arguments)})"
+        words: list[Any] = ["qswitch", "bench", *scenarios]
+        words += [word for source in policies for word in ("--policy", source)]
+        words += ["--load", *(load or "own" for load in self.loads)]
+        words += [word for name, value in settings.items() for word in (f"--{name}", value)]
+        words += ["--limit-slots", self.limit_slots or "auto"] if self.limits else ["--no-limits"]
+        return shlex.join(map(str, words))
 
 
 def new_config(
@@ -123,7 +134,7 @@ def new_config(
     loaded = [load_switch(source) for source in sources]
     names = _distinct([switch.name for switch in loaded])
     scenarios = [
-        Scenario(name, name if source is switch else os.fspath(source), switch)
+        Scenario(name, _text(source), switch)
         for name, source, switch in zip(names, sources, loaded, strict=True)
     ]
     if isinstance(policies, dict):
@@ -131,17 +142,22 @@ def new_config(
     else:
         given = _listed("policies", policies)
         labels = list(map(specs.label, given))
-    parsed = [specs.parse(os.fspath(p)) if isinstance(p, str | os.PathLike) else p for p in given]
+    texts = list(map(_text, given))
+    parsed = [p if t is None else specs.parse(t) for t, p in zip(texts, given, strict=True)]
     checked = [x if x is None else checks.positive("load", x) for x in _listed("loads", loads)]
     return Config(
         scenarios,
-        list(map(Player, _distinct(labels), parsed)),
+        list(map(Player, _distinct(labels), texts, parsed)),
         sorted(set(checked), key=lambda load: load or -math.inf),
         check_slots(slots),
         seed_range(seed, replications),
         bool(limits),
-        None if limit_slots is None else check_limit_slots(limit_slots),
+        None if limit_slots is None or not limits else check_limit_slots(limit_slots),
     )
+
+
+def _text(given: Any) -> str | None:
+    return str(os.fspath(given)) if isinstance(given, str | os.PathLike) else None
 
 
 def _listed(field: str, given: Any) -> list[Any]:
@@ -157,13 +173,3 @@ def _distinct(names: Sequence[str]) -> list[str]:
         candidates = (name if n == 1 else f"{name} ({n})" for n in range(1, len(names) + 2))
         taken.append(next(candidate for candidate in candidates if candidate not in taken))
     return taken
-
-
-def _digest(spec: Any) -> str:
-    """Changes when a policy's code or weights do, so that old cells are not taken for new."""
-    if not isinstance(spec, specs.Spec):
-        return hashlib.sha256(specs.serialised(spec)).hexdigest()
-    contents = [path.read_bytes() for path in specs.source_files(spec) if Path(path).is_file()]
-    name = spec.home if spec.kind in ("name", "module") else ""
-    settings = repr((name, spec.attribute, sorted(spec.options.items()))).encode()
-    return hashlib.sha256(b"".join([settings, *contents])).hexdigest()

@@ -1,13 +1,14 @@
 """A result folder: ``manifest.json``, and a file under ``cells/`` for each finished cell."""
 
+import dataclasses
 import json
-import os
 from pathlib import Path
 from typing import Any
 
 from qswitch_gym import InputError
 
 from ..storage import read_versioned, write_json
+from .replication import Replication
 
 FORMAT, VERSION = "qswitch-results", 1
 MANIFEST, CELLS, FIGURES = "manifest.json", "cells", "figures"
@@ -72,14 +73,23 @@ def write_cell(folder: Path, key: str, outcome: Outcome) -> None:
     write_json(folder / CELLS / f"{key}.json", outcome, indent=None)
 
 
-def read_cells(folder: str | os.PathLike[str]) -> dict[str, Outcome]:
+def read_cells(folder: Path) -> dict[str, Outcome]:
     """The cells by key. A damaged one counts as not yet run."""
     outcomes = {}
-    for path in Path(folder, CELLS).glob("[0-9]*.json"):
+    for path in (folder / CELLS).glob("[0-9]*.json"):
         try:
             outcome = json.loads(path.read_bytes())
         except ValueError:
             continue
-        if isinstance(outcome, dict) and "status" in outcome:
+        if _is_whole(outcome):
             outcomes[path.stem] = outcome
     return outcomes
+
+
+def _is_whole(outcome: Any) -> bool:
+    match outcome:
+        case {"status": "ok", "run": dict(run)}:
+            return run.keys() == {field.name for field in dataclasses.fields(Replication)}
+        case {"status": "ok", "factor": float()} | {"status": "skipped" | "failed", "note": str()}:
+            return True
+    return False

@@ -13,7 +13,7 @@ def interval(value: Estimate, signed: bool = False) -> str:
         return ""
     margin, sign = value.high - value.mean, "+" * signed
     if not margin > 1e-9:
-        return f"{value.mean:{sign}.4g}"
+        return f"{value.mean:{sign}.4g}" if value.mean else "0"
     digits = min(4, max(0, 1 - math.floor(math.log10(margin))))
     return f"{value.mean:{sign}.{digits}f} ± {margin:.{digits}f}"
 

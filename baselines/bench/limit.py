@@ -4,6 +4,9 @@ Searching for the edge of stability with stable and unstable runs needs very lon
 factor on the request rates is steered instead: it falls as the backlog rises, so the queues
 settle at a great length, and the demand that is served there is the limit. Edges count by
 their queue lengths, since only those that back up are at their limit.
+
+Long queues are slow to gather at the true bottleneck, and short ones understate the limit. So
+the run starts with short queues and doubles them in stages.
 """
 
 import math
@@ -23,10 +26,10 @@ from .simulation import Simulation
 from .statistics import SHORTEST_RUN, Estimate, estimate
 from .tally import QUEUED
 
-_ADJUSTMENTS = 500
-_SETTLING = 0.3  # the share of the run that is discarded
+_STAGES, _DOUBLINGS = 10, 4  # only the stages after the last doubling are measured
+_ADJUSTMENTS = 50  # of the factor, in each stage
+_FIRST_TIME_CONSTANT = 1.25  # in adjustments; below 1 the factor would overshoot
 _HEADROOM = 1.5  # the factor at an empty switch, over the LP's bound
-_TIME_CONSTANTS = 25
 
 
 def stability_limit(
@@ -39,7 +42,7 @@ def stability_limit(
 ) -> Estimate:
     """The largest factor on ``request_rate`` at which the policy is stable.
 
-    By default a replication lasts long enough to serve about 100,000 requests.
+    By default a replication lasts long enough to serve about 200,000 requests.
     """
     switch = load_switch(switch)
     length = default_slots(switch) if slots is None else check_limit_slots(slots)
@@ -54,7 +57,7 @@ def check_limit_slots(slots: int) -> int:
 
 def default_slots(switch: Switch) -> int:
     flow = _bound(switch) * switch.request_rate.sum()
-    return int(np.clip(100_000 / (flow or 1.0), 50_000, 10**7))
+    return int(np.clip(200_000 / (flow or 1.0), 50_000, 10**7))
 
 
 def _bound(switch: Switch) -> float:
@@ -70,20 +73,22 @@ def carried_factor(switch: Switch, player: Any, slots: int, seed: int) -> float:
     if highest == 0:
         return 0.0
     allowed = highest_rate(switch.arrivals) / rates.max() * (1 - 1e-12)
-    full = highest * rates.sum() * slots / _TIME_CONSTANTS  # the backlog that stops all arrivals
     # Made at the greatest demand, so that its tables hold every batch size that can come.
-    busiest = switch.scaled(min(highest, allowed))
-    simulation = Simulation(busiest, player, [seed], waits_from=-1)
-    totals = simulation.tally.edges[:, 0]
-    step, settled = slots // _ADJUSTMENTS, int(_SETTLING * _ADJUSTMENTS)
-    for adjustment in range(_ADJUSTMENTS):
-        if adjustment == settled:
+    simulation = Simulation(switch.scaled(min(highest, allowed)), player, [seed], waits_from=-1)
+    queues, totals = simulation.world.queues, simulation.tally.edges[:, 0]
+    step = slots // (_STAGES * _ADJUSTMENTS)
+    full = highest * rates.sum() * step * _FIRST_TIME_CONSTANT  # the backlog that stops arrivals
+    for stage in range(_STAGES):
+        if 0 < stage <= _DOUBLINGS:
+            queues *= 2
+            full *= 2
             totals[:] = 0
-        factor = highest * (1 - simulation.world.queues.sum() / full)
-        tail = build_model(switch, min(max(factor, 0.0), allowed)).batch_tail
-        simulation.model.batch_tail[:] = 0.0
-        simulation.model.batch_tail[:, : tail.shape[1]] = tail
-        simulation.run(step)
+        for _ in range(_ADJUSTMENTS):
+            factor = highest * (1 - queues.sum() / full)
+            tail = build_model(switch, min(max(factor, 0.0), allowed)).batch_tail
+            simulation.model.batch_tail[:] = 0.0
+            simulation.model.batch_tail[:, : tail.shape[1]] = tail
+            simulation.run(step)
     weights = totals[QUEUED] + 1e-9
-    served = totals[SERVED] / (step * (_ADJUSTMENTS - settled))
+    served = totals[SERVED] / (step * _ADJUSTMENTS * (_STAGES - _DOUBLINGS))
     return float(weights @ served / (weights @ rates))

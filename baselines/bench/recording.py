@@ -37,4 +37,6 @@ def record_gif(
 
     pictures = frames()
     with replacing(path) as draft:
-        next(pictures).save(draft, save_all=True, append_images=pictures, duration=1000 // RENDER_FPS, loop=0)
+        next(pictures).save(
+            draft, save_all=True, append_images=pictures, duration=1000 // RENDER_FPS, loop=0
+        )

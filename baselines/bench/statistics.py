@@ -69,7 +69,8 @@ def verdict(early: Floats, late: Floats, variances: Floats, slots: int) -> bool 
         return None
     rise, margin = (after - before).mean(), _margin(after - before)
     level = rise + margin <= (_SETTLED - 1) * before.mean()
-    far_below_the_limit = after.mean() < 0.1 * total_reach and rise <= margin
+    steady = rise <= max(margin, (_SETTLED - 1) * before.mean())
+    far_below_the_limit = steady and after.mean() < 0.1 * total_reach
     return True if level or far_below_the_limit else None
 
 

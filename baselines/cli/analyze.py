@@ -17,7 +17,7 @@ _ANSWERS = {
     None: "may carry this demand: the bounds do not decide it, but `qswitch bench` can show it",
 }
 _CAUSES = {
-    "supply": "their supply of entanglements",
+    "supply": "that supply",
     "odd set": "an odd set, of which one node is idle in every slot",
     "availability": "how seldom their edges have stock at both ends",
 }
@@ -43,7 +43,7 @@ def run(arguments: Namespace) -> None:
 
 
 def _describe(analysis: Analysis) -> None:
-    nodes = [f"{node} ({analysis.utilisation[node]:.0%})" for node in analysis.bottleneck]
+    nodes = analysis.bottleneck
     more = f" and {len(nodes) - _LISTED} more" if len(nodes) > _LISTED else ""
     exact = analysis.capacity_note or f"{analysis.capacity:.5g} times the request rates"
     lines = [
@@ -55,9 +55,9 @@ def _describe(analysis: Analysis) -> None:
         covers = "covers" if analysis.load < share else "does not cover"
         lines.append([f"{policy} guarantee", f"{share:.3f} of capacity, which {covers} this load"])
     if nodes:
-        lines.append(
-            ["bottleneck nodes", f"{', '.join(nodes[:_LISTED])}{more} of supply in demand"]
-        )
+        lines.append(["bottleneck nodes", f"{', '.join(nodes[:_LISTED])}{more}"])
+        share = max(analysis.utilisation[node] for node in nodes)
+        lines.append(["their demand", f"up to {share:.0%} of their supply of entanglements"])
         lines.append(["limited by", _CAUSES[analysis.bottleneck_kind]])
     print(f"{analysis.scenario} {_ANSWERS[analysis.carries]}.")
     print_table(lines, "<")

@@ -5,7 +5,7 @@ import importlib
 from typing import Any, NoReturn
 
 DEFAULT_SCENARIOS = ["k4", "fragile-path"]
-DEFAULT_LOADS = [0.5, None]
+DEFAULT_LOADS = [0.3, 0.5, None]
 _SCENARIO = "a name from `qswitch list`, or a TOML, YAML or JSON file"
 _POLICY = "a name such as lp1 or lp1:frame=5, FILE.py:NAME, MODULE:NAME, or an agent's path"
 
@@ -35,6 +35,10 @@ def count(text: str) -> int:
         return int(float(text))
 
 
+def count_or_auto(text: str) -> int | str:
+    return text if text == "auto" else count(text)
+
+
 def load(text: str) -> float | None:
     return None if text == "own" else float(text)
 
@@ -51,12 +55,13 @@ def build_parser() -> argparse.ArgumentParser:
     add("scenarios", nargs="*", metavar="SCENARIO", help=f"{_SCENARIO} (default: k4 fragile-path)")
     add("--policy", action="append", help=f"{_POLICY}; repeatable (default: all that fit)")
     add("--load", action="extend", nargs="+", type=load,
-        help="of capacity, or 'own' for the scenario's rates (default: 0.5 own)")  # fmt: skip
+        help="of capacity, or 'own' for the scenario's rates (default: 0.3 0.5 own)")  # fmt: skip
     add("--slots", type=count, default=50_000, help="per replication (default: %(default)s)")
     add("--replications", type=count, default=8, help="(default: %(default)s)")
     add("--seed", type=count, default=0, help="of the first replication (default: %(default)s)")
     add("--no-limits", dest="limits", action="store_false", help="skip the stability limits")
-    add("--limit-slots", type=count, help="per replication of a limit (default: twice --slots)")
+    add("--limit-slots", type=count_or_auto,
+        help="per replication of a limit, or 'auto' (default: twice --slots)")  # fmt: skip
     add("--out", metavar="DIR", help="(default: a folder under results/, named by the settings)")
     add("--overwrite", action="store_true", help="replace the results in DIR")
     add("--jobs", type=count, help="worker processes (default: one for each core)")

@@ -25,6 +25,8 @@ def run(arguments: Namespace) -> int:
     scenarios = arguments.scenarios or DEFAULT_SCENARIOS
     agents = (path for each in scenarios for path in trained_here(load_switch(each).name))
     limit_slots = arguments.limit_slots
+    if limit_slots is None:
+        limit_slots = max(2 * arguments.slots, SHORTEST_RUN)
     config = new_config(
         scenarios,
         arguments.policy or [*policy_names(), *agents],
@@ -33,7 +35,7 @@ def run(arguments: Namespace) -> int:
         arguments.replications,
         arguments.seed,
         arguments.limits,
-        max(2 * arguments.slots, SHORTEST_RUN) if limit_slots is None else limit_slots,
+        None if limit_slots == "auto" else limit_slots,
     )
     folder = Path(arguments.out).expanduser() if arguments.out else config.default_folder()
     results = run_sweep(

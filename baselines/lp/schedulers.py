@@ -55,7 +55,7 @@ class _LpScheduler(CompiledPolicy):
             matchings, np.ones(rows), np.zeros(1, np.uint64), np.zeros(2, np.int64)
         )
         self._mixtures: dict[bytes, Decomposition] = {}
-        self.reset()
+        self.reset(0)
 
     def reset(self, seed: int | None = None) -> None:
         self._relaxation: Relaxation | None = None  # a warm start would carry old ties over

@@ -67,7 +67,7 @@ def solve_queues(
 ) -> Solved:
     def require(cap: int) -> None:
         task = f"the least backlog of {switch.name}, with queues up to {cap},"
-        advice = "lower the load, or compare with priced"
+        advice = "compare with priced"
         require_fit(task, _levels(switch, cap), 4, max_states, max_memory, advice)
 
     require(fixed_cap or _LOWEST_CAP)

@@ -114,7 +114,7 @@ class Random(CompiledPolicy):
     def __init__(self, switch: Switch) -> None:
         super().__init__(switch)
         self._memory = _new_ranking(switch)
-        self.reset()
+        self.reset(0)
 
     def reset(self, seed: int | None = None) -> None:
         self._memory.key[0] = stream_key(seed, POLICY)

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 __all__ = ["SwitchVecEnv", "features", "load_agent", "train", "training_reward"]
 
-__getattr__ = lazy_exports(
+__getattr__, __dir__ = lazy_exports(
     __name__,
     {
         "SwitchVecEnv": ".adapter",

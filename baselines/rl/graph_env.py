@@ -18,7 +18,7 @@ from qswitch_gym.batch import Batch
 from qswitch_gym.dynamics import ARRIVED
 from qswitch_gym.matchings import servable
 
-from ..random_switches import MOST_NODES
+from ..bench.random_switches import MOST_NODES
 from .adapter import LockstepVecEnv
 from .encoding import Singles, backlog_penalty
 from .graph_features import LINK_FEATURES, NODE_FEATURES, fill_state, fixed_features

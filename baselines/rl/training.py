@@ -16,7 +16,7 @@ from qswitch_gym.files import SwitchLike
 from ..bench.replication import replicate
 from ..progress import progress_bar
 from ..storage import package_versions, switch_record
-from .agents import AGENTS, DESCRIPTION, default_folder, read_description
+from .agents import AGENTS, DESCRIPTION, default_folder, read_description, save_agent
 from .extra import require_sb3
 
 RANDOM = "random"  # in place of a scenario: graph-ppo's randomly drawn switches
@@ -78,6 +78,7 @@ def train(
                 (folder / CHECKPOINT).unlink(missing_ok=True)
                 if hasattr(learner, "imitate"):
                     learner.imitate(model, total)
+                    save_agent(folder / "imitation", description, learner.export(model))
             if total > model.num_timesteps:
                 model.learn(total - model.num_timesteps, keeper, reset_num_timesteps=False)
     finally:

@@ -18,6 +18,7 @@ _SMOOTHING = 2  # drawn larger, then reduced
 _RING_CELLS = 12
 _NUMBERED_QUEUES = 30
 _NAME_LENGTH = 14
+_CURVE_POINTS = 16
 
 
 def draw(switch: Switch, stock: Ints, queues: Ints, served: Ints, slot: int) -> Array:
@@ -31,7 +32,7 @@ def draw(switch: Switch, stock: Ints, queues: Ints, served: Ints, slot: int) -> 
     centres = side / 2 + orbit * outward
     radius = min(56.0, 0.85 * orbit * math.sin(math.pi / nodes))
 
-    _draw_edges(pen, centres[switch.endpoints], queues, served)
+    _draw_edges(pen, _curves(centres[switch.endpoints], side / 2, nodes > 8), queues, served)
     for node, centre in enumerate(centres):
         _draw_buffer(pen, centre, radius, stock[node], switch.buffer_size[node])
         if radius > 12:
@@ -45,18 +46,30 @@ def draw(switch: Switch, stock: Ints, queues: Ints, served: Ints, slot: int) -> 
     return np.array(image.reduce(_SMOOTHING))
 
 
+def _curves(ends: Floats, middle: float, bend: float) -> Floats:
+    """Points along each edge. Short edges bend inwards, clear of the nodes between their ends."""
+    along = np.linspace(0, 1, _CURVE_POINTS)[:, None]
+    first, last = ends[:, None, 0], ends[:, None, 1]
+    inwards = middle - (first + last) / 2
+    length = np.linalg.norm(last - first, axis=2, keepdims=True) / middle
+    pull = bend * np.minimum(0.08 + 0.45 * length, 0.35) * 4 * along * (1 - along)
+    points: Floats = (1 - along) * first + along * last + pull * inwards
+    return points
+
+
 def _draw_edges(pen: ImageDraw.ImageDraw, lines: Floats, queues: Ints, served: Ints) -> None:
     thin = len(lines) > _NUMBERED_QUEUES
     for edge in np.lexsort((queues, served)):
-        colour = _SERVED if served[edge] else _WAITING if queues[edge] else _FAINT
-        width = (
-            14 if served[edge] else min(2 + (2 if thin else 4) * math.log2(1 + queues[edge]), 20)
+        idle = _FAINT if thin else _EMPTY
+        colour = _SERVED if served[edge] else _WAITING if queues[edge] else idle
+        width = min(3 + (2 if thin else 4) * math.log2(1 + queues[edge]), 20)
+        pen.line(
+            lines[edge].ravel().tolist(), colour, 14 if served[edge] else round(width), "curve"
         )
-        pen.line(lines[edge].ravel().tolist(), colour, round(width))
     for edge in np.argsort(-queues, kind="stable")[:_NUMBERED_QUEUES][::-1]:
         if queues[edge]:
             # Off the middle, where the chords of a circle cross.
-            spot = tuple(0.62 * lines[edge, 0] + 0.38 * lines[edge, 1])
+            spot = tuple(lines[edge, round(0.4 * _CURVE_POINTS)])
             left, top, right, bottom = pen.textbbox(spot, str(queues[edge]), _font(26), "mm")
             box = (left - 10, top - 8, right + 10, bottom + 8)
             pen.rounded_rectangle(box, 10, "white", _WAITING, 3)

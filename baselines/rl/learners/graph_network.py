@@ -5,7 +5,7 @@ from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
-from ...random_switches import MOST_NODES
+from ...bench.random_switches import MOST_NODES
 from ..graph import WIDTH, layer_shapes
 from ..graph_env import ENDS, MATCHINGS
 from ..graph_features import LINK_FEATURES, NODE_FEATURES, RELATIVE, SCALE, SHARE

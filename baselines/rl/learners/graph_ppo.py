@@ -14,10 +14,9 @@ from stable_baselines3.common.utils import LinearSchedule
 from qswitch_gym import Switch
 from qswitch_gym.arrays import Array
 
-from ...bench.limit import carried_factor
+from ...bench.random_switches import MOST_NODES, random_switch, tightened
 from ...myopic.priced import Priced
 from ...progress import progress_bar
-from ...random_switches import MOST_NODES, random_switch
 from ..coaching import Coach
 from ..graph_env import MATCHINGS, MixedVecEnv, embedded
 from . import export_layers, ppo
@@ -25,17 +24,14 @@ from .graph_network import GraphPolicy
 
 STEPS = 2_000_000
 _POOL_SEED, _HELD_OUT_SEED = 2**33, 2**34
-_LOADS = (0.6, 0.95)  # of what `priced` carries
+_LOADS = (0.7, 0.97)  # of what `priced` carries
 
 
 def _draw_loaded(count: int, seed: int) -> list[Switch]:
     rng, switches = np.random.default_rng(seed), []
     for _ in progress_bar("drawing switches", iterable=range(count)):
-        switch = random_switch(rng, fragile=rng.random() < 0.75)
-        limit = carried_factor(switch, Priced(switch), 10_000, seed)
-        switches.append(
-            switch.scaled(min(limit, 1 / switch.request_rate.max()) * rng.uniform(*_LOADS))
-        )
+        switch = tightened(random_switch(rng, fragile=rng.random() < 0.8), seed)
+        switches.append(switch.scaled(rng.uniform(*_LOADS)))
     return switches
 
 
@@ -51,7 +47,7 @@ def build(switch: Switch | None, seed: int, steps: int) -> MaskablePPO:
     else:
         pool = _draw_loaded(int(np.clip(steps // 2_000, 8, 1024)), _POOL_SEED + seed)
     coach = Coach(MixedVecEnv(pool), draws=3)
-    changes = {"learning_rate": LinearSchedule(3e-4, 0.0, 1.0), "n_epochs": 2, "ent_coef": 0.0}
+    changes = {"learning_rate": LinearSchedule(5e-4, 0.0, 1.0), "n_epochs": 2, "ent_coef": 0.0}
     model = ppo.on_env(coach, seed, GraphPolicy, **changes)
     coach.critic = model.policy.predict_values
     return model
@@ -63,7 +59,7 @@ def imitate(model: MaskablePPO, steps: int) -> None:
     env = model.env.venv
     assert isinstance(env, MixedVecEnv)
     observed, masks, choices = _demonstrations(env, max(steps // 5, 2_000))
-    batch, rounds = 512, 1 + 6 * len(choices) // 512
+    batch, rounds = 512, 1 + 12 * len(choices) // 512
     optimiser = torch.optim.Adam(model.policy.parameters())
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 5e-3, total_steps=rounds + 4)
     for _ in progress_bar("imitating priced", iterable=range(rounds)):

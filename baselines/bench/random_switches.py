@@ -5,6 +5,11 @@ import itertools
 import numpy as np
 
 from qswitch_gym import Switch
+from qswitch_gym.dynamics import SERVED
+
+from ..lp.bound import capacity_bound
+from ..myopic.priced import Priced
+from .simulation import Simulation
 
 MOST_NODES = 6
 
@@ -32,3 +37,15 @@ def random_switch(rng: np.random.Generator, fragile: bool = True) -> Switch:
         request_rate=per_edge * rng.uniform(0.2, 1, len(ends)),
         name="random",
     )
+
+
+def tightened(switch: Switch, seed: int) -> Switch:
+    """The switch with the demand that ``priced`` serves when every edge is overloaded.
+
+    No edge then has room to spare, which is the hard case for a scheduler.
+    """
+    slots = 20_000
+    overload = np.minimum(2 * capacity_bound(switch).scale * switch.request_rate, 1)
+    simulation = Simulation(switch.replace(request_rate=overload), Priced(switch), [seed], -1)
+    simulation.run(slots)
+    return switch.replace(request_rate=np.maximum(simulation.tally.edges[SERVED, 0], 1) / slots)

@@ -1,0 +1,123 @@
+"""The env and the evaluator against CartPole and a Python loop, their growth, and start-up."""
+
+import functools
+import itertools
+import subprocess
+import sys
+import tracemalloc
+
+import gymnasium as gym
+import numpy as np
+from measuring import Targets, best_seconds
+
+import baselines
+from qswitch_gym import load_switch
+
+ID = "QuantumSwitch-v0"
+targets = Targets()
+
+
+def stepper(env, steps, single=True):
+    """Steps through prepared random actions, with the resets that a user would need."""
+    env.reset(seed=0)
+    env.action_space.seed(0)
+    actions = list(
+        itertools.islice(itertools.cycle([env.action_space.sample() for _ in range(200)]), steps)
+    )
+
+    def run():
+        for action in actions:
+            _, _, terminated, truncated, _ = env.step(action)
+            if single and (terminated or truncated):
+                env.reset()
+
+    return run
+
+
+def against_cartpole():
+    own, theirs = best_seconds(
+        *(stepper(gym.make(n), 5000) for n in (ID, "CartPole-v1")), rounds=30
+    )
+    detail = f"{own * 200:.1f} against {theirs * 200:.1f} µs"
+    targets.add("time of a `k4` step over CartPole's", detail, own / theirs, at_most=1)
+    runs = (stepper(gym.make_vec(name, 1024), 500, False) for name in (ID, "CartPole-v1"))
+    own, theirs = best_seconds(*runs, rounds=20)
+    detail = f"{0.512 / own:.1f} against {0.512 / theirs:.1f} million a second"
+    targets.add("steps of 1,024 copies over CartPole's", detail, theirs / own, at_least=0.8)
+
+
+def evaluator():
+    env, policy = gym.make(ID, max_episode_steps=-1), baselines.make_policy("max-weight", "k4")
+
+    def loop():
+        obs, _ = env.reset(seed=0)
+        for _ in range(20_000):
+            obs = env.step(policy.act(obs))[0]
+
+    own, plain = best_seconds(lambda: baselines.evaluate("max-weight", "k4"), loop)
+    own, plain = 800_000 / own, 20_000 / plain
+    detail = f"{own / 1e6:.1f} against {plain / 1e6:.2f} million a second"
+    targets.add("slots of `evaluate` over a Python loop's", detail, own / plain, at_least=10)
+
+
+def decisions():
+    env, states = gym.make(ID, switch="k32", max_episode_steps=-1), []
+    policies = [baselines.make_policy(name, "k32") for name in ("priced", "max-weight")]
+    obs, _ = env.reset(seed=0)
+    for _ in range(5000):
+        states.append(obs := env.step(policies[1].act(obs))[0])
+    own, plain = best_seconds(*(lambda p=p: list(map(p.act, states)) for p in policies), rounds=15)
+    detail = f"{own * 200:.1f} against {plain * 200:.1f} µs"
+    targets.add("a `priced` decision on `k32` over MaxWeight's", detail, own / plain, at_most=2)
+
+
+def complete(nodes, buffer_size):
+    edges = itertools.combinations(range(nodes), 2)
+    hardware = {"entanglement_rate": 0.3, "decoherence": 0.015, "buffer_size": buffer_size}
+    return load_switch("k4").replace(edges=edges, nodes=None, request_rate=0.2 / nodes, **hardware)
+
+
+def growth():
+    sizes = [(8, 25), (16, 25), (32, 25), (64, 25), (128, 25), (32, 250)]
+    runs, memory = [], []
+    for size in sizes:
+        switch, copies = complete(*size), 64
+        tracemalloc.start()
+        envs = gym.make_vec(ID, copies, switch=switch)
+        envs.reset(seed=0)
+        envs.step(np.ones((copies, len(switch.edges))))
+        memory.append(tracemalloc.get_traced_memory()[1] / copies)
+        tracemalloc.stop()
+        runs.append(stepper(envs, 100, False))
+    parts = np.array([nodes * (nodes + 1) / 2 for nodes, _ in sizes])
+    times, memory = np.array(best_seconds(*runs)) / 6400 / parts * 1e9, np.array(memory) / parts
+    for what, values, unit in (("time", times, "ns"), ("memory", memory, "bytes")):
+        detail = ", ".join(f"{value:.1f}" for value in values[:5]) + f" {unit} from K8 to K128"
+        ratio = values[4] / values[0]
+        targets.add(f"{what} for each node and edge, K128 over K8", detail, ratio, at_most=1.2)
+        detail = f"{values[5]:.1f} against {values[2]:.1f} {unit} on K32"
+        ratio = values[5] / values[2]
+        targets.add(f"{what} at buffer 250 over buffer 25", detail, ratio, at_most=1.2)
+
+
+def start_up():
+    step = f"import gymnasium, qswitch_gym; e = gymnasium.make('{ID}'); e.reset(); e.step([0] * 6)"
+    commands = [
+        ["-c", step],
+        ["-c", "import gymnasium, numba"],
+        ["-m", "baselines", "--help"],
+        ["-c", ""],
+    ]
+    run = functools.partial(subprocess.run, check=True, stdout=subprocess.DEVNULL)
+    times = best_seconds(*(functools.partial(run, [sys.executable, *words]) for words in commands))
+    for what, own, floor in [
+        ("import and a first step, over importing Gymnasium and Numba", *times[:2]),
+        ("`qswitch --help` over starting Python", *times[2:]),
+    ]:
+        targets.add(what, f"{own:.2f} against {floor:.2f} s", own / floor)
+
+
+if __name__ == "__main__":
+    for measure in (against_cartpole, evaluator, decisions, growth, start_up):
+        measure()
+    targets.finish()

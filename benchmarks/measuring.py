@@ -1,0 +1,51 @@
+"""What the benchmark scripts share."""
+
+import math
+import platform
+import time
+from pathlib import Path
+
+import joblib
+
+
+def best_seconds(*actions, rounds=7):
+    """The shortest time of each action. They take turns, so a slow spell hits all alike."""
+    best = [math.inf] * len(actions)
+    for _ in range(rounds):
+        for index, action in enumerate(actions):
+            start = time.perf_counter()
+            action()
+            best[index] = min(best[index], time.perf_counter() - start)
+    return best
+
+
+def markdown(header, rows):
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines) + "\n"
+
+
+def hardware():
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
+    processor = names[0] if names else platform.processor()
+    return f"{joblib.cpu_count()} cores of an {processor}, Python {platform.python_version()}"
+
+
+class Targets:
+    """Collects figures, prints them as a table, and exits with 1 if a target is missed."""
+
+    def __init__(self):
+        self._rows, self._missed = [], False
+
+    def add(self, what, detail, value, at_least=-math.inf, at_most=math.inf):
+        met = at_least <= value <= at_most
+        target = f"≥ {at_least:g}" if at_least > -math.inf else ""
+        target += f"≤ {at_most:g}" if at_most < math.inf else ""
+        shown = f"{value:.3g}" if value < 1000 else f"{value:,.0f}"
+        self._rows.append([what, detail, shown, target + ("" if met else ", missed")])
+        self._missed |= not met
+
+    def finish(self):
+        print(markdown(["figure", "measured", "value", "target"], self._rows) + f"\n{hardware()}")
+        raise SystemExit(self._missed)

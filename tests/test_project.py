@@ -1,0 +1,99 @@
+"""The docs' snippets, the examples, and the promises about imports."""
+
+import ast
+import os
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+from helpers import ROOT, run_python
+
+import baselines
+import qswitch_gym
+from baselines.cli.arguments import build_parser
+
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+def run_script(text):
+    if re.search("sb3_contrib|stable_baselines3", text):
+        pytest.importorskip("sb3_contrib")
+    shutil.copytree(ROOT / "examples", "examples")
+    Path("snippet.py").write_text(text, "utf-8")
+    return run_python("snippet.py")
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+def test_a_pages_snippets_run_in_a_fresh_process(page):
+    assert run_script("\n".join(blocks(page, "python"))).strip()
+
+
+@pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*.py")), ids=lambda p: p.name)
+def test_examples_are_short_and_run(example):
+    assert len(example.read_text().splitlines()) < 40
+    assert "backlog" in run_script(example.read_text())
+
+
+def test_the_docs_scenarios_load():
+    page = ROOT / "docs" / "scenarios.md"
+    for suffix in ("toml", "yaml"):
+        for text in blocks(page, suffix):
+            Path(f"scenario.{suffix}").write_text(text)
+            assert qswitch_gym.load_switch(f"scenario.{suffix}").edges
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_commands_parse_and_links_lead_somewhere(page):
+    lines = "".join(blocks(page, "sh")).replace("\\\n", "").splitlines()
+    for words in (shlex.split(line, comments=True) for line in lines):
+        if words[:1] == ["qswitch"]:
+            assert build_parser().parse_args(words[1:]).command == words[1]
+    for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
+        assert (page.parent / target).exists()
+
+
+def test_the_exported_names():
+    modules = qswitch_gym, baselines, baselines.lp, baselines.mdp, baselines.rl
+    public = {f"{module.__name__}.{name}" for module in modules for name in module.__all__}
+    listed = (ROOT / "docs" / "compatibility.md").read_text("utf-8")
+    assert not [name for name in public if f"`{name.rpartition('.')[2]}`" not in listed]
+    assert {"evaluate", "compare"} < set(dir(baselines))
+
+
+def test_imports_flow_one_way():
+    def imported(*patterns):
+        trees = (ast.parse(p.read_text("utf-8")) for each in patterns for p in ROOT.glob(each))
+        nodes = [node for tree in trees for node in ast.walk(tree)]
+        names = [node.module or "" for node in nodes if isinstance(node, ast.ImportFrom)]
+        names += [
+            each.name for node in nodes if isinstance(node, ast.Import) for each in node.names
+        ]
+        return {name.partition(".")[0] for name in names}
+
+    assert "baselines" not in imported("qswitch_gym/**/*.py", "baselines/**/*.py")
+    policies = [f"baselines/{part}/*.py" for part in ("myopic", "lp", "mdp", "rl/shipped")]
+    policies += [f"baselines/rl/{name}.py" for name in ("mlp", "graph", "agents")]
+    assert not {"bench", "cli", "torch"} & imported(*policies)
+
+
+def test_the_env_needs_no_writable_cache_and_no_heavy_library():
+    shutil.copytree(
+        ROOT / "qswitch_gym", "qswitch_gym", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    # A file where each cache folder would go blocks even the superuser.
+    Path("qswitch_gym/__pycache__").touch()
+    Path("blocked").touch()
+    homes = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), os.path.abspath("blocked"))
+    script = (
+        "import sys, gymnasium, qswitch_gym\n"
+        "env = gymnasium.make('QuantumSwitch-v0'); env.reset(); env.step([0] * 6)\n"
+        "print(qswitch_gym.__file__, {'pandas', 'matplotlib', 'networkx'} & sys.modules.keys())"
+    )
+    printed = run_python("-c", script, env=os.environ | homes)
+    assert printed == f"{os.path.abspath('qswitch_gym/__init__.py')} set()\n"
