@@ -1,4 +1,4 @@
-"""The spread of `ppo` over training seeds, and `graph-ppo` before and after RL.
+"""Agents against their yardsticks, over training seeds, and `graph-ppo` before and after RL.
 
 Seed 0 is the shipped agent. The others are trained into agents/seeds/ unless they are there.
 """
@@ -6,7 +6,7 @@ Seed 0 is the shipped agent. The others are trained into agents/seeds/ unless th
 from pathlib import Path
 
 import joblib
-from measuring import markdown
+from measuring import SMALL, markdown
 
 import baselines
 from baselines.rl.shipped import FOLDER
@@ -36,7 +36,21 @@ def backlogs(policies, scenario, slots):
     return [f"`{table['scenario'][0]}`", *map(cell, table.itertuples())]
 
 
+def ratios(scenario):
+    """Each policy's backlog over the yardstick's, with the interval of the paired difference."""
+    rival = {"fragile-path": "optimal", "fragile-star": "priced"}.get(scenario, "max-weight")
+    theirs, *own = (
+        baselines.evaluate(policy, scenario, slots=1_000_000)
+        for policy in (rival, "ppo", "dqn", "priced")
+    )
+    base, differences = theirs.backlog.mean, [result.minus(theirs) for result in own]
+    shown = [f"{1 + d.mean / base:.3f} ± {(d.high - d.mean) / base:.3f}" for d in differences]
+    return [f"`{scenario}`", f"`{rival}`: {base:.2f}", *shown]
+
+
 if __name__ == "__main__":
+    rows = joblib.Parallel(-1)(map(joblib.delayed(ratios), SMALL))
+    print(markdown(["scenario", "yardstick", "`ppo`", "`dqn`", "`priced`"], rows))
     rows = []
     for scenario, rival in (("k4", "max-weight"), ("fragile-path", "optimal")):
         others = joblib.Parallel(-1)(

@@ -7,6 +7,8 @@ from pathlib import Path
 
 import joblib
 
+SMALL = ["triangle", "k4", "pentagon", "crossbar", "fragile-path", "fragile-star"]
+
 
 def best_seconds(*actions, rounds=7):
     """The shortest time of each action. They take turns, so a slow spell hits all alike."""

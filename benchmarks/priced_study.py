@@ -7,7 +7,7 @@ import collections
 
 import joblib
 import numpy as np
-from measuring import markdown
+from measuring import SMALL, markdown
 
 import baselines
 from baselines.bench.random_switches import random_switch, tightened
@@ -15,7 +15,6 @@ from baselines.bench.table import VERDICTS
 
 SWITCHES = 100
 POLICIES = ("priced", "max-weight", "lp1")
-SMALL = ("triangle", "k4", "pentagon", "crossbar", "fragile-path", "fragile-star")
 
 
 def verdict(switch):

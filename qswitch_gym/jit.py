@@ -58,7 +58,7 @@ def _compile(function: F, **options: Any) -> F:
     # Numba notices changes to a kernel's own file only, so the files of the kernels that it
     # can call go into the name under which it is cached.
     sources = {function.__code__.co_filename}
-    for callee in [*function.__globals__.values(), *_captured(function)]:
+    for callee in function.__globals__.values():
         if isinstance(callee, numba.core.dispatcher.Dispatcher):
             sources |= getattr(callee, "sources", set())
     digest = hashlib.sha256(b"".join(sorted(map(_digest, sources | {__file__}))))
@@ -70,10 +70,6 @@ def _compile(function: F, **options: Any) -> F:
         compiled = numba.njit(**settings)(function)
     vars(compiled)["sources"] = sources
     return cast(F, compiled)
-
-
-def _captured(function: Callable[..., Any]) -> list[Any]:
-    return [cell.cell_contents for cell in function.__closure__ or ()]
 
 
 @functools.cache

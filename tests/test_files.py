@@ -66,6 +66,7 @@ def test_encodings_and_line_ends(encoding, newline):
         DEMAND.replace("source,target,request_rate", " Source , TARGET,Request Rate "),
         "Demand on campus, 2026\n,,\n" + DEMAND.replace("\n", "\n,,\n\n"),
         DEMAND.replace("0.10", "1E-1").replace(",", ", "),
+        DEMAND.replace("\n", ",Remarks\n"),
         "sep=;\n" + DEMAND.replace(",", ";"),
     ],
 )
@@ -133,6 +134,8 @@ def test_hardware_units():
         ("s.yaml", "name: a\nname: b", "line 2: key 'name' is repeated"),
         ("s.yaml", "edges: [[a, b]]", "no request_rate"),
         ("s.yaml", DEFAULTS + "edges: [[Lab, b], [lab, c]]", "letter case"),
+        ("s.yaml", DEFAULTS + "edges: [[lab., b], [lab, c]]", "final stop"),
+        ("s.yaml", DEFAULTS + 'edges: [["\\e[32mlab", b]]', "control characters"),
         ("s.yaml", DEFAULTS + "edges: missing.csv", r"missing\.csv: cannot read"),
         ("s.yaml", "defaults: {generation_rate_hz: 5}", "needs slot_seconds"),
         ("s.yaml", "", "edges is missing"),

@@ -97,3 +97,12 @@ def test_the_env_needs_no_writable_cache_and_no_heavy_library():
     )
     printed = run_python("-c", script, env=os.environ | homes)
     assert printed == f"{os.path.abspath('qswitch_gym/__init__.py')} set()\n"
+
+
+def test_a_second_process_compiles_nothing():
+    script = "import baselines; baselines.evaluate('priced', 'k4', slots=100)"
+    environment = os.environ | {"NUMBA_DEBUG_CACHE": "1"}
+    run_python("-c", script)
+    printed = run_python("-c", script, env=environment)
+    assert "data loaded" in printed
+    assert "data saved" not in printed

@@ -4,6 +4,7 @@ import functools
 import inspect
 import time
 import traceback
+import types
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -122,20 +123,26 @@ def _play_checked(
     return True
 
 
+_rule: Rule  # each copy of _loop gets its own
+
+
+def _loop(
+    model: Model, world: World, tally: Tally, matchings: Flags, memory: Any, countdown: Ints
+) -> bool:
+    """Play ``countdown`` slots. A negative count means: the first matching is ready."""
+    ready = countdown[0] < 0
+    for left in range(abs(countdown[0]), 0, -1):
+        if not (ready or _rule(memory, world.stock[0], world.queues[0], matchings[0])):  # noqa: F821
+            countdown[0] = left
+            return False
+        play_slot(model, world, tally, 0, matchings)
+        ready = False
+    return True
+
+
 @functools.cache
 def _loop_for(rule: Rule) -> Any:
-    def loop(
-        model: Model, world: World, tally: Tally, matchings: Flags, memory: Any, countdown: Ints
-    ) -> bool:
-        """Play ``countdown`` slots. A negative count means: the first matching is ready."""
-        ready = countdown[0] < 0
-        for left in range(abs(countdown[0]), 0, -1):
-            if not (ready or rule(memory, world.stock[0], world.queues[0], matchings[0])):
-                countdown[0] = left
-                return False
-            play_slot(model, world, tally, 0, matchings)
-            ready = False
-        return True
-
-    loop.__qualname__ = f"loop{rule.__name__}"
+    # The rule goes in as a global: Numba's disk cache never hits on a closure over a kernel.
+    loop = types.FunctionType(_loop.__code__, globals() | {"_rule": rule})
+    loop.__qualname__ = f"loop_of_{rule.__name__}"
     return kernel(loop)

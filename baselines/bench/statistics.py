@@ -76,8 +76,11 @@ def verdict(early: Floats, late: Floats, variances: Floats, slots: int) -> bool 
 
 def _outgrows(early: Floats, late: Floats, reach: Floats | float) -> Bools:
     significant = (late - early).mean(axis=0) > _margin(late - early)
+    unanimous = ((late > _GROWING * early) & (late > reach)).all(axis=0)  # for few replications
     last = late.mean(axis=0)
-    grows: Bools = significant & (last > _GROWING * early.mean(axis=0)) & (last > reach)
+    grows: Bools = (
+        (significant | unanimous) & (last > _GROWING * early.mean(axis=0)) & (last > reach)
+    )
     return grows
 
 

@@ -28,6 +28,7 @@ from ..lp.reference_chain import busy_availability
 from ..stock import refill_matrix
 
 _TOP_LEVEL = 31  # more stock than this is priced like this much
+_PRIORITY = 0.75  # an edge's worth rises with its rarity to this power
 _HEAD_START = 15.0  # requests credited to an edge that is hardly ever stocked at both ends
 _EMPTY_SHARE = 0.5  # of that credit's worth counts while its queue is empty
 _RAREST = 0.01
@@ -139,7 +140,7 @@ class Priced(CompiledPolicy):
         best = chances.max(where=switch.request_rate > 0, initial=0.0) or 1.0
         chances = np.clip(chances / best, _RAREST, 1.0)
         edges = np.zeros((4, len(chances)))
-        edges[_SCALE], edges[_CREDIT] = chances**-0.5, _HEAD_START * (1 - chances)
+        edges[_SCALE], edges[_CREDIT] = chances**-_PRIORITY, _HEAD_START * (1 - chances)
         edges[_IDLE_WORTH] = _EMPTY_SHARE * edges[_SCALE] * np.sqrt(edges[_CREDIT])
         edges[_IDLE_WORTH, switch.request_rate == 0] = 0.0
         self._memory = _Market(

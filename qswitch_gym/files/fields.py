@@ -10,7 +10,7 @@ from typing import Any
 from .. import checks
 from ..errors import InputError, show, unknown
 from ..switch import check_buffer_size
-from .text import plain_key, tidy
+from .text import plain_key, printable, tidy
 
 # Each key in hardware units, and the per-slot key that it stands for.
 HARDWARE_KEYS = {
@@ -66,7 +66,7 @@ def table(value: Any, allowed: Collection[str]) -> dict[str, Any]:
 def label(value: Any) -> str:
     if type(value) not in (str, int) or not tidy(str(value)):
         raise InputError(f"a node is named {show(value)}; use text or an integer")
-    return tidy(str(value))
+    return printable("a node's name", value)
 
 
 def numeric(value: Any) -> Any:

@@ -12,7 +12,7 @@ from ..switch import Switch
 from .fields import EDGE_KEYS, NODE_KEYS, Entry, label, located, numeric, per_slot, table
 from .graphml import read_graph
 from .spreadsheet import read_edges
-from .text import plain_key
+from .text import gist, plain_key, printable
 from .topologies import topology_edges
 
 VERSION = 1
@@ -63,7 +63,7 @@ def build_switch(document: Any, path: Path) -> Switch:
         request_rate=list(edges.values()),
         arrivals=arrivals,
         swap_success=numeric(top.get("swap_success", 1.0)),
-        name=str(name).strip() or path.stem,
+        name=printable("name", name) or path.stem,
     )
 
 
@@ -134,10 +134,10 @@ def _demand(
             if pair in rates or pair[::-1] in rates:
                 raise InputError(f"{show(pair)} is repeated; two nodes may be joined only once")
             for name in pair:
-                if (other := spellings.setdefault(name.casefold(), name)) != name:
+                if (other := spellings.setdefault(gist(name), name)) != name:
                     raise InputError(
-                        f"nodes {show(other)} and {show(name)} differ only in letter case; "
-                        "spell one node one way, or give two nodes distinct names"
+                        f"nodes {show(other)} and {show(name)} differ only in letter case, width "
+                        "or a final stop; spell one node one way, or give two nodes distinct names"
                     )
             values = defaults | per_slot(entry.values, slot_seconds)
             rate = _required(values, "request_rate", f"edge {show(pair)}")

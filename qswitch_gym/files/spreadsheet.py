@@ -12,7 +12,8 @@ from .fields import EDGE_KEYS, Entry, label, located
 from .text import plain_key, read_text, tidy
 
 _ENDS = ("source", "target")
-_COLUMNS = (*_ENDS, *EDGE_KEYS, "note")
+_IGNORED = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
+_COLUMNS = (*_ENDS, *EDGE_KEYS, *_IGNORED)
 _DELIMITERS = ",;\t|"
 _TITLE_ROWS = 20
 

@@ -65,6 +65,19 @@ def tidy(text: str) -> str:
     return " ".join(unicodedata.normalize("NFC", text).replace("\u200b", "").split())
 
 
+def printable(field: str, value: object) -> str:
+    """A tidy name. Names reach terminals and plots, so control characters are refused."""
+    text = tidy(str(value))
+    if any(unicodedata.category(letter) in ("Cc", "Cs") for letter in text):
+        raise InputError(f"{field} is {show(value)}; it must not hold control characters")
+    return text
+
+
+def gist(name: str) -> str:
+    """What two spellings of one name have in common."""
+    return unicodedata.normalize("NFKC", name).casefold().rstrip(".,;:")
+
+
 def plain_key(text: str) -> str:
     """A key or a column's header in its standard spelling: ``Request Rate`` is ``request_rate``."""
     return re.sub(r"[\s_-]+", "_", tidy(text).lower())
