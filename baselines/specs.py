@@ -1,6 +1,6 @@
 """From whatever a user gives as a policy to an object with ``act``.
 
-A spec is an object, a class, a function of the observation, or text:
+A spec is an object, a class, a function of the observation, an SB3 model, or text:
 
     lp1                      a built-in name
     my_file.py:MyPolicy      a class, factory, function or object in a file
@@ -161,6 +161,10 @@ def _module(spec: Spec) -> ModuleType:
 
 def _adopt(given: Any, switch: Switch, options: dict[str, Any]) -> Any:
     """A class, or a function whose first parameter is ``switch``, makes the policy."""
+    if hasattr(given, "predict") and hasattr(given, "action_space") and not _acts(given):
+        from .rl.foreign import ModelPolicy
+
+        return ModelPolicy(given, switch)
     made = given
     first = _first_parameter(given)
     is_factory = callable(given) and not _acts(given) and first in ("switch", None)

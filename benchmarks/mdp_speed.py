@@ -3,6 +3,7 @@
 Needs `pip install mdpsolver`, and Linux for the memory figure.
 """
 
+import contextlib
 import functools
 import itertools
 import subprocess
@@ -12,8 +13,10 @@ import time
 import mdpsolver
 import numpy as np
 from measuring import Targets, best_seconds
+from threadpoolctl import threadpool_limits
 
 from baselines import mdp
+from baselines.highs import SolverError
 from baselines.mdp.buffers import new_buffer_model, node_matrices, set_weights
 from baselines.mdp.convergence import converge
 from baselines.mdp.sizing import listed_matchings
@@ -21,6 +24,7 @@ from baselines.mdp.sweep import run_sweeps
 from qswitch_gym import load_switch
 
 GAP = 1e-6  # between the bounds on the gain, for both solvers
+SWEEPS = 10
 
 
 def mdpsolver_seconds(switch, weights, algorithm):
@@ -67,6 +71,16 @@ def numpy_sweep(switch, weights, values):
     return best
 
 
+def on_one_thread(sweep):
+    with threadpool_limits(1):
+        run_sweeps(sweep, -1.0, SWEEPS)
+
+
+def on_all_cores(sweep):
+    with contextlib.suppress(SolverError):  # a gap of -1 is never reached
+        converge(sweep, -1.0, SWEEPS)
+
+
 if __name__ == "__main__":
     targets = Targets()
     k4, weights = load_switch("k4"), np.arange(1.0, 7)
@@ -85,10 +99,10 @@ if __name__ == "__main__":
     assert np.ptp(numpy_sweep(k8, weights, values).ravel() - model.sweep.values) < 1e-9
     plain, alone, both = best_seconds(
         lambda: numpy_sweep(k8, weights, values),
-        lambda: run_sweeps(model.sweep, 0.0, 1),
-        lambda: converge(model.sweep, np.finfo(float).max, 1),
+        lambda: on_one_thread(model.sweep),
+        lambda: on_all_cores(model.sweep),
     )
-    for title, own in (("one thread", alone), ("all cores", both)):
+    for title, own in (("one thread", alone / SWEEPS), ("all cores", both / SWEEPS)):
         detail = f"{own * 1e3:.0f} against {plain * 1e3:.0f} ms"
         targets.add(f"speed-up of a `k8` sweep over NumPy, {title}", detail, plain / own)
 

@@ -57,7 +57,8 @@ class EdgeActions(ActionMode):
         self._chosen = np.zeros(self.matchings.shape)
         self._resolve = Bound(
             _resolve, self.ends, self.stock, self.queues, self._chosen, self.strict,
-            np.zeros(len(self.switch.nodes), np.int64), self.matchings, self.conflicts,
+            np.zeros(len(self.switch.nodes), np.int64), np.zeros(self._chosen.size, np.int64),
+            self.matchings, self.conflicts,
         )  # fmt: skip
 
     def _decode(self, actions: Array) -> bool:
@@ -85,27 +86,33 @@ def _resolve(
     chosen: Floats,
     strict: bool,
     taken: Ints,
+    listed: Ints,
     matchings: Flags,
     conflicts: Ints,
 ) -> int:
-    # Written without branches on the data, which the processor cannot predict.
-    bad, clashes = False, 0
-    taken[:] = -1  # the last copy that took each node
+    # Only chosen edges with a request go through the rule for conflicts. Neither loop branches
+    # on the data, which the processor cannot predict.
+    bad, count, edges = False, 0, len(ends)
     for copy in range(len(chosen)):
-        losers = 0
-        for edge in range(len(ends)):
+        conflicts[copy] = 0
+        for edge in range(edges):
             value = chosen[copy, edge]
             bad |= (value != 0.0) & (value != 1.0)
-            u, v = np.uint64(ends[edge, 0]), np.uint64(ends[edge, 1])
-            ready = (queues[copy, edge] > 0) & (stock[copy, u] > 0) & (stock[copy, v] > 0)
-            wanted = (value == 1.0) & (ready | strict)
-            wins = wanted & (taken[u] != copy) & (taken[v] != copy)
-            taken[u] += wins * (copy - taken[u])
-            taken[v] += wins * (copy - taken[v])
-            matchings[copy, edge] = wins
-            losers += wanted != wins
-        conflicts[copy] = losers
-        clashes += losers
+            matchings[copy, edge] = 0
+            listed[np.uint64(count)] = copy << 32 | edge
+            count += (value == 1.0) & ((queues[copy, edge] > 0) | strict)
+    clashes = 0
+    taken[:] = -1  # the last copy that took each node
+    for entry in listed[:count]:
+        copy, edge = entry >> 32 & 0x7FFFFFFF, entry & 0x7FFFFFFF
+        u, v = np.uint64(ends[edge, 0]), np.uint64(ends[edge, 1])  # unsigned: no wrap-around check
+        wanted = (stock[copy, u] > 0) & (stock[copy, v] > 0) | strict
+        wins = wanted & (taken[u] != copy) & (taken[v] != copy)
+        taken[u] += wins * (copy - taken[u])
+        taken[v] += wins * (copy - taken[v])
+        matchings[copy, edge] = wins
+        conflicts[copy] += wanted != wins
+        clashes += wanted != wins
     return _BAD_VALUE if bad else _CLASH if strict and clashes else _FINE
 
 

@@ -114,14 +114,19 @@ def test_every_form_of_a_users_policy_gives_the_same_result():
     inner, seeds = baselines.make_policy("greedy", "k4"), []
 
     class Plain:
+        def reset(self):
+            self.ready = True
+
         def act(self, obs):
+            assert self.ready
             return inner.act(obs).astype(bool).tolist()
 
     class Seeded(Plain):
         def __init__(self, switch):
             assert switch == load_switch("k4")
 
-        def reset(self, seed):
+        def reset(self, *, seed):
+            super().reset()
             seeds.append(seed)
 
     class Batched:

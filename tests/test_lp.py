@@ -139,7 +139,8 @@ def test_decomposition_on_the_boundary_and_at_the_origin():
 @pytest.mark.parametrize(
     ("call", "error", "message"),
     [
-        (lambda: lp.decompose("triangle", 0.5), InputError, "outside the matching polytope.*1.5"),
+        (lambda: lp.decompose("triangle", 0.5), InputError, r"outside.*1\.5 among.*\[0, 1, 2\]"),
+        (lambda: lp.decompose("triangle", [0.6, 0.6, 0]), InputError, r"outside.*1\.2 at node 0"),
         (lambda: lp.decompose("triangle", [-0.1, 0, 0]), InputError, "rates of edge"),
         (lambda: lp.solve("k4", [1, 2]), InputError, "weights has 2 values"),
         (lambda: lp.solve("k4", -1), InputError, "weights is -1"),

@@ -55,8 +55,9 @@ def test_plain_sb3_trains_and_its_zip_is_benchmarked_as_it_plays(algorithm, mode
         masks = {"action_masks": env.unwrapped.action_masks()} if algorithm is MaskablePPO else {}
         obs, reward, *_ = env.step(model.predict(obs, deterministic=True, **masks)[0])
         backlogs.append(-reward)
-    result = baselines.evaluate("model.zip", "k4", slots=200, replications=1, seed=3)
-    assert result.backlog.mean == pytest.approx(np.mean(backlogs[20:]))
+    for policy in ("model.zip", model):
+        result = baselines.evaluate(policy, "k4", slots=200, replications=1, seed=3)
+        assert result.backlog.mean == pytest.approx(np.mean(backlogs[20:]))
     with pytest.raises(InputError, match="the model observes"):
         baselines.evaluate("model.zip", "triangle")
 
@@ -158,6 +159,13 @@ def test_an_interrupted_run_resumes(algo, monkeypatch, qswitch):
     assert curve["steps"].iloc[-1] == 32_768
     training = json.loads(Path("a/agent.json").read_text())["training"]
     assert training["validation_backlog"] == pytest.approx(curve["validation_backlog"].min())
+
+
+def test_training_keeps_a_strangers_checkpoint():
+    Path("checkpoint.pt").write_text("mine")
+    with pytest.raises(InputError, match=r"already has checkpoint\.pt"):
+        rl.train("k4", out=".")
+    assert Path("checkpoint.pt").read_text() == "mine"
 
 
 def test_a_version_1_checkpoint_resumes():

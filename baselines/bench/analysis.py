@@ -8,6 +8,7 @@ import numpy as np
 from qswitch_gym import Switch, TooLargeError
 
 from .. import lp, mdp
+from ..highs import SolverError
 from ..lp.bound import node_demand
 from .yardsticks import EXACT, LP_BOUND, guarantees
 
@@ -35,7 +36,7 @@ def analyze(switch: Switch, max_states: int | None = None) -> Analysis:
     exact, note = None, ""
     try:
         exact = mdp.capacity(switch, **({} if max_states is None else {"max_states": max_states}))
-    except TooLargeError as error:
+    except (TooLargeError, SolverError) as error:
         note = str(error)
     if exact and exact.scale < 0.9 * bound.scale:
         # The LP's limit is far off, so what binds is how seldom two ends are stocked at once.

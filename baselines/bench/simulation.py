@@ -31,6 +31,14 @@ def _is_compiled(policy: Any) -> bool:
     return getattr(getattr(policy, "act", None), "__func__", None) is CompiledPolicy.act
 
 
+def _reset(reset: Callable[..., Any], seed: int) -> None:
+    parameters = inspect.signature(reset).parameters.values()
+    if any(each.name == "seed" or each.kind is each.VAR_KEYWORD for each in parameters):
+        reset(seed=seed)
+    else:
+        reset(*[seed][: len(parameters)])
+
+
 class Simulation:
     """One copy of the switch for each seed. Several copies need a batched policy."""
 
@@ -54,8 +62,7 @@ class Simulation:
         self._parts = self.model, self.world, self.tally, self._matchings
         self._play = Bound(_play_checked, *self._parts, self._chosen, self.world.stock[0].copy())
         if reset := getattr(policy, "reset", None):
-            takes_seed = bool(inspect.signature(reset).parameters)
-            self._ask("reset", reset, *([seeds[0]] if takes_seed else []))
+            self._ask("reset", _reset, reset, seeds[0])
         if _is_compiled(policy):
             self._countdown = np.zeros(1, np.int64)
             loop = _loop_for(type(policy)._rule)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from qswitch_gym import Switch, TooLargeError
 
 from .. import lp, mdp
+from ..highs import SolverError
 from ..lp.guarantees import SCALES
 
 EXACT, LP_BOUND = "exact capacity", "LP bound"
@@ -24,5 +25,5 @@ def guarantees(switch: Switch) -> dict[str, float]:
 def yardsticks(switch: Switch) -> Yardsticks:
     try:
         return Yardsticks(mdp.capacity(switch).scale, EXACT, guarantees(switch))
-    except TooLargeError:
+    except (TooLargeError, SolverError):
         return Yardsticks(lp.capacity_bound(switch).scale, LP_BOUND, guarantees(switch))

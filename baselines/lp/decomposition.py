@@ -10,17 +10,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qswitch_gym import InputError, Switch, checks, load_switch
+from qswitch_gym import InputError, Switch, checks, limits, load_switch
 from qswitch_gym.arrays import Flags, Floats, Ints
+from qswitch_gym.errors import show
 from qswitch_gym.files import SwitchLike
 from qswitch_gym.jit import kernel
 from qswitch_gym.matchings import heaviest_matching, new_matcher
 from qswitch_gym.switch import Values, per_edge
 
 from ..highs import LinearProgram
+from .separation import can_bind, edges_inside, violated_sets
 
 _SLACK = 5e-9  # a total this far above 1 is rounding
 _NEGLIGIBLE = 1e-13
+_MOST_EDGES = 20_000  # the result can have as many matchings as edges
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +40,23 @@ def decompose(switch: SwitchLike, rates: Values) -> Decomposition:
     [0.5, 0.25, 0.0]
     """
     switch = load_switch(switch)
-    return mixture_for(switch, per_edge(switch, "rates", rates, _check_rate))
+    given = per_edge(switch, "rates", rates, _check_rate)
+    _require_inside(switch, given / (1 + _SLACK))
+    return mixture_for(switch, given)
+
+
+def _require_inside(switch: Switch, rates: Floats) -> None:
+    """The master would find this out too, but slowly and without naming the nodes."""
+    ends, outside = switch.endpoints, "rates lie outside the matching polytope: they sum to"
+    degrees = np.bincount(ends.ravel(), rates.repeat(2))
+    if degrees.max() > 1:
+        node = switch.nodes[degrees.argmax()]
+        raise InputError(f"{outside} {degrees.max():.7g} at node {node!r}, and 1 is the most")
+    for nodes in violated_sets(ends, rates) if can_bind(degrees) else ():
+        raise InputError(
+            f"{outside} {rates[edges_inside(ends, nodes)].sum():.7g} among the nodes "
+            f"{show([switch.nodes[node] for node in sorted(nodes)])}, and {len(nodes) // 2} is the most"
+        )
 
 
 def _check_rate(field: str, value: float) -> float:
@@ -49,6 +68,7 @@ def _check_rate(field: str, value: float) -> float:
 
 def mixture_for(switch: Switch, rates: Floats) -> Decomposition:
     support = np.flatnonzero(rates > _NEGLIGIBLE)
+    limits.check_limit("edges with a rate to decompose", len(support), _MOST_EDGES)
     ends, wanted = switch.endpoints[support], rates[support]
     columns, shares = np.zeros((len(support), len(support)), np.int8), np.zeros(len(support))
     _peel(ends, wanted.copy(), np.zeros((2, len(switch.nodes))), columns, shares)

@@ -16,13 +16,14 @@ from .sizing import MAX_MEMORY, buffer_levels, require_fit
 from .sweep import run_sweeps
 
 MAX_STATES = 20_000
-_GAP = 1e-3  # of the largest weight
+_GAP = 0.01  # of the most that one edge could earn alone
 _MOST_SWEEPS = 1_000_000
 
 
 class Planner(NamedTuple):
     model: BufferModel
     weights: Floats
+    supply: Floats  # for each edge, the lower entanglement rate of its ends
     frame: int
     slots_left: Ints
 
@@ -31,7 +32,8 @@ def new_planner(switch: Switch, frame: int | str, max_states: int) -> Planner:
     checked, task = check_frame(frame), f"an MDP policy on {switch.name}"
     require_fit(task, buffer_levels(switch), 3, max_states, MAX_MEMORY, "use priced")
     weights = np.zeros(len(switch.edges))
-    return Planner(new_buffer_model(switch), weights, checked, np.zeros(1, np.int64))
+    supply = switch.entanglement_rate[switch.endpoints].min(axis=1)
+    return Planner(new_buffer_model(switch), weights, supply, checked, np.zeros(1, np.int64))
 
 
 def clear_planner(planner: Planner) -> None:
@@ -49,7 +51,10 @@ def _weigh(planner: Planner, queues: Ints) -> None:
 def follow_plan(memory: Planner, stock: Ints, queues: Ints, matching: Flags) -> bool:
     if memory.slots_left[0] == 0:
         _weigh(memory, queues)
-        gap = _GAP * max(1, max(queues))
+        gap = 0.0
+        for edge, waiting in enumerate(queues):
+            gap = max(gap, _GAP * waiting * memory.supply[edge])
+        gap = gap if gap else 1e300  # with nothing to earn, one sweep will do
         lower, upper, _ = run_sweeps(memory.model.sweep, gap, _MOST_SWEEPS)
         if upper - lower > gap:
             return False

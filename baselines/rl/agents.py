@@ -22,6 +22,7 @@ from .mlp import MlpAgent
 
 FORMAT, VERSION = "qswitch-agent", 1
 DESCRIPTION, WEIGHTS = "agent.json", "weights.npz"
+CHECKPOINT, CURVE = "checkpoint.pt", "learning_curve.csv"
 AGENTS: dict[str, type[MlpAgent] | type[GraphAgent]] = {
     "ppo": MlpAgent,
     "dqn": MlpAgent,
@@ -42,6 +43,10 @@ def trained_here(scenario: str) -> list[str]:
 def save_agent(folder: Path, description: dict[str, Any], weights: Mapping[str, Any]) -> None:
     with replacing(folder / WEIGHTS) as draft:
         np.savez_compressed(draft, **weights)
+    save_description(folder, description)
+
+
+def save_description(folder: Path, description: dict[str, Any]) -> None:
     write_json(folder / DESCRIPTION, {"format": FORMAT, "version": VERSION} | description)
 
 

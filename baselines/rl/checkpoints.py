@@ -15,9 +15,8 @@ from qswitch_gym import InputError
 from qswitch_gym.arrays import Array
 
 from ..storage import replacing
-from .agents import VERSION, save_agent
+from .agents import CHECKPOINT, CURVE, VERSION, save_agent, save_description
 
-CHECKPOINT, CURVE = "checkpoint.pt", "learning_curve.csv"
 _CHECKPOINTS = 20
 
 
@@ -66,6 +65,8 @@ class Keeper(BaseCallback):
             self._description["training"] |= {"best_step": steps, "validation_backlog": backlog}
             save_agent(self._folder, self._description, weights)
             self._bar.set_postfix(best_backlog=f"{backlog:.3f}")
+        else:  # a resumed run may have a new goal
+            save_description(self._folder, self._description)
         self.curve.append((steps, backlog))
         with replacing(self._folder / CURVE) as draft, draft.open("w", newline="") as file:
             rows = [("steps", "validation_backlog"), *self.curve]

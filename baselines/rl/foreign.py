@@ -1,5 +1,6 @@
 """A user's own Stable-Baselines3 model as a policy. Loading one runs the code inside it."""
 
+import inspect
 import json
 import zipfile
 from pathlib import Path
@@ -19,7 +20,7 @@ from .extra import require_sb3
 _ACTION_MODES = {spaces.MultiBinary: "edges", spaces.Discrete: "index", spaces.Box: "scores"}
 
 
-def load_model(path: Path, switch: Switch) -> "_Model":
+def load_model(path: Path, switch: Switch) -> "ModelPolicy":
     require_sb3(f"the model {path}")
     import sb3_contrib
     import stable_baselines3 as sb3
@@ -42,14 +43,15 @@ def load_model(path: Path, switch: Switch) -> "_Model":
         model = known[0].load(path, device="cpu")
     except Exception as error:
         raise InputError(f"{path} cannot be loaded as an SB3 model: {error}") from None
-    return _Model(model, switch, masked=known[0] is sb3_contrib.MaskablePPO)
+    return ModelPolicy(model, switch)
 
 
-class _Model:
+class ModelPolicy:
     """The model's spaces tell what it was trained on, and the env's own code reads its actions."""
 
-    def __init__(self, model: Any, switch: Switch, masked: bool) -> None:
-        self._model, self._switch, self._masked = model, switch, masked
+    def __init__(self, model: Any, switch: Switch) -> None:
+        self._model = model
+        self._masked = "action_masks" in inspect.signature(model.predict).parameters
         mode = _ACTION_MODES.get(type(model.action_space), "edges")
         self._batch = Batch(switch, (), mode, "backlog", strict=False)
         own = self._batch.observation_space()

@@ -9,14 +9,25 @@ from typing import Any
 
 import numpy as np
 
-from qswitch_gym import InputError, Switch, checks, load_switch
+from qswitch_gym import InputError, Switch, TooLargeError, checks, load_switch
 from qswitch_gym.arrays import Array
 from qswitch_gym.files import SwitchLike
+from qswitch_gym.limits import INDEXED_MATCHINGS as MATCHINGS
+from qswitch_gym.matchings import all_matchings
 
 from ..bench.replication import replicate
 from ..progress import progress_bar
 from ..storage import package_versions, switch_record
-from .agents import AGENTS, DESCRIPTION, default_folder, read_description, save_agent
+from .agents import (
+    AGENTS,
+    CHECKPOINT,
+    CURVE,
+    DESCRIPTION,
+    WEIGHTS,
+    default_folder,
+    read_description,
+    save_agent,
+)
 from .extra import require_sb3
 
 RANDOM = "random"  # in place of a scenario: graph-ppo's randomly drawn switches
@@ -48,10 +59,14 @@ def train(
     record = switch_record(target) if target else None
     earlier = _earlier_training(folder, (algo, record, seed), resume, overwrite)
 
+    if target and algo != "graph-ppo" and all_matchings(target.endpoints, MATCHINGS) is None:
+        raise TooLargeError(
+            f"{name} has more than {MATCHINGS:,} matchings, too many for {algo}; use graph-ppo"
+        )
     require_sb3("training")
     import torch
 
-    from .checkpoints import CHECKPOINT, Keeper
+    from .checkpoints import Keeper
 
     learner = importlib.import_module(f".learners.{algo.replace('-', '_')}", __package__)
     total = steps or earlier.get("steps") or learner.STEPS
@@ -104,9 +119,12 @@ def _earlier_training(
         for what, old, new in zip(("algo", "switch", "seed"), found, settings, strict=True):
             if old != new:
                 raise InputError(f"{folder} was trained with another {what}, so it cannot resume")
-        return training
+        return training | {"resumed": True}
     if (folder / DESCRIPTION).exists() and not overwrite:
         raise InputError(f"{folder} holds an agent; use --resume, --overwrite or another --out")
+    for name in (WEIGHTS, CHECKPOINT, CURVE):
+        if (folder / name).exists() and not overwrite:
+            raise InputError(f"{folder} already has {name}; use --overwrite or another --out")
     return {}
 
 

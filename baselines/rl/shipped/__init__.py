@@ -34,5 +34,5 @@ def _trained_for(switch: Switch, algorithm: str) -> CompiledPolicy:
             return load_agent(folder, switch)
     raise UnavailableError(
         f"no {algorithm} agent ships for {switch.name}; "
-        f"make one with `qswitch train SCENARIO --algo {algorithm}`, or use graph-ppo"
+        f"pass the folder from `qswitch train SCENARIO --algo {algorithm}`, or use graph-ppo"
     )
