@@ -12,7 +12,6 @@ Names, classes and factories take options, as in ``lp1:frame=5``.
 """
 
 import ast
-import contextlib
 import copy
 import hashlib
 import importlib
@@ -24,8 +23,6 @@ from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType, SimpleNamespace
 from typing import Any, NamedTuple
-
-import cloudpickle
 
 from qswitch_gym import InputError, Switch
 from qswitch_gym.errors import show, unknown
@@ -105,7 +102,7 @@ def build(spec: Any, switch: Switch) -> Any:
         from .rl.foreign import load_model
 
         return load_model(Path(spec.home), switch)
-    module = _guarded(f"loading {spec.home}", lambda: _module(spec))
+    module = guarded(f"loading {spec.home}", lambda: _module(spec))
     if not hasattr(module, spec.attribute):
         public = [name for name in vars(module) if not name.startswith("_")]
         raise unknown(f"name in {spec.home}", spec.attribute, public)
@@ -114,40 +111,16 @@ def build(spec: Any, switch: Switch) -> Any:
 
 def private_copy(policy: Any) -> Any:
     """A copy, so that what a policy learns in one cell of a sweep stays out of the others."""
-    return _guarded(f"copying {label(policy)}", lambda: copy.deepcopy(policy))
+    return guarded(f"copying {label(policy)}", lambda: copy.deepcopy(policy))
 
 
-def digest(spec: Any) -> str:
-    """Changes when a policy's code, options or weights do, wherever its files lie."""
-    if not isinstance(spec, Spec):
-        pickled = _guarded(f"pickling {label(spec)}", lambda: cloudpickle.dumps(spec))
-        # cloudpickle tags a script's classes at random, and leaves out the code of imported ones.
-        contents = re.sub(rb"[0-9a-f]{32}", b"", pickled)
-        with contextlib.suppress(OSError, TypeError):
-            named = spec if hasattr(spec, "__qualname__") else type(spec)
-            contents += inspect.getsource(named).encode()
-        return hashlib.sha256(contents).hexdigest()
-    name = spec.home if spec.kind in ("name", "module") else ""
-    contents = repr((name, spec.attribute, sorted(spec.options.items()))).encode()
-    with contextlib.suppress(Exception, SystemExit):  # the policy's own row will say what is wrong
-        contents += b"" if spec.kind == "name" else _source_file(spec).read_bytes()
-    return hashlib.sha256(contents).hexdigest()
-
-
-def _source_file(spec: Spec) -> Path:
-    if spec.kind != "module":
-        return Path(spec.home, "weights.npz" if spec.kind == "agent" else "")
-    _make_importable(spec.search)
-    return Path(inspect.getfile(importlib.import_module(spec.home)))
-
-
-def _make_importable(folder: str) -> None:
+def make_importable(folder: str) -> None:
     if folder not in sys.path:
         sys.path.append(folder)
 
 
 def _module(spec: Spec) -> ModuleType:
-    _make_importable(spec.search)
+    make_importable(spec.search)
     if spec.kind == "module":
         return importlib.import_module(spec.home)
     # The name follows the contents, so a long-lived worker never runs an outdated version.
@@ -170,7 +143,7 @@ def _adopt(given: Any, switch: Switch, options: dict[str, Any]) -> Any:
     is_factory = callable(given) and not _acts(given) and first in ("switch", None)
     if inspect.isclass(given) or is_factory:
         arguments = () if first in (None, *options) else (switch,)
-        made = _guarded(f"making {label(given)}", lambda: given(*arguments, **options))
+        made = guarded(f"making {label(given)}", lambda: given(*arguments, **options))
     if options and made is given:
         raise InputError(f"policy {label(given)} takes no options; a class or a factory can")
     if _acts(made):
@@ -196,7 +169,7 @@ def _first_parameter(function: Any) -> str | None:
     return first.name if wanted and first.kind is not first.VAR_KEYWORD else None
 
 
-def _guarded(doing: str, action: Callable[[], Any]) -> Any:
+def guarded(doing: str, action: Callable[[], Any]) -> Any:
     try:
         return action()
     except InputError:

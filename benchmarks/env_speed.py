@@ -90,7 +90,10 @@ def growth():
         tracemalloc.stop()
         runs.append(stepper(envs, 100, False))
     parts = np.array([nodes * (nodes + 1) / 2 for nodes, _ in sizes])
-    times, memory = np.array(best_seconds(*runs)) / 6400 / parts * 1e9, np.array(memory) / parts
+    times, memory = (
+        np.array(best_seconds(*runs, rounds=25)) / 6400 / parts * 1e9,
+        np.array(memory) / parts,
+    )
     for what, values, unit in (("time", times, "ns"), ("memory", memory, "bytes")):
         detail = ", ".join(f"{value:.1f}" for value in values[:5]) + f" {unit} from K8 to K128"
         ratio = values[4] / values[0]

@@ -70,6 +70,17 @@ def test_no_silent_stop():
         (switch_of(decoherence=1), 0.5 * 0.75 / 0.2),
         (switch_of(entanglement_rate=[0, 1, 1]), 0),
         (switch_of(entanglement_rate=[0, 1, 1], request_rate=[0, 0.1]), 10),
+        # A node that never runs short, beside partners that hardly ever do.
+        (
+            switch_of(
+                nx.cycle_graph(3),
+                entanglement_rate=[0.3, 1, 0.99],
+                decoherence=[0, 0, 0.3],
+                buffer_size=[3, 2, 2],
+                request_rate=[0.3, 1e-7, 1e-4],
+            ),
+            1,
+        ),
         (switch_of(request_rate=0), np.inf),
     ],
 )

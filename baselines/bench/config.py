@@ -15,6 +15,7 @@ from qswitch_gym.files import SwitchLike
 
 from .. import specs
 from ..storage import file_name, package_versions, switch_record
+from .digests import digest
 from .evaluation import check_slots, seed_range
 from .limit import check_limit_slots
 
@@ -83,7 +84,7 @@ class Config:
                 switch_record(each.switch) | {"name": each.name} for each in self.scenarios
             ],
             "policies": [
-                {"name": p.name, "built_in": p.built_in, "digest": digests and specs.digest(p.spec)}
+                {"name": p.name, "built_in": p.built_in, "digest": digests and digest(p.spec)}
                 for p in self.policies
             ],
             "loads": self.loads,

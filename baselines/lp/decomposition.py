@@ -53,9 +53,10 @@ def _require_inside(switch: Switch, rates: Floats) -> None:
         node = switch.nodes[degrees.argmax()]
         raise InputError(f"{outside} {degrees.max():.7g} at node {node!r}, and 1 is the most")
     for nodes in violated_sets(ends, rates) if can_bind(degrees) else ():
+        labels = show([switch.nodes[node] for node in sorted(nodes)])
         raise InputError(
             f"{outside} {rates[edges_inside(ends, nodes)].sum():.7g} among the nodes "
-            f"{show([switch.nodes[node] for node in sorted(nodes)])}, and {len(nodes) // 2} is the most"
+            f"{labels}, and {len(nodes) // 2} is the most"
         )
 
 

@@ -95,9 +95,8 @@ def _search(switch: Switch, tolerance: float) -> tuple[float, float, Floats]:
             gain = converge(model.sweep, precision, _MOST_SWEEPS)[1] * top
             if gain < upper:
                 upper, best = gain, weights
-            master.add_dense_columns(
-                0.0, np.append(rates.of_best_policy(tolerance) / size, 1)[None]
-            )
+            served = rates.of_best_policy(0.1 * tolerance * max(lower, 0.05) / top)
+            master.add_dense_columns(0.0, np.append(served / size, 1)[None])
             lower = float(master.solve()[0])
             gap = (upper - lower) / upper
             if gap <= tolerance:
@@ -119,12 +118,14 @@ class _ServiceRates:
         self._forward = new_kernel([matrix.T for matrix in node_matrices(switch)])
         states = len(model.sweep.values)
         self._choices, self._shares = np.zeros(states, np.int64), np.zeros(states)
-        self._shares[0] = 1.0
+        self._shares[-1] = 1.0  # full: a node that never runs short would fill only slowly
+        self._stock = sum(buffer_levels(switch))
         self._work = np.zeros((2, states))
 
-    def of_best_policy(self, tolerance: float) -> Floats:
+    def of_best_policy(self, error: float) -> Floats:
+        """An entanglement is worth at most one service, so the stock bounds an imbalance's harm."""
         model, arrays = self._model, (self._choices, self._shares, self._work)
-        if not _settle(model.sweep, self._forward, *arrays, tolerance / 20):
+        if not _settle(model.sweep, self._forward, *arrays, max(error / self._stock, 1e-14)):
             raise SolverError(f"the buffers do not settle in {_MOST_SWEEPS:,} slots")
         uses = np.bincount(self._choices, self._shares, len(model.heaviest))
         return np.asarray(uses @ model.matchings[model.heaviest], float)
@@ -136,7 +137,7 @@ def _settle(
 ) -> bool:
     for state in range(len(choices)):
         choices[state] = best_option(sweep, state)
-    served, moved, last = work[0], work[1], np.inf
+    served, moved = work[0], work[1]
     for _ in range(_MOST_SWEEPS):
         served[:] = 0.0
         for state, share in enumerate(shares):
@@ -146,8 +147,6 @@ def _settle(
         for state, share in enumerate(moved):
             change += abs(share - shares[state])
             shares[state] = share
-        # Changes fall geometrically, so those still to come sum to change / (1 - ratio).
-        if change < 1e-14 or (change < error * (1 - change / last) and last < np.inf):
+        if change < error:
             return True
-        last = change
     return False

@@ -33,7 +33,7 @@ def _places(switch: Switch) -> list[int]:
     return [_PAIRS.index((min(pair), max(pair))) for pair in switch.endpoints.tolist()]
 
 
-@functools.lru_cache(maxsize=2048)
+@functools.lru_cache(maxsize=4096)
 def embedded(switch: Switch) -> Switch:
     """The switch on the complete graph, with no supply or demand where it had nothing."""
     fields = {name: getattr(_BLANK, name).copy() for name in (*_NODE_FIELDS, "request_rate")}

@@ -82,7 +82,7 @@ def train(
     torch.set_num_threads(1)  # the networks are small, and results would depend on the cores
     try:
         with progress_bar(algo, progress, total=total, unit="step", unit_scale=True) as bar:
-            judge = _judge([target] if target else learner.held_out(), algo, total)
+            judge = _judge([target] if target else learner.held_out(total), algo, total)
             keeper = Keeper(folder, description, learner.export, judge, bar)
             model = learner.build(target, seed, total)
             if earlier:
@@ -131,7 +131,7 @@ def _earlier_training(
 def _judge(switches: list[Switch], algo: str, steps: int) -> Callable[[dict[str, Array]], float]:
     """Scores weights by their backlog: the geometric mean, where there are many switches."""
     runs = switches * max(1, 4 // len(switches))
-    slots = int(np.clip(steps / 5 / len(runs), 1_000, 400_000))
+    slots = int(np.clip(steps / (20 if len(switches) == 1 else 100), 1_000, 400_000))
 
     def backlog(weights: dict[str, Array]) -> float:
         means = [

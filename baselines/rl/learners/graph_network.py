@@ -11,6 +11,7 @@ from ..graph_env import ENDS, MATCHINGS
 from ..graph_features import LINK_FEATURES, NODE_FEATURES, RELATIVE, SCALE, SHARE
 
 _CRITIC_WIDTH = 16
+_VALUE_SCALE = 5.0  # the critic must move faster than the actor
 _SHARPNESS = 10.0  # logits for each unit of score
 
 # Links are sorted by their own node, so that pooling is a reshape.
@@ -73,7 +74,7 @@ class _Network(nn.Module):
         nodes, links, present = _split(observed)
         hidden = _gather(self.critic, nodes, links, present) * present.amax(dim=2)
         pooled = [hidden.sum(dim=1), (hidden / nodes[..., SCALE, None]).sum(dim=1)]
-        value: Tensor = self.value(torch.cat(pooled, dim=1) / MOST_NODES)
+        value: Tensor = _VALUE_SCALE * self.value(torch.cat(pooled, dim=1) / MOST_NODES)
         return value
 
 

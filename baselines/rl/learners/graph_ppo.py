@@ -4,8 +4,6 @@ While it trains, the agent draws a matching with a probability that rises with t
 edges' scores. The most likely one is the heaviest matching, which the stored agent serves.
 """
 
-import functools
-
 import numpy as np
 import torch
 from sb3_contrib import MaskablePPO
@@ -15,7 +13,9 @@ from qswitch_gym import Switch
 from qswitch_gym.arrays import Array
 
 from ...bench.random_switches import MOST_NODES, random_switch, tightened
+from ...bench.simulation import Simulation
 from ...myopic.priced import Priced
+from ...myopic.simple import MaxWeight
 from ...progress import progress_bar
 from ..coaching import Coach
 from ..graph_env import MATCHINGS, MixedVecEnv, embedded
@@ -27,17 +27,28 @@ _POOL_SEED, _HELD_OUT_SEED = 2**33, 2**34
 _LOADS = (0.7, 0.97)  # of what `priced` carries
 
 
-def _draw_loaded(count: int, seed: int) -> list[Switch]:
-    rng, switches = np.random.default_rng(seed), []
-    for _ in progress_bar("drawing switches", iterable=range(count)):
-        switch = tightened(random_switch(rng, fragile=rng.random() < 0.8), seed)
-        switches.append(switch.scaled(rng.uniform(*_LOADS)))
-    return switches
+def _draw_tight(count: int, rng: np.random.Generator) -> list[Switch]:
+    """Switches, with those first on which MaxWeight falls furthest short: there idling pays."""
+    seed = int(rng.integers(2**40, 2**41))
+    draws = progress_bar("drawing switches", iterable=range(count))
+    switches = [tightened(random_switch(rng, fragile=rng.random() < 0.8), seed) for _ in draws]
+
+    def backlog(switch: Switch) -> float:
+        simulation = Simulation(switch, MaxWeight(switch), [seed], waits_from=-1)
+        simulation.run(20_000)
+        return float((simulation.world.queues[0] / switch.request_rate.clip(0.05)).max())
+
+    return sorted(switches, key=backlog, reverse=True)
 
 
-@functools.cache
-def held_out() -> list[Switch]:
-    return _draw_loaded(48, _HELD_OUT_SEED)
+def _loaded(switches: list[Switch], rng: np.random.Generator) -> list[Switch]:
+    return [switch.scaled(rng.uniform(*_LOADS)) for switch in switches]
+
+
+def held_out(steps: int) -> list[Switch]:
+    rng = np.random.default_rng(_HELD_OUT_SEED)
+    switches = _draw_tight(int(np.clip(steps // 5_000, 16, 400)), rng)
+    return _loaded(switches[: len(switches) // 16] + switches[::16], rng)
 
 
 def build(switch: Switch | None, seed: int, steps: int) -> MaskablePPO:
@@ -45,9 +56,16 @@ def build(switch: Switch | None, seed: int, steps: int) -> MaskablePPO:
     if switch is not None and len(switch.nodes) <= MOST_NODES:
         pool = [switch]
     else:
-        pool = _draw_loaded(int(np.clip(steps // 2_000, 8, 1024)), _POOL_SEED + seed)
+        rng = np.random.default_rng(_POOL_SEED + seed)
+        switches = _draw_tight(int(np.clip(steps // 2_000, 8, 1_000)), rng)
+        pool = _loaded(switches + 8 * switches[: len(switches) // 8], rng)
     coach = Coach(MixedVecEnv(pool), draws=3)
-    changes = {"learning_rate": LinearSchedule(5e-4, 0.0, 1.0), "n_epochs": 2, "ent_coef": 0.0}
+    changes = {
+        "learning_rate": LinearSchedule(3e-4, 0.0, 1.0),
+        "n_epochs": 2,
+        "gae_lambda": 0.97,
+        "ent_coef": 0.0,
+    }
     model = ppo.on_env(coach, seed, GraphPolicy, **changes)
     coach.critic = model.policy.predict_values
     return model
@@ -70,6 +88,18 @@ def imitate(model: MaskablePPO, steps: int) -> None:
         torch.nn.utils.clip_grad_norm_(model.policy.parameters(), 1.0)
         optimiser.step()
         schedule.step()
+    _train_critic(model, steps // 3)
+
+
+def _train_critic(model: MaskablePPO, steps: int) -> None:
+    """An untrained critic would first teach the policy to stop idling."""
+    assert isinstance(model.policy, GraphPolicy)
+    actor, schedule = model.policy.network.actor, model.lr_schedule
+    actor.requires_grad_(False)
+    model.lr_schedule = LinearSchedule(5e-3, 1e-3, 1.0)
+    model.learn(steps)
+    actor.requires_grad_(True)
+    model.lr_schedule, model.num_timesteps = schedule, 0
 
 
 def _demonstrations(env: MixedVecEnv, count: int) -> tuple[Array, Array, Array]:
