@@ -35,8 +35,8 @@ it is stable. A dash is a policy that does not fit the switch or does not ship f
 ## Load carried
 
 The stability limit as a fraction of exact capacity or, for the scenarios marked \\*, of the LP's
-upper bound. The widest interval is ±{widest:.3f}, so a figure above 1 is noise. `optimal` is
-solved for one load and has no limit of its own.
+upper bound. Each is 4 replications, and the widest interval is ±{widest:.3f}. The runs on `k32` are
+short, and a figure above 1 is their error. `optimal` is solved for one load and has no limit.
 
 {carried}
 ## Backlog by scenario

@@ -72,8 +72,8 @@ def _against_load(
         axes.update_datalim([(same[0].load, 1)], updatey=False)
         for place, row in enumerate(same):
             axes.annotate(
-                "↑", (row.load, 1), xycoords=("data", "axes fraction"), fontsize=13,
-                xytext=(7 * (place - len(same) / 2) - 2, 2), textcoords="offset points",
+                "↑", (row.load, 1), xycoords=("data", "axes fraction"), fontsize=11,
+                xytext=(4 * (place - len(same) / 2) - 3, 2), textcoords="offset points",
                 color=styles[row.policy]["color"],
             )  # fmt: skip
     axes.autoscale_view()

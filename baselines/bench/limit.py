@@ -3,7 +3,7 @@
 Searching for the edge of stability with stable and unstable runs needs very long runs. Here the
 factor on the request rates is steered instead: it falls as the backlog rises, so the queues
 settle at a great length, and the demand that is served there is the limit. Edges count by
-their queue lengths, since only those that back up are at their limit.
+the square of their queue lengths, since only those that back up are at their limit.
 
 Long queues are slow to gather at the true bottleneck, and short ones understate the limit. So
 the run starts with short queues and doubles them in stages.
@@ -26,8 +26,8 @@ from .simulation import Simulation
 from .statistics import SHORTEST_RUN, Estimate, estimate
 from .tally import QUEUED
 
-_STAGES, _DOUBLINGS = 10, 4  # only the stages after the last doubling are measured
-_ADJUSTMENTS = 50  # of the factor, in each stage
+_STAGES, _DOUBLINGS = 12, 6  # only the stages after the last doubling are measured
+_ADJUSTMENTS = 160  # of the factor, in each stage
 _FIRST_TIME_CONSTANT = 1.25  # in adjustments; below 1 the factor would overshoot
 _HEADROOM = 1.5  # the factor at an empty switch, over the LP's bound
 
@@ -76,19 +76,20 @@ def carried_factor(switch: Switch, player: Any, slots: int, seed: int) -> float:
     # Made at the greatest demand, so that its tables hold every batch size that can come.
     simulation = Simulation(switch.scaled(min(highest, allowed)), player, [seed], waits_from=-1)
     queues, totals = simulation.world.queues, simulation.tally.edges[:, 0]
-    step = slots // (_STAGES * _ADJUSTMENTS)
+    step = max(1, slots // (_STAGES * _ADJUSTMENTS))
+    adjustments = slots // (_STAGES * step)
     full = highest * rates.sum() * step * _FIRST_TIME_CONSTANT  # the backlog that stops arrivals
     for stage in range(_STAGES):
         if 0 < stage <= _DOUBLINGS:
             queues *= 2
             full *= 2
             totals[:] = 0
-        for _ in range(_ADJUSTMENTS):
+        for _ in range(adjustments):
             factor = highest * (1 - queues.sum() / full)
             tail = build_model(switch, min(max(factor, 0.0), allowed)).batch_tail
             simulation.model.batch_tail[:] = 0.0
             simulation.model.batch_tail[:, : tail.shape[1]] = tail
             simulation.run(step)
-    weights = totals[QUEUED] + 1e-9
-    served = totals[SERVED] / (step * _ADJUSTMENTS * (_STAGES - _DOUBLINGS))
+    weights = totals[QUEUED] ** 2 + 1e-9
+    served = totals[SERVED] / (step * adjustments * (_STAGES - _DOUBLINGS))
     return float(weights @ served / (weights @ rates))

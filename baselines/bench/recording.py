@@ -33,7 +33,8 @@ def record_gif(
     def frames() -> Iterator[Image.Image]:
         for slot in range(warm_up + 1, warm_up + slots + 1):
             simulation.run_timed(1)
-            yield Image.fromarray(viewer.render(simulation.world, 0, slot)).quantize(32)
+            frame = Image.fromarray(viewer.render(simulation.world, 0, slot))
+            yield frame.quantize(64, Image.Quantize.FASTOCTREE)  # keeps rare colours true
 
     pictures = frames()
     with replacing(path) as draft:
