@@ -35,8 +35,9 @@ it is stable. A dash is a policy that does not fit the switch or does not ship f
 ## Load carried
 
 The stability limit as a fraction of exact capacity or, for the scenarios marked \\*, of the LP's
-upper bound. Each is 4 replications, and the widest interval is ±{widest:.3f}. The runs on `k32` are
-short, and a figure above 1 is their error. `optimal` is solved for one load and has no limit.
+upper bound. Each is 4 replications, and only intervals wider than ±0.02 are shown. The runs
+on `k32` are short, and a figure above 1 is their error. `optimal` is solved for one load, so it
+has no limit.
 
 {carried}
 ## Backlog by scenario
@@ -52,17 +53,18 @@ def backlog(row):
     return "unstable" if row.status == "unstable" else formatting.cells(row)["backlog"]
 
 
-def carried_table(own):
-    def line(name, title, figure):
-        shown = [figure(row) for rows in own for row in rows if row.policy == name]
-        return [title, *("-" if math.isnan(value) else f"{value:.2f}" for value in shown)]
+def carried(row):
+    mean, margin = row.carried.mean, row.carried.high - row.carried.mean
+    return "-" if math.isnan(mean) else f"{mean:.2f}" + f" ± {margin:.2f}" * (margin > 0.02)
 
+
+def carried_table(own):
     lines = []
-    for name in policy_names():
-        if name != "optimal":
-            lines.append(line(name, f"`{name}`", lambda row: row.carried.mean))
-        if name in own[0][0].yardsticks.guarantees:
-            lines.append(line(name, "its guarantee", lambda row: row.guarantee))
+    for same in zip(*own, strict=True):
+        if same[0].policy != "optimal":
+            lines.append([f"`{same[0].policy}`", *map(carried, same)])
+        if not math.isnan(same[0].guarantee):
+            lines.append(["its guarantee", *(f"{row.guarantee:.2f}" for row in same)])
     marks = ["\\*" * (rows[0].yardsticks.basis == "LP bound") for rows in own]
     names = (f"`{rows[0].scenario}`{mark}" for rows, mark in zip(own, marks, strict=True))
     return markdown(["policy", *names], lines)
@@ -92,8 +94,7 @@ if __name__ == "__main__":
         rows += results.rows
     groups = formatting.by_load(rows)
     own = [group for group in groups if group[0].own_rates]
-    widest = max(row.carried.high - row.carried.mean for row in rows if row.carried.mean >= 0)
-    page = OPENING.format(hardware=hardware(), widest=widest, carried=carried_table(own))
+    page = OPENING.format(hardware=hardware(), carried=carried_table(own))
     page += "".join(section(group, groups) for group in own)
     (ROOT / "docs" / "results.md").write_text(page, encoding="utf-8")
     (figure,) = ROOT.glob("results/small/figures/*-fragile-path-backlog.png")
