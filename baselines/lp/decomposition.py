@@ -48,7 +48,7 @@ def decompose(switch: SwitchLike, rates: Values) -> Decomposition:
 def _require_inside(switch: Switch, rates: Floats) -> None:
     """The master would find this out too, but slowly and without naming the nodes."""
     ends, outside = switch.endpoints, "rates lie outside the matching polytope: they sum to"
-    degrees = np.bincount(ends.ravel(), rates.repeat(2))
+    degrees = np.bincount(ends.ravel(), rates.repeat(2)).astype(float)
     if degrees.max() > 1:
         node = switch.nodes[degrees.argmax()]
         raise InputError(f"{outside} {degrees.max():.7g} at node {node!r}, and 1 is the most")
