@@ -10,7 +10,7 @@ from qswitch_gym import Switch, load_switch
 from qswitch_gym.arrays import Floats
 from qswitch_gym.files import SwitchLike
 
-from .separation import can_bind, edges_inside, violated_sets
+from .separation import can_bind, edges_inside, node_sums, violated_sets
 
 
 @dataclass(frozen=True)
@@ -22,8 +22,7 @@ class Bound:
 
 def node_demand(switch: Switch) -> Floats:
     """The requests per slot that need each node."""
-    ends, rates = switch.endpoints.ravel(), switch.request_rate.repeat(2)
-    return np.bincount(ends, rates, len(switch.nodes)).astype(float)
+    return node_sums(switch, switch.request_rate)
 
 
 def capacity_bound(switch: SwitchLike) -> Bound:

@@ -19,7 +19,7 @@ from qswitch_gym.matchings import heaviest_matching, new_matcher
 from qswitch_gym.switch import Values, per_edge
 
 from ..highs import LinearProgram
-from .separation import can_bind, edges_inside, violated_sets
+from .separation import can_bind, edges_inside, node_sums, violated_sets
 
 _SLACK = 5e-9  # a total this far above 1 is rounding
 _NEGLIGIBLE = 1e-13
@@ -48,7 +48,7 @@ def decompose(switch: SwitchLike, rates: Values) -> Decomposition:
 def _require_inside(switch: Switch, rates: Floats) -> None:
     """The master would find this out too, but slowly and without naming the nodes."""
     ends, outside = switch.endpoints, "rates lie outside the matching polytope: they sum to"
-    degrees = np.bincount(ends.ravel(), rates.repeat(2)).astype(float)
+    degrees = node_sums(switch, rates)
     if degrees.max() > 1:
         node = switch.nodes[degrees.argmax()]
         raise InputError(f"{outside} {degrees.max():.7g} at node {node!r}, and 1 is the most")

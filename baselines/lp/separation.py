@@ -11,6 +11,7 @@ from collections.abc import Iterator
 import networkx as nx
 import numpy as np
 
+from qswitch_gym import Switch
 from qswitch_gym.arrays import Bools, Floats, Ints
 
 TOLERANCE = 1e-10
@@ -21,6 +22,11 @@ _EXTRA = -1
 def can_bind(entanglement_rate: Floats) -> bool:
     """A set is violated only if its nodes' ``1 - entanglement_rate`` sum to less than 1."""
     return len(entanglement_rate) >= 3 and np.sort(1 - entanglement_rate)[:3].sum() < 1
+
+
+def node_sums(switch: Switch, rates: Floats) -> Floats:
+    """For each node, the sum of ``rates`` over its edges."""
+    return np.bincount(switch.endpoints.ravel(), rates.repeat(2), len(switch.nodes)).astype(float)
 
 
 def edges_inside(ends: Ints, nodes: frozenset[int]) -> Bools:

@@ -28,16 +28,17 @@ def fixed_features(switch: Switch) -> tuple[Singles, Singles]:
     A link is an edge as one of its ends sees it.
     """
     supply, loss, sizes = switch.entanglement_rate, switch.decoherence, switch.buffer_size
-    demand = node_demand(switch) / max(switch.swap_success, 1e-9)
+    demand = node_demand(switch)
+    attempts = demand / max(switch.swap_success, 1e-9)
     stocked = busy_availability(switch, sizes.tolist())
-    strain = np.minimum(demand / np.maximum(supply, 1e-9), 1.5)
+    strain = np.minimum(attempts / np.maximum(supply, 1e-9), 1.5)
     nodes = np.zeros((len(supply), NODE_FEATURES), np.float32)
     memory = np.log(loss + 0.003) / 6
     columns = [supply, loss, memory, 1 / np.minimum(sizes, 10), stocked, strain, strain**4 / 2]
     nodes[:, :_FIXED_NODE_FEATURES] = np.column_stack(columns)
     links = np.zeros((len(switch.edges), 2, LINK_FEATURES), np.float32)
     rates: Floats = switch.request_rate[:, None]
-    links[:, :, SHARE] = rates / np.maximum(node_demand(switch)[switch.endpoints], 1e-12)
+    links[:, :, SHARE] = rates / np.maximum(demand[switch.endpoints], 1e-12)
     links[:, :, 1] = np.minimum(rates / np.maximum(supply[switch.endpoints], 1e-9), 1.5)
     return nodes, links
 
