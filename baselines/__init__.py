@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from .lazy import lazy_exports
+from .support.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from . import lp, mdp, rl
@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from .bench.limit import stability_limit
     from .bench.statistics import Estimate
     from .bench.table import load_results
-    from .policy import Policy, PolicyError, make_policy, policy_names
+    from .core.policy import Policy, PolicyError, make_policy, policy_names
 
 __all__ = [
     "Estimate",
@@ -34,15 +34,15 @@ __getattr__, __dir__ = lazy_exports(
     {
         "Estimate": ".bench.statistics",
         "Evaluation": ".bench.evaluation",
-        "Policy": ".policy",
-        "PolicyError": ".policy",
+        "Policy": ".core.policy",
+        "PolicyError": ".core.policy",
         "compare": ".bench.comparison",
         "evaluate": ".bench.evaluation",
         "load_results": ".bench.table",
         "lp": ".lp",
-        "make_policy": ".policy",
+        "make_policy": ".core.policy",
         "mdp": ".mdp",
-        "policy_names": ".policy",
+        "policy_names": ".core.policy",
         "rl": ".rl",
         "stability_limit": ".bench.limit",
     },

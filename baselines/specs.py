@@ -27,7 +27,7 @@ from typing import Any, NamedTuple
 from qswitch_gym import InputError, Switch
 from qswitch_gym.errors import show, unknown
 
-from .policy import POLICIES, PolicyError, make_policy, named_factory
+from .core.policy import POLICIES, PolicyError, make_policy, named_factory
 
 _CODE = re.compile(r"(?P<home>.+\.py|[\w.]+):(?P<name>\w+)(?::(?P<options>.*))?")
 

@@ -9,9 +9,9 @@ import pytest
 from helpers import REFERENCE, SMALL, is_matching, random_edges, switch_of
 
 from baselines import lp
-from baselines.highs import SolverError
 from baselines.lp.relaxation import Relaxation
 from baselines.lp.separation import violated_sets
+from baselines.support.highs import SolverError
 from qswitch_gym import InputError, TooLargeError
 
 SOLVERS = ["highs", "pulp"]

@@ -8,8 +8,8 @@ import numpy as np
 from qswitch_gym import Switch, TooLargeError
 
 from .. import lp, mdp
-from ..highs import SolverError
 from ..lp.bound import node_demand
+from ..support.highs import SolverError
 from .yardsticks import EXACT, LP_BOUND, guarantees
 
 

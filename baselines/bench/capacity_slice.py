@@ -12,7 +12,7 @@ from qswitch_gym.errors import show
 
 from .. import lp, mdp
 from ..lp.bound import node_demand
-from ..plots import figure
+from ..support.plots import figure
 from .yardsticks import guarantees
 
 _ANGLES = np.linspace(0, np.pi / 2, 91)

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 from qswitch_gym import InputError, Switch, TooLargeError
 
 from .. import specs
-from ..highs import SolverError
-from ..policy import UnavailableError
+from ..core.policy import UnavailableError
+from ..support.highs import SolverError
 from .folder import Outcome
 from .limit import carried_factor
 from .replication import replicate

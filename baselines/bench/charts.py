@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.lines import Line2D
 
-from ..plots import figure, log_scale, png_and_pdf
-from ..policy import POLICIES
+from ..core.policy import POLICIES
+from ..support.plots import figure, log_scale, png_and_pdf
 from .evaluation import Evaluation
 from .formatting import by_load, microseconds
 from .statistics import WARM_UP, Estimate

@@ -14,7 +14,7 @@ from qswitch_gym.errors import show
 from qswitch_gym.files import SwitchLike
 
 from .. import specs
-from ..storage import file_name, package_versions, switch_record
+from ..support.storage import file_name, package_versions, switch_record
 from .digests import digest
 from .evaluation import check_slots, seed_range
 from .limit import check_limit_slots

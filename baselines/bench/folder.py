@@ -7,7 +7,7 @@ from typing import Any
 
 from qswitch_gym import InputError
 
-from ..storage import read_versioned, write_json
+from ..support.storage import read_versioned, write_json
 from .replication import Replication
 
 FORMAT, VERSION = "qswitch-results", 1

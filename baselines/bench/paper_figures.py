@@ -8,8 +8,8 @@ import pandas as pd
 
 from ..lp import availability
 from ..lp.guarantees import SCALES
-from ..plots import figure, log_scale, png_and_pdf
-from ..storage import replacing
+from ..support.plots import figure, log_scale, png_and_pdf
+from ..support.storage import replacing
 from .comparison import compare
 from .evaluation import check_slots
 

@@ -11,7 +11,7 @@ from qswitch_gym.errors import show
 from qswitch_gym.rendering import RENDER_FPS, Viewer
 
 from .. import specs
-from ..storage import replacing
+from ..support.storage import replacing
 from .simulation import Simulation
 
 MOST_FRAMES = 2_000  # Pillow holds them all in memory

@@ -9,7 +9,7 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from ..storage import file_name, replacing
+from ..support.storage import file_name, replacing
 from . import formatting
 from .charts import draw_charts
 from .folder import EDGE_TABLE, FIGURES, REPORT, TABLE

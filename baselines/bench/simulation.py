@@ -18,8 +18,8 @@ from qswitch_gym.errors import show
 from qswitch_gym.jit import Bound, kernel
 from qswitch_gym.matchings import require_matching
 
-from ..compiled import CompiledPolicy, Rule
-from ..policy import PolicyError
+from ..core.compiled import CompiledPolicy, Rule
+from ..core.policy import PolicyError
 from .tally import Tally, new_tally, play_slot
 
 

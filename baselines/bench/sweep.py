@@ -9,8 +9,8 @@ from typing import Any
 
 from qswitch_gym import InputError, Switch, checks
 
-from ..progress import progress_bar
-from ..storage import package_versions
+from ..support.progress import progress_bar
+from ..support.storage import package_versions
 from . import folder as store
 from .cells import FAILED, Task
 from .config import LIMIT, Cell, Config

@@ -11,7 +11,7 @@ import pandas as pd
 
 from qswitch_gym import InputError
 
-from ..storage import switch_from_record
+from ..support.storage import switch_from_record
 from .cells import OK
 from .config import LIMIT, Cell
 from .evaluation import Evaluation, summarise

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from qswitch_gym import Switch, TooLargeError
 
 from .. import lp, mdp
-from ..highs import SolverError
 from ..lp.guarantees import SCALES
+from ..support.highs import SolverError
 
 EXACT, LP_BOUND = "exact capacity", "LP bound"
 

@@ -27,7 +27,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _run(command: str, arguments: object) -> int:
     from qswitch_gym import InputError
 
-    from ..highs import SolverError
+    from ..support.highs import SolverError
 
     try:
         status: int | None = importlib.import_module(f".{command}", __name__).run(arguments)

@@ -13,7 +13,7 @@ from ..bench.folder import REPORT, TABLE
 from ..bench.report import write_outputs
 from ..bench.statistics import SHORTEST_RUN
 from ..bench.sweep import run_sweep
-from ..policy import policy_names
+from ..core.policy import policy_names
 from ..rl.agents import trained_here
 from .arguments import DEFAULT_LOADS, DEFAULT_SCENARIOS
 from .printing import print_table

@@ -4,7 +4,7 @@ from argparse import Namespace
 
 from qswitch_gym import load_switch, scenario_names
 
-from ..policy import POLICIES
+from ..core.policy import POLICIES
 from .printing import print_table
 
 

@@ -18,7 +18,7 @@ from qswitch_gym.jit import kernel
 from qswitch_gym.matchings import heaviest_matching, new_matcher
 from qswitch_gym.switch import Values, per_edge
 
-from ..highs import LinearProgram
+from ..support.highs import LinearProgram
 from .separation import can_bind, edges_inside, node_sums, violated_sets
 
 _SLACK = 5e-9  # a total this far above 1 is rounding

@@ -14,7 +14,7 @@ from qswitch_gym import Switch, TooLargeError, checks
 from qswitch_gym.arrays import Floats
 from qswitch_gym.switch import check_buffer_size
 
-from ..stock import loss_table
+from ..core.stock import loss_table
 
 _LOSSES = 96  # more are never lost at once from a level that has any probability
 _MOST_LEVELS = 2**16

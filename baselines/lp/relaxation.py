@@ -18,7 +18,7 @@ from qswitch_gym.arrays import Floats
 from qswitch_gym.files import SwitchLike
 from qswitch_gym.switch import Values, per_edge
 
-from ..highs import INFINITY, LinearProgram
+from ..support.highs import INFINITY, LinearProgram
 from .separation import can_bind, edges_inside, violated_sets
 from .written_out import solve_with_pulp
 

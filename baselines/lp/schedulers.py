@@ -10,8 +10,8 @@ from qswitch_gym.arrays import Flags, Floats, Ints
 from qswitch_gym.jit import kernel
 from qswitch_gym.streams import POLICY, stream_key, uniform
 
-from ..compiled import CompiledPolicy
-from ..frames import check_frame, frame_length
+from ..core.compiled import CompiledPolicy
+from ..core.frames import check_frame, frame_length
 from .decomposition import Decomposition, mixture_for
 from .guarantees import SCALES
 from .relaxation import Relaxation

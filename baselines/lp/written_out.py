@@ -13,8 +13,8 @@ from qswitch_gym.errors import show
 from qswitch_gym.files import SwitchLike
 from qswitch_gym.switch import Values, per_edge
 
-from ..pulp_bridge import minimise
-from ..storage import replacing
+from ..support.pulp_bridge import minimise
+from ..support.storage import replacing
 
 MOST_NODES = 15
 

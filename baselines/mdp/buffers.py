@@ -12,7 +12,7 @@ from qswitch_gym import Switch
 from qswitch_gym.arrays import Flags, Floats, Ints
 from qswitch_gym.jit import kernel
 
-from ..stock import refill_matrix
+from ..core.stock import refill_matrix
 from .sizing import buffer_levels, listed_matchings
 from .sweep import Sweep, best_option, new_sweep
 

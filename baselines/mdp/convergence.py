@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from ..highs import SolverError
-from ..progress import progress_bar
+from ..support.highs import SolverError
+from ..support.progress import progress_bar
 from .sweep import Sweep, maximise, multiply, run_sweeps
 
 _THREADED_STATES = 100_000

@@ -18,7 +18,7 @@ from qswitch_gym.arrays import Flags, Floats
 from qswitch_gym.arrivals import distribution
 from qswitch_gym.files import SwitchLike
 
-from ..policy import UnavailableError
+from ..core.policy import UnavailableError
 from .buffers import node_matrices
 from .convergence import converge
 from .region import capacity

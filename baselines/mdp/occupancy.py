@@ -10,7 +10,7 @@ from qswitch_gym import checks, load_switch
 from qswitch_gym.files import SwitchLike
 from qswitch_gym.switch import Values, per_edge
 
-from ..pulp_bridge import minimise
+from ..support.pulp_bridge import minimise
 from .buffers import node_matrices
 from .sizing import MAX_MEMORY, buffer_levels, listed_matchings, require_fit
 

@@ -6,7 +6,7 @@ from qswitch_gym import Switch
 from qswitch_gym.arrays import Flags, Ints
 from qswitch_gym.jit import kernel
 
-from ..policy import UnavailableError
+from ..core.policy import UnavailableError
 from .least_backlog import MAX_STATES, TOLERANCE, solve_queues
 from .schedulers import Planner, PlanningPolicy, clear_planner, follow_plan, new_planner
 from .sizing import MAX_MEMORY

@@ -17,9 +17,9 @@ from qswitch_gym.arrays import Floats, Ints
 from qswitch_gym.files import SwitchLike
 from qswitch_gym.jit import kernel
 
-from ..highs import INFINITY, LinearProgram, SolverError
 from ..lp.bound import capacity_bound
-from ..progress import progress_bar
+from ..support.highs import INFINITY, LinearProgram, SolverError
+from ..support.progress import progress_bar
 from .buffers import BufferModel, new_buffer_model, node_matrices, set_weights
 from .convergence import converge
 from .sizing import MAX_MEMORY, buffer_levels, require_fit

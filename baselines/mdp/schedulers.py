@@ -8,9 +8,9 @@ from qswitch_gym import Switch
 from qswitch_gym.arrays import Flags, Floats, Ints
 from qswitch_gym.jit import kernel
 
-from ..compiled import CompiledPolicy
-from ..frames import check_frame, frame_length
-from ..highs import SolverError
+from ..core.compiled import CompiledPolicy
+from ..core.frames import check_frame, frame_length
+from ..support.highs import SolverError
 from .buffers import BufferModel, choose, new_buffer_model, set_weights
 from .sizing import MAX_MEMORY, buffer_levels, require_fit
 from .sweep import run_sweeps

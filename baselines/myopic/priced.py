@@ -23,9 +23,9 @@ from qswitch_gym.arrays import Flags, Floats, Ints
 from qswitch_gym.jit import inlined, kernel, vectorised
 from qswitch_gym.matchings import Matcher, new_matcher, search_matching
 
-from ..compiled import CompiledPolicy
+from ..core.compiled import CompiledPolicy
+from ..core.stock import refill_matrix
 from ..lp.reference_chain import busy_availability
-from ..stock import refill_matrix
 
 _TOP_LEVEL = 31  # more stock than this is priced like this much
 _PRIORITY = 0.75  # an edge's worth rises with its rarity to this power

@@ -11,7 +11,7 @@ from qswitch_gym.jit import inlined, kernel
 from qswitch_gym.matchings import Matcher, can_serve, new_matcher, search_matching
 from qswitch_gym.streams import POLICY, stream_key, uniform
 
-from ..compiled import CompiledPolicy
+from ..core.compiled import CompiledPolicy
 
 
 class _Weighing(NamedTuple):

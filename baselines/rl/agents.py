@@ -14,9 +14,9 @@ from qswitch_gym.arrays import Array
 from qswitch_gym.errors import show
 from qswitch_gym.files import SwitchLike
 
-from ..compiled import CompiledPolicy
-from ..policy import UnavailableError
-from ..storage import file_name, read_versioned, replacing, write_json
+from ..core.compiled import CompiledPolicy
+from ..core.policy import UnavailableError
+from ..support.storage import file_name, read_versioned, replacing, write_json
 from .graph import GraphAgent
 from .mlp import MlpAgent
 

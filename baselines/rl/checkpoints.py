@@ -14,7 +14,7 @@ from tqdm import tqdm
 from qswitch_gym import InputError
 from qswitch_gym.arrays import Array
 
-from ..storage import replacing
+from ..support.storage import replacing
 from .agents import CHECKPOINT, CURVE, VERSION, save_agent, save_description
 
 _CHECKPOINTS = 20

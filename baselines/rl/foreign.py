@@ -13,9 +13,9 @@ from qswitch_gym import InputError, Switch
 from qswitch_gym.arrays import Flags, Observation
 from qswitch_gym.batch import Batch
 
-from ..policy import UnavailableError
+from ..core.policy import UnavailableError
+from ..support.extra import require_sb3
 from .encoding import feature_count, features
-from .extra import require_sb3
 
 _ACTION_MODES = {spaces.MultiBinary: "edges", spaces.Discrete: "index", spaces.Box: "scores"}
 

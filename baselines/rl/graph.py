@@ -19,16 +19,9 @@ from qswitch_gym.arrays import Array, Flags, Ints
 from qswitch_gym.jit import inlined, kernel, vectorised
 from qswitch_gym.matchings import Matcher, can_serve, new_matcher, search_matching
 
-from ..compiled import CompiledPolicy
+from ..core.compiled import CompiledPolicy
 from .encoding import Singles
-from .graph_features import (
-    LINK_FEATURES,
-    NODE_FEATURES,
-    SCALE,
-    SHARE,
-    fill_state,
-    fixed_features,
-)
+from .graph_features import LINK_FEATURES, NODE_FEATURES, SCALE, SHARE, fill_state, fixed_features
 from .layers import Layer, affine, take_layers
 
 WIDTH = 32

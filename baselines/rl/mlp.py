@@ -11,7 +11,7 @@ from qswitch_gym.arrays import Array, Bools, Flags, Ints
 from qswitch_gym.jit import kernel, vectorised
 from qswitch_gym.matchings import can_serve
 
-from ..compiled import CompiledPolicy
+from ..core.compiled import CompiledPolicy
 from .encoding import Singles, feature_count, fill_features
 from .layers import Layer, affine, take_layers
 

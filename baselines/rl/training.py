@@ -16,8 +16,9 @@ from qswitch_gym.limits import INDEXED_MATCHINGS as MATCHINGS
 from qswitch_gym.matchings import all_matchings
 
 from ..bench.replication import replicate
-from ..progress import progress_bar
-from ..storage import package_versions, switch_record
+from ..support.extra import require_sb3
+from ..support.progress import progress_bar
+from ..support.storage import package_versions, switch_record
 from .agents import (
     AGENTS,
     CHECKPOINT,
@@ -28,7 +29,6 @@ from .agents import (
     read_description,
     save_agent,
 )
-from .extra import require_sb3
 
 RANDOM = "random"  # in place of a scenario: graph-ppo's randomly drawn switches
 VALIDATION_SEEDS = 2**40  # apart from the seeds of benchmarks and of training
@@ -98,7 +98,7 @@ def train(
                 model.learn(total - model.num_timesteps, keeper, reset_num_timesteps=False)
     finally:
         torch.set_num_threads(threads)
-    from ..plots import draw_learning_curve
+    from ..support.plots import draw_learning_curve
 
     draw_learning_curve(keeper.curve, f"{algo} on {name}", folder)
     return folder

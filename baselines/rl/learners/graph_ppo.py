@@ -16,7 +16,7 @@ from ...bench.random_switches import MOST_NODES, random_switch, tightened
 from ...bench.simulation import Simulation
 from ...myopic.priced import Priced
 from ...myopic.simple import MaxWeight
-from ...progress import progress_bar
+from ...support.progress import progress_bar
 from ..coaching import Coach
 from ..graph_env import MATCHINGS, MixedVecEnv, embedded
 from . import export_layers, ppo

@@ -4,9 +4,9 @@ from pathlib import Path
 
 from qswitch_gym import Switch
 
-from ...compiled import CompiledPolicy
-from ...policy import UnavailableError
-from ...storage import switch_record
+from ...core.compiled import CompiledPolicy
+from ...core.policy import UnavailableError
+from ...support.storage import switch_record
 from ..agents import load_agent, read_description
 
 FOLDER = Path(__file__).parent

@@ -69,7 +69,7 @@ def make_policy(name: str, switch: SwitchLike, **options: Any) -> Any:
 
 def named_factory(name: str, options: dict[str, Any]) -> Any:
     entry = checks.choice("policy", name, POLICIES)
-    factory = getattr(importlib.import_module(entry.module, __package__), entry.factory)
+    factory = getattr(importlib.import_module(entry.module, "baselines"), entry.factory)
     allowed = list(inspect.signature(factory).parameters)[1:]
     for option in options:
         if option not in allowed:

@@ -1,0 +1,1 @@
+"""What knows nothing of scheduling: solvers' bindings, storage, progress and plot style."""
