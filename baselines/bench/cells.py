@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 from qswitch_gym import InputError, Switch, TooLargeError
 
-from .. import specs
 from ..core.policy import UnavailableError
+from ..loading import specs
 from ..support.highs import SolverError
 from .folder import Outcome
 from .limit import carried_factor

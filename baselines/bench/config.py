@@ -13,7 +13,7 @@ from qswitch_gym import InputError, Switch, checks, load_switch
 from qswitch_gym.errors import show
 from qswitch_gym.files import SwitchLike
 
-from .. import specs
+from ..loading import specs
 from ..support.storage import file_name, package_versions, switch_record
 from .digests import digest
 from .evaluation import check_slots, seed_range

@@ -10,8 +10,8 @@ from typing import Any
 
 import cloudpickle
 
+from ..loading.specs import Spec, guarded, label, make_importable
 from ..rl.agents import WEIGHTS
-from ..specs import Spec, guarded, label, make_importable
 
 
 def digest(spec: Any) -> str:

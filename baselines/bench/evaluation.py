@@ -12,7 +12,7 @@ from qswitch_gym.arrays import Floats
 from qswitch_gym.arrivals import distribution
 from qswitch_gym.files import SwitchLike
 
-from .. import specs
+from ..loading import specs
 from .replication import PARTS, Replication, replicate
 from .simulation import is_batched
 from .statistics import UNBOUNDED, WARM_UP, Estimate, estimate, growing_edges, verdict

@@ -19,7 +19,7 @@ from qswitch_gym.arrivals import highest_rate
 from qswitch_gym.dynamics import SERVED, build_model
 from qswitch_gym.files import SwitchLike
 
-from .. import specs
+from ..loading import specs
 from ..lp.bound import capacity_bound
 from .evaluation import seed_range
 from .simulation import Simulation

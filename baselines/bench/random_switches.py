@@ -7,8 +7,8 @@ import numpy as np
 from qswitch_gym import Switch
 from qswitch_gym.dynamics import SERVED
 
+from ..heuristics.priced import Priced
 from ..lp.bound import capacity_bound
-from ..myopic.priced import Priced
 from .simulation import Simulation
 
 MOST_NODES = 6

@@ -10,7 +10,7 @@ from qswitch_gym import InputError, Switch, checks
 from qswitch_gym.errors import show
 from qswitch_gym.rendering import RENDER_FPS, Viewer
 
-from .. import specs
+from ..loading import specs
 from ..support.storage import replacing
 from .simulation import Simulation
 

@@ -42,10 +42,12 @@ POLICIES = {
     "mdp": Entry(".mdp.schedulers", "FrameMdp", "the paper's exact MDP, solved again each frame"),
     "online-vi": Entry(".mdp.schedulers", "OnlineIteration", "one sweep of that MDP in each slot"),
     "optimal": Entry(".mdp.optimal", "Optimal", "the least possible backlog, on tiny switches"),
-    "max-weight": Entry(".myopic.simple", "MaxWeight", "the heaviest matching of servable edges"),
-    "greedy": Entry(".myopic.simple", "Greedy", "the longest servable queue first"),
-    "random": Entry(".myopic.simple", "Random", "servable edges in a random order"),
-    "priced": Entry(".myopic.priced", "Priced", "MaxWeight with a price on each node's stock"),
+    "max-weight": Entry(
+        ".heuristics.simple", "MaxWeight", "the heaviest matching of servable edges"
+    ),
+    "greedy": Entry(".heuristics.simple", "Greedy", "the longest servable queue first"),
+    "random": Entry(".heuristics.simple", "Random", "servable edges in a random order"),
+    "priced": Entry(".heuristics.priced", "Priced", "MaxWeight with a price on each node's stock"),
     "ppo": Entry(".rl.shipped", "ppo", "MaskablePPO, shipped for the six small scenarios"),
     "dqn": Entry(".rl.shipped", "dqn", "masked DQN, shipped for the six small scenarios"),
     "graph-ppo": Entry(".rl.shipped", "graph_ppo", "one shipped graph network for any switch"),

@@ -14,8 +14,8 @@ from qswitch_gym.arrays import Array
 
 from ...bench.random_switches import MOST_NODES, random_switch, tightened
 from ...bench.simulation import Simulation
-from ...myopic.priced import Priced
-from ...myopic.simple import MaxWeight
+from ...heuristics.priced import Priced
+from ...heuristics.simple import MaxWeight
 from ...support.progress import progress_bar
 from ..coaching import Coach
 from ..graph_env import MATCHINGS, MixedVecEnv, embedded

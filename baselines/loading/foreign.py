@@ -14,8 +14,8 @@ from qswitch_gym.arrays import Flags, Observation
 from qswitch_gym.batch import Batch
 
 from ..core.policy import UnavailableError
+from ..rl.encoding import feature_count, features
 from ..support.extra import require_sb3
-from .encoding import feature_count, features
 
 _ACTION_MODES = {spaces.MultiBinary: "edges", spaces.Discrete: "index", spaces.Box: "scores"}
 

@@ -27,7 +27,7 @@ from typing import Any, NamedTuple
 from qswitch_gym import InputError, Switch
 from qswitch_gym.errors import show, unknown
 
-from .core.policy import POLICIES, PolicyError, make_policy, named_factory
+from ..core.policy import POLICIES, PolicyError, make_policy, named_factory
 
 _CODE = re.compile(r"(?P<home>.+\.py|[\w.]+):(?P<name>\w+)(?::(?P<options>.*))?")
 
@@ -95,11 +95,11 @@ def build(spec: Any, switch: Switch) -> Any:
     if spec.kind == "name":
         return make_policy(spec.home, switch, **spec.options)
     if spec.kind == "agent":
-        from .rl.agents import load_agent
+        from ..rl.agents import load_agent
 
         return load_agent(spec.home, switch)
     if spec.kind == "zip":
-        from .rl.foreign import load_model
+        from .foreign import load_model
 
         return load_model(Path(spec.home), switch)
     module = guarded(f"loading {spec.home}", lambda: _module(spec))
@@ -135,7 +135,7 @@ def _module(spec: Spec) -> ModuleType:
 def _adopt(given: Any, switch: Switch, options: dict[str, Any]) -> Any:
     """A class, or a function whose first parameter is ``switch``, makes the policy."""
     if hasattr(given, "predict") and hasattr(given, "action_space") and not _acts(given):
-        from .rl.foreign import ModelPolicy
+        from .foreign import ModelPolicy
 
         return ModelPolicy(given, switch)
     made = given
