@@ -6,12 +6,12 @@ from .support.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from . import lp, mdp, rl
-    from .bench.comparison import compare
-    from .bench.evaluation import Evaluation, evaluate
-    from .bench.limit import stability_limit
-    from .bench.statistics import Estimate
-    from .bench.table import load_results
     from .core.policy import Policy, PolicyError, make_policy, policy_names
+    from .measure.evaluation import Evaluation, evaluate
+    from .measure.limit import stability_limit
+    from .measure.statistics import Estimate
+    from .reports.comparison import compare
+    from .sweeps.table import load_results
 
 __all__ = [
     "Estimate",
@@ -32,18 +32,18 @@ __all__ = [
 __getattr__, __dir__ = lazy_exports(
     __name__,
     {
-        "Estimate": ".bench.statistics",
-        "Evaluation": ".bench.evaluation",
+        "Estimate": ".measure.statistics",
+        "Evaluation": ".measure.evaluation",
         "Policy": ".core.policy",
         "PolicyError": ".core.policy",
-        "compare": ".bench.comparison",
-        "evaluate": ".bench.evaluation",
-        "load_results": ".bench.table",
+        "compare": ".reports.comparison",
+        "evaluate": ".measure.evaluation",
+        "load_results": ".sweeps.table",
         "lp": ".lp",
         "make_policy": ".core.policy",
         "mdp": ".mdp",
         "policy_names": ".core.policy",
         "rl": ".rl",
-        "stability_limit": ".bench.limit",
+        "stability_limit": ".measure.limit",
     },
 )

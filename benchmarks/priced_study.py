@@ -10,8 +10,8 @@ import numpy as np
 from measuring import SMALL, markdown
 
 import baselines
-from baselines.bench.random_switches import random_switch, tightened
-from baselines.bench.table import VERDICTS
+from baselines.sweeps.table import VERDICTS
+from baselines.training.random_switches import random_switch, tightened
 
 SWITCHES = 100
 POLICIES = ("priced", "max-weight", "lp1")

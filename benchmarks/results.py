@@ -10,10 +10,10 @@ from pathlib import Path
 from measuring import SMALL, hardware, markdown
 
 from baselines import policy_names
-from baselines.bench import formatting
-from baselines.bench.config import new_config
-from baselines.bench.report import write_outputs
-from baselines.bench.sweep import run_sweep
+from baselines.reports import formatting
+from baselines.reports.report import write_outputs
+from baselines.sweeps.config import new_config
+from baselines.sweeps.runner import run_sweep
 
 ROOT = Path(__file__).parent.parent
 LOADS = [None, 0.3, 0.5, 0.8, 0.95]

@@ -7,7 +7,7 @@ from measuring import Targets, best_seconds
 from stable_baselines3.common.env_util import make_vec_env
 
 from baselines.rl import SwitchVecEnv, features, training_reward
-from baselines.rl.learners import ppo
+from baselines.training.learners import ppo
 from qswitch_gym import load_switch
 
 STEPS = 2 * 64 * 256

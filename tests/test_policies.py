@@ -7,7 +7,7 @@ from helpers import SMALL, every_matching, is_matching, make, switch_of
 
 import baselines
 from baselines import lp, mdp
-from baselines.bench.random_switches import random_switch
+from baselines.training.random_switches import random_switch
 from qswitch_gym import InputError, load_switch
 
 UNIFORM = ["triangle", "k4", "pentagon", "crossbar"]

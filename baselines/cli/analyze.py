@@ -8,7 +8,7 @@ from pathlib import Path
 
 from qswitch_gym import InputError, load_switch
 
-from ..bench.analysis import Analysis, analyze
+from ..analysis.verdict import Analysis, analyze
 from .printing import print_table
 
 _ANSWERS = {
@@ -36,7 +36,7 @@ def run(arguments: Namespace) -> None:
     else:
         _describe(analysis)
     if arguments.plot:
-        from ..bench.capacity_slice import draw_slice
+        from ..reports.capacity_slice import draw_slice
 
         draw_slice(switch, arguments.edges, Path(arguments.plot).expanduser())
         print(f"Wrote {arguments.plot}", file=sys.stderr if arguments.json else sys.stdout)

@@ -6,15 +6,15 @@ from pathlib import Path
 
 from qswitch_gym import load_switch
 
-from ..bench import formatting
-from ..bench.cells import FAILED
-from ..bench.config import new_config
-from ..bench.folder import REPORT, TABLE
-from ..bench.report import write_outputs
-from ..bench.statistics import SHORTEST_RUN
-from ..bench.sweep import run_sweep
 from ..core.policy import policy_names
+from ..measure.statistics import SHORTEST_RUN
+from ..reports import formatting
+from ..reports.report import write_outputs
 from ..rl.agents import trained_here
+from ..sweeps.cells import FAILED
+from ..sweeps.config import new_config
+from ..sweeps.folder import REPORT, TABLE
+from ..sweeps.runner import run_sweep
 from .arguments import DEFAULT_LOADS, DEFAULT_SCENARIOS
 from .printing import print_table
 

@@ -3,7 +3,7 @@
 from argparse import Namespace
 from pathlib import Path
 
-from ..bench.paper_figures import draw_paper_figures
+from ..reports.paper_figures import draw_paper_figures
 
 
 def run(arguments: Namespace) -> None:

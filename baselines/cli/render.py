@@ -5,7 +5,7 @@ from pathlib import Path
 
 from qswitch_gym import load_switch
 
-from ..bench.recording import record_gif
+from ..reports.recording import record_gif
 
 
 def run(arguments: Namespace) -> None:

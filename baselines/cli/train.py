@@ -4,7 +4,7 @@ import shlex
 from argparse import Namespace
 
 from ..rl.agents import read_description
-from ..rl.training import RANDOM, train
+from ..training.run import RANDOM, train
 
 
 def run(arguments: Namespace) -> None:

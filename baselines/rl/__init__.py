@@ -5,20 +5,20 @@ from typing import TYPE_CHECKING
 from ..support.lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from .adapter import SwitchVecEnv
+    from ..training.adapter import SwitchVecEnv
+    from ..training.run import train
     from .agents import load_agent
     from .encoding import features, training_reward
-    from .training import train
 
 __all__ = ["SwitchVecEnv", "features", "load_agent", "train", "training_reward"]
 
 __getattr__, __dir__ = lazy_exports(
     __name__,
     {
-        "SwitchVecEnv": ".adapter",
+        "SwitchVecEnv": "..training.adapter",
         "features": ".encoding",
         "load_agent": ".agents",
-        "train": ".training",
+        "train": "..training.run",
         "training_reward": ".encoding",
     },
 )

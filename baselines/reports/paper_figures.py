@@ -8,10 +8,10 @@ import pandas as pd
 
 from ..lp import availability
 from ..lp.guarantees import SCALES
+from ..measure.evaluation import check_slots
 from ..support.plots import figure, log_scale, png_and_pdf
 from ..support.storage import replacing
 from .comparison import compare
-from .evaluation import check_slots
 
 _RATES = (0.1, 0.2, 0.3, 0.4, 0.5)
 _RATIOS = (0.05, 0.1)  # decoherence over entanglement rate

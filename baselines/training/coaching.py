@@ -19,8 +19,8 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from qswitch_gym.arrays import Array, Floats
 
+from ..rl.encoding import Singles
 from .adapter import LockstepVecEnv
-from .encoding import Singles
 
 DISCOUNT = 0.999
 _SCALE = 0.3

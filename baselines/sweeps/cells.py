@@ -7,10 +7,10 @@ from qswitch_gym import InputError, Switch, TooLargeError
 
 from ..core.policy import UnavailableError
 from ..loading import specs
+from ..measure.limit import carried_factor
+from ..measure.replication import replicate
 from ..support.highs import SolverError
 from .folder import Outcome
-from .limit import carried_factor
-from .replication import replicate
 
 OK, SKIPPED, FAILED = "ok", "skipped", "failed"
 

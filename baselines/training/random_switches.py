@@ -9,7 +9,7 @@ from qswitch_gym.dynamics import SERVED
 
 from ..heuristics.priced import Priced
 from ..lp.bound import capacity_bound
-from .simulation import Simulation
+from ..measure.simulation import Simulation
 
 MOST_NODES = 6
 

@@ -18,10 +18,10 @@ from qswitch_gym.batch import Batch
 from qswitch_gym.dynamics import ARRIVED
 from qswitch_gym.matchings import servable
 
-from ..bench.random_switches import MOST_NODES
+from ..rl.encoding import Singles, backlog_penalty
+from ..rl.graph_features import LINK_FEATURES, NODE_FEATURES, fill_state, fixed_features
 from .adapter import LockstepVecEnv
-from .encoding import Singles, backlog_penalty
-from .graph_features import LINK_FEATURES, NODE_FEATURES, fill_state, fixed_features
+from .random_switches import MOST_NODES
 
 _PAIRS = list(itertools.combinations(range(MOST_NODES), 2))
 _BLANK = Switch(_PAIRS, entanglement_rate=0, decoherence=0, buffer_size=1, request_rate=0)

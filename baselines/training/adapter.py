@@ -15,7 +15,7 @@ from qswitch_gym.batch import Batch
 from qswitch_gym.files import SwitchLike
 from qswitch_gym.rewards import Reward
 
-from .encoding import Singles, feature_count, features, training_reward
+from ..rl.encoding import Singles, feature_count, features, training_reward
 
 # Training draws its arrivals from seeds far above those that benchmarks use.
 TRAINING_SEEDS = 2**48

@@ -14,10 +14,10 @@ from qswitch_gym.errors import show
 from qswitch_gym.files import SwitchLike
 
 from ..loading import specs
+from ..measure.evaluation import check_slots, seed_range
+from ..measure.limit import check_limit_slots
 from ..support.storage import file_name, package_versions, switch_record
 from .digests import digest
-from .evaluation import check_slots, seed_range
-from .limit import check_limit_slots
 
 LIMIT = "limit"  # in place of a load: the cell measures the stability limit
 _LIMIT_SEEDS = 4

@@ -9,9 +9,9 @@ from stable_baselines3.common.vec_env import VecEnv
 from qswitch_gym import Switch
 from qswitch_gym.arrays import Array
 
+from ...rl.mlp import LAYERS
 from ..adapter import SwitchVecEnv
 from ..coaching import DISCOUNT, Coach
-from ..mlp import LAYERS
 from . import export_layers
 
 STEPS = 2_000_000

@@ -15,11 +15,8 @@ from qswitch_gym.files import SwitchLike
 from qswitch_gym.limits import INDEXED_MATCHINGS as MATCHINGS
 from qswitch_gym.matchings import all_matchings
 
-from ..bench.replication import replicate
-from ..support.extra import require_sb3
-from ..support.progress import progress_bar
-from ..support.storage import package_versions, switch_record
-from .agents import (
+from ..measure.replication import replicate
+from ..rl.agents import (
     AGENTS,
     CHECKPOINT,
     CURVE,
@@ -29,6 +26,9 @@ from .agents import (
     read_description,
     save_agent,
 )
+from ..support.extra import require_sb3
+from ..support.progress import progress_bar
+from ..support.storage import package_versions, switch_record
 
 RANDOM = "random"  # in place of a scenario: graph-ppo's randomly drawn switches
 VALIDATION_SEEDS = 2**40  # apart from the seeds of benchmarks and of training

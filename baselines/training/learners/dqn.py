@@ -19,10 +19,10 @@ from qswitch_gym import Switch
 from qswitch_gym.actions import indexed_matchings
 from qswitch_gym.arrays import Array
 
+from ...rl.encoding import feature_count
+from ...rl.mlp import LAYERS
 from ..adapter import SwitchVecEnv
 from ..coaching import DISCOUNT, Coach
-from ..encoding import feature_count
-from ..mlp import LAYERS
 from . import export_layers
 
 STEPS = 2_000_000

@@ -9,9 +9,9 @@ import pandas as pd
 
 from qswitch_gym.files import SwitchLike
 
-from .config import new_config
+from ..sweeps.config import new_config
+from ..sweeps.runner import run_sweep
 from .report import write_outputs
-from .sweep import run_sweep
 
 
 def compare(

@@ -11,14 +11,14 @@ import pandas as pd
 
 from qswitch_gym import InputError
 
+from ..analysis.yardsticks import Yardsticks
+from ..measure.evaluation import Evaluation, summarise
+from ..measure.replication import Replication
+from ..measure.statistics import Estimate, estimate
 from ..support.storage import switch_from_record
 from .cells import OK
 from .config import LIMIT, Cell
-from .evaluation import Evaluation, summarise
 from .folder import Outcome, read_cells, read_manifest
-from .replication import Replication
-from .statistics import Estimate, estimate
-from .yardsticks import Yardsticks
 
 PENDING = "pending"
 VERDICTS = {True: "stable", False: "unstable", None: "inconclusive"}

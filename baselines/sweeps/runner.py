@@ -9,15 +9,15 @@ from typing import Any
 
 from qswitch_gym import InputError, Switch, checks
 
+from ..analysis.yardsticks import yardsticks
+from ..measure.limit import default_slots
 from ..support.progress import progress_bar
 from ..support.storage import package_versions
 from . import folder as store
 from .cells import FAILED, Task
 from .config import LIMIT, Cell, Config
-from .limit import default_slots
 from .table import Results
 from .workers import on_cluster, on_cores
-from .yardsticks import yardsticks
 
 
 def run_sweep(

@@ -11,9 +11,9 @@ from qswitch_gym.arrays import Floats
 from qswitch_gym.errors import show
 
 from .. import lp, mdp
+from ..analysis.yardsticks import guarantees
 from ..lp.bound import node_demand
 from ..support.plots import figure
-from .yardsticks import guarantees
 
 _ANGLES = np.linspace(0, np.pi / 2, 91)
 

@@ -7,8 +7,8 @@ from typing import Any
 
 from qswitch_gym import InputError
 
+from ..measure.replication import Replication
 from ..support.storage import read_versioned, write_json
-from .replication import Replication
 
 FORMAT, VERSION = "qswitch-results", 1
 MANIFEST, CELLS, FIGURES = "manifest.json", "cells", "figures"

@@ -11,8 +11,8 @@ from qswitch_gym.errors import show
 from qswitch_gym.rendering import RENDER_FPS, Viewer
 
 from ..loading import specs
+from ..measure.simulation import Simulation
 from ..support.storage import replacing
-from .simulation import Simulation
 
 MOST_FRAMES = 2_000  # Pillow holds them all in memory
 

@@ -10,10 +10,10 @@ import jinja2
 import pandas as pd
 
 from ..support.storage import file_name, replacing
+from ..sweeps.folder import EDGE_TABLE, FIGURES, REPORT, TABLE
+from ..sweeps.table import Results
 from . import formatting
 from .charts import draw_charts
-from .folder import EDGE_TABLE, FIGURES, REPORT, TABLE
-from .table import Results
 
 
 def write_outputs(results: Results, folder: Path) -> None:

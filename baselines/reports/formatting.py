@@ -3,8 +3,8 @@
 import math
 from collections.abc import Sequence
 
-from .statistics import Estimate
-from .table import Row
+from ..measure.statistics import Estimate
+from ..sweeps.table import Row
 
 
 def interval(value: Estimate, signed: bool = False) -> str:

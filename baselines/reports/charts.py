@@ -10,11 +10,11 @@ from matplotlib import colormaps
 from matplotlib.lines import Line2D
 
 from ..core.policy import POLICIES
+from ..measure.evaluation import Evaluation
+from ..measure.statistics import WARM_UP, Estimate
 from ..support.plots import figure, log_scale, png_and_pdf
-from .evaluation import Evaluation
+from ..sweeps.table import VERDICTS, Row
 from .formatting import by_load, microseconds
-from .statistics import WARM_UP, Estimate
-from .table import VERDICTS, Row
 
 _PALETTE = [colormaps["tab10"](i) for i in range(10)] + ["#000000", "#8c6d31"]
 _MARKERS = "osD^vP<>Xph*"

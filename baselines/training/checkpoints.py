@@ -14,8 +14,8 @@ from tqdm import tqdm
 from qswitch_gym import InputError
 from qswitch_gym.arrays import Array
 
+from ..rl.agents import CHECKPOINT, CURVE, VERSION, save_agent, save_description
 from ..support.storage import replacing
-from .agents import CHECKPOINT, CURVE, VERSION, save_agent, save_description
 
 _CHECKPOINTS = 20
 

@@ -12,13 +12,13 @@ from stable_baselines3.common.utils import LinearSchedule
 from qswitch_gym import Switch
 from qswitch_gym.arrays import Array
 
-from ...bench.random_switches import MOST_NODES, random_switch, tightened
-from ...bench.simulation import Simulation
 from ...heuristics.priced import Priced
 from ...heuristics.simple import MaxWeight
+from ...measure.simulation import Simulation
 from ...support.progress import progress_bar
 from ..coaching import Coach
 from ..graph_env import MATCHINGS, MixedVecEnv, embedded
+from ..random_switches import MOST_NODES, random_switch, tightened
 from . import export_layers, ppo
 from .graph_network import GraphPolicy
 

@@ -1,0 +1,1 @@
+"""What a switch can carry, whatever the policy."""

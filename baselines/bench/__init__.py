@@ -1,1 +1,0 @@
-"""The referee: evaluation, statistics, sweeps, result files and the report."""

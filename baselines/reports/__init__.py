@@ -1,0 +1,1 @@
+"""Results for people: tables as text, charts, the HTML report and recordings."""

@@ -1,0 +1,1 @@
+"""Many measurements as cells: their config, their workers and their result folder."""

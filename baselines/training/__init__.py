@@ -1,0 +1,1 @@
+"""All that trains an agent. No folder below this one needs torch."""
