@@ -16,14 +16,14 @@ Rule = Callable[[Any, Ints, Ints, Flags], bool]
 
 
 class CompiledPolicy:
-    """``_rule(memory, stock, queues, matching)`` fills in the matching and returns True.
+    """What a built-in policy offers the simulation: ``rule``, ``memory`` and ``assist``.
 
-    Where a slot needs Python, for an LP or a large matching, the rule returns False and
-    ``_assist`` finishes that slot.
+    ``rule(memory, stock, queues, matching)`` fills in the matching and returns True. Where a slot
+    needs Python, for an LP or a large matching, it returns False and ``assist`` finishes that slot.
     """
 
-    _rule: ClassVar[Rule]
-    _memory: Any
+    rule: ClassVar[Rule]
+    memory: Any
 
     def __init__(self, switch: Switch) -> None:
         self.switch = switch
@@ -42,7 +42,7 @@ class CompiledPolicy:
                 f"negative, and the buffers hold {show(self.switch.buffer_size)}"
             )
         if not decide.call():
-            self._assist(stock, queues, matching)
+            self.assist(stock, queues, matching)
         return matching.copy()
 
     @functools.cached_property
@@ -50,11 +50,11 @@ class CompiledPolicy:
         stock, queues = (np.zeros(len(x), np.int64) for x in (self.switch.nodes, self.switch.edges))
         matching = np.zeros(len(queues), np.int8)
         in_range = Bound(_in_range, self.switch.buffer_size.copy(), stock, queues)
-        decide = Bound(type(self)._rule, self._memory, stock, queues, matching)
+        decide = Bound(type(self).rule, self.memory, stock, queues, matching)
         return stock, queues, matching, in_range, decide
 
-    def _assist(self, stock: Ints, queues: Ints, matching: Flags) -> None:
-        blossom_matching(self._memory.matcher, matching)
+    def assist(self, stock: Ints, queues: Ints, matching: Flags) -> None:
+        blossom_matching(self.memory.matcher, matching)
 
 
 def _counts(obs: Observation, key: str, like: Ints) -> Array:

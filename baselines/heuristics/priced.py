@@ -124,7 +124,7 @@ def _priced(memory: _Market, stock: Ints, queues: Ints, matching: Flags) -> bool
 class Priced(CompiledPolicy):
     """``step`` is how fast the values follow the offers."""
 
-    _rule = _priced
+    rule = _priced
 
     def __init__(self, switch: Switch, step: float = 0.05) -> None:
         super().__init__(switch)
@@ -143,7 +143,7 @@ class Priced(CompiledPolicy):
         edges[_SCALE], edges[_CREDIT] = chances**-_PRIORITY, _HEAD_START * (1 - chances)
         edges[_IDLE_WORTH] = _EMPTY_SHARE * edges[_SCALE] * np.sqrt(edges[_CREDIT])
         edges[_IDLE_WORTH, switch.request_rate == 0] = 0.0
-        self._memory = _Market(
+        self.memory = _Market(
             new_matcher(switch.endpoints),
             refill,
             np.zeros((2, levels, nodes)),
@@ -154,4 +154,4 @@ class Priced(CompiledPolicy):
         )
 
     def reset(self, seed: int | None = None) -> None:
-        self._memory.values[:] = 0.0
+        self.memory.values[:] = 0.0

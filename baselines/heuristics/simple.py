@@ -29,11 +29,11 @@ def _max_weight(memory: _Weighing, stock: Ints, queues: Ints, matching: Flags) -
 class MaxWeight(CompiledPolicy):
     """The matching of servable edges with the most waiting requests."""
 
-    _rule = _max_weight
+    rule = _max_weight
 
     def __init__(self, switch: Switch) -> None:
         super().__init__(switch)
-        self._memory = _Weighing(new_matcher(switch.endpoints))
+        self.memory = _Weighing(new_matcher(switch.endpoints))
 
 
 class _Ranking(NamedTuple):
@@ -91,11 +91,11 @@ def _greedy(memory: _Ranking, stock: Ints, queues: Ints, matching: Flags) -> boo
 class Greedy(CompiledPolicy):
     """The longest servable queue first; the lower index wins a tie."""
 
-    _rule = _greedy
+    rule = _greedy
 
     def __init__(self, switch: Switch) -> None:
         super().__init__(switch)
-        self._memory = _new_ranking(switch)
+        self.memory = _new_ranking(switch)
 
 
 @kernel
@@ -109,13 +109,13 @@ def _random(memory: _Ranking, stock: Ints, queues: Ints, matching: Flags) -> boo
 class Random(CompiledPolicy):
     """Servable edges in a uniformly random order, each taken if it still fits."""
 
-    _rule = _random
+    rule = _random
 
     def __init__(self, switch: Switch) -> None:
         super().__init__(switch)
-        self._memory = _new_ranking(switch)
+        self.memory = _new_ranking(switch)
         self.reset(0)
 
     def reset(self, seed: int | None = None) -> None:
-        self._memory.key[0] = stream_key(seed, POLICY)
-        self._memory.draws[0] = 0
+        self.memory.key[0] = stream_key(seed, POLICY)
+        self.memory.draws[0] = 0

@@ -41,7 +41,7 @@ def _draw(memory: _Plan, stock: Ints, queues: Ints, matching: Flags) -> bool:
 
 
 class _LpScheduler(CompiledPolicy):
-    _rule = _draw
+    rule = _draw
     _scale: ClassVar[float]
     _blossoms: ClassVar[bool]
 
@@ -51,24 +51,22 @@ class _LpScheduler(CompiledPolicy):
         # A vertex has fewer than two edges for each node, and a matching for each edge.
         rows = min(len(switch.edges), 2 * len(switch.nodes)) + 1
         matchings = np.zeros((rows, len(switch.edges)), np.int8)
-        self._memory = _Plan(
-            matchings, np.ones(rows), np.zeros(1, np.uint64), np.zeros(2, np.int64)
-        )
+        self.memory = _Plan(matchings, np.ones(rows), np.zeros(1, np.uint64), np.zeros(2, np.int64))
         self._mixtures: dict[bytes, Decomposition] = {}
         self.reset(0)
 
     def reset(self, seed: int | None = None) -> None:
         self._relaxation: Relaxation | None = None  # a warm start would carry old ties over
-        self._memory.key[0] = stream_key(seed, POLICY)
-        self._memory.clock[:] = 0
+        self.memory.key[0] = stream_key(seed, POLICY)
+        self.memory.clock[:] = 0
 
     def __getstate__(self) -> dict[str, object]:
         return self.__dict__ | {"_relaxation": None}
 
-    def _assist(self, stock: Ints, queues: Ints, matching: Flags) -> None:
+    def assist(self, stock: Ints, queues: Ints, matching: Flags) -> None:
         self._relaxation = self._relaxation or Relaxation(self.switch, self._blossoms)
         rates = (self._scale * self._relaxation.solve(queues.astype(float))).round(12)
-        mixture, plan = self._mixture(rates), self._memory
+        mixture, plan = self._mixture(rates), self.memory
         count = len(mixture.probabilities)
         plan.matchings[:count] = mixture.matchings
         plan.thresholds[:count] = mixture.probabilities.cumsum()
@@ -79,7 +77,7 @@ class _LpScheduler(CompiledPolicy):
     def _mixture(self, rates: Floats) -> Decomposition:
         key = rates.tobytes()
         if key not in self._mixtures:
-            if len(self._mixtures) * (self._memory.matchings.nbytes + 1000) > _CACHED_BYTES:
+            if len(self._mixtures) * (self.memory.matchings.nbytes + 1000) > _CACHED_BYTES:
                 self._mixtures.clear()
             self._mixtures[key] = mixture_for(self.switch, rates)
         return self._mixtures[key]

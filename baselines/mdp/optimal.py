@@ -42,7 +42,7 @@ def _look_up(memory: _Table, stock: Ints, queues: Ints, matching: Flags) -> bool
 class Optimal(PlanningPolicy):
     """Follows the solved MDP while the queues are well below its cap, and ``mdp`` beyond."""
 
-    _rule = _look_up
+    rule = _look_up
 
     def __init__(self, switch: Switch, max_states: int = MAX_STATES) -> None:
         super().__init__(switch)
@@ -53,7 +53,7 @@ class Optimal(PlanningPolicy):
                 f"queue cap of {result.queue_cap}; raise max_states, now {max_states:,}"
             )
         trusted = int(_TRUSTED * result.queue_cap) * (switch.request_rate > 0)
-        self._memory = _Table(sweep, matchings, trusted, new_planner(switch, 1, max_states))
+        self.memory = _Table(sweep, matchings, trusted, new_planner(switch, 1, max_states))
 
     def reset(self, seed: int | None = None) -> None:
-        clear_planner(self._memory.fallback)
+        clear_planner(self.memory.fallback)

@@ -66,20 +66,20 @@ def follow_plan(memory: Planner, stock: Ints, queues: Ints, matching: Flags) -> 
 
 class PlanningPolicy(CompiledPolicy):
     def reset(self, seed: int | None = None) -> None:
-        clear_planner(self._memory)
+        clear_planner(self.memory)
 
-    def _assist(self, stock: Ints, queues: Ints, matching: Flags) -> None:
+    def assist(self, stock: Ints, queues: Ints, matching: Flags) -> None:
         raise SolverError(f"value iteration did not converge in {_MOST_SWEEPS:,} sweeps")
 
 
 class FrameMdp(PlanningPolicy):
     """Solves the MDP every ``frame`` slots, warm-started, and follows it until the next."""
 
-    _rule = follow_plan
+    rule = follow_plan
 
     def __init__(self, switch: Switch, frame: int | str = 20, max_states: int = MAX_STATES) -> None:
         super().__init__(switch)
-        self._memory = new_planner(switch, frame, max_states)
+        self.memory = new_planner(switch, frame, max_states)
 
 
 @kernel
@@ -93,8 +93,8 @@ def _sweep_once(memory: Planner, stock: Ints, queues: Ints, matching: Flags) -> 
 class OnlineIteration(PlanningPolicy):
     """One sweep in each slot, with that slot's queue lengths."""
 
-    _rule = _sweep_once
+    rule = _sweep_once
 
     def __init__(self, switch: Switch, max_states: int = MAX_STATES) -> None:
         super().__init__(switch)
-        self._memory = new_planner(switch, 1, max_states)
+        self.memory = new_planner(switch, 1, max_states)

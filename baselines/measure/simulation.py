@@ -65,8 +65,8 @@ class Simulation:
             self._ask("reset", _reset, reset, seeds[0])
         if _is_compiled(policy):
             self._countdown = np.zeros(1, np.int64)
-            loop = _loop_for(type(policy)._rule)
-            self._loop = Bound(loop, *self._parts, policy._memory, self._countdown)
+            loop = _loop_for(type(policy).rule)
+            self._loop = Bound(loop, *self._parts, policy.memory, self._countdown)
 
     def run(self, slots: int) -> None:
         if not _is_compiled(self.policy):
@@ -75,7 +75,7 @@ class Simulation:
         state = self.world.stock[0], self.world.queues[0], self._matchings[0]
         self._countdown[0] = slots
         while not self._loop.call():
-            self.policy._assist(*state)
+            self.policy.assist(*state)
             self._countdown[0] = -self._countdown[0]
 
     def run_timed(self, slots: int) -> None:

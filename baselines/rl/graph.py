@@ -125,13 +125,13 @@ def _scored_matching(memory: _Graph, stock: Ints, queues: Ints, matching: Flags)
 
 
 class GraphAgent(CompiledPolicy):
-    _rule = _scored_matching
+    rule = _scored_matching
 
     def __init__(self, switch: Switch, weights: Mapping[str, Array]) -> None:
         super().__init__(switch)
         width = np.size(weights.get("combine.bias", ()))
         nodes, links = fixed_features(switch)
-        self._memory = _Graph(
+        self.memory = _Graph(
             new_matcher(switch.endpoints),
             switch.buffer_size.copy(),
             np.pad(nodes, ((0, 0), (0, 2 * width))),

@@ -67,14 +67,14 @@ def _best_matching(memory: _Network, stock: Ints, queues: Ints, matching: Flags)
 
 
 class MlpAgent(CompiledPolicy):
-    _rule = _best_matching
+    rule = _best_matching
 
     def __init__(self, switch: Switch, weights: Mapping[str, Array]) -> None:
         super().__init__(switch)
         table, inputs = indexed_matchings(switch), feature_count(switch)
         width = np.size(weights.get("first.bias", ()))
         shapes = [(inputs, width), (width, width), (width, len(table))]
-        self._memory = _Network(
+        self.memory = _Network(
             switch.endpoints.copy(),
             switch.buffer_size.copy(),
             table,
