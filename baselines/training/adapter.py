@@ -12,6 +12,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 from qswitch_gym import Switch, checks
 from qswitch_gym.arrays import Array, Bools, Floats
 from qswitch_gym.batch import Batch
+from qswitch_gym.dynamics import World
 from qswitch_gym.files import SwitchLike
 from qswitch_gym.rewards import Reward
 
@@ -22,7 +23,10 @@ TRAINING_SEEDS = 2**48
 
 
 class LockstepVecEnv(VecEnv):
-    """Copies that live in one object and are truncated together."""
+    """Copies that live in one object and are truncated together.
+
+    A coach may rewind them: it reads and writes ``world``, and calls ``advance`` and ``observe``.
+    """
 
     render_mode = None
     switch: Switch
@@ -33,14 +37,19 @@ class LockstepVecEnv(VecEnv):
         self._episode_slots = checks.integer("episode_slots", episode_slots, 1)
         self._slot = 0
 
+    @property
+    def world(self) -> World:
+        return self._batch.world
+
     @abstractmethod
     def _restart(self, seed: int | None) -> None: ...
 
     @abstractmethod
-    def _advance(self, actions: Array) -> Floats: ...
+    def advance(self, actions: Array) -> Floats:
+        """Run a slot that does not count towards the episode, and return its rewards."""
 
     @abstractmethod
-    def _observe(self) -> Singles: ...
+    def observe(self) -> Singles: ...
 
     @abstractmethod
     def action_masks(self) -> Bools: ...
@@ -50,16 +59,16 @@ class LockstepVecEnv(VecEnv):
         self._restart(None if seed is None else TRAINING_SEEDS + seed * 2**20)
         self._reset_seeds()
         self._slot, self._returns = 0, np.zeros(self.num_envs)
-        return self._observe()
+        return self.observe()
 
     def step_async(self, actions: Array) -> None:
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
-        rewards = self._advance(self._actions).astype(np.float32)
+        rewards = self.advance(self._actions).astype(np.float32)
         self._slot += 1
         self._returns += rewards
-        observed, over = self._observe(), self._slot == self._episode_slots
+        observed, over = self.observe(), self._slot == self._episode_slots
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
         if over:
             for info, last, total in zip(infos, observed, self._returns.tolist(), strict=True):
@@ -112,10 +121,10 @@ class SwitchVecEnv(LockstepVecEnv):
     def _restart(self, seed: int | None) -> None:
         self._batch.reset(None if seed is None else range(seed, seed + self.num_envs), None)
 
-    def _advance(self, actions: Array) -> Floats:
+    def advance(self, actions: Array) -> Floats:
         return self._batch.step(actions)
 
-    def _observe(self) -> Singles:
+    def observe(self) -> Singles:
         return features(self.switch, self._batch.observe())
 
     def action_masks(self) -> Bools:

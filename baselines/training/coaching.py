@@ -43,7 +43,7 @@ class Coach(VecEnvWrapper):
 
     def _start_some_long(self) -> Singles:
         env = self._env
-        queues = env._batch.world.queues.reshape(self.num_envs, -1)
+        queues = env.world.queues.reshape(self.num_envs, -1)
         demanded = np.broadcast_to(
             env.switch.request_rate.reshape(-1, queues.shape[1]), queues.shape
         )
@@ -52,23 +52,23 @@ class Coach(VecEnvWrapper):
         totals = np.random.uniform(0, _LONG_START, (self.num_envs, 1))
         long = totals * shares / (shares.sum(axis=1, keepdims=True) + 1e-12)
         queues[::_LONG_START_EVERY] = long[::_LONG_START_EVERY]
-        return env._observe()
+        return env.observe()
 
     def step_async(self, actions: Array) -> None:
         self._actions = actions
 
     def _potential(self) -> Floats:
-        backlog = self._env._batch.world.queues.reshape(self.num_envs, -1).sum(axis=1)
+        backlog = self._env.world.queues.reshape(self.num_envs, -1).sum(axis=1)
         potential: Floats = -_POTENTIAL * np.sqrt(backlog + _POTENTIAL_OFFSET)
         return potential
 
     def step_wait(self) -> VecEnvStepReturn:
-        env, world = self._env, self._env._batch.world
+        env, world = self._env, self._env.world
         stock, queues = world.stock.copy(), world.queues.copy()
         shaped, drawn = -self._potential(), []
         for _ in range(self._draws):
-            shaped += (env._advance(self._actions) + DISCOUNT * self._potential()) / self._draws
-            drawn.append(env._observe())
+            shaped += (env.advance(self._actions) + DISCOUNT * self._potential()) / self._draws
+            drawn.append(env.observe())
             world.stock[:], world.queues[:] = stock, queues
         observed, _, over, infos = env.step(self._actions)
         reached = (

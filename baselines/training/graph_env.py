@@ -77,14 +77,14 @@ class MixedVecEnv(LockstepVecEnv):
         world = self._batch.world
         return world.stock.reshape(self.num_envs, -1), world.queues.reshape(self.num_envs, -1)
 
-    def _advance(self, actions: Array) -> Floats:
+    def advance(self, actions: Array) -> Floats:
         self._batch.step(MATCHINGS[actions].ravel())
         world = self._batch.world
         return backlog_penalty(
             (world.queues - world.edge_events[ARRIVED]).reshape(self.num_envs, -1)
         )
 
-    def _observe(self) -> Singles:
+    def observe(self) -> Singles:
         world, switch = self._batch.world, self.switch
         state = world.stock[0], world.queues[0]
         fill_state(switch.endpoints, switch.buffer_size, *state, self._nodes, self._links)

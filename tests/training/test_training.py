@@ -95,7 +95,7 @@ def test_the_stored_agent_picks_the_sb3_models_actions(algo, learner):
             parameter += 0.1 * torch.randn_like(parameter)
     agent, env = AGENTS[algo](switch, learner.export(model)), model.env.venv
     env.reset()
-    stock, queues = (array.reshape(256, -1) for array in env._batch.world[:2])
+    stock, queues = (array.reshape(256, -1) for array in env.world[:2])
     table, columns = make(switch).unwrapped.matchings, slice(None)
     if algo == "graph-ppo":
         columns = [ENDS.tolist().index(sorted(pair)) for pair in switch.endpoints.tolist()]
@@ -103,7 +103,7 @@ def test_the_stored_agent_picks_the_sb3_models_actions(algo, learner):
     stock[:, :5] = rng.integers(switch.buffer_size + 1, size=(256, 5))
     queues[:, columns] = rng.poisson(rng.choice([1, 5, 500], (256, 5)))
     masks = {} if algo == "dqn" else {"action_masks": env.action_masks()}
-    wanted = table[model.predict(env._observe(), deterministic=True, **masks)[0]]
+    wanted = table[model.predict(env.observe(), deterministic=True, **masks)[0]]
     states = zip(stock[:, :5], queues[:, columns], strict=True)
     found = [agent.act({"entanglement": held, "requests": waiting}) for held, waiting in states]
     assert np.array_equal(found, wanted)
