@@ -11,7 +11,14 @@ from .arrays import Array, Bools, Flags, Floats, Ints
 from .dynamics import World
 from .errors import InputError, TooLargeError, show
 from .jit import Bound, kernel
-from .matchings import all_matchings, heaviest_matching, new_matcher, require_matching, servable
+from .matchings import (
+    MatchingMasks,
+    all_matchings,
+    heaviest_matching,
+    new_matcher,
+    require_matching,
+    servable,
+)
 from .switch import Switch
 
 
@@ -121,14 +128,13 @@ class IndexActions(ActionMode):
         self.table = indexed_matchings(self.switch)
         self.space = spaces.Discrete(len(self.table))
         self.allowed = f"a whole number from 0 to {len(self.table) - 1}"
-        self._members = self.table.T.astype(np.float32)
+        self._masks = MatchingMasks(self.table)
 
     def _decode(self, actions: Array) -> bool:
         return _look_up(self.table, actions.astype(np.float64).ravel(), self.matchings)
 
     def masks(self) -> Bools:
-        allowed: Bools = ~self._servable() @ self._members == 0
-        return allowed
+        return self._masks(self._servable())
 
 
 def indexed_matchings(switch: Switch) -> Flags:

@@ -61,6 +61,17 @@ def all_matchings(ends: Ints, limit: int) -> Flags | None:
     return table
 
 
+class MatchingMasks:
+    """For rows of servable edges, which rows of a table of matchings use only those."""
+
+    def __init__(self, table: Flags) -> None:
+        self._members = table.T.astype(np.float32)  # so that the product runs in BLAS
+
+    def __call__(self, ready: Bools) -> Bools:
+        allowed: Bools = ~ready @ self._members == 0
+        return allowed
+
+
 class Matcher(NamedTuple):
     """A maximum-weight matching problem: fill ``weights``, then solve."""
 

@@ -16,7 +16,7 @@ from qswitch_gym.actions import indexed_matchings
 from qswitch_gym.arrays import Array, Bools, Floats, Ints
 from qswitch_gym.batch import Batch
 from qswitch_gym.dynamics import ARRIVED
-from qswitch_gym.matchings import servable
+from qswitch_gym.matchings import MatchingMasks, servable
 
 from ..rl.encoding import Singles, backlog_penalty
 from ..rl.graph_features import LINK_FEATURES, NODE_FEATURES, fill_state, fixed_features
@@ -48,7 +48,7 @@ class MixedVecEnv(LockstepVecEnv):
 
     def __init__(self, pool: Sequence[Switch], num_envs: int = 256) -> None:
         self._pool, self._rng = pool, np.random.default_rng()
-        self._members = MATCHINGS.T.astype(np.float32)
+        self._masks = MatchingMasks(MATCHINGS)
         width = MOST_NODES * NODE_FEATURES + ENDS.size * (LINK_FEATURES + 1)
         super().__init__(num_envs, width, spaces.Discrete(len(MATCHINGS)), episode_slots=1_000)
 
@@ -92,5 +92,4 @@ class MixedVecEnv(LockstepVecEnv):
         return np.concatenate([part.reshape(self.num_envs, -1) for part in parts], axis=1)
 
     def action_masks(self) -> Bools:
-        allowed: Bools = ~servable(ENDS, *self.state()) @ self._members == 0
-        return allowed
+        return self._masks(servable(ENDS, *self.state()))
