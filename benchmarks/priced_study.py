@@ -10,7 +10,7 @@ import numpy as np
 from measuring import SMALL, markdown
 
 import baselines
-from baselines.sweeps.table import VERDICTS
+from baselines.sweeps.status import VERDICTS
 from baselines.training.random_switches import random_switch, tightened
 
 SWITCHES = 100

@@ -11,10 +11,10 @@ from ..measure.statistics import SHORTEST_RUN
 from ..reports import formatting
 from ..reports.report import write_outputs
 from ..rl.agents import trained_here
-from ..sweeps.cells import FAILED
 from ..sweeps.config import new_config
 from ..sweeps.folder import REPORT, TABLE
 from ..sweeps.runner import run_sweep
+from ..sweeps.status import Status
 from .arguments import DEFAULT_LOADS, DEFAULT_SCENARIOS
 from .printing import print_table
 
@@ -52,8 +52,8 @@ def run(arguments: Namespace) -> int:
     print("\n± is a 95% interval; 'carries' is the stability limit, as a load.")
     if any(row.evaluation and row.evaluation.stable is None for row in results.rows):
         print("? marks a run too short to tell whether it is stable; raise --slots.")
-    failed = [row for row in results.rows if row.status == FAILED]
-    for note in formatting.notes([row for row in results.rows if row.status != FAILED]):
+    failed = [row for row in results.rows if row.status == Status.FAILED]
+    for note in formatting.notes([row for row in results.rows if row.status != Status.FAILED]):
         print(note)
     print(f"Wrote {folder / TABLE} and {folder / REPORT}", flush=True)
     for note in formatting.notes(failed):

@@ -13,7 +13,8 @@ from ..core.policy import POLICIES
 from ..measure.evaluation import Evaluation
 from ..measure.statistics import WARM_UP, Estimate
 from ..support.plots import figure, log_scale, png_and_pdf
-from ..sweeps.table import VERDICTS, Row
+from ..sweeps.status import Status
+from ..sweeps.table import Row
 from .formatting import by_load, microseconds
 
 _PALETTE = [colormaps["tab10"](i) for i in range(10)] + ["#000000", "#8c6d31"]
@@ -64,11 +65,11 @@ def _against_load(
         means = np.array([value.mean if value.mean < math.inf else math.nan for value in values])
         margins = np.nan_to_num([value.high - value.mean for value in values])
         axes.errorbar(loads, means, margins, capsize=2, **style)
-        unsure = [row.status == VERDICTS[None] for row in own]
+        unsure = [row.status == Status.INCONCLUSIVE for row in own]
         hollow = style | {"linestyle": "none", "markerfacecolor": "white", "zorder": 3}
         axes.plot(loads[unsure], means[unsure], **hollow)
     # Unstable runs have no finite value, so they are marked above the plot, side by side.
-    for same in by_load([row for row in rows if row.status == VERDICTS[False]]):
+    for same in by_load([row for row in rows if row.status == Status.UNSTABLE]):
         axes.update_datalim([(same[0].load, 1)], updatey=False)
         for place, row in enumerate(same):
             axes.annotate(

@@ -11,8 +11,7 @@ from ..measure.limit import carried_factor
 from ..measure.replication import replicate
 from ..support.highs import SolverError
 from .folder import Outcome
-
-OK, SKIPPED, FAILED = "ok", "skipped", "failed"
+from .status import Status
 
 
 class Task(NamedTuple):
@@ -34,10 +33,10 @@ def _outcome(task: Task) -> Outcome:
         player = specs.build(spec, task.switch)
         if task.limit:
             factor = carried_factor(task.switch, player, task.slots, task.seed)
-            return {"status": OK, "factor": factor}
+            return {"status": Status.OK, "factor": factor}
         (run,) = replicate(task.switch, player, task.slots, [task.seed])
-        return {"status": OK, "run": asdict(run)}
+        return {"status": Status.OK, "run": asdict(run)}
     except (TooLargeError, UnavailableError) as error:
-        return {"status": SKIPPED, "note": str(error)}
+        return {"status": Status.SKIPPED, "note": str(error)}
     except (InputError, SolverError) as error:
-        return {"status": FAILED, "note": str(error)}
+        return {"status": Status.FAILED, "note": str(error)}

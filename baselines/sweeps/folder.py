@@ -9,6 +9,7 @@ from qswitch_gym import InputError
 
 from ..measure.replication import Replication
 from ..support.storage import read_versioned, write_json
+from .status import Status
 
 FORMAT, VERSION = "qswitch-results", 1
 MANIFEST, CELLS, FIGURES = "manifest.json", "cells", "figures"
@@ -88,8 +89,10 @@ def read_cells(folder: Path) -> dict[str, Outcome]:
 
 def _is_whole(outcome: Any) -> bool:
     match outcome:
-        case {"status": "ok", "run": dict(run)}:
+        case {"status": Status.OK, "run": dict(run)}:
             return run.keys() == {field.name for field in dataclasses.fields(Replication)}
-        case {"status": "ok", "factor": float()} | {"status": "skipped" | "failed", "note": str()}:
+        case {"status": Status.OK, "factor": float()}:
+            return True
+        case {"status": Status.SKIPPED | Status.FAILED, "note": str()}:
             return True
     return False

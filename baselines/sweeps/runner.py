@@ -14,8 +14,9 @@ from ..measure.limit import default_slots
 from ..support.progress import progress_bar
 from ..support.storage import package_versions
 from . import folder as store
-from .cells import FAILED, Task
+from .cells import Task
 from .config import LIMIT, Cell, Config
+from .status import Status
 from .table import Results
 from .workers import on_cluster, on_cores
 
@@ -40,7 +41,9 @@ def run_sweep(
     outcomes: dict[str, store.Outcome] = {}
     if folder is not None:
         manifest = store.claim(folder, manifest, overwrite)
-        outcomes = {k: v for k, v in store.read_cells(folder).items() if v["status"] != FAILED}
+        outcomes = {
+            k: v for k, v in store.read_cells(folder).items() if v["status"] != Status.FAILED
+        }
 
     cells = config.cells()
     groups = _groups(config, manifest, [cell for cell in cells if cell.key not in outcomes])

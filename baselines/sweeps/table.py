@@ -16,12 +16,10 @@ from ..measure.evaluation import Evaluation, summarise
 from ..measure.replication import Replication
 from ..measure.statistics import Estimate, estimate
 from ..support.storage import switch_from_record
-from .cells import OK
 from .config import LIMIT, Cell
 from .folder import Outcome, read_cells, read_manifest
+from .status import VERDICTS, Status
 
-PENDING = "pending"
-VERDICTS = {True: "stable", False: "unstable", None: "inconclusive"}
 _FIGURES = ("backlog", "delay", "throughput", "median_wait", "p99_wait", "wasted", "growth")
 _NONE = Estimate(math.nan, math.nan, math.nan)
 
@@ -37,7 +35,7 @@ class Row:
     own_rates: bool
     yardsticks: Yardsticks
     edges: list[tuple[str, str]]
-    status: str  # a verdict, or why there is none
+    status: Status  # a verdict, or why there is none
     note: str
     evaluation: Evaluation | None
     carried: Estimate  # the stability limit, as a load
@@ -69,15 +67,15 @@ class Results:
             switch = switch.scaled(wanted * measures.scale)
         for position, policy in enumerate(self._config["policies"]):
             cells = self._cells(scenario, position, load)
-            status, note, evaluation = PENDING, "not every cell has run", None
-            if trouble := [cell for cell in cells if cell["status"] != OK]:
-                status, note = trouble[0]["status"], trouble[0]["note"]
+            status, note, evaluation = Status.PENDING, "not every cell has run", None
+            if trouble := [cell for cell in cells if cell["status"] != Status.OK]:
+                status, note = Status(trouble[0]["status"]), trouble[0]["note"]
             elif len(cells) == len(self._config["seeds"]):
                 runs = [Replication(**cell["run"]) for cell in cells]
                 evaluation = summarise(switch, self._config["slots"], runs)
                 status, note = VERDICTS[evaluation.stable], ""
             limits = self._cells(scenario, position, LIMIT)
-            factors = [cell["factor"] for cell in limits if cell["status"] == OK]
+            factors = [cell["factor"] for cell in limits if cell["status"] == Status.OK]
             measured = factors and len(factors) == len(limits) and measures.scale > 0
             if evaluation and len(factors) < len(limits):
                 note = "no stability limit: " + next(c["note"] for c in limits if "note" in c)
@@ -139,7 +137,7 @@ def _columns(row: Row) -> dict[str, Any]:
         "policy": row.policy,
         "load": row.load,
         "load_basis": row.yardsticks.basis,
-        "status": row.status,
+        "status": row.status.value,
     }
     for name in _FIGURES:
         columns |= interval(name, getattr(row.evaluation, name, _NONE))
