@@ -1,5 +1,6 @@
 """What a sweep runs: its settings, and the cells that they imply."""
 
+import functools
 import hashlib
 import math
 import os
@@ -77,6 +78,10 @@ class Config:
             or (policy.built_in != "optimal" and scenario.switch.request_rate.any())
         ]
 
+    @functools.cached_property
+    def fingerprints(self) -> list[str]:
+        return [digest(policy.spec) for policy in self.policies]
+
     def record(self, digests: bool = True) -> dict[str, Any]:
         """All that decides the results. Folders are told apart by it."""
         return {
@@ -84,8 +89,8 @@ class Config:
                 switch_record(each.switch) | {"name": each.name} for each in self.scenarios
             ],
             "policies": [
-                {"name": p.name, "built_in": p.built_in, "digest": digests and digest(p.spec)}
-                for p in self.policies
+                {"name": p.name, "built_in": p.built_in, "digest": digests and self.fingerprints[i]}
+                for i, p in enumerate(self.policies)
             ],
             "loads": self.loads,
             "slots": self.slots,
