@@ -1,6 +1,5 @@
 """The docs' snippets, the examples, and the promises about imports."""
 
-import ast
 import os
 import re
 import shlex
@@ -64,22 +63,6 @@ def test_the_exported_names():
     listed = (ROOT / "docs" / "compatibility.md").read_text("utf-8")
     assert not [name for name in public if f"`{name.rpartition('.')[2]}`" not in listed]
     assert {"evaluate", "compare"} < set(dir(baselines))
-
-
-def test_imports_flow_one_way():
-    def imported(*patterns):
-        trees = (ast.parse(p.read_text("utf-8")) for each in patterns for p in ROOT.glob(each))
-        nodes = [node for tree in trees for node in ast.walk(tree)]
-        names = [node.module or "" for node in nodes if isinstance(node, ast.ImportFrom)]
-        names += [
-            each.name for node in nodes if isinstance(node, ast.Import) for each in node.names
-        ]
-        return {name.partition(".")[0] for name in names}
-
-    assert "baselines" not in imported("qswitch_gym/**/*.py", "baselines/**/*.py")
-    policies = [f"baselines/{part}/*.py" for part in ("myopic", "lp", "mdp", "rl/shipped")]
-    policies += [f"baselines/rl/{name}.py" for name in ("mlp", "graph", "agents")]
-    assert not {"bench", "cli", "torch"} & imported(*policies)
 
 
 def test_the_env_needs_no_writable_cache_and_no_heavy_library():

@@ -1,1 +1,1 @@
-"""Schedulers that choose one matching a slot from the current state, at any size."""
+"""Schedulers that cost one matching a slot, and so fit a switch of any size."""
