@@ -45,7 +45,6 @@ def run(arguments: Namespace) -> int:
         jobs=arguments.jobs,
         scheduler=arguments.scheduler,
     )
-    write_outputs(results, folder)
     for rows in formatting.by_load(results.rows):
         print(f"\n{formatting.title(rows[0])}")
         print_table(formatting.table(rows, _REPORT_ONLY))
@@ -55,6 +54,7 @@ def run(arguments: Namespace) -> int:
     failed = [row for row in results.rows if row.status == Status.FAILED]
     for note in formatting.notes([row for row in results.rows if row.status != Status.FAILED]):
         print(note)
+    write_outputs(results, folder)  # last, so that a locked file does not hold back the tables
     print(f"Wrote {folder / TABLE} and {folder / REPORT}", flush=True)
     for note in formatting.notes(failed):
         print(f"qswitch: error: {note}", file=sys.stderr)

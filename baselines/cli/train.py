@@ -1,9 +1,9 @@
 """``qswitch train``."""
 
-import shlex
 from argparse import Namespace
 
 from ..rl.agents import read_description
+from ..support.storage import shell_command
 from ..training.run import RANDOM, train
 
 
@@ -17,4 +17,4 @@ def run(arguments: Namespace) -> None:
     )
     scenario = "k4" if arguments.scenario == RANDOM else arguments.scenario
     words = ["qswitch", "bench", scenario, "--policy", "priced", "--policy", str(folder)]
-    print(f"Compare it: {shlex.join(words)}")
+    print(f"Compare it: {shell_command(words)}")

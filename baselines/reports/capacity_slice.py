@@ -14,6 +14,7 @@ from .. import lp, mdp
 from ..analysis.yardsticks import guarantees
 from ..lp.bound import node_demand
 from ..support.plots import figure
+from ..support.storage import replacing
 
 _ANGLES = np.linspace(0, np.pi / 2, 91)
 
@@ -32,7 +33,7 @@ def draw_slice(switch: Switch, edges: Sequence[int] | None, path: Path) -> None:
         return np.array([ray * scale(plane.replace(request_rate=ray)) for ray in rays]).T
 
     bound = region = boundary(lambda ray: lp.capacity_bound(ray).scale)
-    with figure([path], size=(7.5, 5)) as (axes,):
+    with figure([replacing(path)], size=(7.5, 5)) as (axes,):
         axes.plot(*bound, "k--", label="LP bound")
         with contextlib.suppress(TooLargeError):
             region = boundary(lambda ray: mdp.capacity(ray, tolerance=1e-4).scale)

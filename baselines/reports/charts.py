@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 from ..core.policy import POLICIES
 from ..measure.evaluation import Evaluation
 from ..measure.statistics import WARM_UP, Estimate
+from ..support.ownership import OwnedFolder
 from ..support.plots import figure, log_scale, png_and_pdf
 from ..sweeps.status import Status
 from ..sweeps.table import Row
@@ -139,7 +140,7 @@ def _cost(axes: Any, rows: Sequence[Row], styles: Styles) -> None:
     axes.set(xlabel="microseconds for a call of act", xlim=(min(seconds) * 3e5, max(seconds) * 3e6))
 
 
-def draw_charts(rows: Sequence[Row], folder: Path, prefix: str) -> list[tuple[str, Path]]:
+def draw_charts(rows: Sequence[Row], folder: OwnedFolder, prefix: str) -> list[tuple[str, Path]]:
     """Save each figure that has data as PNG and PDF. Returns the captions and the PNG files."""
     styles = _styles(rows)
     ran = [row for row in rows if row.evaluation]
@@ -154,10 +155,9 @@ def draw_charts(rows: Sequence[Row], folder: Path, prefix: str) -> list[tuple[st
     drawn = []
     for name, caption, draw, shown in charts:
         if shown:
-            paths = png_and_pdf(folder, f"{prefix}-{name}")
             present = {row.policy for row in shown}
-            with figure(paths) as (axes,):
+            with figure(png_and_pdf(folder, f"{prefix}-{name}")) as (axes,):
                 draw(axes, shown, {k: v for k, v in styles.items() if k in present})
                 axes.set_title(f"{caption}: {_short(rows[0].scenario)}", loc="left", pad=18)
-            drawn.append((caption, paths[0]))
+            drawn.append((caption, folder.path / f"{prefix}-{name}.png"))
     return drawn

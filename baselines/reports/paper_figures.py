@@ -1,6 +1,7 @@
 """The paper's two figures, Theorem 2's convergence, and backlog against frame length."""
 
 import math
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +10,8 @@ import pandas as pd
 from ..lp import availability
 from ..lp.guarantees import SCALES
 from ..measure.evaluation import check_slots
-from ..support.plots import figure, log_scale, png_and_pdf
-from ..support.storage import replacing
+from ..support.ownership import OwnedFolder, starts_with
+from ..support.plots import Draft, figure, log_scale, png_and_pdf
 from .comparison import compare
 
 _RATES = (0.1, 0.2, 0.3, 0.4, 0.5)
@@ -19,19 +20,35 @@ _FRAMES = (1, 2, 5, 10, 20, 50, 100, 200)
 _FRAME_LOAD = 0.5  # inside both guarantees on k4
 _ROUNDING = 1e-14
 
-
-def draw_paper_figures(folder: Path, slots: int) -> list[Path]:
-    slots = check_slots(slots)
-    return [
-        _guarantees(folder, "figure1", "lp1", "Algorithm I: Γ"),
-        _guarantees(folder, "figure2", "lp2", "Algorithm II: (2/3)Γ'"),
-        _convergence(folder),
-        _frames(folder, slots),
-    ]
+_CHAIN_COLUMNS = "entanglement_rate,ratio,decoherence,buffer_size,availability,"
+_HEADERS = {
+    "figure1": _CHAIN_COLUMNS + "guarantee",
+    "figure2": _CHAIN_COLUMNS + "guarantee",
+    "convergence": _CHAIN_COLUMNS + "limit",
+    "frame_length": "policy,frame,scenario,load,status,backlog",
+}
 
 
-def _save(table: pd.DataFrame, folder: Path, name: str) -> list[Path]:
-    with replacing(folder / f"{name}.csv") as draft:
+def draw_paper_figures(path: Path, slots: int) -> list[Path]:
+    slots, folder = check_slots(slots), OwnedFolder(path, _drawn_before)
+    folder.require(_files(_HEADERS))
+    _guarantees(folder, "figure1", "lp1", "Algorithm I: Γ")
+    _guarantees(folder, "figure2", "lp2", "Algorithm II: (2/3)Γ'")
+    _convergence(folder)
+    _frames(folder, slots)
+    return [path / f"{name}.png" for name in _HEADERS]
+
+
+def _files(names: Iterable[str]) -> list[str]:
+    return [f"{name}.{kind}" for name in names for kind in ("csv", "png", "pdf")]
+
+
+def _drawn_before(path: Path) -> list[str]:
+    return _files(name for name in _HEADERS if starts_with(path / f"{name}.csv", _HEADERS[name]))
+
+
+def _save(table: pd.DataFrame, folder: OwnedFolder, name: str) -> list[Draft]:
+    with folder.writing(f"{name}.csv") as draft:
         table.to_csv(draft, index=False)
     return png_and_pdf(folder, name)
 
@@ -56,36 +73,34 @@ def _panels(panels: list[Any], table: pd.DataFrame, column: str, label: str) -> 
     panels[0].figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right upper")
 
 
-def _guarantees(folder: Path, name: str, policy: str, label: str) -> Path:
+def _guarantees(folder: OwnedFolder, name: str, policy: str, label: str) -> None:
     table = _chains(range(5, 26), SCALES[policy])
     table["guarantee"] = SCALES[policy] * (2 * table["availability"] - 1).clip(lower=0)
-    paths = _save(table, folder, name)
-    with figure(paths, 2, (9, 3.8), sharey=True) as panels:
+    drafts = _save(table, folder, name)
+    with figure(drafts, 2, (9, 3.8), sharey=True) as panels:
         _panels(panels, table, "guarantee", label)
-    return paths[0]
 
 
-def _convergence(folder: Path) -> Path:
+def _convergence(folder: OwnedFolder) -> None:
     table = _chains(range(1, 26), 1.0)
     nodes = zip(table["entanglement_rate"], table["decoherence"], strict=True)
     table["limit"] = [availability(rate, loss, math.inf, rate) for rate, loss in nodes]
     table["shortfall"] = table["limit"] - table["availability"]
-    paths = _save(table, folder, "convergence")
-    with figure(paths, 2, (9, 3.8), sharey=True) as panels:
+    drafts = _save(table, folder, "convergence")
+    with figure(drafts, 2, (9, 3.8), sharey=True) as panels:
         shown = table[table["shortfall"] > _ROUNDING]
         _panels(panels, shown, "shortfall", "availability short of an infinite buffer's")
         log_scale(panels[0])
-    return paths[0]
 
 
-def _frames(folder: Path, slots: int) -> Path:
+def _frames(folder: OwnedFolder, slots: int) -> None:
     settings = [(policy, frame) for policy in SCALES for frame in (*_FRAMES, "adaptive")]
     names = [f"{policy}:frame={frame}" for policy, frame in settings]
     results = compare(names, "k4", [_FRAME_LOAD], slots=slots, replications=4)
     figures = ["scenario", "load", "status", "backlog", "backlog_low", "backlog_high", "slots"]
     table = pd.DataFrame(settings, columns=["policy", "frame"]).join(results[figures])
-    paths = _save(table, folder, "frame_length")
-    with figure(paths) as (axes,):
+    drafts = _save(table, folder, "frame_length")
+    with figure(drafts) as (axes,):
         for (policy, part), colour in zip(table.groupby("policy"), ("C0", "C1"), strict=True):
             fixed, adaptive = part.iloc[:-1], part["backlog"].iloc[-1]
             margins = (fixed["backlog_high"] - fixed["backlog"]).fillna(0)
@@ -96,4 +111,3 @@ def _frames(folder: Path, slots: int) -> Path:
         log_scale(axes)
         axes.set(title=f"k4 at load {_FRAME_LOAD}", xlabel="frame length", ylabel="mean backlog")
         axes.legend()
-    return paths[0]

@@ -9,21 +9,23 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from ..support.storage import file_name, replacing
-from ..sweeps.folder import EDGE_TABLE, FIGURES, REPORT, TABLE
+from ..support.ownership import OwnedFolder
+from ..support.plots import Draft
+from ..sweeps.folder import EDGE_TABLE, REPORT, TABLE, figure_prefix, written_before
 from ..sweeps.table import Results
 from . import formatting
 from .charts import draw_charts
 
 
-def write_outputs(results: Results, folder: Path) -> None:
-    _write_csv(results.frame(), folder / TABLE)
-    _write_csv(results.edge_frame(), folder / EDGE_TABLE)
+def write_outputs(results: Results, path: Path) -> None:
+    folder = OwnedFolder(path, written_before)
+    _write_csv(results.frame(), folder.writing(TABLE))
+    _write_csv(results.edge_frame(), folder.writing(EDGE_TABLE))
     sections = []
     by_scenario = itertools.groupby(results.rows, lambda row: row.scenario)
     for number, (name, group) in enumerate(by_scenario, 1):
         rows = list(group)
-        charts = draw_charts(rows, folder / FIGURES, f"{number}-{file_name(name)}")
+        charts = draw_charts(rows, folder, figure_prefix(number, name))
         sections.append(
             {
                 "name": name,
@@ -39,18 +41,18 @@ def write_outputs(results: Results, folder: Path) -> None:
         )
     source = Path(__file__).with_name("report.html").read_text(encoding="utf-8")
     template = jinja2.Template(source, autoescape=True, undefined=jinja2.StrictUndefined)
-    with replacing(folder / REPORT) as draft:
+    with folder.writing(REPORT) as draft:
         page = template.render(sections=sections, **results.manifest)
         draft.write_text(page, encoding="utf-8", errors="replace")
 
 
-def _write_csv(frame: pd.DataFrame, path: Path) -> None:
+def _write_csv(frame: pd.DataFrame, target: Draft) -> None:
     def as_text(value: Any) -> Any:
         """A spreadsheet would run a name that begins like a formula."""
         risky = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
         return f"'{value}" if risky else value
 
-    with replacing(path) as draft:
+    with target as draft:
         # The byte-order mark makes Excel read UTF-8; plain ASCII goes without, for other readers.
         text = frame.map(as_text).to_csv(
             index=False, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC

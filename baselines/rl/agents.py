@@ -16,13 +16,15 @@ from qswitch_gym.files import SwitchLike
 
 from ..core.compiled import CompiledPolicy
 from ..core.policy import UnavailableError
-from ..support.storage import file_name, read_versioned, replacing, write_json
+from ..support.ownership import OwnedFolder
+from ..support.storage import file_name, read_versioned, write_json
 from .graph import GraphAgent
 from .mlp import MlpAgent
 
 FORMAT, VERSION = "qswitch-agent", 1
 DESCRIPTION, WEIGHTS = "agent.json", "weights.npz"
-CHECKPOINT, CURVE = "checkpoint.pt", "learning_curve.csv"
+CHECKPOINT, CURVE, CURVE_PLOT = "checkpoint.pt", "learning_curve.csv", "learning_curve.png"
+FILES = [DESCRIPTION, WEIGHTS, CHECKPOINT, CURVE, CURVE_PLOT]
 AGENTS: dict[str, type[MlpAgent] | type[GraphAgent]] = {
     "ppo": MlpAgent,
     "dqn": MlpAgent,
@@ -40,14 +42,26 @@ def trained_here(scenario: str) -> list[str]:
     return [folder.as_posix() for folder in folders if (folder / DESCRIPTION).is_file()]
 
 
-def save_agent(folder: Path, description: dict[str, Any], weights: Mapping[str, Any]) -> None:
-    with replacing(folder / WEIGHTS) as draft:
+def written_before(folder: Path) -> list[str]:
+    """An agent's files in a folder that has no ledger."""
+    try:
+        read_description(folder)
+    except InputError:
+        return []
+    return FILES
+
+
+def save_agent(
+    folder: OwnedFolder, description: dict[str, Any], weights: Mapping[str, Any]
+) -> None:
+    with folder.writing(WEIGHTS) as draft:
         np.savez_compressed(draft, **weights)
     save_description(folder, description)
 
 
-def save_description(folder: Path, description: dict[str, Any]) -> None:
-    write_json(folder / DESCRIPTION, {"format": FORMAT, "version": VERSION} | description)
+def save_description(folder: OwnedFolder, description: dict[str, Any]) -> None:
+    with folder.writing(DESCRIPTION) as draft:
+        write_json(draft, {"format": FORMAT, "version": VERSION} | description)
 
 
 def read_description(folder: Path) -> dict[str, Any]:
@@ -94,4 +108,6 @@ def _read_weights(path: Path) -> dict[str, Array]:
         with np.load(path, allow_pickle=False) as stored:
             return {name: np.asarray(stored[name]) for name in stored}
     except (OSError, ValueError, EOFError, MemoryError, zipfile.BadZipFile, zlib.error) as error:
-        raise InputError(f"{path.name} cannot be read: {error}") from None
+        raise InputError(
+            f"{path.name} cannot be read ({error}); restore it, or train again"
+        ) from None

@@ -9,7 +9,9 @@ from typing import Any
 import matplotlib.style
 from matplotlib.figure import Figure
 
-from .storage import replacing
+from .ownership import OwnedFolder
+
+Draft = contextlib.AbstractContextManager[Path]
 
 _STYLE = {
     "text.parse_math": False,  # users' names may hold dollar signs
@@ -27,20 +29,23 @@ _STYLE = {
 
 @contextlib.contextmanager
 def figure(
-    paths: Sequence[Path], columns: int = 1, size: tuple[float, float] = (7.0, 4.2), **sharing: Any
+    drafts: Sequence[Draft],
+    columns: int = 1,
+    size: tuple[float, float] = (7.0, 4.2),
+    **sharing: Any,
 ) -> Iterator[list[Any]]:
-    """Axes in a row. The figure is saved to each path when the block ends."""
+    """Axes in a row. The figure is saved through each draft when the block ends."""
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         canvas = Figure(figsize=size, layout="constrained")
         yield list(canvas.subplots(1, columns, squeeze=False, **sharing)[0])
-        for path in paths:
-            with replacing(path) as draft:
-                canvas.savefig(draft)
+        for draft in drafts:
+            with draft as path:
+                canvas.savefig(path)
 
 
-def png_and_pdf(folder: Path, name: str) -> list[Path]:
-    return [folder / f"{name}.png", folder / f"{name}.pdf"]
+def png_and_pdf(folder: OwnedFolder, name: str) -> list[Draft]:
+    return [folder.writing(f"{name}.png"), folder.writing(f"{name}.pdf")]
 
 
 def log_scale(axes: Any, which: str = "y") -> None:
@@ -57,8 +62,8 @@ def log_scale(axes: Any, which: str = "y") -> None:
     axis.set_minor_formatter(minor)
 
 
-def draw_learning_curve(curve: Sequence[tuple[int, float]], title: str, folder: Path) -> None:
-    with figure([folder / "learning_curve.png"]) as (axes,):
+def draw_learning_curve(curve: Sequence[tuple[int, float]], title: str, draft: Draft) -> None:
+    with figure([draft]) as (axes,):
         axes.plot([steps / 1e6 for steps, _ in curve], [value for _, value in curve], marker="o")
         axes.set(title=title, xlabel="million training steps", ylabel="backlog on validation seeds")
         if min(value for _, value in curve) > 0:

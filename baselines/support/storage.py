@@ -1,13 +1,16 @@
 """Writing files so that a kill never leaves half of one, and reading versioned JSON."""
 
 import contextlib
+import errno
 import importlib.metadata
 import json
 import os
 import platform
 import re
+import shlex
+import subprocess
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -23,13 +26,37 @@ _PACKAGES = (
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A temporary path, which takes the place of ``path`` once the block has succeeded."""
-    path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
     try:
+        path.parent.mkdir(parents=True, exist_ok=True)
         yield draft
         os.replace(draft, path)
+    except OSError as error:
+        raise WriteError(error.errno, _write_advice(path, error)) from error
     finally:
-        draft.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            draft.unlink()
+
+
+def _write_advice(path: Path, error: OSError) -> str:
+    advice = {
+        errno.ENOSPC: "free some space",
+        errno.EACCES: "close any program that has it open, or choose another place",
+    }.get(error.errno or 0, "choose another place")
+    return f"cannot write {path}: {error.strerror or error}; {advice}, then run this again"
+
+
+class WriteError(OSError):
+    """A file could not be written. An earlier version of it is untouched."""
+
+    def __str__(self) -> str:
+        return str(self.strerror)
+
+
+def shell_command(words: Iterable[object]) -> str:
+    """A command quoted for this system's shell."""
+    texts = list(map(str, words))
+    return subprocess.list2cmdline(texts) if platform.system() == "Windows" else shlex.join(texts)
 
 
 def file_name(name: str) -> str:
@@ -52,8 +79,13 @@ def read_versioned(path: Path, kind: str, version: int) -> dict[str, Any]:
             raise InputError(
                 f"version is {document['version']}; this qswitch-gym reads {version}, so upgrade it"
             )
-    except (ValueError, RecursionError) as error:
+    except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{path} is cut short or damaged ({error}); restore it from a copy, or start again "
+            "in another folder"
+        ) from None
     return document
 
 

@@ -4,7 +4,6 @@ import functools
 import hashlib
 import math
 import os
-import shlex
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,12 +11,12 @@ from typing import Any, NamedTuple
 
 from qswitch_gym import InputError, Switch, checks, load_switch
 from qswitch_gym.errors import show
-from qswitch_gym.files import SwitchLike
+from qswitch_gym.files import SwitchLike, source_files
 
 from ..loading import specs
 from ..measure.evaluation import check_slots, seed_range
 from ..measure.limit import check_limit_slots
-from ..support.storage import file_name, package_versions, switch_record
+from ..support.storage import file_name, package_versions, shell_command, switch_record
 from .digests import digest
 
 LIMIT = "limit"  # in place of a load: the cell measures the stability limit
@@ -28,6 +27,7 @@ class Scenario(NamedTuple):
     name: str
     source: str | None  # the text that it was given as
     switch: Switch
+    files: list[Path]  # those that it was read from
 
 
 class Player(NamedTuple):
@@ -123,7 +123,7 @@ class Config:
         words += ["--load", *(load or "own" for load in self.loads)]
         words += [word for name, value in settings.items() for word in (f"--{name}", value)]
         words += ["--limit-slots", self.limit_slots or "auto"] if self.limits else ["--no-limits"]
-        return shlex.join(map(str, words))
+        return shell_command(words)
 
 
 def new_config(
@@ -140,7 +140,7 @@ def new_config(
     loaded = [load_switch(source) for source in sources]
     names = _distinct([switch.name for switch in loaded])
     scenarios = [
-        Scenario(name, _text(source), switch)
+        Scenario(name, _text(source), switch, source_files(source))
         for name, source, switch in zip(names, sources, loaded, strict=True)
     ]
     if isinstance(policies, dict):

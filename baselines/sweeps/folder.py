@@ -2,18 +2,28 @@
 
 import dataclasses
 import json
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
 from qswitch_gym import InputError
 
 from ..measure.replication import Replication
-from ..support.storage import read_versioned, write_json
+from ..support.ownership import OwnedFolder, starts_with, stranger
+from ..support.storage import file_name, read_versioned, write_json
+from .config import LIMIT, Cell
 from .status import Status
 
 FORMAT, VERSION = "qswitch-results", 1
 MANIFEST, CELLS, FIGURES = "manifest.json", "cells", "figures"
 TABLE, EDGE_TABLE, REPORT = "results.csv", "edges.csv", "report.html"
+CHARTS = ("backlog", "carried", "gap", "traces", "cost")
+_OPENINGS = {
+    TABLE: "scenario,policy,load,load_basis,status,",
+    EDGE_TABLE: "scenario,policy,load,from,to,backlog,",
+    REPORT: "<!DOCTYPE html>\n<html lang=en>\n<head>\n<meta charset=utf-8>\n<meta name=viewport "
+    "content=width=device-width, initial-scale=1>\n<title>Quantum switch benchmark",
+}
 
 Outcome = dict[str, Any]  # "status", then "note", "run" or "factor"
 
@@ -24,25 +34,83 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     return read_versioned(folder / MANIFEST, FORMAT, VERSION)
 
 
-def claim(folder: Path, manifest: dict[str, Any], overwrite: bool) -> dict[str, Any]:
-    """Make the folder this sweep's, and return its manifest: the stored one, when resuming."""
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file; results need a folder")
-    if overwrite:
-        _clear(folder)
-    elif (folder / MANIFEST).exists():
+def figure_prefix(number: int, scenario: str) -> str:
+    return f"{FIGURES}/{number}-{file_name(scenario)}"
+
+
+def _figures(manifest: dict[str, Any]) -> list[str]:
+    return [
+        f"{figure_prefix(number, scenario['name'])}-{chart}.{kind}"
+        for number, scenario in enumerate(manifest["config"]["scenarios"], 1)
+        for chart in CHARTS
+        for kind in ("png", "pdf")
+    ]
+
+
+def _cells(manifest: dict[str, Any]) -> set[str]:
+    config = manifest["config"]
+    loads: list[int | str] = [*range(len(config["loads"])), *[LIMIT] * config["limits"]]
+    return {
+        f"{CELLS}/{Cell(scenario, policy, load, seed).key}.json"
+        for scenario in range(len(config["scenarios"]))
+        for policy in range(len(config["policies"]))
+        for load in loads
+        for seed in config["seeds"]
+    }
+
+
+def _stored_manifest(folder: Path) -> dict[str, Any] | None:
+    if not (folder / MANIFEST).exists():
+        return None
+    try:
         stored = read_manifest(folder)
+        _cells(stored), _figures(stored)
+    except (InputError, LookupError, TypeError) as error:
+        raise InputError(
+            f"{folder} already has a {MANIFEST} that this qswitch cannot take for its own, so "
+            f"nothing there is replaced; choose another --out. The cause: {error}"
+        ) from None
+    return stored
+
+
+def written_before(folder: Path) -> list[str]:
+    """The outputs in a folder that has no ledger."""
+    stored = _stored_manifest(folder)
+    tables = [name for name, opening in _OPENINGS.items() if starts_with(folder / name, opening)]
+    return tables + _figures(stored) if stored and tables else []
+
+
+def claim(
+    path: Path,
+    manifest: dict[str, Any],
+    overwrite: bool,
+    inputs: Iterable[Path],
+    rehearse: Callable[[], None],
+) -> dict[str, Any]:
+    """Make the folder this sweep's, and return its manifest: the stored one, when resuming.
+
+    ``rehearse`` is the last chance to refuse before earlier results are removed.
+    """
+    folder, stored = OwnedFolder(path, written_before, inputs), _stored_manifest(path)
+    folder.require([*_OPENINGS, *_figures(manifest)])
+    if stored and not overwrite:
         if differences := _differences(stored, manifest):
             raise InputError(
-                f"{folder} holds results that differ in {', '.join(differences)}; "
+                f"{path} holds results that differ in {', '.join(differences)}; "
                 "choose another --out, or replace them with --overwrite"
             )
         return stored
-    elif taken := [n for n in (CELLS, FIGURES, TABLE, EDGE_TABLE, REPORT) if (folder / n).exists()]:
-        raise InputError(
-            f"{folder} already has {taken[0]}; choose another --out, or use --overwrite"
-        )
-    write_json(folder / MANIFEST, {"format": FORMAT, "version": VERSION} | manifest)
+    earlier = _cells(stored) if stored else set()
+    for name in sorted(_cells(manifest) - earlier):
+        if (path / name).exists() or (path / CELLS).is_file():
+            raise stranger(path, name)
+    if stored:
+        rehearse()
+        # Cells go before the manifest, so a kill never leaves them under a new one.
+        for name in earlier:
+            (path / name).unlink(missing_ok=True)
+        folder.remove([*_OPENINGS, *_figures(stored)])
+    write_json(path / MANIFEST, {"format": FORMAT, "version": VERSION} | manifest)
     return manifest
 
 
@@ -56,18 +124,6 @@ def _differences(stored: dict[str, Any], manifest: dict[str, Any]) -> list[str]:
     if section("versions").get("qswitch-gym") != manifest["versions"].get("qswitch-gym"):
         found.append("the version of qswitch-gym")
     return found
-
-
-def _clear(folder: Path) -> None:
-    """Cells go before the manifest, so a kill never leaves them under a new one."""
-    if (folder / MANIFEST).exists():
-        for kind in ("png", "pdf"):
-            for path in (folder / FIGURES).glob(f"[0-9]*-*.{kind}"):
-                path.unlink()
-    for path in (folder / CELLS).glob("[0-9]*-*.json"):
-        path.unlink()
-    for name in (TABLE, EDGE_TABLE, REPORT, MANIFEST):
-        (folder / name).unlink(missing_ok=True)
 
 
 def write_cell(folder: Path, key: str, outcome: Outcome) -> None:

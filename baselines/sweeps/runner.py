@@ -11,10 +11,11 @@ from qswitch_gym import InputError, Switch, checks
 
 from ..analysis.yardsticks import yardsticks
 from ..measure.limit import default_slots
+from ..measure.replication import PARTS
 from ..support.progress import progress_bar
 from ..support.storage import package_versions
 from . import folder as store
-from .cells import Task
+from .cells import Task, run_tasks
 from .config import LIMIT, Cell, Config
 from .status import Status
 from .table import Results
@@ -40,7 +41,8 @@ def run_sweep(
     _switches_by_load(config, manifest)  # a load that cannot be reached leaves no folder behind
     outcomes: dict[str, store.Outcome] = {}
     if folder is not None:
-        manifest = store.claim(folder, manifest, overwrite)
+        inputs = [file for scenario in config.scenarios for file in scenario.files]
+        manifest = store.claim(folder, manifest, overwrite, inputs, lambda: _rehearse(config))
         outcomes = {
             k: v for k, v in store.read_cells(folder).items() if v["status"] != Status.FAILED
         }
@@ -58,9 +60,21 @@ def run_sweep(
     return Results(manifest, outcomes)
 
 
+def _rehearse(config: Config) -> None:
+    """Raise if a policy fails in its first slots."""
+    for scenario, policy in itertools.product(config.scenarios, config.policies):
+        # Without demand, `optimal` has nothing to solve.
+        switch = scenario.switch.scaled(float(policy.built_in != "optimal"))
+        ((_, outcome),) = run_tasks([Task("", switch, policy.spec, PARTS, 0, False)])
+        if outcome["status"] == Status.FAILED:
+            raise InputError(f"{policy.name}: {outcome['note']}. The earlier results are kept")
+
+
 def _switches_by_load(config: Config, manifest: dict[str, Any]) -> list[list[Switch]]:
     switches = []
-    for (name, _, switch), measures in zip(config.scenarios, manifest["yardsticks"], strict=True):
+    for (name, _, switch, _), measures in zip(
+        config.scenarios, manifest["yardsticks"], strict=True
+    ):
         scale = measures["scale"]
         if any(config.loads) and not 0 < scale < math.inf:
             cause = "no demand" if scale else "a capacity of 0"

@@ -3,7 +3,6 @@
 import csv
 import pickle
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import torch
@@ -11,11 +10,11 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
 from tqdm import tqdm
 
-from qswitch_gym import InputError
+from qswitch_gym import InputError, checks
 from qswitch_gym.arrays import Array
 
 from ..rl.agents import CHECKPOINT, CURVE, VERSION, save_agent, save_description
-from ..support.storage import replacing
+from ..support.ownership import OwnedFolder
 
 _CHECKPOINTS = 20
 
@@ -23,7 +22,7 @@ _CHECKPOINTS = 20
 class Keeper(BaseCallback):
     def __init__(
         self,
-        folder: Path,
+        folder: OwnedFolder,
         description: dict[str, Any],
         export: Callable[[Any], dict[str, Array]],
         judge: Callable[[dict[str, Array]], float],
@@ -36,14 +35,17 @@ class Keeper(BaseCallback):
         self.curve: list[tuple[int, float]] = []  # steps, and the judge's backlog
 
     def restore(self, model: BaseAlgorithm) -> None:
-        path = self._folder / CHECKPOINT
+        path = self._folder.path / CHECKPOINT
         try:
             saved = torch.load(path, weights_only=True)
-            if saved["version"] > VERSION:
-                raise ValueError(f"its version is {saved['version']}, so upgrade qswitch-gym")
+            checks.integer("its version", saved["version"], 1, VERSION)
             model.set_parameters(saved["parameters"])
         except (OSError, RuntimeError, ValueError, KeyError, EOFError, pickle.PickleError) as error:
-            raise InputError(f"{path} cannot be resumed: {str(error).splitlines()[:1]}") from None
+            cause = str(error).split("\n")[0].split(". ")[0] or type(error).__name__
+            raise InputError(
+                f"{path} is missing, cut short or damaged ({cause}). The agent still runs; to "
+                "train on, restore that file, or start again with another --out"
+            ) from None
         self.curve = saved["curve"]
         model.num_timesteps = self.curve[-1][0]
 
@@ -68,9 +70,9 @@ class Keeper(BaseCallback):
         else:  # a resumed run may have a new goal
             save_description(self._folder, self._description)
         self.curve.append((steps, backlog))
-        with replacing(self._folder / CURVE) as draft, draft.open("w", newline="") as file:
+        with self._folder.writing(CURVE) as draft, draft.open("w", newline="") as file:
             rows = [("steps", "validation_backlog"), *self.curve]
             csv.writer(file, lineterminator="\n").writerows(rows)
         state = {"version": VERSION, "parameters": self.model.get_parameters(), "curve": self.curve}
-        with replacing(self._folder / CHECKPOINT) as draft:
+        with self._folder.writing(CHECKPOINT) as draft:
             torch.save(state, draft)

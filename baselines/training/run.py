@@ -2,7 +2,6 @@
 
 import importlib
 import os
-import shlex
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,7 @@ import numpy as np
 
 from qswitch_gym import InputError, Switch, TooLargeError, checks, load_switch
 from qswitch_gym.arrays import Array
-from qswitch_gym.files import SwitchLike
+from qswitch_gym.files import SwitchLike, source_files
 from qswitch_gym.limits import INDEXED_MATCHINGS as MATCHINGS
 from qswitch_gym.matchings import all_matchings
 
@@ -19,16 +18,17 @@ from ..measure.replication import replicate
 from ..rl.agents import (
     AGENTS,
     CHECKPOINT,
-    CURVE,
-    DESCRIPTION,
-    WEIGHTS,
+    CURVE_PLOT,
+    FILES,
     default_folder,
     read_description,
     save_agent,
+    written_before,
 )
 from ..support.extra import require_sb3
+from ..support.ownership import OwnedFolder
 from ..support.progress import progress_bar
-from ..support.storage import package_versions, switch_record
+from ..support.storage import package_versions, shell_command, switch_record
 
 RANDOM = "random"  # in place of a scenario: graph-ppo's randomly drawn switches
 VALIDATION_SEEDS = 2**40  # apart from the seeds of benchmarks and of training
@@ -57,7 +57,10 @@ def train(
     name = target.name if target else RANDOM
     folder = default_folder(name, algo) if out is None else Path(out).expanduser()
     record = switch_record(target) if target else None
+    owned = OwnedFolder(folder, written_before, source_files(switch) if target else ())
     earlier = _earlier_training(folder, (algo, record, seed), resume, overwrite)
+    # A damaged checkpoint gets its own message when it is read.
+    owned.require(name for name in FILES if not (resume and name == CHECKPOINT))
 
     if target and algo != "graph-ppo" and all_matchings(target.endpoints, MATCHINGS) is None:
         raise TooLargeError(
@@ -69,10 +72,14 @@ def train(
     from .checkpoints import Keeper
 
     learner = importlib.import_module(f".learners.{algo.replace('-', '_')}", __package__)
+    imitation = None
+    if hasattr(learner, "imitate") and not earlier:
+        imitation = OwnedFolder(folder / "imitation", written_before)
+        imitation.require(FILES)
     total = steps or earlier.get("steps") or learner.STEPS
     source = name if isinstance(switch, Switch) else os.fspath(switch)
     command = ["qswitch", "train", source, "--algo", algo, "--steps", total, "--seed", seed]
-    training = {"command": shlex.join(map(str, command)), "seed": seed, "steps": total}
+    training = {"command": shell_command(command), "seed": seed, "steps": total}
     description = {
         "algorithm": algo,
         "switch": record,
@@ -83,24 +90,24 @@ def train(
     try:
         with progress_bar(algo, progress, total=total, unit="step", unit_scale=True) as bar:
             judge = _judge([target] if target else learner.held_out(total), algo, total)
-            keeper = Keeper(folder, description, learner.export, judge, bar)
+            keeper = Keeper(owned, description, learner.export, judge, bar)
             model = learner.build(target, seed, total)
             if earlier:
                 keeper.restore(model)
                 model.set_random_seed(seed + model.num_timesteps)  # no replay of old arrivals
                 model.learning_starts = getattr(model, "learning_starts", 0) + model.num_timesteps
             else:
-                (folder / CHECKPOINT).unlink(missing_ok=True)
-                if hasattr(learner, "imitate"):
+                if imitation:
                     learner.imitate(model, total)
-                    save_agent(folder / "imitation", description, learner.export(model))
+                    save_agent(imitation, description, learner.export(model))
+                owned.remove([CHECKPOINT])
             if total > model.num_timesteps:
                 model.learn(total - model.num_timesteps, keeper, reset_num_timesteps=False)
     finally:
         torch.set_num_threads(threads)
     from ..support.plots import draw_learning_curve
 
-    draw_learning_curve(keeper.curve, f"{algo} on {name}", folder)
+    draw_learning_curve(keeper.curve, f"{algo} on {name}", owned.writing(CURVE_PLOT))
     return folder
 
 
@@ -110,8 +117,6 @@ def _earlier_training(
     """The record of the run to resume; empty for a new one."""
     if resume and overwrite:
         raise InputError("resume and overwrite exclude each other; choose one")
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file; an agent needs a folder")
     if resume:
         stored = read_description(folder)
         training: dict[str, Any] = stored.get("training", {})
@@ -120,11 +125,8 @@ def _earlier_training(
             if old != new:
                 raise InputError(f"{folder} was trained with another {what}, so it cannot resume")
         return training | {"resumed": True}
-    if (folder / DESCRIPTION).exists() and not overwrite:
+    if written_before(folder) and not overwrite:
         raise InputError(f"{folder} holds an agent; use --resume, --overwrite or another --out")
-    for name in (WEIGHTS, CHECKPOINT, CURVE):
-        if (folder / name).exists() and not overwrite:
-            raise InputError(f"{folder} already has {name}; use --overwrite or another --out")
     return {}
 
 

@@ -6,7 +6,8 @@ from pathlib import Path
 from ..errors import InputError, show, unknown
 from ..switch import Switch
 from .documents import PARSERS, read_document
-from .schema import build_switch
+from .fields import located
+from .schema import build_switch, named_files
 
 SwitchLike = Switch | str | os.PathLike[str]
 
@@ -28,11 +29,21 @@ def load_switch(source: SwitchLike) -> Switch:
         return source
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"switch is {show(source)}; it must be a Switch, a name or a path")
+    path = _locate(source)
+    with located(str(path)):
+        return build_switch(read_document(path), path)
+
+
+def source_files(source: SwitchLike) -> list[Path]:
+    """The files that a valid scenario is read from."""
+    if not isinstance(source, str | os.PathLike):
+        return []
+    path = _locate(source)
+    return [path, *named_files(read_document(path), path.parent)]
+
+
+def _locate(source: str | os.PathLike[str]) -> Path:
     path = _SHIPPED / f"{source}.toml" if source in scenario_names() else Path(source)
     if not path.suffix:
         raise unknown("scenario", str(source), [*scenario_names(), f"a {'/'.join(PARSERS)} file"])
-    path = Path(os.path.expanduser(path))
-    try:
-        return build_switch(read_document(path), path)
-    except InputError as error:
-        raise type(error)(f"{path}: {error}") from None
+    return Path(os.path.expanduser(path))

@@ -67,6 +67,11 @@ def build_switch(document: Any, path: Path) -> Switch:
     )
 
 
+def named_files(document: Any, folder: Path) -> list[Path]:
+    edges = table(document, _TOP_KEYS).get("edges")
+    return [folder / edges.strip().replace("\\", "/")] if isinstance(edges, str) else []
+
+
 def _check_version(document: Any) -> None:
     """Comes first, since a later version's keys would be reported as misspelt."""
     written = document.get("version", VERSION) if isinstance(document, dict) else VERSION
