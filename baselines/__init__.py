@@ -7,6 +7,7 @@ from .support.lazy import lazy_exports
 if TYPE_CHECKING:
     from . import lp, mdp, rl
     from .core.policy import Policy, PolicyError, make_policy, policy_names
+    from .loading.sb3_policy import SB3Policy
     from .measure.evaluation import Evaluation, evaluate
     from .measure.limit import stability_limit
     from .measure.statistics import Estimate
@@ -18,6 +19,7 @@ __all__ = [
     "Evaluation",
     "Policy",
     "PolicyError",
+    "SB3Policy",
     "compare",
     "evaluate",
     "load_results",
@@ -36,6 +38,7 @@ __getattr__, __dir__ = lazy_exports(
         "Evaluation": ".measure.evaluation",
         "Policy": ".core.policy",
         "PolicyError": ".core.policy",
+        "SB3Policy": ".loading.sb3_policy",
         "compare": ".reports.comparison",
         "evaluate": ".measure.evaluation",
         "load_results": ".sweeps.table",

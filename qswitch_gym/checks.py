@@ -51,6 +51,13 @@ def integer(field: str, value: Any, low: int = 0, high: float = math.inf) -> int
     return int(value)
 
 
+def flag(field: str, value: Any) -> bool:
+    """Text is refused, since ``"false"`` would count as true."""
+    if value is not None and not (isinstance(value, numbers.Real | np.bool_) and value in (0, 1)):
+        raise InputError(f"{field} is {show(value)}; it must be True or False")
+    return bool(value)
+
+
 def choice(field: str, value: Any, table: Mapping[str, T]) -> T:
     if not isinstance(value, str) or value not in table:
         raise unknown(field, value, table)

@@ -2,10 +2,13 @@
 
 import importlib
 import inspect
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
 from qswitch_gym import InputError, checks, load_switch
-from qswitch_gym.arrays import Observation
+from qswitch_gym.arrays import Flags, Observation
+from qswitch_gym.dynamics import World
 from qswitch_gym.errors import unknown
 from qswitch_gym.files import SwitchLike
 
@@ -20,6 +23,20 @@ class Policy(Protocol):
 
     def act(self, obs: Observation) -> Any:
         """A matching, as 0 or 1 for each edge."""
+
+
+Play = Callable[[Flags], World]  # serves a matching, and returns the world after that slot
+
+
+class Driver(ABC):
+    """A policy that calls the simulation, since it acts through wrappers around an env."""
+
+    @abstractmethod
+    def reset(self, seed: int) -> None: ...
+
+    @abstractmethod
+    def drive(self, play: Play, slots: int) -> None:
+        """Call ``play`` once for each slot."""
 
 
 class PolicyError(InputError):

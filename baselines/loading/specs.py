@@ -8,11 +8,10 @@ A spec is an object, a class, a function of the observation, an SB3 model, or te
     agents/campus-ppo        a trained agent's folder
     model.zip                a Stable-Baselines3 model
 
-Names, classes and factories take options, as in ``lp1:frame=5``.
+Names, classes, factories and zips take options, as in ``lp1:frame=5``.
 """
 
 import ast
-import copy
 import hashlib
 import importlib
 import inspect
@@ -28,7 +27,11 @@ from qswitch_gym import InputError, Switch
 from qswitch_gym.errors import show, unknown
 
 from ..core.policy import POLICIES, PolicyError, make_policy, named_factory
+from .pickling import copied
+from .sb3_policy import SB3Policy, is_model
 
+_ZIP = re.compile(r"(?P<home>.+?\.zip)(?::(?P<options>.*))?")
+_ZIP_OPTIONS = ("wrappers", "normalize", "sample", "action_mode")
 _CODE = re.compile(r"(?P<home>.+\.py|[\w.]+):(?P<name>\w+)(?::(?P<options>.*))?")
 
 
@@ -40,6 +43,14 @@ class Spec(NamedTuple):
     attribute: str
     options: dict[str, Any]
     search: str = ""  # the folder to import from; workers may run elsewhere
+    code: bytes = b""  # of a file, as it was when the text was parsed
+
+
+class Configured(NamedTuple):
+    """A class or a factory, with its options."""
+
+    maker: Any
+    options: dict[str, Any]
 
 
 def parse(text: str) -> Spec:
@@ -49,8 +60,8 @@ def parse(text: str) -> Spec:
         named_factory(name, _options(options))
         return Spec("name", name, "", _options(options))
     path = Path(os.path.expanduser(text))
-    if os.path.isfile(path) and path.suffix == ".zip":
-        return Spec("zip", str(path.resolve()), "", {})
+    if (model := _ZIP.fullmatch(str(path))) and os.path.isfile(model["home"]):
+        return Spec("zip", os.path.realpath(model["home"]), "", _zip_options(model["options"]))
     if os.path.isdir(path) or (os.path.isfile(path) and path.name == "agent.json"):
         return Spec("agent", str((path if path.is_dir() else path.parent).resolve()), "", {})
     if code := _CODE.fullmatch(text):
@@ -60,7 +71,7 @@ def parse(text: str) -> Spec:
         if not os.path.isfile(os.path.expanduser(home)):
             raise InputError(f"policy {show(text)}: there is no file {home}")
         path = Path(home).expanduser().resolve()
-        return Spec("file", str(path), code["name"], given, str(path.parent))
+        return Spec("file", str(path), code["name"], given, str(path.parent), path.read_bytes())
     if text.endswith(".py"):
         raise InputError(f"policy {show(text)} needs the name of what to run: {text}:MyPolicy")
     raise unknown("policy", text, [*POLICIES, "FILE.py:NAME", "MODULE:NAME", "an agent's path"])
@@ -79,17 +90,33 @@ def _options(text: str) -> dict[str, Any]:
     return options
 
 
+def _zip_options(text: str | None) -> dict[str, Any]:
+    options = _options(text or "")
+    for key in options.keys() - _ZIP_OPTIONS:
+        raise unknown("option of a model", key, _ZIP_OPTIONS)
+    checked = vars(SB3Policy(None, **options))
+    if "wrappers" in options:
+        if not _CODE.fullmatch(str(options["wrappers"])):
+            raise InputError(f"wrappers is {show(options['wrappers'])}; write FILE.py:NAME")
+        checked = checked | {"wrappers": parse(options["wrappers"])}
+    return {key: checked[key] for key in options}
+
+
 def label(spec: Any) -> str:
     """The name of a policy in tables."""
     if isinstance(spec, str | os.PathLike):
         return str(os.fspath(spec))
     own = getattr(spec, "name", None)
+    if isinstance(spec, SB3Policy) and own is None:
+        return label(spec.model)
     return own if isinstance(own, str) else getattr(spec, "__name__", type(spec).__name__)
 
 
 def build(spec: Any, switch: Switch) -> Any:
     if isinstance(spec, str | os.PathLike):
         spec = parse(label(spec))
+    if isinstance(spec, Configured):
+        return _adopt(spec.maker, switch, spec.options)
     if not isinstance(spec, Spec):
         return _adopt(spec, switch, {})
     if spec.kind == "name":
@@ -99,19 +126,22 @@ def build(spec: Any, switch: Switch) -> Any:
 
         return load_agent(spec.home, switch)
     if spec.kind == "zip":
-        from .foreign import load_model
+        options = {k: _named(v) if isinstance(v, Spec) else v for k, v in spec.options.items()}
+        return _adopt(SB3Policy(spec.home, **options), switch, {})
+    return _adopt(private_copy(_named(spec)), switch, spec.options)
 
-        return load_model(Path(spec.home), switch)
-    module = guarded(f"loading {spec.home}", lambda: _module(spec))
+
+def _named(spec: Spec) -> Any:
+    module = guarded(f"loading {spec.home}", lambda: load_module(spec))
     if not hasattr(module, spec.attribute):
         public = [name for name in vars(module) if not name.startswith("_")]
         raise unknown(f"name in {spec.home}", spec.attribute, public)
-    return _adopt(private_copy(getattr(module, spec.attribute)), switch, spec.options)
+    return getattr(module, spec.attribute)
 
 
 def private_copy(policy: Any) -> Any:
     """A copy, so that what a policy learns in one cell of a sweep stays out of the others."""
-    return guarded(f"copying {label(policy)}", lambda: copy.deepcopy(policy))
+    return guarded(f"copying {label(policy)}", lambda: copied(policy))
 
 
 def make_importable(folder: str) -> None:
@@ -119,12 +149,11 @@ def make_importable(folder: str) -> None:
         sys.path.append(folder)
 
 
-def _module(spec: Spec) -> ModuleType:
+def load_module(spec: Spec) -> ModuleType:
     make_importable(spec.search)
     if spec.kind == "module":
         return importlib.import_module(spec.home)
-    # The name follows the contents, so a long-lived worker never runs an outdated version.
-    source = Path(spec.home).read_bytes()
+    source = spec.code
     name = f"qswitch_policy_{hashlib.sha256(spec.home.encode() + source).hexdigest()[:16]}"
     module = sys.modules[name] = ModuleType(name)
     module.__file__ = spec.home
@@ -134,10 +163,13 @@ def _module(spec: Spec) -> ModuleType:
 
 def _adopt(given: Any, switch: Switch, options: dict[str, Any]) -> Any:
     """A class, or a function whose first parameter is ``switch``, makes the policy."""
-    if hasattr(given, "predict") and hasattr(given, "action_space") and not _acts(given):
-        from .foreign import ModelPolicy
+    if options and (isinstance(given, SB3Policy) or is_model(given)):
+        raise InputError(f"policy {label(given)} takes no options; use baselines.SB3Policy")
+    if isinstance(given, SB3Policy) or (is_model(given) and not _acts(given)):
+        from .sb3_driver import ModelDriver
 
-        return ModelPolicy(given, switch)
+        model = given if isinstance(given, SB3Policy) else SB3Policy(given)
+        return guarded(f"preparing {label(given)}", lambda: ModelDriver(model, switch))
     made = given
     first = _first_parameter(given)
     is_factory = callable(given) and not _acts(given) and first in ("switch", None)
@@ -148,6 +180,8 @@ def _adopt(given: Any, switch: Switch, options: dict[str, Any]) -> Any:
         raise InputError(f"policy {label(given)} takes no options; a class or a factory can")
     if _acts(made):
         return made
+    if isinstance(made, SB3Policy) or is_model(made):
+        return _adopt(made, switch, {})
     if callable(made):
         return SimpleNamespace(act=made, reset=getattr(made, "reset", None))
     raise InputError(

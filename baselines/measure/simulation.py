@@ -19,7 +19,7 @@ from qswitch_gym.jit import Bound, kernel
 from qswitch_gym.matchings import require_matching
 
 from ..core.compiled import CompiledPolicy, Rule
-from ..core.policy import PolicyError
+from ..core.policy import Driver, PolicyError
 from .tally import Tally, new_tally, play_slot
 
 
@@ -80,6 +80,12 @@ class Simulation:
 
     def run_timed(self, slots: int) -> None:
         """Call the policy from Python in each slot, as a user would."""
+        if isinstance(self.policy, Driver):
+            start = time.perf_counter()
+            self._ask("act", self.policy.drive, self._play_one, slots)
+            self.decision_seconds += time.perf_counter() - start
+            self.decisions += slots
+            return
         batched = is_batched(self.policy)
         act = self.policy.act_batch if batched else self.policy.act
         rows: slice | int = slice(None) if batched else 0
@@ -100,6 +106,11 @@ class Simulation:
             except InputError as error:
                 raise PolicyError(f"in slot {self.world.clock[0]:,}, {error}") from None
         self.decisions += slots * len(self.world.queues)
+
+    def _play_one(self, matching: Flags) -> World:
+        self._chosen[...] = matching
+        self._play.call()
+        return self.world
 
     def _ask(self, method: str, function: Callable[..., Any], *arguments: Any) -> Any:
         try:
