@@ -2,12 +2,20 @@
 
 import gymnasium
 
-from .errors import InputError, TooLargeError
+from .errors import InputError, InputWarning, TooLargeError
 from .files import load_switch, scenario_names
 from .rewards import Slot
 from .switch import Switch
 
-__all__ = ["InputError", "Slot", "Switch", "TooLargeError", "load_switch", "scenario_names"]
+__all__ = [
+    "InputError",
+    "InputWarning",
+    "Slot",
+    "Switch",
+    "TooLargeError",
+    "load_switch",
+    "scenario_names",
+]
 
 gymnasium.register(
     "QuantumSwitch-v0",

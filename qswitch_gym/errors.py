@@ -2,10 +2,13 @@
 
 import difflib
 import reprlib
+import sys
+import warnings
 from collections.abc import Iterable
 
 import numpy as np
 
+_PACKAGES = ("qswitch_gym", "baselines")
 _LISTED = 16
 _brief = reprlib.Repr()
 _brief.maxstring = _brief.maxother = 80
@@ -18,6 +21,18 @@ class InputError(ValueError):
 
 class TooLargeError(InputError):
     """The request is valid but past a size limit. Nothing large was allocated."""
+
+
+class InputWarning(UserWarning):
+    """Something was accepted, but may not be what was meant, or may not support a figure."""
+
+
+def warn(message: str) -> None:
+    """Warn from the first line of the caller's own code."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _PACKAGES:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, InputWarning, stacklevel=level)
 
 
 def show(value: object) -> str:

@@ -4,6 +4,7 @@ import importlib
 import io
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 
 from .arguments import build_parser
@@ -14,14 +15,28 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a narrow code page must not lose the results
     try:
-        return _run(arguments.command, arguments)
-    except KeyboardInterrupt:
+        with warnings.catch_warnings():
+            warnings.showwarning = _OneLineWarnings()
+            return _run(arguments.command, arguments)
+    except KeyboardInterrupt as stop:
         hint = {"bench": "; the same command resumes", "train": "; add --resume to go on"}
         print(f"\nqswitch: interrupted{hint.get(arguments.command, '')}", file=sys.stderr)
+        for note in getattr(stop, "__notes__", ()):
+            print(f"  {note}", file=sys.stderr)
         return 130
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
+
+
+class _OneLineWarnings:
+    def __init__(self) -> None:
+        self._shown: set[str] = set()
+
+    def __call__(self, message: Warning | str, *where: object, **more: object) -> None:
+        if (line := " ".join(str(message).split())) not in self._shown:
+            self._shown.add(line)
+            print(f"qswitch: warning: {line}", file=sys.stderr)
 
 
 def _run(command: str, arguments: object) -> int:

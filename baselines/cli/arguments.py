@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 DEFAULT_SCENARIOS = ["k4", "fragile-path"]
 DEFAULT_LOADS = [0.3, 0.5, None]
 _SCENARIO = "a name from `qswitch list`, or a TOML, YAML or JSON file"
-_POLICY = "a name such as lp1 or lp1:frame=5, FILE.py:NAME, MODULE:NAME, or an agent's path"
+_POLICY = "a name such as lp1 or lp1:frame=5, FILE.py:NAME, MODULE:NAME, an agent or a zip"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -66,6 +66,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--overwrite", action="store_true", help="replace the results in DIR")
     add("--jobs", type=count, help="worker processes (default: one for each core)")
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
+    add("--time-limit", type=float, metavar="SECONDS", help="fail any cell that runs longer")
 
     add = command("analyze", "can this switch carry this demand?")
     add("scenario", metavar="SCENARIO", help=_SCENARIO)

@@ -44,6 +44,7 @@ def run(arguments: Namespace) -> int:
         overwrite=arguments.overwrite,
         jobs=arguments.jobs,
         scheduler=arguments.scheduler,
+        time_limit=arguments.time_limit,
     )
     for rows in formatting.by_load(results.rows):
         print(f"\n{formatting.title(rows[0])}")

@@ -27,6 +27,7 @@ def compare(
     overwrite: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
+    time_limit: float | None = None,
     progress: bool = True,
 ) -> pd.DataFrame:
     """A row for each scenario, load and policy, all on the same seeds.
@@ -40,11 +41,18 @@ def compare(
         overwrite: Replace the results in ``out`` rather than resume or refuse.
         jobs: Worker processes; by default one for each core.
         scheduler: The address of a Dask scheduler, to run there instead.
+        time_limit: Seconds after which a cell is stopped, and fails its own row.
     """
     config = new_config(switch, policies, loads, slots, replications, seed, limits)
     folder = None if out is None else Path(out).expanduser()
     results = run_sweep(
-        config, folder, overwrite=overwrite, jobs=jobs, scheduler=scheduler, progress=progress
+        config,
+        folder,
+        overwrite=overwrite,
+        jobs=jobs,
+        scheduler=scheduler,
+        time_limit=time_limit,
+        progress=progress,
     )
     if folder is not None:
         write_outputs(results, folder)

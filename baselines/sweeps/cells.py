@@ -1,7 +1,7 @@
 """The work of one cell, as a worker does it."""
 
 from dataclasses import asdict
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from qswitch_gym import InputError, Switch, TooLargeError
 
@@ -11,16 +11,18 @@ from ..measure.limit import carried_factor
 from ..measure.replication import replicate
 from ..support.highs import SolverError
 from .folder import Outcome
+from .parcels import Parcel
 from .status import Status
 
 
 class Task(NamedTuple):
     key: str
     switch: Switch
-    spec: Any
+    parcel: Parcel
     slots: int
     seed: int
     limit: bool
+    title: str = ""  # for people
 
 
 def run_tasks(tasks: list[Task]) -> list[tuple[str, Outcome]]:
@@ -29,13 +31,13 @@ def run_tasks(tasks: list[Task]) -> list[tuple[str, Outcome]]:
 
 def _outcome(task: Task) -> Outcome:
     try:
-        spec = task.spec if isinstance(task.spec, specs.Spec) else specs.private_copy(task.spec)
-        player = specs.build(spec, task.switch)
-        if task.limit:
-            factor = carried_factor(task.switch, player, task.slots, task.seed)
-            return {"status": Status.OK, "factor": factor}
-        (run,) = replicate(task.switch, player, task.slots, [task.seed])
-        return {"status": Status.OK, "run": asdict(run)}
+        with task.parcel.opened() as spec:
+            player = specs.build(spec, task.switch)
+            if task.limit:
+                factor = carried_factor(task.switch, player, task.slots, task.seed)
+                return {"status": Status.OK, "factor": factor}
+            (run,) = replicate(task.switch, player, task.slots, [task.seed])
+            return {"status": Status.OK, "run": asdict(run)}
     except (TooLargeError, UnavailableError) as error:
         return {"status": Status.SKIPPED, "note": str(error)}
     except (InputError, SolverError) as error:

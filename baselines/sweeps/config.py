@@ -1,10 +1,9 @@
 """What a sweep runs: its settings, and the cells that they imply."""
 
-import functools
 import hashlib
 import math
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,12 +11,13 @@ from typing import Any, NamedTuple
 from qswitch_gym import InputError, Switch, checks, load_switch
 from qswitch_gym.errors import show
 from qswitch_gym.files import SwitchLike, source_files
+from qswitch_gym.labelled import is_labelled
 
 from ..loading import specs
 from ..measure.evaluation import check_slots, seed_range
 from ..measure.limit import check_limit_slots
 from ..support.storage import file_name, package_versions, shell_command, switch_record
-from .digests import digest
+from .parcels import ObjectParcel, TextParcel, new_parcel
 
 LIMIT = "limit"  # in place of a load: the cell measures the stability limit
 _LIMIT_SEEDS = 4
@@ -34,6 +34,7 @@ class Player(NamedTuple):
     name: str
     source: str | None
     spec: Any
+    parcel: TextParcel | ObjectParcel
 
     @property
     def built_in(self) -> str | None:
@@ -78,10 +79,6 @@ class Config:
             or (policy.built_in != "optimal" and scenario.switch.request_rate.any())
         ]
 
-    @functools.cached_property
-    def fingerprints(self) -> list[str]:
-        return [digest(policy.spec) for policy in self.policies]
-
     def record(self, digests: bool = True) -> dict[str, Any]:
         """All that decides the results. Folders are told apart by it."""
         return {
@@ -89,8 +86,8 @@ class Config:
                 switch_record(each.switch) | {"name": each.name} for each in self.scenarios
             ],
             "policies": [
-                {"name": p.name, "built_in": p.built_in, "digest": digests and self.fingerprints[i]}
-                for i, p in enumerate(self.policies)
+                {"name": p.name, "built_in": p.built_in, "digest": digests and p.parcel.digest}
+                for p in self.policies
             ],
             "loads": self.loads,
             "slots": self.slots,
@@ -143,8 +140,9 @@ def new_config(
         Scenario(name, _text(source), switch, source_files(source))
         for name, source, switch in zip(names, sources, loaded, strict=True)
     ]
-    if isinstance(policies, dict):
-        labels, given = list(map(str, policies)), _listed("policies", list(policies.values()))
+    if isinstance(policies, Mapping) or is_labelled(policies):
+        named = dict(policies.items())
+        labels, given = list(map(str, named)), _listed("policies", list(named.values()))
     else:
         given = _listed("policies", policies)
         labels = list(map(specs.label, given))
@@ -153,11 +151,11 @@ def new_config(
     checked = [x if x is None else checks.positive("load", x) for x in _listed("loads", loads)]
     return Config(
         scenarios,
-        list(map(Player, _distinct(labels), texts, parsed)),
+        list(map(Player, _distinct(labels), texts, parsed, map(new_parcel, parsed))),
         sorted(set(checked), key=lambda load: load or -math.inf),
         check_slots(slots),
         seed_range(seed, replications),
-        bool(limits),
+        checks.flag("limits", limits),
         None if limit_slots is None or not limits else check_limit_slots(limit_slots),
     )
 

@@ -1,6 +1,7 @@
 """Runs the cells of a sweep that are not yet in its folder."""
 
 import contextlib
+import functools
 import itertools
 import math
 from dataclasses import asdict
@@ -8,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from qswitch_gym import InputError, Switch, checks
+from qswitch_gym.errors import warn
 
 from ..analysis.yardsticks import yardsticks
 from ..measure.limit import default_slots
@@ -15,11 +17,15 @@ from ..measure.replication import PARTS
 from ..support.progress import progress_bar
 from ..support.storage import package_versions
 from . import folder as store
-from .cells import Task, run_tasks
+from .cells import Task
+from .cluster import Cluster
 from .config import LIMIT, Cell, Config
+from .parcels import Parcel
 from .status import Status
 from .table import Results
-from .workers import on_cluster, on_cores
+from .workers import Workers, local_workers
+
+_FAILED = {"status": Status.FAILED}
 
 
 def run_sweep(
@@ -29,9 +35,12 @@ def run_sweep(
     overwrite: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
+    time_limit: float | None = None,
     progress: bool = True,
 ) -> Results:
     jobs = None if jobs is None else checks.integer("jobs", jobs, 1)
+    time_limit = None if time_limit is None else checks.positive("time_limit", time_limit)
+    overwrite = checks.flag("overwrite", overwrite)
     manifest = {
         "command": config.command(),
         "config": config.record(digests=folder is not None),
@@ -39,35 +48,58 @@ def run_sweep(
         "versions": package_versions(),
     }
     _switches_by_load(config, manifest)  # a load that cannot be reached leaves no folder behind
-    outcomes: dict[str, store.Outcome] = {}
-    if folder is not None:
-        inputs = [file for scenario in config.scenarios for file in scenario.files]
-        manifest = store.claim(folder, manifest, overwrite, inputs, lambda: _rehearse(config))
-        outcomes = {
-            k: v for k, v in store.read_cells(folder).items() if v["status"] != Status.FAILED
-        }
-
     cells = config.cells()
-    groups = _groups(config, manifest, [cell for cell in cells if cell.key not in outcomes])
-    finished = on_cluster(groups, scheduler) if scheduler else on_cores(groups, jobs)
-    bar = progress_bar("cells", progress, total=len(cells), initial=len(outcomes), unit="cell")
-    with bar, contextlib.closing(finished):
-        for key, outcome in itertools.chain.from_iterable(finished):
-            outcomes[key] = outcome
-            if folder is not None:
-                store.write_cell(folder, key, outcome)
-            bar.update()
+    workers = (
+        Cluster(scheduler, time_limit) if scheduler else local_workers(jobs, len(cells), time_limit)
+    )
+    with contextlib.closing(workers):
+        parcels: list[Parcel] = [
+            each.parcel.for_workers() if workers.remote else each.parcel for each in config.policies
+        ]
+        outcomes: dict[str, store.Outcome] = {}
+        if folder is not None:
+            inputs = [file for scenario in config.scenarios for file in scenario.files]
+            rehearse = functools.partial(_rehearse, config, parcels, workers)
+            manifest = store.claim(folder, manifest, overwrite, inputs, rehearse)
+            outcomes = _resumed(config, folder)
+        groups = _groups(config, manifest, parcels, [c for c in cells if c.key not in outcomes])
+        bar = progress_bar("cells", progress, total=len(cells), initial=len(outcomes), unit="cell")
+        try:
+            with bar:
+                for key, outcome in itertools.chain.from_iterable(workers.run(groups)):
+                    outcomes[key] = outcome
+                    if folder is not None:
+                        store.write_cell(folder, key, outcome)
+                    bar.update()
+        except KeyboardInterrupt as stop:
+            for task in workers.running():
+                stop.add_note(f"still running: {task.title}")
+            raise
     return Results(manifest, outcomes)
 
 
-def _rehearse(config: Config) -> None:
-    """Raise if a policy fails in its first slots."""
-    for scenario, policy in itertools.product(config.scenarios, config.policies):
-        # Without demand, `optimal` has nothing to solve.
-        switch = scenario.switch.scaled(float(policy.built_in != "optimal"))
-        ((_, outcome),) = run_tasks([Task("", switch, policy.spec, PARTS, 0, False)])
+def _resumed(config: Config, folder: Path) -> dict[str, store.Outcome]:
+    stored = store.read_cells(folder)
+    kept = [c for c in config.cells() if stored.get(c.key, _FAILED)["status"] != Status.FAILED]
+    for policy in (config.policies[index] for index in sorted({cell.policy for cell in kept})):
+        if not policy.parcel.complete:
+            warn(
+                f"resuming results of {policy.name}, which may read files or settings that cannot "
+                "be checked for changes; if any have changed, overwrite the results"
+            )
+    return {cell.key: stored[cell.key] for cell in kept}
+
+
+def _rehearse(config: Config, parcels: list[Parcel], workers: Workers) -> None:
+    """Raise if a policy fails in its first slots. Without demand, `optimal` solves nothing."""
+    groups = [
+        [Task(each.name, s.switch.scaled(int(each.built_in != "optimal")), parcel, PARTS, 0, False)]
+        for s in config.scenarios
+        for each, parcel in zip(config.policies, parcels, strict=True)
+    ]
+    for name, outcome in itertools.chain.from_iterable(workers.run(groups)):
         if outcome["status"] == Status.FAILED:
-            raise InputError(f"{policy.name}: {outcome['note']}. The earlier results are kept")
+            raise InputError(f"{name}: {outcome['note']}. The earlier results are kept")
 
 
 def _switches_by_load(config: Config, manifest: dict[str, Any]) -> list[list[Switch]]:
@@ -89,18 +121,33 @@ def _switches_by_load(config: Config, manifest: dict[str, Any]) -> list[list[Swi
     return switches
 
 
-def _groups(config: Config, manifest: dict[str, Any], cells: list[Cell]) -> list[list[Task]]:
+def _groups(
+    config: Config, manifest: dict[str, Any], parcels: list[Parcel], cells: list[Cell]
+) -> list[list[Task]]:
     """Each cell goes out alone, except that the seeds of ``optimal`` share its long solve."""
     switches = _switches_by_load(config, manifest)
     shared: list[list[Task]] = []
     alone: list[list[Task]] = []
     for (scenario, policy, load), row in itertools.groupby(cells, lambda cell: cell[:3]):
-        spec, switch = config.policies[policy].spec, config.scenarios[scenario].switch
+        switch, where = config.scenarios[scenario].switch, "the stability limit"
         if isinstance(load, int):
             switch, slots = switches[scenario][load], config.slots
+            where = f"load {config.loads[load] or 'own'}"
         else:
             slots = config.limit_slots or default_slots(switch)
-        tasks = [Task(cell.key, switch, spec, slots, cell.seed, load == LIMIT) for cell in row]
+        title = f"{config.policies[policy].name} on {config.scenarios[scenario].name}, {where}"
+        tasks = [
+            Task(
+                c.key,
+                switch,
+                parcels[policy],
+                slots,
+                c.seed,
+                load == LIMIT,
+                f"{title}, seed {c.seed}",
+            )
+            for c in row
+        ]
         if config.policies[policy].built_in == "optimal":
             shared.append(tasks)
         else:

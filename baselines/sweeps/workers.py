@@ -1,83 +1,139 @@
-"""Hands groups of cells to this machine's cores or to a Dask cluster."""
+"""Runs groups of cells in this process, or on fresh processes that can be stopped one by one."""
 
-import importlib.util
 import os
-import pickle
 import signal
+import sys
 import threading
 import time
-from collections.abc import Generator
+from collections.abc import Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from typing import Any, NamedTuple
 
 import joblib
+from joblib.externals import loky
 
 from qswitch_gym import InputError
 
 from .cells import Task, run_tasks
 from .folder import Outcome
+from .status import Status
 
-Finished = Generator[list[tuple[str, Outcome]], None, None]
+Finished = Iterator[list[tuple[str, Outcome]]]
+_THREAD_POOLS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
-def on_cores(groups: list[list[Task]], jobs: int | None) -> Finished:
-    if jobs == 1 or len(groups) <= 1:
-        yield from map(run_tasks, groups)
-        return
-    parallel = joblib.Parallel(
-        min(jobs or joblib.cpu_count(), len(groups)),
-        return_as="generator_unordered",
-        batch_size=1,
-        max_nbytes=None,  # shared read-only arrays would break policies that write to theirs
-        initializer=_serve,
-        initargs=(os.getpid(),),
-    )
+class Workers:
+    """Runs cells in this process. Its subclasses run them elsewhere."""
+
+    remote = False
+
+    def __init__(self) -> None:
+        self._current: list[Task] = []
+
+    def run(self, groups: list[list[Task]]) -> Finished:
+        for self._current in groups:
+            yield run_tasks(self._current)
+
+    def running(self) -> list[Task]:
+        """The first cell of each group under way."""
+        return self._current[:1]
+
+    def close(self) -> None:
+        """Stop whatever still runs."""
+
+
+class _Job(NamedTuple):
+    process: Any
+    group: list[Task]
+    deadline: float
+
+
+class Processes(Workers):
+    """Each sweep starts its own, since an old worker would hold on to old code."""
+
+    remote = True
+
+    def __init__(self, count: int, time_limit: float | None) -> None:
+        self._count, self._time_limit = count, time_limit
+        self._idle: list[Any] = []
+        self._jobs: dict[Future[Any], _Job] = {}
+
+    def run(self, groups: list[list[Task]]) -> Finished:
+        waiting = groups[::-1]
+        self._hand_out(waiting)
+        while self._jobs:
+            wait(self._jobs, timeout=0.2, return_when=FIRST_COMPLETED)
+            for future, job in list(self._jobs.items()):
+                if future.done():
+                    outcomes = _result(future, job.group)
+                    self._idle.append(job.process)
+                elif time.monotonic() > job.deadline:
+                    outcomes = timed_out(job.group, self._time_limit)
+                    job.process.shutdown(kill_workers=True)
+                else:
+                    continue
+                del self._jobs[future]
+                self._hand_out(waiting)
+                yield outcomes
+
+    def _hand_out(self, waiting: list[list[Task]]) -> None:
+        wanted = min(len(waiting), self._count - len(self._jobs))
+        fresh = [self._start() for _ in range(wanted - len(self._idle))]
+        self._idle += fresh
+        if self._time_limit:  # a process's start is not the cell's time
+            wait([process.submit(run_tasks, []) for process in fresh])
+        for _ in range(wanted):
+            process, group = self._idle.pop(), waiting.pop()
+            deadline = time.monotonic() + (self._time_limit or float("inf")) * len(group)
+            self._jobs[process.submit(run_tasks, group)] = _Job(process, group, deadline)
+
+    def _start(self) -> Any:
+        threads = str(max(1, joblib.cpu_count() // self._count))
+        limits = {name: os.environ.get(name, threads) for name in _THREAD_POOLS}
+        return loky.ProcessPoolExecutor(1, initializer=_serve, initargs=(os.getpid(),), env=limits)
+
+    def running(self) -> list[Task]:
+        return [job.group[0] for job in self._jobs.values()]
+
+    def close(self) -> None:
+        for process in [*self._idle, *(job.process for job in self._jobs.values())]:
+            process.shutdown(kill_workers=True)
+
+
+def _result(future: Future[Any], group: list[Task]) -> list[tuple[str, Outcome]]:
     try:
-        yield from parallel(joblib.delayed(run_tasks)(group) for group in groups)
-    except pickle.PicklingError:
-        raise InputError("a policy cannot be pickled for the workers; use jobs=1") from None
-    except joblib.externals.loky.BrokenProcessPool as error:
+        outcomes: list[tuple[str, Outcome]] = future.result()
+    except loky.BrokenProcessPool as error:
         raise InputError(
-            f"a worker died ({type(error).__name__}), perhaps for want of memory or in a "
-            "policy's native code. Finished cells are kept; --jobs 1 shows the cause"
+            f"a worker died ({type(error).__name__}) in {group[0].title}, perhaps for want of "
+            "memory or in a policy's native code. Finished cells are kept; --jobs 1 shows the cause"
         ) from None
+    return outcomes
+
+
+def timed_out(group: list[Task], seconds: float | None) -> list[tuple[str, Outcome]]:
+    note = f"it ran past the time limit of {seconds:g} s for a cell"
+    return [(task.key, {"status": Status.FAILED, "note": note}) for task in group]
 
 
 def _serve(parent: int) -> None:
     """Leave Ctrl-C to the parent, and do not outlive a parent that is killed."""
 
     def watch() -> None:
-        while os.getppid() == started_by:
+        if sys.platform == "win32":  # where getppid() never changes
+            import _winapi
+
+            handle = _winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent)
+            _winapi.WaitForSingleObject(handle, _winapi.INFINITE)
+        while os.getppid() == parent and sys.platform != "win32":
             time.sleep(1)
         os._exit(1)
 
-    if os.getpid() != parent:
-        started_by = os.getppid()
-        signal.signal(signal.SIGINT, signal.SIG_IGN)
-        threading.Thread(target=watch, daemon=True).start()
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
 
 
-def on_cluster(groups: list[list[Task]], address: str) -> Finished:
-    """Dask runs a lost worker's cells again. Only this process writes to the result folder."""
-    if not importlib.util.find_spec("distributed"):
-        raise InputError('a scheduler needs Dask: pip install "qswitch-gym[cluster]"')
-    import distributed
-
-    try:
-        client = distributed.Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
-    with client:
-        # Wrapped, because Dask would look inside lists and tuples for work of its own.
-        futures = [client.submit(_Job(group), pure=False) for group in groups]
-        try:
-            for future in distributed.as_completed(futures, loop=client.loop):
-                yield future.result()
-        except (distributed.KilledWorker, distributed.CancelledError, OSError) as error:
-            raise InputError(f"the cluster failed, and finished cells are kept: {error}") from None
-
-
-class _Job:
-    def __init__(self, tasks: list[Task]) -> None:
-        self._tasks = tasks
-
-    def __call__(self) -> list[tuple[str, Outcome]]:
-        return run_tasks(self._tasks)
+def local_workers(jobs: int | None, groups: int, time_limit: float | None) -> Workers:
+    """Only a separate process can be stopped at a time limit."""
+    count = min(jobs or joblib.cpu_count(), groups)
+    return Processes(max(count, 1), time_limit) if count > 1 or time_limit else Workers()

@@ -1,0 +1,71 @@
+"""Runs groups of cells on a Dask cluster. Only the calling process writes to the result folder."""
+
+import importlib.util
+from typing import Any
+
+from qswitch_gym import InputError
+
+from ..support.storage import package_versions
+from .cells import Task, run_tasks
+from .folder import Outcome
+from .workers import Finished, Processes, Workers
+
+
+class Cluster(Workers):
+    """Dask runs a lost worker's cells again."""
+
+    remote = True
+
+    def __init__(self, address: str, time_limit: float | None) -> None:
+        if not importlib.util.find_spec("distributed"):
+            raise InputError('a scheduler needs Dask: pip install "qswitch-gym[cluster]"')
+        import distributed
+
+        try:
+            self._client = distributed.Client(address, timeout=10, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
+        self._time_limit = time_limit
+        self._groups: dict[str, list[Task]] = {}
+
+    def run(self, groups: list[list[Task]]) -> Finished:
+        import distributed
+
+        version, client = package_versions().get("qswitch-gym"), self._client
+        futures = [client.submit(_Job(g, version, self._time_limit), pure=False) for g in groups]
+        self._groups = {future.key: group for future, group in zip(futures, groups, strict=True)}
+        try:
+            for future in distributed.as_completed(futures, loop=client.loop):
+                yield future.result()
+        except (distributed.KilledWorker, distributed.CancelledError, OSError) as error:
+            raise InputError(f"the cluster failed, and finished cells are kept: {error}") from None
+
+    def running(self) -> list[Task]:
+        keys = (key for held in self._client.processing().values() for key in held)
+        return [self._groups[key][0] for key in keys if key in self._groups]
+
+    def close(self) -> None:
+        self._client.close()
+
+
+class _Job:
+    """An object, because Dask would look inside lists and tuples for work of its own."""
+
+    def __init__(self, tasks: list[Task], version: str | None, time_limit: float | None) -> None:
+        self._tasks, self._version, self._time_limit = tasks, version, time_limit
+
+    def __call__(self) -> list[tuple[str, Outcome]]:
+        if (own := package_versions().get("qswitch-gym")) != self._version:
+            raise InputError(f"a worker has qswitch-gym {own}, and the caller {self._version}")
+        if not self._time_limit:
+            return run_tasks(self._tasks)
+        import multiprocessing
+
+        # Dask's workers are daemons, which Python otherwise bars from starting a process.
+        current: Any = multiprocessing.current_process()
+        current._config["daemon"] = False
+        process = Processes(1, self._time_limit)
+        try:
+            return next(process.run([self._tasks]))
+        finally:
+            process.close()
