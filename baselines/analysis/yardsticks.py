@@ -27,3 +27,11 @@ def yardsticks(switch: Switch) -> Yardsticks:
         return Yardsticks(mdp.capacity(switch).scale, EXACT, guarantees(switch))
     except (TooLargeError, SolverError):
         return Yardsticks(lp.capacity_bound(switch).scale, LP_BOUND, guarantees(switch))
+
+
+def known_bound(switch: Switch) -> float:
+    """The least upper bound on capacity that takes no more than a moment."""
+    try:
+        return mdp.capacity(switch, tolerance=1e-4, max_states=2_000).upper
+    except (TooLargeError, SolverError):
+        return lp.capacity_bound(switch).scale

@@ -6,30 +6,49 @@ settle at a great length, and the demand that is served there is the limit. Edge
 the square of their queue lengths, since only those that back up are at their limit.
 
 Long queues are slow to gather at the true bottleneck, and short ones understate the limit. So
-the run starts with short queues and doubles them in stages.
+the run starts with short queues and doubles them in stages. An edge with little demand would be
+slower still, so each of its requests moves its queue by several units.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from qswitch_gym import InputError, Switch, checks, load_switch
 from qswitch_gym.arrivals import highest_rate
-from qswitch_gym.dynamics import SERVED, build_model
+from qswitch_gym.dynamics import ARRIVED, SERVED
+from qswitch_gym.errors import warn
 from qswitch_gym.files import SwitchLike
 
+from ..analysis.yardsticks import known_bound
+from ..core.compiled import CompiledPolicy
+from ..core.policy import UnavailableError
 from ..loading import specs
 from ..lp.bound import capacity_bound
 from .evaluation import seed_range
 from .simulation import Simulation
-from .statistics import SHORTEST_RUN, Estimate, estimate
+from .statistics import SHORTEST_RUN, UNKNOWN, Estimate, estimate
 from .tally import QUEUED
 
 _STAGES, _DOUBLINGS = 12, 6  # only the stages after the last doubling are measured
 _ADJUSTMENTS = 160  # of the factor, in each stage
 _FIRST_TIME_CONSTANT = 1.25  # in adjustments; below 1 the factor would overshoot
 _HEADROOM = 1.5  # the factor at an empty switch, over the LP's bound
+_REMEDY = "give the limit more slots, or let it choose them with --limit-slots auto"
+_PROBES = 20  # a rarer demand is raised to this many measured requests, to see if it is served
+_FEWEST_EVENTS, _ENOUGH_EVENTS = 100, 5_000  # at the bottleneck, in one replication
+_LONGEST = {True: 3 * 10**7, False: 2 * 10**6}  # slots by default, for a compiled policy or another
+
+
+class Carried(NamedTuple):
+    factor: float
+    events: float  # the independent requests that it rests on
+    slots: int
+
+
+class TooFewEventsError(UnavailableError):
+    """The run cannot support a figure."""
 
 
 def stability_limit(
@@ -42,13 +61,42 @@ def stability_limit(
 ) -> Estimate:
     """The largest factor on ``request_rate`` at which the policy is stable.
 
-    By default a replication lasts long enough to serve about 200,000 requests.
+    Args:
+        policy: Whatever ``evaluate`` takes.
+        switch: A ``Switch``, a scenario's name or a file's path.
+        slots: The length of a replication. By default it serves about 200,000 requests, and is
+            lengthened if few of them are at the bottleneck.
+        replications: Independent runs, on the seeds from ``seed`` up.
+        seed: That of the first replication.
+
+    Returns:
+        The limit with its interval. It is NaN, with a warning, if it rests on too few events.
+
+    Raises:
+        InputError: If the switch has no demand.
+        PolicyError: If the policy raises or returns no legal schedule.
     """
     switch = load_switch(switch)
-    length = default_slots(switch) if slots is None else check_limit_slots(slots)
+    length = None if slots is None else check_limit_slots(slots)
     player = specs.build(policy, switch)
     seeds = seed_range(seed, replications)
-    return estimate([carried_factor(switch, player, length, each) for each in seeds])
+    try:
+        factors = [carried_factor(switch, player, length, each) for each in seeds]
+        return within(estimate(factors), known_bound(switch))
+    except TooFewEventsError as error:
+        warn(f"no stability limit for {specs.label(policy)} on {switch.name}: {error}")
+        return UNKNOWN
+
+
+def within(limit: Estimate, bound: float) -> Estimate:
+    """A limit whose whole interval lies above a proved bound is lowered to that bound."""
+    if not (limit.mean if math.isnan(limit.low) else limit.low) > bound:
+        return limit
+    if limit.mean > 1.25 * bound:
+        raise TooFewEventsError(f"the runs gave more than any policy carries; {_REMEDY}")
+    return Estimate(
+        bound, bound - (limit.mean - limit.low), limit.high - limit.mean + bound, limit.samples
+    )
 
 
 def check_limit_slots(slots: int) -> int:
@@ -67,18 +115,42 @@ def _bound(switch: Switch) -> float:
     return bound
 
 
-def carried_factor(switch: Switch, player: Any, slots: int, seed: int) -> float:
-    rates = switch.request_rate
-    highest = _HEADROOM * _bound(switch)
-    if highest == 0:
+def carried_factor(switch: Switch, player: Any, slots: int | None, seed: int) -> float:
+    """One replication. Without ``slots``, it is repeated at a length that has enough events."""
+    if _bound(switch) == 0:
         return 0.0
+    found = _steer(switch, player, slots or default_slots(switch), seed)
+    longest = _LONGEST[isinstance(player, CompiledPolicy)] * 6 // max(6, len(switch.edges))
+    while slots is None and found.events < _ENOUGH_EVENTS / 2 and found.slots < longest:
+        longer = found.slots * min(_ENOUGH_EVENTS / max(found.events, 1), 20)
+        found = _steer(switch, player, min(int(longer), longest), seed)
+    if found.events < _FEWEST_EVENTS:
+        raise TooFewEventsError(
+            f"{found.slots:,} slots hold about {found.events:.0f} requests at the bottleneck, and "
+            f"{_FEWEST_EVENTS} are the fewest that support a figure; {_REMEDY}"
+        )
+    return float(found.factor)
+
+
+def _steer(original: Switch, player: Any, slots: int, seed: int) -> Carried:
+    bound = _bound(original)
+    step = max(1, slots // (_STAGES * _ADJUSTMENTS))
+    adjustments = slots // (_STAGES * step)
+    measured = step * adjustments * (_STAGES - _DOUBLINGS)
+    rates = original.request_rate
+    # The probes may add only a little to the load.
+    least = min(_PROBES / (measured * bound), 0.003 * rates.mean())
+    rates = np.where(rates > 0, np.maximum(rates, least), 0.0)
+    switch, highest = original.replace(request_rate=rates), _HEADROOM * bound
     allowed = highest_rate(switch.arrivals) / rates.max() * (1 - 1e-12)
     # Made at the greatest demand, so that its tables hold every batch size that can come.
     simulation = Simulation(switch.scaled(min(highest, allowed)), player, [seed], waits_from=-1)
     queues, totals = simulation.world.queues, simulation.tally.edges[:, 0]
-    step = max(1, slots // (_STAGES * _ADJUSTMENTS))
-    adjustments = slots // (_STAGES * step)
     full = highest * rates.sum() * step * _FIRST_TIME_CONSTANT  # the backlog that stops arrivals
+    heaviest = max(1, full * 2**_DOUBLINGS / (100 * math.sqrt(len(rates))))
+    heft = simulation.tally.heft
+    heft[:] = np.clip(rates.max() / (2 * np.maximum(rates, least)), 1, heaviest)
+    waiting = []  # in requests, at the end of each stage
     for stage in range(_STAGES):
         if 0 < stage <= _DOUBLINGS:
             queues *= 2
@@ -86,10 +158,22 @@ def carried_factor(switch: Switch, player: Any, slots: int, seed: int) -> float:
             totals[:] = 0
         for _ in range(adjustments):
             factor = highest * (1 - queues.sum() / full)
-            tail = build_model(switch, min(max(factor, 0.0), allowed)).batch_tail
-            simulation.model.batch_tail[:] = 0.0
-            simulation.model.batch_tail[:, : tail.shape[1]] = tail
+            simulation.set_demand(switch, min(max(factor, 0.0), allowed))
             simulation.run(step)
+        waiting.append(queues[0] / heft)
     weights = totals[QUEUED] ** 2 + 1e-9
-    served = totals[SERVED] / (step * adjustments * (_STAGES - _DOUBLINGS))
-    return float(weights @ served / (weights @ rates))
+    factor = float(weights @ totals[SERVED] / (weights @ rates * measured))
+    # An edge that is starved shows it by the requests that were due, not by those served.
+    due = np.maximum(totals[SERVED], original.request_rate * measured * min(1.0, bound))
+    events = float((weights @ due) ** 2 / (weights**2 @ due))
+    if weights @ (rates - original.request_rate) > 0.05 * (weights @ rates):
+        events = min(events, _PROBES)
+
+    # A slow edge may be at its limit before its queue is long enough to count above. Its queue
+    # then strays like a random walk, or grows.
+    noise = np.sqrt(totals[ARRIVED] + 9)
+    lengths = np.array(waiting[_DOUBLINGS:])
+    straying = (heft > 1) & (np.ptp(lengths, axis=0) > 0.8 * noise)
+    growing = straying & (totals[ARRIVED] - totals[SERVED] > 2 * noise)
+    shares = totals[SERVED, growing] / (rates[growing] * measured)
+    return Carried(shares.min(initial=factor), due[straying].min(initial=events), slots)

@@ -68,6 +68,12 @@ class Simulation:
             loop = _loop_for(type(policy).rule)
             self._loop = Bound(loop, *self._parts, policy.memory, self._countdown)
 
+    def set_demand(self, switch: Switch, factor: float) -> None:
+        """From now on, ``factor`` times these requests, which must be no more than at the start."""
+        tail = build_model(switch, factor).batch_tail
+        self.model.batch_tail[:] = 0.0
+        self.model.batch_tail[:, : tail.shape[1]] = tail
+
     def run(self, slots: int) -> None:
         if not _is_compiled(self.policy):
             self.run_timed(slots)

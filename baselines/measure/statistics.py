@@ -34,6 +34,7 @@ class Estimate:
 
 
 UNBOUNDED = Estimate(math.inf, math.inf, math.inf)
+UNKNOWN = Estimate(math.nan, math.nan, math.nan)
 
 
 def estimate(samples: ArrayLike) -> Estimate:

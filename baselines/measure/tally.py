@@ -36,6 +36,7 @@ class Tally(NamedTuple):
     head_count: Ints  # (copies, edges): requests of that slot that still wait
     waits: Ints  # (copies, bins)
     waits_from: int  # earlier arrivals are not counted; negative turns the counting off
+    heft: Ints  # how far one request moves each edge's queue; only the stability limit raises it
 
 
 def new_tally(world: World, waits_from: int) -> Tally:
@@ -47,6 +48,7 @@ def new_tally(world: World, waits_from: int) -> Tally:
         np.zeros(world.queues.shape, np.int64),
         np.zeros((copies, _BINS), np.int64),
         waits_from,
+        np.ones(world.queues.shape[1], np.int64),
     )
 
 
@@ -71,7 +73,10 @@ def _depart(model: Model, world: World, tally: Tally, copy: int, edge: int, slot
 def play_slot(model: Model, world: World, tally: Tally, copy: int, matchings: Flags) -> None:
     advance(model, world, copy, matchings)
     for edge in range(world.queues.shape[1]):
-        tally.edges[ARRIVED, copy, edge] += world.edge_events[ARRIVED, copy, edge]
+        arrived = world.edge_events[ARRIVED, copy, edge]
+        change = arrived - world.edge_events[SERVED, copy, edge]
+        world.queues[copy, edge] += (tally.heft[edge] - 1) * change
+        tally.edges[ARRIVED, copy, edge] += arrived
         tally.edges[QUEUED, copy, edge] += world.queues[copy, edge]
         if world.edge_events[SERVED, copy, edge]:
             tally.edges[SERVED, copy, edge] += 1

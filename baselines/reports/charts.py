@@ -16,7 +16,7 @@ from ..support.ownership import OwnedFolder
 from ..support.plots import figure, log_scale, png_and_pdf
 from ..sweeps.status import Status
 from ..sweeps.table import Row
-from .formatting import by_load, microseconds
+from .formatting import by_load, interval, microseconds
 
 _PALETTE = [colormaps["tab10"](i) for i in range(10)] + ["#000000", "#8c6d31"]
 _MARKERS = "osD^vP<>Xph*"
@@ -110,14 +110,14 @@ def _bars(axes: Any, styles: Styles, values: Sequence[float], texts: Sequence[st
 def _carried(axes: Any, rows: Sequence[Row], styles: Styles) -> None:
     firsts = [next(row for row in rows if row.policy == name) for name in styles]
     means = [row.carried.mean for row in firsts]
-    _bars(axes, styles, means, [f"{mean:.2f}" for mean in means])
+    _bars(axes, styles, means, [interval(row.carried) for row in firsts])
     margins = np.nan_to_num([row.carried.high - row.carried.mean for row in firsts])
     axes.errorbar(means, range(len(firsts)), xerr=margins, fmt="none", color="black")
     if any(row.guarantee >= 0 for row in firsts):
         guarantees = [row.guarantee for row in firsts]
         (marks,) = axes.plot(guarantees, range(len(firsts)), "kD", clip_on=False)
         axes.figure.legend([marks], ["proven guarantee"], loc="outside right upper")
-    axes.set(xlim=(0, 1.15), xlabel=f"fraction of the {rows[0].yardsticks.basis} that is carried")
+    axes.set(xlim=(0, 1.35), xlabel=f"fraction of the {rows[0].yardsticks.basis} that is carried")
 
 
 def _traces(axes: Any, rows: Sequence[Row], styles: Styles) -> None:

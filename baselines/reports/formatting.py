@@ -46,7 +46,7 @@ def cells(row: Row) -> dict[str, str]:
         "99% wait": _plain(run.p99_wait.mean, ".0f"),
         "throughput": interval(run.throughput),
         "wasted": _plain(run.wasted.mean, ".1%"),
-        "carries": _plain(row.carried.mean, ".3f"),
+        "carries": interval(row.carried),
         "µs/decision": microseconds(run.decision_seconds),
     }
 

@@ -19,7 +19,7 @@ class Task(NamedTuple):
     key: str
     switch: Switch
     parcel: Parcel
-    slots: int
+    slots: int | None  # a limit may choose its own
     seed: int
     limit: bool
     title: str = ""  # for people
@@ -33,7 +33,7 @@ def _outcome(task: Task) -> Outcome:
     try:
         with task.parcel.opened() as spec:
             player = specs.build(spec, task.switch)
-            if task.limit:
+            if task.limit or task.slots is None:
                 factor = carried_factor(task.switch, player, task.slots, task.seed)
                 return {"status": Status.OK, "factor": factor}
             (run,) = replicate(task.switch, player, task.slots, [task.seed])

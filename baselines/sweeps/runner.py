@@ -12,7 +12,6 @@ from qswitch_gym import InputError, Switch, checks
 from qswitch_gym.errors import warn
 
 from ..analysis.yardsticks import yardsticks
-from ..measure.limit import default_slots
 from ..measure.replication import PARTS
 from ..support.progress import progress_bar
 from ..support.storage import package_versions
@@ -130,11 +129,12 @@ def _groups(
     alone: list[list[Task]] = []
     for (scenario, policy, load), row in itertools.groupby(cells, lambda cell: cell[:3]):
         switch, where = config.scenarios[scenario].switch, "the stability limit"
+        slots: int | None
         if isinstance(load, int):
             switch, slots = switches[scenario][load], config.slots
             where = f"load {config.loads[load] or 'own'}"
         else:
-            slots = config.limit_slots or default_slots(switch)
+            slots = config.limit_slots
         title = f"{config.policies[policy].name} on {config.scenarios[scenario].name}, {where}"
         tasks = [
             Task(

@@ -13,15 +13,15 @@ from qswitch_gym import InputError
 
 from ..analysis.yardsticks import Yardsticks
 from ..measure.evaluation import Evaluation, summarise
+from ..measure.limit import TooFewEventsError, within
 from ..measure.replication import Replication
-from ..measure.statistics import Estimate, estimate
+from ..measure.statistics import UNKNOWN, Estimate, estimate
 from ..support.storage import switch_from_record
 from .config import LIMIT, Cell
 from .folder import Outcome, read_cells, read_manifest
 from .status import VERDICTS, Status
 
 _FIGURES = ("backlog", "delay", "throughput", "median_wait", "p99_wait", "wasted", "growth")
-_NONE = Estimate(math.nan, math.nan, math.nan)
 
 
 @dataclass
@@ -40,8 +40,8 @@ class Row:
     evaluation: Evaluation | None
     carried: Estimate  # the stability limit, as a load
     reference: str = ""
-    difference: Estimate = _NONE  # of backlog, from the reference
-    optimal_gap: Estimate = _NONE
+    difference: Estimate = UNKNOWN  # of backlog, from the reference
+    optimal_gap: Estimate = UNKNOWN
 
     @property
     def guarantee(self) -> float:
@@ -74,11 +74,9 @@ class Results:
                 runs = [Replication(**cell["run"]) for cell in cells]
                 evaluation = summarise(switch, self._config["slots"], runs)
                 status, note = VERDICTS[evaluation.stable], ""
-            limits = self._cells(scenario, position, LIMIT)
-            factors = [cell["factor"] for cell in limits if cell["status"] == Status.OK]
-            measured = factors and len(factors) == len(limits) and measures.scale > 0
-            if evaluation and len(factors) < len(limits):
-                note = "no stability limit: " + next(c["note"] for c in limits if "note" in c)
+            carried, why_not = _carried(self._cells(scenario, position, LIMIT), measures)
+            if evaluation and why_not:
+                note = f"no stability limit: {why_not}"
             yield Row(
                 scenario=record["name"],
                 policy=policy["name"],
@@ -90,7 +88,7 @@ class Results:
                 status=status,
                 note=note,
                 evaluation=evaluation,
-                carried=estimate([f / measures.scale for f in factors]) if measured else _NONE,
+                carried=carried,
             )
 
     def _cells(self, scenario: int, policy: int, load: int | str) -> list[Outcome]:
@@ -112,6 +110,18 @@ class Results:
             )
         ]
         return pd.DataFrame(records, columns=names)
+
+
+def _carried(cells: list[Outcome], measures: Yardsticks) -> tuple[Estimate, str]:
+    """The stability limit as a load, or why there is none."""
+    if trouble := [cell["note"] for cell in cells if cell["status"] != Status.OK]:
+        return UNKNOWN, trouble[0]
+    if not cells or not measures.scale:
+        return UNKNOWN, ""
+    try:
+        return within(estimate([cell["factor"] / measures.scale for cell in cells]), 1.0), ""
+    except TooFewEventsError as error:
+        return UNKNOWN, str(error)
 
 
 def _pair(rows: list[Row]) -> None:
@@ -140,7 +150,7 @@ def _columns(row: Row) -> dict[str, Any]:
         "status": row.status.value,
     }
     for name in _FIGURES:
-        columns |= interval(name, getattr(row.evaluation, name, _NONE))
+        columns |= interval(name, getattr(row.evaluation, name, UNKNOWN))
     columns |= {"reference": row.reference, **interval("backlog_difference", row.difference)}
     columns |= interval("optimal_gap", row.optimal_gap) | interval("carried", row.carried)
     seconds = getattr(row.evaluation, "decision_seconds", math.nan)

@@ -1,6 +1,7 @@
 import collections
 import math
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ from helpers import REFERENCE, make, single_queue, switch_of
 
 import baselines
 from baselines import PolicyError, evaluate, stability_limit
-from qswitch_gym import InputError, load_switch
+from qswitch_gym import InputError, InputWarning, load_switch
 
 
 def idle(obs):
@@ -211,6 +212,51 @@ def test_the_limit_finds_a_small_bottleneck_beside_a_busy_one():
         request_rate=[0.8, 0.1],
     )
     assert stability_limit("greedy", switch).mean == pytest.approx(1, abs=0.02)
+
+
+def beside_a_busy_edge(demand, supply):
+    return switch_of(
+        [(0, 1), (2, 3)],
+        entanglement_rate=[0.8, 1, supply, 1],
+        decoherence=1,
+        request_rate=[0.2, demand],
+    )
+
+
+@pytest.mark.parametrize("supply", [3.6e-4, 1e-3])
+def test_the_limit_finds_a_bottleneck_with_a_thousandth_of_the_demand(supply):
+    limit = stability_limit("max-weight", beside_a_busy_edge(3e-4, supply), replications=2)
+    assert np.mean(limit.samples) == pytest.approx(supply / 3e-4, rel=0.04)
+    assert limit.low <= supply / 3e-4 * 1.0001
+
+
+def test_a_tiny_demand_that_is_served_does_not_hide_the_limit():
+    limit = stability_limit("max-weight", beside_a_busy_edge(1e-9, 0.5), slots=200_000)
+    assert limit.mean == pytest.approx(4, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("policy", "switch"),
+    [
+        ("max-weight", beside_a_busy_edge(1e-9, 1e-9)),
+        ("max-weight", single_queue(1e-5, 1e-4)),
+        (lambda obs: [1, 0], beside_a_busy_edge(1e-9, 0.5)),
+    ],
+)
+def test_a_limit_from_too_few_events_is_withheld(policy, switch):
+    with pytest.warns(InputWarning, match="more slots"):
+        assert math.isnan(stability_limit(policy, switch, slots=20_000).mean)
+
+
+def test_the_command_shows_the_limits_interval_or_why_it_has_none(qswitch):
+    flags = ["--policy", "greedy", "--load", "own", "--slots", 2000, "--jobs", 1]
+    row = next(x for x in qswitch("bench", "k4", *flags).out.splitlines() if "greedy" in x)
+    assert row.split()[-3] == "±"
+    Path("slow.yaml").write_text(
+        "edges: [[a, b]]\ndefaults: {entanglement_rate: 1e-4, decoherence: 0, buffer_size: 2, "
+        "request_rate: 1e-5}"
+    )
+    assert "no stability limit: 4,000 slots hold" in qswitch("bench", "slow.yaml", *flags).out
 
 
 @pytest.mark.parametrize(
