@@ -7,6 +7,7 @@ allocate or copy arrays: callers pass the work space in.
 import functools
 import hashlib
 import importlib
+import pickle
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -68,8 +69,26 @@ def _compile(function: F, **options: Any) -> F:
         compiled = numba.njit(cache=True, **settings)(function)
     except RuntimeError:  # no writable cache folder
         compiled = numba.njit(**settings)(function)
+    _forgive_damage(compiled)
     vars(compiled)["sources"] = sources
     return cast(F, compiled)
+
+
+def _forgive_damage(compiled: Any) -> None:
+    """A cache file that is empty or cut short counts as missing."""
+    cache = getattr(compiled, "_cache", None)  # absent where compilation is turned off
+    if cache is None:
+        return
+    load = cache.load_overload
+
+    def load_or_forget(*arguments: Any) -> Any:
+        try:
+            return load(*arguments)
+        except (EOFError, pickle.UnpicklingError, ValueError):
+            cache.flush()
+            return None
+
+    cache.load_overload = load_or_forget
 
 
 @functools.cache

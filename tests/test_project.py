@@ -89,3 +89,15 @@ def test_a_second_process_compiles_nothing():
     printed = run_python("-c", script, env=environment)
     assert "data loaded" in printed
     assert "data saved" not in printed
+
+
+def test_a_damaged_cache_is_compiled_again():
+    script = (
+        "from qswitch_gym.streams import uniform; import numpy; print(uniform(numpy.uint64(1), 2))"
+    )
+    environment = os.environ | {"NUMBA_CACHE_DIR": os.path.abspath("cache")}
+    first = run_python("-c", script, env=environment)
+    (index,) = Path("cache").rglob("*.nbi")
+    index.write_bytes(b"")
+    assert run_python("-c", script, env=environment) == first
+    assert index.stat().st_size
