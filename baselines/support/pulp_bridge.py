@@ -17,7 +17,7 @@ def minimise(problem: Any, variables: Sequence[Any], solver: Any = None) -> Floa
     import highspy
     import pulp
 
-    if solver is None:
+    if solver is None or solver in ("highs", "pulp"):
         solver = pulp.HiGHS(
             msg=False, primal_feasibility_tolerance=1e-10, dual_feasibility_tolerance=1e-10
         )

@@ -166,3 +166,8 @@ def test_analyze_says_no(qswitch):
     printed = qswitch("analyze", "over.yaml").out
     assert "cannot carry" in printed
     assert "1.2 of the exact capacity" in printed
+
+
+@pytest.mark.parametrize("solver", ["highs", "pulp"])
+def test_the_occupancy_lp_takes_a_solvers_name(solver):
+    assert mdp.occupancy_gain(single_queue(0.1, 0.5), 2, solver=solver) == pytest.approx(1)
