@@ -1,7 +1,7 @@
 """The distribution of the number of requests that reach an edge in one slot."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ def check_arrivals(arrivals: Any) -> Arrivals:
         if arrivals not in ("bernoulli", "poisson"):
             raise unknown("arrivals", arrivals, ["bernoulli", "poisson", "{size: probability}"])
         return str(arrivals)
-    pairs = arrivals.items() if isinstance(arrivals, Mapping) else enumerate(arrivals)
+    pairs = arrivals.items() if hasattr(arrivals, "items") else enumerate(arrivals)
     batches = sorted(
         (
             checks.integer("a batch size in arrivals", size, 0, limits.BATCH_SIZE),
@@ -28,6 +28,8 @@ def check_arrivals(arrivals: Any) -> Arrivals:
         )
         for size, chance in pairs
     )
+    if len(dict(batches)) < len(batches):
+        raise InputError(f"arrivals is {show(arrivals)}; give each batch size once")
     total = math.fsum(chance for _, chance in batches)
     if abs(total - 1) > 1e-6:
         raise InputError(f"the probabilities in arrivals sum to {total:g}; they must sum to 1")

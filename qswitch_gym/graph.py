@@ -8,20 +8,32 @@ from typing import Any
 from . import limits
 from .errors import InputError, show, unknown
 
-Edge = tuple[Hashable, Hashable]
+Edge = tuple[Hashable, ...]
+WEIGHT_HINT = (
+    "Three or more labels are a GHZ request; give the edges without data, and their values as "
+    "request_rate"
+)
 
 
 def check_graph(edges: Any, nodes: Any) -> tuple[tuple[Hashable, ...], tuple[Edge, ...]]:
     graph_nodes: Iterable[Any] = ()
     if hasattr(edges, "adj") and hasattr(edges, "edges"):  # networkx, without importing it
         graph_nodes, edges = edges.nodes, edges.edges()
-    pairs = tuple(_pair(edge) for edge in _bounded("edges", edges, limits.EDGES))
+    pairs = tuple(_edge(edge) for edge in _bounded("edges", edges, limits.EDGES))
+    is_view = type(edges).__module__.startswith("networkx")
+    grouped = {label for edge in pairs for label in edge[:2]}
+    for edge in (edge for edge in pairs if len(edge) > 2):
+        stray = type(edge[-1]) is int and type(edge[0]) is not int and edge[-1] not in grouped
+        if is_view or (stray and nodes is None):
+            raise InputError(f"edges holds {show(edge)}, which ends in data. {WEIGHT_HINT}")
     if not pairs:
         raise InputError("edges is empty; a switch needs at least one edge")
     seen: set[frozenset[Hashable]] = set()
     for pair in pairs:
         if frozenset(pair) in seen:
-            raise InputError(f"edges repeats {show(pair)}; two nodes may be joined only once")
+            raise InputError(
+                f"edges repeats {show(pair)}; nodes may be joined only once, in any order"
+            )
         seen.add(frozenset(pair))
 
     found: list[Any] = list(dict.fromkeys(itertools.chain(map(_label, graph_nodes), *pairs)))
@@ -62,12 +74,17 @@ def _label(label: Any) -> Hashable:
     return checked
 
 
-def _pair(edge: Any) -> Edge:
+def _edge(edge: Any) -> Edge:
     listable = isinstance(edge, Iterable) and not isinstance(edge, str | bytes | Mapping)
-    ends = tuple(itertools.islice(edge, 3)) if listable else ()
-    if len(ends) != 2:
-        raise InputError(f"edges holds {show(edge)}; each edge must be a pair of node labels")
-    first, second = map(_label, ends)
-    if first == second:
-        raise InputError(f"edges holds the self-loop {show(ends)}; an edge joins two nodes")
-    return first, second
+    ends = tuple(itertools.islice(edge, limits.GROUP_SIZE + 1)) if listable else ()
+    if len(ends) < 2:
+        raise InputError(f"edges holds {show(edge)}; an edge is a pair or a group of node labels")
+    limits.check_limit("nodes in a group", len(ends), limits.GROUP_SIZE)
+    weighted = isinstance(ends[-1], numbers.Real) and not isinstance(ends[-1], numbers.Integral)
+    if len(ends) > 2 and (weighted or ends[-1] is None or isinstance(ends[-1], Mapping)):
+        raise InputError(f"edges holds {show(ends)}, which ends in data. {WEIGHT_HINT}")
+    labels = tuple(map(_label, ends))
+    if len(set(labels)) < len(labels):
+        kind = "the self-loop" if len(labels) == 2 else "a repeated member in"
+        raise InputError(f"edges holds {kind} {show(ends)}; an edge joins distinct nodes")
+    return labels

@@ -6,12 +6,17 @@ FILE_BYTES = 16 * 2**20
 NODES = 4_096
 EDGES = 200_000
 BUFFER_SIZE = 10_000
+GROUP_SIZE = 8
+AGED_BUFFER_SIZE = 256  # the ages of a full buffer are in every observation
+CUTOFF = 10**12
+PACKED_EDGES = 5_000  # for the heaviest schedule with groups or a cap
+PACKING_SECONDS = 10.0
 BATCH_SIZE = 10_000
 BATCH_KINDS = 256
 POISSON_RATE = 10.0
 QUEUE_LENGTH = 10**12
 COPIES = 1_000_000
-COPY_ENTRIES = 50_000_000  # copies x (nodes + edges)
+COPY_ENTRIES = 50_000_000  # copies x (nodes + edges + stored ages)
 INDEXED_MATCHINGS = 10_000
 
 

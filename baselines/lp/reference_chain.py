@@ -12,7 +12,7 @@ import numpy as np
 
 from qswitch_gym import Switch, TooLargeError, checks
 from qswitch_gym.arrays import Floats
-from qswitch_gym.switch import check_buffer_size
+from qswitch_gym.parameters import check_buffer_size
 
 from ..core.stock import loss_table
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from .. import checks
 from ..errors import InputError, show, unknown
-from ..switch import check_buffer_size
+from ..parameters import check_buffer_size
 from .text import plain_key, printable, tidy
 
 # Each key in hardware units, and the per-slot key that it stands for.

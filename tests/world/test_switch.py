@@ -4,6 +4,7 @@ import pickle
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import REFERENCE, SMALL, switch_of
 
@@ -71,7 +72,22 @@ def test_is_immutable_comparable_and_picklable():
         ({"arrivals": {1: 0.5, 2: 0.2}}, "sum to 0.7"),
         ({"edges": [(0, 0)]}, "self-loop"),
         ({"edges": [(0, 1), (1, 0)]}, "repeats"),
-        ({"edges": [(0, 1, 2)]}, "pair"),
+        ({"edges": [(0,)]}, "pair"),
+        ({"edges": [(0, 1, 1)]}, "repeated member"),
+        ({"edges": [(0, 1, 2), (2, 0, 1)]}, r"repeats \(2, 0, 1\)"),
+        ({"edges": [range(9)]}, "nodes in a group"),
+        ({"edges": [(0, 1, 0.5)]}, "ends in data"),
+        ({"edges": [("a", "b", 3)]}, "ends in data"),
+        ({"edges": nx.Graph([(0, 1)]).edges(data=True)}, "ends in data"),
+        ({"edges": nx.Graph([(0, 1, {"w": 7})]).edges(data="w")}, "ends in data"),
+        ({"link_fidelity": 0.2}, "link_fidelity is 0.2.*0.25 to 1"),
+        ({"min_fidelity": [0, 1.1]}, r"min_fidelity of edge \(1, 2\) is 1.1"),
+        ({"min_fidelity": 0.1}, "0.25 to 1, or 0"),
+        ({"cutoff": 2.5}, "cutoff is 2.5.*whole number"),
+        ({"cutoff": 3, "buffer_size": 1000}, "memories"),
+        ({"max_swaps": 0}, "max_swaps is 0"),
+        ({"pick": "old"}, "did you mean 'oldest'"),
+        ({"decoherence": pd.Series({"x": 0.1, "y": 0.1, "z": 0.1})}, "unknown node"),
         ({"edges": []}, "empty"),
     ],
 )
@@ -90,3 +106,41 @@ def test_the_callers_arrays_stay_writable_and_apart():
     switch = switch_of(request_rate=rates)
     rates[0] = 0.9
     assert switch.request_rate[0] == 0.1
+
+
+def test_a_series_is_read_by_its_labels():
+    star = [("hub", "a"), ("hub", "b")]
+    switch = switch_of(
+        star,
+        entanglement_rate=pd.Series({"a": 0.1, "b": 0.2, "hub": 0.9}),
+        request_rate=pd.Series({("b", "hub"): 0.3, ("hub", "a"): 0.1}),
+        decoherence=pd.Series([0.1, 0.2, 0.3]),
+        arrivals=pd.Series({4: 0.5, 1: 0.5}),
+    )
+    assert switch.entanglement_rate.tolist() == [0.9, 0.1, 0.2]
+    assert switch.request_rate.tolist() == [0.1, 0.3]
+    assert switch.decoherence.tolist() == [0.1, 0.2, 0.3]
+    assert switch.arrivals == ((1, 0.5), (4, 0.5))
+    numbered = switch_of(buffer_size=pd.Series({2: 5, 0: 1, 1: 3}))
+    assert numbered.buffer_size.tolist() == [1, 3, 5]
+
+
+def test_groups_and_values_for_each_edge():
+    switch = switch_of([(0, 1), (2, 1, 0)], swap_success={(0, 1, 2): 0.8, (1, 0): 0.9})
+    assert switch.endpoints.tolist() == [[0, 1, 0], [2, 1, 0]]
+    assert switch.swap_success.tolist() == [0.9, 0.8]
+    assert type(switch.replace(swap_success=[0.9, 0.9]).swap_success) is float
+    assert (switch.has_ages, switch.cutoff) == (False, None)
+    assert switch.replace(cutoff={1: 4}).cutoff.tolist() == [math.inf, 4, math.inf]
+
+
+def test_replace_takes_hardware_units_and_a_partial_mapping():
+    switch = switch_of(slot_seconds=1e-3).replace(
+        generation_rate_hz={1: 200}, cutoff_seconds=0.007, depolarizing_time_seconds=0.1
+    )
+    assert switch.entanglement_rate == pytest.approx([0.5, 0.2, 0.5])
+    assert switch.cutoff.tolist() == [7] * 3
+    assert (1 - switch.fidelity_decay[0]) ** 100 == pytest.approx(math.exp(-1))
+    assert switch == switch.replace(slot_seconds=None)
+    with pytest.raises(InputError, match="needs slot_seconds"):
+        switch_of().replace(request_rate_hz=5)
