@@ -164,6 +164,40 @@ class Switch:
             arguments[field] = value
         return Switch(**arguments)
 
+    def coarsened(self, factor: int) -> "Switch":
+        """The same hardware with a slot ``factor`` times as long, for a mostly idle switch.
+
+        Rates are multiplied, losses and decay compounded, and the cut-off divided. While every
+        probability stays under 0.05, capacity moves by about a percent at most.
+
+        Raises:
+            InputError: If a node would then gain more than one entanglement in a slot.
+        """
+        factor = checks.integer("factor", factor, 1)
+        if (most := self.entanglement_rate.max()) * factor > 1:
+            raise InputError(
+                f"factor is {factor:,}; on {self.name} it can be at most {int(1 / most):,}"
+            )
+        with np.errstate(divide="ignore"):
+            compounded = {
+                field: -np.expm1(factor * np.log1p(-getattr(self, field)))
+                for field in ("decoherence", "fidelity_decay")
+            }
+        return self.replace(
+            **compounded,
+            entanglement_rate=self.entanglement_rate * factor,
+            request_rate=self.request_rate * factor,
+            cutoff=None if self.cutoff is None else np.floor(self.cutoff / factor),
+            max_swaps=self.max_swaps and self.max_swaps * factor,
+            slot_seconds=self.slot_seconds and self.slot_seconds * factor,
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The switch as plain JSON data in the scenario schema, accepted wherever a switch is."""
+        from .files.writing import scenario_of
+
+        return scenario_of(self)
+
     def _owners(self, field: str) -> Owners:
         return Owners("node", self.nodes) if field in NODE_CHECKS else Owners("edge", self.edges)
 
@@ -182,15 +216,16 @@ class Switch:
             "slot_seconds": self.slot_seconds,
         }
 
+    @functools.cached_property
     def _identity(self) -> tuple[Any, ...]:
         apart = {"arrivals": self.arrivals, "name": None, "slot_seconds": None}
         return tuple((self._arguments() | apart).values())
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Switch) and self._identity() == other._identity()
+        return isinstance(other, Switch) and self._identity == other._identity
 
     def __hash__(self) -> int:
-        return hash(self._identity())
+        return hash(self._identity)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Rebuilding keeps the arrays read-only, and old pickles valid if the inside changes.
@@ -224,9 +259,26 @@ def values_of(switch: Switch, field: str) -> Array:
     return np.full(count, math.inf if value is None else value) if np.ndim(value) == 0 else value
 
 
+def plain_value(switch: Switch, field: str) -> Any:
+    """A parameter as JSON data: one value where all agree, and None for no cut-off."""
+    value = getattr(switch, field)
+    if not isinstance(value, np.ndarray):
+        return value
+    values = value.tolist()
+    if field == "cutoff":
+        values = [int(age) if age < math.inf else None for age in values]
+    return values[0] if len(set(values)) == 1 else values
+
+
 def per_edge(switch: Switch, field: str, values: Any, check: Check) -> Floats:
     """One checked value for each edge, from a number, a sequence or a mapping."""
     return Owners("edge", switch.edges).spread(field, values, check)
+
+
+def relative_success(switch: Switch) -> Floats:
+    """Each ``swap_success`` over the best, so that equal chances leave whole weights whole."""
+    success = values_of(switch, "swap_success")
+    return success / success.max() if success.any() else np.ones(len(success))
 
 
 def members(switch: Switch) -> list[list[int]]:

@@ -15,7 +15,8 @@ from qswitch_gym import Switch
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
 REFERENCE = json.loads((DATA / "reference-values.json").read_text())
-SMALL = list(REFERENCE["scenarios"])
+EXTENDED = json.loads((DATA / "extended-values.json").read_text())
+SMALL, WIDER = list(REFERENCE["scenarios"]), list(EXTENDED["scenarios"])
 
 
 def switch_of(edges=((0, 1), (1, 2)), **changes):
@@ -40,8 +41,14 @@ def random_edges(rng, nodes, density=0.6):
 
 
 def is_matching(switch, chosen):
-    ends = switch.endpoints[np.asarray(chosen) == 1].ravel()
-    return np.isin(chosen, (0, 1)).all() and len(set(ends)) == len(ends)
+    ends = [node for edge in itertools.compress(switch.edges, chosen) for node in edge]
+    within_cap = np.sum(chosen) <= (switch.max_swaps or math.inf)
+    return np.isin(chosen, (0, 1)).all() and len(set(ends)) == len(ends) and within_cap
+
+
+def random_groups(rng, nodes=6, count=8):
+    drawn = (rng.choice(nodes, rng.integers(2, 5), replace=False).tolist() for _ in range(count))
+    return list({frozenset(group): group for group in drawn}.values())
 
 
 def every_matching(switch):

@@ -1,15 +1,19 @@
 """Scenario files: from a name or a path to a ``Switch``. Nothing in a file is ever executed."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from ..errors import InputError, show, unknown
 from ..switch import Switch
 from .documents import PARSERS, read_document
 from .fields import located
+from .networks import READERS
+from .overrides import changed_switch
 from .schema import build_switch, named_files
 
-SwitchLike = Switch | str | os.PathLike[str]
+SwitchLike = Switch | str | os.PathLike[str] | Mapping[str, Any]
 
 _SHIPPED = Path(__file__).parent.parent / "scenarios"
 
@@ -20,26 +24,53 @@ def scenario_names() -> list[str]:
 
 
 def load_switch(source: SwitchLike) -> Switch:
-    """The switch of a shipped scenario's name, or of a TOML, YAML or JSON file.
+    """The switch of a scenario.
+
+    Args:
+        source: A shipped scenario's name, the path of a TOML, YAML or JSON file, a dict in the
+            same schema, or a ``Switch``.
+
+    Raises:
+        InputError: With the file, the place and the cause, if the scenario is not valid.
 
     >>> load_switch("k4")
     <Switch 'k4': 4 nodes, 6 edges>
     """
     if isinstance(source, Switch):
         return source
+    if isinstance(source, Mapping):
+        return build_switch(dict(source), Path(), "switch")
     if not isinstance(source, str | os.PathLike):
-        raise InputError(f"switch is {show(source)}; it must be a Switch, a name or a path")
+        raise InputError(f"switch is {show(source)}; it must be a Switch, a name, a path or a dict")
+    return load_changed(source, [])
+
+
+def load_changed(source: str | os.PathLike[str], changes: list[tuple[str, str]]) -> Switch:
+    """A scenario with some keys set anew. With those, a bare file of edges is a scenario too."""
     path = _locate(source)
     with located(str(path)):
-        return build_switch(read_document(path), path)
+        if path.suffix.lower() in READERS and not changes and path.exists():
+            raise InputError(
+                f"this is a network without hardware. Write a scenario, such as a .yaml file with "
+                f"the lines `edges: {path.name}` and `defaults: {{entanglement_rate: 0.3, "
+                "decoherence: 0.01, buffer_size: 4, request_rate: 0.01}`, or give the command "
+                "those values: --set entanglement_rate=0.3 --set decoherence=0.01 and so on"
+            )
+        return changed_switch(_document(path), path.parent, path.stem, changes)
+
+
+def _document(path: Path) -> Any:
+    return {"edges": {"file": path.name}} if path.suffix.lower() in READERS else read_document(path)
 
 
 def source_files(source: SwitchLike) -> list[Path]:
     """The files that a valid scenario is read from."""
+    if isinstance(source, Mapping):
+        return named_files(dict(source), Path())
     if not isinstance(source, str | os.PathLike):
         return []
     path = _locate(source)
-    return [path, *named_files(read_document(path), path.parent)]
+    return [path, *named_files(_document(path), path.parent)]
 
 
 def _locate(source: str | os.PathLike[str]) -> Path:

@@ -1,11 +1,14 @@
 """Parses TOML, YAML and JSON into the same plain tables and lists."""
 
+import contextlib
 import json
+import re
 import tomllib
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from .. import limits
 from ..errors import InputError, show, unknown
 from .text import read_text
 
@@ -13,7 +16,8 @@ from .text import read_text
 def read_document(path: Path) -> Any:
     if path.suffix.lower() not in PARSERS:
         raise unknown("kind of scenario file", path.suffix, PARSERS)
-    text = read_text(path)
+    # Text pasted from a web page or a word processor has spaces that no parser takes for one.
+    text = re.sub("[\u00a0\u2007\u202f]", " ", read_text(path))
     try:
         return PARSERS[path.suffix.lower()](text)
     except RecursionError:
@@ -53,8 +57,10 @@ def _parse_json(text: str) -> Any:
 def _parse_yaml(text: str) -> Any:
     import yaml
 
+    _require_modest(text)
+
     # Every scalar stays text, so that `no`, `007` and `1e-3` mean what the schema says.
-    class Loader(yaml.BaseLoader):
+    class Loader(_quickest_loader()):  # type: ignore[misc]
         def construct_object(self, node: Any, deep: bool = False) -> Any:
             if node.tag.removeprefix("tag:yaml.org,2002:") not in _YAML_TAGS:
                 raise InputError(f"line {node.start_mark.line + 1}: tag {node.tag} is not allowed")
@@ -68,9 +74,11 @@ def _parse_yaml(text: str) -> Any:
                     line = key_node.start_mark.line + 1
                     raise InputError(f"line {line}: key {show(key)} is repeated; keep one")
                 table[key] = self.construct_object(value_node, deep)
-            if not isinstance(table.get("<<"), dict):
+            parts = table["<<"] if isinstance(table.get("<<"), list) else [table.get("<<")]
+            if len(parts) > _MERGED_KEYS or not all(isinstance(part, dict) for part in parts):
                 return table
-            merged = table.pop("<<")
+            del table["<<"]
+            merged = {key: value for part in reversed(parts) for key, value in part.items()}
             if len(merged) > _MERGED_KEYS:
                 raise InputError(f"line {node.start_mark.line + 1}: too many keys to merge")
             return merged | table
@@ -83,6 +91,34 @@ def _parse_yaml(text: str) -> Any:
         raise ValueError(place + " ".join(str(problem).split())) from None
 
 
+def _quickest_loader() -> Any:
+    import yaml
+
+    return getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+
+
+def _require_modest(text: str) -> None:
+    """Reading events is far quicker than building values, and cannot overflow the stack."""
+    import yaml
+
+    items: list[int] = []  # in each collection that is open
+    with contextlib.suppress(yaml.YAMLError):  # the full parse reports it
+        for event in yaml.parse(text, _quickest_loader()):
+            if isinstance(event, yaml.CollectionEndEvent):
+                items.pop()
+            elif isinstance(event, yaml.NodeEvent):
+                if items:
+                    items[-1] += 1
+                    limits.check_limit(
+                        "edges or other entries in one list", items[-1], limits.EDGES
+                    )
+                if isinstance(event, yaml.CollectionStartEvent):
+                    items.append(0)
+                if len(items) > _DEEPEST:
+                    raise RecursionError
+
+
+_DEEPEST = 100
 _YAML_TAGS = {"str", "int", "float", "bool", "seq", "map"}
 _MERGED_KEYS = 32
 

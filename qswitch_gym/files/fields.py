@@ -4,39 +4,30 @@ import math
 import re
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
-from .. import checks
 from ..errors import InputError, show, unknown
-from ..parameters import check_buffer_size
+from ..parameters import EDGE_CHECKS, NODE_CHECKS
+from ..units import HARDWARE_KEYS, from_hardware
 from .text import plain_key, printable, tidy
 
-# Each key in hardware units, and the per-slot key that it stands for.
-HARDWARE_KEYS = {
-    "generation_rate_hz": "entanglement_rate",
-    "coherence_time_seconds": "decoherence",
-    "request_rate_hz": "request_rate",
-}
-NODE_KEYS = (
-    "entanglement_rate",
-    "decoherence",
-    "buffer_size",
-    "generation_rate_hz",
-    "coherence_time_seconds",
-)
-EDGE_KEYS = ("request_rate", "request_rate_hz")
+NODE_KEYS = (*NODE_CHECKS, *(key for key, to in HARDWARE_KEYS.items() if to in NODE_CHECKS))
+EDGE_KEYS = (*EDGE_CHECKS, "request_rate_hz")
 
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
+_NUMBER = re.compile(r"[+-]?(\d+(_\d{3})*\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
+_NOTHING = (None, "", "null", "Null", "NULL", "~")  # as YAML spells it
+_ENDLESS = ("none", "inf", ".inf", "infinity")
 
 
 @dataclass(frozen=True)
 class Entry:
-    """A node (one label) or an edge (two), with its values and where it was written."""
+    """A node (one label) or an edge (more), with its values and where it was written."""
 
     place: str
     labels: tuple[str, ...]
     values: dict[str, Any]
+    attributes: dict[str, Any] = field(default_factory=dict)  # all that a network file gave it
 
 
 @contextmanager
@@ -47,15 +38,19 @@ def located(place: str) -> Iterator[None]:
         raise type(error)(f"{place}: {error}") from None
 
 
+def is_nothing(value: Any) -> bool:
+    return not isinstance(value, dict | list) and value in _NOTHING
+
+
 def table(value: Any, allowed: Collection[str]) -> dict[str, Any]:
     """The table with its keys in standard spelling, each of them known and given once."""
-    if value is None or value == "":
+    if is_nothing(value):
         return {}
     if not isinstance(value, dict):
         raise InputError(f"found {show(value)}; expected a table with keys {', '.join(allowed)}")
     checked: dict[str, Any] = {}
     for key, item in value.items():
-        if plain_key(key) not in allowed:
+        if plain_key(str(key)) not in allowed:
             raise unknown("key", key, allowed)
         if plain_key(key) in checked:
             raise InputError(f"key {show(key)} is repeated; keep one")
@@ -83,21 +78,9 @@ def per_slot(values: dict[str, Any], slot_seconds: float | None) -> dict[str, fl
         target, value = HARDWARE_KEYS.get(key, key), numeric(written)
         if target in converted:
             raise InputError(f"{target} is given twice, once in hardware units; keep one")
-        if key == "buffer_size":
-            converted[key] = check_buffer_size(key, value)
-        elif key == "request_rate":
-            converted[key] = checks.number(key, value)
-        elif key == target:
-            converted[key] = checks.probability(key, value)
-        elif slot_seconds is None:
-            raise InputError(f"{key} needs slot_seconds at the top of the scenario")
-        elif key == "coherence_time_seconds":
-            converted[target] = -math.expm1(-slot_seconds / checks.positive(key, value))
-        else:
-            converted[target] = checks.number(key, value) * slot_seconds
-            if target == "entanglement_rate" and converted[target] > 1:
-                raise InputError(
-                    f"{key} is {show(value)}, more than one entanglement in a slot; "
-                    f"it can be at most {1 / slot_seconds:g} unless slot_seconds is shortened"
-                )
+        if str(value).strip().lower() in _ENDLESS or (target == "cutoff" and is_nothing(value)):
+            value = math.inf if written is not None or target == "cutoff" else ""
+        if key != target:
+            value = from_hardware(key, value, slot_seconds)
+        converted[target] = (NODE_CHECKS | EDGE_CHECKS)[target](key, value)
     return converted

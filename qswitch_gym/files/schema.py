@@ -8,81 +8,121 @@ from typing import Any
 from .. import checks, limits
 from ..arrivals import check_arrivals, highest_rate
 from ..errors import InputError, show, unknown
+from ..graph import WEIGHT_HINT
+from ..parameters import DEFAULTS, EDGE_CHECKS, NODE_CHECKS
 from ..switch import Switch
-from .fields import EDGE_KEYS, NODE_KEYS, Entry, label, located, numeric, per_slot, table
-from .graphml import read_graph
-from .spreadsheet import read_edges
-from .text import gist, plain_key, printable
+from .demand import merged_edges, refuse_slips
+from .fields import (
+    EDGE_KEYS,
+    NODE_KEYS,
+    Entry,
+    is_nothing,
+    label,
+    located,
+    numeric,
+    per_slot,
+    table,
+)
+from .networks import file_settings, path_of, read_network
+from .text import plain_key, printable
 from .topologies import topology_edges
 
 VERSION = 1
 
-_TOP_KEYS = (
-    "version", "name", "description", "slot_seconds", "arrivals", "swap_success", "encoding",
-    "defaults", "nodes", "edges",
+TOP_KEYS = (
+    "version", "name", "description", "slot_seconds", "arrivals", "swap_success", "max_swaps",
+    "pick", "encoding", "labels", "defaults", "nodes", "edges",
 )  # fmt: skip
 
 
-def build_switch(document: Any, path: Path) -> Switch:
-    _check_version(document)
-    top = table(document, _TOP_KEYS)
+def build_switch(document: Any, folder: Path, fallback_name: str) -> Switch:
+    top = top_table(document)
     slot_seconds = None
     if "slot_seconds" in top:
         slot_seconds = checks.positive("slot_seconds", numeric(top["slot_seconds"]))
     with located("defaults"):
         defaults = per_slot(table(top.get("defaults"), NODE_KEYS + EDGE_KEYS), slot_seconds)
+    if "swap_success" in top:
+        if "swap_success" in defaults:
+            raise InputError("swap_success is given at the top and under defaults; keep one")
+        defaults |= per_slot({"swap_success": top["swap_success"]}, None)
     arrivals = _arrivals(top.get("arrivals", "bernoulli"))
-    graph_nodes, edge_entries = _graph(top, path.parent)
+    graph_nodes, edge_entries = _graph(top, folder)
+    if "labels" not in top:
+        refuse_slips(edge_entries)
 
-    edges = _demand(edge_entries, defaults, slot_seconds, highest_rate(check_arrivals(arrivals)))
+    highest, file = highest_rate(check_arrivals(arrivals)), file_settings(top.get("edges"))
+    edges = merged_edges(edge_entries, defaults, slot_seconds, highest, file)
     nodes = {name: defaults for edge in edges for name in edge}
     nodes |= {entry.labels[0]: defaults for entry in graph_nodes}
     limits.check_limit("nodes", len(nodes), limits.NODES)
-    for entry in graph_nodes + _node_entries(top.get("nodes"), list(nodes)):
+    for entry in graph_nodes + _node_entries(top.get("nodes"), list(nodes), graph_nodes, file):
         with located(entry.place):
             given = per_slot(entry.values, slot_seconds)
         nodes[entry.labels[0]] = nodes.get(entry.labels[0], defaults) | given
 
-    # Labels are text, unless every one of them is a plainly written integer.
-    labels: dict[str, Hashable] = {name: name for name in nodes}
-    if all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", name) for name in nodes):
-        labels = {name: int(name) for name in sorted(nodes, key=int)}
-
-    def column(key: str) -> list[float]:
-        return [_required(nodes[name], key, f"node {show(name)}") for name in labels]
-
-    name = top.get("name", path.stem)
+    labels = _labels(list(nodes), top.get("labels"))
+    columns: dict[str, Any] = {
+        key: [_value(nodes[name], key, f"node {show(name)}") for name in labels]
+        for key in NODE_CHECKS
+    }
+    columns |= {
+        key: [_value(each, key, "an edge") for each in edges.values()] for key in EDGE_CHECKS
+    }
+    name, cap = top.get("name", fallback_name), top.get("max_swaps")
     if type(name) not in (str, int):
         raise InputError(f"name is {show(name)}; it must be text")
     return Switch(
-        [(labels[u], labels[v]) for u, v in edges],
+        [[labels[name] for name in edge] for edge in edges],
         nodes=labels.values(),
-        entanglement_rate=column("entanglement_rate"),
-        decoherence=column("decoherence"),
-        buffer_size=column("buffer_size"),
-        request_rate=list(edges.values()),
+        **columns,
         arrivals=arrivals,
-        swap_success=numeric(top.get("swap_success", 1.0)),
-        name=printable("name", name) or path.stem,
+        max_swaps=None if is_nothing(cap) or str(cap).lower() == "none" else numeric(cap),
+        pick=plain_key(str(top.get("pick", DEFAULTS["pick"]))),
+        name=printable("name", name) or fallback_name,
+        slot_seconds=slot_seconds,
     )
 
 
+def top_table(document: Any) -> dict[str, Any]:
+    """The version comes first, since a later version's keys would be reported as misspelt."""
+    for key, written in document.items() if isinstance(document, dict) else ():
+        if (
+            plain_key(str(key)) == "version"
+            and checks.integer("version", numeric(written), 1) > VERSION
+        ):
+            raise InputError(
+                f"version is {written}; this qswitch-gym reads {VERSION}, so upgrade it"
+            )
+    return table(document, TOP_KEYS)
+
+
 def named_files(document: Any, folder: Path) -> list[Path]:
-    edges = table(document, _TOP_KEYS).get("edges")
-    return [folder / edges.strip().replace("\\", "/")] if isinstance(edges, str) else []
+    settings = file_settings(top_table(document).get("edges"))
+    return [path_of(settings, folder)] if settings else []
 
 
-def _check_version(document: Any) -> None:
-    """Comes first, since a later version's keys would be reported as misspelt."""
-    written = document.get("version", VERSION) if isinstance(document, dict) else VERSION
-    if checks.integer("version", numeric(written), 1) > VERSION:
-        raise InputError(f"version is {written}; this qswitch-gym reads {VERSION}, so upgrade it")
+def _labels(names: list[str], listed: Any) -> dict[str, Hashable]:
+    """Labels are text, unless all are plainly written integers or ``labels`` lists them."""
+    if listed is None:
+        if all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", name) for name in names):
+            return {name: int(name) for name in sorted(names, key=int)}
+        return {name: name for name in names}
+
+    def hashable(value: Any) -> Hashable:
+        return tuple(map(hashable, value)) if isinstance(value, list) else value
+
+    given = list(map(hashable, listed)) if isinstance(listed, list) else []
+    labels = {label(str(value)): value for value in given}
+    if sorted(labels) != sorted(names) or len(given) != len(names):
+        raise InputError(f"labels is {show(listed)}; it must list each node once: {show(names)}")
+    return labels
 
 
-def _required(values: dict[str, float], key: str, owner: str) -> float:
-    if key not in values:
+def _value(values: dict[str, float], key: str, owner: str) -> Any:
+    if key not in values and key not in DEFAULTS:
         raise InputError(f"{owner} has no {key}; give it there or under defaults")
-    return values[key]
+    return values.get(key, DEFAULTS.get(key))
 
 
 def _arrivals(written: Any) -> Any:
@@ -102,17 +142,13 @@ def _graph(top: dict[str, Any], folder: Path) -> tuple[list[Entry], list[Entry]]
     if isinstance(edges, list):
         limits.check_limit("edges", len(edges), limits.EDGES)
         return [], [_inline_edge(f"edge {count}", edge) for count, edge in enumerate(edges, 1)]
+    if file_settings(edges):
+        return read_network(edges, folder, encoding)
     if isinstance(edges, dict):
         with located("edges"):
             return [], topology_edges(edges)
-    if isinstance(edges, str):
-        path = folder / edges.strip().replace("\\", "/")
-        if path.suffix.lower() in (".csv", ".tsv", ".txt"):
-            return [], read_edges(path, encoding)
-        if path.suffix.lower() == ".graphml":
-            return read_graph(path, encoding)
-    found = "missing" if edges is None else show(edges)
-    raise InputError(f"edges is {found}; give a list, a topology, or a .csv or .graphml file")
+    found = "missing" if is_nothing(edges) else show(edges)
+    raise InputError(f"edges is {found}; give a list, a topology, or a file")
 
 
 def _inline_edge(place: str, edge: Any) -> Entry:
@@ -120,38 +156,17 @@ def _inline_edge(place: str, edge: Any) -> Entry:
         values = {"between": edge} if isinstance(edge, list) else edge
         values = table(values, ("between", *EDGE_KEYS))
         between = values.pop("between", None)
-        if not isinstance(between, list) or len(between) != 2:
-            raise InputError(f"between is {show(between)}; it must be a list of two nodes")
+        if not isinstance(between, list) or len(between) < 2:
+            raise InputError(f"between is {show(between)}; it must be a list of two or more nodes")
+        if len(between) > 2 and isinstance(between[-1], float | dict):
+            raise InputError(f"{show(between)} ends in data. {WEIGHT_HINT}")
         return Entry(place, tuple(map(label, between)), values)
 
 
-def _demand(
-    entries: list[Entry], defaults: dict[str, float], slot_seconds: float | None, highest: float
-) -> dict[tuple[str, ...], float]:
-    limits.check_limit("edges", len(entries), limits.EDGES)
-    rates: dict[tuple[str, ...], float] = {}
-    spellings: dict[str, str] = {}
-    for entry in entries:
-        with located(entry.place):
-            pair = entry.labels
-            if pair[0] == pair[1]:
-                raise InputError(f"{show(pair)} is a self-loop; an edge joins two nodes")
-            if pair in rates or pair[::-1] in rates:
-                raise InputError(f"{show(pair)} is repeated; two nodes may be joined only once")
-            for name in pair:
-                if (other := spellings.setdefault(gist(name), name)) != name:
-                    raise InputError(
-                        f"nodes {show(other)} and {show(name)} differ only in letter case, width "
-                        "or a final stop; spell one node one way, or give two nodes distinct names"
-                    )
-            values = defaults | per_slot(entry.values, slot_seconds)
-            rate = _required(values, "request_rate", f"edge {show(pair)}")
-            rates[pair] = checks.number("request_rate", rate, 0, highest)
-    return rates
-
-
-def _node_entries(nodes: Any, known: list[str]) -> list[Entry]:
-    if nodes in (None, ""):
+def _node_entries(
+    nodes: Any, known: list[str], declared: list[Entry], file: dict[str, Any] | None
+) -> list[Entry]:
+    if is_nothing(nodes):
         return []
     if not isinstance(nodes, dict):
         raise InputError(f"nodes is {show(nodes)}; it must be a table with a key for each node")
@@ -164,6 +179,12 @@ def _node_entries(nodes: Any, known: list[str]) -> list[Entry]:
             isolated = checks.choice("value of isolated", flag, {"true": True, "false": False})
             if name in entries:
                 raise InputError("the node is repeated; keep one")
+            naming = [k for each in declared for k, v in each.attributes.items() if v == name]
+            if name not in known and naming and file and not isolated:
+                raise InputError(
+                    f"no node has this id, but one has it as its {naming[0]}; write "
+                    f"edges: {{file: {file['file']}, label: {naming[0]}}}"
+                )
             if name not in known and not isolated:
                 raise InputError(
                     f"{unknown('node', name, known)}. A node without edges needs isolated = true"

@@ -1,103 +1,139 @@
-"""Edges from a CSV file, as spreadsheets save them."""
+"""Rows of text from a CSV file, a plain list of edges or a workbook."""
 
 import csv
 import io
+import itertools
 import re
+import zipfile
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from .. import limits
-from ..errors import InputError, show, unknown
-from .fields import EDGE_KEYS, Entry, label, located
-from .text import plain_key, read_text, tidy
+from ..errors import InputError, show, unknown, warn
+from .columns import Reading
+from .fields import Entry
+from .tables import Row, find_header, headless_entries, table_entries
+from .text import read_bytes, read_text, tidy
 
-_ENDS = ("source", "target")
-_IGNORED = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
-_COLUMNS = (*_ENDS, *EDGE_KEYS, *_IGNORED)
 _DELIMITERS = ",;\t|"
-_TITLE_ROWS = 20
-
-_Rows = Iterator[tuple[int, list[str]]]
+_MOST_ROWS = limits.EDGES + 1_000
 
 
-def read_edges(path: Path, encoding: str | None) -> list[Entry]:
-    with located(path.name):
-        rows, line, header = _find_header(read_text(path, encoding))
-        with located(f"line {line}"):
-            columns = _columns(header)
-        entries = []
-        for line, cells in rows:
-            with located(f"line {line}"):
-                labels, values = _edge(columns, cells)
-            entries.append(Entry(f"{path.name}: line {line}", labels, values))
-            limits.check_limit("edges", len(entries), limits.EDGES)
-    return entries
+def read_delimited(path: Path, reading: Reading) -> tuple[list[Entry], list[Entry]]:
+    """The first row that names an edge's nodes is the header; it also settles the delimiter."""
+    text = read_text(path, reading.encoding)
+    readers = [*(partial(_rows, text, mark) for mark in _DELIMITERS), partial(_words, text)]
+    headers = [
+        (found.line, place)
+        for place, rows in enumerate(readers)
+        if (found := _header(rows(), reading))
+    ]
+    if headers:
+        rows = _bounded(readers[min(headers)[1]]())
+        return table_entries(_without_comments(rows, text, reading), reading)
+    body = "\n".join(line for line in text.split("\n")[:50] if not line.lstrip().startswith("#"))
+    # Semicolons and tabs come first, since decimal commas may stand between them.
+    marks = [mark for mark in ";\t|," if mark in re.sub(r"\{.*\}", "", body)]
+    if marks == [","] and re.search(r"^\S+[^\s,] +[^\s,]+ +\d*,\d+\s*$", body, re.MULTILINE):
+        marks = []
+    rows = _bounded(_rows(text, marks[0]) if marks else _words(text))
+    return headless_entries(_without_comments(rows, text, reading), reading)
 
 
-def _rows(text: str, delimiter: str) -> _Rows:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+def _header(rows: Iterator[Row], reading: Reading) -> Row | None:
+    try:
+        return find_header(rows, reading)
+    except InputError:  # quotes that only make sense with another delimiter
+        return None
+
+
+def _bounded(rows: Iterator[Row]) -> list[Row]:
+    taken = list(itertools.islice(rows, _MOST_ROWS + 1))
+    limits.check_limit("rows of edges", len(taken), _MOST_ROWS)
+    return taken
+
+
+def _rows(text: str, delimiter: str) -> Iterator[Row]:
+    # A quote inside a comment must not swallow the lines after it.
+    text = re.sub(r'(?m)^[ \t]*#.*"[^\n]*', lambda line: line[0].replace('"', ""), text)
+    reader = csv.reader(io.StringIO(text + "\n\0"), delimiter=delimiter, skipinitialspace=True)
+    line = 1
     try:
         for row in reader:
-            cells = [tidy(cell) for cell in row]
-            filled = [cell for cell in cells if cell]
-            if filled and not (len(filled) == 1 and filled[0].startswith("#")):
-                yield reader.line_num, cells
+            if row == ["\0"]:
+                return
+            for cell in (cell for cell in row if "\n" in cell):
+                later = cell.split("\n")[1:]
+                if "\0" in cell or any(
+                    part.count(delimiter) >= max(len(row) - 1, 1) for part in later
+                ):
+                    raise csv.Error("a quote is not closed, and would swallow the rows after it")
+            if any(cells := [tidy(cell) for cell in row]):
+                yield Row(line, cells)
+            line = reader.line_num + 1
     except csv.Error as error:
-        raise InputError(f"line {reader.line_num}: {error}") from None
+        raise InputError(f"line {line}: {error}") from None
 
 
-def _find_header(text: str) -> tuple[_Rows, int, list[str]]:
-    """The first row that names an end of the edge; it also settles the delimiter."""
-    found = []
-    for delimiter in _DELIMITERS:
-        rows = _rows(text, delimiter)
-        for _, (line, cells) in zip(range(_TITLE_ROWS), rows, strict=False):
-            if sum(map(bool, cells)) > 1 and set(map(plain_key, cells)) & set(_ENDS):
-                found.append((rows, line, cells))
-                break
-    if not found:
-        raise InputError("found no header row; the table needs one like source,target,request_rate")
-    return min(found, key=lambda candidate: candidate[1])
+def _words(text: str) -> Iterator[Row]:
+    """Rows split at spaces. networkx ends each with a dict of data."""
+    for line, written in enumerate(text.split("\n"), 1):
+        if cells := re.findall(r"\{.*\}|\S+", written):
+            yield Row(line, [tidy(written)] if cells[0].startswith("#") else list(map(tidy, cells)))
 
 
-def _columns(header: list[str]) -> list[str]:
-    columns = [plain_key(cell) for cell in header]
-    for cell, column in zip(header, columns, strict=True):
-        if column and column not in _COLUMNS:
-            raise unknown("column", cell, _COLUMNS)
-        if column and columns.count(column) > 1:
-            raise InputError(f"column {show(cell)} is repeated; keep one")
-    for end in _ENDS:
-        if end not in columns:
-            raise InputError(f"the column {end!r} is missing")
-    return columns
+def _without_comments(rows: list[Row], text: str, reading: Reading) -> list[Row]:
+    """A row that starts with # is a comment, unless that is quoted or a name in another column."""
+    lines = text.split("\n")
+    plain = [row for row in rows if not row.cells[0].startswith("#")]
+    names = {cell for row in plain for cell in row.cells[1:]}
+    kept, header = [], find_header(iter(rows), reading)
+    for row in rows:
+        filled = [cell for cell in row.cells if cell]
+        alone = len(filled) == 1 and filled[0].startswith("#")
+        quoted = row.line <= len(lines) and lines[row.line - 1].lstrip().startswith('"')
+        marked = row.cells[0].startswith("#") and not (quoted or row.cells[0] in names)
+        if row == header or not (alone or marked):
+            kept.append(row)
+        elif not alone and re.fullmatch(r"#\d+", row.cells[0]):
+            warn(f"{reading.file}: line {row.line} is skipped as a comment; quote a node's name")
+    return kept
 
 
-def _edge(columns: list[str], cells: list[str]) -> tuple[tuple[str, ...], dict[str, str]]:
-    row = dict.fromkeys(columns, "")
-    for position, cell in enumerate(cells):
-        column = columns[position] if position < len(columns) else ""
-        is_row_number = position == 0 and cell.isdigit()  # as pandas writes them
-        if cell and not column and not is_row_number:
-            raise InputError(
-                f"{show(cell)} stands under no header; "
-                "a decimal comma needs quotes, or semicolons between the columns"
-            )
-        row[column] = cell
-    for end in _ENDS:
-        if not row[end]:
-            raise InputError(f"{end} is empty; each row needs the names of two nodes")
-    values = {key: _decimal(key, row[key]) for key in EDGE_KEYS if row.get(key)}
-    if not values and row.keys() & set(EDGE_KEYS):
-        raise InputError("the request rate is empty; write 0 for an edge with no demand")
-    return tuple(label(row[end]) for end in _ENDS), values
+def read_workbook(path: Path, reading: Reading) -> tuple[list[Entry], list[Entry]]:
+    import openpyxl
 
-
-def _decimal(key: str, cell: str) -> str:
-    # Only a rate in Hz can be large enough for a thousands separator.
-    if key == "request_rate_hz" and re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", cell):
+    contents = io.BytesIO(read_bytes(path))
+    try:
+        size = sum(member.file_size for member in zipfile.ZipFile(contents).infolist())
+        limits.check_limit("bytes in the unpacked workbook", size, 4 * limits.FILE_BYTES)
+        book = openpyxl.load_workbook(contents, read_only=True, data_only=True)
+        sheets = {sheet.title: _bounded(_sheet_rows(sheet)) for sheet in book.worksheets}
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl passes on whatever its parsers raise
+        raise InputError(f"not a valid .xlsx workbook: {error}") from None
+    filled = [title for title, rows in sheets.items() if rows]
+    if reading.sheet is None and len(filled) > 1:
         raise InputError(
-            f"{key} is {show(cell)}, which may mean thousands or decimals; "
-            f"write {re.sub('[.,]', '', cell)} or {cell}0"
+            f"it has the sheets {show(filled)}; choose one: {reading.line(f'sheet: {filled[0]}')}"
         )
-    return cell.replace(",", ".") if re.fullmatch(r"\d*,\d+([eE][+-]?\d+)?", cell) else cell
+    if reading.sheet is not None and reading.sheet not in sheets:
+        raise unknown("sheet", reading.sheet, sheets)
+    rows = _without_comments(sheets.get(reading.sheet or "".join(filled), []), "", reading)
+    return (table_entries if find_header(iter(rows), reading) else headless_entries)(rows, reading)
+
+
+def _sheet_rows(sheet: Any) -> Iterator[Row]:
+    sheet.reset_dimensions()  # some programs store wrong ones
+    for line, values in enumerate(sheet.values, 1):
+        if any(cells := list(map(_cell_text, values))):
+            yield Row(line, cells)
+
+
+def _cell_text(value: Any) -> str:
+    if isinstance(value, float):  # with an exponent, no point looks like a thousands separator
+        return str(int(value)) if value.is_integer() else f"{value:.16e}"
+    return "" if value is None else tidy(str(value))

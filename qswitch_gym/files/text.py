@@ -6,7 +6,7 @@ import unicodedata
 from pathlib import Path
 
 from .. import limits
-from ..errors import InputError, show
+from ..errors import InputError, show, warn
 
 # UTF-32 comes first because its mark begins like that of UTF-16.
 _MARKS = {
@@ -30,13 +30,13 @@ def read_bytes(path: Path) -> bytes:
 
 def read_text(path: Path, encoding: str | None = None) -> str:
     """``encoding`` is the code page to use where the file is not Unicode."""
-    text = _decode(read_bytes(path), encoding)
+    text = _decode(read_bytes(path), encoding, path.name)
     if "\0" in text:
         raise InputError("this is not a text file")
     return re.sub("\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
 
 
-def _decode(raw: bytes, code_page: str | None) -> str:
+def _decode(raw: bytes, code_page: str | None, file: str) -> str:
     marked = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), None)
     if marked is None and b"\0" in raw[:64]:  # UTF-16 without its mark
         marked = "utf-16-le" if raw[1:64:2].count(0) > raw[:64:2].count(0) else "utf-16-be"
@@ -56,6 +56,11 @@ def _decode(raw: bytes, code_page: str | None) -> str:
         raise InputError(
             f"line {line} is neither UTF-8 nor {code_page or 'Western European Windows text'}; "
             "save the file as UTF-8, or name a CSV's code page in the scenario: encoding = 'cp1251'"
+        )
+    if not code_page and (guessed := re.search(r"\w*[^\x00-\x7f]\w*", text)):
+        warn(
+            f"{file} is not UTF-8, so it is read as Western European Windows text, which gives "
+            f"{show(guessed[0])}; if that is wrong, name its code page: encoding = 'cp1250'"
         )
     return text
 

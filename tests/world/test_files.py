@@ -1,13 +1,22 @@
 import json
 import math
 import tomllib
+from contextlib import nullcontext
 from pathlib import Path
 
 import networkx as nx
 import pytest
 from helpers import DATA, ROOT, switch_of
 
-from qswitch_gym import InputError, Switch, TooLargeError, limits, load_switch
+from qswitch_gym import (
+    InputError,
+    InputWarning,
+    Switch,
+    TooLargeError,
+    limits,
+    load_switch,
+    scenario_names,
+)
 
 CAMPUS = Switch(
     [
@@ -55,7 +64,8 @@ def test_json_has_the_same_schema():
 def test_encodings_and_line_ends(encoding, newline):
     assert load(TOML.replace("\n", newline), "s.TOML", encoding) == CAMPUS
     accented = DEMAND.replace("library", "bibliothèque").replace("\n", newline)
-    assert load_demand(accented, encoding).nodes[-1] == "bibliothèque"
+    with pytest.warns(InputWarning, match="Western") if encoding == "cp1252" else nullcontext():
+        assert load_demand(accented, encoding).nodes[-1] == "bibliothèque"
 
 
 @pytest.mark.parametrize(
@@ -129,6 +139,14 @@ def test_hardware_units():
         ("s.toml", TOML.replace("buffer_size = 1", "decoherence = 0"), "repeated.*line 14"),
         ("s.toml", TOML.replace("0.08", "8"), "edge 2: request_rate is 8"),
         ("s.toml", "version = 2\nnovel = 1\n", "upgrade"),
+        ("s.toml", "Version = 2\n" + TOML, "upgrade"),
+        ("s.yaml", "- " * 500 + "a", "nested too deeply"),
+        ("s.yaml", DEFAULTS + "edges: [[a, b, 0.5]]", "ends in a number.*GHZ"),
+        ("s.toml", "edges = [[0, 1, 0.5]]", "ends in data"),
+        ("s.yaml", DEFAULTS + "edges: [[a, b, a]]", "edge 1: .*repeated member"),
+        ("s.yaml", DEFAULTS + "edges: [[a, b, c], [c, a, b]]", "edge 2: .*is repeated"),
+        ("s.yaml", DEFAULTS + "edges: [[a, b]]\nmax_swaps: 0", "max_swaps is 0"),
+        ("s.yaml", DEFAULTS + "edges: [[a, b]]\nnodes: {a: {cutoff: 1.5}}", r"nodes\.a: cutoff"),
         ("s.json", '{"name": "a", "name": "b"}', "'name' is repeated"),
         ("s.json", "[" * 100_000, "nested too deeply"),
         ("s.yaml", "name: a\nname: b", "line 2: key 'name' is repeated"),
@@ -175,3 +193,54 @@ def test_limits():
         file.truncate(limits.FILE_BYTES + 1)
     with pytest.raises(TooLargeError, match="bytes"):
         load_switch("big.toml")
+
+
+def test_yaml_as_people_write_it():
+    text = (
+        "defaults: &all {entanglement_rate: 0.5, decoherence: 0.1, buffer_size: 1_000}\n"
+        "nodes:\n\u00a0\u00a0a:\u00a0{<<: [{decoherence: 0.2}, *all]}\n"
+        "edges: [{between: [a, b], request_rate: 0.1}]"
+    )
+    assert load(text) == switch_of([("a", "b")], buffer_size=1000, decoherence=[0.2, 0.1])
+    assert load(DEFAULTS + "nodes: null\nedges: [[0, 1], [1, 2]]") == switch_of()
+
+
+def test_oversize_yaml_is_refused_before_it_is_built():
+    with pytest.raises(TooLargeError, match="in one list"):
+        load("edges:\n" + "- a\n" * (limits.EDGES + 1))
+
+
+def test_the_wider_model_in_hardware_units():
+    switch = load(
+        DEFAULTS + "slot_seconds: 1e-3\nmax_swaps: 1\npick: Oldest\nswap_success: 0.9\n"
+        "edges: [[a, b], {between: [a, b, c], min_fidelity: 0.8, swap_success: 0.5}]\n"
+        "nodes: {a: {cutoff_seconds: 0.009, depolarizing_time_seconds: 0.1, link_fidelity: 0.9}}"
+    )
+    assert switch == switch_of(
+        [("a", "b"), ("a", "b", "c")],
+        max_swaps=1,
+        pick="oldest",
+        swap_success=[0.9, 0.5],
+        min_fidelity=[0, 0.8],
+        cutoff=[9, None, None],
+        fidelity_decay=[-math.expm1(-0.01), 0, 0],
+        link_fidelity=[0.9, 1, 1],
+    )
+    assert switch.slot_seconds == 1e-3
+
+
+@pytest.mark.parametrize(
+    "switch",
+    [
+        *scenario_names(),
+        CAMPUS,
+        switch_of(nx.grid_2d_graph(2, 2), arrivals={1: 0.5, 3: 0.5}, slot_seconds=1e-3),
+        switch_of([("1", "2"), ("a", "A")], cutoff=[1, None, 2, 3], pick="oldest"),
+        switch_of(nodes=[2, 7, 0, 1], buffer_size=[1, 2, 3, 4]),
+    ],
+    ids=str,
+)
+def test_to_dict_goes_through_json_and_back(switch):
+    switch = load_switch(switch)
+    again = load_switch(json.loads(json.dumps(switch.to_dict(), allow_nan=False)))
+    assert (again, again.name, again.slot_seconds) == (switch, switch.name, switch.slot_seconds)

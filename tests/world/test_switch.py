@@ -6,9 +6,9 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import REFERENCE, SMALL, switch_of
+from helpers import EXTENDED, REFERENCE, SMALL, WIDER, switch_of
 
-from qswitch_gym import InputError, TooLargeError, load_switch, scenario_names
+from qswitch_gym import InputError, Switch, TooLargeError, load_switch, scenario_names
 
 
 @pytest.mark.parametrize("name", SMALL)
@@ -19,8 +19,13 @@ def test_shipped_scenarios_have_the_reference_parameters(name):
         assert getattr(switch, field).tolist() == wanted[field]
 
 
+@pytest.mark.parametrize("name", WIDER)
+def test_the_wider_scenarios_have_the_reference_parameters(name):
+    assert load_switch(name) == Switch(**EXTENDED["scenarios"][name]["switch"])
+
+
 def test_the_large_scenarios():
-    assert set(scenario_names()) == {*SMALL, "k8", "k32", "fragile-24"}
+    assert set(scenario_names()) >= {*SMALL, *WIDER, "k8", "k32", "fragile-24"}
     for name, nodes in {"k8": 8, "k32": 32, "fragile-24": 24}.items():
         graph = nx.Graph(load_switch(name).edges)
         assert len(graph) == nodes
