@@ -8,18 +8,15 @@ from gymnasium import Space, spaces
 
 from . import checks, limits
 from .arrays import Array, Bools, Flags, Floats, Ints
-from .dynamics import World
 from .errors import InputError, TooLargeError, show
+from .heaviest import Matcher, new_matcher, search_matching, solve_matching
 from .jit import Bound, kernel
-from .matchings import (
-    MatchingMasks,
-    all_matchings,
-    heaviest_matching,
-    new_matcher,
-    require_matching,
-    servable,
-)
+from .matchings import MatchingMasks, Rules, all_matchings, fits, hold, require_matching, rules_of
+from .model import World
+from .serving import is_ready, servable
 from .switch import Switch
+
+_ROUNDING = 1e-5  # a rescaled float32 score may stray this far past its bounds
 
 
 class ActionMode(ABC):
@@ -30,8 +27,8 @@ class ActionMode(ABC):
 
     def __init__(self, switch: Switch, world: World, batch: tuple[int, ...], strict: bool) -> None:
         self.switch, self.strict = switch, strict
-        self.stock, self.queues = world.stock, world.queues
-        self.ends = switch.endpoints.copy()
+        self._world, self._rules = world, rules_of(switch)
+        self._state = world.stock, world.queues, world.quality
         self.matchings = np.zeros(world.queues.shape, np.int8)
         self.conflicts = np.zeros(len(world.queues), np.int64)
         self._prepare(len(switch.edges))
@@ -54,7 +51,7 @@ class ActionMode(ABC):
         raise InputError("action_masks() needs action_mode 'index' or 'edges'")
 
     def _servable(self) -> Bools:
-        return servable(self.ends, self.stock, self.queues)
+        return servable(self._rules.ends, self._world)
 
 
 class EdgeActions(ActionMode):
@@ -63,7 +60,7 @@ class EdgeActions(ActionMode):
         self.allowed = f"0 or 1 for each of the {edges} edges"
         self._chosen = np.zeros(self.matchings.shape)
         self._resolve = Bound(
-            _resolve, self.ends, self.stock, self.queues, self._chosen, self.strict,
+            _resolve, self._rules, *self._state, self._chosen, self.strict,
             np.zeros(len(self.switch.nodes), np.int64), np.zeros(self._chosen.size, np.int64),
             self.matchings, self.conflicts,
         )  # fmt: skip
@@ -82,44 +79,49 @@ class EdgeActions(ActionMode):
         return np.stack([np.ones_like(ready), ready], axis=-1).reshape(len(ready), -1)
 
 
-_FINE, _BAD_VALUE, _CLASH = range(3)
+_FINE, _BAD_VALUE, _CLASH, _UNSOLVED = range(4)
 
 
 @kernel
 def _resolve(
-    ends: Ints,
+    rules: Rules,
     stock: Ints,
     queues: Ints,
+    quality: Array,
     chosen: Floats,
     strict: bool,
-    taken: Ints,
+    holders: Ints,
     listed: Ints,
     matchings: Flags,
     conflicts: Ints,
 ) -> int:
-    # Only chosen edges with a request go through the rule for conflicts. Neither loop branches
-    # on the data, which the processor cannot predict.
-    bad, count, edges = False, 0, len(ends)
+    # Only chosen edges that can be served go through the rule for conflicts. The loops that find
+    # them do not branch on the data, which the processor cannot predict.
+    bad, waiting, count = False, 0, 0
     for copy in range(len(chosen)):
         conflicts[copy] = 0
-        for edge in range(edges):
+        for edge in range(len(rules.ends)):
             value = chosen[copy, edge]
             bad |= (value != 0.0) & (value != 1.0)
             matchings[copy, edge] = 0
-            listed[np.uint64(count)] = copy << 32 | edge
-            count += (value == 1.0) & ((queues[copy, edge] > 0) | strict)
-    clashes = 0
-    taken[:] = -1  # the last copy that took each node
+            listed[np.uint64(waiting)] = copy << 32 | edge
+            waiting += (value == 1.0) & ((queues[copy, edge] > 0) | strict)
+    for place in range(waiting):
+        entry = listed[np.uint64(count)] = listed[place]
+        copy, edge = entry >> 32 & 0x7FFFFFFF, entry & 0x7FFFFFFF
+        count += is_ready(rules.ends, stock[copy], quality[copy], edge) | strict
+    clashes, last, taken = 0, -1, 0
+    holders[:] = -1  # the last copy that took each node
     for entry in listed[:count]:
         copy, edge = entry >> 32 & 0x7FFFFFFF, entry & 0x7FFFFFFF
-        u, v = np.uint64(ends[edge, 0]), np.uint64(ends[edge, 1])  # unsigned: no wrap-around check
-        wanted = (stock[copy, u] > 0) & (stock[copy, v] > 0) | strict
-        wins = wanted & (taken[u] != copy) & (taken[v] != copy)
-        taken[u] += wins * (copy - taken[u])
-        taken[v] += wins * (copy - taken[v])
-        matchings[copy, edge] = wins
-        conflicts[copy] += wanted != wins
-        clashes += wanted != wins
+        taken, last = taken * (copy == last), copy
+        if fits(rules, holders, copy, edge, taken):
+            hold(rules, holders, copy, edge)
+            matchings[copy, edge] = 1
+            taken += 1
+        else:
+            conflicts[copy] += 1
+            clashes += 1
     return _BAD_VALUE if bad else _CLASH if strict and clashes else _FINE
 
 
@@ -138,7 +140,7 @@ class IndexActions(ActionMode):
 
 
 def indexed_matchings(switch: Switch) -> Flags:
-    table = all_matchings(switch.endpoints, limits.INDEXED_MATCHINGS)
+    table = all_matchings(switch, limits.INDEXED_MATCHINGS)
     if table is None:
         raise TooLargeError(
             f"{switch.name} has more than {limits.INDEXED_MATCHINGS:,} matchings, too many for "
@@ -161,14 +163,41 @@ class ScoreActions(ActionMode):
     def _prepare(self, edges: int) -> None:
         self.space = spaces.Box(-1.0, 1.0, (edges,), np.float32)
         self.allowed = f"a score from -1 to 1 for each of the {edges} edges"
-        self._matcher = new_matcher(self.ends)
+        self._matcher = new_matcher(self._rules)
+        self._scores, self._next = np.zeros(self.matchings.shape), np.zeros(1, np.int64)
+        arrays = self._scores, self._next, self.matchings
+        self._match = Bound(_match_scores, self._matcher, *self._state, *arrays)
 
     def _decode(self, actions: Array) -> bool:
-        if not (actions.min() >= -1 and actions.max() <= 1):
-            return False
-        for copy, weights in enumerate(actions * self._servable()):
-            self.matchings[copy] = heaviest_matching(self._matcher, weights)
-        return True
+        self._scores[...], self._next[0] = actions, 0
+        while (outcome := self._match.call()) == _UNSOLVED:
+            solve_matching(self._matcher, self.matchings[self._next[0] - 1])
+        return bool(outcome == _FINE)
+
+
+@kernel
+def _match_scores(
+    matcher: Matcher,
+    stock: Ints,
+    queues: Ints,
+    quality: Array,
+    scores: Floats,
+    upcoming: Ints,
+    matchings: Flags,
+) -> int:
+    """From the copy ``upcoming`` on, until one needs more than the search."""
+    for copy in range(upcoming[0], len(scores)):
+        bad = False
+        for edge, score in enumerate(scores[copy]):
+            bad |= not abs(score) <= 1 + _ROUNDING
+            ready = is_ready(matcher.rules.ends, stock[copy], quality[copy], edge)
+            matcher.weights[edge] = score * (ready & (queues[copy, edge] > 0))
+        if bad:
+            return _BAD_VALUE
+        if not search_matching(matcher, matchings[copy]):
+            upcoming[0] = copy + 1
+            return _UNSOLVED
+    return _FINE
 
 
 ACTION_MODES: dict[str, type[ActionMode]] = {

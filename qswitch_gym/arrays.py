@@ -10,4 +10,4 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Flags = NDArray[np.int8]  # 0 or 1 for each edge, as in MultiBinary
 Array = NDArray[Any]
-Observation = dict[str, Ints]
+Observation = dict[str, Array]

@@ -4,16 +4,21 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from gymnasium import spaces
+from gymnasium import Space
 
-from . import checks, limits
+from . import checks
 from .actions import ACTION_MODES
-from .arrays import Array, Bools, Floats, Ints, Observation
-from .dynamics import advance_all, build_model, empty_world, seed_world
-from .errors import InputError, show, unknown
-from .files import SwitchLike, load_switch
+from .arrays import Array, Bools, Floats
+from .dynamics import advance_all
+from .errors import InputError, show
+from .features import Singles, feature_count, fill_all_features, flat_space, usual_saturation
+from .fidelity import appraise_all
 from .jit import Bound
+from .lineup import Lineup, Source, first_switch
+from .model import build_model, empty_world, seed_world
+from .observations import observation_space, observe, require_ages, starting_state
 from .rewards import REWARD_ROWS, Reward, Slot
+from .switch import Switch
 
 
 class Batch:
@@ -21,63 +26,107 @@ class Batch:
 
     def __init__(
         self,
-        switch: SwitchLike,
+        switch: Source,
         shape: tuple[int, ...],
         action_mode: str,
         reward: Reward,
         strict: bool,
+        flat: bool = False,
     ) -> None:
-        self.switch = load_switch(switch)
-        self.shape = shape
-        self.world = empty_world(self.switch, shape[0] if shape else 1)
+        first, self.shape, self._flat = first_switch(switch), shape, checks.flag("flat", flat)
+        self.world = empty_world(first, shape[0] if shape else 1)
+        count = len(self.world.keys)
+        self.lineup = Lineup(switch, first, count)
+        self.resting = np.zeros(count, np.bool_)  # copies that sit the next step out
         mode = checks.choice("action_mode", action_mode, ACTION_MODES)
-        self.actions = mode(self.switch, self.world, shape, bool(strict))
-        model = build_model(self.switch)
-        self._advance = Bound(advance_all, model, self.world, self.actions.matchings)
+        self.actions = mode(first, self.world, shape, checks.flag("strict", strict))
         self._reward = reward if callable(reward) else checks.choice("reward", reward, REWARD_ROWS)
         self._copies: int | slice = slice(None) if shape else 0
-        self.world.keys[:] = np.random.SeedSequence().generate_state(
-            len(self.world.keys), np.uint64
-        )
+        self._aged = first.has_ages
+        self._features = np.zeros((0, 0), np.float32)
+        self._install()
+        self.world.keys[:] = np.random.SeedSequence().generate_state(count, np.uint64)
 
-    def observation_space(self) -> spaces.Dict:
-        longest = np.iinfo(np.int64).max - 1  # Box.sample adds 1
-        return spaces.Dict(
-            entanglement=spaces.Box(0, self.switch.buffer_size.copy(), dtype=np.int64),
-            requests=spaces.Box(0, longest, (len(self.switch.edges),), np.int64),
-        )
+    @property
+    def switch(self) -> Switch:
+        """That of the first copy."""
+        return self.lineup.running[0]
 
-    def reset(self, seeds: Sequence[int | None] | None, options: Mapping[str, Any] | None) -> None:
-        """Without seeds, the streams run on."""
-        highs = {
-            "entanglement": self.switch.buffer_size,
-            "requests": np.full(len(self.switch.edges), limits.QUEUE_LENGTH),
-        }
-        start: dict[str, Array | int] = dict.fromkeys(highs, 0)
-        for field, value in (options or {}).items():
-            if field not in highs:
-                raise unknown("reset option", field, highs)
-            start[field] = self._counts(field, value, highs[field])
+    def _install(self) -> None:
+        self.model = build_model(self.lineup.running)
+        parts = self.model, self.world
+        self._advance = Bound(advance_all, *parts, self.actions.matchings, self.resting)
+        self._encoders: dict[float, Bound] = {}
+        self.appraise()
+
+    def appraise(self) -> None:
+        """Bring the fidelities up to date, after the world was written to."""
+        if self._aged:
+            appraise_all(self.model, self.world)
+
+    def observation_space(self) -> Space[Any]:
+        return flat_space(self.switch) if self._flat else observation_space(self.switch)
+
+    def seed(self, seeds: Sequence[int | None]) -> None:
+        seed_world(self.world, seeds)
+        self.lineup.restart(copy for copy, seed in enumerate(seeds) if seed is not None)
+
+    def reset(
+        self,
+        seeds: Sequence[int | None] | None,
+        options: Mapping[str, Any] | None,
+        chosen: Bools | None = None,
+    ) -> None:
+        """Start an episode of the ``chosen`` copies, or of all. Without a seed a stream runs on."""
+        world, rows = self.world, slice(None) if chosen is None else chosen
+        copies = np.arange(len(world.keys))[rows]
+        if not isinstance(options or {}, Mapping):
+            raise InputError(f"options is {show(options)}; it must be a dict")
+        options = dict(options or {})
+        source = options.pop("switch", None)
+        start = starting_state(self.switch, options, self.shape) if options else None
+        if source is not None:
+            self.lineup.assign(source, copies)
         if seeds is not None:
-            seed_world(self.world, seeds)
-        self.world.stock[:] = start["entanglement"]
-        self.world.queues[:] = start["requests"]
-        self.world.edge_events[:] = 0
+            self.seed([s if chosen is None or chosen[i] else None for i, s in enumerate(seeds)])
+        if not self.lineup.settled:
+            self.lineup.renew(copies, world.keys)
+            self._install()
+        wholes = world.stock, world.queues, world.ages
+        values: Sequence[Any] = (0, 0, -1)
+        if start:
+            values = [np.broadcast_to(v, w.shape)[rows] for v, w in zip(start, wholes, strict=True)]
+            for place, copy in enumerate(copies if self._aged else ()):
+                require_ages(self.lineup.running[copy], values[0][place], values[2][place])
+        for whole, value in zip(wholes, values, strict=True):
+            whole[rows] = value
+        world.edge_events[:, rows] = world.node_events[:, rows] = self.actions.conflicts[rows] = 0
+        world.quality["delivered"][rows] = 0
+        self.appraise()
+        if "fidelity" in options:
+            self._require_fidelity(options["fidelity"], rows)
 
-    def _counts(self, field: str, value: Any, high: Ints) -> Array:
-        allowed = f"{len(high)} whole numbers from 0 up to {show(high)}"
-        per_copy = np.iterable(value) and any(map(np.iterable, value))
-        shape = (self.shape if per_copy else ()) + high.shape
-        counts = checks.numeric_array(f"option {field}", value, shape, allowed)
-        if not np.all((counts >= 0) & (counts <= high) & (counts == np.round(counts))):
-            raise InputError(f"option {field} is {show(value)}; it must be {allowed}")
-        return counts
+    def _require_fidelity(self, given: Any, rows: Any) -> None:
+        """An observation may be passed as the options, but its fidelities are not free."""
+        found = self.world.quality["fidelity"]
+        fitting = np.shape(given) in (found.shape, found.shape[1:])
+        if not (fitting and np.allclose(np.broadcast_to(given, found.shape)[rows], found[rows])):
+            raise InputError(f"option fidelity is {show(given)}, but the ages give {show(found)}")
 
-    def observe(self) -> Observation:
-        return {
-            "entanglement": self.world.stock[self._copies].copy(),
-            "requests": self.world.queues[self._copies].copy(),
-        }
+    def observe(self) -> Any:
+        if self._flat:
+            return self.features(usual_saturation(self.switch))
+        return observe(self.world, self._copies)
+
+    def features(self, saturation: float) -> Singles:
+        if not self._features.size:
+            self._features = np.zeros((len(self.resting), feature_count(self.switch)), np.float32)
+        if saturation not in self._encoders:
+            parts = self.model, self.world, saturation, self._features
+            self._encoders[saturation] = Bound(fill_all_features, *parts)
+        self._encoders[saturation].call()
+        encoded: Singles = self._features[self._copies].copy()
+        return encoded
 
     def step(self, actions: Any) -> Floats:
         """Run a slot. The rewards that come back last until the next one."""
@@ -90,20 +139,23 @@ class Batch:
         before = world.stock.copy(), world.queues.copy()
         self._advance.call()
         after = world.stock.copy(), world.queues.copy()
-        fields = (*before, *after, *world.edge_events.copy(), *world.node_events.copy())
+        fields: list[Array] = [*before, *after, *world.edge_events.copy()]
+        fields += list(world.node_events[: 4 + self._aged].copy())
+        fields += [world.quality["delivered"].copy()] * self._aged
         if getattr(self._reward, "batched", False):
             given = self._reward(Slot(*fields))
         else:
-            given = [self._reward(Slot(*row)) for row in zip(*fields, strict=True)]
+            rows = zip(self.resting, *fields, strict=True)
+            given = [0 if rests else self._reward(Slot(*row)) for rests, *row in rows]
         allowed = "one number for each copy of the switch"
         return checks.numeric_array("reward", given, world.keys.shape, allowed).astype(float)
 
     def events(self) -> dict[str, Any]:
         """The last slot's ``info``."""
         edges = self.world.edge_events[:, self._copies].copy()
-        nodes = self.world.node_events[:, self._copies].copy()
+        nodes = self.world.node_events[: 4 + self._aged, self._copies].copy()
         conflicts = self.actions.conflicts
-        return {
+        events = {
             "served": edges[0],
             "arrivals": edges[1],
             "generated": nodes[0],
@@ -112,6 +164,10 @@ class Batch:
             "overflowed": nodes[3],
             "conflicts": conflicts.copy() if self.shape else conflicts.item(),
         }
+        if self._aged:
+            events["expired"] = nodes[4]
+            events["fidelity"] = self.world.quality["delivered"][self._copies].copy()
+        return events
 
     def masks(self) -> Bools:
         masks: Bools = self.actions.masks()[self._copies]

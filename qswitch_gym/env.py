@@ -5,43 +5,50 @@ from typing import Any
 import gymnasium
 
 from . import checks
-from .actions import indexed_matchings
-from .arrays import Bools, Flags, Observation
+from .arrays import Bools
 from .batch import Batch
-from .files import SwitchLike
+from .features import Singles, usual_saturation
+from .lineup import Source
 from .rendering import RENDER_FPS, Viewer
 from .rewards import Reward
+from .settings import FIXED, Configurable, check_events, generator_of
 
 
-class QuantumSwitchEnv(gymnasium.Env[Any, Any]):
+class QuantumSwitchEnv(Configurable, gymnasium.Env[Any, Any]):
     """Schedule a quantum switch: each slot, choose a matching of edges to serve.
 
     ## Action Space
     - ``"edges"``: ``MultiBinary(E)``. Edges that cannot be served are dropped; where two of the
-      rest share a node, the lower index wins.
+      rest share a node, or they pass ``max_swaps``, the lower index wins.
     - ``"index"``: ``Discrete``, a row of ``matchings``; 0 is the empty matching.
     - ``"scores"``: ``Box(-1, 1, (E,))``. The heaviest matching of the servable edges with a
       positive score is served.
 
     ## Observation Space
-    A dict of integer arrays: ``entanglement`` for each node, ``requests`` for each edge.
+    A dict of integer arrays: ``entanglement`` for each node, ``requests`` for each edge. A
+    switch with fidelities or a cut-off adds ``age`` and ``fidelity``. With ``flat``, a vector of
+    floats for a network instead.
 
     ## Rewards
     ``"backlog"`` is minus the requests waiting at the slot's end, ``"throughput"`` the requests
-    served, ``"weighted"`` the served edges' queue lengths before service. A callable is given
-    a ``Slot``.
+    served, ``"weighted"`` the served edges' queue lengths before service, ``"key"`` the secret
+    bits. A callable is given a ``Slot``.
 
     ## Starting State
-    Empty, or ``options={"entanglement": [...], "requests": [...]}``.
+    Empty, or ``options={"entanglement": [...], "requests": [...], "age": [...]}``. The option
+    ``"switch"`` changes the switch for one of the same shape.
 
     ## Episode End
     Never terminated. ``gym.make`` truncates after ``max_episode_steps``, by default 1,000.
 
     ## Arguments
-    ``switch`` is a ``Switch``, a scenario's name or a file's path. With ``strict``, an
-    ``"edges"`` action that is no matching raises and leaves the state as it was.
+    ``switch`` is a ``Switch``, a scenario's name, path or dict, or a function that draws a switch
+    for each episode from a NumPy generator. With ``strict``, an ``"edges"`` action that is no
+    matching raises and leaves the state as it was. ``events`` says where ``info`` has the slot's
+    events: ``"step"``, ``"always"`` (zeros at a reset) or ``"never"``.
     """
 
+    np_random = generator_of(gymnasium.Env)
     metadata = {  # noqa: RUF012
         "render_modes": ["ansi", "rgb_array", "human"],
         "render_fps": RENDER_FPS,
@@ -49,50 +56,65 @@ class QuantumSwitchEnv(gymnasium.Env[Any, Any]):
 
     def __init__(
         self,
-        switch: SwitchLike = "k4",
+        switch: Source = "k4",
         action_mode: str = "edges",
         reward: Reward = "backlog",
         strict: bool = False,
         render_mode: str | None = None,
+        *,
+        flat: bool = False,
+        events: str = "step",
     ) -> None:
-        self._batch = Batch(switch, (), action_mode, reward, strict)
-        self.switch = self._batch.switch
+        self._batch = Batch(switch, (), action_mode, reward, strict, flat)
+        self._step_events, self._reset_events = check_events(events)
         self.action_space = self._batch.actions.space
         self.observation_space = self._batch.observation_space()
-        self._viewer = Viewer(self.switch, render_mode, self.metadata["render_modes"])
+        self._viewer = Viewer(render_mode, self.metadata["render_modes"])
         self.render_mode = render_mode
         self._slot = 0
 
-    @property
-    def matchings(self) -> Flags:
-        """Row ``i`` is the matching of action ``i`` in the ``"index"`` mode."""
-        return indexed_matchings(self.switch)
-
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Observation, dict[str, Any]]:
+    ) -> tuple[Any, dict[str, Any]]:
+        """Start an episode. Without a seed, the stream of arrivals runs on."""
         seed = None if seed is None else checks.integer("seed", seed)
         self._batch.reset(None if seed is None else [seed], options)
         super().reset(seed=seed)
         self._slot = 0
         if self.render_mode == "human":
             self.render()
-        return self._batch.observe(), {}
+        return self._batch.observe(), self._batch.events() if self._reset_events else {}
 
-    def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        """Run a slot. A refused action raises ``InputError`` and leaves the state as it was."""
         batch = self._batch
         reward = batch.step(action).item()
         self._slot += 1
         if self.render_mode == "human":
             self.render()
-        return batch.observe(), reward, False, False, batch.events()
+        return batch.observe(), reward, False, False, batch.events() if self._step_events else {}
 
     def action_masks(self) -> Bools:
-        """The actions whose edges can all be served. Idling is always among them."""
+        """The actions whose edges can all be served. Idling is always among them.
+
+        Raises:
+            InputError: In the ``"scores"`` mode, which has no masks.
+        """
         return self._batch.masks()
 
+    def flat_observation(self) -> Singles:
+        """The present state as ``flat=True`` shows it."""
+        return self._batch.features(usual_saturation(self.switch))
+
+    def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
+        """As in Gymnasium, except that a fixed setting is refused rather than left on a wrapper."""
+        if found := force or name in FIXED or hasattr(self, name):
+            setattr(self, name, value)
+        return found
+
     def render(self) -> Any:
-        return self._viewer.render(self._batch.world, 0, self._slot)
+        """The last slot as text, as a picture or in a window, by ``render_mode``."""
+        return self._viewer.render(self.render_mode, self.switch, self._batch.world, 0, self._slot)
 
     def close(self) -> None:
         self._viewer.close()

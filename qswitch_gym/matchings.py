@@ -1,33 +1,56 @@
-"""Matchings of a graph: which edges can be served, all matchings, and the heaviest one."""
+"""Which sets of edges are legal: those that share no node, within the cap on swaps.
+
+Such a set is called a matching here, also where edges are groups.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Array, Bools, Flags, Floats, Ints
+from .arrays import Array, Bools, Flags, Ints
 from .errors import InputError, show
-from .jit import inlined, kernel
-from .switch import Switch
-
-# Up to these sizes a compiled search beats the cost of calling rustworkx.
-_SEARCH_EDGES = 40
-_SEARCH_STEPS = 10_000
+from .jit import inlined
+from .switch import Switch, members
 
 
-def servable(ends: Ints, stock: Ints, queues: Ints) -> Bools:
-    """The edges with a waiting request and an entanglement at both ends; takes batches too."""
-    stocked = stock > 0
-    ready: Bools = (queues > 0) & stocked[..., ends[:, 0]] & stocked[..., ends[:, 1]]
-    return ready
+class Rules(NamedTuple):
+    ends: Ints
+    sizes: Ints
+    max_swaps: int
+
+    @property
+    def plain(self) -> bool:
+        """Whether the legal sets are just the matchings of a graph."""
+        fewer = self.max_swaps < min(len(self.ends), len(np.unique(self.ends)) // 2)
+        return not (fewer or (self.sizes > 2).any())
+
+
+def rules_of(switch: Switch, kept: Ints | slice = slice(None)) -> Rules:
+    """The rules among the edges at the positions ``kept``."""
+    cap = min(switch.max_swaps or len(switch.edges), len(switch.edges))
+    return Rules(switch.endpoints[kept].copy(), switch.edge_sizes[kept].copy(), cap)
 
 
 @inlined
-def can_serve(ends: Ints, stock: Ints, queues: Ints, edge: int) -> bool:
-    return bool((queues[edge] > 0) & (stock[ends[edge, 0]] > 0) & (stock[ends[edge, 1]] > 0))
+def fits(rules: Rules, holders: Ints, mark: int, edge: int, chosen: int) -> bool:
+    """Whether the edge can join ``chosen`` others, whose nodes have ``holders == mark``."""
+    ends = rules.ends
+    free = (holders[np.uint64(ends[edge, 0])] != mark) & (holders[np.uint64(ends[edge, 1])] != mark)
+    for place in range(2, ends.shape[1]):
+        free &= holders[np.uint64(ends[edge, place])] != mark
+    return bool(free & (chosen < rules.max_swaps))
+
+
+@inlined
+def hold(rules: Rules, holders: Ints, mark: int, edge: int) -> None:
+    ends = rules.ends
+    holders[np.uint64(ends[edge, 0])] = holders[np.uint64(ends[edge, 1])] = mark
+    for place in range(2, ends.shape[1]):
+        holders[np.uint64(ends[edge, place])] = mark
 
 
 def require_matching(switch: Switch, chosen: Array) -> None:
-    """Raise unless the 0/1 vector ``chosen`` is a matching."""
+    """Raise unless the 0/1 vector ``chosen`` is legal."""
     taken: dict[int, int] = {}
     for edge in np.flatnonzero(chosen).tolist():
         for node in switch.endpoints[edge].tolist():
@@ -36,28 +59,35 @@ def require_matching(switch: Switch, chosen: Array) -> None:
                     f"action {show(chosen)} is not a matching: edges {switch.edges[taken[node]]} "
                     f"and {switch.edges[edge]} share node {switch.nodes[node]!r}"
                 )
+    if switch.max_swaps and (count := np.count_nonzero(chosen)) > switch.max_swaps:
+        raise InputError(
+            f"action {show(chosen)} has {count} edges; max_swaps is {switch.max_swaps}"
+        )
 
 
-def all_matchings(ends: Ints, limit: int) -> Flags | None:
-    """Every matching as a row, or ``None`` if there are more than ``limit``.
+def all_matchings(switch: Switch, limit: int) -> Flags | None:
+    """Every legal set as a row, or ``None`` if there are more than ``limit``.
 
     The rows rise as binary numbers with edge 0 the lowest bit, so row 0 is empty. Trained
     agents depend on this order.
     """
-    edges = len(ends)
-    degrees = np.bincount(ends.ravel())
+    groups, cap = members(switch), rules_of(switch).max_swaps
+    edges, degrees = len(groups), np.bincount(np.concatenate(groups))
     disjoint_pairs = (edges * (edges - 1) - int(degrees @ (degrees - 1))) // 2
-    if 1 + edges + disjoint_pairs > limit:
+    if 1 + edges + max(disjoint_pairs, 0) * (cap > 1) > limit:
         return None
-    found: list[tuple[int, tuple[int, ...]]] = [(0, ())]
-    for edge, (u, v) in enumerate(ends.tolist()):
-        pair = 1 << u | 1 << v
-        found += [(cover | pair, (*rest, edge)) for cover, rest in found if not cover & pair]
+    found: list[tuple[int, ...]] = [()]
+    growing: list[tuple[int, tuple[int, ...]]] = [(0, ())]  # those below the cap, with their nodes
+    for edge, group in enumerate(groups):
+        nodes = sum(1 << node for node in group)
+        new = [(cover | nodes, (*rest, edge)) for cover, rest in growing if not cover & nodes]
+        found += [chosen for _, chosen in new]
+        growing += [each for each in new if len(each[1]) < cap]
         if len(found) > limit:
             return None
     table = np.zeros((len(found), edges), np.int8)
-    for row, (_, members) in zip(table, found, strict=True):
-        row[list(members)] = 1
+    for row, chosen in zip(table, found, strict=True):
+        row[list(chosen)] = 1
     return table
 
 
@@ -70,109 +100,3 @@ class MatchingMasks:
     def __call__(self, ready: Bools) -> Bools:
         allowed: Bools = ~ready @ self._members == 0
         return allowed
-
-
-class Matcher(NamedTuple):
-    """A maximum-weight matching problem: fill ``weights``, then solve."""
-
-    ends: Ints
-    weights: Floats
-    work: Ints  # rows: candidate edges, the current branch, the best branch
-    sums: Floats  # rows: weight from a candidate on, branch weight, weight left in free nodes
-    halves: Floats  # half of each node's heaviest edge
-    busy: Bools
-
-
-def new_matcher(ends: Ints) -> Matcher:
-    nodes = int(ends.max()) + 1
-    return Matcher(
-        ends.copy(),
-        np.zeros(len(ends)),
-        np.zeros((3, _SEARCH_EDGES + 1), np.int64),
-        np.zeros((3, _SEARCH_EDGES + 1)),
-        np.zeros(nodes),
-        np.zeros(nodes, np.bool_),
-    )
-
-
-@kernel
-def search_matching(matcher: Matcher, matching: Flags) -> bool:
-    """Branch and bound over the positive edges. False means: use ``blossom_matching``."""
-    ends, weights, work, sums, halves, busy = matcher
-    count = 0
-    for edge in range(len(weights)):
-        matching[edge] = 0
-        if weights[edge] > 0:
-            if count == _SEARCH_EDGES:
-                return False
-            place = count
-            while place > 0 and weights[work[0, place - 1]] < weights[edge]:
-                work[0, place] = work[0, place - 1]
-                place -= 1
-            work[0, place] = edge
-            count += 1
-    if count <= 1:
-        if count:
-            matching[work[0, 0]] = 1
-        return True
-
-    halves[:] = 0.0
-    busy[:] = False
-    sums[0, count] = sums[1, 0] = 0.0
-    for place in range(count - 1, -1, -1):
-        edge = work[0, place]
-        sums[0, place] = sums[0, place + 1] + weights[edge]
-        halves[ends[edge, 0]] = halves[ends[edge, 1]] = weights[edge] / 2
-    sums[2, 0] = halves.sum()
-
-    best, best_depth, depth, place = 0.0, 0, 0, 0
-    for _ in range(_SEARCH_STEPS):
-        if place < count and sums[1, depth] + min(sums[0, place], sums[2, depth]) > best:
-            edge = work[0, place]
-            u, v = ends[edge, 0], ends[edge, 1]
-            if not (busy[u] or busy[v]):
-                busy[u] = busy[v] = True
-                work[1, depth] = place
-                sums[1, depth + 1] = sums[1, depth] + weights[edge]
-                sums[2, depth + 1] = sums[2, depth] - halves[u] - halves[v]
-                depth += 1
-                if sums[1, depth] > best:
-                    best, best_depth = sums[1, depth], depth
-                    for level in range(depth):
-                        work[2, level] = work[0, work[1, level]]
-        elif depth > 0:
-            depth -= 1
-            place = work[1, depth]
-            busy[ends[work[0, place], 0]] = busy[ends[work[0, place], 1]] = False
-        else:
-            for level in range(best_depth):
-                matching[work[2, level]] = 1
-            return True
-        place += 1
-    return False
-
-
-def blossom_matching(matcher: Matcher, matching: Flags) -> None:
-    """The heaviest matching of the positive edges, at any size."""
-    import rustworkx
-
-    chosen = np.flatnonzero(matcher.weights > 0)
-    weights = matcher.weights[chosen]
-    # rustworkx takes integers. A power of two keeps whole weights, and so their ties, exact.
-    scaled = np.ceil(np.ldexp(weights, 52 - np.frexp(weights.max(initial=1e-300))[1]))
-    whole = dict(zip(chosen.tolist(), scaled.astype(np.int64).tolist(), strict=True))
-    graph: rustworkx.PyGraph[None, int] = rustworkx.PyGraph()
-    graph.extend_from_weighted_edge_list(
-        list(zip(*matcher.ends[chosen].T.tolist(), whole, strict=True))
-    )
-    pairs = rustworkx.max_weight_matching(graph, weight_fn=whole.__getitem__)
-    matching[:] = 0
-    matching[[graph.get_edge_data(u, v) for u, v in pairs]] = 1
-
-
-def heaviest_matching(matcher: Matcher, weights: Array) -> Flags:
-    matcher.weights[:] = weights
-    matching = np.empty(len(weights), np.int8)
-    if not search_matching(matcher, matching):
-        blossom_matching(matcher, matching)
-    return matching

@@ -4,7 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from .arrays import Ints
+from .arrays import Floats, Ints
+from .model import BACKLOG, KEY, THROUGHPUT, WEIGHTED
 
 
 @dataclass(frozen=True)
@@ -25,9 +26,11 @@ class Slot:
     used: Ints
     decohered: Ints
     overflowed: Ints
+    expired: Ints | None = None  # these two only on a switch with fidelities or a cut-off
+    fidelity: Floats | None = None
 
 
 Reward = str | Callable[[Slot], Any]
 
 # The rows of ``World.rewards``, which the transition fills in.
-REWARD_ROWS = {"backlog": 0, "throughput": 1, "weighted": 2}
+REWARD_ROWS = {"backlog": BACKLOG, "throughput": THROUGHPUT, "weighted": WEIGHTED, "key": KEY}

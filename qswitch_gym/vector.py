@@ -8,23 +8,31 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from . import checks
-from .arrays import Array, Bools, Floats, Observation
+from .arrays import Array, Bools, Floats
 from .batch import Batch
-from .errors import InputError
-from .files import SwitchLike
+from .errors import InputError, show
+from .lineup import Source
 from .rendering import RENDER_FPS, Viewer
 from .rewards import Reward
+from .settings import Configurable, check_events, generator_of
 
-_AUTORESET_MODES = {mode.value: mode for mode in (AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP)}
+_AUTORESET_MODES = {mode.value: mode for mode in AutoresetMode}
+_ENDLESS = 2**62
+_FOR_EACH_COPY = {
+    "switch": "switches",
+    "action_space": "single_action_space",
+    "observation_space": "single_observation_space",
+}
 
 
-class QuantumSwitchVectorEnv(VectorEnv[Any, Any, Array]):
-    """``num_envs`` copies of ``QuantumSwitchEnv``; after ``reset(seed=s)``, copy i has seed s + i.
+class QuantumSwitchVectorEnv(Configurable, VectorEnv[Any, Any, Array]):
+    """``num_envs`` copies of ``QuantumSwitchEnv``, which behave as under ``SyncVectorEnv``.
 
-    All copies are truncated together. Next-step autoreset, the default, then inserts a step
-    with reward 0; use same-step autoreset or ``max_episode_steps=-1`` for long-run averages.
+    After ``reset(seed=s)``, copy i has seed s + i. Next-step autoreset, the default, inserts a
+    step with reward 0; use same-step autoreset or ``max_episode_steps=-1`` for long-run averages.
     """
 
+    np_random = generator_of(VectorEnv)
     metadata = {  # noqa: RUF012
         "render_modes": ["ansi", "rgb_array"],
         "render_fps": RENDER_FPS,
@@ -34,77 +42,175 @@ class QuantumSwitchVectorEnv(VectorEnv[Any, Any, Array]):
     def __init__(
         self,
         num_envs: int = 1,
-        switch: SwitchLike = "k4",
+        switch: Source = "k4",
         action_mode: str = "edges",
         reward: Reward = "backlog",
         strict: bool = False,
         render_mode: str | None = None,
         max_episode_steps: int | None = 1000,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        *,
+        flat: bool = False,
+        events: str = "step",
     ) -> None:
         self.num_envs = checks.integer("num_envs", num_envs, 1)
-        name = getattr(autoreset_mode, "value", autoreset_mode)
-        mode = checks.choice("autoreset_mode", name, _AUTORESET_MODES)
-        self.metadata = self.metadata | {"autoreset_mode": mode}
-        endless = max_episode_steps in (None, -1)
-        self._length = (
-            None if endless else checks.integer("max_episode_steps", max_episode_steps, 1)
-        )
-        self._batch = Batch(switch, (self.num_envs,), action_mode, reward, strict)
-        self.switch = self._batch.switch
+        self.autoreset_mode = autoreset_mode
+        self._length = _ENDLESS
+        if max_episode_steps not in (None, -1):
+            self._length = checks.integer("max_episode_steps", max_episode_steps, 1, _ENDLESS)
+        self._batch = Batch(switch, (self.num_envs,), action_mode, reward, strict, flat)
+        self._step_events, self._reset_events = check_events(events)
         self.single_action_space = self._batch.actions.space
         self.single_observation_space = self._batch.observation_space()
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
-        self._viewer = Viewer(self.switch, render_mode, self.metadata["render_modes"])
+        self._viewer = Viewer(render_mode, self.metadata["render_modes"])
         self.render_mode = render_mode
-        self._slot = 0
+        self._steps, self._next_end = 0, self._length
+        self._starts = np.zeros(self.num_envs, np.int64)  # the step at which each episode began
+
+    @property
+    def autoreset_mode(self) -> Any:
+        return self.metadata["autoreset_mode"]
+
+    @autoreset_mode.setter
+    def autoreset_mode(self, given: AutoresetMode | str) -> None:
+        mode = checks.choice("autoreset_mode", getattr(given, "value", given), _AUTORESET_MODES)
+        self.metadata = self.metadata | {"autoreset_mode": mode}
 
     def reset(
         self,
         *,
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
-    ) -> tuple[Observation, dict[str, Any]]:
+    ) -> tuple[Any, dict[str, Any]]:
+        """Start an episode of every copy, or of those in ``options["reset_mask"]``."""
         seeds: Sequence[int | None] | None = None
-        if isinstance(seed, Sequence | np.ndarray):
-            if len(seed) != self.num_envs:
-                raise InputError(f"seed has {len(seed)} values; give one, or {self.num_envs}")
+        if np.iterable(seed) and not isinstance(seed, str):
             seeds = list(seed)
+            if len(seeds) != self.num_envs:
+                raise InputError(f"seed has {len(seeds)} values; give one, or {self.num_envs}")
         elif seed is not None:
             first = checks.integer("seed", seed)
             seeds = range(first, first + self.num_envs)
             super().reset(seed=first)
-        self._batch.reset(seeds, options)
-        self._slot = 0
-        return self._batch.observe(), {}
+        chosen = None
+        if isinstance(options, dict) and "reset_mask" in options:
+            options = dict(options)
+            chosen = self._checked_mask(options.pop("reset_mask"))
+        self._restart(chosen, seeds, options)
+        return self._batch.observe(), self._events(self._reset_events, chosen)
 
-    def step(self, actions: Any) -> tuple[Observation, Floats, Bools, Bools, dict[str, Any]]:
-        terminated = np.zeros(self.num_envs, np.bool_)
-        if self._slot == self._length:
-            return self.reset()[0], np.zeros(self.num_envs), terminated, terminated.copy(), {}
-        rewards = self._batch.step(actions).copy()
-        self._slot += 1
-        observation, info = self._batch.observe(), self._with_masks(self._batch.events())
-        if self._slot != self._length:
+    def _checked_mask(self, given: Any) -> Bools:
+        mask = np.asarray(given)
+        if mask.dtype != np.bool_ or mask.shape != (self.num_envs,) or not mask.any():
+            raise InputError(
+                f"option reset_mask is {show(given)}; it must be {self.num_envs} booleans, "
+                "at least one of them True"
+            )
+        return mask
+
+    def _restart(self, chosen: Bools | None, seeds: Any = None, options: Any = None) -> None:
+        self._batch.reset(seeds, options, chosen)
+        self._starts[slice(None) if chosen is None else chosen] = self._steps
+        self._next_end = int(self._starts.min()) + self._length
+
+    def _ended(self) -> Bools:
+        ended: Bools = self._steps - self._starts >= self._length
+        return ended
+
+    def step(self, actions: Any) -> tuple[Any, Floats, Bools, Bools, dict[str, Any]]:
+        """Run a slot of every copy."""
+        terminated, playing = np.zeros(self.num_envs, np.bool_), None
+        if self._steps < self._next_end:
+            rewards = self._batch.step(actions).copy()
+            self._steps += 1
+        else:
+            playing = ~self._ended()
+            rewards = self._step_and_restart(actions, playing)
+        shown = None if self._reset_events else playing
+        observation, info = self._batch.observe(), self._events(self._step_events, shown)
+        if self._steps < self._next_end:
             return observation, rewards, terminated, terminated.copy(), info
-        if self.metadata["autoreset_mode"] is AutoresetMode.SAME_STEP:
-            final = np.empty(self.num_envs, object)
-            rows = zip(*observation.values(), strict=True)
-            final[:] = [dict(zip(observation, row, strict=True)) for row in rows]
-            info = self._with_masks({"final_obs": final, "final_info": info})
-            observation = self.reset()[0]
-        return observation, rewards, terminated, ~terminated, info
+        truncated = self._ended()
+        if self.autoreset_mode is AutoresetMode.SAME_STEP:
+            info = self._final(observation, truncated)
+            observation = self._batch.observe()
+        return observation, rewards, terminated, truncated, info
 
-    def _with_masks(self, info: dict[str, Any]) -> dict[str, Any]:
+    def _step_and_restart(self, actions: Any, playing: Bools) -> Floats:
+        if self.autoreset_mode is AutoresetMode.DISABLED:
+            raise InputError(
+                f"copies {show(np.flatnonzero(~playing))} have ended and autoreset is disabled; "
+                "call reset(options={'reset_mask': truncated}) first"
+            )
+        rewards = np.zeros(self.num_envs)
+        if playing.any():
+            self._batch.resting[:] = ~playing
+            try:
+                rewards[playing] = self._batch.step(actions)[playing]
+            finally:
+                self._batch.resting[:] = False
+        self._steps += 1
+        self._restart(~playing)
+        return rewards
+
+    def _final(self, observation: Any, ended: Bools) -> dict[str, Any]:
+        """Restart the copies that have ended, and return the step's ``info``."""
+        final = np.full(self.num_envs, None, object)
+        for copy in np.flatnonzero(ended):
+            named = isinstance(observation, dict)
+            final[copy] = (
+                {k: v[copy] for k, v in observation.items()} if named else observation[copy]
+            )
+        last = {"final_obs": final, "final_info": self._events(self._step_events, ended)}
+        self._restart(ended)
+        info = self._events(self._step_events, None if self._reset_events else ~ended)
+        return info | last | {f"_{key}": ended.copy() for key in last}
+
+    def _events(self, wanted: bool, copies: Bools | None) -> dict[str, Any]:
         """Gymnasium pairs each key with ``_key``, which says which copies have it."""
+        if not wanted or (copies is not None and not copies.any()):
+            return {}
+        info = self._batch.events()
         masks = np.ones((len(info), self.num_envs), np.bool_)
+        if copies is not None:
+            masks[:] = copies
+            for values in info.values():
+                values[~copies] = 0
         return info | {f"_{key}": masks[row] for row, key in enumerate(info)}
 
     def action_masks(self) -> Bools:
         """One row for each copy; see ``QuantumSwitchEnv.action_masks``."""
         return self._batch.masks()
 
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """For each copy, what the single env's attribute holds or its method returns."""
+        if name in ("reset", "step", "close"):
+            raise InputError(f"call {name} on the vector env itself")
+        found = getattr(self, _FOR_EACH_COPY.get(name, name))
+        if name == "switch":
+            return tuple(found)
+        return tuple(found(*args, **kwargs)) if callable(found) else (found,) * self.num_envs
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """An attribute, for each copy."""
+        return self.call(name)
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """Give the copies new switches from their next reset: one for all, or a list."""
+        if name != "switch":
+            raise InputError(f"{show(name)} cannot be set for the copies; only 'switch' can")
+        listed = values if isinstance(values, list | tuple) else [values] * self.num_envs
+        if len(listed) != self.num_envs:
+            raise InputError(f"switch has {len(listed)} values; give one, or {self.num_envs}")
+        for copy, source in enumerate(list(map(self._batch.lineup.checked, listed))):
+            self._batch.lineup.assign(source, [copy])
+
     def render(self) -> tuple[Any, ...]:
-        world = self._batch.world
-        return tuple(self._viewer.render(world, copy, self._slot) for copy in range(self.num_envs))
+        """A frame for each copy."""
+        world, slots = self._batch.world, (self._steps - self._starts).tolist()
+        return tuple(
+            self._viewer.render(self.render_mode, switch, world, copy, slots[copy])
+            for copy, switch in enumerate(self.switches)
+        )

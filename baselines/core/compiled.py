@@ -9,17 +9,19 @@ import numpy as np
 from qswitch_gym import InputError, Switch, checks
 from qswitch_gym.arrays import Array, Flags, Ints, Observation
 from qswitch_gym.errors import show
+from qswitch_gym.fidelity import appraise_all
+from qswitch_gym.heaviest import solve_matching
 from qswitch_gym.jit import Bound, kernel
-from qswitch_gym.matchings import blossom_matching
+from qswitch_gym.model import State, build_model, empty_world, view_of
 
-Rule = Callable[[Any, Ints, Ints, Flags], bool]
+Rule = Callable[[Any, State, Flags], bool]
 
 
 class CompiledPolicy:
     """What a built-in policy offers the simulation: ``rule``, ``memory`` and ``assist``.
 
-    ``rule(memory, stock, queues, matching)`` fills in the matching and returns True. Where a slot
-    needs Python, for an LP or a large matching, it returns False and ``assist`` finishes that slot.
+    ``rule(memory, state, matching)`` fills in the matching and returns True. Where a slot needs
+    Python, for an LP or a large matching, it returns False and ``assist`` finishes that slot.
     """
 
     rule: ClassVar[Rule]
@@ -33,28 +35,50 @@ class CompiledPolicy:
 
     def act(self, obs: Observation) -> Flags:
         """A matching, as 0 or 1 for each edge."""
-        stock, queues, matching, in_range, decide = self._calls
-        stock[:], queues[:] = _counts(obs, "entanglement", stock), _counts(obs, "requests", queues)
-        # Kernels index tables with these counts, and check no bounds.
-        if not in_range.call():
-            raise InputError(
-                f"obs has entanglement {show(stock)} and requests {show(queues)}; none may be "
-                f"negative, and the buffers hold {show(self.switch.buffer_size)}"
-            )
+        read, matching, decide = self._calls
+        state = read(obs)
         if not decide.call():
-            self.assist(stock, queues, matching)
+            self.assist(state, matching)
         return matching.copy()
 
     @functools.cached_property
-    def _calls(self) -> tuple[Ints, Ints, Flags, Bound, Bound]:
-        stock, queues = (np.zeros(len(x), np.int64) for x in (self.switch.nodes, self.switch.edges))
-        matching = np.zeros(len(queues), np.int8)
-        in_range = Bound(_in_range, self.switch.buffer_size.copy(), stock, queues)
-        decide = Bound(type(self).rule, self.memory, stock, queues, matching)
-        return stock, queues, matching, in_range, decide
+    def _calls(self) -> tuple["StateReader", Flags, Bound]:
+        read, matching = StateReader(self.switch), np.zeros(len(self.switch.edges), np.int8)
+        return read, matching, Bound(type(self).rule, self.memory, read.state, matching)
 
-    def assist(self, stock: Ints, queues: Ints, matching: Flags) -> None:
-        blossom_matching(self.memory.matcher, matching)
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy makes its own calls, since views do not survive copying."""
+        return {name: value for name, value in vars(self).items() if name != "_calls"}
+
+    def assist(self, state: State, matching: Flags) -> None:
+        solve_matching(self.memory.matcher, matching)
+
+
+class StateReader:
+    """Checks an observation, and puts it into ``state``."""
+
+    def __init__(self, switch: Switch) -> None:
+        world, self._sizes = empty_world(switch, 1), switch.buffer_size.copy()
+        self.state = view_of(world, 0)
+        self._in_range = Bound(_in_range, self._sizes, *self.state[:3])
+        self._appraise = (
+            Bound(appraise_all, build_model([switch]), world) if switch.has_ages else None
+        )
+
+    def __call__(self, obs: Observation) -> State:
+        stock, queues, ages, _, _ = self.state
+        stock[:], queues[:] = _counts(obs, "entanglement", stock), _counts(obs, "requests", queues)
+        if self._appraise:
+            ages[:] = _counts(obs, "age", ages)
+        # Kernels index tables with these counts, and check no bounds.
+        if not self._in_range.call():
+            raise InputError(
+                f"obs has entanglement {show(stock)} and requests {show(queues)}; none may be "
+                f"negative, the buffers hold {show(self._sizes)}, and any ages rise from 0 up"
+            )
+        if self._appraise:
+            self._appraise.call()
+        return self.state
 
 
 def _counts(obs: Observation, key: str, like: Ints) -> Array:
@@ -66,10 +90,12 @@ def _counts(obs: Observation, key: str, like: Ints) -> Array:
 
 
 @kernel
-def _in_range(buffer_size: Ints, stock: Ints, queues: Ints) -> bool:
+def _in_range(buffer_size: Ints, stock: Ints, queues: Ints, ages: Ints) -> bool:
     fine = True
     for node in range(len(stock)):
         fine &= 0 <= stock[node] <= buffer_size[node]
+        for place in range(min(stock[node], ages.shape[1])):
+            fine &= ages[node, place] > (ages[node, place - 1] if place else -1)
     for waiting in queues:
         fine &= waiting >= 0
     return fine

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple, Protocol
 
 from qswitch_gym import InputError, checks, load_switch
 from qswitch_gym.arrays import Flags, Observation
-from qswitch_gym.dynamics import World
 from qswitch_gym.errors import unknown
 from qswitch_gym.files import SwitchLike
+from qswitch_gym.model import World
 
 
 class Policy(Protocol):

@@ -6,41 +6,49 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qswitch_gym import Switch
-from qswitch_gym.arrays import Bools, Flags, Floats, Ints
+from qswitch_gym.arrays import Flags, Floats, Ints
+from qswitch_gym.heaviest import Matcher, new_matcher, search_matching
 from qswitch_gym.jit import inlined, kernel
-from qswitch_gym.matchings import Matcher, can_serve, new_matcher, search_matching
+from qswitch_gym.matchings import Rules, fits, hold, rules_of
+from qswitch_gym.model import State
+from qswitch_gym.serving import list_servable
 from qswitch_gym.streams import POLICY, stream_key, uniform
+from qswitch_gym.switch import relative_success
 
 from ..core.compiled import CompiledPolicy
 
 
 class _Weighing(NamedTuple):
     matcher: Matcher
+    success: Floats
+    candidates: Ints
 
 
 @kernel
-def _max_weight(memory: _Weighing, stock: Ints, queues: Ints, matching: Flags) -> bool:
-    matcher = memory.matcher
-    for edge in range(len(queues)):
-        matcher.weights[edge] = queues[edge] * can_serve(matcher.ends, stock, queues, edge)
+def _max_weight(memory: _Weighing, state: State, matching: Flags) -> bool:
+    matcher, candidates = memory.matcher, memory.candidates
+    matcher.weights[:] = 0.0
+    for edge in candidates[: list_servable(matcher.rules.ends, state, candidates)]:
+        matcher.weights[edge] = state.queues[edge] * memory.success[edge]
     return search_matching(matcher, matching)
 
 
 class MaxWeight(CompiledPolicy):
-    """The matching of servable edges with the most waiting requests."""
+    """The matching of servable edges with the most waiting requests, times ``swap_success``."""
 
     rule = _max_weight
 
     def __init__(self, switch: Switch) -> None:
         super().__init__(switch)
-        self.memory = _Weighing(new_matcher(switch.endpoints))
+        candidates = np.zeros(len(switch.edges), np.int64)
+        self.memory = _Weighing(new_matcher(rules_of(switch)), relative_success(switch), candidates)
 
 
 class _Ranking(NamedTuple):
-    ends: Ints
+    rules: Rules
     ranks: Floats  # for each edge
     candidates: Ints
-    busy: Bools
+    holders: Ints
     key: NDArray[np.uint64]
     draws: Ints
 
@@ -48,44 +56,45 @@ class _Ranking(NamedTuple):
 def _new_ranking(switch: Switch) -> _Ranking:
     edges = len(switch.edges)
     return _Ranking(
-        switch.endpoints.copy(),
+        rules_of(switch),
         np.zeros(edges),
         np.zeros(edges, np.int64),
-        np.zeros(len(switch.nodes), np.bool_),
+        np.zeros(len(switch.nodes), np.int64),
         np.zeros(1, np.uint64),
         np.zeros(1, np.int64),
     )
 
 
 @inlined
-def _take_by_rank(memory: _Ranking, stock: Ints, queues: Ints, matching: Flags) -> bool:
-    """Take the highest-ranked servable edge that still fits, until none does."""
-    ends, ranks, candidates, busy = memory.ends, memory.ranks, memory.candidates, memory.busy
-    busy[:] = False
-    count = 0
-    for edge in range(len(queues)):
-        matching[edge] = 0
-        candidates[count] = edge
-        count += can_serve(ends, stock, queues, edge)
+def _take_by_rank(memory: _Ranking, count: int, matching: Flags) -> bool:
+    """Take the highest-ranked candidate that still fits, until none does."""
+    rules, ranks, candidates, holders = (
+        memory.rules,
+        memory.ranks,
+        memory.candidates,
+        memory.holders,
+    )
+    holders[:] = matching[:] = taken = 0
     while count:
         best = candidates[0]
         for edge in candidates[1:count]:
             if ranks[edge] > ranks[best]:
                 best = edge
         matching[best] = 1
-        busy[ends[best, 0]] = busy[ends[best, 1]] = True
-        left, count = count, 0
+        hold(rules, holders, 1, best)
+        left, count, taken = count, 0, taken + 1
         for edge in candidates[:left]:
             candidates[count] = edge
-            count += not (busy[ends[edge, 0]] or busy[ends[edge, 1]])
+            count += fits(rules, holders, 1, edge, taken)
     return True
 
 
 @kernel
-def _greedy(memory: _Ranking, stock: Ints, queues: Ints, matching: Flags) -> bool:
-    for edge in range(len(queues)):
-        memory.ranks[edge] = queues[edge]
-    return _take_by_rank(memory, stock, queues, matching)
+def _greedy(memory: _Ranking, state: State, matching: Flags) -> bool:
+    count = list_servable(memory.rules.ends, state, memory.candidates)
+    for edge in memory.candidates[:count]:
+        memory.ranks[edge] = state.queues[edge]
+    return _take_by_rank(memory, count, matching)
 
 
 class Greedy(CompiledPolicy):
@@ -99,11 +108,12 @@ class Greedy(CompiledPolicy):
 
 
 @kernel
-def _random(memory: _Ranking, stock: Ints, queues: Ints, matching: Flags) -> bool:
-    for edge in range(len(queues)):
+def _random(memory: _Ranking, state: State, matching: Flags) -> bool:
+    count = list_servable(memory.rules.ends, state, memory.candidates)
+    for edge in memory.candidates[:count]:
         memory.ranks[edge] = uniform(memory.key[0], memory.draws[0] + edge)
-    memory.draws[0] += len(queues)
-    return _take_by_rank(memory, stock, queues, matching)
+    memory.draws[0] += len(matching)
+    return _take_by_rank(memory, count, matching)
 
 
 class Random(CompiledPolicy):

@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import dataclasses
 import io
 import sys
 from collections.abc import Iterable
@@ -27,7 +28,7 @@ def with_its_pipeline(policy: Any) -> Any:
     from .sb3_pipeline import completed
 
     wrappers, statistics = completed(given, given.model)
-    return SB3Policy(**vars(given) | {"wrappers": wrappers, "normalize": statistics or False})
+    return dataclasses.replace(given, wrappers=wrappers, normalize=statistics or False)
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]

@@ -13,9 +13,9 @@ from gymnasium import spaces
 
 from qswitch_gym import InputError, Switch
 from qswitch_gym.arrays import Observation
-from qswitch_gym.dynamics import World
 from qswitch_gym.env import QuantumSwitchEnv
 from qswitch_gym.errors import show
+from qswitch_gym.model import World
 
 from ..core.policy import Driver, Play
 from .sb3_files import load_model

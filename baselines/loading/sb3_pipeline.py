@@ -12,9 +12,10 @@ from gymnasium import spaces
 from qswitch_gym import InputError
 from qswitch_gym.env import QuantumSwitchEnv
 from qswitch_gym.errors import show
+from qswitch_gym.features import feature_count, flat_space
 
 from ..core.policy import UnavailableError
-from ..rl.encoding import feature_count, features
+from ..rl.encoding import features
 from .sb3_files import load_statistics, statistics_beside
 from .sb3_policy import SB3Policy
 
@@ -117,6 +118,8 @@ def _recognised(env: QuantumSwitchEnv, model: Any, normalised: bool) -> Env:
     view: Env = env
     if _same_size(seen, space):
         encode: Callable[[Any], Any] = lambda obs: features(switch, obs)  # noqa: E731
+        if np.isfinite(seen.high).all() and seen == flat_space(switch):
+            encode = lambda obs: env.flat_observation()  # noqa: E731
         view = gym.wrappers.TransformObservation(env, encode, space)
         flags = slice(len(switch.nodes), 2 * len(switch.nodes))
         genuine = last is None or (last.min() >= 0 and np.isin(last[:, flags], (0, 1)).all())
@@ -130,7 +133,7 @@ def _recognised(env: QuantumSwitchEnv, model: Any, normalised: bool) -> Env:
         genuine = np.array_equal(theirs.low, ours.low) and np.array_equal(
             theirs.high > 1e9, ours.high > 1e9
         )
-        if last is not None:
+        if last is not None and not switch.has_ages:
             genuine &= np.array_equal(_flat(last), _flat(last).round())
     if not genuine:
         raise InputError(

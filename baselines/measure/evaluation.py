@@ -15,7 +15,7 @@ from qswitch_gym.files import SwitchLike
 from ..loading import specs
 from .replication import PARTS, Replication, replicate
 from .simulation import is_batched
-from .statistics import UNBOUNDED, WARM_UP, Estimate, estimate, growing_edges, verdict
+from .statistics import UNBOUNDED, UNKNOWN, WARM_UP, Estimate, estimate, growing_edges, verdict
 
 MOST_REPLICATIONS = 100_000
 
@@ -34,7 +34,7 @@ class Evaluation:
     delay: Estimate  # by Little's law
     median_wait: Estimate  # first in, first out
     p99_wait: Estimate
-    wasted: Estimate  # the share of generated entanglements that decohered or overflowed
+    wasted: Estimate  # the share of generated entanglements that decohered, expired or overflowed
     growth: Estimate
     decision_seconds: float  # one call of ``act`` from Python
     edge_backlog: Floats = field(repr=False)
@@ -44,6 +44,8 @@ class Evaluation:
     switch: Switch
     slots: int
     seeds: tuple[int, ...]
+    fidelity: Estimate = UNKNOWN  # the mean over served requests; 1 in the paper's model
+    key_rate: Estimate = UNKNOWN  # secret bits
 
     def minus(self, other: "Evaluation", figure: str = "backlog") -> Estimate:
         """This figure less the other's, paired on their common random numbers."""
@@ -118,4 +120,6 @@ def summarise(switch: Switch, slots: int, runs: Sequence[Replication]) -> Evalua
             switch=switch,
             slots=slots,
             seeds=tuple(run.seed for run in runs),
+            fidelity=estimate(column("fidelity")),
+            key_rate=estimate(column("key_rate")),
         )

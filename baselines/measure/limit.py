@@ -17,7 +17,6 @@ import numpy as np
 
 from qswitch_gym import InputError, Switch, checks, load_switch
 from qswitch_gym.arrivals import highest_rate
-from qswitch_gym.dynamics import ARRIVED, SERVED
 from qswitch_gym.errors import warn
 from qswitch_gym.files import SwitchLike
 
@@ -29,7 +28,6 @@ from ..lp.bound import capacity_bound
 from .evaluation import seed_range
 from .simulation import Simulation
 from .statistics import SHORTEST_RUN, UNKNOWN, Estimate, estimate
-from .tally import QUEUED
 
 _STAGES, _DOUBLINGS = 12, 6  # only the stages after the last doubling are measured
 _ADJUSTMENTS = 160  # of the factor, in each stage
@@ -143,13 +141,12 @@ def _steer(original: Switch, player: Any, slots: int, seed: int) -> Carried:
     rates = np.where(rates > 0, np.maximum(rates, least), 0.0)
     switch, highest = original.replace(request_rate=rates), _HEADROOM * bound
     allowed = highest_rate(switch.arrivals) / rates.max() * (1 - 1e-12)
-    # Made at the greatest demand, so that its tables hold every batch size that can come.
-    simulation = Simulation(switch.scaled(min(highest, allowed)), player, [seed], waits_from=-1)
-    queues, totals = simulation.world.queues, simulation.tally.edges[:, 0]
     full = highest * rates.sum() * step * _FIRST_TIME_CONSTANT  # the backlog that stops arrivals
     heaviest = max(1, full * 2**_DOUBLINGS / (100 * math.sqrt(len(rates))))
-    heft = simulation.tally.heft
-    heft[:] = np.clip(rates.max() / (2 * np.maximum(rates, least)), 1, heaviest)
+    heft = np.clip(rates.max() / (2 * np.maximum(rates, least)), 1, heaviest).astype(np.int64)
+    # Made at the greatest demand, so that its tables hold every batch size that can come.
+    simulation = Simulation(switch.scaled(min(highest, allowed)), player, [seed], -1, heft)
+    queues, totals = simulation.world.queues, simulation.tally.edges[0]
     waiting = []  # in requests, at the end of each stage
     for stage in range(_STAGES):
         if 0 < stage <= _DOUBLINGS:
@@ -161,19 +158,19 @@ def _steer(original: Switch, player: Any, slots: int, seed: int) -> Carried:
             simulation.set_demand(switch, min(max(factor, 0.0), allowed))
             simulation.run(step)
         waiting.append(queues[0] / heft)
-    weights = totals[QUEUED] ** 2 + 1e-9
-    factor = float(weights @ totals[SERVED] / (weights @ rates * measured))
+    weights = totals["queued"] ** 2 + 1e-9
+    factor = float(weights @ totals["served"] / (weights @ rates * measured))
     # An edge that is starved shows it by the requests that were due, not by those served.
-    due = np.maximum(totals[SERVED], original.request_rate * measured * min(1.0, bound))
+    due = np.maximum(totals["served"], original.request_rate * measured * min(1.0, bound))
     events = float((weights @ due) ** 2 / (weights**2 @ due))
     if weights @ (rates - original.request_rate) > 0.05 * (weights @ rates):
         events = min(events, _PROBES)
 
     # A slow edge may be at its limit before its queue is long enough to count above. Its queue
     # then strays like a random walk, or grows.
-    noise = np.sqrt(totals[ARRIVED] + 9)
+    noise = np.sqrt(totals["arrived"] + 9)
     lengths = np.array(waiting[_DOUBLINGS:])
     straying = (heft > 1) & (np.ptp(lengths, axis=0) > 0.8 * noise)
-    growing = straying & (totals[ARRIVED] - totals[SERVED] > 2 * noise)
-    shares = totals[SERVED, growing] / (rates[growing] * measured)
+    growing = straying & (totals["arrived"] - totals["served"] > 2 * noise)
+    shares = totals["served"][growing] / (rates[growing] * measured)
     return Carried(shares.min(initial=factor), due[straying].min(initial=events), slots)

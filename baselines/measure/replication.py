@@ -1,5 +1,6 @@
 """One independent run of a policy, reduced to what the statistics need."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -7,11 +8,10 @@ from typing import Any
 import numpy as np
 
 from qswitch_gym import Switch
-from qswitch_gym.dynamics import ARRIVED, SERVED
 
 from .simulation import Simulation
 from .statistics import WARM_UP
-from .tally import QUEUED, wait_quantiles
+from .tally import wait_quantiles
 
 PARTS = 100  # a run is cut into this many parts, which are the points of its trace
 _TIMED_SLOTS = 200
@@ -33,6 +33,8 @@ class Replication:
     median_wait: float
     p99_wait: float
     decision_seconds: float
+    fidelity: float  # the mean over served requests
+    key_rate: float
 
 
 def replicate(switch: Switch, policy: Any, slots: int, seeds: Sequence[int]) -> list[Replication]:
@@ -45,12 +47,12 @@ def replicate(switch: Switch, policy: Any, slots: int, seeds: Sequence[int]) -> 
     marks = {}
     for part, length in enumerate(np.diff(cuts).tolist(), 1):
         simulation.run(length)
-        backlog[part] = tally.edges[QUEUED].sum(axis=1)
+        backlog[part] = tally.edges["queued"].sum(axis=1)
         if part in (first, middle, PARTS):
-            marks[part] = tally.edges.copy(), tally.entanglements.copy()
+            marks[part] = tally.edges.copy(), tally.copies.copy()
 
-    def mean(start: int, stop: int, row: int, copy: int) -> list[float]:
-        total = marks[stop][0][row, copy] - marks[start][0][row, copy]
+    def mean(start: int, stop: int, field: str, copy: int) -> list[float]:
+        total = marks[stop][0][field][copy] - marks[start][0][field][copy]
         means: list[float] = (total / (cuts[stop] - cuts[start])).tolist()
         return means
 
@@ -62,21 +64,27 @@ def replicate(switch: Switch, policy: Any, slots: int, seeds: Sequence[int]) -> 
         simulation.run_timed(1)  # loads the kernel
         simulation.decisions, simulation.decision_seconds = 0, 0.0
         simulation.run_timed(min(_TIMED_SLOTS, slots // 5))
-    generated, wasted = (marks[PARTS][1] - marks[first][1]).tolist()
+    generated, wasted, infidelity, key = (
+        (marks[PARTS][1][field] - marks[first][1][field]).tolist()
+        for field in ("generated", "wasted", "infidelity", "key")
+    )
+    served = (marks[PARTS][0]["served"] - marks[first][0]["served"]).sum(axis=1).tolist()
     return [
         Replication(
             seed=seed,
             trace=(np.diff(backlog[:, copy]) / np.diff(cuts)).tolist(),
-            early_queues=mean(first, middle, QUEUED, copy),
-            late_queues=mean(middle, PARTS, QUEUED, copy),
-            queues=mean(first, PARTS, QUEUED, copy),
-            served=mean(first, PARTS, SERVED, copy),
-            arrived=mean(first, PARTS, ARRIVED, copy),
+            early_queues=mean(first, middle, "queued", copy),
+            late_queues=mean(middle, PARTS, "queued", copy),
+            queues=mean(first, PARTS, "queued", copy),
+            served=mean(first, PARTS, "served", copy),
+            arrived=mean(first, PARTS, "arrived", copy),
             generated=generated[copy],
             wasted=wasted[copy],
             median_wait=waits[copy][0],
             p99_wait=waits[copy][1],
             decision_seconds=simulation.decision_seconds / simulation.decisions,
+            fidelity=1 - infidelity[copy] / served[copy] if served[copy] else math.nan,
+            key_rate=key[copy] / int(slots - cuts[first]),
         )
         for copy, seed in enumerate(seeds)
     ]

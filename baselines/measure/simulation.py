@@ -13,10 +13,21 @@ import numpy as np
 
 from qswitch_gym import InputError, Switch, checks
 from qswitch_gym.arrays import Flags, Floats, Ints
-from qswitch_gym.dynamics import Model, World, build_model, empty_world, seed_world
 from qswitch_gym.errors import show
 from qswitch_gym.jit import Bound, kernel
-from qswitch_gym.matchings import require_matching
+from qswitch_gym.matchings import Rules, fits, hold, require_matching, rules_of
+from qswitch_gym.model import (
+    Model,
+    World,
+    arrival_table,
+    build_model,
+    empty_world,
+    seed_world,
+    state_of,
+    view_of,
+)
+from qswitch_gym.observations import observe
+from qswitch_gym.switch import shape_differences
 
 from ..core.compiled import CompiledPolicy, Rule
 from ..core.policy import Driver, PolicyError
@@ -42,25 +53,29 @@ def _reset(reset: Callable[..., Any], seed: int) -> None:
 class Simulation:
     """One copy of the switch for each seed. Several copies need a batched policy."""
 
-    def __init__(self, switch: Switch, policy: Any, seeds: Sequence[int], waits_from: int) -> None:
-        made_for = policy.switch if isinstance(policy, CompiledPolicy) else switch
-        if not (
-            np.array_equal(made_for.endpoints, switch.endpoints)
-            and np.array_equal(made_for.buffer_size, switch.buffer_size)
+    def __init__(
+        self,
+        switch: Switch,
+        policy: Any,
+        seeds: Sequence[int],
+        waits_from: int,
+        heft: Ints | None = None,
+    ) -> None:
+        if isinstance(policy, CompiledPolicy) and (
+            differences := shape_differences(policy.switch, switch)
         ):
             raise InputError(
-                f"the policy was made for {made_for}; its edges or buffers differ from {switch}'s"
+                f"the policy was made for {policy.switch}; {switch} differs in {differences}"
             )
         self.switch, self.policy = switch, policy
-        self.model = build_model(switch)
+        self.model = build_model([switch])
         self.world = empty_world(switch, len(seeds))
         seed_world(self.world, seeds)
-        self.tally = new_tally(self.world, waits_from)
+        self.tally = new_tally(self.world, waits_from, heft)
         self.decisions, self.decision_seconds = 0, 0.0
         self._matchings = np.zeros(self.world.queues.shape, np.int8)
         self._chosen = np.zeros(self.world.queues.shape)
         self._parts = self.model, self.world, self.tally, self._matchings
-        self._play = Bound(_play_checked, *self._parts, self._chosen, self.world.stock[0].copy())
         if reset := getattr(policy, "reset", None):
             self._ask("reset", _reset, reset, seeds[0])
         if _is_compiled(policy):
@@ -68,17 +83,22 @@ class Simulation:
             loop = _loop_for(type(policy).rule)
             self._loop = Bound(loop, *self._parts, policy.memory, self._countdown)
 
+    @functools.cached_property
+    def _play(self) -> Bound:
+        checking = self._chosen, rules_of(self.switch), self.world.stock[0].copy()
+        return Bound(_play_checked, *self._parts, *checking)
+
     def set_demand(self, switch: Switch, factor: float) -> None:
         """From now on, ``factor`` times these requests, which must be no more than at the start."""
-        tail = build_model(switch, factor).batch_tail
+        tail = arrival_table(switch, factor)[1]
         self.model.batch_tail[:] = 0.0
-        self.model.batch_tail[:, : tail.shape[1]] = tail
+        self.model.batch_tail[0, :, : tail.shape[1]] = tail
 
     def run(self, slots: int) -> None:
         if not _is_compiled(self.policy):
             self.run_timed(slots)
             return
-        state = self.world.stock[0], self.world.queues[0], self._matchings[0]
+        state = view_of(self.world, 0), self._matchings[0]
         self._countdown[0] = slots
         while not self._loop.call():
             self.policy.assist(*state)
@@ -95,10 +115,10 @@ class Simulation:
         batched = is_batched(self.policy)
         act = self.policy.act_batch if batched else self.policy.act
         rows: slice | int = slice(None) if batched else 0
-        stock, queues = self.world.stock[rows], self.world.queues[rows]
+        queues = self.world.queues[rows]
         allowed = f"0 or 1 for each of the {len(self.switch.edges)} edges"
         for _ in range(slots):
-            obs = {"entanglement": stock.copy(), "requests": queues.copy()}
+            obs = observe(self.world, rows)
             start = time.perf_counter()
             action = self._ask("act", act, obs)
             self.decision_seconds += time.perf_counter() - start
@@ -131,17 +151,24 @@ class Simulation:
 
 @kernel
 def _play_checked(
-    model: Model, world: World, tally: Tally, matchings: Flags, chosen: Floats, degree: Ints
+    model: Model,
+    world: World,
+    tally: Tally,
+    matchings: Flags,
+    chosen: Floats,
+    rules: Rules,
+    holders: Ints,
 ) -> bool:
+    holders[:] = -1
     for copy in range(len(chosen)):
-        degree[:] = 0
+        taken = 0
         for edge, value in enumerate(chosen[copy]):
             matchings[copy, edge] = value == 1.0
             if value != 0.0:
-                u, v = model.ends[edge, 0], model.ends[edge, 1]
-                if value != 1.0 or degree[u] or degree[v]:
+                if value != 1.0 or not fits(rules, holders, copy, edge, taken):
                     return False
-                degree[u] = degree[v] = 1
+                hold(rules, holders, copy, edge)
+                taken += 1
     for copy in range(len(chosen)):
         play_slot(model, world, tally, copy, matchings)
     return True
@@ -156,7 +183,7 @@ def _loop(
     """Play ``countdown`` slots. A negative count means: the first matching is ready."""
     ready = countdown[0] < 0
     for left in range(abs(countdown[0]), 0, -1):
-        if not (ready or _rule(memory, world.stock[0], world.queues[0], matchings[0])):  # noqa: F821
+        if not (ready or _rule(memory, state_of(world, 0), matchings[0])):  # noqa: F821
             countdown[0] = left
             return False
         play_slot(model, world, tally, 0, matchings)

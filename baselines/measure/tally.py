@@ -9,57 +9,61 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qswitch_gym.arrays import Flags, Floats, Ints
-from qswitch_gym.dynamics import (
+from qswitch_gym.arrays import Array, Flags, Ints
+from qswitch_gym.dynamics import advance, requests_at
+from qswitch_gym.jit import inlined, kernel
+from qswitch_gym.model import (
     ARRIVED,
     DECOHERED,
+    EXPIRED,
     GENERATED,
+    KEY,
     OVERFLOWED,
     SERVED,
     Model,
     World,
-    advance,
-    requests_at,
 )
-from qswitch_gym.jit import inlined, kernel
-
-QUEUED = 2  # the row of Tally.edges after SERVED and ARRIVED
 
 # Waits are counted exactly up to _EXACT slots, and beyond it in bins 0.5% wide.
 _EXACT, _BIN_RATIO, _BINS = 1024, 1.005, 5120
 
+_EDGE = np.dtype(
+    [
+        ("served", "f8"),
+        ("arrived", "f8"),
+        ("queued", "f8"),  # the queue's length, summed over slots
+        ("head_slot", "i8"),  # when the oldest waiting request came
+        ("head_count", "i8"),  # requests of that slot that still wait
+    ]
+)
+_COPY = np.dtype([("generated", "i8"), ("wasted", "i8"), ("infidelity", "f8"), ("key", "f8")])
+
 
 class Tally(NamedTuple):
-    edges: Floats  # (3, copies, edges): served, arrived, and queue lengths summed over slots
-    entanglements: Ints  # (2, copies): generated, wasted
-    head_slot: Ints  # (copies, edges): when the oldest waiting request came
-    head_count: Ints  # (copies, edges): requests of that slot that still wait
+    edges: Array  # (copies, edges): records of _EDGE
+    copies: Array  # records of _COPY
     waits: Ints  # (copies, bins)
     waits_from: int  # earlier arrivals are not counted; negative turns the counting off
-    heft: Ints  # how far one request moves each edge's queue; only the stability limit raises it
+    heft: Ints  # how far one request moves each edge's queue; empty where that is always 1
 
 
-def new_tally(world: World, waits_from: int) -> Tally:
-    copies = len(world.queues)
-    return Tally(
-        np.zeros((3, *world.queues.shape)),
-        np.zeros((2, copies), np.int64),
-        np.full(world.queues.shape, -1, np.int64),
-        np.zeros(world.queues.shape, np.int64),
-        np.zeros((copies, _BINS), np.int64),
-        waits_from,
-        np.ones(world.queues.shape[1], np.int64),
-    )
+def new_tally(world: World, waits_from: int, heft: Ints | None = None) -> Tally:
+    edges = np.zeros(world.queues.shape, _EDGE)
+    edges["head_slot"] = -1
+    waits = np.zeros((len(edges), _BINS), np.int64)
+    heft = np.zeros(0, np.int64) if heft is None else heft
+    return Tally(edges, np.zeros(len(edges), _COPY), waits, waits_from, heft)
 
 
 @inlined
 def _depart(model: Model, world: World, tally: Tally, copy: int, edge: int, slot: int) -> None:
     """Count the wait of the edge's oldest request, as if it left in ``slot``."""
-    came, count = tally.head_slot[copy, edge], tally.head_count[copy, edge]
+    own = tally.edges[copy, edge]
+    came, count = own.head_slot, own.head_count
     while count == 0:
         came += 1
-        count = requests_at(model, world.keys[copy], came, edge)
-    tally.head_slot[copy, edge], tally.head_count[copy, edge] = came, count - 1
+        count = requests_at(model, 0, world.keys[copy], came, edge)
+    own.head_slot, own.head_count = came, count - 1
     if came >= tally.waits_from:
         wait = slot - came
         if wait > _EXACT:
@@ -72,21 +76,28 @@ def _depart(model: Model, world: World, tally: Tally, copy: int, edge: int, slot
 @kernel
 def play_slot(model: Model, world: World, tally: Tally, copy: int, matchings: Flags) -> None:
     advance(model, world, copy, matchings)
-    for edge in range(world.queues.shape[1]):
-        arrived = world.edge_events[ARRIVED, copy, edge]
-        change = arrived - world.edge_events[SERVED, copy, edge]
+    totals, events = tally.copies[copy], world.edge_events
+    for edge in range(len(tally.heft)):
+        change = events[ARRIVED, copy, edge] - events[SERVED, copy, edge]
         world.queues[copy, edge] += (tally.heft[edge] - 1) * change
-        tally.edges[ARRIVED, copy, edge] += arrived
-        tally.edges[QUEUED, copy, edge] += world.queues[copy, edge]
-        if world.edge_events[SERVED, copy, edge]:
-            tally.edges[SERVED, copy, edge] += 1
+    for edge in range(world.queues.shape[1]):
+        own = tally.edges[copy, edge]
+        own.arrived += events[ARRIVED, copy, edge]
+        own.queued += world.queues[copy, edge]
+        if events[SERVED, copy, edge]:
+            own.served += 1
+            if world.quality.shape[1]:
+                totals.infidelity += 1 - world.quality[copy, edge].delivered
             if tally.waits_from >= 0:
                 _depart(model, world, tally, copy, edge, world.clock[copy] - 1)
-    events = world.node_events
+    totals.key += world.rewards[KEY, copy]
+    generated, wasted, events = 0, 0, world.node_events
     for node in range(world.stock.shape[1]):
-        tally.entanglements[0, copy] += events[GENERATED, copy, node]
-        tally.entanglements[1, copy] += events[DECOHERED, copy, node]
-        tally.entanglements[1, copy] += events[OVERFLOWED, copy, node]
+        generated += events[GENERATED, copy, node]
+        wasted += events[DECOHERED, copy, node] + events[OVERFLOWED, copy, node]
+        wasted += events[EXPIRED, copy, node]
+    totals.generated += generated
+    totals.wasted += wasted
 
 
 @kernel
@@ -100,11 +111,7 @@ def wait_quantiles(
     model: Model, world: World, tally: Tally, copy: int, levels: list[float]
 ) -> list[float]:
     """Quantiles of the wait, with each request that still waits counted at its present age."""
-    final = tally._replace(
-        head_slot=tally.head_slot.copy(),
-        head_count=tally.head_count.copy(),
-        waits=tally.waits.copy(),
-    )
+    final = tally._replace(edges=tally.edges.copy(), waits=tally.waits.copy())
     _count_waiting(model, world, final, copy)
     below = np.cumsum(final.waits[copy])
     if not below[-1]:

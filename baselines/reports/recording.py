@@ -28,12 +28,12 @@ def record_gif(
     )
     simulation = Simulation(switch, specs.build(policy, switch), [seed], waits_from=-1)
     simulation.run_timed(warm_up)
-    viewer = Viewer(switch, "rgb_array", ["rgb_array"])
+    viewer = Viewer("rgb_array", ["rgb_array"])
 
     def frames() -> Iterator[Image.Image]:
         for slot in range(warm_up + 1, warm_up + slots + 1):
             simulation.run_timed(1)
-            frame = Image.fromarray(viewer.render(simulation.world, 0, slot))
+            frame = Image.fromarray(viewer.render("rgb_array", switch, simulation.world, 0, slot))
             yield frame.quantize(64, Image.Quantize.FASTOCTREE)  # keeps rare colours true
 
     pictures = frames()

@@ -16,6 +16,8 @@ from typing import Any
 
 from qswitch_gym import InputError, Switch, checks
 from qswitch_gym.files.text import read_text
+from qswitch_gym.parameters import DEFAULTS
+from qswitch_gym.switch import members, plain_value
 
 _PACKAGES = (
     "qswitch-gym", "gymnasium", "numpy", "scipy", "numba", "highspy", "rustworkx",
@@ -98,16 +100,21 @@ def package_versions() -> dict[str, str]:
 
 
 def switch_record(switch: Switch) -> dict[str, Any]:
-    """A switch as JSON values. Labels become text; edges are pairs of positions."""
+    """A switch as JSON values. Labels become text; edges are lists of positions.
+
+    The wider model's arguments appear only where they are set.
+    """
+    wider = {name: plain_value(switch, name) for name in DEFAULTS}
     fields = ("entanglement_rate", "decoherence", "buffer_size", "request_rate")
     arrivals = switch.arrivals
     return {
         "name": switch.name,
         "nodes": [str(node) for node in switch.nodes],
-        "edges": switch.endpoints.tolist(),
+        "edges": members(switch),
         **{field: getattr(switch, field).tolist() for field in fields},
         "arrivals": arrivals if isinstance(arrivals, str) else [list(pair) for pair in arrivals],
-        "swap_success": switch.swap_success,
+        "swap_success": wider["swap_success"],
+        **{name: value for name, value in wider.items() if value != DEFAULTS[name]},
     }
 
 

@@ -26,7 +26,7 @@ class Cluster(Workers):
         except (OSError, ValueError) as error:
             raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
         self._time_limit = time_limit
-        self._groups: dict[str, list[Task]] = {}
+        self._groups: dict[Any, list[Task]] = {}
 
     def run(self, groups: list[list[Task]]) -> Finished:
         import distributed

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import math
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -14,10 +15,10 @@ from ..support.storage import file_name, read_versioned, write_json
 from .config import LIMIT, Cell
 from .status import Status
 
-FORMAT, VERSION = "qswitch-results", 1
+FORMAT, VERSION = "qswitch-results", 2
 MANIFEST, CELLS, FIGURES = "manifest.json", "cells", "figures"
 TABLE, EDGE_TABLE, REPORT = "results.csv", "edges.csv", "report.html"
-CHARTS = ("backlog", "carried", "gap", "traces", "cost")
+CHARTS = ("backlog", "carried", "gap", "traces", "cost", "fidelity")
 _OPENINGS = {
     TABLE: "scenario,policy,load,load_basis,status,",
     EDGE_TABLE: "scenario,policy,load,from,to,backlog,",
@@ -138,9 +139,17 @@ def read_cells(folder: Path) -> dict[str, Outcome]:
             outcome = json.loads(path.read_bytes())
         except ValueError:
             continue
-        if _is_whole(outcome):
+        if _is_whole(_upgraded(outcome)):
             outcomes[path.stem] = outcome
     return outcomes
+
+
+def _upgraded(outcome: Any) -> Any:
+    """Version 1 knew only the paper's model, whose every service is perfect and yields a bit."""
+    match outcome:
+        case {"run": {"served": [*served]} as run} if not {"fidelity", "key_rate"} & run.keys():
+            run |= {"fidelity": 1.0 if any(served) else math.nan, "key_rate": sum(served)}
+    return outcome
 
 
 def _is_whole(outcome: Any) -> bool:

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import gymnasium
 
-from ..dynamics import SERVED, World
 from ..errors import unknown
+from ..model import SERVED, World, view_of
 from ..switch import Switch
 from .text import describe
 
@@ -17,23 +17,27 @@ RENDER_FPS = 4
 
 
 class Viewer:
-    def __init__(self, switch: Switch, mode: str | None, modes: Sequence[str]) -> None:
-        if mode is not None and mode not in modes:
-            raise unknown("render_mode", mode, modes)
-        self._switch, self._mode = switch, mode
+    def __init__(self, mode: str | None, modes: Sequence[str]) -> None:
+        self._modes = modes
+        self._check(mode)
         self._window: Window | None = None
 
-    def render(self, world: World, copy: int, slot: int) -> Any:
-        if self._mode is None:
+    def _check(self, mode: str | None) -> None:
+        if mode is not None and mode not in self._modes:
+            raise unknown("render_mode", mode, self._modes)
+
+    def render(self, mode: str | None, switch: Switch, world: World, copy: int, slot: int) -> Any:
+        self._check(mode)
+        if mode is None:
             gymnasium.logger.warn("render() draws nothing unless the env has a render_mode")
             return None
-        state = world.stock[copy], world.queues[copy], world.edge_events[SERVED, copy]
-        if self._mode == "ansi":
-            return describe(self._switch, *state, slot)
+        scene = switch, view_of(world, copy), world.edge_events[SERVED, copy], slot
+        if mode == "ansi":
+            return describe(*scene)
         from .picture import draw
 
-        frame = draw(self._switch, *state, slot)
-        if self._mode == "rgb_array":
+        frame = draw(*scene)
+        if mode == "rgb_array":
             return frame
         from .window import Window
 

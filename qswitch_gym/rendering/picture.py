@@ -1,4 +1,7 @@
-"""A slot as a picture: nodes on a circle, buffers as rings, queues as lines."""
+"""A slot as a picture: nodes on a circle, buffers as rings, queues as lines.
+
+A group is a star of spokes around a diamond. A stored entanglement pales as it ages.
+"""
 
 import functools
 import math
@@ -9,7 +12,9 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from ..arrays import Array, Floats, Ints
-from ..switch import Switch
+from ..errors import warn
+from ..model import State
+from ..switch import Switch, members
 from .text import headline
 
 _INK, _FAINT, _EMPTY = "#1f2933", "#eceff3", "#d3d9e0"
@@ -21,8 +26,8 @@ _NAME_LENGTH = 14
 _CURVE_POINTS = 16
 
 
-def draw(switch: Switch, stock: Ints, queues: Ints, served: Ints, slot: int) -> Array:
-    nodes = len(switch.nodes)
+def draw(switch: Switch, state: State, served: Ints, slot: int) -> Array:
+    nodes, queues = len(switch.nodes), state.queues
     side = (560 if nodes <= 12 else 880) * _SMOOTHING
     image = Image.new("RGB", (side, side), "white")
     pen = ImageDraw.Draw(image)
@@ -32,14 +37,28 @@ def draw(switch: Switch, stock: Ints, queues: Ints, served: Ints, slot: int) -> 
     centres = side / 2 + orbit * outward
     radius = min(56.0, 0.85 * orbit * math.sin(math.pi / nodes))
 
-    _draw_edges(pen, _curves(centres[switch.endpoints], side / 2, nodes > 8), queues, served)
+    lines = list(_curves(centres[switch.endpoints], side / 2, nodes > 8))
+    hubs: dict[int, Floats] = {}
+    for edge, group in enumerate(members(switch)):
+        if len(group) > 2:
+            # Each a little apart, since groups may share their centre.
+            aside = (
+                0.16
+                * orbit
+                * np.array([math.cos(2.4 * len(hubs) + 1), math.sin(2.4 * len(hubs) + 1)])
+            )
+            hubs[edge] = hub = 0.85 * centres[group].mean(axis=0) + 0.15 * side / 2 + aside
+            lines[edge] = np.array([point for node in group for point in (hub, centres[node])])
+    _draw_edges(pen, lines, hubs, queues, served)
     for node, centre in enumerate(centres):
-        _draw_buffer(pen, centre, radius, stock[node], switch.buffer_size[node])
+        _draw_buffer(
+            pen, centre, radius, state.stock[node], switch.buffer_size[node], state.ages[node]
+        )
         if radius > 12:
             _draw_name(pen, str(switch.nodes[node]), centre, outward[node], radius, side)
     pen.text((30, 24), headline(queues, served, slot), _INK, _font(32))
-    left = 30.0
-    for colour, meaning in (_STOCK, "stored"), (_WAITING, "waiting"), (_SERVED, "just served"):
+    left, stored = 30.0, "stored, with its age" if switch.has_ages else "stored"
+    for colour, meaning in (_STOCK, stored), (_WAITING, "waiting"), (_SERVED, "just served"):
         pen.rounded_rectangle((left, side - 52, left + 36, side - 32), 6, colour)
         pen.text((left + 48, side - 42), meaning, _INK, _font(26), "lm")
         left += 88 + pen.textlength(meaning, _font(26))
@@ -57,7 +76,13 @@ def _curves(ends: Floats, middle: float, bend: float) -> Floats:
     return points
 
 
-def _draw_edges(pen: ImageDraw.ImageDraw, lines: Floats, queues: Ints, served: Ints) -> None:
+def _draw_edges(
+    pen: ImageDraw.ImageDraw,
+    lines: list[Floats],
+    hubs: dict[int, Floats],
+    queues: Ints,
+    served: Ints,
+) -> None:
     thin = len(lines) > _NUMBERED_QUEUES
     for edge in np.lexsort((queues, served)):
         idle = _FAINT if thin else _EMPTY
@@ -66,10 +91,12 @@ def _draw_edges(pen: ImageDraw.ImageDraw, lines: Floats, queues: Ints, served: I
         pen.line(
             lines[edge].ravel().tolist(), colour, 14 if served[edge] else round(width), "curve"
         )
+        if edge in hubs:
+            pen.regular_polygon((*hubs[edge].tolist(), 38), 4, 45, colour, _INK)
     for edge in np.argsort(-queues, kind="stable")[:_NUMBERED_QUEUES][::-1]:
         if queues[edge]:
             # Off the middle, where the chords of a circle cross.
-            spot = tuple(lines[edge, round(0.4 * _CURVE_POINTS)])
+            spot = tuple(hubs[edge] if edge in hubs else lines[edge][round(0.4 * _CURVE_POINTS)])
             left, top, right, bottom = pen.textbbox(spot, str(queues[edge]), _font(26), "mm")
             box = (left - 10, top - 8, right + 10, bottom + 8)
             pen.rounded_rectangle(box, 10, "white", _WAITING, 3)
@@ -77,7 +104,7 @@ def _draw_edges(pen: ImageDraw.ImageDraw, lines: Floats, queues: Ints, served: I
 
 
 def _draw_buffer(
-    pen: ImageDraw.ImageDraw, centre: Floats, radius: float, held: int, size: int
+    pen: ImageDraw.ImageDraw, centre: Floats, radius: float, held: int, size: int, ages: Ints
 ) -> None:
     def disc(scale: float) -> list[float]:
         return [*(centre - scale * radius), *(centre + scale * radius)]
@@ -85,18 +112,24 @@ def _draw_buffer(
     pen.ellipse(disc(1), _EMPTY)
     if held:
         pen.pieslice(disc(1), -90, -90 + 360 * held / size, _STOCK)
+    for cell, age in enumerate(ages[:held].tolist()):
+        shade = f"hsl(202, 100%, {35 + round(40 * age / (age + 8))}%)"
+        pen.pieslice(disc(1), -90 + 360 * cell / size, -90 + 360 * (cell + 1) / size, shade)
     for cell in range(size if 1 < size <= _RING_CELLS else 0):
         angle = 2 * math.pi * cell / size
         rim = centre + radius * np.array([math.sin(angle), -math.cos(angle)])
         pen.line([*centre, *rim], "white", 4)
     pen.ellipse(disc(0.62), "white")
-    pen.text(tuple(centre), str(held), _INK, _font(1 + round(0.6 * radius)), "mm")
+    text = ",".join(map(str, ages[:held][:3])) + "+" * int(held > 3) if len(ages) else str(held)
+    pen.text(
+        tuple(centre), text, _INK, _font(1 + round(radius * min(0.6, 1.9 / (len(text) or 1)))), "mm"
+    )
 
 
 def _draw_name(
     pen: ImageDraw.ImageDraw, name: str, centre: Floats, outward: Floats, radius: float, side: int
 ) -> None:
-    name = " ".join(name.split())
+    name = drawable(" ".join(name.split()))
     if len(name) > _NAME_LENGTH:
         name = name[: _NAME_LENGTH - 1] + "\N{HORIZONTAL ELLIPSIS}"
     half = pen.textlength(name, _font(26)) / 2
@@ -105,6 +138,18 @@ def _draw_name(
     if abs(inside - x) > 8:  # no room beside the node
         y = centre[1] + radius + 22
     pen.text((inside, y), name, _INK, _font(26), "mm")
+
+
+@functools.lru_cache(maxsize=4096)
+def _has_glyph(letter: str) -> bool:
+    return bytes(_font(26).getmask(letter)) != bytes(_font(26).getmask("\uffff"))
+
+
+def drawable(name: str) -> str:
+    """A name that the font cannot draw earns a warning."""
+    if not all(map(_has_glyph, name)):
+        warn(f"the font for pictures cannot draw {name!r}; use Latin, Greek or Cyrillic names")
+    return name
 
 
 @functools.cache

@@ -1,6 +1,7 @@
 """A slot as plain text."""
 
 from ..arrays import Ints
+from ..model import State
 from ..switch import Switch
 
 _WIDTH = 100
@@ -12,17 +13,22 @@ def headline(queues: Ints, served: Ints, slot: int) -> str:
     return f"slot {slot}   waiting {queues.sum()}   served {served.sum()}"
 
 
-def describe(switch: Switch, stock: Ints, queues: Ints, served: Ints, slot: int) -> str:
-    buffers = []
+def describe(switch: Switch, state: State, served: Ints, slot: int) -> str:
+    buffers, queues = [], state.queues
     pad = max(len(str(node)) for node in switch.nodes)
-    for node, held, size in zip(switch.nodes, stock, switch.buffer_size, strict=True):
+    for node, held, size, ages in zip(
+        switch.nodes, state.stock, switch.buffer_size, state.ages, strict=True
+    ):
         cells = min(size, _BAR)
         filled = -(-held * cells // size)
         buffers.append(f"{node!s:>{pad}} [{'#' * filled}{'.' * (cells - filled)}] {held}/{size}")
+        if shown := ages[:held][:_BAR].tolist():
+            buffers[-1] += f" age {','.join(map(str, shown))}"
     sparse = len(switch.edges) > _ALWAYS_LISTED
+    fidelities = state.quality["fidelity"] if switch.has_ages else 0 * queues
     requests = [
-        f"{u}-{v}: {waiting}{' *' if done else ''}"
-        for (u, v), waiting, done in zip(switch.edges, queues, served, strict=True)
+        f"{'-'.join(map(str, edge))}: {waiting}{' *' * done}" + (f" F={now:.3f}" if now else "")
+        for edge, waiting, done, now in zip(switch.edges, queues, served, fidelities, strict=True)
         if waiting or done or not sparse
     ]
     legend = "requests (* just served" + ("; empty queues left out)" if sparse else ")")

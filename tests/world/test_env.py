@@ -10,7 +10,8 @@ from gymnasium.vector import AutoresetMode
 from helpers import every_matching, make, random_edges, switch_of
 
 from qswitch_gym import InputError, TooLargeError, load_switch
-from qswitch_gym.matchings import blossom_matching, heaviest_matching, new_matcher
+from qswitch_gym.heaviest import heaviest_matching, new_matcher, solve_matching
+from qswitch_gym.matchings import rules_of
 
 MODES = ["edges", "index", "scores"]
 STOCKED = {"entanglement": [1, 1, 1], "requests": [2, 5]}
@@ -18,10 +19,11 @@ STOCKED = {"entanglement": [1, 1, 1], "requests": [2, 5]}
 
 @pytest.mark.parametrize("mode", MODES)
 @pytest.mark.parametrize("reward", ["backlog", "throughput", "weighted"])
-def test_passes_gymnasiums_checker(mode, reward):
+@pytest.mark.parametrize("switch", ["k4", "aging-star", "ghz-five"])
+def test_passes_gymnasiums_checker(mode, reward, switch):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        check_env(make(action_mode=mode, reward=reward).unwrapped, skip_render_check=True)
+        check_env(make(switch, action_mode=mode, reward=reward).unwrapped, skip_render_check=True)
 
 
 def test_episodes_are_truncated_and_never_terminate():
@@ -127,18 +129,18 @@ def test_scores_skip_unservable_and_negative_edges():
 def test_both_matchers_find_the_heaviest_matching(seed):
     rng = np.random.default_rng(seed)
     switch = switch_of(random_edges(rng, 7, 0.5))
-    table, matcher = every_matching(switch), new_matcher(switch.endpoints)
+    table, matcher = every_matching(switch), new_matcher(rules_of(switch))
     for scale in (1e-9, 1, 1e9):
         weights = rng.normal(0.5, 1, len(switch.edges)) * scale
         searched, blossomed = heaviest_matching(matcher, weights), np.zeros(len(weights), np.int8)
-        blossom_matching(matcher, blossomed)
+        solve_matching(matcher, blossomed)
         assert searched.tolist() == blossomed.tolist() == table[(table @ weights).argmax()].tolist()
 
 
 @pytest.mark.parametrize("mode", MODES)
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
 def test_a_copy_in_mid_episode_goes_on_alike_and_apart(mode, clone):
-    env = make(action_mode=mode)
+    env = make("aging-k4", action_mode=mode)
     env.reset(seed=3)
     actions = [env.action_space.sample() for _ in range(80)]
     for action in actions[:30]:

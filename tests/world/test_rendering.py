@@ -55,3 +55,24 @@ def test_the_render_command(qswitch):
     qswitch("render", "triangle", "--policy", "lp1:frame=5", "--slots", 6, "--out", "run.gif")
     with Image.open("run.gif") as picture:
         assert picture.n_frames == 6
+
+
+def test_text_shows_groups_ages_and_fidelity():
+    before, _ = frames("ansi", switch_of([(0, 1, 2)], link_fidelity=0.9))
+    assert "2/2 age 0,1" in before
+    assert "0-1-2: 3 F=0.732" in before
+
+
+def test_the_picture_shows_a_groups_spokes_and_ages():
+    def pixels(switch):
+        return (frames("rgb_array", switch)[1] == SERVED_GREEN).all(axis=2).sum()
+
+    assert pixels(switch_of([range(6)])) > 2 * pixels(switch_of([(0, 1)], nodes=range(6)))
+    env = make(switch_of([(0, 1)], cutoff=50, buffer_size=1), render_mode="rgb_array")
+    young, old = ((env.reset(options={"age": [[age]] * 2}), env.render())[1] for age in (0, 40))
+    assert old.mean() > young.mean()
+
+
+def test_a_name_that_cannot_be_drawn_earns_a_warning():
+    with pytest.warns(UserWarning, match="cannot draw '東京'"):
+        frames("rgb_array", switch_of([("東京", "Plzeň")]))

@@ -1,0 +1,78 @@
+"""How long an entanglement stays of use, given the thresholds on fidelity."""
+
+import bisect
+import math
+
+import numpy as np
+
+from qswitch_gym import Switch, limits
+from qswitch_gym.arrays import Bools, Floats
+from qswitch_gym.fidelity import fidelity_of
+from qswitch_gym.model import SLACK, node_records
+from qswitch_gym.switch import members, values_of
+
+
+def has_threshold(switch: Switch) -> Bools:
+    """The edges whose threshold can bar a service. A pair never falls below 1/4."""
+    binding: Bools = switch.min_fidelity > 0.25 * (switch.edge_sizes == 2)
+    return binding
+
+
+def best_fidelities(switch: Switch) -> Floats:
+    """What each edge delivers from new entanglements."""
+    if not switch.has_ages:
+        return np.ones(len(switch.edges))
+    fresh = node_records(switch)["werner"].copy()
+    return np.array([fidelity_of(np.array(group), len(group), fresh) for group in members(switch)])
+
+
+def never_met(switch: Switch) -> Bools:
+    return best_fidelities(switch) < switch.min_fidelity - SLACK
+
+
+def _last_age(werner: Floats, retention: Floats, threshold: float) -> float:
+    """The greatest age at which these members meet the threshold; -1 if none."""
+    places = np.arange(len(werner))
+
+    def fails(age: int) -> bool:
+        return bool(fidelity_of(places, len(places), werner * retention**age) < threshold - SLACK)
+
+    first = bisect.bisect_left(range(limits.CUTOFF), True, key=fails)
+    return first - 1 if first < limits.CUTOFF else math.inf
+
+
+def last_useful_ages(switch: Switch) -> Floats:
+    """For each node, the age past which it meets no threshold even with new partners.
+
+    It is infinite where a node's ages decide nothing.
+    """
+    nodes, last = node_records(switch), np.full(len(switch.nodes), -math.inf)
+    groups = members(switch) if switch.min_fidelity.any() else []
+    for edge in np.flatnonzero(has_threshold(switch)):
+        group = groups[edge]
+        for node in (node for node in group if switch.fidelity_decay[node]):
+            retention = np.where(np.equal(group, node), nodes["retention"][node], 1.0)
+            age = _last_age(nodes["werner"][group], retention, switch.min_fidelity[edge])
+            last[node] = max(last[node], min(age, limits.CUTOFF))
+    return np.where(last == -math.inf, math.inf, last)
+
+
+def edge_lives(switch: Switch) -> Floats:
+    """For each edge, the greatest age that all its members may have at once."""
+    nodes, lives = node_records(switch), np.full(len(switch.edges), math.inf)
+    groups = members(switch) if switch.min_fidelity.any() else []
+    for edge in np.flatnonzero(has_threshold(switch)):
+        own = nodes[groups[edge]]
+        lives[edge] = _last_age(own["werner"], own["retention"], switch.min_fidelity[edge])
+    return lives
+
+
+def loss_within(decoherence: Floats, last_age: Floats) -> Floats:
+    """A loss in each slot that gives about the same life as these, without any ages."""
+    loss: Floats = decoherence + (1 - decoherence) / np.maximum(last_age + 1, 1)
+    return loss
+
+
+def effective_loss(switch: Switch) -> Floats:
+    last = np.minimum(values_of(switch, "cutoff"), last_useful_ages(switch))
+    return loss_within(switch.decoherence, last)
