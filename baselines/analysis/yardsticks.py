@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from qswitch_gym import Switch, TooLargeError
 
 from .. import lp, mdp
-from ..lp.guarantees import SCALES
+from ..lp.guarantees import SCALES, has_guarantee
 from ..support.highs import SolverError
 
 EXACT, LP_BOUND = "exact capacity", "LP bound"
@@ -19,7 +19,7 @@ class Yardsticks:
 
 
 def guarantees(switch: Switch) -> dict[str, float]:
-    return {policy: lp.guarantee(switch, policy) for policy in SCALES}
+    return {policy: lp.guarantee(switch, policy) for policy in SCALES if has_guarantee(switch)}
 
 
 def yardsticks(switch: Switch) -> Yardsticks:

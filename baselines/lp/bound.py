@@ -9,8 +9,13 @@ import numpy as np
 from qswitch_gym import Switch, load_switch
 from qswitch_gym.arrays import Floats
 from qswitch_gym.files import SwitchLike
+from qswitch_gym.switch import relative_success, values_of
 
+from ..core.lifetimes import never_met
+from .decomposition import cover
 from .separation import can_bind, edges_inside, node_sums, violated_sets
+
+_MOST_PACKED = 120  # with groups and more edges, the search is left out: the bound stays valid
 
 
 @dataclass(frozen=True)
@@ -18,6 +23,7 @@ class Bound:
     scale: float  # no policy carries a larger factor on request_rate; infinite without demand
     nodes: tuple[Hashable, ...]  # the bottleneck
     odd_set: bool  # whether it is a blossom inequality, rather than each node's supply
+    cause: str = "supply"  # or "odd set", "swaps", "schedules" or "fidelity"
 
 
 def node_demand(switch: Switch) -> Floats:
@@ -28,23 +34,45 @@ def node_demand(switch: Switch) -> Floats:
 def capacity_bound(switch: SwitchLike) -> Bound:
     """An upper bound on ``mdp.capacity``, for a switch of any size.
 
+    It is the largest factor on the request rates that each node's supply and the legal schedules
+    allow. ``pair_bound`` is tighter where memories are short-lived.
+
+    Args:
+        switch: A ``Switch``, a scenario's name or a file's path.
+
     >>> bound = capacity_bound("pentagon")
     >>> round(bound.scale, 6), bound.odd_set
     (1.25, True)
     """
     switch = load_switch(switch)
-    demand, ends, rates = node_demand(switch), switch.endpoints, switch.request_rate
-    if not demand.any():
+    asked, success = switch.request_rate > 0, relative_success(switch)
+    if not asked.any():
         return Bound(math.inf, (), False)
+    for cause, dead in ("fidelity", never_met(switch) & asked), ("swaps", (success == 0) & asked):
+        if dead.any():
+            return Bound(0.0, switch.edges[dead.argmax()], False, cause)
+    rates = switch.request_rate / np.where(asked, success, 1)  # attempts
+    demand, ends = node_sums(switch, rates), switch.endpoints
     room = np.divide(
         switch.entanglement_rate, demand, out=np.full(len(demand), math.inf), where=demand > 0
     )
-    scale, odd_set = float(room.min()), False
+    scale, cause = float(room.min()), "supply"
     tight = frozenset(np.flatnonzero(room <= scale * (1 + 1e-9)).tolist())
+    busy = frozenset(np.flatnonzero(demand).tolist())
+    if scale * rates.sum() > (switch.max_swaps or math.inf):
+        scale, cause, tight = float(switch.max_swaps / rates.sum()), "swaps", busy
+    packed = ends.shape[1] > 2 and asked.sum() <= _MOST_PACKED
+    if packed and (total := cover(switch, scale * rates)[1].sum()) > 1 + 1e-8:
+        scale, cause, tight = float(scale / total), "schedules", busy
     # Scale back to the worst violated set until none is left (Dinkelbach's method).
-    while can_bind(scale * demand) and (sets := violated_sets(ends, scale * rates)):
+    while (
+        ends.shape[1] == 2
+        and can_bind(scale * demand)
+        and (sets := violated_sets(ends, scale * rates))
+    ):
         limits = {nodes: len(nodes) // 2 / rates[edges_inside(ends, nodes)].sum() for nodes in sets}
         tight = min(limits, key=limits.__getitem__)
-        scale, odd_set = float(limits[tight]), True
+        scale, cause = float(limits[tight]), "odd set"
     labels = tuple(switch.nodes[node] for node in sorted(tight))
-    return Bound(scale * switch.swap_success, labels, odd_set)
+    best = float(values_of(switch, "swap_success").max())
+    return Bound(scale * best, labels, cause == "odd set", cause)

@@ -15,10 +15,10 @@ from qswitch_gym.arrays import Flags, Floats, Ints
 from qswitch_gym.errors import show
 from qswitch_gym.files import SwitchLike
 from qswitch_gym.jit import kernel
-from qswitch_gym.matchings import heaviest_matching, new_matcher
+from qswitch_gym.matchings import Rules, fits, hold, rules_of
 from qswitch_gym.switch import Values, per_edge
 
-from ..support.highs import LinearProgram
+from .mixtures import least_cover
 from .separation import can_bind, edges_inside, node_sums, violated_sets
 
 _SLACK = 5e-9  # a total this far above 1 is rounding
@@ -34,6 +34,13 @@ class Decomposition:
 
 def decompose(switch: SwitchLike, rates: Values) -> Decomposition:
     """A distribution over matchings under which each edge is scheduled at its rate, to 1e-8.
+
+    Args:
+        switch: A ``Switch``, a scenario's name or a file's path.
+        rates: Attempts per slot: one number, a sequence, or a mapping by edge.
+
+    Raises:
+        InputError: If no mixture of legal schedules gives these rates. It names what is violated.
 
     >>> mixture = decompose("triangle", [0.5, 0.25, 0])
     >>> (mixture.probabilities @ mixture.matchings).tolist()
@@ -52,7 +59,9 @@ def _require_inside(switch: Switch, rates: Floats) -> None:
     if degrees.max() > 1:
         node = switch.nodes[degrees.argmax()]
         raise InputError(f"{outside} {degrees.max():.7g} at node {node!r}, and 1 is the most")
-    for nodes in violated_sets(ends, rates) if can_bind(degrees) else ():
+    if rates.sum() > (switch.max_swaps or np.inf):
+        raise InputError(f"{outside} {rates.sum():.7g}, and max_swaps is {switch.max_swaps}")
+    for nodes in violated_sets(ends, rates) if ends.shape[1] == 2 and can_bind(degrees) else ():
         labels = show([switch.nodes[node] for node in sorted(nodes)])
         raise InputError(
             f"{outside} {rates[edges_inside(ends, nodes)].sum():.7g} among the nodes "
@@ -67,48 +76,61 @@ def _check_rate(field: str, value: float) -> float:
     return checks.probability(field, value)
 
 
-def mixture_for(switch: Switch, rates: Floats) -> Decomposition:
+def cover(switch: Switch, rates: Floats, enough: float = 1.0) -> tuple[Flags, Floats]:
+    """Matchings and shares that give ``rates``. Their total is the least, or at most ``enough``."""
     support = np.flatnonzero(rates > _NEGLIGIBLE)
     limits.check_limit("edges with a rate to decompose", len(support), _MOST_EDGES)
-    ends, wanted = switch.endpoints[support], rates[support]
+    rules, wanted, nodes = rules_of(switch, support), rates[support], len(switch.nodes)
     columns, shares = np.zeros((len(support), len(support)), np.int8), np.zeros(len(support))
-    _peel(ends, wanted.copy(), np.zeros((2, len(switch.nodes))), columns, shares)
+    _peel(rules, wanted.copy(), np.zeros(nodes), np.full(nodes, -1), columns, shares)
     columns, shares = columns[shares > 0], shares[shares > 0]
-    if shares.sum() > 1 + _SLACK:
-        columns, shares = _generate_columns(ends, wanted, columns)
+    if shares.sum() > enough + _SLACK:
+        columns, shares = least_cover(rules, wanted, columns, enough + _NEGLIGIBLE)
+    matchings = np.zeros((len(shares), len(rates)), np.int8)
+    matchings[:, support] = columns
+    return matchings, shares
+
+
+def mixture_for(switch: Switch, rates: Floats, scale_back: bool = False) -> Decomposition:
+    columns, shares = cover(switch, rates)
+    if scale_back and shares.sum() > 1 + _SLACK:
+        shares = shares / shares.sum()
     total = shares.sum()
     if total > 1 + _SLACK:
         raise InputError(
             "rates lie outside the matching polytope: the matchings that give them need a total "
             f"probability of {total:.9g}, and it can be at most 1"
         )
-    matchings = np.zeros((len(shares) + 1, len(rates)), np.int8)
-    matchings[:-1, support] = columns
+    matchings = np.pad(columns, ((0, 1), (0, 0)))
     probabilities = np.append(shares, 1 - total)
     kept = probabilities > _NEGLIGIBLE
     return Decomposition(matchings[kept], probabilities[kept] / probabilities[kept].sum())
 
 
 @kernel
-def _peel(ends: Ints, left: Floats, work: Floats, columns: Flags, shares: Floats) -> None:
+def _peel(
+    rules: Rules, left: Floats, load: Floats, holders: Ints, columns: Flags, shares: Floats
+) -> None:
     """Match the most loaded nodes first; each matching uses up at least one edge."""
-    load, free = work[0], work[1]
+    ends, sizes = rules.ends, rules.sizes
     for edge in range(len(left)):
-        load[ends[edge, 0]] += left[edge]
-        load[ends[edge, 1]] += left[edge]
+        for node in ends[edge, : sizes[edge]]:
+            load[node] += left[edge]
     for row in range(len(left)):
-        free[:] = 1.0
         share = np.inf
-        while True:
-            best, urgency = -1, -np.inf
+        for taken in range(len(left)):
+            best, most = -1, -np.inf
             for edge in range(len(left)):
-                u, v = ends[edge, 0], ends[edge, 1]
-                if left[edge] > _NEGLIGIBLE and free[u] and free[v] and load[u] + load[v] > urgency:
-                    best, urgency = edge, load[u] + load[v]
+                if left[edge] > _NEGLIGIBLE and fits(rules, holders, row, edge, taken):
+                    urgency = 0.0
+                    for node in ends[edge, : sizes[edge]]:
+                        urgency += load[node]
+                    if urgency > most:
+                        best, most = edge, urgency
             if best < 0:
                 break
             columns[row, best] = 1
-            free[ends[best, 0]] = free[ends[best, 1]] = 0.0
+            hold(rules, holders, row, best)
             share = min(share, left[best])
         if share == np.inf:
             return
@@ -116,23 +138,5 @@ def _peel(ends: Ints, left: Floats, work: Floats, columns: Flags, shares: Floats
         for edge in range(len(left)):
             if columns[row, edge]:
                 left[edge] -= share
-                load[ends[edge, 0]] -= share
-                load[ends[edge, 1]] -= share
-
-
-def _generate_columns(ends: Ints, wanted: Floats, first: Flags) -> tuple[Flags, Floats]:
-    master, matcher = LinearProgram(), new_matcher(ends)
-    master.add_rows(wanted, wanted)
-    columns = [*first, *np.eye(len(wanted), dtype=np.int8)]
-    master.add_dense_columns(1.0, np.array(columns, float))
-    seen = {column.tobytes() for column in columns}
-    while (shares := master.solve()).sum() > 1 + _NEGLIGIBLE:
-        prices = master.duals()
-        column = heaviest_matching(matcher, prices)
-        if prices @ column <= 1 + 1e-10 or column.tobytes() in seen:
-            break
-        columns.append(column)
-        seen.add(column.tobytes())
-        master.add_dense_columns(1.0, column[None].astype(float))
-    used = shares > _NEGLIGIBLE
-    return np.array(columns)[used], shares[used]
+                for node in ends[edge, : sizes[edge]]:
+                    load[node] -= share

@@ -2,16 +2,43 @@
 
 import bisect
 
+import numpy as np
+
 from qswitch_gym import InputError, Switch, checks, limits, load_switch
 from qswitch_gym.files import SwitchLike
+from qswitch_gym.switch import incidence
 
+from ..core.lifetimes import has_threshold
+from ..core.policy import UnavailableError
 from .reference_chain import busy_availability
 
-SCALES = {"lp1": 1.0, "lp2": 2 / 3}  # the factor that each puts on its LP's solution
+SCALES = {"lp1": 1.0, "lp2": 2 / 3}  # the factor that each puts on its LP's solution, for pairs
+
+
+def scale_of(switch: Switch, policy: str) -> float:
+    """With groups of up to k, Algorithm II's factor is 1 / (k - 1 + 1/k)."""
+    scale, k = (
+        checks.choice("policy with a guarantee", policy, SCALES),
+        int(switch.edge_sizes.max()),
+    )
+    return scale if k == 2 or policy == "lp1" else 1 / (k - 1 + 1 / k)
+
+
+def has_guarantee(switch: Switch) -> bool:
+    return switch.cutoff is None and not has_threshold(switch).any()
 
 
 def guarantee(switch: SwitchLike, policy: str = "lp1") -> float:
-    """Γ, the least ``C_u + C_v - 1`` over the edges; for ``"lp2"``, (2/3)Γ'.
+    """The share of capacity that an algorithm provably carries: Γ, or (2/3)Γ' for ``"lp2"``.
+
+    Γ is the least, over the edges, of the members' availabilities less one fewer than their number.
+
+    Args:
+        switch: A ``Switch``, a scenario's name or a file's path.
+        policy: ``"lp1"`` or ``"lp2"``.
+
+    Raises:
+        InputError: With a cut-off or a threshold on fidelity, where the proof does not apply.
 
     >>> round(guarantee("k4", "lp1"), 3), round(guarantee("k4", "lp2"), 3)
     (0.669, 0.6)
@@ -21,7 +48,16 @@ def guarantee(switch: SwitchLike, policy: str = "lp1") -> float:
 
 
 def smallest_buffer(switch: SwitchLike, wanted: float, policy: str = "lp1") -> int:
-    """The least buffer size that, given to every node, makes the guarantee at least ``wanted``."""
+    """The least buffer size that, given to every node, makes the guarantee at least ``wanted``.
+
+    Args:
+        switch: A ``Switch``, a scenario's name or a file's path.
+        wanted: A share of capacity.
+        policy: ``"lp1"`` or ``"lp2"``.
+
+    Raises:
+        InputError: If no size is enough, or the switch has no guarantee.
+    """
     loaded, wanted = load_switch(switch), checks.probability("wanted", wanted)
 
     def reached(size: int) -> float:
@@ -39,6 +75,13 @@ def smallest_buffer(switch: SwitchLike, wanted: float, policy: str = "lp1") -> i
 
 
 def _with_buffers(switch: Switch, policy: str, sizes: list[int]) -> float:
-    scale = checks.choice("policy with a guarantee", policy, SCALES)
-    ready = busy_availability(switch, sizes, scale)
-    return scale * max(0.0, float(ready[switch.endpoints].sum(axis=1).min()) - 1)
+    scale, largest = scale_of(switch, policy), int(switch.edge_sizes.max())
+    if not has_guarantee(switch):
+        raise UnavailableError(
+            f"{switch.name} has a cutoff or a min_fidelity, so {policy} has no guarantee on it"
+        )
+    edges, nodes = incidence(switch)
+    ready = np.bincount(edges, busy_availability(switch, sizes, scale)[nodes])
+    if policy == "lp2" and largest > 2 and switch.max_swaps:
+        scale = 1 / (largest + 1)  # what is sure to decompose under both limits
+    return scale * max(0.0, float((ready - (switch.edge_sizes - 1)).min()))

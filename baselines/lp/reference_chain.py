@@ -14,7 +14,7 @@ from qswitch_gym import Switch, TooLargeError, checks
 from qswitch_gym.arrays import Floats
 from qswitch_gym.parameters import check_buffer_size
 
-from ..core.stock import loss_table
+from ..core.counts import loss_table
 
 _LOSSES = 96  # more are never lost at once from a level that has any probability
 _MOST_LEVELS = 2**16
@@ -46,6 +46,11 @@ def busy_availability(switch: Switch, sizes: list[int], effort: float = 1.0) -> 
     """Each node's availability when it attempts service at ``effort`` times its supply."""
     nodes = zip(switch.entanglement_rate.tolist(), switch.decoherence.tolist(), sizes, strict=True)
     return np.array([_available(rate, loss, effort * rate, size) for rate, loss, size in nodes])
+
+
+def busy_chance(supply: float, decoherence: float, size: int) -> float:
+    """The availability of a node that attempts service as often as it is supplied."""
+    return _available(float(supply), float(decoherence), float(supply), size)
 
 
 def _checked(supply: float, decoherence: float, attempt: float) -> tuple[float, float, float]:

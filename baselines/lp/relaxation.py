@@ -5,7 +5,8 @@
                 Σ x_e inside an odd set S ≤ (|S| - 1) / 2
 
 Odd sets are added as they are found violated, until none is violated by more than 1e-10.
-Without them this is the LP of eq. 24-26.
+Without them this is the LP of eq. 24-26. A cap adds the row Σ x_e ≤ max_swaps. With groups, odd
+sets are not enough, and ``mixtures`` takes their place.
 """
 
 from dataclasses import dataclass
@@ -16,9 +17,10 @@ import numpy as np
 from qswitch_gym import Switch, checks, load_switch
 from qswitch_gym.arrays import Floats
 from qswitch_gym.files import SwitchLike
-from qswitch_gym.switch import Values, per_edge
+from qswitch_gym.switch import Values, incidence, per_edge, relative_success
 
 from ..support.highs import INFINITY, LinearProgram
+from .mixtures import MixtureProgram
 from .separation import can_bind, edges_inside, violated_sets
 from .written_out import solve_with_pulp
 
@@ -26,7 +28,7 @@ from .written_out import solve_with_pulp
 @dataclass(frozen=True, eq=False)
 class Solution:
     rates: Floats  # attempts per slot on each edge; 0 where the weight is 0
-    value: float  # swap_success · Σ weight · rate
+    value: float  # Σ swap_success · weight · rate
 
 
 def solve(
@@ -34,21 +36,34 @@ def solve(
 ) -> Solution:
     """The best rates for these weights, never scaled by 2/3.
 
-    ``solver="pulp"``, or a PuLP solver object, writes out every odd set instead.
+    Args:
+        switch: A ``Switch``, a scenario's name or a file's path.
+        weights: One number, a sequence, or a mapping by edge.
+        blossoms: Keep to mixtures of legal schedules. False leaves only supply and the cap.
+        solver: ``"pulp"``, or a PuLP solver object, writes out every constraint instead.
+
+    Raises:
+        TooLargeError: If there are too many constraints to write out.
 
     >>> round(solve("triangle", [1, 2, 3]).value, 6)
     0.9
     """
     switch = load_switch(switch)
     given = per_edge(switch, "weights", weights, checks.number)
+    effective = given * relative_success(switch)
     if isinstance(solver, str) and not checks.choice("solver", solver, _WRITTEN_OUT):
-        rates = Relaxation(switch, blossoms).solve(given)
+        rates = new_program(switch, blossoms).solve(effective)
     else:
-        rates = solve_with_pulp(switch, given, blossoms, None if solver == "pulp" else solver)
-    return Solution(rates, switch.swap_success * float(given @ rates))
+        rates = solve_with_pulp(switch, effective, blossoms, None if solver == "pulp" else solver)
+    return Solution(rates, float(given @ (switch.swap_success * rates)))
 
 
 _WRITTEN_OUT = {"highs": False, "pulp": True}
+
+
+def new_program(switch: Switch, blossoms: bool) -> "Relaxation | MixtureProgram":
+    grouped = blossoms and switch.edge_sizes.max() > 2
+    return MixtureProgram(switch) if grouped else Relaxation(switch, blossoms)
 
 
 class Relaxation:
@@ -56,15 +71,18 @@ class Relaxation:
 
     def __init__(self, switch: Switch, blossoms: bool) -> None:
         self._ends, self._supply = switch.endpoints, switch.entanglement_rate
+        self._members, self._cap = incidence(switch), switch.max_swaps
         self._separate = blossoms and can_bind(self._supply)
         self._start()
 
     def _start(self) -> None:
-        edges = len(self._ends)
+        edges, (owners, nodes) = np.arange(len(self._ends)), self._members
         self._cuts: set[frozenset[int]] = set()
         self._program = LinearProgram()
         self._program.add_rows(np.full(len(self._supply), -INFINITY), self._supply)
-        self._program.add_columns(0.0, 2 * np.arange(edges), self._ends.ravel(), np.ones(2 * edges))
+        self._program.add_columns(0.0, np.searchsorted(owners, edges), nodes, np.ones(len(nodes)))
+        if self._cap:
+            self._program.add_cap(edges, self._cap)
         self._feasible: set[bytes] = set()
 
     def solve(self, weights: Floats) -> Floats:

@@ -13,6 +13,7 @@ import numpy as np
 
 from qswitch_gym import Switch
 from qswitch_gym.arrays import Bools, Floats, Ints
+from qswitch_gym.switch import incidence
 
 TOLERANCE = 1e-10
 _UNIT = 2**50  # flows are integers, since rounding errors can give a wrong tree
@@ -26,7 +27,8 @@ def can_bind(entanglement_rate: Floats) -> bool:
 
 def node_sums(switch: Switch, rates: Floats) -> Floats:
     """For each node, the sum of ``rates`` over its edges."""
-    return np.bincount(switch.endpoints.ravel(), rates.repeat(2), len(switch.nodes)).astype(float)
+    edges, nodes = incidence(switch)
+    return np.bincount(nodes, rates[edges], len(switch.nodes)).astype(float)
 
 
 def edges_inside(ends: Ints, nodes: frozenset[int]) -> Bools:

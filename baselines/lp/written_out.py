@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from qswitch_gym import InputError, Switch, TooLargeError, checks, load_switch
+from qswitch_gym.actions import indexed_matchings
 from qswitch_gym.arrays import Floats
 from qswitch_gym.errors import show
 from qswitch_gym.files import SwitchLike
@@ -23,20 +24,32 @@ def _model(switch: Switch, weights: Floats, blossoms: bool) -> tuple[Any, list[A
     import pulp
 
     nodes, edges = range(len(switch.nodes)), [set(pair) for pair in switch.endpoints.tolist()]
-    if blossoms and len(nodes) > MOST_NODES:
+    grouped = blossoms and switch.edge_sizes.max() > 2
+    if blossoms and not grouped and len(nodes) > MOST_NODES:
         raise TooLargeError(
             f"{switch.name} has {len(nodes)} nodes, and every odd set is written out only up to "
             f"{MOST_NODES}; use solver='highs' or blossoms=False"
         )
     problem = pulp.LpProblem("quantum_switch", pulp.LpMinimize)
-    rates = [problem.add_variable(f"x_{min(edge)}_{max(edge)}", lowBound=0) for edge in edges]
+    names = ("_".join(map(str, ["x", *sorted(edge)])) for edge in edges)
+    rates = [problem.add_variable(name, lowBound=0) for name in names]
     problem += pulp.lpSum(-w * x for w, x in zip(weights.tolist(), rates, strict=True))
 
     for node, supply in enumerate(switch.entanglement_rate.tolist()):
         if incident := [x for x, edge in zip(rates, edges, strict=True) if node in edge]:
             problem += pulp.lpSum(incident) <= supply, f"node_{node}"
 
-    for size in range(3, len(nodes) + 1, 2) if blossoms else ():
+    if switch.max_swaps:
+        problem += pulp.lpSum(rates) <= switch.max_swaps, "swaps"
+
+    if grouped:  # a share for every legal schedule
+        table = indexed_matchings(switch)
+        shares = [problem.add_variable(f"share_{row}", lowBound=0) for row in range(len(table))]
+        problem += pulp.lpSum(shares) == 1, "mixture"
+        for x, column in zip(rates, table.T, strict=True):
+            problem += pulp.lpSum(shares[row] for row in np.flatnonzero(column)) == x
+
+    for size in range(3, len(nodes) + 1, 2) if blossoms and not grouped else ():
         for members in map(set, itertools.combinations(nodes, size)):
             if inside := [x for x, edge in zip(rates, edges, strict=True) if edge <= members]:
                 name = "_".join(map(str, ["odd", *sorted(members)]))
@@ -55,6 +68,15 @@ def export(
     """Write the LP as an .lp or .mps file. It minimises minus the value.
 
     ``x_u_v`` is the rate of the edge between positions ``u`` and ``v`` of ``switch.nodes``.
+
+    Args:
+        switch: A ``Switch``, a scenario's name or a file's path.
+        weights: One number, a sequence, or a mapping by edge.
+        path: The file to write or replace.
+        blossoms: Write every odd set or, with groups, every legal schedule.
+
+    Raises:
+        TooLargeError: Past 15 nodes or, with groups, 10,000 schedules.
     """
     switch, target = load_switch(switch), Path(path)
     writer = {".lp": "writeLP", ".mps": "writeMPS"}.get(target.suffix.lower())
