@@ -73,7 +73,7 @@ def numpy_sweep(switch, weights, values):
 
 def on_one_thread(sweep):
     with threadpool_limits(1):
-        run_sweeps(sweep, -1.0, SWEEPS)
+        run_sweeps(sweep, -1.0, SWEEPS, 1.0)
 
 
 def on_all_cores(sweep):
@@ -93,9 +93,9 @@ if __name__ == "__main__":
     k8, weights = load_switch("k8"), np.arange(1.0, 29)
     model = new_buffer_model(k8)
     set_weights(model, weights)
-    run_sweeps(model.sweep, 0.0, 3)
+    run_sweeps(model.sweep, 0.0, 3, 1.0)
     values = model.sweep.values.reshape([6] * 8).copy()
-    run_sweeps(model.sweep, 0.0, 1)
+    run_sweeps(model.sweep, 0.0, 1, 1.0)
     assert np.ptp(numpy_sweep(k8, weights, values).ravel() - model.sweep.values) < 1e-9
     plain, alone, both = best_seconds(
         lambda: numpy_sweep(k8, weights, values),

@@ -1,20 +1,23 @@
 """The paper's MDP (eq. 3-4): the state is the buffers, and the weights are frozen.
 
 Matchings that cover the same nodes lead to the same state, so a sweep's options are the sets
-of nodes, each with its heaviest matching.
+of nodes, each with its heaviest matching. Those with different thresholds to meet stay apart.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from qswitch_gym import Switch
-from qswitch_gym.arrays import Flags, Floats, Ints
-from qswitch_gym.jit import kernel
+from qswitch_gym import Switch, limits
+from qswitch_gym.arrays import Array, Flags, Floats, Ints
+from qswitch_gym.fidelity import fidelity_of
+from qswitch_gym.jit import inlined, kernel
+from qswitch_gym.model import State, edge_records
 
-from ..core.stock import refill_matrix
-from .sizing import buffer_levels, listed_matchings
-from .sweep import Sweep, best_option, new_sweep
+from ..core.chain import Reader, chain_of, new_reader, nodes_of, read_state
+from ..core.lifetimes import has_threshold
+from .sizing import listed_matchings
+from .sweep import Ages, Sweep, best_option, new_sweep
 
 
 class BufferModel(NamedTuple):
@@ -22,26 +25,72 @@ class BufferModel(NamedTuple):
     matchings: Flags
     covers: Ints  # each matching's option
     heaviest: Ints  # each option's matching
+    reader: Reader
 
 
 def node_matrices(switch: Switch) -> list[Floats]:
-    nodes = zip(switch.entanglement_rate, switch.decoherence, buffer_levels(switch), strict=True)
-    return [refill_matrix(rate, loss, levels - 1) for rate, loss, levels in nodes]
+    return [chain_of(node).matrix for node in nodes_of(switch)]
+
+
+def thresholds_of(switch: Switch, table: Flags) -> list[int]:
+    """For each matching, a bit for each of its edges that has a threshold."""
+    checked = table[:, has_threshold(switch)]
+    limits.check_limit("edges with a min_fidelity for the exact solvers", checked.shape[1], 40)
+    bits: list[int] = (checked @ (1 << np.arange(checked.shape[1]))).tolist()
+    return bits
+
+
+def ages_of(switch: Switch, thresholds: list[int]) -> Ages:
+    nodes = nodes_of(switch)
+    chains, checked = list(map(chain_of, nodes)), has_threshold(switch)
+    sizes = np.array([len(chain.after) for chain in chains])
+    barred = np.zeros(int(sizes.prod() * checked.any()), np.int64)
+    if len(barred):
+        werner = np.array([np.resize(chain.werner, sizes.max()) for chain in chains])
+        edges = switch.endpoints[checked], edge_records(switch)[checked]
+        _bar(*edges, sizes, werner, np.zeros(len(sizes)), barred)
+    # With an arrival in every slot, ages can go round in a cycle.
+    periodic = any(node.entanglement_rate == 1 and node.last_age >= 0 for node in nodes)
+    return Ages([chain.after for chain in chains], barred, thresholds, periodic)
+
+
+@kernel
+def _bar(
+    ends: Ints, edges: Array, sizes: Ints, werner: Floats, offers: Floats, barred: Ints
+) -> None:
+    for state in range(len(barred)):
+        rest = state
+        for node in range(len(sizes) - 1, -1, -1):
+            offers[node] = werner[node, rest % sizes[node]]
+            rest //= sizes[node]
+        for bit, edge in enumerate(edges):
+            barred[state] |= int(fidelity_of(ends[bit], edge.size, offers) < edge.threshold) << bit
 
 
 def new_buffer_model(switch: Switch) -> BufferModel:
     table = listed_matchings(switch)
-    options: dict[frozenset[int], int] = {}
+    options: dict[tuple[frozenset[int], int], int] = {}
     covered = (frozenset(switch.endpoints[row == 1].ravel().tolist()) for row in table)
-    covers = np.array([options.setdefault(nodes, len(options)) for nodes in covered])
-    sweep = new_sweep(node_matrices(switch), [[(list(nodes), 1.0)] for nodes in options])
-    return BufferModel(sweep, table, covers, np.zeros(len(options), np.int64))
+    kinds = zip(covered, thresholds_of(switch, table), strict=True)
+    covers = np.array([options.setdefault(kind, len(options)) for kind in kinds])
+    ages = ages_of(switch, [bits for _, bits in options])
+    sweep = new_sweep(node_matrices(switch), [[(list(nodes), 1.0)] for nodes, _ in options], ages)
+    heaviest = np.zeros(len(options), np.int64)
+    return BufferModel(sweep, table, covers, heaviest, new_reader(nodes_of(switch)))
+
+
+@inlined
+def buffer_index(reader: Reader, strides: Ints, state: State) -> int:
+    index = 0
+    for node in range(len(state.stock)):
+        index += read_state(reader, state, node) * strides[node]
+    return index
 
 
 @kernel
 def set_weights(model: BufferModel, weights: Floats) -> None:
     rewards = model.sweep.rewards
-    rewards[:] = -1.0
+    rewards[:] = -1e300
     for row, option in enumerate(model.covers):
         total = 0.0
         for edge, weight in enumerate(weights):
@@ -51,10 +100,8 @@ def set_weights(model: BufferModel, weights: Floats) -> None:
 
 
 @kernel
-def choose(model: BufferModel, weights: Floats, stock: Ints, matching: Flags) -> None:
-    state = 0
-    for node, level in enumerate(stock):
-        state += level * model.sweep.strides[node]
-    row = model.heaviest[best_option(model.sweep, state)]
+def choose(model: BufferModel, weights: Floats, state: State, matching: Flags) -> None:
+    index = buffer_index(model.reader, model.sweep.strides, state)
+    row = model.heaviest[best_option(model.sweep, index)]
     for edge in range(len(matching)):
         matching[edge] = model.matchings[row, edge] * (weights[edge] > 0)

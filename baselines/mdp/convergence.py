@@ -1,4 +1,8 @@
-"""Sweeps until the bounds on the gain meet: on every core if that pays, and with progress."""
+"""Sweeps until the bounds on the gain meet: on every core if that pays, and with progress.
+
+At hardware rates almost every slot is empty, and plain sweeps would be needed in proportion to
+1 / rate. So most sweeps let an idle slot stand for many, and a few plain ones certify the gain.
+"""
 
 import contextlib
 import functools
@@ -10,11 +14,14 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from ..support.deadline import check_deadline
 from ..support.highs import SolverError
 from ..support.progress import progress_bar
 from .sweep import Sweep, maximise, multiply, run_sweeps
 
 _THREADED_STATES = 100_000
+LEAST_STRETCH = 2.0  # below this, stretching does not pay
+_STRETCHED_SWEEPS, _CERTIFYING_SWEEPS = 100, 20
 
 
 @functools.cache
@@ -30,12 +37,25 @@ def converge(sweep: Sweep, gap: float, max_iterations: int) -> tuple[float, floa
     """The lower and upper bound on the gain, at most ``gap`` apart, and the sweeps done."""
     states, done = len(sweep.values), 0
     burst = max(1, 2 * 10**7 // states)  # short enough for Ctrl-C and the progress bar
+    stretch, aim, spread = sweep.stretch, gap, np.inf
+    sweep.values[:] -= sweep.values[0]
     with _runner(sweep) as run, progress_bar("value iteration", unit="sweep") as bar:
         while done < max_iterations:
-            lower, upper, count = run(gap, min(burst, max_iterations - done))
+            most = min(burst, max_iterations - done)
+            if stretch >= LEAST_STRETCH and most > 1:
+                lower, upper, count = run(aim * stretch, min(most - 1, _STRETCHED_SWEEPS), stretch)
+                done += count
+                settled = upper - lower <= aim * stretch
+                aim /= 1 + settled
+                if upper - lower > spread and not settled:  # it swings, or rounding has the say
+                    stretch *= 0.8
+                spread = upper - lower
+                most = min(_CERTIFYING_SWEEPS if settled else 1, max_iterations - done)
+            lower, upper, count = run(gap, most, 1.0)
             done += count
             if upper - lower <= gap:
                 return lower, upper, done
+            check_deadline()
             bar.set_postfix(gap=f"{upper - lower:.1e}", goal=f"{gap:.1e}", refresh=False)
             bar.update(count)
     raise SolverError(
@@ -45,7 +65,7 @@ def converge(sweep: Sweep, gap: float, max_iterations: int) -> tuple[float, floa
 
 
 @contextlib.contextmanager
-def _runner(sweep: Sweep) -> Iterator[Callable[[float, int], tuple[float, float, int]]]:
+def _runner(sweep: Sweep) -> Iterator[Callable[[float, int, float], tuple[float, float, int]]]:
     if len(sweep.values) < _THREADED_STATES:
         yield functools.partial(run_sweeps, sweep)
         return
@@ -58,12 +78,13 @@ def _runner(sweep: Sweep) -> Iterator[Callable[[float, int], tuple[float, float,
     arrays = sweep.values, sweep.expected[sweep.padding :], sweep.spare
     levels, rows = shares(len(sweep.kernel.first)), shares(len(sweep.row_zeros))
 
-    def run(gap: float, most_sweeps: int) -> tuple[float, float, int]:
+    def run(gap: float, most_sweeps: int, stretch: float) -> tuple[float, float, int]:
         count, lower, upper = 0, -np.inf, np.inf
         while upper - lower > gap and count < most_sweeps:
             list(threads.map(lambda share: multiply(sweep.kernel, *arrays, *share), levels))
             lows, highs = zip(
-                *threads.map(lambda share: maximise(sweep, *share), rows), strict=True
+                *threads.map(lambda share: maximise(sweep, share[0], share[1], stretch), rows),
+                strict=True,
             )
             count, lower, upper = count + 1, min(lows), max(highs)
         return lower, upper, count

@@ -17,9 +17,10 @@ from qswitch_gym import InputError, Switch, checks, load_switch
 from qswitch_gym.arrays import Flags, Floats
 from qswitch_gym.arrivals import distribution
 from qswitch_gym.files import SwitchLike
+from qswitch_gym.switch import values_of
 
 from ..core.policy import UnavailableError
-from .buffers import node_matrices
+from .buffers import ages_of, node_matrices, thresholds_of
 from .convergence import converge
 from .region import capacity
 from .sizing import MAX_MEMORY, buffer_levels, listed_matchings, require_fit
@@ -55,7 +56,19 @@ def minimum_backlog(
     max_states: int = MAX_STATES,
     max_memory: int = MAX_MEMORY,
 ) -> MinimumBacklog:
-    """The yardstick for delay. Without ``queue_cap``, it chooses its own."""
+    """The least mean backlog of any policy: the yardstick for delay.
+
+    Args:
+        switch: A ``Switch``, a scenario's name or a file's path.
+        queue_cap: The length at which queues are cut off. By default it is raised as needed.
+        tolerance: The relative change, from one cap to the next, that counts as settled.
+        max_states: The most states of buffers and queues together.
+        max_memory: The most bytes.
+
+    Raises:
+        TooLargeError: If even the first cap is past those limits.
+        InputError: If the demand is past capacity, where every backlog is infinite.
+    """
     cap = None if queue_cap is None else checks.integer("queue_cap", queue_cap, 1)
     tolerance = checks.number("tolerance", tolerance, 1e-8, 1)
     return solve_queues(load_switch(switch), cap, tolerance, max_states, max_memory).result
@@ -108,7 +121,9 @@ def _solve_capped(switch: Switch, cap: int, tolerance: float, last: Solved | Non
     table = table[table @ (switch.request_rate == 0) == 0]
     options = [_outcomes(switch, np.flatnonzero(row).tolist()) for row in table]
     matrices = node_matrices(switch) + _queue_matrices(switch, cap)
-    sweep = new_sweep(matrices, options, costly=len(switch.edges))
+    sweep = new_sweep(
+        matrices, options, ages_of(switch, thresholds_of(switch, table)), costly=len(switch.edges)
+    )
     known = float(switch.request_rate.sum())  # every request waits at least one slot
     if last:
         sweep.values[:] = _widened(switch, last, cap).ravel()
@@ -125,16 +140,17 @@ def _solve_capped(switch: Switch, cap: int, tolerance: float, last: Solved | Non
 
 def _outcomes(switch: Switch, edges: list[int]) -> Outcomes:
     """Every attempt uses its entanglements; a failed one leaves its request in the queue."""
-    nodes, success = switch.endpoints[edges].ravel().tolist(), switch.swap_success
+    nodes, success = np.unique(switch.endpoints[edges]).tolist(), values_of(switch, "swap_success")
     outcomes = [
         (
             nodes + [len(switch.nodes) + edge for edge in served],
-            success ** len(served) * (1 - success) ** (len(edges) - len(served)),
+            math.prod(success[edge] if edge in served else 1 - success[edge] for edge in edges)
+            * 1.0,
         )
         for count in range(len(edges), -1, -1)
         for served in itertools.combinations(edges, count)
     ]
-    return outcomes[:1] if success == 1 else outcomes
+    return outcomes[:1] + [each for each in outcomes[1:] if each[1] > 0]
 
 
 def _queue_matrices(switch: Switch, cap: int) -> list[Floats]:

@@ -11,14 +11,24 @@ from qswitch_gym.files import SwitchLike
 from qswitch_gym.switch import Values, per_edge
 
 from ..support.pulp_bridge import minimise
-from .buffers import node_matrices
+from .buffers import ages_of, node_matrices, thresholds_of
 from .sizing import MAX_MEMORY, buffer_levels, listed_matchings, require_fit
 
 
 def occupancy_gain(
     switch: SwitchLike, weights: Values, *, solver: Any = None, max_states: int = 300
 ) -> float:
-    """The gain that ``solve`` finds, from the long-run share of each state and matching."""
+    """The gain that ``solve`` finds, from the long-run share of each state and matching.
+
+    Args:
+        switch: A ``Switch``, a scenario's name or a file's path.
+        weights: One number, a sequence, or a mapping by edge.
+        solver: ``"highs"``, the default, or a PuLP solver object.
+        max_states: The most states of the buffers.
+
+    Raises:
+        TooLargeError: Past ``max_states``.
+    """
     import pulp
 
     switch = load_switch(switch)
@@ -32,11 +42,15 @@ def occupancy_gain(
     shares: list[Any] = []
     rewards = []
     balance: list[list[Any]] = [[] for _ in states]
-    for (origin, state), matching in itertools.product(enumerate(states), table):
-        left = np.array(state)
-        left[switch.endpoints[matching == 1].ravel()] -= 1
-        if left.min() < 0:
+    ages = ages_of(switch, thresholds_of(switch, table))
+    for (origin, state), (row, matching) in itertools.product(enumerate(states), enumerate(table)):
+        used = set(switch.endpoints[matching == 1].ravel().tolist())
+        if (
+            not all(state[node] for node in used)
+            or ages.barred[origin : origin + 1].sum() & ages.thresholds[row]
+        ):
             continue
+        left = [ages.after[node][own] if node in used else own for node, own in enumerate(state)]
         share = problem.add_variable(f"share_{len(shares)}", lowBound=0)
         shares.append(share)
         rewards.append(float(given @ matching))

@@ -5,8 +5,10 @@ from typing import NamedTuple
 from qswitch_gym import Switch
 from qswitch_gym.arrays import Flags, Ints
 from qswitch_gym.jit import kernel
+from qswitch_gym.model import State
 
 from ..core.policy import UnavailableError
+from .buffers import buffer_index
 from .least_backlog import MAX_STATES, TOLERANCE, solve_queues
 from .schedulers import Planner, PlanningPolicy, clear_planner, follow_plan, new_planner
 from .sizing import MAX_MEMORY
@@ -24,16 +26,15 @@ class _Table(NamedTuple):
 
 
 @kernel
-def _look_up(memory: _Table, stock: Ints, queues: Ints, matching: Flags) -> bool:
-    strides, state = memory.sweep.strides, 0
-    for node, level in enumerate(stock):
-        state += level * strides[node]
-    for edge, waiting in enumerate(queues):
+def _look_up(memory: _Table, state: State, matching: Flags) -> bool:
+    strides = memory.sweep.strides
+    index = buffer_index(memory.fallback.model.reader, strides, state)
+    for edge, waiting in enumerate(state.queues):
         if waiting > memory.trusted[edge]:
-            return follow_plan(memory.fallback, stock, queues, matching)
-        state += waiting * strides[len(stock) + edge]
+            return follow_plan(memory.fallback, state, matching)
+        index += waiting * strides[len(state.stock) + edge]
     memory.fallback.slots_left[0] = 0
-    row = best_option(memory.sweep, state)
+    row = best_option(memory.sweep, index)
     for edge in range(len(matching)):
         matching[edge] = memory.matchings[row, edge]
     return True

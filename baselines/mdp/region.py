@@ -16,14 +16,18 @@ from qswitch_gym import Switch, checks, load_switch
 from qswitch_gym.arrays import Floats, Ints
 from qswitch_gym.files import SwitchLike
 from qswitch_gym.jit import kernel
+from qswitch_gym.switch import only_edges, relative_success, values_of
 
+from ..core.chain import nodes_of
+from ..core.lifetimes import has_threshold
 from ..lp.bound import capacity_bound
+from ..support.deadline import check_deadline
 from ..support.highs import INFINITY, LinearProgram, SolverError
 from ..support.progress import progress_bar
 from .buffers import BufferModel, new_buffer_model, node_matrices, set_weights
-from .convergence import converge
+from .convergence import LEAST_STRETCH, converge
 from .sizing import MAX_MEMORY, buffer_levels, require_fit
-from .sweep import Kernel, Sweep, best_option, multiply, new_kernel
+from .sweep import Kernel, Sweep, best_option, multiply, new_kernel, shift_of
 
 _MOST_ROUNDS, _MOST_SWEEPS = 5_000, 2_000_000
 
@@ -46,6 +50,15 @@ def capacity(
 ) -> Capacity:
     """How far the request rates can be scaled before no policy is stable.
 
+    Args:
+        switch: A ``Switch``, a scenario's name or a file's path.
+        tolerance: The most that the bounds may differ, relatively.
+        max_states: The most states of the buffers.
+        max_memory: The most bytes.
+
+    Raises:
+        TooLargeError: Past ``max_states`` or ``max_memory``.
+
     >>> round(capacity("fragile-path").scale, 4)
     1.1207
     """
@@ -55,23 +68,25 @@ def capacity(
     weights = np.zeros(len(demanded))
     if not demanded.any():
         return Capacity(math.inf, math.inf, math.inf, math.inf, tuple(weights.tolist()))
-    core = demanded_part(switch)
-    task = f"the exact capacity of {switch.name}"
-    require_fit(task, buffer_levels(core), 7, max_states, max_memory, "use lp.capacity_bound")
-    bound = capacity_bound(switch).scale
+    bound, core = capacity_bound(switch).scale, only_edges(switch, np.flatnonzero(demanded))
     lower = upper = 0.0
     if bound > 0:
-        lower, upper, weights[demanded] = _search(core, tolerance)
-    upper = min(upper * switch.swap_success, bound)
-    lower = min(lower * switch.swap_success, upper)
+        task = f"the exact capacity of {switch.name}"
+        require_fit(task, buffer_levels(core), 7, max_states, max_memory, "use lp.capacity_bound")
+        lower, upper, weights[demanded] = _search(_in_attempts(core), tolerance)
+        weights[demanded] /= relative_success(core)
+        attempts = (core.request_rate / values_of(core, "swap_success")).max()
+        lower, upper, weights = lower / attempts, upper / attempts, weights / weights.max()
+    upper = min(float(upper), bound)
+    lower = min(float(lower), upper)
     return Capacity((lower + upper) / 2, lower, upper, bound, tuple(weights.tolist()))
 
 
-def demanded_part(switch: Switch) -> Switch:
-    """The switch without the edges that have no demand, whose nodes then drop out of the MDP."""
-    kept = np.flatnonzero(switch.request_rate)
-    edges = [switch.edges[edge] for edge in kept]
-    return switch.replace(edges=edges, request_rate=switch.request_rate[kept])
+def _in_attempts(switch: Switch) -> Switch:
+    """The switch whose swaps all succeed, with the demand for attempts scaled to at most 1."""
+    attempts = switch.request_rate / values_of(switch, "swap_success")
+    rates = attempts / attempts.max()
+    return switch.replace(swap_success=1.0, arrivals="bernoulli", request_rate=rates)
 
 
 @functools.lru_cache(maxsize=64)
@@ -79,17 +94,20 @@ def _search(switch: Switch, tolerance: float) -> tuple[float, float, Floats]:
     model, edges = new_buffer_model(switch), len(switch.edges)
     rates = _ServiceRates(switch, model)
     # Rows are scaled to the LP's bound, so that the master's value is of order 1.
-    unit = capacity_bound(switch.replace(swap_success=1.0)).scale
+    unit = capacity_bound(switch).scale
     demand = unit * switch.request_rate
     size = float(demand.max())
     master = LinearProgram()
-    master.add_rows(np.append(np.zeros(edges), -INFINITY), np.append(np.full(edges, INFINITY), 1))
+    # Where a service can clear away a stale entanglement, a surplus of them would help other
+    # edges. But no edge is served more often than it is asked.
+    spare = 0.0 if switch.pick == "oldest" and has_threshold(switch).any() else INFINITY
+    master.add_rows(np.append(np.zeros(edges), -INFINITY), np.append(np.full(edges, spare), 1))
     master.add_dense_columns(-1.0, np.append(-demand / size, 0)[None])
     lower, upper, gap = 0.0, math.inf, 1.0
     weights = best = np.ones(edges) / demand.sum()
     with progress_bar("capacity", unit="policy") as bar:
         for step in range(_MOST_ROUNDS):
-            top = weights.max()
+            top = np.abs(weights).max()
             set_weights(model, weights / top)
             precision = max(gap * 0.05, tolerance * 0.1) * max(lower, 0.05) / top
             gain = converge(model.sweep, precision, _MOST_SWEEPS)[1] * top
@@ -101,12 +119,13 @@ def _search(switch: Switch, tolerance: float) -> tuple[float, float, Floats]:
             gap = (upper - lower) / upper
             if gap <= tolerance:
                 return lower * unit, float(upper) * unit, best / best.max()
-            duals = np.maximum(master.duals()[:edges], 0)
+            duals = np.maximum(master.duals()[:edges], 0 if spare else -INFINITY)
             duals /= duals @ demand
             # The duals alone zigzag, so they are mostly drawn towards the best weights so far.
             weights = duals if step % 8 == 7 else 0.2 * duals + 0.8 * best
             bar.set_postfix(gap=f"{gap:.1e}", refresh=False)
             bar.update()
+            check_deadline()
     raise SolverError(f"capacity lies between {lower * unit} and {upper * unit}; raise tolerance")
 
 
@@ -119,34 +138,58 @@ class _ServiceRates:
         states = len(model.sweep.values)
         self._choices, self._shares = np.zeros(states, np.int64), np.zeros(states)
         self._shares[-1] = 1.0  # full: a node that never runs short would fill only slowly
-        self._stock = sum(buffer_levels(switch))
-        self._work = np.zeros((2, states))
+        self._stock = sum(node.buffer_size + 1 for node in nodes_of(switch))
+        self._targets, self._work = np.zeros(states, np.int64), np.zeros((2, states))
 
     def of_best_policy(self, error: float) -> Floats:
         """An entanglement is worth at most one service, so the stock bounds an imbalance's harm."""
-        model, arrays = self._model, (self._choices, self._shares, self._work)
-        if not _settle(model.sweep, self._forward, *arrays, max(error / self._stock, 1e-14)):
-            raise SolverError(f"the buffers do not settle in {_MOST_SWEEPS:,} slots")
-        uses = np.bincount(self._choices, self._shares, len(model.heaviest))
-        return np.asarray(uses @ model.matchings[model.heaviest], float)
+        model, sweep = self._model, self._model.sweep
+        stretch = sweep.stretch if sweep.stretch >= LEAST_STRETCH else 1.0
+        _follow(sweep, self._choices, self._targets)
+        stays = np.where(self._choices == 0, stretch, 1.0)
+        arrays = self._targets, stays, self._shares, self._work
+        burst = max(1, 2 * 10**7 // len(stays))
+        for _ in range(-(-_MOST_SWEEPS // burst)):
+            if _settle(sweep, self._forward, *arrays, max(error / self._stock, 1e-14), burst):
+                shares = self._shares * stays
+                uses = np.bincount(self._choices, shares / shares.sum(), len(model.heaviest))
+                return np.asarray(uses @ model.matchings[model.heaviest], float)
+            check_deadline()
+        raise SolverError(f"the buffers do not settle in {_MOST_SWEEPS:,} slots")
+
+
+@kernel
+def _follow(sweep: Sweep, choices: Ints, targets: Ints) -> None:
+    for state in range(len(choices)):
+        row, column = divmod(state, len(sweep.column_zeros))
+        choices[state] = best_option(sweep, state)
+        targets[state] = state - shift_of(sweep, choices[state], row, column)
 
 
 @kernel
 def _settle(
-    sweep: Sweep, forward: Kernel, choices: Ints, shares: Floats, work: Floats, error: float
+    sweep: Sweep,
+    forward: Kernel,
+    targets: Ints,
+    stays: Floats,
+    visits: Floats,
+    work: Floats,
+    error: float,
+    most_steps: int,
 ) -> bool:
-    for state in range(len(choices)):
-        choices[state] = best_option(sweep, state)
+    """A visit to an idle state stands for ``stays`` slots, as in a stretched sweep."""
     served, moved = work[0], work[1]
-    for _ in range(_MOST_SWEEPS):
+    for _ in range(most_steps):
         served[:] = 0.0
-        for state, share in enumerate(shares):
-            served[state - sweep.shifts[choices[state]]] += share
+        for state, share in enumerate(visits):
+            served[np.uint64(targets[state])] += share * stays[state]
         multiply(forward, served, moved, sweep.spare, 0, len(forward.first))
-        change = 0.0
-        for state, share in enumerate(moved):
-            change += abs(share - shares[state])
-            shares[state] = share
-        if change < error:
+        change = total = 0.0
+        for state, inflow in enumerate(moved):
+            outflow = visits[state] * stays[state]
+            change += abs(inflow - outflow)
+            total += outflow
+            visits[state] += sweep.blend * (inflow - outflow)
+        if change < error * total:
             return True
     return False

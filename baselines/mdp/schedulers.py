@@ -7,6 +7,8 @@ import numpy as np
 from qswitch_gym import Switch
 from qswitch_gym.arrays import Flags, Floats, Ints
 from qswitch_gym.jit import kernel
+from qswitch_gym.model import State
+from qswitch_gym.switch import relative_success
 
 from ..core.compiled import CompiledPolicy
 from ..core.frames import check_frame, frame_length
@@ -23,7 +25,8 @@ _MOST_SWEEPS = 1_000_000
 class Planner(NamedTuple):
     model: BufferModel
     weights: Floats
-    supply: Floats  # for each edge, the lower entanglement rate of its ends
+    supply: Floats  # for each edge, the lowest entanglement rate of its nodes
+    success: Floats
     frame: int
     slots_left: Ints
 
@@ -33,7 +36,14 @@ def new_planner(switch: Switch, frame: int | str, max_states: int) -> Planner:
     require_fit(task, buffer_levels(switch), 3, max_states, MAX_MEMORY, "use priced")
     weights = np.zeros(len(switch.edges))
     supply = switch.entanglement_rate[switch.endpoints].min(axis=1)
-    return Planner(new_buffer_model(switch), weights, supply, checked, np.zeros(1, np.int64))
+    return Planner(
+        new_buffer_model(switch),
+        weights,
+        supply,
+        relative_success(switch),
+        checked,
+        np.zeros(1, np.int64),
+    )
 
 
 def clear_planner(planner: Planner) -> None:
@@ -43,24 +53,24 @@ def clear_planner(planner: Planner) -> None:
 @kernel
 def _weigh(planner: Planner, queues: Ints) -> None:
     for edge, waiting in enumerate(queues):
-        planner.weights[edge] = waiting
+        planner.weights[edge] = waiting * planner.success[edge]
     set_weights(planner.model, planner.weights)
 
 
 @kernel
-def follow_plan(memory: Planner, stock: Ints, queues: Ints, matching: Flags) -> bool:
+def follow_plan(memory: Planner, state: State, matching: Flags) -> bool:
     if memory.slots_left[0] == 0:
-        _weigh(memory, queues)
+        _weigh(memory, state.queues)
         gap = 0.0
-        for edge, waiting in enumerate(queues):
-            gap = max(gap, _GAP * waiting * memory.supply[edge])
+        for edge, weight in enumerate(memory.weights):
+            gap = max(gap, _GAP * weight * memory.supply[edge])
         gap = gap if gap else 1e300  # with nothing to earn, one sweep will do
-        lower, upper, _ = run_sweeps(memory.model.sweep, gap, _MOST_SWEEPS)
+        lower, upper, _ = run_sweeps(memory.model.sweep, gap, _MOST_SWEEPS, 1.0)
         if upper - lower > gap:
             return False
-        memory.slots_left[0] = frame_length(memory.frame, queues)
+        memory.slots_left[0] = frame_length(memory.frame, state.queues)
     memory.slots_left[0] -= 1
-    choose(memory.model, memory.weights, stock, matching)
+    choose(memory.model, memory.weights, state, matching)
     return True
 
 
@@ -68,7 +78,7 @@ class PlanningPolicy(CompiledPolicy):
     def reset(self, seed: int | None = None) -> None:
         clear_planner(self.memory)
 
-    def assist(self, stock: Ints, queues: Ints, matching: Flags) -> None:
+    def assist(self, state: State, matching: Flags) -> None:
         raise SolverError(f"value iteration did not converge in {_MOST_SWEEPS:,} sweeps")
 
 
@@ -83,10 +93,10 @@ class FrameMdp(PlanningPolicy):
 
 
 @kernel
-def _sweep_once(memory: Planner, stock: Ints, queues: Ints, matching: Flags) -> bool:
-    _weigh(memory, queues)
-    run_sweeps(memory.model.sweep, 0.0, 1)
-    choose(memory.model, memory.weights, stock, matching)
+def _sweep_once(memory: Planner, state: State, matching: Flags) -> bool:
+    _weigh(memory, state.queues)
+    run_sweeps(memory.model.sweep, 0.0, 1, 1.0)
+    choose(memory.model, memory.weights, state, matching)
     return True
 
 

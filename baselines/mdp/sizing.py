@@ -3,21 +3,19 @@
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
 from qswitch_gym import Switch, TooLargeError, checks
 from qswitch_gym.arrays import Flags
 from qswitch_gym.matchings import all_matchings
+
+from ..core.chain import nodes_of
 
 MAX_MEMORY = 2 * 2**30
 MAX_MATCHINGS = 50_000
 
 
 def buffer_levels(switch: Switch) -> list[int]:
-    """The size of each node's axis. An isolated node's stock does not matter."""
-    connected = np.bincount(switch.endpoints.ravel(), minlength=len(switch.nodes)) > 0
-    levels: list[int] = np.where(connected, switch.buffer_size + 1, 1).tolist()
-    return levels
+    """The size of each node's axis."""
+    return [node.states for node in nodes_of(switch)]
 
 
 def require_fit(
@@ -32,7 +30,7 @@ def require_fit(
         raise TooLargeError(
             f"{task} needs {_rough(states)} states and {_rough(memory >> 20)} MB; the limits are "
             f"max_states={max_states:,} and max_memory={max_memory >> 20:,} MB. "
-            f"Use fewer nodes or smaller buffers, raise the limit, or {advice}"
+            f"Use fewer nodes, smaller buffers or cutoffs, raise the limit, or {advice}"
         )
 
 
@@ -41,7 +39,7 @@ def _rough(count: int) -> str:
 
 
 def listed_matchings(switch: Switch) -> Flags:
-    table = all_matchings(switch.endpoints, MAX_MATCHINGS)
+    table = all_matchings(switch, MAX_MATCHINGS)
     if table is None:
         raise TooLargeError(
             f"{switch.name} has more than {MAX_MATCHINGS:,} matchings, too many for the exact "

@@ -6,6 +6,9 @@
 The transition matrix is never built. An option steps down some axes, so it reads a shifted
 slice of U, and it is allowed where none of those axes is at 0. The least and the greatest
 entry of V' - V bracket the optimal gain.
+
+On an axis of ages a step's length depends on the state, so it is looked up, and a threshold on
+fidelity bars options state by state.
 """
 
 import itertools
@@ -15,6 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qswitch_gym import limits
 from qswitch_gym.arrays import Floats, Ints
 from qswitch_gym.jit import counted, inlined, kernel, vectorised
 
@@ -49,6 +53,20 @@ class Sweep(NamedTuple):
     outcomes: Ints  # where each option's shifts and chances begin
     shifts: Ints
     chances: Floats
+    row_steps: Ints  # [outcome, row]: what ages add to a shift; empty where there are none
+    column_steps: Ints
+    barred: Ints  # for each state, a bit for each threshold that it misses; or empty
+    blend: float  # below 1, a sweep goes only this far, which breaks cycles
+    stretch: float  # how many idle slots leave no state more often than once
+
+
+class Ages(NamedTuple):
+    """What the leading axes need beyond steps of 1."""
+
+    after: Sequence[Ints]  # for each axis, where a step leads
+    barred: Ints  # for each state of those axes, a bit for each threshold that it misses
+    thresholds: Sequence[int]  # for each option, the bits of those that it must meet
+    periodic: bool
 
 
 def new_kernel(matrices: Sequence[Floats]) -> Kernel:
@@ -62,7 +80,9 @@ def new_kernel(matrices: Sequence[Floats]) -> Kernel:
     return Kernel(first.copy(), packed, np.array([len(matrix) for matrix in merged]))
 
 
-def new_sweep(matrices: Sequence[Floats], options: Sequence[Outcomes], costly: int = 0) -> Sweep:
+def new_sweep(
+    matrices: Sequence[Floats], options: Sequence[Outcomes], ages: Ages, costly: int = 0
+) -> Sweep:
     """Each level of the last ``costly`` axes costs 1. Option 0 must step down nothing."""
     levels = [len(matrix) for matrix in matrices]
     states = math.prod(levels)
@@ -89,11 +109,38 @@ def new_sweep(matrices: Sequence[Floats], options: Sequence[Outcomes], costly: i
     flat = list(itertools.chain(*options))
     shifts = np.array([sum(strides[axis] for axis in axes) for axes, _ in flat])
     padding = len(column_zeros)
+    extra = {
+        axis: strides[axis] * np.maximum(np.arange(len(after)) - after - 1, 0)
+        for axis, after in enumerate(ages.after)
+    }
+    irregular = len(ages.barred) > 0 or any(steps.any() for steps in extra.values())
+    limits.check_limit(
+        "look-ups of ages", irregular * len(flat) * (len(row_zeros) + padding), 10**8
+    )
+
+    def look_ups(axes: range) -> Ints:
+        table = np.zeros((len(flat) * irregular, 1), np.int64)
+        for axis in axes if irregular else ():
+            steps = np.outer(
+                [axis in stepped for stepped, _ in flat], extra.get(axis, [0] * levels[axis])
+            )
+            table = (table[:, :, None] + steps[:, None, :]).reshape(len(flat), -1)
+        return table
+
+    first_bit = int(live.sum()) + 1
+    limits.check_limit(
+        "nodes, queues and thresholds", first_bit + max(ages.thresholds).bit_length(), 62
+    )
+    needs = [need | met << first_bit for need, met in zip(needs, ages.thresholds, strict=True)]
+    barred = np.repeat(ages.barred << first_bit, states // max(len(ages.barred), 1))
+    leaving = 1 - math.prod(float(matrix.diagonal().min()) for matrix in matrices)
     return Sweep(
         new_kernel(matrices), np.zeros(states), np.zeros(padding + states), padding,
         np.zeros(states), np.array(strides), row_zeros, column_zeros, row_costs,
         column_costs, np.array(needs), np.zeros(len(options)),
         np.cumsum([0, *map(len, options)]), shifts, np.array([chance for _, chance in flat]),
+        look_ups(range(split)), look_ups(range(split, len(levels))), barred,
+        0.7 if ages.periodic else 1.0, 0.95 / max(leaving, 1e-12),
     )  # fmt: skip
 
 
@@ -121,55 +168,88 @@ def multiply(
 
 
 @inlined
-def option_value(sweep: Sweep, option: int, state: int) -> float:
+def shift_of(sweep: Sweep, outcome: int, row: int, column: int) -> int:
+    shift: int = sweep.shifts[outcome]
+    if len(sweep.row_steps):
+        shift += sweep.row_steps[outcome, row] + sweep.column_steps[outcome, column]
+    return shift
+
+
+@inlined
+def _option_value(sweep: Sweep, option: int, row: int, column: int) -> float:
     value: float = sweep.rewards[option]
+    place = sweep.padding + row * len(sweep.column_zeros) + column
     for outcome in range(sweep.outcomes[option], sweep.outcomes[option + 1]):
-        value += (
-            sweep.chances[outcome] * sweep.expected[sweep.padding + state - sweep.shifts[outcome]]
-        )
+        later = sweep.expected[np.uint64(place - shift_of(sweep, outcome, row, column))]
+        value += sweep.chances[outcome] * later
     return value
 
 
+@inlined
+def _lacks(sweep: Sweep, row: int, column: int) -> int:
+    """The bits of all that the state cannot give."""
+    lacks: int = sweep.row_zeros[row] | sweep.column_zeros[column]
+    if len(sweep.barred):
+        lacks |= sweep.barred[row * len(sweep.column_zeros) + column]
+    return lacks
+
+
 @vectorised
-def maximise(sweep: Sweep, start: int, stop: int) -> tuple[float, float]:
-    """Update the values in these rows. Returns the least and the greatest change."""
+def maximise(sweep: Sweep, start: int, stop: int, stretch: float) -> tuple[float, float]:
+    """Update the values in these rows. Returns the least and the greatest change.
+
+    An idle slot stands for ``stretch`` slots. Only at 1 do the changes bracket the gain.
+    """
     zeros, width = sweep.column_zeros, len(sweep.column_zeros)
     best = sweep.spare[start * width : (start + 1) * width]
     origin, least, most = sweep.expected[sweep.padding], 1e300, -1e300
     for row in range(start, stop):
-        best[:] = -1e300
-        for option, needs in enumerate(sweep.needs):
+        values, cost = sweep.values[row * width : (row + 1) * width], sweep.row_costs[row]
+        idle = sweep.expected[sweep.padding + row * width :]
+        for column in range(width):
+            best[column] = idle[column]
+        for column in range(width if stretch > 1 else 0):
+            drift = idle[column] - values[column] - origin - cost - sweep.column_costs[column]
+            best[column] += (stretch - 1) * drift
+        for option in range(1, len(sweep.needs)):
+            needs = sweep.needs[option]
             if needs & sweep.row_zeros[row]:
                 continue
             outcome, reward = sweep.outcomes[option], sweep.rewards[option]
-            if sweep.outcomes[option + 1] == outcome + 1:
+            if sweep.outcomes[option + 1] == outcome + 1 and not len(sweep.row_steps):
                 shifted = sweep.expected[sweep.padding + row * width - sweep.shifts[outcome] :]
                 for column in range(width):
                     value, held = shifted[column] + reward, best[column]
                     best[column] = value if (value > held) & (zeros[column] & needs == 0) else held
             else:
                 for column in range(width):
-                    if not zeros[column] & needs:
-                        value = option_value(sweep, option, row * width + column)
-                        best[column] = max(best[column], value)
-        values, cost = sweep.values[row * width : (row + 1) * width], sweep.row_costs[row]
+                    if not _lacks(sweep, row, column) & needs:
+                        best[column] = max(best[column], _option_value(sweep, option, row, column))
+        if sweep.blend < 1:
+            for column in range(width):
+                held = values[column] + origin + cost + sweep.column_costs[column]
+                best[column] = held + sweep.blend * (best[column] - held)
         for column in range(width):
             value = best[column] - cost - sweep.column_costs[column]
             change = value - values[column]
             least = change if change < least else least
             most = change if change > most else most
             values[column] = value - origin
+    if sweep.blend < 1:
+        return origin + (least - origin) / sweep.blend, origin + (most - origin) / sweep.blend
     return least, most
 
 
 @kernel
-def run_sweeps(sweep: Sweep, gap: float, most_sweeps: int) -> tuple[float, float, int]:
+def run_sweeps(
+    sweep: Sweep, gap: float, most_sweeps: int, stretch: float
+) -> tuple[float, float, int]:
     """Sweep on one core until the bounds on the gain are within ``gap``."""
     count, lower, upper = 0, -np.inf, np.inf
     while upper - lower > gap and count < most_sweeps:
         expected = sweep.expected[sweep.padding :]
         multiply(sweep.kernel, sweep.values, expected, sweep.spare, 0, len(sweep.kernel.first))
-        lower, upper = maximise(sweep, 0, len(sweep.row_zeros))
+        lower, upper = maximise(sweep, 0, len(sweep.row_zeros), stretch)
         count += 1
     return lower, upper, count
 
@@ -177,12 +257,12 @@ def run_sweeps(sweep: Sweep, gap: float, most_sweeps: int) -> tuple[float, float
 @inlined
 def best_option(sweep: Sweep, state: int) -> int:
     """The best option against the last sweep's U; the first wins a tie."""
-    width = len(sweep.column_zeros)
-    zeros = sweep.row_zeros[state // width] | sweep.column_zeros[state % width]
-    best, best_value = 0, option_value(sweep, 0, state)
+    row, column = divmod(state, len(sweep.column_zeros))
+    zeros = _lacks(sweep, row, column)
+    best, best_value = 0, _option_value(sweep, 0, row, column)
     for option in range(1, len(sweep.needs)):
         if not sweep.needs[option] & zeros:
-            value = option_value(sweep, option, state)
+            value = _option_value(sweep, option, row, column)
             if value > best_value + _TIE:
                 best, best_value = option, value
     return best

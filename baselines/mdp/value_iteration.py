@@ -1,7 +1,7 @@
 """Solves the paper's MDP by relative value iteration.
 
 It stops when the least and the greatest change of a sweep, which bracket the gain, are within
-``tolerance`` times the largest weight. No damping is needed, even at rates of 0 and 1: a node
+``tolerance`` times the largest weight. Counts need no damping, even at rates of 0 and 1: a node
 spends at most one entanglement in a slot and can regain it in the same slot, so no policy's
 chain is periodic.
 """
@@ -40,6 +40,19 @@ def solve(
     max_memory: int = MAX_MEMORY,
 ) -> Solution:
     """The best weighted service rate when every edge always has a request waiting.
+
+    Args:
+        switch: A ``Switch``, a scenario's name or a file's path.
+        weights: One number, a sequence, or a mapping by edge.
+        tolerance: The most that the bounds may differ, over the largest weight.
+        warm_start: A solution for the same buffers, to start from.
+        max_iterations: The most sweeps.
+        max_states: The most states of the buffers.
+        max_memory: The most bytes.
+
+    Raises:
+        TooLargeError: Past ``max_states`` or ``max_memory``.
+        RuntimeError: If the bounds do not meet in ``max_iterations`` sweeps.
 
     >>> round(solve("triangle", [1, 2, 3]).gain, 5)
     0.89259
