@@ -1,16 +1,7 @@
 """``priced``: MaxWeight with a learned price on each node's stock. A heuristic, with no proof.
 
-Node v keeps a value ``h[l]`` for each level of its stock. ``U = K h`` is that value a slot
-later, after decoherence and arrival, and the price of an entanglement is ``U[L] - U[L-1]``.
-In each slot:
-
-1. Serve the heaviest matching on each edge's worth less the prices at its ends.
-2. Find each node's best offer: an edge's worth, less the partner's price and less what the
-   partner would gain from its best other edge.
-3. Move ``h[l]`` a step towards ``max(U[l], U[l-1] + offer) - U[0]``.
-
-This is relative value iteration on one node, with the rest of the switch seen through offers.
-``swap_success`` scales every worth and every price alike, so it changes no decision.
+It serves the heaviest matching on each edge's worth less the prices at its nodes, which
+``market`` learns as it goes.
 """
 
 import math
@@ -19,139 +10,125 @@ from typing import NamedTuple
 import numpy as np
 
 from qswitch_gym import Switch, checks
-from qswitch_gym.arrays import Flags, Floats, Ints
-from qswitch_gym.jit import inlined, kernel, vectorised
-from qswitch_gym.matchings import Matcher, new_matcher, search_matching
+from qswitch_gym.arrays import Array, Flags, Floats, Ints
+from qswitch_gym.heaviest import Matcher, new_matcher, search_matching
+from qswitch_gym.jit import inlined, kernel
+from qswitch_gym.matchings import rules_of
+from qswitch_gym.model import State
+from qswitch_gym.serving import can_serve
+from qswitch_gym.switch import relative_success, values_of
 
 from ..core.compiled import CompiledPolicy
-from ..core.stock import refill_matrix
-from ..lp.reference_chain import busy_availability
+from ..core.lifetimes import edge_lives, loss_within
+from ..lp.reference_chain import busy_chance
+from .market import Market, learn, new_market, price_of, set_prices
 
-_TOP_LEVEL = 31  # more stock than this is priced like this much
-_PRIORITY = 0.75  # an edge's worth rises with its rarity to this power
-_HEAD_START = 15.0  # requests credited to an edge that is hardly ever stocked at both ends
-_EMPTY_SHARE = 0.5  # of that credit's worth counts while its queue is empty
+
+class Tuning(NamedTuple):
+    priority: float = 0.7  # an edge's worth rises with its rarity to this power
+    head_start: float = 7.0  # requests credited to an edge that is hardly ever ready
+    empty_share: float = 0.37  # of that credit's worth counts while its queue is empty
+    discount: float = 0.8  # off the prices at empty queues, where waiting seldom pays
+    patience: float = 9.5  # the backlog at which that discount starts to fade
+    courtesy: float = 15.0  # how much sooner it fades beside a rarer edge, which is worth a wait
+
+
 _RAREST = 0.01
-_DISCOUNT = 0.8  # off the prices at empty queues, where waiting for a partner seldom pays
-
-_SCALE, _CREDIT, _IDLE_WORTH, _WORTH = range(4)  # rows of _Market.edges
-_PRICE, _BACKLOG, _BEST, _SECOND, _BEST_EDGE, _OFFER = range(6)  # rows of _Market.nodes
-_NO_STOCK = 1e30  # the price where there is nothing to sell
+_EDGE = np.dtype(
+    [("rarity", "f8"), ("scale", "f8"), ("credit", "f8"), ("idle_worth", "f8"), ("patience", "f8")]
+)
 
 
-class _Market(NamedTuple):
+class Trader(NamedTuple):
     matcher: Matcher
-    refill: Floats  # K, as [level, next level, node]: nodes come last, so loops run over them
-    values: Floats  # h and U, as [2, level, node]
-    edges: Floats
-    nodes: Floats
+    market: Market
+    edges: Array  # records of _EDGE
+    backlogs: Floats  # at each node
     live: Ints  # the edges with any worth in this slot
+    tuning: Tuning
     step: float
 
 
+def _readiness(switch: Switch) -> Floats:
+    """How often each edge can be served when all nodes are busy, relative to the best edge."""
+    ends = switch.endpoints
+    last_ages = np.minimum(values_of(switch, "cutoff")[ends], edge_lives(switch)[:, None])
+    losses = loss_within(switch.decoherence[ends], last_ages)
+    hardware = np.stack([switch.entanglement_rate[ends], losses, switch.buffer_size[ends]], axis=-1)
+    kinds, which = np.unique(hardware.reshape(-1, 3), axis=0, return_inverse=True)
+    each = np.array([busy_chance(rate, loss, min(int(size), 31)) for rate, loss, size in kinds])
+    padding = np.arange(ends.shape[1]) >= switch.edge_sizes[:, None]
+    chances = np.where(padding, 1.0, each[which].reshape(ends.shape)).prod(axis=1)
+    best = chances.max(where=switch.request_rate > 0, initial=0.0) or 1.0
+    relative: Floats = np.clip(chances / best, _RAREST, 1.0)
+    return relative
+
+
+def new_trader(switch: Switch, step: float = 0.05, tuning: Tuning = Tuning()) -> Trader:  # noqa: B008
+    chances, edges = _readiness(switch), np.zeros(len(switch.edges), _EDGE)
+    edges["rarity"] = 1 - chances
+    edges["scale"] = chances**-tuning.priority * relative_success(switch)
+    edges["credit"] = tuning.head_start * (1 - chances)
+    idle_worth = tuning.empty_share * edges["scale"] * np.sqrt(edges["credit"])
+    edges["idle_worth"] = idle_worth * (switch.request_rate > 0)
+    rarest = np.zeros(len(switch.nodes))
+    np.maximum.at(rarest, switch.endpoints, (edges["rarity"] * (switch.request_rate > 0))[:, None])
+    gap = np.maximum(rarest[switch.endpoints].max(axis=1) - edges["rarity"], 0)
+    edges["patience"] = tuning.patience / (1 + tuning.courtesy * gap)
+    live = np.zeros(len(edges), np.int64)
+    matcher, backlogs = new_matcher(rules_of(switch)), np.zeros(len(switch.nodes))
+    return Trader(matcher, new_market(switch), edges, backlogs, live, tuning, step)
+
+
 @inlined
-def _appraise(market: _Market, stock: Ints, queues: Ints) -> int:
-    """Fill in the prices and the worths. Returns the number of live edges."""
-    ends, edges, nodes, later = market.matcher.ends, market.edges, market.nodes, market.values[1]
-    for node in range(len(stock)):
-        level = min(stock[node], len(later) - 1)
-        nodes[_PRICE, node] = later[level, node] - later[level - 1, node] if level else _NO_STOCK
-        nodes[_BACKLOG, node] = nodes[_BEST, node] = nodes[_SECOND, node] = nodes[_OFFER, node] = 0
-    count = 0
+def appraise(trader: Trader, state: State) -> int:
+    """Set the prices, the worths and each node's backlog. Returns the number of live edges."""
+    rules, queues, count = trader.matcher.rules, state.queues, 0
+    set_prices(trader.market, state)
+    trader.backlogs[:] = 0.0
     for edge in range(len(queues)):
-        market.live[count] = edge
-        count += (queues[edge] > 0) | (edges[_IDLE_WORTH, edge] > 0)
-    for edge in market.live[:count]:
-        waiting = queues[edge]
+        trader.live[np.uint64(count)] = edge
+        count += (queues[edge] > 0) | (trader.edges[edge].idle_worth > 0)
+    for edge in trader.live[:count]:
+        waiting, own = queues[edge], trader.edges[edge]
         # The square root lets a rare edge's turn come before its queue is the longest.
-        worth = edges[_SCALE, edge] * math.sqrt(waiting + edges[_CREDIT, edge])
-        edges[_WORTH, edge] = worth if waiting else edges[_IDLE_WORTH, edge]
-        nodes[_BACKLOG, ends[edge, 0]] += waiting
-        nodes[_BACKLOG, ends[edge, 1]] += waiting
+        worth = own.scale * math.sqrt(waiting + own.credit)
+        trader.market.edges[edge].worth = worth if waiting else own.idle_worth
+        for place in range(rules.sizes[edge]):
+            trader.backlogs[np.uint64(rules.ends[edge, place])] += waiting
     return count
 
 
 @inlined
-def _find_offers(market: _Market, live: Ints) -> None:
-    ends, nodes = market.matcher.ends, market.nodes
-    for edge in live:
-        u, v = ends[edge, 0], ends[edge, 1]
-        surplus = market.edges[_WORTH, edge] - nodes[_PRICE, u] - nodes[_PRICE, v]
-        for node in (u, v):
-            nodes[_SECOND, node] = max(nodes[_SECOND, node], min(surplus, nodes[_BEST, node]))
-            if surplus > nodes[_BEST, node]:
-                nodes[_BEST, node], nodes[_BEST_EDGE, node] = surplus, edge
-    for edge in live:
-        for side in range(2):
-            node, partner = ends[edge, side], ends[edge, 1 - side]
-            rival = nodes[_SECOND if nodes[_BEST_EDGE, partner] == edge else _BEST, partner]
-            offer = market.edges[_WORTH, edge] - nodes[_PRICE, partner] - rival
-            nodes[_OFFER, node] = max(nodes[_OFFER, node], offer)
-
-
-@vectorised
-def _learn(refill: Floats, values: Floats, offers: Floats, step: float) -> None:
-    now, later, levels = values[0], values[1], len(refill)
-    for level in range(1, levels):
-        for node in range(len(offers)):
-            best = max(later[level, node], later[level - 1, node] + offers[node])
-            now[level, node] += step * (best - later[0, node] - now[level, node])
-    for level in range(levels):
-        total = later[level]
-        total[:] = 0.0
-        for reached in range(1, min(level + 2, levels)):
-            chances, worths = refill[level, reached], now[reached]
-            for node in range(len(offers)):
-                total[node] += chances[node] * worths[node]
+def price_share(trader: Trader, edge: int) -> float:
+    """How much of the prices an edge has to pay."""
+    busiest = 0.0
+    for node in trader.matcher.rules.ends[edge]:
+        busiest = max(busiest, trader.backlogs[np.uint64(node)])
+    return 1 - trader.tuning.discount / math.sqrt(1 + busiest / trader.edges[edge].patience)
 
 
 @kernel
-def _priced(memory: _Market, stock: Ints, queues: Ints, matching: Flags) -> bool:
-    ends, weights, nodes = memory.matcher.ends, memory.matcher.weights, memory.nodes
-    live = memory.live[: _appraise(memory, stock, queues)]
+def trade(memory: Trader, state: State, matching: Flags) -> bool:
+    market, rules, weights = memory.market, memory.matcher.rules, memory.matcher.weights
+    live = memory.live[: appraise(memory, state)]
     weights[:] = 0.0
     for edge in live:
-        u, v = ends[edge, 0], ends[edge, 1]
-        if queues[edge]:
-            share = 1 - _DISCOUNT / math.sqrt(1 + max(nodes[_BACKLOG, u], nodes[_BACKLOG, v]))
-            prices = nodes[_PRICE, u] + nodes[_PRICE, v]
-            weights[edge] = memory.edges[_WORTH, edge] - share * prices
-    _find_offers(memory, live)
-    _learn(memory.refill, memory.values, nodes[_OFFER], memory.step)
+        if can_serve(rules.ends, state, edge):
+            paid = price_share(memory, edge) * price_of(market, rules, edge)
+            weights[edge] = market.edges[edge].worth - paid
+    learn(market, rules, state, live, memory.step)
     return search_matching(memory.matcher, matching)
 
 
 class Priced(CompiledPolicy):
     """``step`` is how fast the values follow the offers."""
 
-    rule = _priced
+    rule = trade
 
     def __init__(self, switch: Switch, step: float = 0.05) -> None:
         super().__init__(switch)
-        sizes = np.minimum(switch.buffer_size, _TOP_LEVEL).tolist()
-        hardware = zip(switch.entanglement_rate, switch.decoherence, sizes, strict=True)
-        levels, nodes = max(sizes) + 1, len(sizes)
-        refill = np.zeros((levels, levels, nodes))
-        for node, (rate, loss, size) in enumerate(hardware):
-            refill[: size + 1, : size + 1, node] = refill_matrix(rate, loss, size)
-
-        # How often an edge is stocked at both ends, relative to the best edge.
-        chances = busy_availability(switch, sizes)[switch.endpoints].prod(axis=1)
-        best = chances.max(where=switch.request_rate > 0, initial=0.0) or 1.0
-        chances = np.clip(chances / best, _RAREST, 1.0)
-        edges = np.zeros((4, len(chances)))
-        edges[_SCALE], edges[_CREDIT] = chances**-_PRIORITY, _HEAD_START * (1 - chances)
-        edges[_IDLE_WORTH] = _EMPTY_SHARE * edges[_SCALE] * np.sqrt(edges[_CREDIT])
-        edges[_IDLE_WORTH, switch.request_rate == 0] = 0.0
-        self.memory = _Market(
-            new_matcher(switch.endpoints),
-            refill,
-            np.zeros((2, levels, nodes)),
-            edges,
-            np.zeros((6, nodes)),
-            np.zeros(len(chances), np.int64),
-            checks.probability("step", step),
-        )
+        self.memory = new_trader(switch, checks.probability("step", step))
 
     def reset(self, seed: int | None = None) -> None:
-        self.memory.values[:] = 0.0
+        self.memory.market.tables[:] = 0.0

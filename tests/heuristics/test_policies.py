@@ -3,7 +3,7 @@ import pickle
 import networkx as nx
 import numpy as np
 import pytest
-from helpers import SMALL, every_matching, is_matching, make, switch_of
+from helpers import DATA, SMALL, WIDER, every_matching, is_matching, make, switch_of
 
 import baselines
 from baselines import lp, mdp
@@ -122,6 +122,50 @@ def test_priced_carries_random_switches(seed):
     switch = random_switch(np.random.default_rng(seed))
     limit = baselines.stability_limit("priced", switch, replications=2).mean
     assert limit / mdp.capacity(switch, tolerance=1e-3).scale == pytest.approx(1, abs=0.025)
+
+
+@pytest.mark.parametrize("name", WIDER)
+def test_priced_carries_the_wider_scenarios(name):
+    limit = baselines.stability_limit("priced", name, replications=2).mean
+    assert limit > 0.97 * mdp.capacity(name).scale
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["max-weight", "greedy", "random", "priced", "lp1", "lp2", "mdp", "online-vi", "graph-ppo"],
+)
+def test_on_the_wider_model_the_compiled_loop_is_the_env_loop(name):
+    switch = switch_of(
+        [(0, 1), (2, 3), (1, 2, 3)],
+        buffer_size=[2, 1, 1, 1],
+        max_swaps=1,
+        cutoff=3,
+        fidelity_decay=0.05,
+        min_fidelity=[0.85, 0, 0.7],
+        swap_success=[1, 0.7, 0.9],
+    )
+    env, policy = make(switch, strict=True, reward="key"), baselines.make_policy(name, switch)
+    obs, steps = env.reset(seed=1)[0], []
+    policy.reset(seed=1)
+    for _ in range(1000):
+        obs, bits, *_, info = env.step(policy.act(obs))
+        steps.append([obs["requests"].sum(), bits, info["fidelity"].sum(), info["served"].sum()])
+    backlog, key_rate, fidelity, served = np.mean(steps[100:], axis=0)
+    result = baselines.evaluate(name, switch, slots=1000, replications=1, seed=1)
+    found = result.backlog.mean, result.key_rate.mean, result.fidelity.mean
+    assert found == pytest.approx((backlog, key_rate, fidelity / served))
+
+
+def test_max_weight_weighs_a_queue_by_its_chance():
+    policy = baselines.make_policy("max-weight", switch_of(swap_success=[0.5, 0.9]))
+    assert policy.act({"entanglement": [1, 1, 1], "requests": [5, 3]}).tolist() == [0, 1]
+
+
+def test_priced_does_not_idle_where_that_never_pays():
+    busy = load_switch("k4").scaled(0.95 * mdp.capacity("k4").scale)
+    for switch in (DATA / "campus.toml", busy):
+        own, plain = (baselines.evaluate(p, switch).backlog.mean for p in ("priced", "max-weight"))
+        assert own < 1.05 * plain
 
 
 def test_priced_keeps_the_backlog_low():

@@ -1,0 +1,203 @@
+"""The prices of ``priced``: relative value iteration on each node's chain, a step in each slot.
+
+Node v keeps a value ``h[s]`` for each state. ``U = K h`` is that value a slot later, and the
+price of an entanglement is ``U[s] - U[after giving one up]``. The rest of the switch is seen
+through offers. An edge offers a member its worth, less the other members' prices and less what
+they, or the swap, would gain elsewhere. Then ``h[s]`` moves towards
+``max(U[s], U[after] + the best offer that s could take) - U[0]``.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qswitch_gym import Switch
+from qswitch_gym.arrays import Array, Floats, Ints
+from qswitch_gym.fidelity import fidelity_line
+from qswitch_gym.jit import inlined, kernel, vectorised
+from qswitch_gym.matchings import Rules, fits, hold
+from qswitch_gym.model import SLACK, State
+
+from ..core.chain import Node, Reader, chain_of, new_reader, nodes_of, read_state
+from ..core.lifetimes import effective_loss, has_threshold
+
+NO_STOCK = 1e30  # the price where there is nothing to sell
+_TOP_LEVEL = 31  # more stock than this is priced like this much
+_MOST_STATES = 400  # a node with more sets of ages is priced by its count
+
+_NODE = np.dtype(
+    [("price", "f8"), ("best", "f8"), ("second", "f8"), ("best_edge", "i8"), ("states", "i8")]
+)
+_EDGE = np.dtype([("worth", "f8"), ("surplus", "f8"), ("threshold", "f8")])
+
+
+class Market(NamedTuple):
+    """Nodes come last in the tables, so that loops run over them and compile to vector code."""
+
+    reader: Reader
+    moves: Ints  # the pairs of a state and a next one that any node has
+    chances: Floats  # [move, node]
+    after: Ints  # [state, node]
+    werner: Floats  # [state, node]
+    tables: Floats  # h, U and the best offer, as [3, state, node]
+    nodes: Array  # records of _NODE
+    edges: Array  # records of _EDGE
+    holders: Ints
+    by_count: bool  # whether giving one up always leads to the state before
+
+
+def _priced_nodes(switch: Switch) -> list[Node]:
+    def by_count(node: Node, loss: float) -> Node:
+        return Node(node.entanglement_rate, loss, min(node.buffer_size, _TOP_LEVEL), node.werner)
+
+    pairs = zip(nodes_of(switch), effective_loss(switch).tolist(), strict=True)
+    return [
+        node if node.last_age >= 0 and node.states <= _MOST_STATES else by_count(node, loss)
+        for node, loss in pairs
+    ]
+
+
+def new_market(switch: Switch) -> Market:
+    nodes = _priced_nodes(switch)
+    chains = list(map(chain_of, nodes))
+    most = max(len(chain.after) for chain in chains)
+    used = np.zeros((most, most), np.bool_)
+    for chain in chains:
+        used[: len(chain.after), : len(chain.after)] |= chain.matrix > 1e-7
+    used[:, 0] = False  # the empty state's value is 0
+    moves = np.argwhere(used)
+    chances = np.zeros((len(moves), len(nodes)))
+    after, werner = np.zeros((most, len(nodes)), np.int64), np.zeros((most, len(nodes)))
+    for node, chain in enumerate(chains):
+        size = len(chain.after)
+        own = (moves < size).all(axis=1)
+        chances[own, node] = chain.matrix[moves[own, 0], moves[own, 1]]
+        after[:size, node], werner[:size, node] = chain.after, chain.werner
+    records, edges = np.zeros(len(nodes), _NODE), np.zeros(len(switch.edges), _EDGE)
+    records["states"] = [len(chain.after) for chain in chains]
+    edges["threshold"] = has_threshold(switch) * (switch.min_fidelity - SLACK)
+    return Market(
+        new_reader(nodes), moves.copy(), chances, after, werner, np.zeros((3, most, len(nodes))),
+        records, edges, np.zeros(len(nodes), np.int64),
+        all(node.last_age < 0 for node in nodes) and not has_threshold(switch).any(),
+    )  # fmt: skip
+
+
+@inlined
+def set_prices(market: Market, state: State) -> None:
+    later = market.tables[1]
+    for index in range(len(market.nodes)):
+        node, now = market.nodes[index], read_state(market.reader, state, index)
+        node.price = later[now, index] - later[market.after[now, index], index] if now else NO_STOCK
+        node.best = node.second = market.tables[2, 0, index] = 0.0
+
+
+@inlined
+def price_of(market: Market, rules: Rules, edge: int) -> float:
+    ends, nodes = rules.ends, market.nodes
+    price: float = nodes[np.uint64(ends[edge, 0])].price + nodes[np.uint64(ends[edge, 1])].price
+    for place in range(2, rules.sizes[edge]):
+        price += nodes[ends[edge, place]].price
+    return price
+
+
+@kernel
+def _contested_swaps(market: Market, rules: Rules, live: Ints) -> tuple[float, float]:
+    """Fill the cap greedily. Returns the surplus of the last edge in, and of the first left out."""
+    market.holders[:] = 0
+    last = 0.0
+    for taken in range(rules.max_swaps + 1):
+        best, surplus = -1, 0.0
+        for edge in live:
+            if market.edges[edge].surplus > surplus and fits(rules, market.holders, 1, edge, 0):
+                best, surplus = edge, market.edges[edge].surplus
+        if taken == rules.max_swaps:
+            return last, surplus
+        if best < 0:
+            break
+        hold(rules, market.holders, 1, best)
+        last = surplus
+    return 0.0, 0.0
+
+
+@inlined
+def learn(market: Market, rules: Rules, state: State, live: Ints, step: float) -> None:
+    """``live`` are the edges whose ``worth`` is set for this slot."""
+    ends, nodes, offers = rules.ends, market.nodes, market.tables[2]
+    for edge in live:
+        surplus = market.edges[edge].worth - price_of(market, rules, edge)
+        if market.edges[edge].threshold and not state.quality[edge].enough:
+            surplus = 0.0
+        market.edges[edge].surplus = surplus
+        for place in range(rules.sizes[edge] if surplus > 0 else 0):
+            node = nodes[ends[edge, place]]
+            node.second = max(node.second, min(surplus, node.best))
+            if surplus > node.best:
+                node.best, node.best_edge = surplus, edge
+    capped = rules.max_swaps < min(len(ends), len(nodes) // 2)
+    last_in, first_out = _contested_swaps(market, rules, live) if capped else (0.0, 0.0)
+    if not market.by_count:
+        offers[:] = 0.0
+    for edge in live:
+        size, displaced = rules.sizes[edge], 0.0
+        if capped:
+            displaced = last_in if fits(rules, market.holders, 1, edge, 0) else first_out
+        for place in range(size):
+            prices = rivals = 0.0
+            for other in range(size):
+                partner = nodes[np.uint64(ends[edge, other])]
+                rival = partner.second if partner.best_edge == edge else partner.best
+                prices += partner.price * (other != place)
+                rivals += rival * (other != place)
+            offer = market.edges[edge].worth - prices - max(rivals, displaced)
+            index = np.uint64(ends[edge, place])
+            if not market.edges[edge].threshold:
+                offers[0, index] = max(offers[0, index], offer)
+            elif offer > 0:
+                _offer_to_fresh(market, rules, state, edge, place, offer)
+    if market.by_count:
+        _step_counts(market.tables, step)
+    else:
+        _step_states(market.tables, market.after, nodes, step)
+    _look_ahead(market.moves, market.chances, market.tables)
+
+
+@inlined
+def _offer_to_fresh(
+    market: Market, rules: Rules, state: State, edge: int, place: int, offer: float
+) -> None:
+    """Only the states that would meet the threshold with the partners' present stock."""
+    floor, slope = fidelity_line(rules.ends[edge], rules.sizes[edge], state.offers, place)
+    node, offers = rules.ends[edge, place], market.tables[2]
+    for own in range(1, market.nodes[node].states):
+        meets = floor + slope * market.werner[own, node] >= market.edges[edge].threshold
+        offers[own, node] = max(offers[own, node], offer * meets)
+
+
+@vectorised
+def _step_counts(tables: Floats, step: float) -> None:
+    now, later, offers = tables[0], tables[1], tables[2, 0]
+    for level in range(1, len(now)):
+        for node in range(len(offers)):
+            best = max(later[level, node], later[level - 1, node] + offers[node])
+            now[level, node] += step * (best - later[0, node] - now[level, node])
+
+
+@kernel
+def _step_states(tables: Floats, after: Ints, nodes: Array, step: float) -> None:
+    """Row 0 of the offers holds those that every state can take."""
+    now, later, offers = tables[0], tables[1], tables[2]
+    for node in range(len(nodes)):
+        for own in range(1, nodes[node].states):
+            offer = max(offers[0, node], offers[own, node])
+            best = max(later[own, node], later[np.uint64(after[own, node]), node] + offer)
+            now[own, node] += step * (best - later[0, node] - now[own, node])
+
+
+@vectorised
+def _look_ahead(moves: Ints, chances: Floats, tables: Floats) -> None:
+    tables[1] = 0.0
+    for move in range(len(moves)):
+        total, values = tables[1, np.uint64(moves[move, 0])], tables[0, np.uint64(moves[move, 1])]
+        for node in range(len(total)):
+            total[node] += chances[move, node] * values[node]
