@@ -1,9 +1,10 @@
 """The stored form of an agent: a folder with ``agent.json`` and ``weights.npz``. No pickle."""
 
+import math
 import os
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from qswitch_gym import InputError, Switch, checks, limits, load_switch
 from qswitch_gym.arrays import Array
 from qswitch_gym.errors import show
 from qswitch_gym.files import SwitchLike
+from qswitch_gym.switch import members
 
 from ..core.compiled import CompiledPolicy
 from ..core.policy import UnavailableError
@@ -21,11 +23,11 @@ from ..support.storage import file_name, read_versioned, write_json
 from .graph import GraphAgent
 from .mlp import MlpAgent
 
-FORMAT, VERSION = "qswitch-agent", 1
+FORMAT, VERSION = "qswitch-agent", 2
 DESCRIPTION, WEIGHTS = "agent.json", "weights.npz"
 CHECKPOINT, CURVE, CURVE_PLOT = "checkpoint.pt", "learning_curve.csv", "learning_curve.png"
 FILES = [DESCRIPTION, WEIGHTS, CHECKPOINT, CURVE, CURVE_PLOT]
-AGENTS: dict[str, type[MlpAgent] | type[GraphAgent]] = {
+AGENTS: dict[str, Callable[..., CompiledPolicy]] = {
     "ppo": MlpAgent,
     "dqn": MlpAgent,
     "graph-ppo": GraphAgent,
@@ -71,16 +73,37 @@ def read_description(folder: Path) -> dict[str, Any]:
 
 
 def load_agent(path: str | os.PathLike[str], switch: SwitchLike) -> CompiledPolicy:
-    """The agent in a folder, as a policy. Rates may differ from those it was trained on."""
+    """The agent in a folder, as a policy. Rates may differ from those it was trained on.
+
+    Args:
+        path: A folder that ``train`` wrote.
+        switch: A ``Switch``, a scenario's name or a file's path.
+
+    Raises:
+        InputError: If the folder is damaged, or the agent does not fit the switch.
+    """
     folder, switch = Path(path).expanduser(), load_switch(switch)
     description = read_description(folder)
     try:
-        agent = checks.choice("algorithm", description.get("algorithm"), AGENTS)
-        if agent is MlpAgent:
+        if checks.choice("algorithm", description.get("algorithm"), AGENTS) is MlpAgent:
             _require_same_graph(description.get("switch"), switch)
-        return agent(switch, _read_weights(folder / WEIGHTS))
+        return new_agent(description, switch, _read_weights(folder / WEIGHTS))
     except InputError as error:
         raise type(error)(f"{folder}: {error}") from None
+
+
+def saturation_of(description: dict[str, Any]) -> float:
+    """Agents of version 1 saw queues of any length."""
+    stored = description.get("saturation")
+    return math.inf if stored is None else checks.positive("saturation", stored)
+
+
+def new_agent(
+    description: dict[str, Any], switch: Switch, weights: Mapping[str, Array]
+) -> CompiledPolicy:
+    agent = AGENTS[description["algorithm"]]
+    settings = [saturation_of(description)] * (agent is MlpAgent)
+    return agent(switch, weights, *settings)
 
 
 def _require_same_graph(trained: Any, switch: Switch) -> None:
@@ -88,15 +111,27 @@ def _require_same_graph(trained: Any, switch: Switch) -> None:
         isinstance(trained.get(key), list) for key in ("nodes", "edges")
     ):
         raise InputError(f"switch is {show(trained)}; it must list nodes and edges")
-    pairs = switch.endpoints.tolist()
+    pairs = members(switch)
     if len(trained["nodes"]) != len(switch.nodes) or not (
         len(trained["edges"]) == len(pairs)
-        and all(old in (new, new[::-1]) for old, new in zip(trained["edges"], pairs, strict=True))
+        and all(
+            isinstance(old, list) and sorted(old, key=str) == sorted(new, key=str)
+            for old, new in zip(trained["edges"], pairs, strict=True)
+        )
     ):
         raise UnavailableError(
             f"the agent was trained on {show(trained.get('name'))}, with "
             f"{len(trained['nodes'])} nodes and the edges {show(trained['edges'])}; "
             f"{show(switch.name)} has {len(switch.nodes)} nodes and the edges {show(pairs)}"
+        )
+
+    aged = any(
+        key in trained for key in ("link_fidelity", "fidelity_decay", "cutoff", "min_fidelity")
+    )
+    if (aged, trained.get("max_swaps")) != (switch.has_ages, switch.max_swaps):
+        raise UnavailableError(
+            f"the agent was trained on {show(trained.get('name'))}, which differs from "
+            f"{show(switch.name)} in max_swaps, or in having fidelities or a cutoff"
         )
 
 

@@ -1,57 +1,59 @@
-"""What an agent sees and what it is paid. Stored agents depend on the order of the features."""
+"""What an agent sees and what it is paid."""
 
+import functools
 import math
+import threading
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qswitch_gym import Slot, Switch, checks
 from qswitch_gym.arrays import Floats, Ints, Observation
-from qswitch_gym.jit import inlined, kernel
-
-Singles = NDArray[np.float32]
-
-
-def feature_count(switch: Switch) -> int:
-    return 2 * len(switch.nodes) + 3 * len(switch.edges)
+from qswitch_gym.features import Singles, feature_count, fill_all_features
+from qswitch_gym.fidelity import appraise_all
+from qswitch_gym.jit import Bound
+from qswitch_gym.model import Model, World, build_model, empty_world
+from qswitch_gym.observations import require_ages
 
 
 def features(switch: Switch, obs: Observation) -> Singles:
-    """``L/B``, ``L>0``, ``log1p(R)/2``, ``R/(1+ΣR)`` and ``R>0``, joined; takes batches too.
+    """An observation as floats that need no running statistics. A queue is never clipped.
 
-    They need no running statistics, and a growing queue is never clipped.
+    They are ``L/B``, ``L>0``, ``log1p(R)/2``, ``R/(1+ΣR)`` and ``R>0``. With ages there follow
+    how fresh each node's entanglements are, each edge's fidelity, and whether that is enough.
+
+    Args:
+        switch: The switch that ``obs`` is from.
+        obs: An observation, or a batch of them with any leading axes.
+
+    Raises:
+        InputError: If ``obs`` does not have the switch's shape.
     """
     batch = np.shape(obs["requests"])[:-1]
-    stock, queues = (
-        checks.numeric_array(key, obs[key], (*batch, size), "counts").astype(np.int64)
-        for key, size in (("entanglement", len(switch.nodes)), ("requests", len(switch.edges)))
-    )
-    out = np.empty((math.prod(batch), feature_count(switch)), np.float32)
-    _fill_all(switch.buffer_size, stock.reshape(len(out), -1), queues.reshape(len(out), -1), out)
-    return out.reshape(*batch, -1)
+    model, world, out, encode = _encoder(switch, math.prod(batch), threading.get_ident())
+    parts = {"entanglement": world.stock, "requests": world.queues, "age": world.ages}
+    for key, part in list(parts.items())[: 2 + switch.has_ages]:
+        given = checks.numeric_array(key, obs.get(key), (*batch, *part.shape[1:]), "counts")
+        part[...] = given.reshape(part.shape)
+    if switch.has_ages:
+        require_ages(switch, world.stock, world.ages)
+        appraise_all(model, world)
+    encode.call()
+    return out.reshape(*batch, -1).copy()
 
 
-@inlined
-def fill_features(buffer_size: Ints, stock: Ints, queues: Ints, out: Singles) -> None:
-    nodes, edges = len(stock), len(queues)
-    for node in range(nodes):
-        out[node] = stock[node] / buffer_size[node]
-        out[nodes + node] = stock[node] > 0
-    total = 1.0 + queues.sum()
-    for edge in range(edges):
-        out[2 * nodes + edge] = math.log1p(queues[edge]) / 2
-        out[2 * nodes + edges + edge] = queues[edge] / total
-        out[2 * nodes + 2 * edges + edge] = queues[edge] > 0
-
-
-@kernel
-def _fill_all(buffer_size: Ints, stock: Ints, queues: Ints, out: Singles) -> None:
-    for copy in range(len(out)):
-        fill_features(buffer_size, stock[copy], queues[copy], out[copy])
+@functools.lru_cache(maxsize=16)
+def _encoder(switch: Switch, copies: int, thread: int) -> tuple[Model, World, Singles, Bound]:
+    model, world = build_model([switch]), empty_world(switch, copies)
+    out = np.zeros((copies, feature_count(switch)), np.float32)
+    return model, world, out, Bound(fill_all_features, model, world, math.inf, out)
 
 
 def training_reward(slot: Slot) -> Floats:
-    """``-0.1·sqrt(ΣR)``, taken after service so that the slot's arrivals add no noise."""
+    """``-0.1·sqrt(ΣR)``, taken after service so that the slot's arrivals add no noise.
+
+    Args:
+        slot: One slot, or a batch of them.
+    """
     return backlog_penalty(slot.requests - slot.served)
 
 

@@ -5,7 +5,8 @@
     score(uv) = sqrt(R_uv) + the sum over both ends of sqrt(1 + longest queue) · out(message)
 
 The heaviest matching of the servable edges with a positive score is served, so the agent can
-idle. Neither way of pooling grows with a node's degree.
+idle. Neither way of pooling grows with a node's degree. A group passes messages between each
+pair of its members, and ages enter as a loss rate.
 """
 
 import math
@@ -15,13 +16,25 @@ from typing import NamedTuple
 import numpy as np
 
 from qswitch_gym import Switch
-from qswitch_gym.arrays import Array, Flags, Ints
+from qswitch_gym.arrays import Array, Flags, Floats, Ints
+from qswitch_gym.features import Singles
+from qswitch_gym.heaviest import Matcher, new_matcher, search_matching
 from qswitch_gym.jit import inlined, kernel, vectorised
-from qswitch_gym.matchings import Matcher, can_serve, new_matcher, search_matching
+from qswitch_gym.matchings import rules_of
+from qswitch_gym.model import State
+from qswitch_gym.serving import can_serve
+from qswitch_gym.switch import relative_success
 
 from ..core.compiled import CompiledPolicy
-from .encoding import Singles
-from .graph_features import LINK_FEATURES, NODE_FEATURES, SCALE, SHARE, fill_state, fixed_features
+from .graph_features import (
+    LINK_FEATURES,
+    NODE_FEATURES,
+    SCALE,
+    SHARE,
+    fill_state,
+    fixed_features,
+    pairs_of,
+)
 from .layers import Layer, affine, take_layers
 
 WIDTH = 32
@@ -41,6 +54,10 @@ def layer_shapes(width: int) -> dict[str, tuple[int, int]]:
 
 class _Graph(NamedTuple):
     matcher: Matcher
+    success: Floats
+    pairs: Ints  # each pair of members of each edge
+    starts: Ints  # where each edge's pairs begin
+    waiting: Ints  # the queue of each pair's edge
     buffer_size: Ints
     nodes: Singles  # the features, the largest message, the weighted messages
     links: Singles
@@ -73,7 +90,7 @@ def _project(layer: Layer, inputs: Singles, target: Singles) -> None:
 
 @vectorised
 def _gather(graph: _Graph) -> None:
-    ends, nodes, projected = graph.matcher.ends, graph.nodes, graph.projected
+    ends, nodes, projected = graph.pairs, graph.nodes, graph.projected
     message = graph.gather_link.out
     for node in range(len(nodes)):
         _project(graph.gather_ends, nodes[node, :NODE_FEATURES], projected[node])
@@ -98,29 +115,34 @@ def _gather(graph: _Graph) -> None:
 
 @vectorised
 def _score(graph: _Graph, edge: int, waiting: int) -> float:
-    ends, projected, message = graph.matcher.ends, graph.projected, graph.score_link.out
-    score = math.sqrt(waiting)
-    for side in range(2):
-        node, partner = ends[edge, side], ends[edge, 1 - side]
-        _message(graph.score_link, graph.links[edge, side], projected[node], projected[partner])
-        total = graph.out.bias[0]
-        for unit in range(len(message)):
-            total += message[unit] * graph.out.weight[unit, 0]
-        score += total / graph.nodes[node, SCALE]
+    projected, message = graph.projected, graph.score_link.out
+    score, partners = math.sqrt(waiting), graph.matcher.rules.sizes[edge] - 1
+    for pair in range(graph.starts[edge], graph.starts[edge + 1]):
+        for side in range(2):
+            node, partner = graph.pairs[pair, side], graph.pairs[pair, 1 - side]
+            _message(graph.score_link, graph.links[pair, side], projected[node], projected[partner])
+            total = graph.out.bias[0]
+            for unit in range(len(message)):
+                total += message[unit] * graph.out.weight[unit, 0]
+            score += total / graph.nodes[node, SCALE] / partners
     return score
 
 
 @kernel
-def _scored_matching(memory: _Graph, stock: Ints, queues: Ints, matching: Flags) -> bool:
-    ends, weights, gathered = memory.matcher.ends, memory.matcher.weights, False
+def _scored_matching(memory: _Graph, state: State, matching: Flags) -> bool:
+    weights, queues, gathered = memory.matcher.weights, state.queues, False
     for edge in range(len(queues)):
         weights[edge] = 0.0
-        if can_serve(ends, stock, queues, edge):
+        if can_serve(memory.matcher.rules.ends, state, edge):
             if not gathered:
-                fill_state(ends, memory.buffer_size, stock, queues, memory.nodes, memory.links)
+                for owner in range(len(queues)):
+                    for pair in range(memory.starts[owner], memory.starts[owner + 1]):
+                        memory.waiting[pair] = queues[owner]
+                inputs = memory.pairs, memory.buffer_size, state.stock, memory.waiting
+                fill_state(*inputs, memory.nodes, memory.links)
                 _gather(memory)
                 gathered = True
-            weights[edge] = _score(memory, edge, queues[edge])
+            weights[edge] = memory.success[edge] * _score(memory, edge, queues[edge])
     return search_matching(memory.matcher, matching)
 
 
@@ -131,8 +153,13 @@ class GraphAgent(CompiledPolicy):
         super().__init__(switch)
         width = np.size(weights.get("combine.bias", ()))
         nodes, links = fixed_features(switch)
+        pairs, owners = pairs_of(switch)
         self.memory = _Graph(
-            new_matcher(switch.endpoints),
+            new_matcher(rules_of(switch)),
+            relative_success(switch),
+            pairs,
+            np.searchsorted(owners, np.arange(len(switch.edges) + 1)),
+            np.zeros(len(pairs), np.int64),
             switch.buffer_size.copy(),
             np.pad(nodes, ((0, 0), (0, 2 * width))),
             links,

@@ -4,17 +4,21 @@ Queues enter relative to the longest one at a node, and demand relative to the n
 so the features mean the same on a switch of any size and at any backlog.
 """
 
+import itertools
 import math
 
 import numpy as np
 
 from qswitch_gym import Switch
 from qswitch_gym.arrays import Floats, Ints
+from qswitch_gym.features import Singles
 from qswitch_gym.jit import kernel
+from qswitch_gym.switch import members
 
+from ..core.lifetimes import effective_loss
 from ..lp.bound import node_demand
-from ..lp.reference_chain import busy_availability
-from .encoding import Singles
+from ..lp.reference_chain import busy_chance
+from ..lp.separation import node_sums
 
 NODE_FEATURES, LINK_FEATURES = 12, 5
 _FIXED_NODE_FEATURES = 7
@@ -22,24 +26,32 @@ SCALE = 11  # the node feature 1 / sqrt(1 + its longest queue)
 SHARE, RELATIVE, WAITING = 0, 2, 4  # link features
 
 
+def pairs_of(switch: Switch) -> tuple[Ints, Ints]:
+    """Each pair of members of each edge, and the edge that it is from."""
+    listed = [list(itertools.combinations(group, 2)) for group in members(switch)]
+    return np.concatenate(listed), np.arange(len(listed)).repeat(list(map(len, listed)))
+
+
 def fixed_features(switch: Switch) -> tuple[Singles, Singles]:
-    """Node features, and link features as [edge, side], with the parts of the state left at 0.
+    """Node features, and link features as [pair, side], with the parts of the state left at 0.
 
     A link is an edge as one of its ends sees it.
     """
-    supply, loss, sizes = switch.entanglement_rate, switch.decoherence, switch.buffer_size
+    supply, loss, sizes = switch.entanglement_rate, effective_loss(switch), switch.buffer_size
     demand = node_demand(switch)
-    attempts = demand / max(switch.swap_success, 1e-9)
-    stocked = busy_availability(switch, sizes.tolist())
+    attempts = node_sums(switch, switch.request_rate / np.maximum(switch.swap_success, 1e-9))
+    stocked = np.array(list(map(busy_chance, supply, loss, sizes.tolist())))
     strain = np.minimum(attempts / np.maximum(supply, 1e-9), 1.5)
     nodes = np.zeros((len(supply), NODE_FEATURES), np.float32)
     memory = np.log(loss + 0.003) / 6
     columns = [supply, loss, memory, 1 / np.minimum(sizes, 10), stocked, strain, strain**4 / 2]
     nodes[:, :_FIXED_NODE_FEATURES] = np.column_stack(columns)
-    links = np.zeros((len(switch.edges), 2, LINK_FEATURES), np.float32)
-    rates: Floats = switch.request_rate[:, None]
-    links[:, :, SHARE] = rates / np.maximum(demand[switch.endpoints], 1e-12)
-    links[:, :, 1] = np.minimum(rates / np.maximum(supply[switch.endpoints], 1e-9), 1.5)
+    pairs, owners = pairs_of(switch)
+    links = np.zeros((len(pairs), 2, LINK_FEATURES), np.float32)
+    rates: Floats = switch.request_rate[owners, None]
+    partners = switch.edge_sizes[owners, None] - 1
+    links[:, :, SHARE] = rates / np.maximum(demand[pairs], 1e-12) / partners
+    links[:, :, 1] = np.minimum(rates / np.maximum(supply[pairs], 1e-9), 1.5)
     return nodes, links
 
 

@@ -7,9 +7,8 @@ import numpy as np
 
 from qswitch_gym import InputError
 from qswitch_gym.arrays import Array
+from qswitch_gym.features import Singles
 from qswitch_gym.jit import vectorised
-
-from .encoding import Singles
 
 
 class Layer(NamedTuple):

@@ -1,5 +1,6 @@
 """Runs a ``ppo`` or ``dqn`` agent: two tanh layers, then the best allowed matching."""
 
+import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -8,11 +9,12 @@ import numpy as np
 from qswitch_gym import Switch
 from qswitch_gym.actions import indexed_matchings
 from qswitch_gym.arrays import Array, Bools, Flags, Ints
+from qswitch_gym.features import Singles, feature_count, fill_features
 from qswitch_gym.jit import kernel, vectorised
-from qswitch_gym.matchings import can_serve
+from qswitch_gym.model import State, node_records
+from qswitch_gym.serving import can_serve
 
 from ..core.compiled import CompiledPolicy
-from .encoding import Singles, feature_count, fill_features
 from .layers import Layer, affine, take_layers
 
 LAYERS = ("first", "second", "output")
@@ -20,7 +22,8 @@ LAYERS = ("first", "second", "output")
 
 class _Network(NamedTuple):
     ends: Ints
-    buffer_size: Ints
+    nodes: Array
+    saturation: float
     table: Flags
     ready: Bools
     features: Singles
@@ -42,13 +45,13 @@ def _tanh(values: Singles) -> None:
 
 
 @kernel
-def _best_matching(memory: _Network, stock: Ints, queues: Ints, matching: Flags) -> bool:
+def _best_matching(memory: _Network, state: State, matching: Flags) -> bool:
     ready, table = memory.ready, memory.table
-    for edge in range(len(queues)):
-        ready[edge] = can_serve(memory.ends, stock, queues, edge)
+    for edge in range(len(ready)):
+        ready[edge] = can_serve(memory.ends, state, edge)
     best = 0
     if ready.any():
-        fill_features(memory.buffer_size, stock, queues, memory.features)
+        fill_features(memory.nodes, state, memory.saturation, memory.features)
         affine(memory.first, memory.features)
         _tanh(memory.first.out)
         affine(memory.second, memory.first.out)
@@ -57,11 +60,11 @@ def _best_matching(memory: _Network, stock: Ints, queues: Ints, matching: Flags)
         for row in range(1, len(table)):
             if memory.output.out[row] > memory.output.out[best]:
                 allowed = True
-                for edge in range(len(queues)):
+                for edge in range(len(ready)):
                     allowed &= table[row, edge] <= ready[edge]
                 if allowed:
                     best = row
-    for edge in range(len(queues)):
+    for edge in range(len(ready)):
         matching[edge] = table[best, edge]
     return True
 
@@ -69,14 +72,17 @@ def _best_matching(memory: _Network, stock: Ints, queues: Ints, matching: Flags)
 class MlpAgent(CompiledPolicy):
     rule = _best_matching
 
-    def __init__(self, switch: Switch, weights: Mapping[str, Array]) -> None:
+    def __init__(
+        self, switch: Switch, weights: Mapping[str, Array], saturation: float = math.inf
+    ) -> None:
         super().__init__(switch)
         table, inputs = indexed_matchings(switch), feature_count(switch)
         width = np.size(weights.get("first.bias", ()))
         shapes = [(inputs, width), (width, width), (width, len(table))]
         self.memory = _Network(
             switch.endpoints.copy(),
-            switch.buffer_size.copy(),
+            node_records(switch),
+            saturation,
             table,
             np.zeros(len(switch.edges), np.bool_),
             np.zeros(inputs, np.float32),

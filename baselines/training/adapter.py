@@ -1,5 +1,6 @@
 """Stable-Baselines3's ``VecEnv`` over the batched transition kernel."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from typing import Any
@@ -9,28 +10,28 @@ from gymnasium import Space, spaces
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from qswitch_gym import Switch, checks
+from qswitch_gym import InputError, checks
 from qswitch_gym.arrays import Array, Bools, Floats
 from qswitch_gym.batch import Batch
-from qswitch_gym.dynamics import World
-from qswitch_gym.files import SwitchLike
+from qswitch_gym.features import Singles, feature_count
+from qswitch_gym.lineup import Source
+from qswitch_gym.model import World
 from qswitch_gym.rewards import Reward
+from qswitch_gym.settings import Configurable
 
-from ..rl.encoding import Singles, feature_count, features, training_reward
+from ..rl.encoding import training_reward
 
 # Training draws its arrivals from seeds far above those that benchmarks use.
 TRAINING_SEEDS = 2**48
 
 
-class LockstepVecEnv(VecEnv):
+class LockstepVecEnv(Configurable, VecEnv):
     """Copies that live in one object and are truncated together.
 
     A coach may rewind them: it reads and writes ``world``, and calls ``advance`` and ``observe``.
     """
 
     render_mode = None
-    switch: Switch
-    _batch: Batch
 
     def __init__(self, num_envs: int, width: int, actions: Space[Any], episode_slots: int) -> None:
         super().__init__(num_envs, spaces.Box(-np.inf, np.inf, (width,), np.float32), actions)
@@ -54,10 +55,15 @@ class LockstepVecEnv(VecEnv):
     @abstractmethod
     def action_masks(self) -> Bools: ...
 
+    def refresh(self) -> None:
+        """To be called after writing to the world's stock or ages."""
+        self._batch.appraise()
+
     def reset(self) -> Singles:
         seed = self._seeds[0]
         self._restart(None if seed is None else TRAINING_SEEDS + seed * 2**20)
         self._reset_seeds()
+        self._reset_options()
         self._slot, self._returns = 0, np.zeros(self.num_envs)
         return self.observe()
 
@@ -84,6 +90,10 @@ class LockstepVecEnv(VecEnv):
         return [getattr(self, attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        if set(self._get_indices(indices)) != set(range(self.num_envs)):
+            raise InputError(f"{attr_name} is shared by all copies, so it takes no indices")
+        if attr_name == "episode_slots":
+            raise InputError(f"{attr_name} is fixed; make a new env for it")
         setattr(self, attr_name, value)
 
     def env_method(
@@ -99,13 +109,25 @@ class LockstepVecEnv(VecEnv):
 class SwitchVecEnv(LockstepVecEnv):
     """Copies of a switch for SB3, observed through ``features``, with action masks.
 
-    Episodes are truncated and bootstrapped after ``episode_slots``. The model's ``seed`` seeds
-    the copies, with arrivals that no benchmark seed gives.
+    Episodes are truncated and bootstrapped. The model's ``seed`` seeds the copies, with arrivals
+    that no benchmark seed gives.
+
+    Args:
+        switch: Whatever the env takes, a function that draws a switch for each episode included.
+        num_envs: The number of copies.
+        action_mode: ``"index"``, ``"edges"`` or ``"scores"``.
+        reward: A name or a function, as for the env.
+        episode_slots: The length of an episode.
+
+    Raises:
+        TooLargeError: If the switch has too many matchings for ``"index"``.
     """
+
+    _saturation = math.inf
 
     def __init__(
         self,
-        switch: SwitchLike,
+        switch: Source,
         num_envs: int = 256,
         *,
         action_mode: str = "index",
@@ -114,18 +136,40 @@ class SwitchVecEnv(LockstepVecEnv):
     ) -> None:
         copies = checks.integer("num_envs", num_envs, 1)
         self._batch = Batch(switch, (copies,), action_mode, reward, strict=False)
-        self.switch = self._batch.switch
         space = self._batch.actions.space
         super().__init__(copies, feature_count(self.switch), space, episode_slots)
 
     def _restart(self, seed: int | None) -> None:
         self._batch.reset(None if seed is None else range(seed, seed + self.num_envs), None)
+        for copy, options in enumerate(self._options):
+            if options:
+                self._batch.reset(None, options, np.arange(self.num_envs) == copy)
 
     def advance(self, actions: Array) -> Floats:
         return self._batch.step(actions)
 
     def observe(self) -> Singles:
-        return features(self.switch, self._batch.observe())
+        return self._batch.features(self._saturation)
 
     def action_masks(self) -> Bools:
+        """For each copy, the actions whose edges can all be served."""
         return self._batch.masks()
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        if attr_name == "switch":
+            return [self.switches[copy] for copy in self._get_indices(indices)]
+        return super().get_attr(attr_name, indices)
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        if attr_name == "switch":
+            self._batch.lineup.assign(value, self._get_indices(indices))
+        else:
+            super().set_attr(attr_name, value, indices)
+
+
+class SaturatedVecEnv(SwitchVecEnv):
+    """What the shipped algorithms train on: past ``saturation``, only the queues' proportions."""
+
+    def __init__(self, switch: Source, saturation: float) -> None:
+        super().__init__(switch)
+        self._saturation = saturation

@@ -10,6 +10,7 @@ on the fragile switches the difference shows only hundreds of slots later. So:
 - A few copies start with long queues, so that the agent learns to come back from there.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -17,24 +18,26 @@ import torch
 from stable_baselines3.common.vec_env import VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
+from qswitch_gym import Switch
 from qswitch_gym.arrays import Array, Floats
+from qswitch_gym.features import Singles
 
-from ..rl.encoding import Singles
-from .adapter import LockstepVecEnv
+from .adapter import LockstepVecEnv, SaturatedVecEnv
 
 DISCOUNT = 0.999
 _SCALE = 0.3
 _POTENTIAL, _POTENTIAL_OFFSET = 20.0, 8.0
 _MEAN_SLOTS = 500
-_LONG_START_EVERY, _LONG_START = 16, 60
+_LONG_START_EVERY = 16
 
 
 class Coach(VecEnvWrapper):
     critic: Callable[[torch.Tensor], torch.Tensor]  # set once the model exists
 
-    def __init__(self, env: LockstepVecEnv, draws: int = 8) -> None:
+    def __init__(self, env: LockstepVecEnv, draws: int = 8, longest: float = 60.0) -> None:
+        """``longest`` is the greatest backlog that a copy starts with."""
         super().__init__(env)
-        self._env, self._draws = env, draws
+        self._env, self._draws, self._longest = env, draws, longest
         self._mean, self._slots = 0.0, 0
 
     def reset(self) -> Singles:
@@ -49,7 +52,7 @@ class Coach(VecEnvWrapper):
         )
         # SB3 seeds NumPy's global generator, and draws from it too.
         shares = np.random.gamma(0.5, size=queues.shape) * (demanded > 0)
-        totals = np.random.uniform(0, _LONG_START, (self.num_envs, 1))
+        totals = np.random.uniform(0, self._longest, (self.num_envs, 1))
         long = totals * shares / (shares.sum(axis=1, keepdims=True) + 1e-12)
         queues[::_LONG_START_EVERY] = long[::_LONG_START_EVERY]
         return env.observe()
@@ -64,12 +67,13 @@ class Coach(VecEnvWrapper):
 
     def step_wait(self) -> VecEnvStepReturn:
         env, world = self._env, self._env.world
-        stock, queues = world.stock.copy(), world.queues.copy()
+        stock, queues, ages = world.stock.copy(), world.queues.copy(), world.ages.copy()
         shaped, drawn = -self._potential(), []
         for _ in range(self._draws):
             shaped += (env.advance(self._actions) + DISCOUNT * self._potential()) / self._draws
             drawn.append(env.observe())
-            world.stock[:], world.queues[:] = stock, queues
+            world.stock[:], world.queues[:], world.ages[:] = stock, queues, ages
+            env.refresh()
         observed, _, over, infos = env.step(self._actions)
         reached = (
             np.array([info["terminal_observation"] for info in infos]) if over[0] else observed
@@ -87,3 +91,9 @@ class Coach(VecEnvWrapper):
             over,
             infos,
         )
+
+
+def coach_for(switch: Switch, saturation: float) -> Coach:
+    """Long starts reach past the saturation, so that the agent meets every input it can get."""
+    longest = 2 * saturation if saturation < math.inf else 60.0
+    return Coach(SaturatedVecEnv(switch, saturation), longest=longest)

@@ -15,10 +15,12 @@ from qswitch_gym import Switch
 from qswitch_gym.actions import indexed_matchings
 from qswitch_gym.arrays import Array, Bools, Floats, Ints
 from qswitch_gym.batch import Batch
-from qswitch_gym.dynamics import ARRIVED
-from qswitch_gym.matchings import MatchingMasks, servable
+from qswitch_gym.features import Singles
+from qswitch_gym.matchings import MatchingMasks
+from qswitch_gym.model import ARRIVED
+from qswitch_gym.serving import servable
 
-from ..rl.encoding import Singles, backlog_penalty
+from ..rl.encoding import backlog_penalty
 from ..rl.graph_features import LINK_FEATURES, NODE_FEATURES, fill_state, fixed_features
 from .adapter import LockstepVecEnv
 from .random_switches import MOST_NODES
@@ -27,6 +29,11 @@ _PAIRS = list(itertools.combinations(range(MOST_NODES), 2))
 _BLANK = Switch(_PAIRS, entanglement_rate=0, decoherence=0, buffer_size=1, request_rate=0)
 ENDS, MATCHINGS = _BLANK.endpoints, indexed_matchings(_BLANK)
 _NODE_FIELDS = ("entanglement_rate", "decoherence", "buffer_size")
+
+
+def can_embed(switch: Switch) -> bool:
+    wider = switch.has_ages or switch.max_swaps or np.ndim(switch.swap_success)
+    return len(switch.nodes) <= MOST_NODES and switch.edge_sizes.max() == 2 and not wider
 
 
 def _places(switch: Switch) -> list[int]:
@@ -55,21 +62,22 @@ class MixedVecEnv(LockstepVecEnv):
     def _restart(self, seed: int | None) -> None:
         if seed is not None:
             self._rng = np.random.default_rng(seed)
-        self.switches = [
+        self.drawn = [
             self._pool[i] for i in self._rng.integers(len(self._pool), size=self.num_envs)
         ]
-        padded = list(map(embedded, self.switches))
+        padded = list(map(embedded, self.drawn))
         fields = {
             name: np.concatenate([getattr(switch, name) for switch in padded])
             for name in (*_NODE_FIELDS, "request_rate")
         }
         ends = MOST_NODES * np.arange(self.num_envs)[:, None, None] + ENDS
-        self.switch = padded[0].replace(edges=ends.reshape(-1, 2).tolist(), nodes=None, **fields)
-        self._batch = Batch(self.switch, (), "edges", "backlog", strict=False)
+        joined = padded[0].replace(edges=ends.reshape(-1, 2).tolist(), nodes=None, **fields)
+        self._batch = Batch(joined, (), "edges", "backlog", strict=False)
         self._batch.reset([int(self._rng.integers(2**62, 2**63))], None)
+        self._ends = joined.endpoints.copy()
         self._nodes, self._links = fixed_features(self.switch)
         self._present = np.zeros((self.num_envs, len(ENDS), 2), np.float32)
-        for present, switch in zip(self._present, self.switches, strict=True):
+        for present, switch in zip(self._present, self.drawn, strict=True):
             present[_places(switch)] = 1
 
     def state(self) -> tuple[Ints, Ints]:
@@ -92,4 +100,4 @@ class MixedVecEnv(LockstepVecEnv):
         return np.concatenate([part.reshape(self.num_envs, -1) for part in parts], axis=1)
 
     def action_masks(self) -> Bools:
-        return self._masks(servable(ENDS, *self.state()))
+        return self._masks(servable(self._ends, self.world).reshape(self.num_envs, -1))

@@ -5,7 +5,6 @@ import itertools
 import numpy as np
 
 from qswitch_gym import Switch
-from qswitch_gym.dynamics import SERVED
 
 from ..heuristics.priced import Priced
 from ..lp.bound import capacity_bound
@@ -48,4 +47,4 @@ def tightened(switch: Switch, seed: int) -> Switch:
     overload = np.minimum(2 * capacity_bound(switch).scale * switch.request_rate, 1)
     simulation = Simulation(switch.replace(request_rate=overload), Priced(switch), [seed], -1)
     simulation.run(slots)
-    return switch.replace(request_rate=np.maximum(simulation.tally.edges[SERVED, 0], 1) / slots)
+    return switch.replace(request_rate=np.maximum(simulation.tally.edges["served"][0], 1) / slots)

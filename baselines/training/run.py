@@ -10,6 +10,7 @@ import numpy as np
 
 from qswitch_gym import InputError, Switch, TooLargeError, checks, load_switch
 from qswitch_gym.arrays import Array
+from qswitch_gym.features import usual_saturation
 from qswitch_gym.files import SwitchLike, source_files
 from qswitch_gym.limits import INDEXED_MATCHINGS as MATCHINGS
 from qswitch_gym.matchings import all_matchings
@@ -21,10 +22,13 @@ from ..rl.agents import (
     CURVE_PLOT,
     FILES,
     default_folder,
+    new_agent,
     read_description,
+    saturation_of,
     save_agent,
     written_before,
 )
+from ..rl.mlp import MlpAgent
 from ..support.extra import require_sb3
 from ..support.ownership import OwnedFolder
 from ..support.progress import progress_bar
@@ -62,7 +66,7 @@ def train(
     # A damaged checkpoint gets its own message when it is read.
     owned.require(name for name in FILES if not (resume and name == CHECKPOINT))
 
-    if target and algo != "graph-ppo" and all_matchings(target.endpoints, MATCHINGS) is None:
+    if target and algo != "graph-ppo" and all_matchings(target, MATCHINGS) is None:
         raise TooLargeError(
             f"{name} has more than {MATCHINGS:,} matchings, too many for {algo}; use graph-ppo"
         )
@@ -77,21 +81,24 @@ def train(
         imitation = OwnedFolder(folder / "imitation", written_before)
         imitation.require(FILES)
     total = steps or earlier.get("steps") or learner.STEPS
-    source = name if isinstance(switch, Switch) else os.fspath(switch)
+    source = os.fspath(switch) if isinstance(switch, str | os.PathLike) else name
     command = ["qswitch", "train", source, "--algo", algo, "--steps", total, "--seed", seed]
     training = {"command": shell_command(command), "seed": seed, "steps": total}
-    description = {
+    description: dict[str, Any] = {
         "algorithm": algo,
         "switch": record,
         "training": earlier | training | {"versions": package_versions()},
     }
+    if target and AGENTS[algo] is MlpAgent:
+        stored = read_description(folder) if earlier else {"saturation": usual_saturation(target)}
+        description["saturation"] = stored.get("saturation")
     threads = torch.get_num_threads()
     torch.set_num_threads(1)  # the networks are small, and results would depend on the cores
     try:
         with progress_bar(algo, progress, total=total, unit="step", unit_scale=True) as bar:
-            judge = _judge([target] if target else learner.held_out(total), algo, total)
+            judge = _judge([target] if target else learner.held_out(total), description, total)
             keeper = Keeper(owned, description, learner.export, judge, bar)
-            model = learner.build(target, seed, total)
+            model = learner.build(target, seed, total, saturation_of(description))
             if earlier:
                 keeper.restore(model)
                 model.set_random_seed(seed + model.num_timesteps)  # no replay of old arrivals
@@ -130,14 +137,16 @@ def _earlier_training(
     return {}
 
 
-def _judge(switches: list[Switch], algo: str, steps: int) -> Callable[[dict[str, Array]], float]:
+def _judge(
+    switches: list[Switch], description: dict[str, Any], steps: int
+) -> Callable[[dict[str, Array]], float]:
     """Scores weights by their backlog: the geometric mean, where there are many switches."""
     runs = switches * max(1, 4 // len(switches))
     slots = int(np.clip(steps / (20 if len(switches) == 1 else 100), 1_000, 400_000))
 
     def backlog(weights: dict[str, Array]) -> float:
         means = [
-            sum(replicate(switch, AGENTS[algo](switch, weights), slots, [seed])[0].queues)
+            sum(replicate(switch, new_agent(description, switch, weights), slots, [seed])[0].queues)
             for seed, switch in enumerate(runs, VALIDATION_SEEDS)
         ]
         return float(np.mean(means) if len(switches) == 1 else np.exp(np.log(means).mean()))

@@ -47,7 +47,7 @@ def test_damaged_agents_are_explained():
         np.savez(folder / "weights.npz", **weights | changes)
         with pytest.raises(InputError, match=message):
             rl.load_agent(folder, "k4")
-    (folder / "agent.json").write_text('{"format": "qswitch-agent", "version": 2}')
+    (folder / "agent.json").write_text('{"format": "qswitch-agent", "version": 3}')
     with pytest.raises(InputError, match="upgrade"):
         rl.load_agent(folder, "k4")
 

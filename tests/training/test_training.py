@@ -84,6 +84,35 @@ def test_the_adapter_is_the_vector_env_with_features():
     assert all(each["TimeLimit.truncated"] for each in infos)
 
 
+def test_the_adapter_honours_options_and_switches():
+    adapter = rl.SwitchVecEnv("triangle", 2)
+    adapter.set_options([{}, {"requests": [0, 0, 1]}])
+    adapter.set_attr("switch", load_switch("triangle").replace(request_rate=1), indices=[0])
+    assert adapter.reset()[:, -3:].tolist() == [[0, 0, 0], [0, 0, 1]]
+    assert adapter.step(np.zeros(2, int))[0][0, -3:].all()
+    assert not adapter.reset().any()
+    with pytest.raises(AttributeError, match="request_rate"):
+        adapter.set_attr("request_rate", 0.1)
+
+
+def test_the_adapter_draws_a_switch_for_each_episode():
+    adapter = rl.SwitchVecEnv(
+        lambda rng: load_switch("k4").scaled(rng.random()), 2, episode_slots=1
+    )
+    adapter.reset()
+    first = adapter.get_attr("switch")
+    adapter.step(np.zeros(2, int))
+    assert len({*first, *adapter.get_attr("switch")}) == 4
+
+
+@pytest.mark.parametrize("algo", ["ppo", "dqn"])
+def test_training_on_ages(algo):
+    folder = rl.train("aging-star", algo, steps=20_000)
+    assert baselines.evaluate(folder, "aging-star", slots=2000).fidelity.mean > 0.8
+    with pytest.raises(InputError, match="having fidelities"):
+        rl.load_agent(folder, "fragile-star")
+
+
 @pytest.mark.parametrize(
     ("algo", "learner"), [("ppo", ppo), ("dqn", dqn), ("graph-ppo", graph_ppo)]
 )

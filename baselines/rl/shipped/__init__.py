@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from qswitch_gym import Switch
+from qswitch_gym.parameters import DEFAULTS
 
 from ...core.compiled import CompiledPolicy
 from ...core.policy import UnavailableError
@@ -10,7 +11,7 @@ from ...support.storage import switch_record
 from ..agents import load_agent, read_description
 
 FOLDER = Path(__file__).parent
-_HARDWARE = ("edges", "entanglement_rate", "decoherence", "buffer_size", "swap_success")
+_HARDWARE = ("edges", "entanglement_rate", "decoherence", "buffer_size", *DEFAULTS)
 
 
 def ppo(switch: Switch) -> CompiledPolicy:
@@ -30,7 +31,7 @@ def _trained_for(switch: Switch, algorithm: str) -> CompiledPolicy:
     wanted = switch_record(switch)
     for folder in sorted(FOLDER.glob(f"*-{algorithm}")):
         trained = read_description(folder)["switch"]
-        if all(trained[key] == wanted[key] for key in _HARDWARE):
+        if all(trained.get(key) == wanted.get(key) for key in _HARDWARE):
             return load_agent(folder, switch)
     raise UnavailableError(
         f"no {algorithm} agent ships for {switch.name}; "

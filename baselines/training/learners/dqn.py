@@ -4,6 +4,7 @@ Actions differ by far less than states do, so the state's value has a network of
 stored agent needs only the advantages.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -18,11 +19,10 @@ from torch import nn
 from qswitch_gym import Switch
 from qswitch_gym.actions import indexed_matchings
 from qswitch_gym.arrays import Array
+from qswitch_gym.features import feature_count
 
-from ...rl.encoding import feature_count
 from ...rl.mlp import LAYERS
-from ..adapter import SwitchVecEnv
-from ..coaching import DISCOUNT, Coach
+from ..coaching import DISCOUNT, coach_for
 from . import export_layers
 
 STEPS = 2_000_000
@@ -32,10 +32,11 @@ class _MaskedNetwork(QNetwork):
     def __init__(self, switch: Switch, **arguments: Any) -> None:
         super().__init__(**arguments)
         self.value_net = nn.Sequential(*create_mlp(self.features_dim, 1, self.net_arch, nn.Tanh))
-        # Replayed states carry no masks, but their flags L > 0 and R > 0 imply them.
+        # Replayed states carry no masks, but their flags for stock, requests and fidelity do.
         table = indexed_matchings(switch)
         nodes, edges = len(switch.nodes), len(switch.edges)
         needs = np.zeros((feature_count(switch), len(table)), np.float32)
+        needs[2 * nodes + 2 * edges : 2 * nodes + 3 * edges] = table.T
         needs[-edges:] = table.T
         for ends in switch.endpoints.T:
             np.add.at(needs, nodes + ends, table.T)
@@ -73,8 +74,8 @@ class _MaskedDQN(DQN):
         return actions, actions
 
 
-def build(switch: Switch, seed: int, steps: int) -> DQN:
-    coach = Coach(SwitchVecEnv(switch))
+def build(switch: Switch, seed: int, steps: int, saturation: float = math.inf) -> DQN:
+    coach = coach_for(switch, saturation)
     model = _MaskedDQN(
         _MaskedPolicy,
         coach,

@@ -4,6 +4,8 @@ While it trains, the agent draws a matching with a probability that rises with t
 edges' scores. The most likely one is the heaviest matching, which the stored agent serves.
 """
 
+import math
+
 import numpy as np
 import torch
 from sb3_contrib import MaskablePPO
@@ -17,8 +19,8 @@ from ...heuristics.simple import MaxWeight
 from ...measure.simulation import Simulation
 from ...support.progress import progress_bar
 from ..coaching import Coach
-from ..graph_env import MATCHINGS, MixedVecEnv, embedded
-from ..random_switches import MOST_NODES, random_switch, tightened
+from ..graph_env import MATCHINGS, MixedVecEnv, can_embed, embedded
+from ..random_switches import random_switch, tightened
 from . import export_layers, ppo
 from .graph_network import GraphPolicy
 
@@ -51,9 +53,11 @@ def held_out(steps: int) -> list[Switch]:
     return _loaded(switches[: len(switches) // 16] + switches[::16], rng)
 
 
-def build(switch: Switch | None, seed: int, steps: int) -> MaskablePPO:
-    """A switch that is too large to train on only chooses the best checkpoint."""
-    if switch is not None and len(switch.nodes) <= MOST_NODES:
+def build(
+    switch: Switch | None, seed: int, steps: int, saturation: float = math.inf
+) -> MaskablePPO:
+    """A switch that is too large or too wide to train on only chooses the best checkpoint."""
+    if switch is not None and can_embed(switch):
         pool = [switch]
     else:
         rng = np.random.default_rng(_POOL_SEED + seed)
@@ -108,7 +112,7 @@ def _demonstrations(env: MixedVecEnv, count: int) -> tuple[Array, Array, Array]:
     slots = min(600, 50 + count // 200)
     for _ in range(max(1, 3 * count // (slots * env.num_envs))):
         observed = env.reset()
-        teachers = [Priced(embedded(switch)) for switch in env.switches]
+        teachers = [Priced(embedded(switch)) for switch in env.drawn]
         stock, queues = env.state()
         # Half start with long queues, where the prices matter most.
         demanded = env.switch.request_rate.reshape(queues.shape) > 0

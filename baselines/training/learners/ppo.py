@@ -1,5 +1,6 @@
 """MaskablePPO over the indexed matchings."""
 
+import math
 from typing import Any
 
 from sb3_contrib import MaskablePPO
@@ -10,15 +11,14 @@ from qswitch_gym import Switch
 from qswitch_gym.arrays import Array
 
 from ...rl.mlp import LAYERS
-from ..adapter import SwitchVecEnv
-from ..coaching import DISCOUNT, Coach
+from ..coaching import DISCOUNT, coach_for
 from . import export_layers
 
 STEPS = 2_000_000
 
 
-def build(switch: Switch, seed: int, steps: int) -> MaskablePPO:
-    coach = Coach(SwitchVecEnv(switch))
+def build(switch: Switch, seed: int, steps: int, saturation: float = math.inf) -> MaskablePPO:
+    coach = coach_for(switch, saturation)
     model = on_env(coach, seed)
     coach.critic = model.policy.predict_values
     return model
