@@ -20,7 +20,7 @@ from baselines.mdp.buffers import new_buffer_model, node_matrices, set_weights
 from baselines.mdp.convergence import converge
 from baselines.mdp.sizing import listed_matchings
 from baselines.mdp.sweep import run_sweeps
-from baselines.support.highs import SolverError
+from baselines.support.failures import SolverError
 from qswitch_gym import load_switch
 
 GAP = 1e-6  # between the bounds on the gain, for both solvers

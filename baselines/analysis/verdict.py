@@ -9,7 +9,7 @@ from qswitch_gym import Switch, TooLargeError
 
 from .. import lp, mdp
 from ..lp.bound import node_demand
-from ..support.highs import SolverError
+from ..support.failures import SolverError
 from .yardsticks import EXACT, LP_BOUND, guarantees
 
 

@@ -6,7 +6,7 @@ from qswitch_gym import Switch, TooLargeError
 
 from .. import lp, mdp
 from ..lp.guarantees import SCALES, has_guarantee
-from ..support.highs import SolverError
+from ..support.failures import SolverError
 
 EXACT, LP_BOUND = "exact capacity", "LP bound"
 

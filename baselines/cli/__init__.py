@@ -42,7 +42,7 @@ class _OneLineWarnings:
 def _run(command: str, arguments: object) -> int:
     from qswitch_gym import InputError
 
-    from ..support.highs import SolverError
+    from ..support.failures import SolverError
 
     try:
         status: int | None = importlib.import_module(f".{command}", __name__).run(arguments)

@@ -3,6 +3,7 @@
 from .bound import Bound, capacity_bound
 from .decomposition import Decomposition, decompose
 from .guarantees import guarantee, smallest_buffer
+from .pairs import pair_bound
 from .reference_chain import availability, stationary_distribution
 from .relaxation import Solution, solve
 from .written_out import export
@@ -16,6 +17,7 @@ __all__ = [
     "decompose",
     "export",
     "guarantee",
+    "pair_bound",
     "smallest_buffer",
     "solve",
     "stationary_distribution",

@@ -23,7 +23,7 @@ class Bound:
     scale: float  # no policy carries a larger factor on request_rate; infinite without demand
     nodes: tuple[Hashable, ...]  # the bottleneck
     odd_set: bool  # whether it is a blossom inequality, rather than each node's supply
-    cause: str = "supply"  # or "odd set", "swaps", "schedules" or "fidelity"
+    cause: str = "supply"  # or "odd set", "swaps", "schedules", "fidelity" or "availability"
 
 
 def node_demand(switch: Switch) -> Floats:

@@ -15,7 +15,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from ..support.deadline import check_deadline
-from ..support.highs import SolverError
+from ..support.failures import SolverError
 from ..support.progress import progress_bar
 from .sweep import Sweep, maximise, multiply, run_sweeps
 

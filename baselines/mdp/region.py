@@ -22,7 +22,8 @@ from ..core.chain import nodes_of
 from ..core.lifetimes import has_threshold
 from ..lp.bound import capacity_bound
 from ..support.deadline import check_deadline
-from ..support.highs import INFINITY, LinearProgram, SolverError
+from ..support.failures import SolverError
+from ..support.highs import INFINITY, LinearProgram
 from ..support.progress import progress_bar
 from .buffers import BufferModel, new_buffer_model, node_matrices, set_weights
 from .convergence import LEAST_STRETCH, converge

@@ -12,7 +12,7 @@ from qswitch_gym.switch import relative_success
 
 from ..core.compiled import CompiledPolicy
 from ..core.frames import check_frame, frame_length
-from ..support.highs import SolverError
+from ..support.failures import SolverError
 from .buffers import BufferModel, choose, new_buffer_model, set_weights
 from .sizing import MAX_MEMORY, buffer_levels, require_fit
 from .sweep import run_sweeps

@@ -6,13 +6,9 @@ import math
 import time
 from collections.abc import Iterator
 
-from .highs import SolverError
+from .failures import OutOfTimeError
 
 _deadline = contextvars.ContextVar("deadline", default=math.inf)
-
-
-class OutOfTimeError(SolverError):
-    """The budget ran out."""
 
 
 @contextlib.contextmanager

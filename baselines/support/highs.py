@@ -8,6 +8,9 @@ from numpy.typing import ArrayLike
 
 from qswitch_gym.arrays import Floats
 
+from .deadline import check_deadline, seconds_left
+from .failures import SolverError
+
 INFINITY = highspy.kHighsInf
 _OPTIONS: dict[str, Any] = {
     "output_flag": False,
@@ -15,10 +18,6 @@ _OPTIONS: dict[str, Any] = {
     "primal_feasibility_tolerance": 1e-10,
     "dual_feasibility_tolerance": 1e-10,
 }
-
-
-class SolverError(RuntimeError):
-    """A numerical method gave no trustworthy answer."""
 
 
 class LinearProgram:
@@ -73,6 +72,27 @@ class LinearProgram:
     def _run(self) -> bool:
         ran = self._highs.run() != highspy.HighsStatus.kError
         return ran and self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+
+
+def solve_sparse(costs: Floats, matrix: Any, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """One large LP over non-negative columns, within the time budget. Returns values and duals."""
+    model = highspy.HighsLp()
+    model.num_row_, model.num_col_ = matrix.shape
+    model.col_cost_, model.row_lower_, model.row_upper_ = costs, lower, upper
+    model.col_lower_, model.col_upper_ = np.zeros(len(costs)), np.full(len(costs), INFINITY)
+    columns = model.a_matrix_
+    columns.start_, columns.index_, columns.value_ = matrix.indptr, matrix.indices, matrix.data
+    for method, presolve in ("ipm", "on"), ("simplex", "on"), ("simplex", "off"):
+        check_deadline()
+        highs = highspy.Highs()
+        options: dict[str, Any] = {"output_flag": False, "solver": method, "presolve": presolve}
+        for name, value in (options | {"time_limit": min(seconds_left(), 60.0)}).items():
+            _check(highs.setOptionValue(name, value))
+        _check(highs.passModel(model))
+        highs.run()
+        if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+            return np.array(highs.getSolution().col_value), np.array(highs.getSolution().row_dual)
+    raise SolverError(f"HiGHS ended with {highs.getModelStatus().name}")
 
 
 def _check(status: Any) -> None:

@@ -9,7 +9,7 @@ from qswitch_gym import InputError
 from qswitch_gym.arrays import Floats
 from qswitch_gym.errors import show
 
-from .highs import SolverError
+from .failures import SolverError
 
 
 def minimise(problem: Any, variables: Sequence[Any], solver: Any = None) -> Floats:

@@ -9,7 +9,7 @@ from ..core.policy import UnavailableError
 from ..loading import specs
 from ..measure.limit import carried_factor
 from ..measure.replication import replicate
-from ..support.highs import SolverError
+from ..support.failures import SolverError
 from .folder import Outcome
 from .parcels import Parcel
 from .status import Status

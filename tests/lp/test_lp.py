@@ -11,7 +11,7 @@ from helpers import REFERENCE, SMALL, is_matching, random_edges, switch_of
 from baselines import lp
 from baselines.lp.relaxation import Relaxation
 from baselines.lp.separation import violated_sets
-from baselines.support.highs import SolverError
+from baselines.support.failures import SolverError
 from qswitch_gym import InputError, TooLargeError
 
 SOLVERS = ["highs", "pulp"]

@@ -8,7 +8,7 @@ from helpers import REFERENCE, SMALL, random_edges, single_queue, switch_of
 
 import baselines
 from baselines import lp, mdp
-from baselines.support.highs import SolverError
+from baselines.support.failures import SolverError
 from qswitch_gym import InputError, TooLargeError, load_switch
 
 

@@ -1,0 +1,134 @@
+"""The occupancy LP of eq. 5-8, keeping only its marginals on nodes and on clusters of an edge.
+
+- A node has the law of its state and of whether it gives one up, which is the sum of its edges'
+  services in that state.
+- A cluster has the joint law of its members' states and of what each does: nothing, serve
+  another edge, or all serve this one. Its flow balance is exact, since nodes move independently
+  once it is known who gave one up. Its marginals are the nodes' laws.
+
+Services are measured in a unit of the order of the rates, so that the rows stay well scaled at
+hardware rates.
+"""
+
+import functools
+import itertools
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from qswitch_gym.arrays import Bools, Floats, Ints
+
+from ..core.chain import Chain
+from ..support.highs import INFINITY, solve_sparse
+
+_SLACK = 1e-7  # the balance rows are redundant, and exact ones make the solver fail
+
+
+class Edge(NamedTuple):
+    members: list[int]  # keys of nodes
+    shares: list[float]  # how many such edges each member has, in that place
+    attempts: float  # needed in each slot, at a factor of 1
+
+
+class MarginalProgram:
+    def __init__(self, unit: float) -> None:
+        self._unit, self._columns = unit, 1  # column 0 is the factor on the demand
+        self._rows: list[tuple[float, float]] = []
+        self._entries: list[tuple[Ints, Ints, Floats]] = []
+        self._nodes: dict[int, tuple[Chain, Ints, Ints, Ints]] = {}
+        self._services: dict[tuple[int, int], Ints] = {}
+        self._demand_rows: dict[int, int] = {}
+
+    def _variables(self, count: int) -> Ints:
+        self._columns += count
+        return np.arange(self._columns - count, self._columns)
+
+    def _constraints(self, count: int, low: float = 0.0, high: float = 0.0) -> Ints:
+        self._rows += [(low, high)] * count
+        return np.arange(len(self._rows) - count, len(self._rows))
+
+    def _put(self, rows: Any, columns: Any, values: Any) -> None:
+        first, second, third = (part.ravel() for part in np.broadcast_arrays(rows, columns, values))
+        self._entries.append((first, second, third.astype(float)))
+
+    def _balance(
+        self, chains: Sequence[Chain], idle: Ints, moves: list[tuple[Ints, Ints, Ints]]
+    ) -> None:
+        """Each move has its variables, the states before service, and those after."""
+        change = functools.reduce(np.kron, [chain.matrix for chain in chains]) - np.eye(len(idle))
+        left = self._variables(len(idle))  # the law after service
+        defined, balanced = (
+            self._constraints(len(idle)),
+            self._constraints(len(idle), -_SLACK, _SLACK),
+        )
+        self._put(defined, left, 1.0)
+        self._put(defined, idle, -1.0)
+        origins, targets = np.nonzero(np.abs(change) > 2e-9 * self._unit)
+        self._put(balanced[targets], left[origins], change[origins, targets] / self._unit)
+        for variables, before, after in moves:
+            self._put(defined[after], variables, -self._unit)
+            self._put(balanced[after], variables, 1.0)
+            self._put(balanced[before], variables, -1.0)
+
+    def add_node(self, key: int, chain: Chain) -> None:
+        stocked = np.arange(1, len(chain.after))
+        keeps, gives = self._variables(len(chain.after)), self._variables(len(stocked))
+        self._balance([chain], keeps, [(gives, stocked, chain.after[1:])])
+        total, shared = self._constraints(1, 1.0, 1.0), self._constraints(len(stocked))
+        self._put(total, keeps, 1.0)
+        self._put(total, gives, self._unit)
+        self._put(shared, gives, -1.0)
+        self._nodes[key] = chain, keeps, gives, shared
+
+    def add_edge(self, key: int, edge: Edge) -> None:
+        """Members that were not added as nodes are free to serve it at any rate."""
+        rate, demand = self._variables(1), self._constraints(1, 0.0, INFINITY)
+        self._put(demand, rate, 1.0)
+        self._put(demand, 0, -edge.attempts / self._unit)
+        self._demand_rows[key] = int(demand[0])
+        for place, (node, share) in enumerate(zip(edge.members, edge.shares, strict=True)):
+            if node in self._nodes:
+                shared, total = self._nodes[node][3], self._constraints(1)
+                services = self._services[key, place] = self._variables(len(shared))
+                self._put(shared, services, share)
+                self._put(total, services, 1.0)
+                self._put(total, rate, -1.0)
+
+    def add_cluster(self, key: int, edge: Edge, places: Sequence[int], allowed: Bools) -> None:
+        """``allowed`` marks the joint states of the members at ``places`` that may serve it."""
+        nodes = [self._nodes[edge.members[place]] for place in places]
+        chains = [node[0] for node in nodes]
+        shape = [len(chain.after) for chain in chains]
+        states = np.indices(shape).reshape(len(shape), -1)
+        keeping = [self._constraints(size) for size in shape]
+        giving, serving = ([self._constraints(size - 1) for size in shape] for _ in range(2))
+        idle, moves = self._variables(math.prod(shape)), []
+        for side, (_, keeps, gives, _) in enumerate(nodes):
+            self._put(keeping[side], keeps, -1.0)
+            self._put(keeping[side][states[side]], idle, 1.0)
+            self._put(giving[side], gives, -1.0)
+            self._put(serving[side], self._services[key, places[side]], -1.0)
+        others = list(itertools.product((False, True), repeat=len(shape)))[1:]
+        for givers, serves in [*((each, False) for each in others), (others[-1], True)]:
+            possible = (states[list(givers)] > 0).all(axis=0) & (allowed.ravel() | (not serves))
+            own, variables = states[:, possible], self._variables(int(possible.sum()))
+            after = [c.after[s] if g else s for c, s, g in zip(chains, own, givers, strict=True)]
+            moves.append((variables, np.flatnonzero(possible), np.ravel_multi_index(after, shape)))
+            for side, gives_one in enumerate(givers):
+                if not gives_one:
+                    self._put(keeping[side][own[side]], variables, self._unit)
+                for rows in [giving, serving][: gives_one + serves]:
+                    self._put(rows[side][own[side] - 1], variables, 1.0)
+        self._balance(chains, idle, moves)
+
+    def solve(self, most: float) -> tuple[float, dict[int, float]]:
+        """The greatest factor up to ``most``, and the dual price of each edge's demand."""
+        self._put(self._constraints(1, 0.0, most), 0, 1.0)
+        rows, columns, values = map(np.concatenate, zip(*self._entries, strict=True))
+        matrix = sparse.csc_array((values, (rows, columns)), (len(self._rows), self._columns))
+        lower, upper = np.array(self._rows).T
+        found, duals = solve_sparse(-np.eye(1, self._columns)[0], matrix, lower, upper)
+        return float(found[0]), {key: abs(duals[row]) for key, row in self._demand_rows.items()}

@@ -1,0 +1,164 @@
+"""``pair_bound``: an upper bound on capacity that knows how seldom partners are stocked at once.
+
+Any policy gives a feasible point of the LP in ``marginals``, whichever clusters it has. So a
+large switch keeps one edge of each symmetric class, and only the clusters near its bottlenecks.
+"""
+
+import functools
+import itertools
+import math
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterator
+
+import numpy as np
+
+from qswitch_gym import Switch, load_switch
+from qswitch_gym.arrays import Bools
+from qswitch_gym.errors import warn
+from qswitch_gym.fidelity import fidelity_of
+from qswitch_gym.files import SwitchLike
+from qswitch_gym.model import SLACK
+from qswitch_gym.switch import members
+
+from ..core.chain import Node, chain_of, nodes_of
+from ..core.lifetimes import effective_loss, has_threshold
+from ..support.failures import OutOfTimeError, SolverError
+from .bound import Bound, capacity_bound
+from .marginals import Edge, MarginalProgram
+from .reference_chain import busy_chance
+from .separation import node_sums
+from .symmetry import classes
+
+_NODE_STATES, _CLUSTER_STATES, _GROUP_VARIABLES = 300, 700, 3_000
+_PROGRAM_VARIABLES, _PROGRAMS = 7_000, 2
+_MARGIN = 1e-6  # for the solver's tolerances
+
+
+def pair_bound(switch: SwitchLike) -> Bound:
+    """An upper bound on ``mdp.capacity`` at any size, never above ``capacity_bound``.
+
+    Args:
+        switch: A ``Switch``, a scenario's name or a file's path.
+
+    >>> round(pair_bound("fragile-path").scale, 3), round(capacity_bound("fragile-path").scale, 3)
+    (1.121, 1.136)
+    """
+    switch = load_switch(switch)
+    try:
+        return _pair_bound(switch)
+    except OutOfTimeError:
+        raise
+    except SolverError as error:
+        warn(f"the pair bound of {switch.name} is only the paper's LP bound: {error}")
+        return capacity_bound(switch)
+
+
+@functools.lru_cache(maxsize=64)
+def _pair_bound(switch: Switch) -> Bound:
+    best = capacity_bound(switch)
+    if not 0 < best.scale < math.inf:
+        return best
+    reduced = _Reduced(switch, best.scale)
+    share = 1.0
+    for chosen in itertools.islice(reduced.neighbourhoods(), _PROGRAMS):
+        found, prices = reduced.program(chosen).solve(share)
+        if found * (1 + _MARGIN) < share:
+            share = found * (1 + _MARGIN)
+            best = Bound(share * reduced.scale, reduced.binding(prices), False, "availability")
+    return best
+
+
+def _dominating(node: Node) -> Node | None:
+    """A node that can do all that this one can, and is small enough; or none."""
+    if node.states > _NODE_STATES and node.last_age >= 0:
+        size = min(node.buffer_size, node.last_age + 1) if node.expires else node.buffer_size
+        node = Node(node.entanglement_rate, node.decoherence, size, node.werner)
+    return node if node.states <= _NODE_STATES else None
+
+
+class _Reduced:
+    """The switch with one node and one edge for each class, at the demand of the LP bound."""
+
+    def __init__(self, switch: Switch, scale: float) -> None:
+        self._switch, self.scale = switch, scale
+        self._classes, self._edge_classes = classes(switch)
+        self._nodes = dict(zip(self._classes, nodes_of(switch), strict=True))
+        self._small = {key: _dominating(node) for key, node in self._nodes.items()}
+        attempts = scale * switch.request_rate / np.maximum(switch.swap_success, 1e-300)
+        sizes, counts, groups = Counter(self._classes), Counter(self._edge_classes), members(switch)
+        self._examples = {key: edge for edge, key in enumerate(self._edge_classes)}
+        self._edges: dict[int, Edge] = {}
+        self._around: dict[int, list[int]] = defaultdict(list)
+        for key, edge in self._examples.items():
+            own = [self._classes[node] for node in groups[edge]]
+            self._edges[key] = Edge(own, [counts[key] / sizes[v] for v in own], attempts[edge])
+            for node in set(own):
+                self._around[node].append(key)
+        # A node is the more strained, the more seldom its partners are stocked.
+        buffers = np.minimum(switch.buffer_size, 31).tolist()
+        stocked = np.array(
+            list(map(busy_chance, switch.entanglement_rate, effective_loss(switch), buffers))
+        )
+        needs = node_sums(
+            switch, attempts / (stocked[switch.endpoints].prod(axis=1) + 1e-12) ** 0.5
+        )
+        self._strain = dict(
+            zip(self._classes, needs / (switch.entanglement_rate + 1e-300), strict=True)
+        )
+
+    def _clusters(self, key: int) -> tuple[list[tuple[int, ...]], int]:
+        """The whole edge, or else each pair of its members; and about how many variables."""
+        small = [self._small[node] for node in self._edges[key].members]
+        states = [node.states if node else _CLUSTER_STATES + 1 for node in small]
+        whole = math.prod(states) * (2 ** len(states) + 2)
+        if whole <= _GROUP_VARIABLES and len(states) > 2:
+            return [tuple(range(len(states)))], whole
+        pairs = itertools.combinations(range(len(states)), 2)
+        kept = [(u, v) for u, v in pairs if states[u] * states[v] <= _CLUSTER_STATES]
+        return list(kept), sum(6 * states[u] * states[v] for u, v in kept)
+
+    def neighbourhoods(self) -> Iterator[set[int]]:
+        """Sets of edges to give clusters, around the most strained nodes first."""
+        chosen: set[int] = set()
+        size = 0
+        for node in sorted(self._around, key=lambda node: -self._strain[node]):
+            for key in sorted(self._around[node], key=lambda key: -self._edges[key].attempts):
+                if key not in chosen and self._edges[key].attempts:
+                    if chosen and size + self._clusters(key)[1] > _PROGRAM_VARIABLES:
+                        yield chosen
+                        chosen, size = set(), 0
+                    chosen.add(key)
+                    size += self._clusters(key)[1] + 20
+        yield chosen
+
+    def program(self, chosen: set[int]) -> MarginalProgram:
+        program = MarginalProgram(min(1.0, 3 * float(self._switch.entanglement_rate.max())))
+        nodes = sorted({node for key in chosen for node in self._edges[key].members})
+        for node in nodes:
+            if small := self._small[node]:
+                program.add_node(node, chain_of(small))
+        for key in sorted({key for node in nodes for key in self._around[node]}):
+            program.add_edge(key, self._edges[key])
+            for places in self._clusters(key)[0] if key in chosen else ():
+                program.add_cluster(key, self._edges[key], places, self._allowed(key, places))
+        return program
+
+    def _allowed(self, key: int, places: tuple[int, ...]) -> Bools:
+        """Members outside the cluster are taken to be new."""
+        own, example = self._edges[key].members, self._examples[key]
+        offers = [chain_of(small).werner for p in places if (small := self._small[own[p]])]
+        allowed = np.ones([len(each) for each in offers], np.bool_)
+        if has_threshold(self._switch)[example]:
+            werner = np.array([self._nodes[node].werner for node in own])
+            for state in np.ndindex(allowed.shape):
+                werner[list(places)] = [each[s] for each, s in zip(offers, state, strict=True)]
+                fidelity = fidelity_of(np.arange(len(own)), len(own), werner)
+                allowed[state] = fidelity >= self._switch.min_fidelity[example] - SLACK
+        return allowed
+
+    def binding(self, prices: dict[int, float]) -> tuple[Hashable, ...]:
+        """The nodes of the edges whose demand costs the most."""
+        costs = {key: price * self._edges[key].attempts for key, price in prices.items()}
+        dear = {key for key, cost in costs.items() if cost >= 0.25 * max(costs.values())}
+        nodes = np.unique(self._switch.endpoints[np.isin(self._edge_classes, list(dear))])
+        return tuple(self._switch.nodes[node] for node in nodes)
