@@ -29,21 +29,21 @@ _NODE = np.dtype(
     [("price", "f8"), ("best", "f8"), ("second", "f8"), ("best_edge", "i8"), ("states", "i8")]
 )
 _EDGE = np.dtype([("worth", "f8"), ("surplus", "f8"), ("threshold", "f8")])
+_MOVE = np.dtype([("origin", "u4"), ("target", "u4"), ("chance", "f8")])  # places in a flat table
 
 
 class Market(NamedTuple):
-    """Nodes come last in the tables, so that loops run over them and compile to vector code."""
+    """Nodes come last in the tables: counts move alike at all nodes, and so run as vector code."""
 
     reader: Reader
-    moves: Ints  # the pairs of a state and a next one that any node has
-    chances: Floats  # [move, node]
+    refill: Floats  # K as [level, next level, node], if all nodes are counts; else empty
+    moves: Array  # otherwise K's entries, as records of _MOVE
     after: Ints  # [state, node]
     werner: Floats  # [state, node]
     tables: Floats  # h, U and the best offer, as [3, state, node]
     nodes: Array  # records of _NODE
     edges: Array  # records of _EDGE
     holders: Ints
-    by_count: bool  # whether giving one up always leads to the state before
 
 
 def _priced_nodes(switch: Switch) -> list[Node]:
@@ -61,25 +61,24 @@ def new_market(switch: Switch) -> Market:
     nodes = _priced_nodes(switch)
     chains = list(map(chain_of, nodes))
     most = max(len(chain.after) for chain in chains)
-    used = np.zeros((most, most), np.bool_)
-    for chain in chains:
-        used[: len(chain.after), : len(chain.after)] |= chain.matrix > 1e-7
-    used[:, 0] = False  # the empty state's value is 0
-    moves = np.argwhere(used)
-    chances = np.zeros((len(moves), len(nodes)))
+    by_count = all(node.last_age < 0 for node in nodes) and not has_threshold(switch).any()
+    refill, moves = np.zeros((by_count * most, most, len(nodes))), [np.zeros(0, _MOVE)]
     after, werner = np.zeros((most, len(nodes)), np.int64), np.zeros((most, len(nodes)))
     for node, chain in enumerate(chains):
         size = len(chain.after)
-        own = (moves < size).all(axis=1)
-        chances[own, node] = chain.matrix[moves[own, 0], moves[own, 1]]
+        if by_count:
+            refill[:size, :size, node] = chain.matrix
+        else:  # by target, so that neighbours add to different sums; state 0 is worth nothing
+            pairs = np.argwhere((chain.matrix.T > 1e-7) & (np.arange(size) > 0)[:, None]).T[::-1]
+            columns = [*(pairs * len(nodes) + node), chain.matrix[tuple(pairs)]]
+            moves.append(np.asarray(np.rec.fromarrays(columns, _MOVE)))
         after[:size, node], werner[:size, node] = chain.after, chain.werner
     records, edges = np.zeros(len(nodes), _NODE), np.zeros(len(switch.edges), _EDGE)
     records["states"] = [len(chain.after) for chain in chains]
     edges["threshold"] = has_threshold(switch) * (switch.min_fidelity - SLACK)
     return Market(
-        new_reader(nodes), moves.copy(), chances, after, werner, np.zeros((3, most, len(nodes))),
-        records, edges, np.zeros(len(nodes), np.int64),
-        all(node.last_age < 0 for node in nodes) and not has_threshold(switch).any(),
+        new_reader(nodes), refill, np.concatenate(moves).astype(_MOVE), after, werner,
+        np.zeros((3, most, len(nodes))), records, edges, np.zeros(len(nodes), np.int64),
     )  # fmt: skip
 
 
@@ -136,7 +135,7 @@ def learn(market: Market, rules: Rules, state: State, live: Ints, step: float) -
                 node.best, node.best_edge = surplus, edge
     capped = rules.max_swaps < min(len(ends), len(nodes) // 2)
     last_in, first_out = _contested_swaps(market, rules, live) if capped else (0.0, 0.0)
-    if not market.by_count:
+    if not len(market.refill):
         offers[:] = 0.0
     for edge in live:
         size, displaced = rules.sizes[edge], 0.0
@@ -155,11 +154,10 @@ def learn(market: Market, rules: Rules, state: State, live: Ints, step: float) -
                 offers[0, index] = max(offers[0, index], offer)
             elif offer > 0:
                 _offer_to_fresh(market, rules, state, edge, place, offer)
-    if market.by_count:
-        _step_counts(market.tables, step)
+    if len(market.refill):
+        _step_counts(market.tables, market.refill, step)
     else:
-        _step_states(market.tables, market.after, nodes, step)
-    _look_ahead(market.moves, market.chances, market.tables)
+        _step_states(market.tables, market.after, market.moves, nodes, step)
 
 
 @inlined
@@ -175,16 +173,23 @@ def _offer_to_fresh(
 
 
 @vectorised
-def _step_counts(tables: Floats, step: float) -> None:
+def _step_counts(tables: Floats, refill: Floats, step: float) -> None:
     now, later, offers = tables[0], tables[1], tables[2, 0]
     for level in range(1, len(now)):
         for node in range(len(offers)):
             best = max(later[level, node], later[level - 1, node] + offers[node])
             now[level, node] += step * (best - later[0, node] - now[level, node])
+    for level in range(len(now)):
+        total = later[level]
+        total[:] = 0.0
+        for reached in range(1, min(level + 2, len(now))):
+            chances, values = refill[level, reached], now[reached]
+            for node in range(len(offers)):
+                total[node] += chances[node] * values[node]
 
 
 @kernel
-def _step_states(tables: Floats, after: Ints, nodes: Array, step: float) -> None:
+def _step_states(tables: Floats, after: Ints, moves: Array, nodes: Array, step: float) -> None:
     """Row 0 of the offers holds those that every state can take."""
     now, later, offers = tables[0], tables[1], tables[2]
     for node in range(len(nodes)):
@@ -192,12 +197,7 @@ def _step_states(tables: Floats, after: Ints, nodes: Array, step: float) -> None
             offer = max(offers[0, node], offers[own, node])
             best = max(later[own, node], later[np.uint64(after[own, node]), node] + offer)
             now[own, node] += step * (best - later[0, node] - now[own, node])
-
-
-@vectorised
-def _look_ahead(moves: Ints, chances: Floats, tables: Floats) -> None:
-    tables[1] = 0.0
-    for move in range(len(moves)):
-        total, values = tables[1, np.uint64(moves[move, 0])], tables[0, np.uint64(moves[move, 1])]
-        for node in range(len(total)):
-            total[node] += chances[move, node] * values[node]
+    later[:] = 0.0
+    totals, values = later.flat, now.flat
+    for move in moves:
+        totals[move.origin] += move.chance * values[move.target]
