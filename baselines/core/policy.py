@@ -65,9 +65,12 @@ POLICIES = {
     "greedy": Entry(".heuristics.simple", "Greedy", "the longest servable queue first"),
     "random": Entry(".heuristics.simple", "Random", "servable edges in a random order"),
     "priced": Entry(".heuristics.priced", "Priced", "MaxWeight with a price on each node's stock"),
-    "ppo": Entry(".rl.shipped", "ppo", "MaskablePPO, shipped for the six small scenarios"),
-    "dqn": Entry(".rl.shipped", "dqn", "masked DQN, shipped for the six small scenarios"),
-    "graph-ppo": Entry(".rl.shipped", "graph_ppo", "one shipped graph network for any switch"),
+    "ppo": Entry(".rl.shipped", "ppo", "MaskablePPO, shipped for the small scenarios"),
+    "dqn": Entry(".rl.shipped", "dqn", "masked DQN, shipped for the small scenarios"),
+    "graph-ppo": Entry(
+        ".rl.shipped", "graph_ppo", "a graph network for any switch, by imitation and PPO"
+    ),
+    "graph-es": Entry(".rl.shipped", "graph_es", "priced, corrected by an evolved graph network"),
 }
 
 
@@ -78,6 +81,14 @@ def policy_names() -> list[str]:
 
 def make_policy(name: str, switch: SwitchLike, **options: Any) -> Any:
     """A built-in policy, with ``act(obs)`` and ``reset(seed)``.
+
+    Args:
+        name: One of ``policy_names()``.
+        switch: A ``Switch``, a scenario's name or a file's path.
+        **options: The policy's own, such as ``frame``.
+
+    Raises:
+        InputError: If the name or an option is unknown, or the policy does not fit the switch.
 
     >>> policy = make_policy("max-weight", "fragile-path")
     >>> policy.act({"entanglement": [1, 1, 1], "requests": [2, 5]}).tolist()

@@ -21,7 +21,9 @@ from ..core.policy import UnavailableError
 from ..support.ownership import OwnedFolder
 from ..support.storage import file_name, read_versioned, write_json
 from .graph import GraphAgent
+from .handover import GuardedAgent
 from .mlp import MlpAgent
+from .residual import ResidualAgent
 
 FORMAT, VERSION = "qswitch-agent", 2
 DESCRIPTION, WEIGHTS = "agent.json", "weights.npz"
@@ -31,6 +33,7 @@ AGENTS: dict[str, Callable[..., CompiledPolicy]] = {
     "ppo": MlpAgent,
     "dqn": MlpAgent,
     "graph-ppo": GraphAgent,
+    "graph-es": ResidualAgent,
 }
 
 
@@ -72,12 +75,15 @@ def read_description(folder: Path) -> dict[str, Any]:
     return read_versioned(folder / DESCRIPTION, FORMAT, VERSION)
 
 
-def load_agent(path: str | os.PathLike[str], switch: SwitchLike) -> CompiledPolicy:
+def load_agent(
+    path: str | os.PathLike[str], switch: SwitchLike, *, handover: bool = True
+) -> CompiledPolicy:
     """The agent in a folder, as a policy. Rates may differ from those it was trained on.
 
     Args:
         path: A folder that ``train`` wrote.
         switch: A ``Switch``, a scenario's name or a file's path.
+        handover: Leave a backlog past the agent's stored threshold, if it has one, to ``priced``.
 
     Raises:
         InputError: If the folder is damaged, or the agent does not fit the switch.
@@ -87,7 +93,14 @@ def load_agent(path: str | os.PathLike[str], switch: SwitchLike) -> CompiledPoli
     try:
         if checks.choice("algorithm", description.get("algorithm"), AGENTS) is MlpAgent:
             _require_same_graph(description.get("switch"), switch)
-        return new_agent(description, switch, _read_weights(folder / WEIGHTS))
+        agent = new_agent(description, switch, read_weights(folder / WEIGHTS))
+        if (
+            checks.flag("handover", handover)
+            and isinstance(agent, MlpAgent)
+            and description.get("handover") is not None
+        ):
+            return GuardedAgent(agent, checks.number("handover", description["handover"]))
+        return agent
     except InputError as error:
         raise type(error)(f"{folder}: {error}") from None
 
@@ -135,7 +148,7 @@ def _require_same_graph(trained: Any, switch: Switch) -> None:
         )
 
 
-def _read_weights(path: Path) -> dict[str, Array]:
+def read_weights(path: Path) -> dict[str, Array]:
     try:
         with zipfile.ZipFile(path) as archive:
             size = sum(member.file_size for member in archive.infolist())

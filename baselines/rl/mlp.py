@@ -20,7 +20,7 @@ from .layers import Layer, affine, take_layers
 LAYERS = ("first", "second", "output")
 
 
-class _Network(NamedTuple):
+class Network(NamedTuple):
     ends: Ints
     nodes: Array
     saturation: float
@@ -45,7 +45,7 @@ def _tanh(values: Singles) -> None:
 
 
 @kernel
-def _best_matching(memory: _Network, state: State, matching: Flags) -> bool:
+def best_matching(memory: Network, state: State, matching: Flags) -> bool:
     ready, table = memory.ready, memory.table
     for edge in range(len(ready)):
         ready[edge] = can_serve(memory.ends, state, edge)
@@ -70,7 +70,7 @@ def _best_matching(memory: _Network, state: State, matching: Flags) -> bool:
 
 
 class MlpAgent(CompiledPolicy):
-    rule = _best_matching
+    rule = best_matching
 
     def __init__(
         self, switch: Switch, weights: Mapping[str, Array], saturation: float = math.inf
@@ -79,7 +79,7 @@ class MlpAgent(CompiledPolicy):
         table, inputs = indexed_matchings(switch), feature_count(switch)
         width = np.size(weights.get("first.bias", ()))
         shapes = [(inputs, width), (width, width), (width, len(table))]
-        self.memory = _Network(
+        self.memory = Network(
             switch.endpoints.copy(),
             node_records(switch),
             saturation,

@@ -1,41 +1,27 @@
-"""Judges a model as it trains, keeps its best weights, and saves enough to resume."""
+"""Trains an SB3 learner, with checkpoints from which it can resume."""
 
-import csv
 import pickle
-from collections.abc import Callable
+from types import ModuleType
 from typing import Any
 
 import torch
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
-from tqdm import tqdm
 
-from qswitch_gym import InputError, checks
-from qswitch_gym.arrays import Array
+from qswitch_gym import InputError, Switch, checks
 
-from ..rl.agents import CHECKPOINT, CURVE, VERSION, save_agent, save_description
+from ..rl.agents import CHECKPOINT, FILES, VERSION, saturation_of, save_agent, written_before
 from ..support.ownership import OwnedFolder
-
-_CHECKPOINTS = 20
+from .record import Record
 
 
 class Keeper(BaseCallback):
-    def __init__(
-        self,
-        folder: OwnedFolder,
-        description: dict[str, Any],
-        export: Callable[[Any], dict[str, Array]],
-        judge: Callable[[dict[str, Array]], float],
-        bar: "tqdm[Any]",
-    ) -> None:
+    def __init__(self, learner: ModuleType, record: Record, bar: Any) -> None:
         super().__init__()
-        self._folder, self._description = folder, description
-        self._export, self._judge, self._bar = export, judge, bar
-        self._interval = description["training"]["steps"] / _CHECKPOINTS
-        self.curve: list[tuple[int, float]] = []  # steps, and the judge's backlog
+        self._learner, self.record, self._bar = learner, record, bar
 
     def restore(self, model: BaseAlgorithm) -> None:
-        path = self._folder.path / CHECKPOINT
+        path = self.record.folder.path / CHECKPOINT
         try:
             saved = torch.load(path, weights_only=True)
             checks.integer("its version", saved["version"], 1, VERSION)
@@ -46,33 +32,59 @@ class Keeper(BaseCallback):
                 f"{path} is missing, cut short or damaged ({cause}). The agent still runs; to "
                 "train on, restore that file, or start again with another --out"
             ) from None
-        self.curve = saved["curve"]
-        model.num_timesteps = self.curve[-1][0]
+        self.record.folder.require([CHECKPOINT])
+        self.record.curve = saved["curve"]
+        model.num_timesteps = self.record.curve[-1][0]
 
     def _on_step(self) -> bool:
         self._bar.update(self.model.num_timesteps - self._bar.n)
         return True
 
     def _on_rollout_start(self) -> None:
-        if not self.curve or self.model.num_timesteps >= self.curve[-1][0] + self._interval:
+        if self.record.is_due(self.model.num_timesteps):
             self._keep()
 
     def _on_training_end(self) -> None:
         self._keep()
 
     def _keep(self) -> None:
-        weights, steps = self._export(self.model), self.model.num_timesteps
-        backlog = self._judge(weights)
-        if all(backlog <= earlier for _, earlier in self.curve):
-            self._description["training"] |= {"best_step": steps, "validation_backlog": backlog}
-            save_agent(self._folder, self._description, weights)
-            self._bar.set_postfix(best_backlog=f"{backlog:.3f}")
-        else:  # a resumed run may have a new goal
-            save_description(self._folder, self._description)
-        self.curve.append((steps, backlog))
-        with self._folder.writing(CURVE) as draft, draft.open("w", newline="") as file:
-            rows = [("steps", "validation_backlog"), *self.curve]
-            csv.writer(file, lineterminator="\n").writerows(rows)
-        state = {"version": VERSION, "parameters": self.model.get_parameters(), "curve": self.curve}
-        with self._folder.writing(CHECKPOINT) as draft:
+        record = self.record
+        record.keep(self._learner.export(self.model), self.model.num_timesteps)
+        state = {
+            "version": VERSION,
+            "parameters": self.model.get_parameters(),
+            "curve": record.curve,
+        }
+        with record.folder.writing(CHECKPOINT) as draft:
             torch.save(state, draft)
+
+
+def learn(
+    learner: ModuleType,
+    target: Switch | None,
+    seed: int,
+    steps: int,
+    record: Record,
+    resume: bool,
+    bar: Any,
+) -> None:
+    imitation = None
+    if hasattr(learner, "imitate") and not resume:
+        imitation = OwnedFolder(record.folder.path / "imitation", written_before)
+        imitation.require(FILES)
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)  # the networks are small, and results would depend on the cores
+    try:
+        keeper = Keeper(learner, record, bar)
+        model = learner.build(target, seed, steps, saturation_of(record.description))
+        if resume:
+            keeper.restore(model)
+            model.set_random_seed(seed + model.num_timesteps)  # no replay of old arrivals
+            model.learning_starts = getattr(model, "learning_starts", 0) + model.num_timesteps
+        elif imitation:
+            learner.imitate(model, steps)
+            save_agent(imitation, record.description, learner.export(model))
+        if steps > model.num_timesteps:
+            model.learn(steps - model.num_timesteps, keeper, reset_num_timesteps=False)
+    finally:
+        torch.set_num_threads(threads)

@@ -95,5 +95,5 @@ class Coach(VecEnvWrapper):
 
 def coach_for(switch: Switch, saturation: float) -> Coach:
     """Long starts reach past the saturation, so that the agent meets every input it can get."""
-    longest = 2 * saturation if saturation < math.inf else 60.0
+    longest = 1.25 * saturation if saturation < math.inf else 60.0
     return Coach(SaturatedVecEnv(switch, saturation), longest=longest)

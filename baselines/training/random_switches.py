@@ -1,10 +1,13 @@
-"""Randomly drawn small switches, for training ``graph-ppo`` and for testing ``priced``."""
+"""Randomly drawn small switches, for training the graph agents and for testing ``priced``."""
 
 import itertools
 
 import numpy as np
 
 from qswitch_gym import Switch
+from qswitch_gym.fidelity import fidelity_of
+from qswitch_gym.model import node_records
+from qswitch_gym.switch import members
 
 from ..heuristics.priced import Priced
 from ..lp.bound import capacity_bound
@@ -13,15 +16,17 @@ from ..measure.simulation import Simulation
 MOST_NODES = 6
 
 
-def random_switch(rng: np.random.Generator, fragile: bool = True) -> Switch:
+def random_switch(
+    rng: np.random.Generator, fragile: bool = True, nodes: int | None = None
+) -> Switch:
     """A connected switch of 3 to 6 nodes, with uneven demand on an arbitrary scale.
 
     A fragile one has at least one short-lived and one long-lived memory. Demand follows each
     node's supply per edge, so that several nodes are near their limit at once.
     """
-    count = int(rng.integers(3, MOST_NODES + 1))
+    count = nodes or int(rng.integers(3, MOST_NODES + 1))
     tree = {(int(rng.integers(node)), node) for node in range(1, count)}
-    density = rng.uniform(0, 1) ** 2
+    density = rng.uniform(0, 1) ** 2 * min(1, MOST_NODES / count)
     pairs = itertools.combinations(range(count), 2)
     ends = np.array([pair for pair in pairs if rng.random() < density or pair in tree])
     short_lived = rng.permutation([True, False, *(rng.random(count - 2) < 0.3)]) & fragile
@@ -35,6 +40,58 @@ def random_switch(rng: np.random.Generator, fragile: bool = True) -> Switch:
         buffer_size=rng.integers(1, 6, count),
         request_rate=per_edge * rng.uniform(0.2, 1, len(ends)),
         name="random",
+    )
+
+
+def with_groups(switch: Switch, rng: np.random.Generator) -> Switch:
+    """One to three GHZ requests more, whose swaps fail more often."""
+    count = len(switch.nodes)
+    sizes = rng.integers(3, min(count, 5) + 1, rng.integers(1, 4))
+    groups = list({tuple(sorted(rng.choice(count, size, False).tolist())): 0 for size in sizes})
+    edges = [*switch.edges, *groups]
+    rates = switch.request_rate.mean() * rng.uniform(0.3, 1.5, len(groups))
+    return switch.replace(
+        edges=edges,
+        buffer_size=np.minimum(switch.buffer_size, 3),
+        request_rate=np.minimum([*switch.request_rate, *rates], 1),
+        swap_success=rng.choice([1, 0.93]) ** np.array(list(map(len, edges))),
+    )
+
+
+def with_ages(switch: Switch, rng: np.random.Generator) -> Switch:
+    """Cut-offs and decay, and on about half of the edges a threshold that bars the old."""
+    count, ends = len(switch.nodes), members(switch)
+    aged = switch.replace(
+        decoherence=switch.decoherence * (rng.random() < 0.5),
+        buffer_size=rng.choice([1, 1, 2], count),
+        cutoff=rng.integers(1, 11, count),
+        link_fidelity=rng.uniform(0.95, 0.99),
+        fidelity_decay=np.exp(rng.uniform(np.log(0.004), np.log(0.05), count)),
+        pick="oldest" if rng.random() < 0.1 else "youngest",
+    )
+    nodes = node_records(aged)
+    offers = (nodes["werner"] * nodes["retention"] ** rng.uniform(0.7, 5) for _ in ends)
+    bars = [fidelity_of(np.array(e), len(e), w) for e, w in zip(ends, offers, strict=True)]
+    return aged.replace(min_fidelity=np.maximum(bars, 0.3) * (rng.random(len(ends)) < 0.5))
+
+
+def wider_switch(rng: np.random.Generator, nodes: int | None = None) -> Switch:
+    """A switch with groups, ages or both, and now and then a cap."""
+    switch, kind = random_switch(rng, rng.random() < 0.5, nodes), rng.random()
+    switch = with_groups(switch, rng) if kind < 0.55 else switch
+    switch = with_ages(switch, rng) if kind > 0.45 else switch
+    return (
+        switch.replace(max_swaps=max(1, len(switch.nodes) // 4)) if rng.random() < 0.15 else switch
+    )
+
+
+def any_switch(rng: np.random.Generator, nodes: int | None = None) -> Switch:
+    """From the paper's model or the wider one."""
+    if rng.random() < 0.6:
+        return wider_switch(rng, nodes)
+    switch = random_switch(rng, rng.random() < 0.7, nodes)
+    return (
+        switch.replace(max_swaps=max(1, len(switch.nodes) // 4)) if rng.random() < 0.2 else switch
     )
 
 

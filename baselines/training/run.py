@@ -1,20 +1,21 @@
 """``train``: from a switch to an agent's folder."""
 
+import functools
 import importlib
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from qswitch_gym import InputError, Switch, TooLargeError, checks, load_switch
 from qswitch_gym.arrays import Array
-from qswitch_gym.features import usual_saturation
 from qswitch_gym.files import SwitchLike, source_files
 from qswitch_gym.limits import INDEXED_MATCHINGS as MATCHINGS
 from qswitch_gym.matchings import all_matchings
 
+from ..analysis.coarsening import coarsening
 from ..measure.replication import replicate
 from ..rl.agents import (
     AGENTS,
@@ -24,8 +25,6 @@ from ..rl.agents import (
     default_folder,
     new_agent,
     read_description,
-    saturation_of,
-    save_agent,
     written_before,
 )
 from ..rl.mlp import MlpAgent
@@ -33,9 +32,17 @@ from ..support.extra import require_sb3
 from ..support.ownership import OwnedFolder
 from ..support.progress import progress_bar
 from ..support.storage import package_versions, shell_command, switch_record
+from .record import Record
 
-RANDOM = "random"  # in place of a scenario: graph-ppo's randomly drawn switches
+RANDOM = "random"  # in place of a scenario: the graph agents' randomly drawn switches
+_LONG_QUEUES = {"saturation": 60.0, "handover": 120.0}  # backlogs, for ppo and dqn
 VALIDATION_SEEDS = 2**40  # apart from the seeds of benchmarks and of training
+
+
+class Origin(NamedTuple):
+    switch: Switch | None  # None: randomly drawn ones
+    words: list[str]  # that name it in a command
+    files: list[Path]
 
 
 def train(
@@ -49,40 +56,74 @@ def train(
     overwrite: bool = False,
     progress: bool = True,
 ) -> Path:
-    """Train ``"ppo"``, ``"dqn"`` or ``"graph-ppo"``, and return the agent's folder.
+    """Train an agent, and return its folder, which always holds the best checkpoint so far.
 
-    The folder, by default ``agents/NAME-ALGO``, always holds the best checkpoint so far.
-    ``resume`` goes on from the last one, up to ``steps`` in all.
+    Args:
+        switch: A ``Switch``, a scenario's name or a file's path. The graph agents also take
+            ``"random"``, for randomly drawn switches.
+        algo: ``"ppo"``, ``"dqn"``, ``"graph-ppo"`` or ``"graph-es"``. Only the last needs no torch.
+        steps: Slots of experience in all; by default the algorithm's own number.
+        seed: It fixes the run, with arrivals that no benchmark seed gives.
+        out: The folder; by default ``agents/NAME-ALGO``.
+        resume: Go on from the folder's last checkpoint.
+        overwrite: Replace the agent in the folder. Other files are never touched.
+        progress: Show a bar on a terminal.
+
+    Raises:
+        InputError: If the folder is taken, or holds another run than the one to resume.
+        TooLargeError: If the switch has too many matchings for ``"ppo"`` or ``"dqn"``.
     """
-    checks.choice("algo", algo, AGENTS)
-    target = None if (switch, algo) == (RANDOM, "graph-ppo") else load_switch(switch)
+    origin = Origin(None, [RANDOM], [])
+    if switch != RANDOM:
+        target = load_switch(switch)
+        source = os.fspath(switch) if isinstance(switch, str | os.PathLike) else target.name
+        origin = Origin(
+            target, [source, *["--true-slot"] * (coarsening(target) > 1)], source_files(switch)
+        )
+    return train_from(origin, algo, steps, seed, out, resume, overwrite, progress)
+
+
+def _folder(name: str, algo: str, out: str | os.PathLike[str] | None) -> Path:
+    return default_folder(name, algo) if out is None else Path(out).expanduser()
+
+
+def trained_on(switch: Switch, algo: str, out: str | None) -> bool:
+    return bool(
+        read_description(_folder(switch.name, algo, out)).get("switch") == switch_record(switch)
+    )
+
+
+def train_from(
+    origin: Origin,
+    algo: str,
+    steps: int | None,
+    seed: int,
+    out: str | os.PathLike[str] | None,
+    resume: bool,
+    overwrite: bool,
+    progress: bool = True,
+) -> Path:
+    target = origin.switch
+    if checks.choice("algo", algo, AGENTS) is MlpAgent and target is None:
+        raise InputError(f"{algo} needs a scenario; only the graph agents train on {RANDOM!r}")
+    resume, overwrite = checks.flag("resume", resume), checks.flag("overwrite", overwrite)
     seed = checks.integer("seed", seed, 0, 2**31)
     steps = None if steps is None else checks.integer("steps", steps, 1)
     name = target.name if target else RANDOM
-    folder = default_folder(name, algo) if out is None else Path(out).expanduser()
+    folder = _folder(name, algo, out)
     record = switch_record(target) if target else None
-    owned = OwnedFolder(folder, written_before, source_files(switch) if target else ())
+    owned = OwnedFolder(folder, written_before, origin.files)
     earlier = _earlier_training(folder, (algo, record, seed), resume, overwrite)
     # A damaged checkpoint gets its own message when it is read.
     owned.require(name for name in FILES if not (resume and name == CHECKPOINT))
 
-    if target and algo != "graph-ppo" and all_matchings(target, MATCHINGS) is None:
+    if target and AGENTS[algo] is MlpAgent and all_matchings(target, MATCHINGS) is None:
         raise TooLargeError(
             f"{name} has more than {MATCHINGS:,} matchings, too many for {algo}; use graph-ppo"
         )
-    require_sb3("training")
-    import torch
-
-    from .checkpoints import Keeper
-
-    learner = importlib.import_module(f".learners.{algo.replace('-', '_')}", __package__)
-    imitation = None
-    if hasattr(learner, "imitate") and not earlier:
-        imitation = OwnedFolder(folder / "imitation", written_before)
-        imitation.require(FILES)
+    learner, run = _learner(algo)
     total = steps or earlier.get("steps") or learner.STEPS
-    source = os.fspath(switch) if isinstance(switch, str | os.PathLike) else name
-    command = ["qswitch", "train", source, "--algo", algo, "--steps", total, "--seed", seed]
+    command = ["qswitch", "train", *origin.words, "--algo", algo, "--steps", total, "--seed", seed]
     training = {"command": shell_command(command), "seed": seed, "steps": total}
     description: dict[str, Any] = {
         "algorithm": algo,
@@ -90,32 +131,29 @@ def train(
         "training": earlier | training | {"versions": package_versions()},
     }
     if target and AGENTS[algo] is MlpAgent:
-        stored = read_description(folder) if earlier else {"saturation": usual_saturation(target)}
-        description["saturation"] = stored.get("saturation")
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)  # the networks are small, and results would depend on the cores
-    try:
-        with progress_bar(algo, progress, total=total, unit="step", unit_scale=True) as bar:
-            judge = _judge([target] if target else learner.held_out(total), description, total)
-            keeper = Keeper(owned, description, learner.export, judge, bar)
-            model = learner.build(target, seed, total, saturation_of(description))
-            if earlier:
-                keeper.restore(model)
-                model.set_random_seed(seed + model.num_timesteps)  # no replay of old arrivals
-                model.learning_starts = getattr(model, "learning_starts", 0) + model.num_timesteps
-            else:
-                if imitation:
-                    learner.imitate(model, total)
-                    save_agent(imitation, description, learner.export(model))
-                owned.remove([CHECKPOINT])
-            if total > model.num_timesteps:
-                model.learn(total - model.num_timesteps, keeper, reset_num_timesteps=False)
-    finally:
-        torch.set_num_threads(threads)
+        stored = read_description(folder) if earlier else _LONG_QUEUES
+        description |= {key: stored.get(key) for key in _LONG_QUEUES}
+    judge = _judge([target] if target else learner.held_out(total), description, total)
+    kept = Record(owned, description, judge)
+    with progress_bar(algo, progress, total=total, unit="step", unit_scale=True) as bar:
+        run(target, seed, total, kept, bool(earlier), bar)
     from ..support.plots import draw_learning_curve
 
-    draw_learning_curve(keeper.curve, f"{algo} on {name}", owned.writing(CURVE_PLOT))
+    draw_learning_curve(kept.curve, f"{algo} on {name}", owned.writing(CURVE_PLOT))
     return folder
+
+
+def _learner(algo: str) -> tuple[Any, Callable[..., None]]:
+    """The algorithm's module, and the function that runs it."""
+    if algo == "graph-es":
+        from . import evolution
+
+        return evolution, evolution.run
+    require_sb3("training")
+    from .checkpoints import learn
+
+    module = importlib.import_module(f".learners.{algo.replace('-', '_')}", __package__)
+    return module, functools.partial(learn, module)
 
 
 def _earlier_training(
@@ -142,7 +180,9 @@ def _judge(
 ) -> Callable[[dict[str, Array]], float]:
     """Scores weights by their backlog: the geometric mean, where there are many switches."""
     runs = switches * max(1, 4 // len(switches))
-    slots = int(np.clip(steps / (20 if len(switches) == 1 else 100), 1_000, 400_000))
+    slots = int(
+        np.clip(steps / (20 if len(switches) == 1 else 100), 1_000, 1_600_000 // max(len(runs), 4))
+    )
 
     def backlog(weights: dict[str, Array]) -> float:
         means = [

@@ -173,7 +173,7 @@ def test_an_interrupted_run_resumes(algo, monkeypatch, qswitch):
 
         def keep_then_stop(keeper):
             keep(keeper)
-            if keeper.curve[-1][0] > 16_000:
+            if keeper.record.curve[-1][0] > 16_000:
                 raise KeyboardInterrupt
 
         patch.setattr(checkpoints.Keeper, "_keep", keep_then_stop)

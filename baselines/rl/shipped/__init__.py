@@ -14,26 +14,30 @@ FOLDER = Path(__file__).parent
 _HARDWARE = ("edges", "entanglement_rate", "decoherence", "buffer_size", *DEFAULTS)
 
 
-def ppo(switch: Switch) -> CompiledPolicy:
-    return _trained_for(switch, "ppo")
+def ppo(switch: Switch, handover: bool = True) -> CompiledPolicy:
+    return _trained_for(switch, "ppo", handover)
 
 
-def dqn(switch: Switch) -> CompiledPolicy:
-    return _trained_for(switch, "dqn")
+def dqn(switch: Switch, handover: bool = True) -> CompiledPolicy:
+    return _trained_for(switch, "dqn", handover)
 
 
 def graph_ppo(switch: Switch) -> CompiledPolicy:
     return load_agent(FOLDER / "graph", switch)
 
 
-def _trained_for(switch: Switch, algorithm: str) -> CompiledPolicy:
+def graph_es(switch: Switch) -> CompiledPolicy:
+    return load_agent(FOLDER / "graph-es", switch)
+
+
+def _trained_for(switch: Switch, algorithm: str, handover: bool) -> CompiledPolicy:
     """Agents are found by hardware, so a scenario keeps its agent at any load or name."""
     wanted = switch_record(switch)
     for folder in sorted(FOLDER.glob(f"*-{algorithm}")):
         trained = read_description(folder)["switch"]
         if all(trained.get(key) == wanted.get(key) for key in _HARDWARE):
-            return load_agent(folder, switch)
+            return load_agent(folder, switch, handover=handover)
     raise UnavailableError(
         f"no {algorithm} agent ships for {switch.name}; "
-        f"pass the folder from `qswitch train SCENARIO --algo {algorithm}`, or use graph-ppo"
+        f"pass the folder from `qswitch train SCENARIO --algo {algorithm}`, or use graph-es"
     )
