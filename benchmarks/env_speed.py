@@ -8,7 +8,7 @@ import tracemalloc
 
 import gymnasium as gym
 import numpy as np
-from measuring import Targets, best_seconds
+from measuring import Targets, best_seconds, stepper
 
 import baselines
 from qswitch_gym import load_switch
@@ -17,33 +17,29 @@ ID = "QuantumSwitch-v0"
 targets = Targets()
 
 
-def stepper(env, steps, single=True):
-    """Steps through prepared random actions, with the resets that a user would need."""
-    env.reset(seed=0)
-    env.action_space.seed(0)
-    actions = list(
-        itertools.islice(itertools.cycle([env.action_space.sample() for _ in range(200)]), steps)
-    )
-
-    def run():
-        for action in actions:
-            _, _, terminated, truncated, _ = env.step(action)
-            if single and (terminated or truncated):
-                env.reset()
-
-    return run
-
-
 def against_cartpole():
     own, theirs = best_seconds(
         *(stepper(gym.make(n), 5000) for n in (ID, "CartPole-v1")), rounds=30
     )
     detail = f"{own * 200:.1f} against {theirs * 200:.1f} µs"
     targets.add("time of a `k4` step over CartPole's", detail, own / theirs, at_most=1)
-    runs = (stepper(gym.make_vec(name, 1024), 500, False) for name in (ID, "CartPole-v1"))
-    own, theirs = best_seconds(*runs, rounds=20)
-    detail = f"{0.512 / own:.1f} against {0.512 / theirs:.1f} million a second"
-    targets.add("steps of 1,024 copies over CartPole's", detail, theirs / own, at_least=0.8)
+    envs = (
+        gym.make_vec(ID, 1024),
+        gym.make_vec(ID, 1024, events="never"),
+        gym.make_vec("CartPole-v1", 1024),
+    )
+    *both, theirs = best_seconds(*(stepper(each, 500, False) for each in envs), rounds=20)
+    for own, title, floor in zip(both, ("", ', `events="never"`'), (0.8, 1.5), strict=True):
+        detail = f"{0.512 / own:.1f} against {0.512 / theirs:.1f} million a second"
+        targets.add(f"steps of 1,024 copies over CartPole's{title}", detail, theirs / own, floor)
+
+
+def wider_model():
+    names = "aging-k4", "ghz-square", "k4"
+    *wider, plain = best_seconds(*(stepper(gym.make(ID, switch=n), 5000) for n in names), rounds=20)
+    for name, own in zip(names, wider, strict=False):
+        detail = f"{own * 200:.1f} against {plain * 200:.1f} µs"
+        targets.add(f"time of a step of `{name}` over `k4`'s", detail, own / plain, at_most=2)
 
 
 def evaluator():
@@ -121,6 +117,6 @@ def start_up():
 
 
 if __name__ == "__main__":
-    for measure in (against_cartpole, evaluator, decisions, growth, start_up):
+    for measure in (against_cartpole, wider_model, evaluator, decisions, growth, start_up):
         measure()
     targets.finish()

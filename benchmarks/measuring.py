@@ -1,5 +1,6 @@
 """What the benchmark scripts share."""
 
+import itertools
 import math
 import platform
 import time
@@ -8,6 +9,7 @@ from pathlib import Path
 import joblib
 
 SMALL = ["triangle", "k4", "pentagon", "crossbar", "fragile-path", "fragile-star"]
+WIDER = ["ghz-path", "ghz-square", "ghz-five", "aging-star", "aging-k4", "one-swap"]
 
 
 def best_seconds(*actions, rounds=7):
@@ -19,6 +21,23 @@ def best_seconds(*actions, rounds=7):
             action()
             best[index] = min(best[index], time.perf_counter() - start)
     return best
+
+
+def stepper(env, steps, single=True):
+    """Steps through prepared random actions, with the resets that a user would need."""
+    env.reset(seed=0)
+    env.action_space.seed(0)
+    actions = list(
+        itertools.islice(itertools.cycle([env.action_space.sample() for _ in range(200)]), steps)
+    )
+
+    def run():
+        for action in actions:
+            _, _, terminated, truncated, _ = env.step(action)
+            if single and (terminated or truncated):
+                env.reset()
+
+    return run
 
 
 def markdown(header, rows):

@@ -1,5 +1,6 @@
 """What a scenario's results are measured against."""
 
+import math
 from dataclasses import dataclass
 
 from qswitch_gym import Switch, TooLargeError
@@ -8,7 +9,7 @@ from .. import lp, mdp
 from ..lp.guarantees import SCALES, has_guarantee
 from ..support.failures import SolverError
 
-EXACT, LP_BOUND = "exact capacity", "LP bound"
+EXACT, LP_BOUND, PAIR_BOUND = "exact capacity", "LP bound", "pair bound"
 
 
 @dataclass(frozen=True)
@@ -16,6 +17,7 @@ class Yardsticks:
     scale: float  # the factor on request_rate that is load 1
     basis: str  # EXACT or LP_BOUND
     guarantees: dict[str, float]
+    ceiling: float = 1.0  # no policy carries a greater load
 
 
 def guarantees(switch: Switch) -> dict[str, float]:
@@ -26,7 +28,9 @@ def yardsticks(switch: Switch) -> Yardsticks:
     try:
         return Yardsticks(mdp.capacity(switch).scale, EXACT, guarantees(switch))
     except (TooLargeError, SolverError):
-        return Yardsticks(lp.capacity_bound(switch).scale, LP_BOUND, guarantees(switch))
+        scale = lp.capacity_bound(switch).scale
+        ceiling = lp.pair_bound(switch).scale / scale if 0 < scale < math.inf else 1.0
+        return Yardsticks(scale, LP_BOUND, guarantees(switch), ceiling)
 
 
 def known_bound(switch: Switch) -> float:
@@ -34,4 +38,4 @@ def known_bound(switch: Switch) -> float:
     try:
         return mdp.capacity(switch, tolerance=1e-4, max_states=2_000).upper
     except (TooLargeError, SolverError):
-        return lp.capacity_bound(switch).scale
+        return lp.pair_bound(switch).scale

@@ -5,59 +5,90 @@ import sys
 from argparse import Namespace
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
-from qswitch_gym import InputError, load_switch
+from qswitch_gym import InputError, checks
 
-from ..analysis.verdict import Analysis, analyze
+from ..analysis.verdict import Analysis
+from ..reports import findings
+from ..support.storage import require_picture
+from ..sweeps.config import Scenario
 from .printing import print_table
+from .scenarios import scenarios_of
 
-_ANSWERS = {
-    True: "can carry this demand",
-    False: "cannot carry this demand under any policy",
-    None: "may carry this demand: the bounds do not decide it, but `qswitch bench` can show it",
-}
-_CAUSES = {
-    "supply": "that supply",
-    "odd set": "an odd set, of which one node is idle in every slot",
-    "availability": "how seldom their edges have stock at both ends",
-}
-_LISTED = 12
+_LABEL_WIDTH = 16
 
 
 def run(arguments: Namespace) -> None:
-    switch = load_switch(arguments.scenario)
-    if arguments.edges and not arguments.plot:
-        raise InputError("--edges chooses the edges of a plot, so it needs --plot")
-    analysis = analyze(switch, arguments.max_states)
-    if arguments.json:
-        # JSON has no infinity.
-        plain = json.loads(json.dumps(asdict(analysis)), parse_constant=lambda name: None)
-        print(json.dumps(plain, indent=2))
-    else:
-        _describe(analysis)
-    if arguments.plot:
-        from ..reports.capacity_slice import draw_slice
+    scenarios = scenarios_of(arguments.scenario, arguments)
+    if arguments.edges and (arguments.vary or not arguments.plot):
+        raise InputError("--edges chooses the edges of a slice, so it needs --plot and no --vary")
+    plot = require_picture(Path(arguments.plot).expanduser()) if arguments.plot else None
+    if plot and not arguments.vary:
+        from ..reports.capacity_slice import chosen_edges, draw_slice
 
-        draw_slice(switch, arguments.edges, Path(arguments.plot).expanduser())
+        pair = chosen_edges(scenarios[0].switch, arguments.edges)
+    settings = (
+        checks.integer("--max-states", arguments.max_states, 1),
+        checks.positive("--time-budget", arguments.time_budget),
+    )
+    if arguments.vary:
+        analyses = _varied(scenarios, settings, arguments.json)
+        if plot:
+            from ..reports.variation import draw_capacities
+
+            draw_capacities(scenarios, analyses, plot)
+    else:
+        _single(scenarios[0], settings, arguments.json)
+        if plot:
+            draw_slice(scenarios[0].switch, pair, plot)
+    if plot:
         print(f"Wrote {arguments.plot}", file=sys.stderr if arguments.json else sys.stdout)
 
 
-def _describe(analysis: Analysis) -> None:
-    nodes = analysis.bottleneck
-    more = f" and {len(nodes) - _LISTED} more" if len(nodes) > _LISTED else ""
-    exact = analysis.capacity_note or f"{analysis.capacity:.5g} times the request rates"
-    lines = [
-        ["load", f"{analysis.load:.4g} of the {analysis.load_basis}"],
-        ["exact capacity", exact],
-        ["LP bound", f"{analysis.lp_bound:.5g} times the request rates"],
+def _single(scenario: Scenario, settings: tuple[int, float], as_json: bool) -> None:
+    stages = findings.stages(scenario.switch, scenario.coarsening, *settings, rank=True)
+    if as_json:
+        _print_json(asdict(list(stages)[-1]))
+        return
+    print(f"{scenario.name}, with a time budget of {settings[1]:g} s")
+    for lines in (findings.first_lines, findings.capacity_lines):
+        for label, text in lines(analysis := next(stages)):
+            print(f"  {label:{_LABEL_WIDTH}}  {text}", flush=True)
+    print(findings.answer(analysis), flush=True)
+    if upgrades := findings.upgrade_lines(analysis := next(stages)):
+        print(f"What would raise the {analysis.upgrades_basis} most")
+        print_table(upgrades, "<")
+
+
+def _varied(
+    scenarios: list[Scenario], settings: tuple[int, float], as_json: bool
+) -> list[Analysis]:
+    analyses = [
+        list(findings.stages(s.switch, s.coarsening, *settings, rank=False))[-1] for s in scenarios
     ]
-    for policy, share in analysis.guarantees.items():
-        covers = "covers" if analysis.load < share else "does not cover"
-        lines.append([f"{policy} guarantee", f"{share:.3f} of capacity, which {covers} this load"])
-    if nodes:
-        lines.append(["bottleneck nodes", f"{', '.join(nodes[:_LISTED])}{more}"])
-        share = max(analysis.utilisation[node] for node in nodes)
-        lines.append(["their demand", f"up to {share:.0%} of their supply of entanglements"])
-        lines.append(["limited by", _CAUSES[analysis.bottleneck_kind]])
-    print(f"{analysis.scenario} {_ANSWERS[analysis.carries]}.")
+    pairs = [
+        (s.varied, analysis) for s, analysis in zip(scenarios, analyses, strict=True) if s.varied
+    ]
+    if as_json:
+        _print_json(
+            [{"key": key, "value": value} | asdict(each) for (_, key, value), each in pairs]
+        )
+        return analyses
+    lines = [[pairs[0][0][1], "carries", "capacity", "basis"]]
+    for (_, _, value), each in pairs:
+        ends = (
+            [each.capacity]
+            if each.capacity is not None
+            else [each.capacity_low, each.capacity_high]
+        )
+        basis = " to ".join(dict.fromkeys([each.low_basis, each.high_basis]))
+        verdict = {True: "yes", False: "no", None: "maybe"}[each.carries]
+        lines.append([value, verdict, findings.as_factor(each, *ends), basis])
     print_table(lines, "<")
+    return analyses
+
+
+def _print_json(document: Any) -> None:
+    """JSON has no infinity."""
+    print(json.dumps(json.loads(json.dumps(document), parse_constant=lambda name: None), indent=2))

@@ -6,7 +6,8 @@ from typing import Any, NoReturn
 
 DEFAULT_SCENARIOS = ["k4", "fragile-path"]
 DEFAULT_LOADS = [0.3, 0.5, None]
-_SCENARIO = "a name from `qswitch list`, or a TOML, YAML or JSON file"
+DEFAULT_SLOTS = 50_000
+_SCENARIO = "a name from `qswitch list`, a TOML, YAML or JSON file, or a network file with --set"
 _POLICY = "a name such as lp1 or lp1:frame=5, FILE.py:NAME, MODULE:NAME, an agent or a zip"
 
 
@@ -51,40 +52,66 @@ def build_parser() -> argparse.ArgumentParser:
     def command(name: str, summary: str) -> Any:
         return commands.add_parser(name, help=summary, description=summary).add_argument
 
+    def scenario_flags(add: Any, vary: bool) -> None:
+        add("--set", action="append", metavar="KEY=VALUE",
+            help="change a key of the scenario; NODE.KEY or A-B.KEY for one; repeatable")  # fmt: skip
+        if vary:
+            add("--vary", action="append", metavar="KEY=V1,V2,...", help="repeat for each value")
+        add("--true-slot", action="store_true", help="never lengthen a mostly idle switch's slot")
+
+    def sweep_flags(add: Any) -> None:
+        add("--out", metavar="DIR", help="(default: a folder under results/)")
+        add("--overwrite", action="store_true", help="replace the results in DIR")
+        add("--jobs", type=count, help="worker processes (default: one for each core)")
+        add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
+        add("--time-limit", type=float, metavar="SECONDS", help="fail any cell that runs longer")
+
     add = command("bench", "compare policies on common random numbers, and write a report")
     add("scenarios", nargs="*", metavar="SCENARIO", help=f"{_SCENARIO} (default: k4 fragile-path)")
     add("--policy", action="append", help=f"{_POLICY}; repeatable (default: all that fit)")
     add("--load", action="extend", nargs="+", type=load,
         help="of capacity, or 'own' for the scenario's rates (default: 0.3 0.5 own)")  # fmt: skip
-    add("--slots", type=count, default=50_000, help="per replication (default: %(default)s)")
+    add("--slots", type=count, help="per replication (default: 50000, or enough for 5000 requests)")
     add("--replications", type=count, default=8, help="(default: %(default)s)")
     add("--seed", type=count, default=0, help="of the first replication (default: %(default)s)")
     add("--no-limits", dest="limits", action="store_false", help="skip the stability limits")
     add("--limit-slots", type=count_or_auto,
         help="per replication of a limit, or 'auto' (default: twice --slots)")  # fmt: skip
-    add("--out", metavar="DIR", help="(default: a folder under results/, named by the settings)")
-    add("--overwrite", action="store_true", help="replace the results in DIR")
-    add("--jobs", type=count, help="worker processes (default: one for each core)")
-    add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
-    add("--time-limit", type=float, metavar="SECONDS", help="fail any cell that runs longer")
+    scenario_flags(add, vary=True)
+    sweep_flags(add)
+
+    add = command("score", "score a policy on the suite of tasks")
+    add("--policy", action="append", required=True,
+        help=f"{_POLICY}; {{task}} in it stands for each task's name; repeatable")  # fmt: skip
+    add("--suite", type=count, default=1, help="the suite's version (default: %(default)s)")
+    sweep_flags(add)
 
     add = command("analyze", "can this switch carry this demand?")
     add("scenario", metavar="SCENARIO", help=_SCENARIO)
     add("--json", action="store_true", help="print JSON")
     add("--plot", nargs="?", const="capacity.png", metavar="FILE",
-        help="draw a two-edge slice of the capacity region (default: %(const)s)")  # fmt: skip
+        help="draw a slice of the region, or the --vary table (default: %(const)s)")  # fmt: skip
     add("--edges", nargs=2, type=count, metavar="INDEX",
         help="the slice's edges, from 0 (default: the busiest at the bottleneck)")  # fmt: skip
-    add("--max-states", type=count, help="the size limit of the exact solver (default: 100000)")
+    add(
+        "--max-states",
+        type=count,
+        default=100_000,
+        help="of the exact solver (default: %(default)s)",
+    )
+    add("--time-budget", type=float, default=60.0, metavar="SECONDS",
+        help="for each switch, compilation aside (default: %(default)g)")  # fmt: skip
+    scenario_flags(add, vary=True)
 
     add = command("train", "train an agent that `bench` can take")
-    add("scenario", metavar="SCENARIO", help=f"{_SCENARIO}; for graph-ppo also 'random'")
-    add("--algo", default="ppo", help="ppo, dqn or graph-ppo (default: %(default)s)")
-    add("--steps", type=count, help="slots of experience (default: 2000000)")
+    add("scenario", metavar="SCENARIO", help=f"{_SCENARIO}; for a graph agent also 'random'")
+    add("--algo", default="ppo", help="ppo, dqn, graph-ppo or graph-es (default: %(default)s)")
+    add("--steps", type=count, help="slots of experience (default: 2e6; 1e9 for graph-es)")
     add("--seed", type=count, default=0, help="(default: %(default)s)")
     add("--out", metavar="DIR", help="(default: agents/NAME-ALGO, where `bench` finds it)")
     add("--resume", action="store_true", help="go on from the last checkpoint in DIR")
     add("--overwrite", action="store_true", help="replace the agent in DIR")
+    scenario_flags(add, vary=False)
 
     add = command("figures", "draw the paper's figures, each with its CSV")
     add("--out", default="figures", metavar="DIR", help="(default: %(default)s)")
@@ -97,6 +124,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--slots", type=count, default=60, help="frames (default: %(default)s)")
     add("--warm-up", type=count, default=200, help="slots before those (default: %(default)s)")
     add("--seed", type=count, default=0, help="(default: %(default)s)")
+    scenario_flags(add, vary=False)
 
     command("list", "show the scenarios and policies")
     return parser

@@ -4,39 +4,62 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
-from qswitch_gym import load_switch
+from tqdm import tqdm
 
+from ..analysis.coarsening import coarse
 from ..core.policy import policy_names
+from ..measure.evaluation import slots_for
 from ..measure.statistics import SHORTEST_RUN
-from ..reports import formatting
+from ..reports import formatting, variation
 from ..reports.report import write_outputs
 from ..rl.agents import trained_here
-from ..sweeps.config import new_config
+from ..sweeps.config import Config, new_config
 from ..sweeps.folder import REPORT, TABLE
 from ..sweeps.runner import run_sweep
 from ..sweeps.status import Status
-from .arguments import DEFAULT_LOADS, DEFAULT_SCENARIOS
+from ..sweeps.table import Row
+from .arguments import DEFAULT_LOADS, DEFAULT_SCENARIOS, DEFAULT_SLOTS
 from .printing import print_table
+from .scenarios import flags_of, scenarios_of
 
 _REPORT_ONLY = ("median wait", "99% wait", "wasted", "gap to optimal")
+_REQUESTS, _MOST_SLOTS = 5_000, 5_000_000  # in a replication, by default
 
 
-def run(arguments: Namespace) -> int:
-    scenarios = arguments.scenarios or DEFAULT_SCENARIOS
-    agents = (path for each in scenarios for path in trained_here(load_switch(each).name))
-    limit_slots = arguments.limit_slots
+def _config(arguments: Namespace) -> Config:
+    sources = arguments.scenarios or DEFAULT_SCENARIOS
+    scenarios = [each for source in sources for each in scenarios_of(source, arguments)]
+    agents = {path: None for each in scenarios for path in trained_here((each.varied or each)[0])}
+    slots, limit_slots = arguments.slots, arguments.limit_slots
+    if slots is None:
+        simulated = (coarse(each.switch, each.coarsening) for each in scenarios)
+        slots = max(
+            slots_for(switch, _REQUESTS, DEFAULT_SLOTS, _MOST_SLOTS) for switch in simulated
+        )
     if limit_slots is None:
-        limit_slots = max(2 * arguments.slots, SHORTEST_RUN)
-    config = new_config(
+        limit_slots = max(2 * slots, SHORTEST_RUN)
+    return new_config(
         scenarios,
         arguments.policy or [*policy_names(), *agents],
-        arguments.load or DEFAULT_LOADS,
-        arguments.slots,
+        arguments.load or ([None] if arguments.vary else DEFAULT_LOADS),
+        slots,
         arguments.replications,
         arguments.seed,
         arguments.limits,
         None if limit_slots == "auto" else limit_slots,
+        flags_of(arguments),
     )
+
+
+def _print_rows(rows: list[Row]) -> None:
+    with tqdm.external_write_mode():
+        print(f"\n{formatting.title(rows[0])}")
+        print_table(formatting.table(rows, _REPORT_ONLY))
+        sys.stdout.flush()
+
+
+def run(arguments: Namespace) -> int:
+    config = _config(arguments)
     folder = Path(arguments.out).expanduser() if arguments.out else config.default_folder()
     results = run_sweep(
         config,
@@ -45,10 +68,11 @@ def run(arguments: Namespace) -> int:
         jobs=arguments.jobs,
         scheduler=arguments.scheduler,
         time_limit=arguments.time_limit,
+        announce=_print_rows,
     )
-    for rows in formatting.by_load(results.rows):
-        print(f"\n{formatting.title(rows[0])}")
-        print_table(formatting.table(rows, _REPORT_ONLY))
+    for name, rows in variation.series(results.rows).items():
+        print(f"\n{name} against {rows[0].varied[1]}")
+        print_table(variation.table(rows))
     print("\n± is a 95% interval; 'carries' is the stability limit, as a load.")
     if any(row.evaluation and row.evaluation.stable is None for row in results.rows):
         print("? marks a run too short to tell whether it is stable; raise --slots.")

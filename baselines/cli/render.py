@@ -3,12 +3,13 @@
 from argparse import Namespace
 from pathlib import Path
 
-from qswitch_gym import load_switch
-
+from ..analysis.coarsening import coarse
 from ..reports.recording import record_gif
+from .scenarios import scenarios_of
 
 
 def run(arguments: Namespace) -> None:
-    path, switch = Path(arguments.out).expanduser(), load_switch(arguments.scenario)
+    (scenario,) = scenarios_of(arguments.scenario, arguments)
+    path, switch = Path(arguments.out).expanduser(), coarse(scenario.switch, scenario.coarsening)
     record_gif(arguments.policy, switch, path, arguments.slots, arguments.warm_up, arguments.seed)
     print(f"Wrote {path}")

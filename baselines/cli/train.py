@@ -2,19 +2,28 @@
 
 from argparse import Namespace
 
+from ..analysis.coarsening import coarse
 from ..rl.agents import read_description
 from ..support.storage import shell_command
-from ..training.run import RANDOM, train
+from ..training.run import RANDOM, Origin, train_from, trained_on
+from .scenarios import flags_of, scenarios_of
 
 
 def run(arguments: Namespace) -> None:
     options = {k: vars(arguments)[k] for k in ("steps", "seed", "out", "resume", "overwrite")}
-    folder = train(arguments.scenario, arguments.algo, **options)
+    origin, flags = Origin(None, [RANDOM], []), flags_of(arguments)
+    if arguments.scenario != RANDOM or flags:
+        (scenario,) = scenarios_of(arguments.scenario, arguments)
+        # An agent that began on the true slot goes on there.
+        began = arguments.resume and trained_on(scenario.switch, arguments.algo, arguments.out)
+        switch = coarse(scenario.switch, 1 if began else scenario.coarsening)
+        origin = Origin(switch, [arguments.scenario, *flags], scenario.files)
+    folder = train_from(origin, arguments.algo, **options)
     training = read_description(folder)["training"]
     print(
         f"Wrote {folder}: the checkpoint at step {training['best_step']:,}, "
         f"with a backlog of {training['validation_backlog']:.4g} on the validation seeds."
     )
-    scenario = "k4" if arguments.scenario == RANDOM else arguments.scenario
-    words = ["qswitch", "bench", scenario, "--policy", "priced", "--policy", str(folder)]
+    source = "k4" if arguments.scenario == RANDOM else arguments.scenario
+    words = ["qswitch", "bench", source, *flags, "--policy", "priced", "--policy", str(folder)]
     print(f"Compare it: {shell_command(words)}")

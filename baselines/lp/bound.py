@@ -24,6 +24,7 @@ class Bound:
     nodes: tuple[Hashable, ...]  # the bottleneck
     odd_set: bool  # whether it is a blossom inequality, rather than each node's supply
     cause: str = "supply"  # or "odd set", "swaps", "schedules", "fidelity" or "availability"
+    inside: bool = True  # whether the demand at this factor is known to be inside the paper's LP
 
 
 def node_demand(switch: Switch) -> Floats:
@@ -75,4 +76,6 @@ def capacity_bound(switch: SwitchLike) -> Bound:
         scale, cause = float(limits[tight]), "odd set"
     labels = tuple(switch.nodes[node] for node in sorted(tight))
     best = float(values_of(switch, "swap_success").max())
-    return Bound(scale * best, labels, cause == "odd set", cause)
+    return Bound(
+        scale * best, labels, cause == "odd set", cause, bool(packed or ends.shape[1] == 2)
+    )

@@ -10,12 +10,22 @@ import numpy as np
 from qswitch_gym import InputError, Switch, checks, load_switch
 from qswitch_gym.arrays import Floats
 from qswitch_gym.arrivals import distribution
+from qswitch_gym.errors import warn
 from qswitch_gym.files import SwitchLike
 
 from ..loading import specs
 from .replication import PARTS, Replication, replicate
 from .simulation import is_batched
-from .statistics import UNBOUNDED, UNKNOWN, WARM_UP, Estimate, estimate, growing_edges, verdict
+from .statistics import (
+    FEWEST_REQUESTS,
+    UNBOUNDED,
+    UNKNOWN,
+    WARM_UP,
+    Estimate,
+    estimate,
+    growing_edges,
+    verdict,
+)
 
 MOST_REPLICATIONS = 100_000
 
@@ -47,8 +57,27 @@ class Evaluation:
     fidelity: Estimate = UNKNOWN  # the mean over served requests; 1 in the paper's model
     key_rate: Estimate = UNKNOWN  # secret bits
 
+    @property
+    def requests(self) -> int:
+        """How many requests the figures rest on: those expected in the measured slots."""
+        return round(self.switch.request_rate.sum() * self.slots * (1 - WARM_UP) * len(self.seeds))
+
+    @property
+    def too_few(self) -> str:
+        """Why the figures are not to be trusted, with the remedy; or empty."""
+        if self.requests >= FEWEST_REQUESTS or not self.switch.request_rate.any():
+            return ""
+        return (
+            f"the runs hold only about {self.requests} requests, too few for any figure; use more "
+            "slots or, on a mostly idle switch, a longer slot (Switch.coarsened)"
+        )
+
     def minus(self, other: "Evaluation", figure: str = "backlog") -> Estimate:
-        """This figure less the other's, paired on their common random numbers."""
+        """This figure less the other's, paired on their common random numbers.
+
+        Raises:
+            InputError: If the two differ in their switch, slots or seeds.
+        """
         if (self.switch, self.slots, self.seeds) != (other.switch, other.slots, other.seeds):
             raise InputError("a paired difference needs the same switch, slots and seeds in both")
         figures = {k: v for k, v in vars(self).items() if isinstance(v, Estimate)}
@@ -65,6 +94,17 @@ def evaluate(
 
     Replication ``i`` sees the arrivals of ``env.reset(seed=seed + i)``, whatever the policy.
 
+    Args:
+        policy: A built-in name, an object with ``act(obs)``, a class, a function of the
+            observation, an agent's folder, or an SB3 model, zip or ``SB3Policy``.
+        switch: A ``Switch``, a scenario's name or a file's path.
+        slots: The length of a replication. Too few requests in all earn a warning.
+        replications: Independent runs, which give the intervals.
+        seed: That of the first replication.
+
+    Raises:
+        PolicyError: If the policy raises or returns no legal schedule.
+
     >>> round(evaluate("max-weight", "k4").backlog.mean)
     2
     """
@@ -73,7 +113,16 @@ def evaluate(
     player = specs.build(policy, switch)
     groups = [seeds] if is_batched(player) else [[each] for each in seeds]
     runs = [run for group in groups for run in replicate(switch, player, slots, group)]
-    return summarise(switch, slots, runs)
+    result = summarise(switch, slots, runs)
+    if result.too_few:
+        warn(f"{switch.name}: {result.too_few}")
+    return result
+
+
+def slots_for(switch: Switch, requests: int, least: int, most: int) -> int:
+    """A round number of slots in which about so many requests arrive."""
+    wanted = requests / (switch.request_rate.sum() or math.inf)
+    return int(np.clip(math.ceil(wanted / least) * least, least, most))
 
 
 def check_slots(slots: int) -> int:

@@ -130,6 +130,11 @@ def carried_factor(switch: Switch, player: Any, slots: int | None, seed: int) ->
     return float(found.factor)
 
 
+def rough_limit(switch: Switch, player: Any, slots: int, seed: int) -> float:
+    """One replication of this length, however few its events: for choosing loads, not to report."""
+    return float(_steer(switch, player, slots, seed).factor)
+
+
 def _steer(original: Switch, player: Any, slots: int, seed: int) -> Carried:
     bound = _bound(original)
     step = max(1, slots // (_STAGES * _ADJUSTMENTS))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -88,3 +88,30 @@ def replicate(switch: Switch, policy: Any, slots: int, seeds: Sequence[int]) -> 
         )
         for copy, seed in enumerate(seeds)
     ]
+
+
+def in_true_slots(run: Replication, factor: int) -> Replication:
+    """A run with a slot ``factor`` times as long, as the true slot would have given it.
+
+    Every request waits at least one slot, so the added length comes off waits and queues.
+    """
+    if factor == 1:
+        return run
+    excess = np.array(run.arrived) * (1 - 1 / factor)
+
+    def shorter(queues: list[float], by: Any = excess) -> list[float]:
+        lengths: list[float] = np.maximum(np.array(queues) - by, 0).tolist()
+        return lengths
+
+    return replace(
+        run,
+        trace=shorter(run.trace, excess.sum()),
+        early_queues=shorter(run.early_queues),
+        late_queues=shorter(run.late_queues),
+        queues=shorter(run.queues),
+        served=[rate / factor for rate in run.served],
+        arrived=[rate / factor for rate in run.arrived],
+        median_wait=(run.median_wait - 1) * factor + 1,
+        p99_wait=(run.p99_wait - 1) * factor + 1,
+        key_rate=run.key_rate / factor,
+    )

@@ -10,6 +10,7 @@ from scipy.special import stdtrit
 from qswitch_gym.arrays import Bools, Floats
 
 SHORTEST_RUN = 1_000  # no verdict is given on fewer slots
+FEWEST_REQUESTS = 100  # in all replications together, to support a mean
 WARM_UP = 0.1  # the share of a run that is discarded
 
 # From an empty start, a backlog that grows like t^p is _LINEAR^p times as large in the late half
@@ -31,6 +32,11 @@ class Estimate:
         if not math.isfinite(self.high):
             return f"{self.mean:.4g}"
         return f"{self.mean:.4g} ± {self.high - self.mean:.2g}"
+
+
+def scaled(value: Estimate, factor: float) -> Estimate:
+    samples = tuple(sample * factor for sample in value.samples)
+    return Estimate(value.mean * factor, value.low * factor, value.high * factor, samples)
 
 
 UNBOUNDED = Estimate(math.inf, math.inf, math.inf)

@@ -8,29 +8,34 @@ import numpy as np
 
 from qswitch_gym import InputError, Switch, TooLargeError, checks
 from qswitch_gym.arrays import Floats
-from qswitch_gym.errors import show
+from qswitch_gym.switch import only_edges
 
 from .. import lp, mdp
 from ..analysis.yardsticks import guarantees
 from ..lp.bound import node_demand
 from ..support.plots import figure
 from ..support.storage import replacing
+from .units import Units
 
 _ANGLES = np.linspace(0, np.pi / 2, 91)
 
 
-def draw_slice(switch: Switch, edges: Sequence[int] | None, path: Path) -> None:
-    if path.suffix.lower() not in (".png", ".pdf", ".svg"):
-        raise InputError(f"plot is {show(str(path))}; it must end in .png, .pdf or .svg")
+def chosen_edges(switch: Switch, edges: Sequence[int] | None) -> list[int]:
     last = len(switch.edges) - 1
     pair = [checks.integer("an edge", edge, 0, last) for edge in edges or _busiest(switch)]
     if len(set(pair)) < 2:
         raise InputError(f"a slice needs two different edges; {switch.name} has 0 to {last}")
-    plane = switch.replace(edges=[switch.edges[edge] for edge in pair], request_rate=0)
+    return pair
+
+
+def draw_slice(switch: Switch, pair: list[int], path: Path) -> None:
+    plane, units = only_edges(switch, pair), Units(switch.slot_seconds)
 
     def boundary(scale: Callable[[Switch], float]) -> Floats:
         rays = np.round([np.cos(_ANGLES), np.sin(_ANGLES)], 12).T
-        return np.array([ray * scale(plane.replace(request_rate=ray)) for ray in rays]).T
+        return (
+            np.array([ray * scale(plane.replace(request_rate=ray)) for ray in rays]).T * units.rate
+        )
 
     bound = region = boundary(lambda ray: lp.capacity_bound(ray).scale)
     with figure([replacing(path)], size=(7.5, 5)) as (axes,):
@@ -38,10 +43,17 @@ def draw_slice(switch: Switch, edges: Sequence[int] | None, path: Path) -> None:
         with contextlib.suppress(TooLargeError):
             region = boundary(lambda ray: mdp.capacity(ray, tolerance=1e-4).scale)
             axes.fill(*np.pad(region, ((0, 0), (1, 0))), alpha=0.25, label="exact capacity")
-        for (policy, share), colour in zip(guarantees(switch).items(), ("C1", "C2"), strict=True):
+        for (policy, share), colour in zip(guarantees(switch).items(), ("C1", "C2"), strict=False):
             axes.plot(*share * region, color=colour, label=f"{policy} guarantee: {share:.2f}")
-        axes.plot(*switch.request_rate[pair], "ko", clip_on=False, label="demand on these edges")
-        names = ["requests per slot on {} - {}".format(*edge) for edge in plane.edges]
+        axes.plot(
+            *switch.request_rate[pair] * units.rate,
+            "ko",
+            clip_on=False,
+            label="demand on these edges",
+        )
+        names = [
+            f"requests on {' - '.join(map(str, edge))} ({units.rate_name})" for edge in plane.edges
+        ]
         axes.set(xlabel=names[0], ylabel=names[1], xlim=(0, None), ylim=(0, None))
         axes.set_title(f"{switch.name}: capacity with the other edges idle", loc="left")
         axes.figure.legend(loc="outside right upper")

@@ -16,7 +16,8 @@ from ..support.ownership import OwnedFolder
 from ..support.plots import figure, log_scale, png_and_pdf
 from ..sweeps.status import Status
 from ..sweeps.table import Row
-from .formatting import by_load, interval, microseconds
+from .formatting import by_load, has_figures, interval, microseconds
+from .units import Units
 
 _PALETTE = [colormaps["tab10"](i) for i in range(10)] + ["#000000", "#8c6d31"]
 _MARKERS = "osD^vP<>Xph*"
@@ -25,7 +26,7 @@ _NAME_WIDTH = 36
 Styles = dict[str, dict[str, Any]]
 
 
-def _styles(rows: Sequence[Row]) -> Styles:
+def styles_of(rows: Sequence[Row]) -> Styles:
     """A built-in policy has the same look in every report; the others are dashed."""
     names = list(dict.fromkeys(row.policy for row in rows))
     others = [name for name in names if name not in POLICIES]
@@ -52,7 +53,7 @@ def _short(name: str) -> str:
     return name if len(name) <= _NAME_WIDTH else "…" + name[1 - _NAME_WIDTH :]
 
 
-def _legend(axes: Any, styles: Styles) -> None:
+def add_legend(axes: Any, styles: Styles) -> None:
     handles = [Line2D([], [], **style) for style in styles.values()]
     axes.figure.legend(handles, map(_short, styles), loc="outside right upper")
 
@@ -78,9 +79,12 @@ def _against_load(
                 xytext=(4 * (place - len(same) / 2) - 3, 2), textcoords="offset points",
                 color=styles[row.policy]["color"],
             )  # fmt: skip
+    if any(row.over_ceiling for row in rows):
+        last = max(row.load for row in rows)
+        axes.axvspan(rows[0].yardsticks.ceiling, 1.02 * last, color="0.92", zorder=0)
     axes.autoscale_view()
     axes.set_xlabel(f"fraction of the {rows[0].yardsticks.basis}  (↑ unstable; hollow: undecided)")
-    _legend(axes, styles)
+    add_legend(axes, styles)
 
 
 def _backlog(axes: Any, rows: Sequence[Row], styles: Styles) -> None:
@@ -89,6 +93,11 @@ def _backlog(axes: Any, rows: Sequence[Row], styles: Styles) -> None:
     if means := [mean for row in rows if 0 < (mean := _run(row).backlog.mean) < math.inf]:
         log_scale(axes)
         axes.set_ylim(min(means) / 1.5, max(means) * 1.5)
+
+
+def _fidelity(axes: Any, rows: Sequence[Row], styles: Styles) -> None:
+    _against_load(axes, rows, styles, lambda row: _run(row).fidelity)
+    axes.set_ylabel("mean fidelity of what is served")
 
 
 def _gap(axes: Any, rows: Sequence[Row], styles: Styles) -> None:
@@ -117,19 +126,27 @@ def _carried(axes: Any, rows: Sequence[Row], styles: Styles) -> None:
         guarantees = [row.guarantee for row in firsts]
         (marks,) = axes.plot(guarantees, range(len(firsts)), "kD", clip_on=False)
         axes.figure.legend([marks], ["proven guarantee"], loc="outside right upper")
-    axes.set(xlim=(0, 1.35), xlabel=f"fraction of the {rows[0].yardsticks.basis} that is carried")
+    axes.axvline(rows[0].yardsticks.ceiling, color="0.3", linestyle=":", zorder=0)
+    axes.set(
+        xlim=(0, 1.35),
+        xlabel=f"fraction of the {rows[0].yardsticks.basis} that is carried (dotted: the ceiling)",
+    )
 
 
 def _traces(axes: Any, rows: Sequence[Row], styles: Styles) -> None:
+    units = Units(rows[0].switch.slot_seconds, [_run(rows[0]).slots])
     for row in rows:
-        trace, slots = _run(row).trace, _run(row).slots
+        trace, slots = _run(row).trace, _run(row).slots * units.time
         times = (np.arange(len(trace)) + 0.5) * slots / len(trace)
         axes.plot(times, trace, markevery=20, linewidth=1, **styles[row.policy])
     axes.axvspan(0, WARM_UP * slots, color="0.92", zorder=0)
-    axes.set(xlabel="slot (grey: warm-up)", ylabel=f"backlog at load {rows[0].load:.3g}")
+    axes.set(
+        xlabel=f"time in {units.time_name} (grey: warm-up)",
+        ylabel=f"backlog at load {rows[0].load:.3g}",
+    )
     if any(_run(row).trace.any() for row in rows):
         log_scale(axes)
-    _legend(axes, styles)
+    add_legend(axes, styles)
 
 
 def _cost(axes: Any, rows: Sequence[Row], styles: Styles) -> None:
@@ -142,13 +159,14 @@ def _cost(axes: Any, rows: Sequence[Row], styles: Styles) -> None:
 
 def draw_charts(rows: Sequence[Row], folder: OwnedFolder, prefix: str) -> list[tuple[str, Path]]:
     """Save each figure that has data as PNG and PDF. Returns the captions and the PNG files."""
-    styles = _styles(rows)
-    ran = [row for row in rows if row.evaluation]
+    styles = styles_of(rows)
+    ran = [row for row in rows if has_figures(row)]
     loaded = [row for row in ran if math.isfinite(row.load)]
     charts = [
         ("backlog", "Backlog against load", _backlog, loaded),
         ("carried", "Stability limits", _carried, [r for r in rows if r.carried.mean >= 0]),
         ("gap", "Gap to optimal", _gap, [r for r in loaded if not math.isnan(r.optimal_gap.mean)]),
+        ("fidelity", "Fidelity", _fidelity, [r for r in loaded if r.switch.has_ages]),
         ("traces", "Queue traces", _traces, by_load(ran)[-1] if ran else []),
         ("cost", "Decision cost", _cost, ran),
     ]

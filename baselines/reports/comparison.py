@@ -7,9 +7,10 @@ from typing import Any
 
 import pandas as pd
 
+from qswitch_gym.errors import warn
 from qswitch_gym.files import SwitchLike
 
-from ..sweeps.config import new_config
+from ..sweeps.config import new_config, new_scenarios
 from ..sweeps.runner import run_sweep
 from .report import write_outputs
 
@@ -28,6 +29,7 @@ def compare(
     jobs: int | None = None,
     scheduler: str | None = None,
     time_limit: float | None = None,
+    coarsen: bool | int = False,
     progress: bool = True,
 ) -> pd.DataFrame:
     """A row for each scenario, load and policy, all on the same seeds.
@@ -36,14 +38,26 @@ def compare(
         policies: Names, objects, classes or functions; or a dict of them by title.
         switch: One scenario or several.
         loads: Fractions of capacity. ``None``, alone or in the list, is a scenario's own rates.
+        slots: The length of a replication.
+        replications: Independent runs of each row.
+        seed: That of the first replication.
         limits: Measure each policy's stability limit too: the column ``carried``.
         out: A folder for the cells, the CSV files and the report. The same call resumes it.
         overwrite: Replace the results in ``out`` rather than resume or refuse.
         jobs: Worker processes; by default one for each core.
         scheduler: The address of a Dask scheduler, to run there instead.
         time_limit: Seconds after which a cell is stopped, and fails its own row.
+        coarsen: Simulate with a slot this many times as long; True chooses, as the command does.
+            ``slots`` then counts the long ones, and the figures are converted back.
+        progress: Show a bar on a terminal.
+
+    Raises:
+        InputError: If a load cannot be reached, or ``out`` holds other results or files. A policy
+            that fails raises nothing: its row says why.
     """
-    config = new_config(switch, policies, loads, slots, replications, seed, limits)
+    config = new_config(
+        new_scenarios(switch, coarsen), policies, loads, slots, replications, seed, limits
+    )
     folder = None if out is None else Path(out).expanduser()
     results = run_sweep(
         config,
@@ -56,4 +70,8 @@ def compare(
     )
     if folder is not None:
         write_outputs(results, folder)
+    for note in dict.fromkeys(
+        f"{row.scenario}: {row.note}" for row in results.rows if row.evaluation and row.note
+    ):
+        warn(note)
     return results.frame()

@@ -1,4 +1,4 @@
-"""The paper's two figures, Theorem 2's convergence, and backlog against frame length."""
+"""The paper's two figures, Theorem 2's convergence, the cost of a frame, and that of a cut-off."""
 
 import math
 from collections.abc import Iterable
@@ -7,17 +7,21 @@ from typing import Any
 
 import pandas as pd
 
+from qswitch_gym import load_switch
+
 from ..lp import availability
 from ..lp.guarantees import SCALES
 from ..measure.evaluation import check_slots
 from ..support.ownership import OwnedFolder, starts_with
 from ..support.plots import Draft, figure, log_scale, png_and_pdf
 from .comparison import compare
+from .variation import draw_trade
 
 _RATES = (0.1, 0.2, 0.3, 0.4, 0.5)
 _RATIOS = (0.05, 0.1)  # decoherence over entanglement rate
 _FRAMES = (1, 2, 5, 10, 20, 50, 100, 200)
 _FRAME_LOAD = 0.5  # inside both guarantees on k4
+_CUTOFFS = (0, 1, 2, 3, 5, 8, 12, 20)
 _ROUNDING = 1e-14
 
 _CHAIN_COLUMNS = "entanglement_rate,ratio,decoherence,buffer_size,availability,"
@@ -26,6 +30,7 @@ _HEADERS = {
     "figure2": _CHAIN_COLUMNS + "guarantee",
     "convergence": _CHAIN_COLUMNS + "limit",
     "frame_length": "policy,frame,scenario,load,status,backlog",
+    "cutoff": "pick,cutoff,throughput,",
 }
 
 
@@ -36,6 +41,7 @@ def draw_paper_figures(path: Path, slots: int) -> list[Path]:
     _guarantees(folder, "figure2", "lp2", "Algorithm II: (2/3)Γ'")
     _convergence(folder)
     _frames(folder, slots)
+    _cutoffs(folder, slots)
     return [path / f"{name}.png" for name in _HEADERS]
 
 
@@ -110,4 +116,29 @@ def _frames(folder: OwnedFolder, slots: int) -> None:
         log_scale(axes, "x")
         log_scale(axes)
         axes.set(title=f"k4 at load {_FRAME_LOAD}", xlabel="frame length", ylabel="mean backlog")
+        axes.legend()
+
+
+def _cutoffs(folder: OwnedFolder, slots: int) -> None:
+    """One link with requests always waiting."""
+    hardware = {"entanglement_rate": 0.15, "decoherence": 0, "buffer_size": 3, "request_rate": 1}
+    busy = load_switch({"edges": [[0, 1]], "defaults": hardware}).replace(
+        link_fidelity=0.97, fidelity_decay=0.015
+    )
+    settings = [(pick, cutoff) for pick in ("youngest", "oldest") for cutoff in _CUTOFFS]
+    switches = [busy.replace(pick=pick, cutoff=cutoff) for pick, cutoff in settings]
+    results = compare("max-weight", switches, slots=slots, replications=4, jobs=1)
+    figures = [
+        f"{name}{end}"
+        for name in ("throughput", "fidelity", "key_rate")
+        for end in ("", "_low", "_high")
+    ]
+    table = pd.DataFrame(settings, columns=["pick", "cutoff"]).join(results[figures])
+    with figure(_save(table, folder, "cutoff")) as (axes,):
+        for (pick, part), colour in zip(table.groupby("pick"), ("C0", "C1"), strict=True):
+            points = list(zip(part["fidelity"], part["throughput"], strict=True))
+            draw_trade(
+                axes, points, _CUTOFFS, {"color": colour, "marker": "o", "label": f"{pick} first"}
+            )
+        axes.set(title="A saturated link: each point is a cut-off", ylabel="throughput per slot")
         axes.legend()

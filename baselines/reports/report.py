@@ -13,7 +13,7 @@ from ..support.ownership import OwnedFolder
 from ..support.plots import Draft
 from ..sweeps.folder import EDGE_TABLE, REPORT, TABLE, figure_prefix, written_before
 from ..sweeps.table import Results
-from . import formatting
+from . import formatting, variation
 from .charts import draw_charts
 
 
@@ -21,7 +21,7 @@ def write_outputs(results: Results, path: Path) -> None:
     folder = OwnedFolder(path, written_before)
     _write_csv(results.frame(), folder.writing(TABLE))
     _write_csv(results.edge_frame(), folder.writing(EDGE_TABLE))
-    sections = []
+    sections: list[dict[str, Any]] = []
     by_scenario = itertools.groupby(results.rows, lambda row: row.scenario)
     for number, (name, group) in enumerate(by_scenario, 1):
         rows = list(group)
@@ -31,19 +31,32 @@ def write_outputs(results: Results, path: Path) -> None:
                 "name": name,
                 "yardsticks": rows[0].yardsticks,
                 "edges": rows[0].edges,
-                "charts": [(text, base64.b64encode(p.read_bytes()).decode()) for text, p in charts],
+                "charts": _embedded(charts),
                 "tables": [
                     (formatting.title(same[0]), formatting.table(same))
                     for same in formatting.by_load(rows)
                 ],
                 "notes": formatting.notes(rows),
+                "coarsening": rows[0].coarsening,
             }
+        )
+    names, overviews = [section["name"] for section in sections], []
+    for name, rows in variation.series(results.rows).items():
+        prefix = figure_prefix(names.index(rows[0].scenario) + 1, rows[0].scenario)
+        images = _embedded(variation.draw_varied(rows, folder, prefix))
+        tables = [(f"Against {rows[0].varied[1]}", variation.table(rows))]
+        overviews.append(
+            {"name": name, "yardsticks": None, "charts": images, "tables": tables, "notes": []}
         )
     source = Path(__file__).with_name("report.html").read_text(encoding="utf-8")
     template = jinja2.Template(source, autoescape=True, undefined=jinja2.StrictUndefined)
     with folder.writing(REPORT) as draft:
-        page = template.render(sections=sections, **results.manifest)
+        page = template.render(sections=overviews + sections, **results.manifest)
         draft.write_text(page, encoding="utf-8", errors="replace")
+
+
+def _embedded(charts: list[tuple[str, Path]]) -> list[tuple[str, str]]:
+    return [(caption, base64.b64encode(path.read_bytes()).decode()) for caption, path in charts]
 
 
 def _write_csv(frame: pd.DataFrame, target: Draft) -> None:

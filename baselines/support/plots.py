@@ -8,6 +8,9 @@ from typing import Any
 
 import matplotlib.style
 from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+from qswitch_gym.rendering.picture import drawable
 
 from .ownership import OwnedFolder
 
@@ -36,12 +39,14 @@ def figure(
 ) -> Iterator[list[Any]]:
     """Axes in a row. The figure is saved through each draft when the block ends."""
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # said once for each name, below
         canvas = Figure(figsize=size, layout="constrained")
         yield list(canvas.subplots(1, columns, squeeze=False, **sharing)[0])
         for draft in drafts:
             with draft as path:
                 canvas.savefig(path)
+        for text in canvas.findobj(Text):
+            drawable(" ".join(text.get_text().split()))
 
 
 def png_and_pdf(folder: OwnedFolder, name: str) -> list[Draft]:

@@ -61,6 +61,12 @@ def shell_command(words: Iterable[object]) -> str:
     return subprocess.list2cmdline(texts) if platform.system() == "Windows" else shlex.join(texts)
 
 
+def require_picture(path: Path) -> Path:
+    if path.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise InputError(f"plot is {str(path)!r}; it must end in .png, .pdf or .svg")
+    return path
+
+
 def file_name(name: str) -> str:
     """A user's name as part of a file's name."""
     return re.sub(r"[^\w-]+", "_", name)[:40]

@@ -13,6 +13,7 @@ from qswitch_gym.errors import show
 from qswitch_gym.files import SwitchLike, source_files
 from qswitch_gym.labelled import is_labelled
 
+from ..analysis.coarsening import coarsening
 from ..loading import specs
 from ..measure.evaluation import check_slots, seed_range
 from ..measure.limit import check_limit_slots
@@ -28,6 +29,16 @@ class Scenario(NamedTuple):
     source: str | None  # the text that it was given as
     switch: Switch
     files: list[Path]  # those that it was read from
+    coarsening: int = 1  # it is simulated with a slot this many times as long
+    varied: tuple[str, str, str] | None = None  # the scenario, key and value that it is one of
+
+    def record(self) -> dict[str, Any]:
+        about = {"slot_seconds": self.switch.slot_seconds, "coarsening": self.coarsening}
+        return (
+            switch_record(self.switch)
+            | about
+            | {"name": self.name, "varied": list(self.varied or ())}
+        )
 
 
 class Player(NamedTuple):
@@ -64,6 +75,7 @@ class Config:
     seeds: list[int]
     limits: bool
     limit_slots: int | None
+    flags: Sequence[str] | None = None  # those that shaped the scenarios, if from the command
 
     def cells(self) -> list[Cell]:
         runs: list[tuple[int | str, int]]
@@ -82,9 +94,7 @@ class Config:
     def record(self, digests: bool = True) -> dict[str, Any]:
         """All that decides the results. Folders are told apart by it."""
         return {
-            "scenarios": [
-                switch_record(each.switch) | {"name": each.name} for each in self.scenarios
-            ],
+            "scenarios": [each.record() for each in self.scenarios],
             "policies": [
                 {"name": p.name, "built_in": p.built_in, "digest": digests and p.parcel.digest}
                 for p in self.policies
@@ -99,7 +109,7 @@ class Config:
     def default_folder(self) -> Path:
         """Other settings give another folder, and the same ones resume."""
         settings = repr((self.record(), package_versions().get("qswitch-gym")))
-        name = file_name("_".join(each.name for each in self.scenarios))
+        name = file_name("_".join({(each.varied or each)[0]: None for each in self.scenarios}))
         return Path("results", f"{name}-{hashlib.sha256(settings.encode()).hexdigest()[:8]}")
 
     def command(self) -> str:
@@ -107,15 +117,21 @@ class Config:
         scenarios = [each.source for each in self.scenarios]
         policies = [each.source for each in self.policies]
         settings = {"slots": self.slots, "replications": len(self.seeds), "seed": self.seeds[0]}
-        if None in (*scenarios, *policies):
+        factors = {each.coarsening for each in self.scenarios}
+        if None in (*scenarios, *policies) or (self.flags is None and factors != {1}):
             lists = (
                 ", ".join(repr(each.source) if each.source else f"<{each.name}>" for each in part)
                 for part in (self.policies, self.scenarios)
             )
             rest = {"loads": self.loads, **settings, "limits": self.limits}
+            rest |= (
+                {"coarsen": max(factors) if len(factors) == 1 else True} if factors != {1} else {}
+            )
             arguments = [*(f"[{x}]" for x in lists), *(f"{k}={v}" for k, v in rest.items())]
             return f"baselines.compare({', '.join(arguments)})"
-        words: list[Any] = ["qswitch", "bench", *scenarios]
+        words: list[Any] = ["qswitch", "bench", *dict.fromkeys(scenarios), *(self.flags or ())]
+        if self.flags is None and any(coarsening(each.switch) > 1 for each in self.scenarios):
+            words.append("--true-slot")
         words += [word for source in policies for word in ("--policy", source)]
         words += ["--load", *(load or "own" for load in self.loads)]
         words += [word for name, value in settings.items() for word in (f"--{name}", value)]
@@ -124,7 +140,7 @@ class Config:
 
 
 def new_config(
-    switches: SwitchLike | Iterable[SwitchLike],
+    scenarios: list[Scenario],
     policies: Any,
     loads: Iterable[float | None] | float | None,
     slots: int,
@@ -132,14 +148,10 @@ def new_config(
     seed: int,
     limits: bool,
     limit_slots: int | None = None,
+    flags: Sequence[str] | None = None,
 ) -> Config:
-    sources = _listed("switch", switches)
-    loaded = [load_switch(source) for source in sources]
-    names = _distinct([switch.name for switch in loaded])
-    scenarios = [
-        Scenario(name, _text(source), switch, source_files(source))
-        for name, source, switch in zip(names, sources, loaded, strict=True)
-    ]
+    names = _distinct([scenario.name for scenario in scenarios])
+    scenarios = [each._replace(name=name) for each, name in zip(scenarios, names, strict=True)]
     if isinstance(policies, Mapping) or is_labelled(policies):
         named = dict(policies.items())
         labels, given = list(map(str, named)), _listed("policies", list(named.values()))
@@ -157,7 +169,20 @@ def new_config(
         seed_range(seed, replications),
         checks.flag("limits", limits),
         None if limit_slots is None or not limits else check_limit_slots(limit_slots),
+        flags,
     )
+
+
+def new_scenarios(
+    switches: SwitchLike | Iterable[SwitchLike], coarsen: bool | int = False
+) -> list[Scenario]:
+    sources = [switches] if isinstance(switches, Mapping) else _listed("switch", switches)
+    return [
+        Scenario(
+            switch.name, _text(source), switch, source_files(source), coarsening(switch, coarsen)
+        )
+        for source, switch in zip(sources, map(load_switch, sources), strict=True)
+    ]
 
 
 def _text(given: Any) -> str | None:

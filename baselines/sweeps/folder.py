@@ -19,6 +19,7 @@ FORMAT, VERSION = "qswitch-results", 2
 MANIFEST, CELLS, FIGURES = "manifest.json", "cells", "figures"
 TABLE, EDGE_TABLE, REPORT = "results.csv", "edges.csv", "report.html"
 CHARTS = ("backlog", "carried", "gap", "traces", "cost", "fidelity")
+VARIED_CHARTS = ("varied", "trade")
 _OPENINGS = {
     TABLE: "scenario,policy,load,load_basis,status,",
     EDGE_TABLE: "scenario,policy,load,from,to,backlog,",
@@ -43,7 +44,7 @@ def _figures(manifest: dict[str, Any]) -> list[str]:
     return [
         f"{figure_prefix(number, scenario['name'])}-{chart}.{kind}"
         for number, scenario in enumerate(manifest["config"]["scenarios"], 1)
-        for chart in CHARTS
+        for chart in (*CHARTS, *VARIED_CHARTS * bool(scenario.get("varied")))
         for kind in ("png", "pdf")
     ]
 

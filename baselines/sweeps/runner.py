@@ -4,6 +4,7 @@ import contextlib
 import functools
 import itertools
 import math
+from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from typing import Any
 from qswitch_gym import InputError, Switch, checks
 from qswitch_gym.errors import warn
 
+from ..analysis.coarsening import coarse, needs_coarse_solver
 from ..analysis.yardsticks import yardsticks
 from ..measure.replication import PARTS
 from ..support.progress import progress_bar
@@ -18,10 +20,11 @@ from ..support.storage import package_versions
 from . import folder as store
 from .cells import Task
 from .cluster import Cluster
-from .config import LIMIT, Cell, Config
+from .config import LIMIT, Cell, Config, Scenario
+from .herald import Herald
 from .parcels import Parcel
 from .status import Status
-from .table import Results
+from .table import Results, Row
 from .workers import Workers, local_workers
 
 _FAILED = {"status": Status.FAILED}
@@ -36,14 +39,16 @@ def run_sweep(
     scheduler: str | None = None,
     time_limit: float | None = None,
     progress: bool = True,
+    announce: Callable[[list[Row]], None] | None = None,
 ) -> Results:
+    """``announce`` gets the rows of each scenario and load as soon as they are complete."""
     jobs = None if jobs is None else checks.integer("jobs", jobs, 1)
     time_limit = None if time_limit is None else checks.positive("time_limit", time_limit)
     overwrite = checks.flag("overwrite", overwrite)
     manifest = {
         "command": config.command(),
         "config": config.record(digests=folder is not None),
-        "yardsticks": [asdict(yardsticks(each.switch)) for each in config.scenarios],
+        "yardsticks": [asdict(yardsticks(_solvable(each))) for each in config.scenarios],
         "versions": package_versions(),
     }
     _switches_by_load(config, manifest)  # a load that cannot be reached leaves no folder behind
@@ -63,6 +68,7 @@ def run_sweep(
             outcomes = _resumed(config, folder)
         groups = _groups(config, manifest, parcels, [c for c in cells if c.key not in outcomes])
         bar = progress_bar("cells", progress, total=len(cells), initial=len(outcomes), unit="cell")
+        herald = Herald(manifest, outcomes, cells, announce)
         try:
             with bar:
                 for key, outcome in itertools.chain.from_iterable(workers.run(groups)):
@@ -70,11 +76,18 @@ def run_sweep(
                     if folder is not None:
                         store.write_cell(folder, key, outcome)
                     bar.update()
+                    herald.finished(key)
         except KeyboardInterrupt as stop:
             for task in workers.running():
                 stop.add_note(f"still running: {task.title}")
             raise
     return Results(manifest, outcomes)
+
+
+def _solvable(scenario: Scenario) -> Switch:
+    return coarse(
+        scenario.switch, scenario.coarsening if needs_coarse_solver(scenario.switch) else 1
+    )
 
 
 def _resumed(config: Config, folder: Path) -> dict[str, store.Outcome]:
@@ -92,7 +105,16 @@ def _resumed(config: Config, folder: Path) -> dict[str, store.Outcome]:
 def _rehearse(config: Config, parcels: list[Parcel], workers: Workers) -> None:
     """Raise if a policy fails in its first slots. Without demand, `optimal` solves nothing."""
     groups = [
-        [Task(each.name, s.switch.scaled(int(each.built_in != "optimal")), parcel, PARTS, 0, False)]
+        [
+            Task(
+                each.name,
+                coarse(s.switch, s.coarsening).scaled(int(each.built_in != "optimal")),
+                parcel,
+                PARTS,
+                0,
+                False,
+            )
+        ]
         for s in config.scenarios
         for each, parcel in zip(config.policies, parcels, strict=True)
     ]
@@ -103,9 +125,8 @@ def _rehearse(config: Config, parcels: list[Parcel], workers: Workers) -> None:
 
 def _switches_by_load(config: Config, manifest: dict[str, Any]) -> list[list[Switch]]:
     switches = []
-    for (name, _, switch, _), measures in zip(
-        config.scenarios, manifest["yardsticks"], strict=True
-    ):
+    for scenario, measures in zip(config.scenarios, manifest["yardsticks"], strict=True):
+        name, switch = scenario.name, coarse(scenario.switch, scenario.coarsening)
         scale = measures["scale"]
         if any(config.loads) and not 0 < scale < math.inf:
             cause = "no demand" if scale else "a capacity of 0"
@@ -123,12 +144,21 @@ def _switches_by_load(config: Config, manifest: dict[str, Any]) -> list[list[Swi
 def _groups(
     config: Config, manifest: dict[str, Any], parcels: list[Parcel], cells: list[Cell]
 ) -> list[list[Task]]:
-    """Each cell goes out alone, except that the seeds of ``optimal`` share its long solve."""
+    """Each cell goes out alone, except that the seeds of ``optimal`` share its long solve.
+
+    The order is that of the tables, each of which needs its scenario's limits.
+    """
     switches = _switches_by_load(config, manifest)
-    shared: list[list[Task]] = []
-    alone: list[list[Task]] = []
+    groups: list[list[Task]] = []
+
+    def turn(cell: Cell) -> tuple[int, int, bool, int]:
+        place = cell.load if isinstance(cell.load, int) else -1
+        return cell.scenario, place, config.policies[cell.policy].built_in != "optimal", cell.policy
+
+    cells = sorted(cells, key=turn)
     for (scenario, policy, load), row in itertools.groupby(cells, lambda cell: cell[:3]):
-        switch, where = config.scenarios[scenario].switch, "the stability limit"
+        own = config.scenarios[scenario]
+        switch, where = coarse(own.switch, own.coarsening), "the stability limit"
         slots: int | None
         if isinstance(load, int):
             switch, slots = switches[scenario][load], config.slots
@@ -148,8 +178,6 @@ def _groups(
             )
             for c in row
         ]
-        if config.policies[policy].built_in == "optimal":
-            shared.append(tasks)
-        else:
-            alone += [[task] for task in tasks]
-    return shared + alone
+        shared = config.policies[policy].built_in == "optimal"
+        groups += [tasks] if shared else [[task] for task in tasks]
+    return groups

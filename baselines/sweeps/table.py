@@ -2,26 +2,27 @@
 
 import math
 import os
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from qswitch_gym import InputError
+from qswitch_gym import InputError, Switch
 
 from ..analysis.yardsticks import Yardsticks
 from ..measure.evaluation import Evaluation, summarise
 from ..measure.limit import TooFewEventsError, within
-from ..measure.replication import Replication
-from ..measure.statistics import UNKNOWN, Estimate, estimate
+from ..measure.replication import Replication, in_true_slots
+from ..measure.statistics import UNKNOWN, Estimate, estimate, scaled
 from ..support.storage import switch_from_record
 from .config import LIMIT, Cell
 from .folder import Outcome, read_cells, read_manifest
 from .status import VERDICTS, Status
 
 _FIGURES = ("backlog", "delay", "throughput", "median_wait", "p99_wait", "wasted", "growth")
+_WIDER_FIGURES = ("fidelity", "key_rate")
+_TIMES, _RATES = ("delay", "median_wait", "p99_wait"), ("throughput", "key_rate")
 
 
 @dataclass
@@ -34,7 +35,10 @@ class Row:
     load: float
     own_rates: bool
     yardsticks: Yardsticks
-    edges: list[tuple[str, str]]
+    edges: list[tuple[str, ...]]
+    switch: Switch  # at this load
+    coarsening: int
+    varied: list[str]  # the scenario, key and value that it is one of; or empty
     status: Status  # a verdict, or why there is none
     note: str
     evaluation: Evaluation | None
@@ -47,69 +51,97 @@ class Row:
     def guarantee(self) -> float:
         return self.yardsticks.guarantees.get(self.built_in or "", math.nan)
 
+    @property
+    def over_ceiling(self) -> bool:
+        """No policy can carry this load."""
+        return self.load > self.yardsticks.ceiling
+
 
 class Results:
     def __init__(self, manifest: dict[str, Any], outcomes: dict[str, Outcome]) -> None:
-        self.manifest, self._config, self._outcomes = manifest, manifest["config"], outcomes
+        self.manifest, self._config = manifest, manifest["config"]
         self.rows: list[Row] = []
         for scenario in range(len(self._config["scenarios"])):
             loads = range(len(self._config["loads"]))
-            groups = [list(self._group(scenario, load)) for load in loads]
+            groups = [rows_at(manifest, outcomes, scenario, load) for load in loads]
             for group in sorted(groups, key=lambda rows: rows[0].load):
-                _pair(group)
                 self.rows += group
 
-    def _group(self, scenario: int, load: int) -> Iterator[Row]:
-        record, wanted = self._config["scenarios"][scenario], self._config["loads"][load]
-        measures = Yardsticks(**self.manifest["yardsticks"][scenario])
-        switch = switch_from_record(record)
-        if wanted is not None:
-            switch = switch.scaled(wanted * measures.scale)
-        for position, policy in enumerate(self._config["policies"]):
-            cells = self._cells(scenario, position, load)
-            status, note, evaluation = Status.PENDING, "not every cell has run", None
-            if trouble := [cell for cell in cells if cell["status"] != Status.OK]:
-                status, note = Status(trouble[0]["status"]), trouble[0]["note"]
-            elif len(cells) == len(self._config["seeds"]):
-                runs = [Replication(**cell["run"]) for cell in cells]
-                evaluation = summarise(switch, self._config["slots"], runs)
-                status, note = VERDICTS[evaluation.stable], ""
-            carried, why_not = _carried(self._cells(scenario, position, LIMIT), measures)
-            if evaluation and why_not:
-                note = f"no stability limit: {why_not}"
-            yield Row(
+    def frame(self) -> pd.DataFrame:
+        settings = {"slots": self._config["slots"], "replications": len(self._config["seeds"])}
+        return pd.DataFrame(
+            [
+                _columns(row) | settings | {"note": row.note} | _wider_columns(row)
+                for row in self.rows
+            ]
+        )
+
+    def edge_frame(self) -> pd.DataFrame:
+        names = ["scenario", "policy", "load", "from", "to", "backlog", "delay", "throughput"]
+        records = []
+        for row, run in ((row, row.evaluation) for row in self.rows if row.evaluation):
+            figures = zip(run.edge_backlog, run.edge_delay, run.edge_throughput, strict=True)
+            for edge, own in zip(row.edges, figures, strict=True):
+                record = dict(
+                    zip(names, (row.scenario, row.policy, row.load, *edge[:2], *own), strict=True)
+                )
+                if row.switch.edge_sizes.max() > 2:
+                    record["other_members"] = " + ".join(edge[2:])
+                if slot := row.switch.slot_seconds:
+                    record |= {"delay_seconds": own[1] * slot, "throughput_hz": own[2] / slot}
+                records.append(record)
+        return pd.DataFrame(records, columns=None if records else names)
+
+
+def rows_at(
+    manifest: dict[str, Any], outcomes: dict[str, Outcome], scenario: int, load: int
+) -> list[Row]:
+    """The row of each policy. Figures are in true slots, however long the simulated ones were."""
+    config, rows = manifest["config"], []
+    record, wanted = config["scenarios"][scenario], config["loads"][load]
+    measures, factor = Yardsticks(**manifest["yardsticks"][scenario]), record.get("coarsening", 1)
+    switch = switch_from_record(
+        {k: v for k, v in record.items() if k not in ("coarsening", "varied")}
+    )
+    if wanted is not None:
+        switch = switch.scaled(wanted * measures.scale)
+
+    def cells_of(policy: int, which: int | str) -> list[Outcome]:
+        keys = (Cell(scenario, policy, which, seed).key for seed in config["seeds"])
+        return [outcomes[key] for key in keys if key in outcomes]
+
+    for position, policy in enumerate(config["policies"]):
+        cells = cells_of(position, load)
+        status, note, evaluation = Status.PENDING, "not every cell has run", None
+        if trouble := [cell for cell in cells if cell["status"] != Status.OK]:
+            status, note = Status(trouble[0]["status"]), trouble[0]["note"]
+        elif len(cells) == len(config["seeds"]):
+            runs = [in_true_slots(Replication(**cell["run"]), factor) for cell in cells]
+            evaluation = summarise(switch, config["slots"] * factor, runs)
+            status, note = VERDICTS[evaluation.stable], evaluation.too_few
+        carried, why_not = _carried(cells_of(position, LIMIT), measures)
+        if evaluation and why_not:
+            note = "; ".join(filter(None, [note, f"no stability limit: {why_not}"]))
+        rows.append(
+            Row(
                 scenario=record["name"],
                 policy=policy["name"],
                 built_in=policy["built_in"],
                 load=wanted or (1 / measures.scale if measures.scale else math.inf),
                 own_rates=wanted is None,
                 yardsticks=measures,
-                edges=[(record["nodes"][u], record["nodes"][v]) for u, v in record["edges"]],
+                edges=[tuple(record["nodes"][node] for node in edge) for edge in record["edges"]],
+                switch=switch,
+                coarsening=factor,
+                varied=record.get("varied", []),
                 status=status,
                 note=note,
                 evaluation=evaluation,
                 carried=carried,
             )
-
-    def _cells(self, scenario: int, policy: int, load: int | str) -> list[Outcome]:
-        keys = (Cell(scenario, policy, load, seed).key for seed in self._config["seeds"])
-        return [self._outcomes[key] for key in keys if key in self._outcomes]
-
-    def frame(self) -> pd.DataFrame:
-        settings = {"slots": self._config["slots"], "replications": len(self._config["seeds"])}
-        return pd.DataFrame([_columns(row) | settings | {"note": row.note} for row in self.rows])
-
-    def edge_frame(self) -> pd.DataFrame:
-        names = ["scenario", "policy", "load", "from", "to", "backlog", "delay", "throughput"]
-        records = [
-            (row.scenario, row.policy, row.load, *edge, *figures)
-            for row in self.rows
-            if (run := row.evaluation)
-            for edge, *figures in zip(
-                row.edges, run.edge_backlog, run.edge_delay, run.edge_throughput, strict=True
-            )
-        ]
-        return pd.DataFrame(records, columns=names)
+        )
+    _pair(rows)
+    return rows
 
 
 def _carried(cells: list[Outcome], measures: Yardsticks) -> tuple[Estimate, str]:
@@ -119,7 +151,9 @@ def _carried(cells: list[Outcome], measures: Yardsticks) -> tuple[Estimate, str]
     if not cells or not measures.scale:
         return UNKNOWN, ""
     try:
-        return within(estimate([cell["factor"] / measures.scale for cell in cells]), 1.0), ""
+        return within(
+            estimate([cell["factor"] / measures.scale for cell in cells]), measures.ceiling
+        ), ""
     except TooFewEventsError as error:
         return UNKNOWN, str(error)
 
@@ -138,10 +172,29 @@ def _pair(rows: list[Row]) -> None:
             row.optimal_gap = run.minus(optimal)
 
 
-def _columns(row: Row) -> dict[str, Any]:
-    def interval(name: str, value: Estimate) -> dict[str, float]:
-        return {name: value.mean, f"{name}_low": value.low, f"{name}_high": value.high}
+def interval(name: str, value: Estimate) -> dict[str, float]:
+    return {name: value.mean, f"{name}_low": value.low, f"{name}_high": value.high}
 
+
+def _wider_columns(row: Row) -> dict[str, Any]:
+    """They come last, for programs that read the others by position."""
+
+    def figure(name: str) -> Estimate:
+        return getattr(row.evaluation, name, UNKNOWN)
+
+    columns: dict[str, Any] = {"ceiling": row.yardsticks.ceiling, "over_ceiling": row.over_ceiling}
+    for name in _WIDER_FIGURES:
+        columns |= interval(name, figure(name))
+    if slot := row.switch.slot_seconds:
+        for names, unit, factor in (_TIMES, "seconds", slot), (_RATES, "hz", 1 / slot):
+            for name in names:
+                columns |= interval(f"{name}_{unit}", scaled(figure(name), factor))
+    if row.varied:
+        columns |= {"varied_key": row.varied[1], "varied_value": row.varied[2]}
+    return columns | {"coarsening": row.coarsening}
+
+
+def _columns(row: Row) -> dict[str, Any]:
     columns: dict[str, Any] = {
         "scenario": row.scenario,
         "policy": row.policy,
@@ -166,5 +219,12 @@ def open_results(folder: Path) -> Results:
 
 
 def load_results(folder: str | os.PathLike[str]) -> pd.DataFrame:
-    """A result folder as the table that ``compare`` returns. Unfinished rows are ``pending``."""
+    """A result folder as the table that ``compare`` returns. Unfinished rows are ``pending``.
+
+    Args:
+        folder: The ``out`` of a sweep, from this release or an earlier one.
+
+    Raises:
+        InputError: If it is no result folder, is damaged, or is from a later release.
+    """
     return open_results(Path(folder).expanduser()).frame()

@@ -1,0 +1,57 @@
+"""From a command's scenario arguments, with ``--set`` and ``--vary``, to switches."""
+
+import sys
+from argparse import Namespace
+
+from qswitch_gym import InputError, Switch
+from qswitch_gym.files import load_changed, source_files
+
+from ..analysis.coarsening import coarsening, notice
+from ..sweeps.config import Scenario
+
+
+def scenarios_of(source: str, arguments: Namespace) -> list[Scenario]:
+    """One, or one for each value of ``--vary``."""
+    changes = [_split("--set", each) for each in arguments.set or ()]
+    if len(dict(changes)) < len(changes):
+        raise InputError("--set names a key twice; give each once")
+    varied = getattr(arguments, "vary", None)
+    if not varied:
+        return [_scenario(source, load_changed(source, changes), arguments)]
+    if len(varied) > 1:
+        raise InputError("--vary takes one key; fix the others with --set")
+    key, listed = _split("--vary", varied[0])
+    if key in dict(changes):
+        raise InputError(f"{key} is given to both --set and --vary; keep one")
+    found = []
+    for value in dict.fromkeys(map(str.strip, listed.split(","))):
+        switch = load_changed(source, [*changes, (key, value)])
+        scenario = _scenario(
+            source, switch.replace(name=f"{switch.name}, {key}={value}"), arguments
+        )
+        found.append(scenario._replace(varied=(switch.name, key, value)))
+    return found
+
+
+def _split(flag: str, text: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not (equals and key.strip() and value.strip()):
+        raise InputError(f"{flag} is {text!r}; write it like buffer_size=4 or hub.buffer_size=4")
+    return key.strip(), value
+
+
+def _scenario(source: str, switch: Switch, arguments: Namespace) -> Scenario:
+    factor = coarsening(switch, not arguments.true_slot)
+    if factor > 1:
+        print(f"qswitch: note: {notice(switch, factor)}", file=sys.stderr)
+    return Scenario(switch.name, source, switch, source_files(source), factor)
+
+
+def flags_of(arguments: Namespace) -> list[str]:
+    """The flags that shaped the scenarios, for a command that reproduces them."""
+    given = [
+        (flag, text) for flag in ("set", "vary") for text in getattr(arguments, flag, None) or ()
+    ]
+    return [word for flag, text in given for word in (f"--{flag}", text)] + [
+        "--true-slot"
+    ] * arguments.true_slot

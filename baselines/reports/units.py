@@ -1,0 +1,24 @@
+"""Slots, or Hz and seconds where a scenario gives the length of its slot."""
+
+from collections.abc import Iterable
+
+_TIMES = (("s", 1.0), ("ms", 1e3), ("µs", 1e6))
+
+
+class Units:
+    """``rate`` and ``time`` convert from slots. The unit of time suits the shortest ``example``."""
+
+    def __init__(self, slot_seconds: float | None, examples: Iterable[float] = ()) -> None:
+        self.rate, self.rate_name, self.time, self.time_name = 1.0, "per slot", 1.0, "slots"
+        self.hardware = slot_seconds is not None
+        if slot_seconds:
+            seconds = min((slots for slots in examples if slots > 0), default=1.0) * slot_seconds
+            name, factor = next((unit for unit in _TIMES if seconds * unit[1] >= 1), _TIMES[-1])
+            self.rate, self.rate_name = 1 / slot_seconds, "Hz"
+            self.time, self.time_name = factor * slot_seconds, name
+
+    def rate_column(self, name: str) -> str:
+        return f"{name} (Hz)" if self.hardware else name
+
+    def time_column(self, name: str) -> str:
+        return f"{name} ({self.time_name})" if self.hardware else name

@@ -1,0 +1,145 @@
+"""Figures and tables against the key of ``--vary``."""
+
+import math
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from qswitch_gym.files.fields import numeric
+
+from ..analysis.verdict import Analysis
+from ..measure.statistics import Estimate, scaled
+from ..support.ownership import OwnedFolder
+from ..support.plots import figure, log_scale, png_and_pdf
+from ..support.storage import replacing
+from ..sweeps.config import Scenario
+from ..sweeps.table import Row
+from . import formatting
+from .charts import add_legend, styles_of
+from .units import Units
+
+
+def _places(axes: Any, key: str, values: Sequence[str]) -> dict[str, float]:
+    """Numbers stand at their size, and any other values side by side."""
+    numbers = list(map(numeric, values))
+    axes.set_xlabel(key)
+    if not all(isinstance(number, float) for number in numbers):
+        axes.set_xticks(range(len(values)), values)
+        return {value: place for place, value in enumerate(values)}
+    if min(numbers) > 0 and max(numbers) > 30 * min(numbers):
+        log_scale(axes, "x")
+    elif all(number.is_integer() for number in numbers):
+        axes.xaxis.get_major_locator().set_params(integer=True)
+    return dict(zip(values, numbers, strict=True))
+
+
+def draw_capacities(
+    scenarios: Sequence[Scenario], analyses: Sequence[Analysis], path: Path
+) -> None:
+    names, keys, values = zip(*(each.varied for each in scenarios if each.varied), strict=True)
+    rates = np.array([each.demand * Units(each.slot_seconds).rate for each in analyses])
+    ends = np.array([(each.capacity_low, each.capacity_high) for each in analyses]).T * rates
+    with figure([replacing(path)]) as (axes,):
+        places = np.array(list(_places(axes, keys[0], values).values()))
+        order = places.argsort()
+        axes.fill_between(places[order], *ends[:, order], alpha=0.25)
+        axes.plot(places[order], ends[1, order], "o-", label="capacity, or its upper end")
+        if any(each.capacity is None for each in analyses):
+            axes.plot(places[order], ends[0, order], "C0.:", label="its lower end")
+        axes.plot(places[order], rates[order], "k--", label="demand")
+        unit = Units(analyses[0].slot_seconds).rate_name
+        axes.set(ylabel=f"requests on all edges ({unit})", ylim=(0, None), title=names[0])
+        axes.legend()
+
+
+def series(rows: Sequence[Row]) -> dict[str, list[Row]]:
+    """For each varied scenario, its rows at its own rates or else at the highest load."""
+    found: dict[str, list[Row]] = {}
+    for group in formatting.by_load([row for row in rows if row.varied]):
+        same = [row for row in rows if row.scenario == group[0].scenario]
+        if group[0].own_rates or not (
+            any(r.own_rates for r in same) or same[-1].load > group[0].load
+        ):
+            found.setdefault(group[0].varied[0], []).extend(filter(formatting.has_figures, group))
+    return {name: own for name, own in found.items() if own}
+
+
+def table(rows: Sequence[Row]) -> list[list[str]]:
+    rows = sorted(rows, key=lambda row: [each.policy for each in rows].index(row.policy))
+    left_out = ("minus", "gap", "median", "99%", "wasted", "µs")
+    header, *lines = formatting.table(rows, left_out)
+    loads = [[row.varied[2], f"{row.load:.3g}"] for row in rows]
+    return [
+        [rows[0].varied[1], "load", *header],
+        *(a + b for a, b in zip(loads, lines, strict=True)),
+    ]
+
+
+def _figures(rows: Sequence[Row]) -> dict[str, Callable[[Row], Estimate]]:
+    units = formatting.units_of(rows)
+
+    def per_time(name: str) -> Callable[[Row], Estimate]:
+        return lambda row: scaled(
+            getattr(row.evaluation, name), Units(row.switch.slot_seconds).rate
+        )
+
+    def delay(row: Row) -> Estimate:
+        ratio = (row.switch.slot_seconds or 1) / (rows[0].switch.slot_seconds or 1)
+        return scaled(getattr(row.evaluation, "delay"), units.time * ratio)  # noqa: B009
+
+    figures = {
+        f"throughput ({units.rate_name})": per_time("throughput"),
+        f"delay ({units.time_name})": delay,
+    }
+    if any(row.switch.has_ages for row in rows):
+        figures["fidelity"] = lambda row: getattr(row.evaluation, "fidelity")  # noqa: B009
+        figures[f"key rate ({'bit/s' if units.hardware else 'bits per slot'})"] = per_time(
+            "key_rate"
+        )
+    return figures
+
+
+def draw_varied(rows: Sequence[Row], folder: OwnedFolder, prefix: str) -> list[tuple[str, Path]]:
+    """Each figure against the key and, with ages, throughput against fidelity."""
+    styles, figures, (name, key, _) = styles_of(rows), _figures(rows), rows[0].varied
+    values = list(dict.fromkeys(row.varied[2] for row in rows))
+    with figure(
+        png_and_pdf(folder, f"{prefix}-varied"), len(figures), (1.5 + 3.2 * len(figures), 3.6)
+    ) as panels:
+        for axes, (label, pick) in zip(panels, figures.items(), strict=True):
+            places = _places(axes, key, values)
+            for policy, style in styles.items():
+                own = [(places[row.varied[2]], pick(row)) for row in rows if row.policy == policy]
+                points = sorted(
+                    (x, y.mean, y.high - y.mean) for x, y in own if math.isfinite(y.mean)
+                )
+                if points:
+                    axes.errorbar(*np.nan_to_num(points).T, capsize=2, **style)
+            axes.set_ylabel(label)
+        panels[0].set_title(name, loc="left")
+        add_legend(panels[0], styles)
+    drawn = [(f"Against {key}", folder.path / f"{prefix}-varied.png")]
+    if "fidelity" in figures:
+        label, throughput = next(iter(figures.items()))
+        with figure(png_and_pdf(folder, f"{prefix}-trade")) as (axes,):
+            for policy, style in styles.items():
+                line = [row for row in rows if row.policy == policy]
+                trade = [(figures["fidelity"](row).mean, throughput(row).mean) for row in line]
+                draw_trade(axes, trade, [row.varied[2] for row in line], style)
+            axes.set(ylabel=label, title=f"{name}: each point is a value of {key}")
+            add_legend(axes, styles)
+        drawn.append(("Throughput against fidelity", folder.path / f"{prefix}-trade.png"))
+    return drawn
+
+
+def draw_trade(
+    axes: Any, points: Sequence[tuple[float, float]], marks: Sequence[object], style: dict[str, Any]
+) -> None:
+    axes.plot(*zip(*points, strict=True), **style)
+    for point, mark in zip(points, marks, strict=True):
+        axes.annotate(
+            str(mark), point, (4, 4), textcoords="offset points", fontsize=8, color=style["color"]
+        )
+    axes.set_xlabel("mean fidelity of what is served")
