@@ -11,7 +11,8 @@ import numpy as np
 
 from qswitch_gym import Switch, checks
 from qswitch_gym.arrays import Array, Flags, Floats, Ints
-from qswitch_gym.heaviest import Matcher, new_matcher, search_matching
+from qswitch_gym.folding import Folder, fold_and_search, new_folder
+from qswitch_gym.heaviest import Matcher, new_matcher
 from qswitch_gym.jit import inlined, kernel
 from qswitch_gym.matchings import rules_of
 from qswitch_gym.model import State
@@ -41,6 +42,7 @@ _EDGE = np.dtype(
 
 class Trader(NamedTuple):
     matcher: Matcher
+    folder: Folder
     market: Market
     edges: Array  # records of _EDGE
     backlogs: Floats  # at each node
@@ -77,7 +79,9 @@ def new_trader(switch: Switch, step: float = 0.05, tuning: Tuning = Tuning()) ->
     edges["patience"] = tuning.patience / (1 + tuning.courtesy * gap)
     live = np.zeros(len(edges), np.int64)
     matcher, backlogs = new_matcher(rules_of(switch)), np.zeros(len(switch.nodes))
-    return Trader(matcher, new_market(switch), edges, backlogs, live, tuning, step)
+    return Trader(
+        matcher, new_folder(matcher), new_market(switch), edges, backlogs, live, tuning, step
+    )
 
 
 @inlined
@@ -118,7 +122,7 @@ def trade(memory: Trader, state: State, matching: Flags) -> bool:
             paid = price_share(memory, edge) * price_of(market, rules, edge)
             weights[edge] = market.edges[edge].worth - paid
     learn(market, rules, state, live, memory.step)
-    return search_matching(memory.matcher, matching)
+    return fold_and_search(memory.matcher, memory.folder, live, matching)
 
 
 class Priced(CompiledPolicy):

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qswitch_gym import Switch
+from qswitch_gym import Switch, checks
 from qswitch_gym.arrays import Flags, Floats, Ints
-from qswitch_gym.heaviest import Matcher, new_matcher, search_matching
+from qswitch_gym.folding import Folder, fold_and_search, new_folder
+from qswitch_gym.heaviest import Matcher, new_matcher
 from qswitch_gym.jit import inlined, kernel
 from qswitch_gym.matchings import Rules, fits, hold, rules_of
 from qswitch_gym.model import State
@@ -20,6 +21,7 @@ from ..core.compiled import CompiledPolicy
 
 class _Weighing(NamedTuple):
     matcher: Matcher
+    folder: Folder
     success: Floats
     candidates: Ints
 
@@ -28,20 +30,27 @@ class _Weighing(NamedTuple):
 def _max_weight(memory: _Weighing, state: State, matching: Flags) -> bool:
     matcher, candidates = memory.matcher, memory.candidates
     matcher.weights[:] = 0.0
-    for edge in candidates[: list_servable(matcher.rules.ends, state, candidates)]:
+    live = candidates[: list_servable(matcher.rules.ends, state, candidates)]
+    for edge in live:
         matcher.weights[edge] = state.queues[edge] * memory.success[edge]
-    return search_matching(matcher, matching)
+    return fold_and_search(matcher, memory.folder, live, matching)
 
 
 class MaxWeight(CompiledPolicy):
-    """The matching of servable edges with the most waiting requests, times ``swap_success``."""
+    """The matching of servable edges with the most waiting requests, times ``swap_success``.
+
+    ``ties="any"`` is as exact and quicker on a large switch, but its seeded runs are other ones.
+    """
 
     rule = _max_weight
 
-    def __init__(self, switch: Switch) -> None:
+    def __init__(self, switch: Switch, ties: str = "fixed") -> None:
         super().__init__(switch)
-        candidates = np.zeros(len(switch.edges), np.int64)
-        self.memory = _Weighing(new_matcher(rules_of(switch)), relative_success(switch), candidates)
+        matcher, candidates = new_matcher(rules_of(switch)), np.zeros(len(switch.edges), np.int64)
+        folder = new_folder(matcher)
+        if not checks.choice("ties", ties, {"fixed": False, "any": True}):
+            folder = folder._replace(applies=False)
+        self.memory = _Weighing(matcher, folder, relative_success(switch), candidates)
 
 
 class _Ranking(NamedTuple):

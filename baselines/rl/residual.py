@@ -16,7 +16,8 @@ import numpy as np
 from qswitch_gym import Switch
 from qswitch_gym.arrays import Array, Flags, Ints
 from qswitch_gym.features import Singles
-from qswitch_gym.heaviest import Matcher, search_matching
+from qswitch_gym.folding import fold_and_search
+from qswitch_gym.heaviest import Matcher
 from qswitch_gym.jit import inlined, kernel, vectorised
 from qswitch_gym.model import State
 from qswitch_gym.serving import is_ready
@@ -148,7 +149,7 @@ def _corrected_trade(memory: _Network, state: State, matching: Flags) -> bool:
     if len(live):
         _correct(memory, state, live)
     learn(trader.market, memory.matcher.rules, state, live, trader.step)
-    return search_matching(memory.matcher, matching)
+    return fold_and_search(memory.matcher, trader.folder, live, matching)
 
 
 class ResidualAgent(CompiledPolicy):

@@ -64,6 +64,17 @@ def test_max_weight_on_a_large_busy_switch():
     assert chosen @ queues == best
 
 
+@pytest.mark.parametrize("density", [0.03, 0.06, 0.1, 0.3])
+def test_max_weight_with_any_ties_is_still_exact(density):
+    switch, rng = load_switch("k32"), np.random.default_rng(0)
+    quick, plain = (baselines.make_policy("max-weight", switch, ties=t) for t in ("any", "fixed"))
+    for _ in range(100):
+        queues = rng.integers(1, rng.choice([2, 4, 50]), 496) * (rng.random(496) < density)
+        obs = {"entanglement": [1] * 32, "requests": queues}
+        assert is_matching(switch, quick.act(obs))
+        assert quick.act(obs) @ queues == plain.act(obs) @ queues
+
+
 def test_greedy_and_random_on_a_path():
     switch, obs = switch_of(nx.path_graph(4)), {"entanglement": [1] * 4, "requests": [2, 3, 2]}
     assert baselines.make_policy("greedy", switch).act(obs).tolist() == [0, 1, 0]
