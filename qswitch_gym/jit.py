@@ -16,6 +16,8 @@ import numba
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+compile_listeners: list[Callable[[], None]] = []  # each is called once, when compiling next starts
+
 
 def kernel(function: F) -> F:
     """Compile on first use, and cache on disk wherever a folder is writable."""
@@ -69,13 +71,13 @@ def _compile(function: F, **options: Any) -> F:
         compiled = numba.njit(cache=True, **settings)(function)
     except RuntimeError:  # no writable cache folder
         compiled = numba.njit(**settings)(function)
-    _forgive_damage(compiled)
+    _watch_cache(compiled)
     vars(compiled)["sources"] = sources
     return cast(F, compiled)
 
 
-def _forgive_damage(compiled: Any) -> None:
-    """A cache file that is empty or cut short counts as missing."""
+def _watch_cache(compiled: Any) -> None:
+    """A cache file that is empty or cut short counts as missing, and a miss is announced."""
     cache = getattr(compiled, "_cache", None)  # absent where compilation is turned off
     if cache is None:
         return
@@ -83,12 +85,20 @@ def _forgive_damage(compiled: Any) -> None:
 
     def load_or_forget(*arguments: Any) -> Any:
         try:
-            return load(*arguments)
+            found = load(*arguments)
         except (EOFError, pickle.UnpicklingError, ValueError):
             cache.flush()
-            return None
+            found = None
+        if found is None:
+            _announce()
+        return found
 
     cache.load_overload = load_or_forget
+
+
+def _announce() -> None:
+    while compile_listeners:
+        compile_listeners.pop()()
 
 
 @functools.cache

@@ -20,6 +20,7 @@ def qswitch(capsys):
             code = stop.code
         printed = capsys.readouterr()
         assert code == status, printed.err
-        return printed
+        lines = printed.err.splitlines(keepends=True)
+        return printed._replace(err="".join(x for x in lines if "compiling kernels" not in x))
 
     return run

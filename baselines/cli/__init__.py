@@ -19,7 +19,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.showwarning = _OneLineWarnings()
             return _run(arguments.command, arguments)
     except KeyboardInterrupt as stop:
-        hint = {"bench": "; the same command resumes", "train": "; add --resume to go on"}
+        hint = dict.fromkeys(("bench", "score"), "; the same command resumes")
+        hint["train"] = "; add --resume to go on"
         print(f"\nqswitch: interrupted{hint.get(arguments.command, '')}", file=sys.stderr)
         for note in getattr(stop, "__notes__", ()):
             print(f"  {note}", file=sys.stderr)
@@ -40,10 +41,11 @@ class _OneLineWarnings:
 
 
 def _run(command: str, arguments: object) -> int:
-    from qswitch_gym import InputError
+    from qswitch_gym import InputError, jit
 
     from ..support.failures import SolverError
 
+    jit.compile_listeners[:] = [_say_compiling]
     try:
         status: int | None = importlib.import_module(f".{command}", __name__).run(arguments)
         sys.stdout.flush()
@@ -52,4 +54,10 @@ def _run(command: str, arguments: object) -> int:
     except (InputError, SolverError, OSError) as error:
         print(f"qswitch: error: {error}", file=sys.stderr)
         return 2
+    finally:
+        jit.compile_listeners.clear()
     return status or 0
+
+
+def _say_compiling() -> None:
+    print("qswitch: note: compiling kernels; later runs take them from a cache", file=sys.stderr)

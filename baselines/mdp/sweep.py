@@ -24,17 +24,19 @@ from qswitch_gym.jit import counted, inlined, kernel, vectorised
 
 _MERGED = 36  # neighbouring axes share one Kronecker product up to this size
 _ROW = 200  # the maximum runs along rows of at least this many states
+_SMALL, _SHORT = 5_000, 6  # states, and levels of an axis
 _TIE = 1e-12
 
 Outcomes = Sequence[tuple[Sequence[int], float]]  # the axes that step down, and the probability
 
 
 class Kernel(NamedTuple):
-    """A Kronecker product: ``first``, then the square matrices packed in ``rest``."""
+    """A Kronecker product: ``first``, the square matrices packed in ``rest``, then ``bands``."""
 
     first: Floats
     rest: Floats
     sizes: Ints
+    bands: Floats  # [axis, 2, level]: of last axes on which a level only stays or rises by one
 
 
 class Sweep(NamedTuple):
@@ -70,14 +72,29 @@ class Ages(NamedTuple):
 
 
 def new_kernel(matrices: Sequence[Floats]) -> Kernel:
-    first, *others = [matrix for matrix in matrices if len(matrix) > 1]
+    others, banded = [matrix for matrix in matrices if len(matrix) > 1], list[Floats]()
+    while (
+        len(others) > 2
+        and _is_banded(others[-1])
+        and len(others[-1]) == len([*banded, others[-1]][0])
+    ):
+        banded.insert(0, others.pop())
+    bands = np.zeros((len(banded), 2, len(banded[0]) if banded else 0))
+    for band, matrix in zip(bands, banded, strict=True):
+        band[0], band[1, :-1] = matrix.diagonal(), matrix.diagonal(1)
+    # A small product is quickest in few calls, and a large one in pieces that fit the cache.
+    first = np.ones((1, 1)) if math.prod(map(len, matrices)) <= _SMALL else others.pop(0)
     merged: list[Floats] = []
     for matrix in others:
         if merged and len(merged[-1]) * len(matrix) <= _MERGED:
             matrix = np.kron(merged.pop(), matrix).astype(float)
         merged.append(matrix)
     packed = np.concatenate([matrix.T.ravel() for matrix in merged])
-    return Kernel(first.copy(), packed, np.array([len(matrix) for matrix in merged]))
+    return Kernel(first.copy(), packed, np.array([len(matrix) for matrix in merged]), bands)
+
+
+def _is_banded(matrix: Floats) -> bool:
+    return len(matrix) > _SHORT and not (np.tril(matrix, -1).any() or np.triu(matrix, 2).any())
 
 
 def new_sweep(
@@ -144,27 +161,44 @@ def new_sweep(
     )  # fmt: skip
 
 
+@vectorised
+def _multiply_band(band: Floats, source: Floats, target: Floats) -> None:
+    size = band.shape[1]
+    others = len(source) // size
+    for level in range(size):
+        own, above = source[level * others :], source[min(level + 1, size - 1) * others :]
+        stays, rises = band[0, level], band[1, level]
+        for other in range(others):
+            target[np.uint64(other * size + level)] = stays * own[other] + rises * above[other]
+
+
 @counted
 def multiply(
     product: Kernel, source: Floats, target: Floats, spare: Floats, start: int, stop: int
 ) -> None:
     """``target = product @ source``, for the levels ``start`` to ``stop`` of the first axis."""
-    levels = len(product.first)
-    length = len(source) // levels
+    levels, dense = len(product.first), len(product.sizes)
+    length, steps = len(source) // levels, dense + len(product.bands)
     for level in range(start, stop):
         here = target[level * length : (level + 1) * length]
         there = spare[level * length : (level + 1) * length]
-        if len(product.sizes) % 2:
+        if steps % 2:
             here, there = there, here
-        np.dot(product.first[level], source.reshape(levels, length), here)
+        if levels > 1:
+            np.dot(product.first[level], source.reshape(levels, length), here)
         offset = 0
         # Each product moves the leading axis to the end, so the last one restores the order.
-        for size in product.sizes:
-            matrix = product.rest[offset : offset + size * size].reshape(size, size)
-            others = length // size
-            np.dot(here.reshape(size, others).T, matrix, there.reshape(others, size))
+        for step in range(steps):
+            given = source if levels == 1 and step == 0 else here
+            if step < dense:
+                size = product.sizes[step]
+                matrix = product.rest[offset : offset + size * size].reshape(size, size)
+                others = length // size
+                np.dot(given.reshape(size, others).T, matrix, there.reshape(others, size))
+                offset += size * size
+            else:
+                _multiply_band(product.bands[step - dense], given, there)
             here, there = there, here
-            offset += size * size
 
 
 @inlined

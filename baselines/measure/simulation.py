@@ -90,6 +90,9 @@ class Simulation:
 
     def set_demand(self, switch: Switch, factor: float) -> None:
         """From now on, ``factor`` times these requests, which must be no more than at the start."""
+        if switch.arrivals == "bernoulli":  # the usual case, without the cost of a table
+            self.model.batch_tail[0, :, 0] = switch.request_rate * factor
+            return
         tail = arrival_table(switch, factor)[1]
         self.model.batch_tail[:] = 0.0
         self.model.batch_tail[0, :, : tail.shape[1]] = tail
