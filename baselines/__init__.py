@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from .measure.limit import stability_limit
     from .measure.statistics import Estimate
     from .reports.comparison import compare
+    from .sweeps.suite import Score, score
     from .sweeps.table import load_results
 
 __all__ = [
@@ -20,6 +21,7 @@ __all__ = [
     "Policy",
     "PolicyError",
     "SB3Policy",
+    "Score",
     "compare",
     "evaluate",
     "load_results",
@@ -28,6 +30,7 @@ __all__ = [
     "mdp",
     "policy_names",
     "rl",
+    "score",
     "stability_limit",
 ]
 
@@ -47,6 +50,8 @@ __getattr__, __dir__ = lazy_exports(
         "mdp": ".mdp",
         "policy_names": ".core.policy",
         "rl": ".rl",
+        "Score": ".sweeps.suite",
+        "score": ".sweeps.suite",
         "stability_limit": ".measure.limit",
     },
 )

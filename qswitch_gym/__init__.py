@@ -1,11 +1,10 @@
-"""A quantum switch as a Gymnasium environment. Importing this registers ``QuantumSwitch-v0``."""
-
-import gymnasium
+"""A quantum switch as a Gymnasium environment. Importing this registers its ids."""
 
 from .errors import InputError, InputWarning, TooLargeError
 from .files import load_switch, scenario_names
 from .rewards import Slot
 from .switch import Switch
+from .tasks import register_envs
 
 __all__ = [
     "InputError",
@@ -17,9 +16,4 @@ __all__ = [
     "scenario_names",
 ]
 
-gymnasium.register(
-    "QuantumSwitch-v0",
-    entry_point="qswitch_gym.env:QuantumSwitchEnv",
-    vector_entry_point="qswitch_gym.vector:QuantumSwitchVectorEnv",
-    max_episode_steps=1000,
-)
+register_envs()

@@ -33,6 +33,11 @@ def yardsticks(switch: Switch) -> Yardsticks:
         return Yardsticks(scale, LP_BOUND, guarantees(switch), ceiling)
 
 
+def rough_yardsticks(switch: Switch) -> Yardsticks:
+    """For a sweep that runs at a switch's own rates and needs no capacity."""
+    return Yardsticks(lp.capacity_bound(switch).scale, LP_BOUND, guarantees(switch))
+
+
 def known_bound(switch: Switch) -> float:
     """The least upper bound on capacity that takes no more than a moment."""
     try:

@@ -54,7 +54,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     def scenario_flags(add: Any, vary: bool) -> None:
         add("--set", action="append", metavar="KEY=VALUE",
-            help="change a key of the scenario; NODE.KEY or A-B.KEY for one; repeatable")  # fmt: skip
+            help="change the scenario; NODE.KEY or A-B.KEY for one; repeatable")  # fmt: skip
         if vary:
             add("--vary", action="append", metavar="KEY=V1,V2,...", help="repeat for each value")
         add("--true-slot", action="store_true", help="never lengthen a mostly idle switch's slot")
@@ -105,8 +105,8 @@ def build_parser() -> argparse.ArgumentParser:
 
     add = command("train", "train an agent that `bench` can take")
     add("scenario", metavar="SCENARIO", help=f"{_SCENARIO}; for a graph agent also 'random'")
-    add("--algo", default="ppo", help="ppo, dqn, graph-ppo or graph-es (default: %(default)s)")
-    add("--steps", type=count, help="slots of experience (default: 2e6; 1e9 for graph-es)")
+    add("--algo", default="ppo", help="ppo, dqn or graph-ppo/-pi/-es (default: %(default)s)")
+    add("--steps", type=count, help="slots of experience (default: 2e6; 2.4e8 for graph-pi)")
     add("--seed", type=count, default=0, help="(default: %(default)s)")
     add("--out", metavar="DIR", help="(default: agents/NAME-ALGO, where `bench` finds it)")
     add("--resume", action="store_true", help="go on from the last checkpoint in DIR")

@@ -46,6 +46,7 @@ class Player(NamedTuple):
     source: str | None
     spec: Any
     parcel: TextParcel | ObjectParcel
+    only: list[str] | None = None  # the scenarios that it plays, if not all
 
     @property
     def built_in(self) -> str | None:
@@ -85,6 +86,7 @@ class Config:
             Cell(index, position, load, seed)
             for index, scenario in enumerate(self.scenarios)
             for position, policy in enumerate(self.policies)
+            if policy.only is None or scenario.name in policy.only
             for load, seed in [*runs, *limits]
             # `optimal` is solved for one load, and no demand has no limit.
             if load != LIMIT
@@ -97,6 +99,7 @@ class Config:
             "scenarios": [each.record() for each in self.scenarios],
             "policies": [
                 {"name": p.name, "built_in": p.built_in, "digest": digests and p.parcel.digest}
+                | ({} if p.only is None else {"only": p.only})
                 for p in self.policies
             ],
             "loads": self.loads,

@@ -13,7 +13,7 @@ from qswitch_gym import InputError, Switch, checks
 from qswitch_gym.errors import warn
 
 from ..analysis.coarsening import coarse, needs_coarse_solver
-from ..analysis.yardsticks import yardsticks
+from ..analysis.yardsticks import Yardsticks, yardsticks
 from ..measure.replication import PARTS
 from ..support.progress import progress_bar
 from ..support.storage import package_versions
@@ -40,6 +40,7 @@ def run_sweep(
     time_limit: float | None = None,
     progress: bool = True,
     announce: Callable[[list[Row]], None] | None = None,
+    measure: Callable[[Switch], Yardsticks] = yardsticks,
 ) -> Results:
     """``announce`` gets the rows of each scenario and load as soon as they are complete."""
     jobs = None if jobs is None else checks.integer("jobs", jobs, 1)
@@ -48,7 +49,7 @@ def run_sweep(
     manifest = {
         "command": config.command(),
         "config": config.record(digests=folder is not None),
-        "yardsticks": [asdict(yardsticks(_solvable(each))) for each in config.scenarios],
+        "yardsticks": [asdict(measure(_solvable(each))) for each in config.scenarios],
         "versions": package_versions(),
     }
     _switches_by_load(config, manifest)  # a load that cannot be reached leaves no folder behind
@@ -117,6 +118,7 @@ def _rehearse(config: Config, parcels: list[Parcel], workers: Workers) -> None:
         ]
         for s in config.scenarios
         for each, parcel in zip(config.policies, parcels, strict=True)
+        if each.only is None or s.name in each.only
     ]
     for name, outcome in itertools.chain.from_iterable(workers.run(groups)):
         if outcome["status"] == Status.FAILED:
@@ -146,14 +148,16 @@ def _groups(
 ) -> list[list[Task]]:
     """Each cell goes out alone, except that the seeds of ``optimal`` share its long solve.
 
-    The order is that of the tables, each of which needs its scenario's limits.
+    The order is that of the tables, each of which needs its scenario's limits. Within a table it
+    is by seed, so that workers compile different policies.
     """
     switches = _switches_by_load(config, manifest)
     groups: list[list[Task]] = []
 
-    def turn(cell: Cell) -> tuple[int, int, bool, int]:
+    def turn(cell: Cell) -> tuple[int, int, int, int]:
         place = cell.load if isinstance(cell.load, int) else -1
-        return cell.scenario, place, config.policies[cell.policy].built_in != "optimal", cell.policy
+        together = config.policies[cell.policy].built_in == "optimal"
+        return cell.scenario, place, -1 if together else cell.seed, cell.policy
 
     cells = sorted(cells, key=turn)
     for (scenario, policy, load), row in itertools.groupby(cells, lambda cell: cell[:3]):

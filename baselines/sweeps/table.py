@@ -64,7 +64,7 @@ class Results:
         for scenario in range(len(self._config["scenarios"])):
             loads = range(len(self._config["loads"]))
             groups = [rows_at(manifest, outcomes, scenario, load) for load in loads]
-            for group in sorted(groups, key=lambda rows: rows[0].load):
+            for group in sorted(filter(None, groups), key=lambda rows: rows[0].load):
                 self.rows += group
 
     def frame(self) -> pd.DataFrame:
@@ -111,6 +111,8 @@ def rows_at(
         return [outcomes[key] for key in keys if key in outcomes]
 
     for position, policy in enumerate(config["policies"]):
+        if record["name"] not in policy.get("only", [record["name"]]):
+            continue
         cells = cells_of(position, load)
         status, note, evaluation = Status.PENDING, "not every cell has run", None
         if trouble := [cell for cell in cells if cell["status"] != Status.OK]:

@@ -7,6 +7,7 @@ from typing import Any
 
 from ..errors import InputError, show, unknown
 from ..switch import Switch
+from ..tasks import TASKS
 from .documents import PARSERS, read_document
 from .fields import located
 from .networks import READERS
@@ -27,8 +28,8 @@ def load_switch(source: SwitchLike) -> Switch:
     """The switch of a scenario.
 
     Args:
-        source: A shipped scenario's name, the path of a TOML, YAML or JSON file, a dict in the
-            same schema, or a ``Switch``.
+        source: A shipped scenario's or task's name, the path of a TOML, YAML or JSON file,
+            a dict in the same schema, or a ``Switch``.
 
     Raises:
         InputError: With the file, the place and the cause, if the scenario is not valid.
@@ -56,7 +57,10 @@ def load_changed(source: str | os.PathLike[str], changes: list[tuple[str, str]])
                 "decoherence: 0.01, buffer_size: 4, request_rate: 0.01}`, or give the command "
                 "those values: --set entanglement_rate=0.3 --set decoherence=0.01 and so on"
             )
-        return changed_switch(_document(path), path.parent, path.stem, changes)
+        document = _document(path)
+        if task := TASKS.get(str(source)):
+            document = build_switch(document, path.parent, path.stem).scaled(task.factor).to_dict()
+        return changed_switch(document, path.parent, path.stem, changes)
 
 
 def _document(path: Path) -> Any:
@@ -74,6 +78,7 @@ def source_files(source: SwitchLike) -> list[Path]:
 
 
 def _locate(source: str | os.PathLike[str]) -> Path:
+    source = TASKS[source].scenario if isinstance(source, str) and source in TASKS else source
     path = _SHIPPED / f"{source}.toml" if source in scenario_names() else Path(source)
     if not path.suffix:
         raise unknown("scenario", str(source), [*scenario_names(), f"a {'/'.join(PARSERS)} file"])

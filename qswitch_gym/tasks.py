@@ -1,0 +1,54 @@
+"""The suite's tasks: shipped scenarios at fixed request rates. A released suite never changes."""
+
+from typing import NamedTuple
+
+import gymnasium
+
+
+class Task(NamedTuple):
+    scenario: str
+    factor: float = 1.0  # on the scenario's request rates
+    action_mode: str = "index"  # of its env id; the large ones have too many matchings
+
+
+SUITES = {
+    1: (
+        Task("fragile-path"),
+        Task("fragile-star", 0.9),
+        Task("pentagon", 1.16),
+        Task("ghz-path"),
+        Task("ghz-square", 1.05),
+        Task("ghz-five", 1.02),
+        Task("aging-star", 1.03),
+        Task("aging-k4", 1.1),
+        Task("one-swap", 1.08),
+        Task("fragile-24", action_mode="scores"),
+        Task("ghz-24", action_mode="scores"),
+        Task("aging-24", action_mode="scores"),
+    )
+}
+# By the name that `load_switch` takes.
+TASKS = {
+    f"suite{version}/{task.scenario}": task for version, tasks in SUITES.items() for task in tasks
+}
+
+
+def register_envs() -> None:
+    """``QuantumSwitch-v0``, and an id such as ``QuantumSwitch-GhzFive-v1`` for each task."""
+    ids: dict[str, dict[str, object]] = {"QuantumSwitch-v0": {}}
+    for version, tasks in SUITES.items():
+        for task in tasks:
+            ids[f"QuantumSwitch-{task.scenario.title().replace('-', '')}-v{version}"] = {
+                "switch": f"suite{version}/{task.scenario}",
+                "action_mode": task.action_mode,
+                "flat": True,
+                "events": "always",
+            }
+    for name, arguments in ids.items():
+        gymnasium.register(
+            name,
+            entry_point="qswitch_gym.env:QuantumSwitchEnv",
+            vector_entry_point="qswitch_gym.vector:QuantumSwitchVectorEnv",
+            max_episode_steps=1000,
+            kwargs=arguments,
+        )

@@ -1,0 +1,45 @@
+import json
+import warnings
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import check_env
+from helpers import make, switch_of
+
+from baselines import rl
+
+IDS = [name for name in gym.registry if name.startswith("QuantumSwitch-") and name.endswith("v1")]
+
+
+def test_each_task_has_an_id():
+    assert len(IDS) == 12
+
+
+@pytest.mark.parametrize("name", IDS)
+def test_a_tasks_env_is_flat_and_conforms(name):
+    env = gym.make(name)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        check_env(env.unwrapped, skip_render_check=True)
+    obs, info = env.reset(options={"requests": [10**9] * len(env.unwrapped.switch.edges)})
+    assert obs.dtype == np.float32
+    assert obs in env.observation_space
+    assert info.keys() == env.step(env.action_space.sample())[-1].keys()
+
+
+def test_the_flat_observation_is_the_features():
+    flat, plain = gym.make("QuantumSwitch-AgingK4-v1"), make("suite1/aging-k4", action_mode="index")
+    for env in (flat, plain):
+        env.reset(seed=0)
+    for action in np.random.default_rng(0).integers(10, size=50):
+        assert (
+            flat.step(action)[0] == rl.features(plain.unwrapped.switch, plain.step(action)[0])
+        ).all()
+
+
+def test_a_spec_with_a_custom_switch_goes_through_json():
+    switch = switch_of([(0, 1, 2)], cutoff=3)
+    spec = gym.envs.registration.EnvSpec.from_json(make(switch.to_dict()).spec.to_json())
+    assert gym.make(spec).unwrapped.switch == switch
+    assert json.loads(spec.to_json())["kwargs"]["switch"]["defaults"]["cutoff"] == 3
