@@ -70,7 +70,7 @@ POLICIES = {
     "graph-ppo": Entry(
         ".rl.shipped", "graph_ppo", "a graph network for any switch, by imitation and PPO"
     ),
-    "graph-es": Entry(".rl.shipped", "graph_es", "priced, corrected by an evolved graph network"),
+    "graph-pi": Entry(".rl.shipped", "graph_pi", "priced, corrected by a learned graph network"),
 }
 
 

@@ -33,6 +33,7 @@ AGENTS: dict[str, Callable[..., CompiledPolicy]] = {
     "ppo": MlpAgent,
     "dqn": MlpAgent,
     "graph-ppo": GraphAgent,
+    "graph-pi": ResidualAgent,
     "graph-es": ResidualAgent,
 }
 

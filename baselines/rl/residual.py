@@ -1,9 +1,9 @@
-"""Runs a ``graph-es`` agent: a small graph network that corrects ``priced`` on any switch.
+"""Runs a ``graph-pi`` or ``graph-es`` agent: a graph network that corrects ``priced``.
 
     message(node, edge) = relu(node layer(x_node) + edge layer(x_edge) + link(the edge's share))
 
-Each message gives three factors: on the edge's worth in the market, on its worth in this slot's
-matching, and on that node's price. The corrections fade as a node's backlog grows far past what
+Each message gives three corrections: to the edge's worth in the market, to its worth in this slot's
+matching, and to that node's price. The corrections fade as a node's backlog grows far past what
 training saw, so that at its limit the agent is ``priced``.
 """
 
@@ -43,13 +43,13 @@ SHAPES = {
 }
 
 
-class _Network(NamedTuple):
+class Corrector(NamedTuple):
     matcher: Matcher
     trader: Trader
     buffer_size: Ints
     fixed: Singles  # each node's, then each edge's, share of the message that never changes
     hidden: Singles  # each node's share in this slot, then that of the edge at hand
-    inputs: Singles
+    inputs: Singles  # each node's, then each edge's, in this slot
     node: Singles
     edge: Singles
     link: Singles
@@ -91,13 +91,27 @@ def _factor(output: float) -> float:
     return 1 + output if output > 0 else 1 / (1 - output)
 
 
+@inlined
+def queue_share(trader: Trader, waiting: int, node: int) -> float:
+    share: float = 2 * waiting / (1 + trader.backlogs[node]) - 1
+    return share
+
+
+@inlined
+def faded(trader: Trader, node: int) -> float:
+    """What is left of a node's corrections."""
+    left: float = 1 / (1 + (trader.backlogs[node] / _FADE) ** 2)
+    return left
+
+
 @vectorised
-def _correct(network: _Network, state: State, live: Ints) -> None:
+def _correct(network: Corrector, state: State, live: Ints) -> None:
     """Set each live edge's worth, and its weight if it can be served."""
-    trader, x, nodes = network.trader, network.inputs, len(state.stock)
+    trader, nodes = network.trader, len(state.stock)
     market, rules, own = trader.market, network.matcher.rules, network.hidden[nodes]
     for node in range(nodes):
         held, root = state.stock[node], math.sqrt(1 + trader.backlogs[node])
+        x = network.inputs[node]
         x[0] = held > 0
         x[1] = 2 * held / network.buffer_size[node] - 1
         x[2] = held == network.buffer_size[node]
@@ -109,6 +123,7 @@ def _correct(network: _Network, state: State, live: Ints) -> None:
     for edge in live:
         waiting, worth, size = state.queues[edge], market.edges[edge].worth, rules.sizes[edge]
         ready = is_ready(rules.ends, state.stock, state.quality, edge)
+        x = network.inputs[nodes + edge]
         x[0] = waiting == 0
         x[1] = waiting == 1
         x[2] = 1 - 3 / math.sqrt(1 + waiting)
@@ -120,7 +135,7 @@ def _correct(network: _Network, state: State, live: Ints) -> None:
         _mix(x, network.edge, network.fixed[nodes + edge], own)
         in_market = now = paid = 0.0
         for node in rules.ends[edge, :size]:
-            share = np.float32(2 * waiting / (1 + trader.backlogs[node]) - 1)
+            share = np.float32(queue_share(trader, waiting, node))
             first, second, third = (
                 network.out[0, WIDTH],
                 network.out[1, WIDTH],
@@ -132,17 +147,17 @@ def _correct(network: _Network, state: State, live: Ints) -> None:
                 first += message * network.out[0, unit]
                 second += message * network.out[1, unit]
                 third += message * network.out[2, unit]
-            left = 1 / (1 + (trader.backlogs[node] / _FADE) ** 2)
+            left = faded(trader, node)
             in_market += left * first / size
             now += left * second / size
-            paid += market.nodes[node].price * _factor(left * third)
+            paid += market.nodes[node].price * (1 + left * third)
         market.edges[edge].worth = worth = worth * _factor(in_market)
         if ready and waiting:
-            network.matcher.weights[edge] = worth * _factor(now) - price_share(trader, edge) * paid
+            network.matcher.weights[edge] = worth * (1 + now) - price_share(trader, edge) * paid
 
 
 @kernel
-def _corrected_trade(memory: _Network, state: State, matching: Flags) -> bool:
+def corrected_trade(memory: Corrector, state: State, matching: Flags) -> bool:
     trader = memory.trader
     live = trader.live[: appraise(trader, state)]
     memory.matcher.weights[:] = 0.0
@@ -153,24 +168,25 @@ def _corrected_trade(memory: _Network, state: State, matching: Flags) -> bool:
 
 
 class ResidualAgent(CompiledPolicy):
-    rule = _corrected_trade
+    rule = corrected_trade
 
     def __init__(self, switch: Switch, weights: Mapping[str, Array]) -> None:
         super().__init__(switch)
         trader, nodes = new_trader(switch), len(switch.nodes)
-        self._inputs = _fixed_inputs(switch, trader)
+        self.fixed_inputs = _fixed_inputs(switch, trader)
         shapes = [
-            (nodes + len(switch.edges), WIDTH), (nodes + 1, WIDTH), _NODE_INPUTS,
-            SHAPES["node"], SHAPES["edge"], WIDTH, (3, WIDTH + 1),
+            (nodes + len(switch.edges), WIDTH), (nodes + 1, WIDTH),
+            (nodes + len(switch.edges), _NODE_INPUTS),
+            SHAPES["node"], SHAPES["edge"], (WIDTH,), (3, WIDTH + 1),
         ]  # fmt: skip
-        arrays = (np.zeros(shape, np.float32) for shape in shapes)  # type: ignore[call-overload]
-        self.memory = _Network(trader.matcher, trader, switch.buffer_size.copy(), *arrays)
+        arrays = (np.zeros(shape, np.float32) for shape in shapes)
+        self.memory = Corrector(trader.matcher, trader, switch.buffer_size.copy(), *arrays)
         self.load(weights)
 
     def load(self, weights: Mapping[str, Array]) -> None:
         """Take other weights, in place."""
         layers: dict[str, Layer] = dict(zip(SHAPES, take_layers(weights, SHAPES), strict=True))
-        network, (nodes, edges) = self.memory, self._inputs
+        network, (nodes, edges) = self.memory, self.fixed_inputs
         biases = sum(layer.bias for name, layer in layers.items() if name != "out")
         network.fixed[: len(nodes)] = nodes @ layers["hardware"].weight + biases
         network.fixed[len(nodes) :] = edges @ layers["demand"].weight

@@ -28,6 +28,8 @@ class Record:
         return not self.curve or steps >= self.curve[-1][0] + self._training["steps"] / _CHECKPOINTS
 
     def keep(self, weights: Weights, steps: int) -> None:
+        if self.curve and self.curve[-1][0] == steps:
+            return
         backlog = self._judge(weights)
         if not self.curve:  # a new run must never be resumed from an earlier one's state
             self.folder.remove([CHECKPOINT])

@@ -32,9 +32,11 @@ from ..support.extra import require_sb3
 from ..support.ownership import OwnedFolder
 from ..support.progress import progress_bar
 from ..support.storage import package_versions, shell_command, switch_record
+from . import evolution, iteration, pools
 from .record import Record
 
 RANDOM = "random"  # in place of a scenario: the graph agents' randomly drawn switches
+_WITHOUT_TORCH: dict[str, Any] = {"graph-pi": iteration, "graph-es": evolution}
 _LONG_QUEUES = {"saturation": 60.0, "handover": 120.0}  # backlogs, for ppo and dqn
 VALIDATION_SEEDS = 2**40  # apart from the seeds of benchmarks and of training
 
@@ -61,7 +63,8 @@ def train(
     Args:
         switch: A ``Switch``, a scenario's name or a file's path. The graph agents also take
             ``"random"``, for randomly drawn switches.
-        algo: ``"ppo"``, ``"dqn"``, ``"graph-ppo"`` or ``"graph-es"``. Only the last needs no torch.
+        algo: ``"ppo"``, ``"dqn"``,
+            ``"graph-ppo"``, or without torch ``"graph-pi"`` or ``"graph-es"``.
         steps: Slots of experience in all; by default the algorithm's own number.
         seed: It fixes the run, with arrivals that no benchmark seed gives.
         out: The folder; by default ``agents/NAME-ALGO``.
@@ -133,7 +136,11 @@ def train_from(
     if target and AGENTS[algo] is MlpAgent:
         stored = read_description(folder) if earlier else _LONG_QUEUES
         description |= {key: stored.get(key) for key in _LONG_QUEUES}
-    judge = _judge([target] if target else learner.held_out(total), description, total)
+    judge = _judge(
+        [target] if target else getattr(learner, "held_out", pools.held_out)(total),
+        description,
+        total,
+    )
     kept = Record(owned, description, judge)
     with progress_bar(algo, progress, total=total, unit="step", unit_scale=True) as bar:
         run(target, seed, total, kept, bool(earlier), bar)
@@ -145,10 +152,8 @@ def train_from(
 
 def _learner(algo: str) -> tuple[Any, Callable[..., None]]:
     """The algorithm's module, and the function that runs it."""
-    if algo == "graph-es":
-        from . import evolution
-
-        return evolution, evolution.run
+    if algo in _WITHOUT_TORCH:
+        return (own := _WITHOUT_TORCH[algo]), own.run
     require_sb3("training")
     from .checkpoints import learn
 
@@ -181,7 +186,11 @@ def _judge(
     """Scores weights by their backlog: the geometric mean, where there are many switches."""
     runs = switches * max(1, 4 // len(switches))
     slots = int(
-        np.clip(steps / (20 if len(switches) == 1 else 100), 1_000, 1_600_000 // max(len(runs), 4))
+        np.clip(
+            steps / (20 if len(switches) == 1 else 100),
+            1_000,
+            max(1_600_000 // max(len(runs), 4), 20_000),
+        )
     )
 
     def backlog(weights: dict[str, Array]) -> float:

@@ -26,8 +26,8 @@ def graph_ppo(switch: Switch) -> CompiledPolicy:
     return load_agent(FOLDER / "graph", switch)
 
 
-def graph_es(switch: Switch) -> CompiledPolicy:
-    return load_agent(FOLDER / "graph-es", switch)
+def graph_pi(switch: Switch) -> CompiledPolicy:
+    return load_agent(FOLDER / "graph-pi", switch)
 
 
 def _trained_for(switch: Switch, algorithm: str, handover: bool) -> CompiledPolicy:
@@ -39,5 +39,5 @@ def _trained_for(switch: Switch, algorithm: str, handover: bool) -> CompiledPoli
             return load_agent(folder, switch, handover=handover)
     raise UnavailableError(
         f"no {algorithm} agent ships for {switch.name}; "
-        f"pass the folder from `qswitch train SCENARIO --algo {algorithm}`, or use graph-es"
+        f"pass the folder from `qswitch train SCENARIO --algo {algorithm}`, or use graph-pi"
     )
