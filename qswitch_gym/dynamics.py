@@ -71,50 +71,48 @@ def _binomial_quantile(trials: int, chance: float, draw: float) -> int:
 @inlined
 def advance(model: Model, world: World, copy: int, matchings: Flags) -> None:
     """Run one slot of one copy. ``matchings[copy]`` must be a legal schedule."""
-    stock, queues, keys, clock, node_events, edge_events, rewards, ages, _, quality = world
-    nodes, edges = stock.shape[1], queues.shape[1]
-    key, slot, row = keys[copy], clock[copy], row_of(model, copy)
-    swap_draws = _first_draw(model, slot) + edges
-    node_draws = swap_draws + edges
-    clock[copy] += 1
+    stock, queues, row = world.stock[copy], world.queues[copy], row_of(model, copy)
+    served, arrived = world.edge_events[SERVED, copy], world.edge_events[ARRIVED, copy]
+    used, key, slot = world.node_events[USED, copy], world.keys[copy], world.clock[copy]
+    swap_draws = _first_draw(model, slot) + len(queues)
+    world.clock[copy] += 1
 
-    for node in range(nodes):
-        node_events[USED, copy, node] = 0
-    backlog = throughput = weighted = 0
-    for edge in range(edges):
-        waiting, served = queues[copy, edge], 0
-        if (
-            matchings[copy, edge]
-            and waiting
-            and is_ready(model.ends, stock[copy], quality[copy], edge)
-        ):
+    for index in range(len(used)):
+        used[index] = 0
+    throughput = weighted = backlog = 0
+    for edge, chosen in enumerate(matchings[copy]):
+        served[edge] = 0
+        if chosen and queues[edge] and is_ready(model.ends, stock, world.quality[copy], edge):
             for place in range(model.ends.shape[1]):
-                node_events[USED, copy, np.uint64(model.ends[edge, place])] = 1
-            served = int(uniform(key, swap_draws + edge) < model.edges[row, edge].swap_success)
-        arrived = requests_at(model, row, key, slot, edge)
-        queues[copy, edge] = waiting - served + arrived
-        edge_events[SERVED, copy, edge] = served
-        edge_events[ARRIVED, copy, edge] = arrived
-        backlog += waiting - served + arrived
-        throughput += served
-        weighted += served * waiting
-    rewards[BACKLOG, copy] = -backlog
-    rewards[THROUGHPUT, copy] = rewards[KEY, copy] = throughput
-    rewards[WEIGHTED, copy] = weighted
+                used[np.uint64(model.ends[edge, place])] = 1
+            success = model.edges[row, edge].swap_success
+            if success == 1 or uniform(key, swap_draws + edge) < success:
+                throughput += 1
+                weighted += queues[edge]
+                served[edge] = 1
+                queues[edge] -= 1
+    for edge in range(len(queues)):
+        arrived[edge] = count = requests_at(model, row, key, slot, edge)
+        queues[edge] += count
+        backlog += queues[edge]
+    world.rewards[BACKLOG, copy] = -backlog
+    world.rewards[THROUGHPUT, copy] = world.rewards[KEY, copy] = throughput
+    world.rewards[WEIGHTED, copy] = weighted
 
-    for index in range(nodes):
-        node, held = model.nodes[row, index], stock[copy, index] - node_events[USED, copy, index]
+    events, node_draws, nodes = world.node_events, swap_draws + len(queues), model.nodes[row]
+    for index in range(len(stock)):
+        node, held = nodes[index], stock[index] - used[index]
         draw, lost = uniform(key, node_draws + 2 * index), 0
         # Nothing is lost with probability at least 1 - held * decoherence.
         if draw >= 1.0 - held * node.decoherence:
             lost = _binomial_quantile(held, node.decoherence, draw)
         generated = int(uniform(key, node_draws + 2 * index + 1) < node.entanglement_rate)
         overflowed = int(held - lost + generated > node.buffer_size)
-        stock[copy, index] = held - lost + generated - overflowed
-        node_events[GENERATED, copy, index] = generated
-        node_events[DECOHERED, copy, index] = lost
-        node_events[OVERFLOWED, copy, index] = overflowed
-    if ages.shape[2]:
+        stock[index] = held - lost + generated - overflowed
+        events[GENERATED, copy, index] = generated
+        events[DECOHERED, copy, index] = lost
+        events[OVERFLOWED, copy, index] = overflowed
+    if world.ages.shape[2]:
         age_slot(model, world, copy)
 
 
