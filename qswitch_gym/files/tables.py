@@ -9,8 +9,8 @@ from typing import NamedTuple
 from ..errors import InputError, show
 from .columns import IGNORE, MEMBERS, SOURCE, TARGET, Reading, column_key, refuse_near_miss
 from .fields import EDGE_KEYS, NODE_KEYS, Entry, label, located, numeric
+from .matrices import TITLE_ROWS, Rows, find_matrix
 
-_TITLE_ROWS = 20
 _RATES = {"request_rate", "request_rate_hz"}
 _KNOWN = (SOURCE, TARGET, MEMBERS, *EDGE_KEYS)
 GUESSED = "rate without a unit"  # in an entry's attributes: the file does not say per what
@@ -26,7 +26,7 @@ def _keys(row: Row, reading: Reading) -> list[str]:
 
 
 def find_header(rows: Iterator[Row], reading: Reading) -> Row | None:
-    for count, row in enumerate(itertools.islice(rows, _TITLE_ROWS)):
+    for count, row in enumerate(itertools.islice(rows, TITLE_ROWS)):
         keys, written = _keys(row, reading), {cell.lower() for cell in row.cells}
         numbers = any(isinstance(numeric(cell), float) for cell in row.cells)
         ends = {SOURCE, TARGET} <= set(keys) or (
@@ -124,10 +124,8 @@ def headless_entries(rows: list[Row], reading: Reading) -> tuple[list[Entry], li
         raise InputError(f"value is mapped to {key}; it must be an edge's key, or {IGNORE}")
     notes = {} if reading.columns else {GUESSED: "value"}
     rows = [Row(line, _trimmed(cells)) for line, cells in rows]
-    for start, top in enumerate(rows[:_TITLE_ROWS]):
-        names = [row.cells[0] for row in rows[start + 1 :]]
-        if len(names) > 1 and sorted(names) in (sorted(top.cells[1:]), sorted(top.cells)):
-            return _matrix(top.cells[-len(names) :], rows[start + 1 :], key, notes, reading)
+    if matrix := find_matrix(rows):
+        return _matrix(*matrix, key, notes, reading)
     entries = []
     for line, cells in rows:
         with located(f"line {line}"):
@@ -183,7 +181,7 @@ def _data(cell: str, key: str, reading: Reading) -> dict[str, str]:
 
 
 def _matrix(
-    names: list[str], rows: list[Row], key: str, notes: dict[str, str], reading: Reading
+    names: list[str], rows: Rows, key: str, notes: dict[str, str], reading: Reading
 ) -> tuple[list[Entry], list[Entry]]:
     """A symmetric matrix gives each demand twice. Any other is read as a→b beside b→a."""
     found: dict[tuple[str, str], Entry] = {}

@@ -43,11 +43,32 @@ def load(text, name="t.csv", top=None, **settings):
         "a b {'request_rate': 0.1, 'colour': 'red'}\nb c {'request_rate': 0.2}",
         "a,b,0.1\nb,c,0.2",
         ",a,b,c\na,0,0.1,0\nb,0.1,0,0.2\nc,0,0.2,0",
+        ",A,B,C\na,0,0.1,0\nb,0.1,0,0.2\nc,0,0.2,0",
+        "a,b,c\na,0,0.1,0\nb,0.1,0,0.2\nc,0,0.2,0",
+        "a,b,c\n0,0.1,0\n0.1,0,0.2\n0,0.2,0",
         "Traffic\nfrom;a;b;c\na;;0,1\nb;;-;0,2\nc",
     ],
 )
 def test_the_same_demand_in_many_forms(text):
     assert load(text) == PATH
+
+
+@pytest.mark.parametrize("nodes", [3, 4, 5])
+def test_a_list_is_not_taken_for_a_matrix(nodes):
+    nx.write_edgelist(graph := nx.complete_graph(nodes), "t.txt", data=False)
+    assert load(None, "t.txt").edges == tuple(graph.edges)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("0,0.1,0.3\n0.1,0,0.2\n0.3,0.2,0", "line 1: the matrix has no names"),
+        (",a,b\na,0,0.1\nb,0.1,0\nTotal,0.1,0.1", "same nodes along both sides.*Total"),
+    ],
+)
+def test_a_matrix_needs_its_names(text, message):
+    with pytest.raises(InputError, match=message):
+        load(text)
 
 
 def test_units_in_headers_and_rates_without_one():
