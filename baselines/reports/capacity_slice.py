@@ -33,9 +33,9 @@ def draw_slice(switch: Switch, pair: list[int], path: Path) -> None:
 
     def boundary(scale: Callable[[Switch], float]) -> Floats:
         rays = np.round([np.cos(_ANGLES), np.sin(_ANGLES)], 12).T
-        return (
-            np.array([ray * scale(plane.replace(request_rate=ray)) for ray in rays]).T * units.rate
-        )
+        return np.array(
+            [units.rate * ray * scale(plane.replace(request_rate=ray)) for ray in rays]
+        ).T
 
     bound = region = boundary(lambda ray: lp.capacity_bound(ray).scale)
     with figure([replacing(path)], size=(7.5, 5)) as (axes,):

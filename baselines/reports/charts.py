@@ -19,8 +19,9 @@ from ..sweeps.table import Row
 from .formatting import by_load, has_figures, interval, microseconds
 from .units import Units
 
-_PALETTE = [colormaps["tab10"](i) for i in range(10)] + ["#000000", "#8c6d31"]
-_MARKERS = "osD^vP<>Xph*"
+# Their lengths have no common factor, so it takes 182 policies to repeat a pair.
+_PALETTE = [colormaps["tab10"](i) for i in range(10)] + ["#000000", "#8c6d31", "#393b79"]
+_MARKERS = "osD^vP<>Xph*d8"
 _NAME_WIDTH = 36
 
 Styles = dict[str, dict[str, Any]]
@@ -30,13 +31,13 @@ def styles_of(rows: Sequence[Row]) -> Styles:
     """A built-in policy has the same look in every report; the others are dashed."""
     names = list(dict.fromkeys(row.policy for row in rows))
     others = [name for name in names if name not in POLICIES]
-    spare = [i for i, name in enumerate(POLICIES) if name not in names] or range(len(POLICIES))
-    places = {name: index for index, name in enumerate(POLICIES)}
-    places |= {name: spare[index % len(spare)] for index, name in enumerate(others)}
+    places = {name: index for index, name in enumerate(POLICIES) if name in names}
+    spare = [index for index in range(len(POLICIES) + len(others)) if index not in places.values()]
+    places |= dict(zip(others, spare, strict=False))
     return {
         name: {
-            "color": _PALETTE[places[name]],
-            "marker": _MARKERS[places[name]],
+            "color": _PALETTE[places[name] % len(_PALETTE)],
+            "marker": _MARKERS[places[name] % len(_MARKERS)],
             "linestyle": "--" if name in others else "-",
             "markersize": 5,
         }

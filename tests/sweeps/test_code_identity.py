@@ -118,5 +118,5 @@ def test_a_time_limit_fails_only_the_cells_that_hang():
 
 def test_ctrl_c_names_the_running_cell(qswitch):
     Path("stop.py").write_text("def act(obs): raise KeyboardInterrupt")
-    words = "bench k4 --policy stop.py:act --load 0.5 --jobs 1"
+    words = "bench k4 --policy stop.py:act --load 0.5 --no-limits --jobs 1"
     assert "stop.py:act on k4, load 0.5, seed 0" in qswitch(*words.split(), status=130).err

@@ -9,6 +9,7 @@ import sys
 import time
 from html.parser import HTMLParser
 from pathlib import Path
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -16,6 +17,7 @@ from helpers import DATA, run_python, switch_of
 
 import baselines
 from baselines import compare, load_results
+from baselines.reports.charts import styles_of
 from qswitch_gym import InputError, load_switch
 
 QUICK = {"slots": 2000, "replications": 3, "jobs": 1}
@@ -115,7 +117,12 @@ def test_the_same_command_resumes(stop, qswitch):
     words = "bench triangle --policy lp1 --load 0.5 --no-limits --slots 60000 --replications 16"
     command = [sys.executable, "-m", "baselines", *words.split(), "--out", "out", "--jobs", "2"]
     with subprocess.Popen(
-        command, stderr=subprocess.PIPE, text=True, start_new_session=True
+        command,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        # A shell's background job would pass on that SIGINT is ignored.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as run:
         while len(list(Path("out/cells").glob("0*.json"))) < 2:
             assert run.poll() is None
@@ -238,6 +245,19 @@ def test_a_version_1_folder_opens_whole():
     assert table["backlog"].max() == math.inf
 
 
+def test_a_version_2_folder_opens_whole():
+    table = load_results(DATA / "results-v2")
+    stored = pd.read_csv(DATA / "results-v2" / "results.csv", dtype={"varied_value": str})
+    stored = stored.fillna({"note": "", "reference": ""})
+    pd.testing.assert_frame_equal(table[stored.columns], stored, check_dtype=False)
+
+
+def test_a_version_1_folder_gains_the_papers_fidelity():
+    table = load_results(DATA / "results-v1").dropna(subset="throughput")
+    assert (table["fidelity"] == 1).all()
+    assert table["key_rate"].tolist() == pytest.approx(table["throughput"].tolist())
+
+
 def test_a_later_version_asks_for_an_upgrade():
     path = Path(shutil.copytree(DATA / "results-v1", "out"), "manifest.json")
     path.write_text(json.dumps(json.loads(path.read_text()) | {"version": 3}))
@@ -254,3 +274,9 @@ def test_the_default_policies_need_no_torch():
     printed = run_python("-c", script)
     assert all(f"\n  {name} " in printed for name in ("lp1", "mdp", "ppo", "dqn", "graph-ppo"))
     assert "optimal on pentagon" in printed
+
+
+def test_every_policy_has_a_look_of_its_own():
+    names = [*baselines.policy_names(), *(f"mine-{number}" for number in range(20))]
+    styles = styles_of([SimpleNamespace(policy=name) for name in names])
+    assert len({(each["color"], each["marker"]) for each in styles.values()}) == len(names)
