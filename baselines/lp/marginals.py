@@ -58,7 +58,8 @@ class MarginalProgram:
         self, chains: Sequence[Chain], idle: Ints, moves: list[tuple[Ints, Ints, Ints]]
     ) -> None:
         """Each move has its variables, the states before service, and those after."""
-        change = functools.reduce(np.kron, [chain.matrix for chain in chains]) - np.eye(len(idle))
+        matrices: list[Any] = [chain.matrix for chain in chains]
+        change = functools.reduce(np.kron, matrices) - np.eye(len(idle))
         left = self._variables(len(idle))  # the law after service
         defined, balanced = (
             self._constraints(len(idle)),

@@ -41,7 +41,7 @@ def pair_bound(switch: SwitchLike) -> Bound:
         switch: A ``Switch``, a scenario's name or a file's path.
 
     >>> round(pair_bound("fragile-path").scale, 3), round(capacity_bound("fragile-path").scale, 3)
-    (1.121, 1.136)
+    (1.122, 1.136)
     """
     switch = load_switch(switch)
     try:

@@ -23,7 +23,17 @@ _MOST_LEVELS = 2**16
 def stationary_distribution(
     entanglement_rate: float, decoherence: float, buffer_size: int, attempt_rate: float
 ) -> Floats:
-    """The long-run probability of each level from 0 to ``buffer_size``, starting from empty."""
+    """The long-run probability of each level from 0 to ``buffer_size``, starting from empty.
+
+    Args:
+        entanglement_rate: The probability of gaining an entanglement in a slot.
+        decoherence: Each stored one's probability of being lost in a slot.
+        buffer_size: The most that the node stores.
+        attempt_rate: The probability of an attempt at service in a slot.
+
+    Raises:
+        InputError: If a value is out of its range.
+    """
     rates = _checked(entanglement_rate, decoherence, attempt_rate)
     return _stationary(*rates, check_buffer_size("buffer_size", buffer_size))
 
@@ -31,7 +41,17 @@ def stationary_distribution(
 def availability(
     entanglement_rate: float, decoherence: float, buffer_size: float, attempt_rate: float
 ) -> float:
-    """C: the long-run probability of a non-empty buffer. ``buffer_size`` may be ``math.inf``.
+    """C: the long-run probability of a non-empty buffer.
+
+    Args:
+        entanglement_rate: The probability of gaining an entanglement in a slot.
+        decoherence: Each stored one's probability of being lost in a slot.
+        buffer_size: The most that the node stores; it may be ``math.inf``.
+        attempt_rate: The probability of an attempt at service in a slot.
+
+    Raises:
+        InputError: If a value is out of its range.
+        TooLargeError: If an infinite buffer would hold more than 65,536.
 
     >>> round(availability(0.3, 0.015, 5, 0.3), 4)
     0.8345
