@@ -60,7 +60,9 @@ class Evaluation:
     @property
     def requests(self) -> int:
         """How many requests the figures rest on: those expected in the measured slots."""
-        return round(self.switch.request_rate.sum() * self.slots * (1 - WARM_UP) * len(self.seeds))
+        return round(
+            float(self.switch.request_rate.sum()) * self.slots * (1 - WARM_UP) * len(self.seeds)
+        )
 
     @property
     def too_few(self) -> str:

@@ -155,7 +155,7 @@ def test_analyze(qswitch):
     assert Path("slice.png").stat().st_size > 10_000
     assert "odd set" in qswitch("analyze", "pentagon").out
     large = json.loads(qswitch("analyze", "fragile-24", "--json").out)
-    assert (large["carries"], large["capacity"], large["load_basis"]) == (None, None, "LP bound")
+    assert (large["carries"], large["capacity"], large["load_basis"]) == (True, None, "LP bound")
 
 
 def test_analyze_says_no(qswitch):
