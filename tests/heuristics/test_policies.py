@@ -143,7 +143,18 @@ def test_priced_carries_the_wider_scenarios(name):
 
 @pytest.mark.parametrize(
     "name",
-    ["max-weight", "greedy", "random", "priced", "lp1", "lp2", "mdp", "online-vi", "graph-ppo"],
+    [
+        "max-weight",
+        "greedy",
+        "random",
+        "priced",
+        "lp1",
+        "lp2",
+        "mdp",
+        "online-vi",
+        "graph-ppo",
+        "graph-pi",
+    ],
 )
 def test_on_the_wider_model_the_compiled_loop_is_the_env_loop(name):
     switch = switch_of(
@@ -154,6 +165,7 @@ def test_on_the_wider_model_the_compiled_loop_is_the_env_loop(name):
         fidelity_decay=0.05,
         min_fidelity=[0.85, 0, 0.7],
         swap_success=[1, 0.7, 0.9],
+        request_rate=0.02 if name in ("lp1", "lp2") else 0.1,
     )
     env, policy = make(switch, strict=True, reward="key"), baselines.make_policy(name, switch)
     obs, steps = env.reset(seed=1)[0], []
