@@ -76,7 +76,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--seed", type=count, default=0, help="of the first replication (default: %(default)s)")
     add("--no-limits", dest="limits", action="store_false", help="skip the stability limits")
     add("--limit-slots", type=count_or_auto,
-        help="per replication of a limit, or 'auto' (default: twice --slots)")  # fmt: skip
+        help="per replication of a limit, or 'auto' (default: twice --slots, or more)")  # fmt: skip
     scenario_flags(add, vary=True)
     sweep_flags(add)
 

@@ -6,6 +6,8 @@ from pathlib import Path
 
 from tqdm import tqdm
 
+from qswitch_gym import Switch
+
 from ..analysis.coarsening import coarse
 from ..core.policy import policy_names
 from ..measure.evaluation import slots_for
@@ -24,6 +26,18 @@ from .scenarios import flags_of, scenarios_of
 
 _REPORT_ONLY = ("median wait", "99% wait", "wasted", "gap to optimal")
 _REQUESTS, _MOST_SLOTS = 5_000, 5_000_000  # in a replication, by default
+_PER_EDGE, _MOST_REQUESTS = 1_500, 100_000  # in one of a limit, which reads high on few per edge
+
+
+def _default_lengths(switches: list[Switch]) -> tuple[int, int]:
+    """The slots of a replication, and of one for the stability limit."""
+    slots = max(slots_for(each, _REQUESTS, DEFAULT_SLOTS, _MOST_SLOTS) for each in switches)
+    return slots, max(
+        slots_for(
+            each, min(_PER_EDGE * len(each.edges), _MOST_REQUESTS), 2 * slots, 2 * _MOST_SLOTS
+        )
+        for each in switches
+    )
 
 
 def _config(arguments: Namespace) -> Config:
@@ -32,12 +46,11 @@ def _config(arguments: Namespace) -> Config:
     agents = {path: None for each in scenarios for path in trained_here((each.varied or each)[0])}
     slots, limit_slots = arguments.slots, arguments.limit_slots
     if slots is None:
-        simulated = (coarse(each.switch, each.coarsening) for each in scenarios)
-        slots = max(
-            slots_for(switch, _REQUESTS, DEFAULT_SLOTS, _MOST_SLOTS) for switch in simulated
-        )
+        slots, usual_limit = _default_lengths([coarse(s.switch, s.coarsening) for s in scenarios])
+    else:
+        usual_limit = max(2 * slots, SHORTEST_RUN)
     if limit_slots is None:
-        limit_slots = max(2 * slots, SHORTEST_RUN)
+        limit_slots = usual_limit
     return new_config(
         scenarios,
         arguments.policy or [*policy_names(), *agents],

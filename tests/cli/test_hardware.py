@@ -151,3 +151,9 @@ def test_the_command_prints_a_warning_in_one_line(qswitch):
 @pytest.mark.parametrize("name", ["nv-centres.yaml", "trapped-ions.yaml"])
 def test_the_hardware_examples(name, qswitch):
     assert analysis(qswitch, shutil.copy(ROOT / "examples" / name, "."))["carries"]
+
+
+def test_many_slow_edges_get_a_limit_near_capacity(qswitch, slow):
+    wide = "--set", "edges.nodes=8", "--set", "buffer_size=10", "--set", "request_rate_hz=10"
+    qswitch("bench", slow, *wide, "--set", "coherence_time_seconds=1", *QUICK)
+    assert pd.read_csv("out/results.csv")["carried"][0] == pytest.approx(1, abs=0.05)
