@@ -48,10 +48,8 @@ def needs_coarse_solver(switch: Switch) -> bool:
 
 def notice(switch: Switch, factor: int) -> str:
     steps = factor / (2 * _shortest_life(switch) + 1)
-    capacity, delay = (
-        max(0.2 * _busiest(switch) * factor, steps),
-        max(1.5 * _busiest(switch) * factor, steps),
-    )
+    chance = _busiest(switch) * factor
+    capacity, delay = max(0.2 * chance, steps), 1.5 * chance + 3 * steps
     return (
         f"{switch.name} is mostly idle, so it runs with a slot {factor:,} times as long. Expect "
         f"errors of about {capacity:.1%} in capacity and {delay:.0%} in delays; see --true-slot"
