@@ -6,10 +6,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import DATA, SMALL, switch_of
+from helpers import DATA, SMALL, WIDER, switch_of
 
 import baselines
 from baselines import evaluate, rl
+from baselines.rl.residual import ResidualAgent
 from baselines.rl.shipped import FOLDER
 from qswitch_gym import InputError, load_switch
 
@@ -65,6 +66,49 @@ def test_shipped_agents_are_worth_comparing_against(name):
     rival = evaluate("priced" if "fragile" in name else "max-weight", name, replications=4)
     for algo, allowed in (("ppo", 1.05), ("dqn", 1.15)):
         assert evaluate(algo, name, replications=4).backlog.mean < allowed * rival.backlog.mean
+
+
+@pytest.mark.parametrize("algo", ["ppo", "dqn"])
+@pytest.mark.parametrize("name", [*SMALL, *WIDER, "ghz-path"])
+def test_shipped_agents_stay_stable_at_long_queues(name, algo):
+    limit = baselines.stability_limit(algo, name, replications=1).mean
+    assert limit > 0.97 * baselines.mdp.capacity(name).scale
+
+
+def test_only_a_long_backlog_is_handed_over():
+    switch, rng = load_switch("k4"), np.random.default_rng(0)
+    guarded, bare = (baselines.make_policy("ppo", switch, handover=h) for h in (True, False))
+    priced = baselines.make_policy("priced", switch)
+    for longest in [10, 1000] * 20:
+        obs = {"entanglement": rng.integers(6, size=4), "requests": rng.integers(longest, size=6)}
+        assert (guarded.act(obs) == (bare if longest == 10 else priced).act(obs)).all()
+
+
+def test_without_its_last_layer_graph_pi_is_priced():
+    weights = dict(np.load(FOLDER / "graph-pi" / "weights.npz"))
+    weights |= {name: 0 * weights[name] for name in ("out.weight", "out.bias")}
+    for name in ("ghz-five", "aging-star", "one-swap"):
+        plain = evaluate("priced", name, slots=3000).backlog
+        assert evaluate(
+            ResidualAgent(load_switch(name), weights), name, slots=3000
+        ).backlog.mean == pytest.approx(plain.mean, rel=0.01)
+
+
+@pytest.mark.parametrize("algo", ["graph-pi", "graph-es"])
+def test_a_residual_agent_learns_and_resumes(algo):
+    folder = rl.train("aging-k4", algo, steps=1_000_000)
+    rl.train("aging-k4", algo, steps=2_000_000, resume=True)
+    steps, backlogs = np.loadtxt(folder / "learning_curve.csv", delimiter=",", skiprows=1).T
+    assert (np.diff(steps) > 0).all()
+    assert steps[-1] >= 2e6
+    assert backlogs[1:].min() < backlogs[0]
+
+
+def test_a_version_2_agent_still_makes_its_choices():
+    recorded = json.loads((DATA / "agents-v2" / "choices.json").read_text())
+    for algo in ("ppo", "graph-pi"):
+        agent = rl.load_agent(DATA / "agents-v2" / algo, "aging-star")
+        assert [agent.act(obs).tolist() for obs in recorded["observations"]] == recorded[algo]
 
 
 @pytest.mark.parametrize(("switch", "slots"), [("k32", 4000), (DATA / "campus.toml", 50_000)])
