@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import joblib
 from joblib.externals import loky
+from tqdm import tqdm
 
 from qswitch_gym import InputError
 
@@ -130,6 +131,7 @@ def _serve(parent: int) -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    tqdm.set_lock(threading.RLock())  # its own lock is a semaphore, which a stopped worker leaks
     threading.Thread(target=watch, daemon=True).start()
 
 

@@ -280,3 +280,10 @@ def test_every_policy_has_a_look_of_its_own():
     names = [*baselines.policy_names(), *(f"mine-{number}" for number in range(20))]
     styles = styles_of([SimpleNamespace(policy=name) for name in names])
     assert len({(each["color"], each["marker"]) for each in styles.values()}) == len(names)
+
+
+def test_workers_leave_nothing_to_complain_of():
+    Path("mine.py").write_text("import tqdm\ndef act(obs): tqdm.tqdm(disable=True); return [0] * 6")
+    words = "-m baselines bench k4 --policy mine.py:act --load own --no-limits --slots 100 --jobs 2"
+    done = subprocess.run([sys.executable, *words.split()], capture_output=True)
+    assert (done.returncode, b"leaked" in done.stderr) == (0, False)
