@@ -6,7 +6,7 @@
 
 The heaviest matching of the servable edges with a positive score is served, so the agent can
 idle. Neither way of pooling grows with a node's degree. A group passes messages between each
-pair of its members, and ages enter as a loss rate.
+pair of its members and takes the mean of their scores. Ages enter as a loss rate.
 """
 
 import math
@@ -116,7 +116,7 @@ def _gather(graph: _Graph) -> None:
 @vectorised
 def _score(graph: _Graph, edge: int, waiting: int) -> float:
     projected, message = graph.projected, graph.score_link.out
-    score, partners = math.sqrt(waiting), graph.matcher.rules.sizes[edge] - 1
+    score, pairs = math.sqrt(waiting), graph.starts[edge + 1] - graph.starts[edge]
     for pair in range(graph.starts[edge], graph.starts[edge + 1]):
         for side in range(2):
             node, partner = graph.pairs[pair, side], graph.pairs[pair, 1 - side]
@@ -124,7 +124,7 @@ def _score(graph: _Graph, edge: int, waiting: int) -> float:
             total = graph.out.bias[0]
             for unit in range(len(message)):
                 total += message[unit] * graph.out.weight[unit, 0]
-            score += total / graph.nodes[node, SCALE] / partners
+            score += total / graph.nodes[node, SCALE] / pairs
     return score
 
 

@@ -132,3 +132,10 @@ def test_the_graph_agent_does_not_depend_on_the_order_of_nodes_and_edges():
         }
         mirrored = agents[1].act({key: value[::-1] for key, value in obs.items()})
         assert agents[0].act(obs).tolist() == mirrored[::-1].tolist()
+
+
+@pytest.mark.parametrize("algo", ["graph-ppo", "graph-pi"])
+@pytest.mark.parametrize("name", ["ghz-square", "ghz-five", "aging-star", "one-swap"])
+def test_a_graph_agent_starves_no_edge_of_the_wider_model(algo, name):
+    limit = baselines.stability_limit(algo, name, slots=50_000, replications=1).mean
+    assert limit > 0.88 * baselines.mdp.capacity(name).scale
