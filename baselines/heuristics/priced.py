@@ -35,6 +35,7 @@ class Tuning(NamedTuple):
 
 
 _RAREST = 0.01
+_LONG, _LEAST_STEP = 200.0, 0.1  # past this backlog at a node the step shrinks, to this share
 _EDGE = np.dtype(
     [("rarity", "f8"), ("scale", "f8"), ("credit", "f8"), ("idle_worth", "f8"), ("patience", "f8")]
 )
@@ -112,6 +113,15 @@ def price_share(trader: Trader, edge: int) -> float:
     return 1 - trader.tuning.discount / math.sqrt(1 + busiest / trader.edges[edge].patience)
 
 
+@inlined
+def learning_step(trader: Trader) -> float:
+    """Long queues change slowly, so there the values can average over rare offers."""
+    busiest = _LONG
+    for backlog in trader.backlogs:
+        busiest = max(busiest, backlog)
+    return trader.step * max(_LONG / busiest, _LEAST_STEP)
+
+
 @kernel
 def trade(memory: Trader, state: State, matching: Flags) -> bool:
     market, rules, weights = memory.market, memory.matcher.rules, memory.matcher.weights
@@ -121,7 +131,7 @@ def trade(memory: Trader, state: State, matching: Flags) -> bool:
         if can_serve(rules.ends, state, edge):
             paid = price_share(memory, edge) * price_of(market, rules, edge)
             weights[edge] = market.edges[edge].worth - paid
-    learn(market, rules, state, live, memory.step)
+    learn(market, rules, state, live, learning_step(memory))
     return fold_and_search(memory.matcher, memory.folder, live, matching)
 
 

@@ -26,7 +26,7 @@ from qswitch_gym.switch import relative_success
 from ..core.compiled import CompiledPolicy
 from ..core.lifetimes import effective_loss, has_threshold
 from ..heuristics.market import learn, price_of
-from ..heuristics.priced import Trader, appraise, new_trader, price_share
+from ..heuristics.priced import Trader, appraise, learning_step, new_trader, price_share
 from ..lp.separation import node_sums
 from .layers import Layer, take_layers
 
@@ -163,7 +163,7 @@ def corrected_trade(memory: Corrector, state: State, matching: Flags) -> bool:
     memory.matcher.weights[:] = 0.0
     if len(live):
         _correct(memory, state, live)
-    learn(trader.market, memory.matcher.rules, state, live, trader.step)
+    learn(trader.market, memory.matcher.rules, state, live, learning_step(trader))
     return fold_and_search(memory.matcher, trader.folder, live, matching)
 
 

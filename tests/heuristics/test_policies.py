@@ -236,3 +236,19 @@ def test_bad_names_and_options(name, options, message):
 def test_bad_observations(obs):
     with pytest.raises(InputError, match=r"entanglement|requests"):
         baselines.make_policy("mdp", switch_of()).act(obs)
+
+
+def test_priced_saves_stock_for_a_rare_group():
+    switch = switch_of(
+        [(0, 1), (0, 2), (0, 3), (1, 2), (1, 3), (2, 3), (1, 2, 3)],
+        entanglement_rate=[0.23, 0.12, 0.17, 0.21],
+        decoherence=[0, 0.6, 0.45, 0.03],
+        buffer_size=[1, 1, 1, 2],
+        cutoff=[6, 2, 2, 6],
+        link_fidelity=0.9616,
+        fidelity_decay=[0.0233, 0.0123, 0.0392, 0.0294],
+        min_fidelity=[0.8815, 0, 0.869, 0.816, 0.8026, 0, 0.7895],
+        request_rate=[0.028, 0.037, 0.053, 0.017, 0.01, 0.032, 0.041],
+    )
+    limit = baselines.stability_limit("priced", switch, slots=2_000_000, replications=1).mean
+    assert limit > 0.96 * baselines.mdp.capacity(switch).scale
