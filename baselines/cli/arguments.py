@@ -106,7 +106,7 @@ def build_parser() -> argparse.ArgumentParser:
     add = command("train", "train an agent that `bench` can take")
     add("scenario", metavar="SCENARIO", help=f"{_SCENARIO}; for a graph agent also 'random'")
     add("--algo", default="ppo", help="ppo, dqn or graph-ppo/-pi/-es (default: %(default)s)")
-    add("--steps", type=count, help="slots of experience (default: 2e6; 2.4e8 for graph-pi)")
+    add("--steps", type=count, help="slots of experience (default: 2e6; graph-pi, graph-es: 2.4e8)")
     add("--seed", type=count, default=0, help="(default: %(default)s)")
     add("--out", metavar="DIR", help="(default: agents/NAME-ALGO, where `bench` finds it)")
     add("--resume", action="store_true", help="go on from the last checkpoint in DIR")

@@ -19,9 +19,9 @@ from ..sweeps.table import Row
 from .formatting import by_load, has_figures, interval, microseconds
 from .units import Units
 
-# Their lengths have no common factor, so it takes 182 policies to repeat a pair.
-_PALETTE = [colormaps["tab10"](i) for i in range(10)] + ["#000000", "#8c6d31", "#393b79"]
-_MARKERS = "osD^vP<>Xph*d8"
+# Their lengths have no common factor, so it takes 210 policies to repeat a pair.
+_PALETTE = [*map(colormaps["tab10"], range(10)), "#000000", "#8c6d31", "#393b79", "#ad494a"]
+_MARKERS = "osD^vP<>Xph*d8H"
 _NAME_WIDTH = 36
 
 Styles = dict[str, dict[str, Any]]

@@ -63,12 +63,12 @@ def train(
     Args:
         switch: A ``Switch``, a scenario's name or a file's path. The graph agents also take
             ``"random"``, for randomly drawn switches.
-        algo: ``"ppo"``, ``"dqn"``,
-            ``"graph-ppo"``, or without torch ``"graph-pi"`` or ``"graph-es"``.
+        algo: ``"ppo"``, ``"dqn"``, ``"graph-ppo"``, ``"graph-pi"`` or ``"graph-es"``.
         steps: Slots of experience in all; by default the algorithm's own number.
         seed: It fixes the run, with arrivals that no benchmark seed gives.
         out: The folder; by default ``agents/NAME-ALGO``.
-        resume: Go on from the folder's last checkpoint.
+        resume: Go on from the folder's last checkpoint. ``"graph-pi"`` and ``"graph-es"`` may
+            go on from each other.
         overwrite: Replace the agent in the folder. Other files are never touched.
         progress: Show a bar on a terminal.
 
@@ -128,6 +128,8 @@ def train_from(
     total = steps or earlier.get("steps") or learner.STEPS
     command = ["qswitch", "train", *origin.words, "--algo", algo, "--steps", total, "--seed", seed]
     training = {"command": shell_command(command), "seed": seed, "steps": total}
+    if earlier.get("command", training["command"]) != training["command"]:
+        training["earlier_commands"] = [*earlier.get("earlier_commands", ()), earlier["command"]]
     description: dict[str, Any] = {
         "algorithm": algo,
         "switch": record,
@@ -170,7 +172,10 @@ def _earlier_training(
     if resume:
         stored = read_description(folder)
         training: dict[str, Any] = stored.get("training", {})
-        found = stored.get("algorithm"), stored.get("switch"), training.get("seed")
+        algo = stored.get("algorithm")
+        if algo in _WITHOUT_TORCH and settings[0] in _WITHOUT_TORCH:  # they train the same network
+            algo = settings[0]
+        found = algo, stored.get("switch"), training.get("seed")
         for what, old, new in zip(("algo", "switch", "seed"), found, settings, strict=True):
             if old != new:
                 raise InputError(f"{folder} was trained with another {what}, so it cannot resume")
