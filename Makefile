@@ -1,10 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
+QUICK := tests/released tests/world tests/lp tests/heuristics tests/cli tests/mdp/test_wider.py
 
-.PHONY: bench test lint results
+.PHONY: bench test lint docs libraries lowest results
 
 bench: .venv/base
-	$(BIN)/qswitch bench
+	$(BIN)/qswitch bench fragile-path ghz-square --load own --replications 4 \
+		--policy lp1 --policy max-weight --policy priced
 
 test: .venv/dev
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2
@@ -14,6 +16,19 @@ lint: .venv/dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+docs: .venv/dev
+	$(BIN)/mkdocs build --strict --quiet
+
+libraries: .venv/dev
+	$(BIN)/pip install -q -c constraints.txt "minari[create,hdf5]" torchrl
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -m libraries tests/libraries
+
+lowest:
+	$(PYTHON) -m venv .venv/lowest
+	$(PYTHON) -c 'import tomllib; listed = tomllib.load(open("pyproject.toml", "rb"))["project"]["dependencies"]; print(*(each.replace(">=", "==") for each in listed), sep="\n")' > .venv/lowest/pins.txt
+	.venv/lowest/bin/pip install -q -c .venv/lowest/pins.txt -e . moviepy pytest pytest-xdist
+	OMP_NUM_THREADS=1 NUMBA_CACHE_DIR=$(CURDIR)/.venv/lowest/cache .venv/lowest/bin/pytest -q -n 2 $(QUICK)
 
 results: .venv/base
 	$(BIN)/python benchmarks/results.py

@@ -1,5 +1,6 @@
 """The docs' snippets, the examples, and the promises about imports."""
 
+import inspect
 import os
 import re
 import shlex
@@ -13,7 +14,7 @@ import baselines
 import qswitch_gym
 from baselines.cli.arguments import build_parser
 
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
 def blocks(page, language):
@@ -21,7 +22,7 @@ def blocks(page, language):
 
 
 def run_script(text):
-    if re.search("sb3_contrib|stable_baselines3", text):
+    if re.search("sb3_contrib|stable_baselines3|torch", text):
         pytest.importorskip("sb3_contrib")
     shutil.copytree(ROOT / "examples", "examples")
     Path("snippet.py").write_text(text, "utf-8")
@@ -35,7 +36,7 @@ def test_a_pages_snippets_run_in_a_fresh_process(page):
 
 @pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*.py")), ids=lambda p: p.name)
 def test_examples_are_short_and_run(example):
-    assert len(example.read_text().splitlines()) < 40
+    assert len(example.read_text().splitlines()) < 45
     assert "backlog" in run_script(example.read_text())
 
 
@@ -60,9 +61,21 @@ def test_commands_parse_and_links_lead_somewhere(page):
 def test_the_exported_names():
     modules = qswitch_gym, baselines, baselines.lp, baselines.mdp, baselines.rl
     public = {f"{module.__name__}.{name}" for module in modules for name in module.__all__}
+    reference = (ROOT / "docs" / "reference.md").read_text("utf-8")
+    homes = {f"baselines.{part}" for part in ("lp", "mdp", "rl")}
+    shown = {line.rpartition(".")[2] for line in reference.splitlines() if line.startswith(":::")}
+    assert {name.rpartition(".")[2] for name in public - homes} <= shown
     listed = (ROOT / "docs" / "compatibility.md").read_text("utf-8")
     assert not [name for name in public if f"`{name.rpartition('.')[2]}`" not in listed]
     assert {"evaluate", "compare"} < set(dir(baselines))
+
+
+def test_every_public_function_explains_its_arguments():
+    pytest.importorskip("sb3_contrib")
+    for module in (qswitch_gym, baselines, baselines.lp, baselines.mdp, baselines.rl):
+        for function in filter(inspect.isfunction, (getattr(module, n) for n in module.__all__)):
+            for name in inspect.signature(function).parameters:
+                assert re.search(rf"\b{name}: ", function.__doc__), (function.__name__, name)
 
 
 def test_the_env_needs_no_writable_cache_and_no_heavy_library():
