@@ -71,6 +71,7 @@ POLICIES = {
         ".rl.shipped", "graph_ppo", "a graph network for any switch, by imitation and PPO"
     ),
     "graph-pi": Entry(".rl.shipped", "graph_pi", "priced, corrected by a learned graph network"),
+    "graph-es": Entry(".rl.shipped", "graph_es", "graph-pi, trained on by evolution strategies"),
 }
 
 

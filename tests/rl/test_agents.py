@@ -95,9 +95,11 @@ def test_without_its_last_layer_graph_pi_is_priced():
 
 
 @pytest.mark.parametrize("algo", ["graph-pi", "graph-es"])
-def test_a_residual_agent_learns_and_resumes(algo):
+def test_a_residual_agent_learns_and_goes_on_by_evolution(algo):
     folder = rl.train("aging-k4", algo, steps=1_000_000)
-    rl.train("aging-k4", algo, steps=2_000_000, resume=True)
+    rl.train("aging-k4", "graph-es", steps=2_000_000, out=folder, resume=True)
+    (first,) = json.loads((folder / "agent.json").read_text())["training"]["earlier_commands"]
+    assert f"--algo {algo} --steps 1000000" in first
     steps, backlogs = np.loadtxt(folder / "learning_curve.csv", delimiter=",", skiprows=1).T
     assert (np.diff(steps) > 0).all()
     assert steps[-1] >= 2e6
@@ -134,7 +136,7 @@ def test_the_graph_agent_does_not_depend_on_the_order_of_nodes_and_edges():
         assert agents[0].act(obs).tolist() == mirrored[::-1].tolist()
 
 
-@pytest.mark.parametrize("algo", ["graph-ppo", "graph-pi"])
+@pytest.mark.parametrize("algo", ["graph-ppo", "graph-pi", "graph-es"])
 @pytest.mark.parametrize("name", ["ghz-square", "ghz-five", "aging-star", "one-swap"])
 def test_a_graph_agent_starves_no_edge_of_the_wider_model(algo, name):
     limit = baselines.stability_limit(algo, name, slots=50_000, replications=1).mean

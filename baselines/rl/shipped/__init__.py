@@ -30,6 +30,10 @@ def graph_pi(switch: Switch) -> CompiledPolicy:
     return load_agent(FOLDER / "graph-pi", switch)
 
 
+def graph_es(switch: Switch) -> CompiledPolicy:
+    return load_agent(FOLDER / "graph-es", switch)
+
+
 def _trained_for(switch: Switch, algorithm: str, handover: bool) -> CompiledPolicy:
     """Agents are found by hardware, so a scenario keeps its agent at any load or name."""
     wanted = switch_record(switch)
