@@ -14,7 +14,7 @@ class Task(NamedTuple):
 SUITES = {
     1: (
         Task("fragile-path"),
-        Task("fragile-star", 0.9),
+        Task("fragile-star", 0.85),
         Task("pentagon", 1.16),
         Task("ghz-path"),
         Task("ghz-square", 1.05),

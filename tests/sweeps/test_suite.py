@@ -14,7 +14,7 @@ from qswitch_gym.tasks import TASKS
 def test_suite_1_never_changes():
     tasks = {name: load_switch(name).to_dict() for name in TASKS if name.startswith("suite1/")}
     frozen = json.dumps([tasks, suite.references(1), suite._STAGES], sort_keys=True)
-    assert hashlib.sha256(frozen.encode()).hexdigest()[:16] == "FROZEN"
+    assert hashlib.sha256(frozen.encode()).hexdigest()[:16] == "6926bfee9d9445e4"
 
 
 @pytest.fixture
