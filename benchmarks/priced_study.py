@@ -1,52 +1,84 @@
-"""`priced` beside `max-weight` and `lp1` on random switches, against exact capacity.
+"""`priced` beside `max-weight`: what each carries of exact capacity, and their backlogs.
 
-The defaults of `priced` were chosen on switches from another seed.
+The defaults of `priced` were chosen on other switches and seeds.
 """
-
-import collections
 
 import joblib
 import numpy as np
-from measuring import SMALL, markdown
+from bound_study import small_switch
+from matching_speed import at_load
+from measuring import WIDER, markdown
 
 import baselines
-from baselines.sweeps.status import VERDICTS
-from baselines.training.random_switches import random_switch, tightened
+from baselines.training.random_switches import random_switch, tightened, wider_switch
+from qswitch_gym import load_switch
 
-SWITCHES = 100
-POLICIES = ("priced", "max-weight", "lp1")
-
-
-def verdict(switch):
-    """A run that is too short to tell is repeated at four times the length, twice at most."""
-    for slots in (250_000, 1_000_000, 4_000_000):
-        stable = baselines.evaluate("priced", switch, slots=slots, replications=4).stable
-        if stable is not None:
-            break
-    return VERDICTS[stable]
+POLICIES = ("priced", "max-weight")
+FAMILIES = {
+    "50 with pairs, tight demand": (lambda rng: tightened(random_switch(rng), 1000), 50),
+    "100 with groups or ages": (wider_switch, 100),
+}
 
 
-def measure(switch):
-    full = switch.scaled(baselines.mdp.capacity(switch, tolerance=1e-4).scale)
-    limits = [baselines.stability_limit(p, full, replications=1).mean for p in POLICIES]
-    return limits, verdict(full.scaled(0.95))
+def shares(switch, capacity, replications):
+    limits = (baselines.stability_limit(p, switch, replications=replications) for p in POLICIES)
+    return [np.mean(limit.samples) / capacity for limit in limits]
+
+
+def on_random(draw, seed):
+    switch, exact = small_switch(draw, seed)
+    return shares(switch, exact.scale, 1)
+
+
+def on_shipped(name):
+    found = shares(name, baselines.mdp.capacity(name).scale, 4)
+    return [f"`{name}`", *(f"{share:.3f}" for share in found)]
+
+
+def backlog_ratio(title, switch, slots):
+    own, plain = (baselines.evaluate(p, switch, slots=slots) for p in POLICIES)
+    difference, base = own.minus(plain), plain.backlog.mean
+    return [
+        title,
+        f"{1 + difference.mean / base:.3f} ± {(difference.high - difference.mean) / base:.3f}",
+    ]
 
 
 if __name__ == "__main__":
-    rng, rows = np.random.default_rng(0), []
-    drawn = [random_switch(rng) for _ in range(2 * SWITCHES)]
-    families = {
-        "as drawn": drawn[:SWITCHES],
-        "tight": [tightened(s, 1000) for s in drawn[SWITCHES:]],
-    }
-    for family, switches in families.items():
-        limits, verdicts = zip(
-            *joblib.Parallel(-1)(map(joblib.delayed(measure), switches)), strict=True
+    parallel, rows = joblib.Parallel(-1), []
+    for title, (draw, count) in FAMILIES.items():
+        found = np.array(parallel(joblib.delayed(on_random)(draw, seed) for seed in range(count)))
+        for policy, values in zip(POLICIES, found.T, strict=True):
+            figures = (f"{value:.3f}" for value in (np.median(values), values.min()))
+            rows.append([title, f"`{policy}`", *figures, np.sum(values < 0.95)])
+        print(
+            title,
+            "below 0.95:",
+            {i: round(x, 3) for i, x in enumerate(found[:, 0]) if not x >= 0.95},
         )
-        for policy, shares in zip(POLICIES, np.transpose(limits), strict=True):
-            figures = (f"{value:.3f}" for value in (np.median(shares), shares.min()))
-            rows.append([family, f"`{policy}`", *figures, np.sum(shares < 0.95)])
-        print(f"priced at load 0.95, demand {family}:", dict(collections.Counter(verdicts)))
-    print(markdown(["demand", "policy", "median", "worst", "switches below 0.95"], rows))
-    table = baselines.compare("priced", SMALL, [0.97], slots=2_000_000)
-    print(table[["scenario", "load", "status", "backlog"]].to_string(index=False))
+    print(markdown(["switches", "policy", "median", "worst", "below 0.95"], rows))
+    print(
+        markdown(
+            ["scenario", *(f"`{p}`" for p in POLICIES)],
+            parallel(map(joblib.delayed(on_shipped), WIDER)),
+        )
+    )
+    cases = [("`campus`", "examples/campus.toml", 200_000)]
+    for name in ("triangle", "k4"):
+        cases.append(
+            (
+                f"`{name}` at load 0.95",
+                load_switch(name).scaled(0.95 * baselines.mdp.capacity(name).scale),
+                300_000,
+            )
+        )
+    cases += [
+        ("`k8` at load 0.95", load_switch("k8").scaled(0.95 / 0.7), 100_000),
+        ("`k32` at load 0.95", at_load(32, 0.95), 15_000),
+    ]
+    print(
+        markdown(
+            ["switch", "backlog over MaxWeight's"],
+            parallel(joblib.delayed(backlog_ratio)(*c) for c in cases),
+        )
+    )
