@@ -69,8 +69,7 @@ def _binomial_quantile(trials: int, chance: float, draw: float) -> int:
 
 
 @inlined
-def advance(model: Model, world: World, copy: int, matchings: Flags) -> None:
-    """Run one slot of one copy. ``matchings[copy]`` must be a legal schedule."""
+def _advance_counts(model: Model, world: World, copy: int, matchings: Flags) -> None:
     stock, queues, row = world.stock[copy], world.queues[copy], row_of(model, copy)
     served, arrived = world.edge_events[SERVED, copy], world.edge_events[ARRIVED, copy]
     used, key, slot = world.node_events[USED, copy], world.keys[copy], world.clock[copy]
@@ -112,6 +111,12 @@ def advance(model: Model, world: World, copy: int, matchings: Flags) -> None:
         events[GENERATED, copy, index] = generated
         events[DECOHERED, copy, index] = lost
         events[OVERFLOWED, copy, index] = overflowed
+
+
+@inlined
+def advance(model: Model, world: World, copy: int, matchings: Flags) -> None:
+    """Run one slot of one copy. ``matchings[copy]`` must be a legal schedule."""
+    _advance_counts(model, world, copy, matchings)
     if world.ages.shape[2]:
         age_slot(model, world, copy)
 
@@ -120,4 +125,8 @@ def advance(model: Model, world: World, copy: int, matchings: Flags) -> None:
 def advance_all(model: Model, world: World, matchings: Flags, resting: Bools) -> None:
     for copy in range(len(matchings)):
         if not resting[copy]:
-            advance(model, world, copy, matchings)
+            _advance_counts(model, world, copy, matchings)
+    # In a loop of its own, since the call's many arguments would crowd the registers above.
+    for copy in range(len(matchings) if world.ages.shape[2] else 0):
+        if not resting[copy]:
+            age_slot(model, world, copy)
