@@ -3,7 +3,6 @@
 Further folders of graph agents, such as other seeds, may be given as arguments.
 """
 
-import json
 import sys
 
 import joblib
@@ -13,6 +12,7 @@ from measuring import SMALL, WIDER, markdown
 
 import baselines
 from baselines.measure.simulation import Simulation
+from baselines.rl.agents import read_description
 from baselines.rl.shipped import FOLDER
 from baselines.training.random_switches import any_switch, tightened
 from qswitch_gym import load_switch
@@ -27,7 +27,7 @@ def limit(policy, switch, **options):
 
 def trained_for(name, algo):
     capacity, switch = baselines.mdp.capacity(name).scale, load_switch(name)
-    training = json.loads((FOLDER / f"{name}-{algo}" / "agent.json").read_text())["training"]
+    training = read_description(FOLDER / f"{name}-{algo}")["training"]
     guarded, bare = (baselines.make_policy(algo, name, handover=h) for h in (True, False))
     Simulation(switch, guarded, [0], -1).run(10**6)
     handed_over = guarded.memory.handed_over[0] / 10**6

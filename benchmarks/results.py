@@ -11,6 +11,7 @@ import pandas as pd
 from measuring import SMALL, WIDER, hardware, markdown
 
 import baselines
+from baselines.analysis.yardsticks import LP_BOUND
 from baselines.reports import formatting
 from baselines.reports.report import write_outputs
 from baselines.sweeps.config import new_config, new_scenarios
@@ -112,7 +113,7 @@ def scenarios():
     table.to_csv(ROOT / "docs" / "results.csv", index=False, float_format="%.5g")
     lines = [
         [
-            f"`{rows[0].scenario}`" + "\\*" * (rows[0].yardsticks.basis == "LP bound"),
+            f"`{rows[0].scenario}`" + "\\*" * (rows[0].yardsticks.basis == LP_BOUND),
             f"{rows[0].load / rows[0].yardsticks.ceiling:.2f}",
             *map(cell, rows),
         ]

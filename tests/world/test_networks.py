@@ -59,18 +59,6 @@ def test_a_list_is_not_taken_for_a_matrix(nodes):
     assert load(None, "t.txt").edges == tuple(graph.edges)
 
 
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("0,0.1,0.3\n0.1,0,0.2\n0.3,0.2,0", "line 1: the matrix has no names"),
-        (",a,b\na,0,0.1\nb,0.1,0\nTotal,0.1,0.1", "same nodes along both sides.*Total"),
-    ],
-)
-def test_a_matrix_needs_its_names(text, message):
-    with pytest.raises(InputError, match=message):
-        load(text)
-
-
 def test_units_in_headers_and_rates_without_one():
     timed = {"slot_seconds": 0.001}
     assert load("Source,Target,Request rate (Hz)\na,b,100\nb,c,200", top=timed) == PATH
@@ -104,6 +92,8 @@ def test_both_directions_are_merged_only_as_told(text):
         ("source,target,rate,demand\na,b,0.1,0.2", "repeated"),
         ("source,target,Request rate (kHz)\na,b,0.1", "did you mean 'request_rate_hz'"),
         (",a,b\na,0.1,0.1\nb,0.1,0", "self-loop"),
+        ("0,0.1,0.3\n0.1,0,0.2\n0.3,0.2,0", "line 1: the matrix has no names"),
+        (",a,b\na,0,0.1\nb,0.1,0\nTotal,0.1,0.1", "same nodes along both sides.*Total"),
         ("members\na", "one node"),
     ],
 )
