@@ -37,6 +37,7 @@ from .record import Record
 
 RANDOM = "random"  # in place of a scenario: the graph agents' randomly drawn switches
 _WITHOUT_TORCH: dict[str, Any] = {"graph-pi": iteration, "graph-es": evolution}
+_SAME_NETWORK = ("graph-pi", "graph-es")  # so each may go on from the other
 _LONG_QUEUES = {"saturation": 60.0, "handover": 120.0}  # backlogs, for ppo and dqn
 VALIDATION_SEEDS = 2**40  # apart from the seeds of benchmarks and of training
 
@@ -173,7 +174,7 @@ def _earlier_training(
         stored = read_description(folder)
         training: dict[str, Any] = stored.get("training", {})
         algo = stored.get("algorithm")
-        if algo in _WITHOUT_TORCH and settings[0] in _WITHOUT_TORCH:  # they train the same network
+        if algo in _SAME_NETWORK and settings[0] in _SAME_NETWORK:
             algo = settings[0]
         found = algo, stored.get("switch"), training.get("seed")
         for what, old, new in zip(("algo", "switch", "seed"), found, settings, strict=True):
