@@ -1,6 +1,6 @@
 """`priced` beside `max-weight`: what each carries of exact capacity, and their backlogs.
 
-The defaults of `priced` were chosen on other switches and seeds.
+The defaults of `priced` were chosen on other switches and seeds, except for the shrinking step.
 """
 
 import joblib

@@ -1,6 +1,6 @@
 """One slot of the switch (eq. 1-2 of the paper): service, decoherence, arrivals.
 
-``advance`` is the only transition code. The env, the vector env and the evaluator all call it.
+This is the only transition code: the envs call ``advance_all``, and the evaluator ``advance``.
 A slot owns two draws for each edge and two for each node, at fixed positions in the copy's
 stream, so a seed fixes every arrival whatever is scheduled. Ages follow the counts, in ``aging``.
 """
