@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-QUICK := tests/released tests/world tests/lp tests/heuristics tests/cli tests/mdp/test_wider.py
+QUICK := tests/released tests/switch tests/files tests/matching tests/world tests/envs tests/lp tests/heuristics tests/cli tests/mdp/test_wider.py
 
 .PHONY: bench test lint docs libraries lowest results
 

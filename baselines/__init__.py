@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from .measure.limit import stability_limit
     from .measure.statistics import Estimate
     from .reports.comparison import compare
-    from .sweeps.suite import Score, score
+    from .suite.scoring import Score, score
     from .sweeps.table import load_results
 
 __all__ = [
@@ -50,8 +50,8 @@ __getattr__, __dir__ = lazy_exports(
         "mdp": ".mdp",
         "policy_names": ".core.policy",
         "rl": ".rl",
-        "Score": ".sweeps.suite",
-        "score": ".sweeps.suite",
+        "Score": ".suite.scoring",
+        "score": ".suite.scoring",
         "stability_limit": ".measure.limit",
     },
 )

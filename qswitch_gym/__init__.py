@@ -1,9 +1,9 @@
 """A quantum switch as a Gymnasium environment. Importing this registers its ids."""
 
-from .errors import InputError, InputWarning, TooLargeError
+from .envs.rewards import Slot
 from .files import load_switch, scenario_names
-from .rewards import Slot
-from .switch import Switch
+from .support.errors import InputError, InputWarning, TooLargeError
+from .switch.description import Switch
 from .tasks import register_envs
 
 __all__ = [

@@ -4,14 +4,14 @@ from typing import Any
 
 import gymnasium
 
-from . import checks
-from .arrays import Bools
-from .batch import Batch
-from .features import Singles, usual_saturation
-from .lineup import Source
+from .envs.batch import Batch
+from .envs.episode_switches import Source
+from .envs.features import Singles, usual_saturation
+from .envs.rewards import Reward
+from .envs.settings import FIXED, Configurable, check_events, generator_of
 from .rendering import RENDER_FPS, Viewer
-from .rewards import Reward
-from .settings import FIXED, Configurable, check_events, generator_of
+from .support import checks
+from .support.arrays import Bools
 
 
 class QuantumSwitchEnv(Configurable, gymnasium.Env[Any, Any]):

@@ -7,14 +7,14 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from . import checks
-from .arrays import Array, Bools, Floats
-from .batch import Batch
-from .errors import InputError, show
-from .lineup import Source
+from .envs.batch import Batch
+from .envs.episode_switches import Source
+from .envs.rewards import Reward
+from .envs.settings import Configurable, check_events, generator_of
 from .rendering import RENDER_FPS, Viewer
-from .rewards import Reward
-from .settings import Configurable, check_events, generator_of
+from .support import checks
+from .support.arrays import Array, Bools, Floats
+from .support.errors import InputError, show
 
 _AUTORESET_MODES = {mode.value: mode for mode in AutoresetMode}
 _ENDLESS = 2**62
@@ -204,8 +204,8 @@ class QuantumSwitchVectorEnv(Configurable, VectorEnv[Any, Any, Array]):
         listed = values if isinstance(values, list | tuple) else [values] * self.num_envs
         if len(listed) != self.num_envs:
             raise InputError(f"switch has {len(listed)} values; give one, or {self.num_envs}")
-        for copy, source in enumerate(list(map(self._batch.lineup.checked, listed))):
-            self._batch.lineup.assign(source, [copy])
+        for copy, source in enumerate(list(map(self._batch.episode_switches.checked, listed))):
+            self._batch.episode_switches.assign(source, [copy])
 
     def render(self) -> tuple[Any, ...]:
         """A frame for each copy."""

@@ -105,9 +105,7 @@ def test_a_second_process_compiles_nothing():
 
 
 def test_a_damaged_cache_is_compiled_again():
-    script = (
-        "from qswitch_gym.streams import uniform; import numpy; print(uniform(numpy.uint64(1), 2))"
-    )
+    script = "from qswitch_gym.world.streams import uniform; import numpy; print(uniform(numpy.uint64(1), 2))"
     environment = os.environ | {"NUMBA_CACHE_DIR": os.path.abspath("cache")}
     first = run_python("-c", script, env=environment)
     (index,) = Path("cache").rglob("*.nbi")

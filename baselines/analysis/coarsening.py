@@ -2,8 +2,9 @@
 
 import math
 
-from qswitch_gym import Switch, checks
-from qswitch_gym.switch import values_of
+from qswitch_gym import Switch
+from qswitch_gym.support import checks
+from qswitch_gym.switch.description import values_of
 
 from ..core.lifetimes import edge_lives
 

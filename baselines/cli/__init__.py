@@ -41,11 +41,12 @@ class _OneLineWarnings:
 
 
 def _run(command: str, arguments: object) -> int:
-    from qswitch_gym import InputError, jit
+    from qswitch_gym import InputError
+    from qswitch_gym.support import compiling
 
     from ..support.failures import SolverError
 
-    jit.compile_listeners[:] = [_say_compiling]
+    compiling.compile_listeners[:] = [_say_compiling]
     try:
         status: int | None = importlib.import_module(f".{command}", __name__).run(arguments)
         sys.stdout.flush()
@@ -55,7 +56,7 @@ def _run(command: str, arguments: object) -> int:
         print(f"qswitch: error: {error}", file=sys.stderr)
         return 2
     finally:
-        jit.compile_listeners.clear()
+        compiling.compile_listeners.clear()
     return status or 0
 
 

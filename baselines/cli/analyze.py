@@ -7,7 +7,8 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from qswitch_gym import InputError, checks
+from qswitch_gym import InputError
+from qswitch_gym.support import checks
 
 from ..analysis.verdict import Analysis
 from ..reports import findings

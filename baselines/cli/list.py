@@ -4,7 +4,7 @@ import textwrap
 from argparse import Namespace
 
 from qswitch_gym import load_switch, scenario_names
-from qswitch_gym.tasks import TASKS
+from qswitch_gym.scenarios.suites import TASKS
 
 from ..core.policy import POLICIES
 from .printing import print_table

@@ -7,9 +7,9 @@ from qswitch_gym import InputError
 
 from ..measure.statistics import Estimate
 from ..reports.formatting import interval
+from ..suite.scoring import score, suite_config
 from ..support.storage import file_name
 from ..sweeps.status import Status
-from ..sweeps.suite import score, suite_config
 from .printing import print_table
 
 

@@ -13,11 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qswitch_gym import Switch, limits
-from qswitch_gym.arrays import Floats, Ints
-from qswitch_gym.jit import inlined
-from qswitch_gym.model import State, node_records
-from qswitch_gym.switch import values_of
+from qswitch_gym import Switch
+from qswitch_gym.support import limits
+from qswitch_gym.support.arrays import Floats, Ints
+from qswitch_gym.support.compiling import inlined
+from qswitch_gym.switch.description import values_of
+from qswitch_gym.world.state import State, node_records
 
 from .counts import refill_matrix
 from .lifetimes import last_useful_ages

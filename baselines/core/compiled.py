@@ -6,13 +6,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from qswitch_gym import InputError, Switch, checks
-from qswitch_gym.arrays import Array, Flags, Ints, Observation
-from qswitch_gym.errors import show
-from qswitch_gym.fidelity import appraise_all
-from qswitch_gym.heaviest import solve_matching
-from qswitch_gym.jit import Bound, kernel
-from qswitch_gym.model import State, build_model, empty_world, view_of
+from qswitch_gym import InputError, Switch
+from qswitch_gym.matching.heaviest import solve_matching
+from qswitch_gym.support import checks
+from qswitch_gym.support.arrays import Array, Flags, Ints, Observation
+from qswitch_gym.support.compiling import Bound, kernel
+from qswitch_gym.support.errors import show
+from qswitch_gym.world.fidelity import appraise_all
+from qswitch_gym.world.state import State, build_model, empty_world, view_of
 
 Rule = Callable[[Any, State, Flags], bool]
 

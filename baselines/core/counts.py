@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qswitch_gym.arrays import Floats
+from qswitch_gym.support.arrays import Floats
 
 
 def loss_table(decoherence: float, levels: int, width: int) -> Floats:

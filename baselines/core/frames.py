@@ -2,9 +2,10 @@
 
 import math
 
-from qswitch_gym import InputError, checks
-from qswitch_gym.arrays import Ints
-from qswitch_gym.jit import inlined
+from qswitch_gym import InputError
+from qswitch_gym.support import checks
+from qswitch_gym.support.arrays import Ints
+from qswitch_gym.support.compiling import inlined
 
 _ADAPTIVE = 0
 

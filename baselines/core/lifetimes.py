@@ -5,11 +5,12 @@ import math
 
 import numpy as np
 
-from qswitch_gym import Switch, limits
-from qswitch_gym.arrays import Bools, Floats
-from qswitch_gym.fidelity import fidelity_of
-from qswitch_gym.model import SLACK, node_records
-from qswitch_gym.switch import members, values_of
+from qswitch_gym import Switch
+from qswitch_gym.support import limits
+from qswitch_gym.support.arrays import Bools, Floats
+from qswitch_gym.switch.description import members, values_of
+from qswitch_gym.world.fidelity import fidelity_of
+from qswitch_gym.world.state import SLACK, node_records
 
 
 def has_threshold(switch: Switch) -> Bools:

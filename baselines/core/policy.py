@@ -6,11 +6,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
-from qswitch_gym import InputError, checks, load_switch
-from qswitch_gym.arrays import Flags, Observation
-from qswitch_gym.errors import unknown
+from qswitch_gym import InputError, load_switch
 from qswitch_gym.files import SwitchLike
-from qswitch_gym.model import World
+from qswitch_gym.support import checks
+from qswitch_gym.support.arrays import Flags, Observation
+from qswitch_gym.support.errors import unknown
+from qswitch_gym.world.state import World
 
 
 class Policy(Protocol):

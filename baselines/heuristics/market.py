@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from qswitch_gym import Switch
-from qswitch_gym.arrays import Array, Floats, Ints
-from qswitch_gym.fidelity import fidelity_line
-from qswitch_gym.jit import inlined, kernel, vectorised
-from qswitch_gym.matchings import Rules, fits, hold
-from qswitch_gym.model import SLACK, State
+from qswitch_gym.matching.rules import Rules, fits, hold
+from qswitch_gym.support.arrays import Array, Floats, Ints
+from qswitch_gym.support.compiling import inlined, kernel, vectorised
+from qswitch_gym.world.fidelity import fidelity_line
+from qswitch_gym.world.state import SLACK, State
 
 from ..core.chain import Node, Reader, chain_of, new_reader, nodes_of, read_state
 from ..core.lifetimes import effective_loss, has_threshold

@@ -9,15 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qswitch_gym import Switch, checks
-from qswitch_gym.arrays import Array, Flags, Floats, Ints
-from qswitch_gym.folding import Folder, fold_and_search, new_folder
-from qswitch_gym.heaviest import Matcher, new_matcher
-from qswitch_gym.jit import inlined, kernel
-from qswitch_gym.matchings import rules_of
-from qswitch_gym.model import State
-from qswitch_gym.serving import can_serve
-from qswitch_gym.switch import relative_success, values_of
+from qswitch_gym import Switch
+from qswitch_gym.matching.folding import Folder, fold_and_search, new_folder
+from qswitch_gym.matching.heaviest import Matcher, new_matcher
+from qswitch_gym.matching.rules import rules_of
+from qswitch_gym.support import checks
+from qswitch_gym.support.arrays import Array, Flags, Floats, Ints
+from qswitch_gym.support.compiling import inlined, kernel
+from qswitch_gym.switch.description import relative_success, values_of
+from qswitch_gym.world.serving import can_serve
+from qswitch_gym.world.state import State
 
 from ..core.compiled import CompiledPolicy
 from ..core.lifetimes import edge_lives, loss_within

@@ -5,16 +5,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qswitch_gym import Switch, checks
-from qswitch_gym.arrays import Flags, Floats, Ints
-from qswitch_gym.folding import Folder, fold_and_search, new_folder
-from qswitch_gym.heaviest import Matcher, new_matcher
-from qswitch_gym.jit import inlined, kernel
-from qswitch_gym.matchings import Rules, fits, hold, rules_of
-from qswitch_gym.model import State
-from qswitch_gym.serving import list_servable
-from qswitch_gym.streams import POLICY, stream_key, uniform
-from qswitch_gym.switch import relative_success
+from qswitch_gym import Switch
+from qswitch_gym.matching.folding import Folder, fold_and_search, new_folder
+from qswitch_gym.matching.heaviest import Matcher, new_matcher
+from qswitch_gym.matching.rules import Rules, fits, hold, rules_of
+from qswitch_gym.support import checks
+from qswitch_gym.support.arrays import Flags, Floats, Ints
+from qswitch_gym.support.compiling import inlined, kernel
+from qswitch_gym.switch.description import relative_success
+from qswitch_gym.world.serving import list_servable
+from qswitch_gym.world.state import State
+from qswitch_gym.world.streams import POLICY, stream_key, uniform
 
 from ..core.compiled import CompiledPolicy
 

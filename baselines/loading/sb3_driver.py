@@ -12,10 +12,10 @@ import numpy as np
 from gymnasium import spaces
 
 from qswitch_gym import InputError, Switch
-from qswitch_gym.arrays import Observation
 from qswitch_gym.env import QuantumSwitchEnv
-from qswitch_gym.errors import show
-from qswitch_gym.model import World
+from qswitch_gym.support.arrays import Observation
+from qswitch_gym.support.errors import show
+from qswitch_gym.world.state import World
 
 from ..core.policy import Driver, Play
 from .sb3_files import load_model

@@ -11,8 +11,8 @@ from gymnasium import spaces
 
 from qswitch_gym import InputError
 from qswitch_gym.env import QuantumSwitchEnv
-from qswitch_gym.errors import show
-from qswitch_gym.features import feature_count, flat_space
+from qswitch_gym.envs.features import feature_count, flat_space
+from qswitch_gym.support.errors import show
 
 from ..core.policy import UnavailableError
 from ..rl.encoding import features

@@ -4,7 +4,7 @@ import os
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
-from qswitch_gym import checks
+from qswitch_gym.support import checks
 
 
 @dataclass(frozen=True, eq=False)

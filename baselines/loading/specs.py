@@ -24,7 +24,7 @@ from types import ModuleType, SimpleNamespace
 from typing import Any, NamedTuple
 
 from qswitch_gym import InputError, Switch
-from qswitch_gym.errors import show, unknown
+from qswitch_gym.support.errors import show, unknown
 
 from ..core.policy import POLICIES, PolicyError, make_policy, named_factory
 from .pickling import copied

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from qswitch_gym import Switch, load_switch
-from qswitch_gym.arrays import Floats
 from qswitch_gym.files import SwitchLike
-from qswitch_gym.switch import relative_success, values_of
+from qswitch_gym.support.arrays import Floats
+from qswitch_gym.switch.description import relative_success, values_of
 
 from ..core.lifetimes import never_met
 from .decomposition import cover

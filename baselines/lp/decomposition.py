@@ -10,13 +10,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qswitch_gym import InputError, Switch, checks, limits, load_switch
-from qswitch_gym.arrays import Flags, Floats, Ints
-from qswitch_gym.errors import show
+from qswitch_gym import InputError, Switch, load_switch
 from qswitch_gym.files import SwitchLike
-from qswitch_gym.jit import kernel
-from qswitch_gym.matchings import Rules, fits, hold, rules_of
-from qswitch_gym.switch import Values, per_edge
+from qswitch_gym.matching.rules import Rules, fits, hold, rules_of
+from qswitch_gym.support import checks, limits
+from qswitch_gym.support.arrays import Flags, Floats, Ints
+from qswitch_gym.support.compiling import kernel
+from qswitch_gym.support.errors import show
+from qswitch_gym.switch.description import Values, per_edge
 
 from .mixtures import least_cover
 from .separation import can_bind, edges_inside, node_sums, violated_sets

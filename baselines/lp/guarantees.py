@@ -4,9 +4,10 @@ import bisect
 
 import numpy as np
 
-from qswitch_gym import InputError, Switch, checks, limits, load_switch
+from qswitch_gym import InputError, Switch, load_switch
 from qswitch_gym.files import SwitchLike
-from qswitch_gym.switch import incidence
+from qswitch_gym.support import checks, limits
+from qswitch_gym.switch.description import incidence
 
 from ..core.lifetimes import has_threshold
 from ..core.policy import UnavailableError

@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from qswitch_gym.arrays import Bools, Floats, Ints
+from qswitch_gym.support.arrays import Bools, Floats, Ints
 
 from ..core.chain import Chain
 from ..support.highs import INFINITY, solve_sparse

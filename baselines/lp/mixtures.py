@@ -7,10 +7,10 @@ the next one is the heaviest set packing on the duals, so this is no longer poly
 import numpy as np
 
 from qswitch_gym import Switch
-from qswitch_gym.arrays import Flags, Floats
-from qswitch_gym.heaviest import heaviest_matching, new_matcher
-from qswitch_gym.matchings import Rules, rules_of
-from qswitch_gym.switch import incidence
+from qswitch_gym.matching.heaviest import heaviest_matching, new_matcher
+from qswitch_gym.matching.rules import Rules, rules_of
+from qswitch_gym.support.arrays import Flags, Floats
+from qswitch_gym.switch.description import incidence
 
 from ..support.highs import INFINITY, LinearProgram
 from .separation import node_sums

@@ -13,12 +13,12 @@ from collections.abc import Hashable, Iterator
 import numpy as np
 
 from qswitch_gym import Switch, load_switch
-from qswitch_gym.arrays import Bools
-from qswitch_gym.errors import warn
-from qswitch_gym.fidelity import fidelity_of
 from qswitch_gym.files import SwitchLike
-from qswitch_gym.model import SLACK
-from qswitch_gym.switch import members
+from qswitch_gym.support.arrays import Bools
+from qswitch_gym.support.errors import warn
+from qswitch_gym.switch.description import members
+from qswitch_gym.world.fidelity import fidelity_of
+from qswitch_gym.world.state import SLACK
 
 from ..core.chain import Node, chain_of, nodes_of
 from ..core.lifetimes import effective_loss, has_threshold

@@ -10,9 +10,10 @@ import math
 
 import numpy as np
 
-from qswitch_gym import Switch, TooLargeError, checks
-from qswitch_gym.arrays import Floats
-from qswitch_gym.parameters import check_buffer_size
+from qswitch_gym import Switch, TooLargeError
+from qswitch_gym.support import checks
+from qswitch_gym.support.arrays import Floats
+from qswitch_gym.switch.parameters import check_buffer_size
 
 from ..core.counts import loss_table
 

@@ -14,10 +14,11 @@ from typing import Any
 
 import numpy as np
 
-from qswitch_gym import Switch, checks, load_switch
-from qswitch_gym.arrays import Floats
+from qswitch_gym import Switch, load_switch
 from qswitch_gym.files import SwitchLike
-from qswitch_gym.switch import Values, incidence, per_edge, relative_success
+from qswitch_gym.support import checks
+from qswitch_gym.support.arrays import Floats
+from qswitch_gym.switch.description import Values, incidence, per_edge, relative_success
 
 from ..support.highs import INFINITY, LinearProgram
 from .mixtures import MixtureProgram

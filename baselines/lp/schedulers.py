@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qswitch_gym import Switch
-from qswitch_gym.arrays import Flags, Floats, Ints
-from qswitch_gym.jit import kernel
-from qswitch_gym.model import State
-from qswitch_gym.streams import POLICY, stream_key, uniform
-from qswitch_gym.switch import relative_success
+from qswitch_gym.support.arrays import Flags, Floats, Ints
+from qswitch_gym.support.compiling import kernel
+from qswitch_gym.switch.description import relative_success
+from qswitch_gym.world.state import State
+from qswitch_gym.world.streams import POLICY, stream_key, uniform
 
 from ..core.compiled import CompiledPolicy
 from ..core.frames import check_frame, frame_length

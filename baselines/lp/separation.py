@@ -12,8 +12,8 @@ import networkx as nx
 import numpy as np
 
 from qswitch_gym import Switch
-from qswitch_gym.arrays import Bools, Floats, Ints
-from qswitch_gym.switch import incidence
+from qswitch_gym.support.arrays import Bools, Floats, Ints
+from qswitch_gym.switch.description import incidence
 
 TOLERANCE = 1e-10
 _UNIT = 2**50  # flows are integers, since rounding errors can give a wrong tree

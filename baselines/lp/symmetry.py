@@ -8,8 +8,8 @@ from collections import Counter
 from collections.abc import Hashable, Iterable
 
 from qswitch_gym import Switch
-from qswitch_gym.parameters import EDGE_CHECKS
-from qswitch_gym.switch import members, values_of
+from qswitch_gym.switch.description import members, values_of
+from qswitch_gym.switch.parameters import EDGE_CHECKS
 
 from ..core.chain import nodes_of
 

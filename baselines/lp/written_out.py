@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from qswitch_gym import InputError, Switch, TooLargeError, checks, load_switch
-from qswitch_gym.actions import indexed_matchings
-from qswitch_gym.arrays import Floats
-from qswitch_gym.errors import show
+from qswitch_gym import InputError, Switch, TooLargeError, load_switch
+from qswitch_gym.envs.actions import indexed_matchings
 from qswitch_gym.files import SwitchLike
-from qswitch_gym.switch import Values, per_edge
+from qswitch_gym.support import checks
+from qswitch_gym.support.arrays import Floats
+from qswitch_gym.support.errors import show
+from qswitch_gym.switch.description import Values, per_edge
 
 from ..support.pulp_bridge import minimise
 from ..support.storage import replacing

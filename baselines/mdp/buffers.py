@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qswitch_gym import Switch, limits
-from qswitch_gym.arrays import Array, Flags, Floats, Ints
-from qswitch_gym.fidelity import fidelity_of
-from qswitch_gym.jit import inlined, kernel
-from qswitch_gym.model import State, edge_records
+from qswitch_gym import Switch
+from qswitch_gym.support import limits
+from qswitch_gym.support.arrays import Array, Flags, Floats, Ints
+from qswitch_gym.support.compiling import inlined, kernel
+from qswitch_gym.world.fidelity import fidelity_of
+from qswitch_gym.world.state import State, edge_records
 
 from ..core.chain import Reader, chain_of, new_reader, nodes_of, read_state
 from ..core.lifetimes import has_threshold

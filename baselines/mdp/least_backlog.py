@@ -13,11 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qswitch_gym import InputError, Switch, checks, load_switch
-from qswitch_gym.arrays import Flags, Floats
-from qswitch_gym.arrivals import distribution
+from qswitch_gym import InputError, Switch, load_switch
 from qswitch_gym.files import SwitchLike
-from qswitch_gym.switch import values_of
+from qswitch_gym.support import checks
+from qswitch_gym.support.arrays import Flags, Floats
+from qswitch_gym.switch.arrivals import distribution
+from qswitch_gym.switch.description import values_of
 
 from ..core.policy import UnavailableError
 from .buffers import ages_of, node_matrices, thresholds_of

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from qswitch_gym import checks, load_switch
+from qswitch_gym import load_switch
 from qswitch_gym.files import SwitchLike
-from qswitch_gym.switch import Values, per_edge
+from qswitch_gym.support import checks
+from qswitch_gym.switch.description import Values, per_edge
 
 from ..support.pulp_bridge import minimise
 from .buffers import ages_of, node_matrices, thresholds_of

@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 from qswitch_gym import Switch
-from qswitch_gym.arrays import Flags, Ints
-from qswitch_gym.jit import kernel
-from qswitch_gym.model import State
+from qswitch_gym.support.arrays import Flags, Ints
+from qswitch_gym.support.compiling import kernel
+from qswitch_gym.world.state import State
 
 from ..core.policy import UnavailableError
 from .buffers import buffer_index

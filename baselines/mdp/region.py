@@ -12,11 +12,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qswitch_gym import Switch, checks, load_switch
-from qswitch_gym.arrays import Floats, Ints
+from qswitch_gym import Switch, load_switch
 from qswitch_gym.files import SwitchLike
-from qswitch_gym.jit import kernel
-from qswitch_gym.switch import only_edges, relative_success, values_of
+from qswitch_gym.support import checks
+from qswitch_gym.support.arrays import Floats, Ints
+from qswitch_gym.support.compiling import kernel
+from qswitch_gym.switch.description import only_edges, relative_success, values_of
 
 from ..core.chain import nodes_of
 from ..core.lifetimes import has_threshold

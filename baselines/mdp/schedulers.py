@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from qswitch_gym import Switch
-from qswitch_gym.arrays import Flags, Floats, Ints
-from qswitch_gym.jit import kernel
-from qswitch_gym.model import State
-from qswitch_gym.switch import relative_success
+from qswitch_gym.support.arrays import Flags, Floats, Ints
+from qswitch_gym.support.compiling import kernel
+from qswitch_gym.switch.description import relative_success
+from qswitch_gym.world.state import State
 
 from ..core.compiled import CompiledPolicy
 from ..core.frames import check_frame, frame_length

@@ -3,9 +3,10 @@
 import math
 from collections.abc import Sequence
 
-from qswitch_gym import Switch, TooLargeError, checks
-from qswitch_gym.arrays import Flags
-from qswitch_gym.matchings import all_matchings
+from qswitch_gym import Switch, TooLargeError
+from qswitch_gym.matching.rules import all_matchings
+from qswitch_gym.support import checks
+from qswitch_gym.support.arrays import Flags
 
 from ..core.chain import nodes_of
 

@@ -18,9 +18,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qswitch_gym import limits
-from qswitch_gym.arrays import Floats, Ints
-from qswitch_gym.jit import counted, inlined, kernel, vectorised
+from qswitch_gym.support import limits
+from qswitch_gym.support.arrays import Floats, Ints
+from qswitch_gym.support.compiling import counted, inlined, kernel, vectorised
 
 _MERGED = 36  # neighbouring axes share one Kronecker product up to this size
 _ROW = 200  # the maximum runs along rows of at least this many states

@@ -10,10 +10,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from qswitch_gym import InputError, checks, load_switch
-from qswitch_gym.arrays import Floats
+from qswitch_gym import InputError, load_switch
 from qswitch_gym.files import SwitchLike
-from qswitch_gym.switch import Values, per_edge
+from qswitch_gym.support import checks
+from qswitch_gym.support.arrays import Floats
+from qswitch_gym.switch.description import Values, per_edge
 
 from .buffers import new_buffer_model, set_weights
 from .convergence import converge

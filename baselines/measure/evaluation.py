@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from qswitch_gym import InputError, Switch, checks, load_switch
-from qswitch_gym.arrays import Floats
-from qswitch_gym.arrivals import distribution
-from qswitch_gym.errors import warn
+from qswitch_gym import InputError, Switch, load_switch
 from qswitch_gym.files import SwitchLike
+from qswitch_gym.support import checks
+from qswitch_gym.support.arrays import Floats
+from qswitch_gym.support.errors import warn
+from qswitch_gym.switch.arrivals import distribution
 
 from ..loading import specs
 from .replication import PARTS, Replication, replicate

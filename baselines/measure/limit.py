@@ -15,10 +15,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qswitch_gym import InputError, Switch, checks, load_switch
-from qswitch_gym.arrivals import highest_rate
-from qswitch_gym.errors import warn
+from qswitch_gym import InputError, Switch, load_switch
 from qswitch_gym.files import SwitchLike
+from qswitch_gym.support import checks
+from qswitch_gym.support.errors import warn
+from qswitch_gym.switch.arrivals import highest_rate
 
 from ..analysis.yardsticks import known_bound
 from ..core.compiled import CompiledPolicy
@@ -148,9 +149,13 @@ def _steer(original: Switch, player: Any, slots: int, seed: int) -> Carried:
     allowed = highest_rate(switch.arrivals) / rates.max() * (1 - 1e-12)
     full = highest * rates.sum() * step * _FIRST_TIME_CONSTANT  # the backlog that stops arrivals
     heaviest = max(1, full * 2**_DOUBLINGS / (100 * math.sqrt(len(rates))))
-    heft = np.clip(rates.max() / (2 * np.maximum(rates, least)), 1, heaviest).astype(np.int64)
+    request_weight = np.clip(rates.max() / (2 * np.maximum(rates, least)), 1, heaviest).astype(
+        np.int64
+    )
     # Made at the greatest demand, so that its tables hold every batch size that can come.
-    simulation = Simulation(switch.scaled(min(highest, allowed)), player, [seed], -1, heft)
+    simulation = Simulation(
+        switch.scaled(min(highest, allowed)), player, [seed], -1, request_weight
+    )
     queues, totals = simulation.world.queues, simulation.tally.edges[0]
     waiting = []  # in requests, at the end of each stage
     for stage in range(_STAGES):
@@ -162,7 +167,7 @@ def _steer(original: Switch, player: Any, slots: int, seed: int) -> Carried:
             factor = highest * (1 - queues.sum() / full)
             simulation.set_demand(switch, min(max(factor, 0.0), allowed))
             simulation.run(step)
-        waiting.append(queues[0] / heft)
+        waiting.append(queues[0] / request_weight)
     weights = totals["queued"] ** 2 + 1e-9
     factor = float(weights @ totals["served"] / (weights @ rates * measured))
     # An edge that is starved shows it by the requests that were due, not by those served.
@@ -175,7 +180,7 @@ def _steer(original: Switch, player: Any, slots: int, seed: int) -> Carried:
     # then strays like a random walk, or grows.
     noise = np.sqrt(totals["arrived"] + 9)
     lengths = np.array(waiting[_DOUBLINGS:])
-    straying = (heft > 1) & (np.ptp(lengths, axis=0) > 0.8 * noise)
+    straying = (request_weight > 1) & (np.ptp(lengths, axis=0) > 0.8 * noise)
     growing = straying & (totals["arrived"] - totals["served"] > 2 * noise)
     shares = totals["served"][growing] / (rates[growing] * measured)
     return Carried(shares.min(initial=factor), due[straying].min(initial=events), slots)

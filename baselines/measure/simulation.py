@@ -11,12 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from qswitch_gym import InputError, Switch, checks
-from qswitch_gym.arrays import Flags, Floats, Ints
-from qswitch_gym.errors import show
-from qswitch_gym.jit import Bound, kernel
-from qswitch_gym.matchings import Rules, fits, hold, require_matching, rules_of
-from qswitch_gym.model import (
+from qswitch_gym import InputError, Switch
+from qswitch_gym.envs.observations import observe
+from qswitch_gym.matching.rules import Rules, fits, hold, require_matching, rules_of
+from qswitch_gym.support import checks
+from qswitch_gym.support.arrays import Flags, Floats, Ints
+from qswitch_gym.support.compiling import Bound, kernel
+from qswitch_gym.support.errors import show
+from qswitch_gym.switch.description import shape_differences
+from qswitch_gym.world.state import (
     Model,
     World,
     arrival_table,
@@ -26,8 +29,6 @@ from qswitch_gym.model import (
     state_of,
     view_of,
 )
-from qswitch_gym.observations import observe
-from qswitch_gym.switch import shape_differences
 
 from ..core.compiled import CompiledPolicy, Rule
 from ..core.policy import Driver, PolicyError
@@ -59,7 +60,7 @@ class Simulation:
         policy: Any,
         seeds: Sequence[int],
         waits_from: int,
-        heft: Ints | None = None,
+        request_weight: Ints | None = None,
     ) -> None:
         if isinstance(policy, CompiledPolicy) and (
             differences := shape_differences(policy.switch, switch)
@@ -71,7 +72,7 @@ class Simulation:
         self.model = build_model([switch])
         self.world = empty_world(switch, len(seeds))
         seed_world(self.world, seeds)
-        self.tally = new_tally(self.world, waits_from, heft)
+        self.tally = new_tally(self.world, waits_from, request_weight)
         self.decisions, self.decision_seconds = 0, 0.0
         self._matchings = np.zeros(self.world.queues.shape, np.int8)
         self._chosen = np.zeros(self.world.queues.shape)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
-from qswitch_gym.arrays import Bools, Floats
+from qswitch_gym.support.arrays import Bools, Floats
 
 SHORTEST_RUN = 1_000  # no verdict is given on fewer slots
 FEWEST_REQUESTS = 100  # in all replications together, to support a mean

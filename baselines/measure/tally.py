@@ -9,10 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qswitch_gym.arrays import Array, Flags, Ints
-from qswitch_gym.dynamics import advance, requests_at
-from qswitch_gym.jit import inlined, kernel
-from qswitch_gym.model import (
+from qswitch_gym.support.arrays import Array, Flags, Ints
+from qswitch_gym.support.compiling import inlined, kernel
+from qswitch_gym.world.state import (
     ARRIVED,
     DECOHERED,
     EXPIRED,
@@ -23,6 +22,7 @@ from qswitch_gym.model import (
     Model,
     World,
 )
+from qswitch_gym.world.transition import advance, requests_at
 
 # Waits are counted exactly up to _EXACT slots, and beyond it in bins 0.5% wide.
 _EXACT, _BIN_RATIO, _BINS = 1024, 1.005, 5120
@@ -44,15 +44,17 @@ class Tally(NamedTuple):
     copies: Array  # records of _COPY
     waits: Ints  # (copies, bins)
     waits_from: int  # earlier arrivals are not counted; negative turns the counting off
-    heft: Ints  # how far one request moves each edge's queue; empty where that is always 1
+    request_weight: (
+        Ints  # how far one request moves each edge's queue; empty where that is always 1
+    )
 
 
-def new_tally(world: World, waits_from: int, heft: Ints | None = None) -> Tally:
+def new_tally(world: World, waits_from: int, request_weight: Ints | None = None) -> Tally:
     edges = np.zeros(world.queues.shape, _EDGE)
     edges["head_slot"] = -1
     waits = np.zeros((len(edges), _BINS), np.int64)
-    heft = np.zeros(0, np.int64) if heft is None else heft
-    return Tally(edges, np.zeros(len(edges), _COPY), waits, waits_from, heft)
+    request_weight = np.zeros(0, np.int64) if request_weight is None else request_weight
+    return Tally(edges, np.zeros(len(edges), _COPY), waits, waits_from, request_weight)
 
 
 @inlined
@@ -77,9 +79,9 @@ def _depart(model: Model, world: World, tally: Tally, copy: int, edge: int, slot
 def play_slot(model: Model, world: World, tally: Tally, copy: int, matchings: Flags) -> None:
     advance(model, world, copy, matchings)
     totals, events = tally.copies[copy], world.edge_events
-    for edge in range(len(tally.heft)):
+    for edge in range(len(tally.request_weight)):
         change = events[ARRIVED, copy, edge] - events[SERVED, copy, edge]
-        world.queues[copy, edge] += (tally.heft[edge] - 1) * change
+        world.queues[copy, edge] += (tally.request_weight[edge] - 1) * change
     for edge in range(world.queues.shape[1]):
         own = tally.edges[copy, edge]
         own.arrived += events[ARRIVED, copy, edge]

@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from qswitch_gym.errors import warn
 from qswitch_gym.files import SwitchLike
+from qswitch_gym.support.errors import warn
 
 from ..sweeps.config import new_config, new_scenarios
 from ..sweeps.runner import run_sweep

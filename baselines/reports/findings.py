@@ -12,7 +12,7 @@ from ..analysis.coarsening import coarse, needs_coarse_solver
 from ..analysis.upgrades import ALL, rank_upgrades
 from ..analysis.verdict import SIMULATED, Analysis, first_look, with_capacity, with_simulated
 from ..analysis.yardsticks import EXACT, PAIR_BOUND
-from ..measure.shown import shown_to_carry
+from ..measure.simulated_capacity import simulated_capacity
 
 Lines = list[list[str]]
 
@@ -42,7 +42,7 @@ def stages(
     analysis = with_capacity(analysis, solved, max_states, 0.4 * seconds)
     quick = analysis.capacity is not None and time.monotonic() - start < 0.04 * seconds
     if analysis.capacity is None:
-        carried = shown_to_carry(coarse(switch, factor), 0.03 * seconds, 0.1 * seconds)
+        carried = simulated_capacity(coarse(switch, factor), 0.03 * seconds, 0.1 * seconds)
         analysis = with_simulated(analysis, carried)
     yield analysis
 

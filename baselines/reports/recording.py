@@ -6,9 +6,10 @@ from typing import Any
 
 from PIL import Image
 
-from qswitch_gym import InputError, Switch, checks
-from qswitch_gym.errors import show
+from qswitch_gym import InputError, Switch
 from qswitch_gym.rendering import RENDER_FPS, Viewer
+from qswitch_gym.support import checks
+from qswitch_gym.support.errors import show
 
 from ..loading import specs
 from ..measure.simulation import Simulation

@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from qswitch_gym import InputError, Switch, checks, limits, load_switch
-from qswitch_gym.arrays import Array
-from qswitch_gym.errors import show
+from qswitch_gym import InputError, Switch, load_switch
 from qswitch_gym.files import SwitchLike
-from qswitch_gym.switch import members
+from qswitch_gym.support import checks, limits
+from qswitch_gym.support.arrays import Array
+from qswitch_gym.support.errors import show
+from qswitch_gym.switch.description import members
 
 from ..core.compiled import CompiledPolicy
 from ..core.policy import UnavailableError

@@ -6,13 +6,14 @@ import threading
 
 import numpy as np
 
-from qswitch_gym import Slot, Switch, checks
-from qswitch_gym.arrays import Floats, Ints, Observation
-from qswitch_gym.features import Singles, feature_count, fill_all_features
-from qswitch_gym.fidelity import appraise_all
-from qswitch_gym.jit import Bound
-from qswitch_gym.model import Model, World, build_model, empty_world
-from qswitch_gym.observations import require_ages
+from qswitch_gym import Slot, Switch
+from qswitch_gym.envs.features import Singles, feature_count, fill_all_features
+from qswitch_gym.envs.observations import require_ages
+from qswitch_gym.support import checks
+from qswitch_gym.support.arrays import Floats, Ints, Observation
+from qswitch_gym.support.compiling import Bound
+from qswitch_gym.world.fidelity import appraise_all
+from qswitch_gym.world.state import Model, World, build_model, empty_world
 
 
 def features(switch: Switch, obs: Observation) -> Singles:

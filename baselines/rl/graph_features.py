@@ -10,10 +10,10 @@ import math
 import numpy as np
 
 from qswitch_gym import Switch
-from qswitch_gym.arrays import Floats, Ints
-from qswitch_gym.features import Singles
-from qswitch_gym.jit import kernel
-from qswitch_gym.switch import members
+from qswitch_gym.envs.features import Singles
+from qswitch_gym.support.arrays import Floats, Ints
+from qswitch_gym.support.compiling import kernel
+from qswitch_gym.switch.description import members
 
 from ..core.lifetimes import effective_loss
 from ..lp.bound import node_demand

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qswitch_gym.arrays import Flags, Ints
-from qswitch_gym.heaviest import Matcher
-from qswitch_gym.jit import kernel
-from qswitch_gym.model import State
+from qswitch_gym.matching.heaviest import Matcher
+from qswitch_gym.support.arrays import Flags, Ints
+from qswitch_gym.support.compiling import kernel
+from qswitch_gym.world.state import State
 
 from ..core.compiled import CompiledPolicy
 from ..heuristics.priced import Trader, new_trader, trade

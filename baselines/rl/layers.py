@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from qswitch_gym import InputError
-from qswitch_gym.arrays import Array
-from qswitch_gym.features import Singles
-from qswitch_gym.jit import vectorised
+from qswitch_gym.envs.features import Singles
+from qswitch_gym.support.arrays import Array
+from qswitch_gym.support.compiling import vectorised
 
 
 class Layer(NamedTuple):

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from qswitch_gym import Switch
-from qswitch_gym.actions import indexed_matchings
-from qswitch_gym.arrays import Array, Bools, Flags, Ints
-from qswitch_gym.features import Singles, feature_count, fill_features
-from qswitch_gym.jit import kernel, vectorised
-from qswitch_gym.model import State, node_records
-from qswitch_gym.serving import can_serve
+from qswitch_gym.envs.actions import indexed_matchings
+from qswitch_gym.envs.features import Singles, feature_count, fill_features
+from qswitch_gym.support.arrays import Array, Bools, Flags, Ints
+from qswitch_gym.support.compiling import kernel, vectorised
+from qswitch_gym.world.serving import can_serve
+from qswitch_gym.world.state import State, node_records
 
 from ..core.compiled import CompiledPolicy
 from .layers import Layer, affine, take_layers

@@ -14,14 +14,14 @@ from typing import NamedTuple
 import numpy as np
 
 from qswitch_gym import Switch
-from qswitch_gym.arrays import Array, Flags, Ints
-from qswitch_gym.features import Singles
-from qswitch_gym.folding import fold_and_search
-from qswitch_gym.heaviest import Matcher
-from qswitch_gym.jit import inlined, kernel, vectorised
-from qswitch_gym.model import State
-from qswitch_gym.serving import is_ready
-from qswitch_gym.switch import relative_success
+from qswitch_gym.envs.features import Singles
+from qswitch_gym.matching.folding import fold_and_search
+from qswitch_gym.matching.heaviest import Matcher
+from qswitch_gym.support.arrays import Array, Flags, Ints
+from qswitch_gym.support.compiling import inlined, kernel, vectorised
+from qswitch_gym.switch.description import relative_success
+from qswitch_gym.world.serving import is_ready
+from qswitch_gym.world.state import State
 
 from ..core.compiled import CompiledPolicy
 from ..core.lifetimes import effective_loss, has_threshold

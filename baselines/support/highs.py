@@ -6,7 +6,7 @@ import highspy
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qswitch_gym.arrays import Floats
+from qswitch_gym.support.arrays import Floats
 
 from .deadline import check_deadline, seconds_left
 from .failures import SolverError

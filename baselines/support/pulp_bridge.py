@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from qswitch_gym import InputError
-from qswitch_gym.arrays import Floats
-from qswitch_gym.errors import show
+from qswitch_gym.support.arrays import Floats
+from qswitch_gym.support.errors import show
 
 from .failures import SolverError
 

@@ -14,10 +14,11 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from qswitch_gym import InputError, Switch, checks
+from qswitch_gym import InputError, Switch
 from qswitch_gym.files.text import read_text
-from qswitch_gym.parameters import DEFAULTS
-from qswitch_gym.switch import members, plain_value
+from qswitch_gym.support import checks
+from qswitch_gym.switch.description import members, plain_value
+from qswitch_gym.switch.parameters import DEFAULTS
 
 _PACKAGES = (
     "qswitch-gym", "gymnasium", "numpy", "scipy", "numba", "highspy", "rustworkx",

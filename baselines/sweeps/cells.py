@@ -7,18 +7,18 @@ from qswitch_gym import InputError, Switch, TooLargeError
 
 from ..core.policy import UnavailableError
 from ..loading import specs
+from ..loading.snapshots import Snapshot
 from ..measure.limit import carried_factor
 from ..measure.replication import replicate
 from ..support.failures import SolverError
 from .folder import Outcome
-from .parcels import Parcel
 from .status import Status
 
 
 class Task(NamedTuple):
     key: str
     switch: Switch
-    parcel: Parcel
+    snapshot: Snapshot
     slots: int | None  # a limit may choose its own
     seed: int
     limit: bool
@@ -31,7 +31,7 @@ def run_tasks(tasks: list[Task]) -> list[tuple[str, Outcome]]:
 
 def _outcome(task: Task) -> Outcome:
     try:
-        with task.parcel.opened() as spec:
+        with task.snapshot.opened() as spec:
             player = specs.build(spec, task.switch)
             if task.limit or task.slots is None:
                 factor = carried_factor(task.switch, player, task.slots, task.seed)

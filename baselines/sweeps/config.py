@@ -8,17 +8,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from qswitch_gym import InputError, Switch, checks, load_switch
-from qswitch_gym.errors import show
+from qswitch_gym import InputError, Switch, load_switch
 from qswitch_gym.files import SwitchLike, source_files
-from qswitch_gym.labelled import is_labelled
+from qswitch_gym.support import checks
+from qswitch_gym.support.errors import show
+from qswitch_gym.switch.by_label import is_labelled
 
 from ..analysis.coarsening import coarsening
 from ..loading import specs
+from ..loading.snapshots import ObjectSnapshot, TextSnapshot, snapshot_of
 from ..measure.evaluation import check_slots, seed_range
 from ..measure.limit import check_limit_slots
 from ..support.storage import file_name, package_versions, shell_command, switch_record
-from .parcels import ObjectParcel, TextParcel, new_parcel
 
 LIMIT = "limit"  # in place of a load: the cell measures the stability limit
 _LIMIT_SEEDS = 4
@@ -45,7 +46,7 @@ class Player(NamedTuple):
     name: str
     source: str | None
     spec: Any
-    parcel: TextParcel | ObjectParcel
+    snapshot: TextSnapshot | ObjectSnapshot
     only: list[str] | None = None  # the scenarios that it plays, if not all
 
     @property
@@ -98,7 +99,7 @@ class Config:
         return {
             "scenarios": [each.record() for each in self.scenarios],
             "policies": [
-                {"name": p.name, "built_in": p.built_in, "digest": digests and p.parcel.digest}
+                {"name": p.name, "built_in": p.built_in, "digest": digests and p.snapshot.digest}
                 | ({} if p.only is None else {"only": p.only})
                 for p in self.policies
             ],
@@ -166,7 +167,7 @@ def new_config(
     checked = [x if x is None else checks.positive("load", x) for x in _listed("loads", loads)]
     return Config(
         scenarios,
-        list(map(Player, _distinct(labels), texts, parsed, map(new_parcel, parsed))),
+        list(map(Player, _distinct(labels), texts, parsed, map(snapshot_of, parsed))),
         sorted(set(checked), key=lambda load: load or -math.inf),
         check_slots(slots),
         seed_range(seed, replications),

@@ -9,20 +9,21 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from qswitch_gym import InputError, Switch, checks
-from qswitch_gym.errors import warn
+from qswitch_gym import InputError, Switch
+from qswitch_gym.support import checks
+from qswitch_gym.support.errors import warn
 
 from ..analysis.coarsening import coarse, needs_coarse_solver
 from ..analysis.yardsticks import Yardsticks, yardsticks
+from ..loading.snapshots import Snapshot
 from ..measure.replication import PARTS
 from ..support.progress import progress_bar
 from ..support.storage import package_versions
 from . import folder as store
+from .announcer import Announcer
 from .cells import Task
 from .cluster import Cluster
 from .config import LIMIT, Cell, Config, Scenario
-from .herald import Herald
-from .parcels import Parcel
 from .status import Status
 from .table import Results, Row
 from .workers import Workers, local_workers
@@ -58,18 +59,19 @@ def run_sweep(
         Cluster(scheduler, time_limit) if scheduler else local_workers(jobs, len(cells), time_limit)
     )
     with contextlib.closing(workers):
-        parcels: list[Parcel] = [
-            each.parcel.for_workers() if workers.remote else each.parcel for each in config.policies
+        snapshots: list[Snapshot] = [
+            each.snapshot.for_workers() if workers.remote else each.snapshot
+            for each in config.policies
         ]
         outcomes: dict[str, store.Outcome] = {}
         if folder is not None:
             inputs = [file for scenario in config.scenarios for file in scenario.files]
-            rehearse = functools.partial(_rehearse, config, parcels, workers)
+            rehearse = functools.partial(_rehearse, config, snapshots, workers)
             manifest = store.claim(folder, manifest, overwrite, inputs, rehearse)
             outcomes = _resumed(config, folder)
-        groups = _groups(config, manifest, parcels, [c for c in cells if c.key not in outcomes])
+        groups = _groups(config, manifest, snapshots, [c for c in cells if c.key not in outcomes])
         bar = progress_bar("cells", progress, total=len(cells), initial=len(outcomes), unit="cell")
-        herald = Herald(manifest, outcomes, cells, announce)
+        announcer = Announcer(manifest, outcomes, cells, announce)
         try:
             with bar:
                 for key, outcome in itertools.chain.from_iterable(workers.run(groups)):
@@ -77,7 +79,7 @@ def run_sweep(
                     if folder is not None:
                         store.write_cell(folder, key, outcome)
                     bar.update()
-                    herald.finished(key)
+                    announcer.finished(key)
         except KeyboardInterrupt as stop:
             for task in workers.running():
                 stop.add_note(f"still running: {task.title}")
@@ -95,7 +97,7 @@ def _resumed(config: Config, folder: Path) -> dict[str, store.Outcome]:
     stored = store.read_cells(folder)
     kept = [c for c in config.cells() if stored.get(c.key, _FAILED)["status"] != Status.FAILED]
     for policy in (config.policies[index] for index in sorted({cell.policy for cell in kept})):
-        if not policy.parcel.complete:
+        if not policy.snapshot.complete:
             warn(
                 f"resuming results of {policy.name}, which may read files or settings that cannot "
                 "be checked for changes; if any have changed, overwrite the results"
@@ -103,21 +105,21 @@ def _resumed(config: Config, folder: Path) -> dict[str, store.Outcome]:
     return {cell.key: stored[cell.key] for cell in kept}
 
 
-def _rehearse(config: Config, parcels: list[Parcel], workers: Workers) -> None:
+def _rehearse(config: Config, snapshots: list[Snapshot], workers: Workers) -> None:
     """Raise if a policy fails in its first slots. Without demand, `optimal` solves nothing."""
     groups = [
         [
             Task(
                 each.name,
                 coarse(s.switch, s.coarsening).scaled(int(each.built_in != "optimal")),
-                parcel,
+                snapshot,
                 PARTS,
                 0,
                 False,
             )
         ]
         for s in config.scenarios
-        for each, parcel in zip(config.policies, parcels, strict=True)
+        for each, snapshot in zip(config.policies, snapshots, strict=True)
         if each.only is None or s.name in each.only
     ]
     for name, outcome in itertools.chain.from_iterable(workers.run(groups)):
@@ -144,7 +146,7 @@ def _switches_by_load(config: Config, manifest: dict[str, Any]) -> list[list[Swi
 
 
 def _groups(
-    config: Config, manifest: dict[str, Any], parcels: list[Parcel], cells: list[Cell]
+    config: Config, manifest: dict[str, Any], snapshots: list[Snapshot], cells: list[Cell]
 ) -> list[list[Task]]:
     """Each cell goes out alone, except that the seeds of ``optimal`` share its long solve.
 
@@ -174,7 +176,7 @@ def _groups(
             Task(
                 c.key,
                 switch,
-                parcels[policy],
+                snapshots[policy],
                 slots,
                 c.seed,
                 load == LIMIT,

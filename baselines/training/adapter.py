@@ -10,14 +10,15 @@ from gymnasium import Space, spaces
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from qswitch_gym import InputError, checks
-from qswitch_gym.arrays import Array, Bools, Floats
-from qswitch_gym.batch import Batch
-from qswitch_gym.features import Singles, feature_count
-from qswitch_gym.lineup import Source
-from qswitch_gym.model import World
-from qswitch_gym.rewards import Reward
-from qswitch_gym.settings import Configurable
+from qswitch_gym import InputError
+from qswitch_gym.envs.batch import Batch
+from qswitch_gym.envs.episode_switches import Source
+from qswitch_gym.envs.features import Singles, feature_count
+from qswitch_gym.envs.rewards import Reward
+from qswitch_gym.envs.settings import Configurable
+from qswitch_gym.support import checks
+from qswitch_gym.support.arrays import Array, Bools, Floats
+from qswitch_gym.world.state import World
 
 from ..rl.encoding import training_reward
 
@@ -28,7 +29,7 @@ TRAINING_SEEDS = 2**48
 class LockstepVecEnv(Configurable, VecEnv):
     """Copies that live in one object and are truncated together.
 
-    A coach may rewind them: it reads and writes ``world``, and calls ``advance`` and ``observe``.
+    `ShapedEnv` may rewind them: it reads and writes ``world``, and calls ``advance`` and ``observe``.
     """
 
     render_mode = None
@@ -162,7 +163,7 @@ class SwitchVecEnv(LockstepVecEnv):
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         if attr_name == "switch":
-            self._batch.lineup.assign(value, self._get_indices(indices))
+            self._batch.episode_switches.assign(value, self._get_indices(indices))
         else:
             super().set_attr(attr_name, value, indices)
 

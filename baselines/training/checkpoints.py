@@ -8,7 +8,8 @@ import torch
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
 
-from qswitch_gym import InputError, Switch, checks
+from qswitch_gym import InputError, Switch
+from qswitch_gym.support import checks
 
 from ..rl.agents import CHECKPOINT, FILES, VERSION, saturation_of, save_agent, written_before
 from ..support.ownership import OwnedFolder

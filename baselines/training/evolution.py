@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from qswitch_gym import Switch
-from qswitch_gym.arrays import Floats
+from qswitch_gym.support.arrays import Floats
 
 from ..rl.agents import WEIGHTS, read_weights
 from ..rl.residual import SHAPES, ResidualAgent
-from .pools import ARRIVAL_SEEDS, SHORT_RUN, short_backlog, training_pool
 from .record import Record, Weights
+from .training_switches import ARRIVAL_SEEDS, SHORT_RUN, short_backlog, training_pool
 
 STEPS = 240_000_000
 _PAIRS = 40  # in a generation

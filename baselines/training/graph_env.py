@@ -12,13 +12,13 @@ import numpy as np
 from gymnasium import spaces
 
 from qswitch_gym import Switch
-from qswitch_gym.actions import indexed_matchings
-from qswitch_gym.arrays import Array, Bools, Floats, Ints
-from qswitch_gym.batch import Batch
-from qswitch_gym.features import Singles
-from qswitch_gym.matchings import MatchingMasks
-from qswitch_gym.model import ARRIVED
-from qswitch_gym.serving import servable
+from qswitch_gym.envs.actions import indexed_matchings
+from qswitch_gym.envs.batch import Batch
+from qswitch_gym.envs.features import Singles
+from qswitch_gym.matching.rules import MatchingMasks
+from qswitch_gym.support.arrays import Array, Bools, Floats, Ints
+from qswitch_gym.world.serving import servable
+from qswitch_gym.world.state import ARRIVED
 
 from ..rl.encoding import backlog_penalty
 from ..rl.graph_features import LINK_FEATURES, NODE_FEATURES, fill_state, fixed_features

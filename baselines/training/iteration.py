@@ -12,13 +12,13 @@ from scipy.special import expit
 from threadpoolctl import threadpool_limits
 
 from qswitch_gym import Switch
-from qswitch_gym.arrays import Array
+from qswitch_gym.support.arrays import Array
 
 from ..rl.residual import SHAPES, ResidualAgent
 from .evolution import first_weights
-from .pools import ARRIVAL_SEEDS, training_pool
 from .record import Record, Weights
 from .rollouts import SLOTS, Decisions, Sampler
+from .training_switches import ARRIVAL_SEEDS, training_pool
 
 STEPS = 240_000_000
 _ROUNDS = 16

@@ -5,9 +5,9 @@ import itertools
 import numpy as np
 
 from qswitch_gym import Switch
-from qswitch_gym.fidelity import fidelity_of
-from qswitch_gym.model import node_records
-from qswitch_gym.switch import members
+from qswitch_gym.switch.description import members
+from qswitch_gym.world.fidelity import fidelity_of
+from qswitch_gym.world.state import node_records
 
 from ..heuristics.priced import Priced
 from ..lp.bound import capacity_bound

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from qswitch_gym import InputError
-from qswitch_gym.arrays import Array
+from qswitch_gym.support.arrays import Array
 
 from ..rl.agents import CHECKPOINT, CURVE, save_agent, save_description
 from ..support.ownership import OwnedFolder

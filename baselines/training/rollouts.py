@@ -10,16 +10,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qswitch_gym.arrays import Array, Flags, Floats, Ints
-from qswitch_gym.dynamics import advance
-from qswitch_gym.features import Singles
-from qswitch_gym.fidelity import appraise
-from qswitch_gym.heaviest import search_matching
-from qswitch_gym.jit import inlined, kernel
-from qswitch_gym.model import BACKLOG, Model, World, build_model, empty_world, seed_world, state_of
-from qswitch_gym.serving import list_servable
-from qswitch_gym.streams import POLICY, stream_key, uniform
-from qswitch_gym.switch import incidence
+from qswitch_gym.envs.features import Singles
+from qswitch_gym.matching.heaviest import search_matching
+from qswitch_gym.support.arrays import Array, Flags, Floats, Ints
+from qswitch_gym.support.compiling import inlined, kernel
+from qswitch_gym.switch.description import incidence
+from qswitch_gym.world.fidelity import appraise
+from qswitch_gym.world.serving import list_servable
+from qswitch_gym.world.state import (
+    BACKLOG,
+    Model,
+    World,
+    build_model,
+    empty_world,
+    seed_world,
+    state_of,
+)
+from qswitch_gym.world.streams import POLICY, stream_key, uniform
+from qswitch_gym.world.transition import advance
 
 from ..heuristics.priced import price_share
 from ..rl.residual import SHAPES, Corrector, ResidualAgent, corrected_trade, faded, queue_share

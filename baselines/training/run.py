@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qswitch_gym import InputError, Switch, TooLargeError, checks, load_switch
-from qswitch_gym.arrays import Array
+from qswitch_gym import InputError, Switch, TooLargeError, load_switch
 from qswitch_gym.files import SwitchLike, source_files
-from qswitch_gym.limits import INDEXED_MATCHINGS as MATCHINGS
-from qswitch_gym.matchings import all_matchings
+from qswitch_gym.matching.rules import all_matchings
+from qswitch_gym.support import checks
+from qswitch_gym.support.arrays import Array
+from qswitch_gym.support.limits import INDEXED_MATCHINGS as MATCHINGS
 
 from ..analysis.coarsening import coarsening
 from ..measure.replication import replicate
@@ -32,7 +33,7 @@ from ..support.extra import require_sb3
 from ..support.ownership import OwnedFolder
 from ..support.progress import progress_bar
 from ..support.storage import package_versions, shell_command, switch_record
-from . import evolution, iteration, pools
+from . import evolution, iteration, training_switches
 from .record import Record
 
 RANDOM = "random"  # in place of a scenario: the graph agents' randomly drawn switches
@@ -140,7 +141,7 @@ def train_from(
         stored = read_description(folder) if earlier else _LONG_QUEUES
         description |= {key: stored.get(key) for key in _LONG_QUEUES}
     judge = _judge(
-        [target] if target else getattr(learner, "held_out", pools.held_out)(total),
+        [target] if target else getattr(learner, "held_out", training_switches.held_out)(total),
         description,
         total,
     )

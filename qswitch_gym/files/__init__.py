@@ -5,23 +5,22 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, show, unknown
-from ..switch import Switch
-from ..tasks import TASKS
+from ..scenarios import shipped_files
+from ..scenarios.suites import TASKS
+from ..support.errors import InputError, show, unknown
+from ..switch.description import Switch
 from .documents import PARSERS, read_document
 from .fields import located
-from .networks import READERS
+from .networks.readers import READERS
 from .overrides import changed_switch
 from .schema import build_switch, named_files
 
 SwitchLike = Switch | str | os.PathLike[str] | Mapping[str, Any]
 
-_SHIPPED = Path(__file__).parent.parent / "scenarios"
-
 
 def scenario_names() -> list[str]:
     """The names of the scenarios that ship with the package."""
-    return sorted(path.stem for path in _SHIPPED.glob("*.toml"))
+    return sorted(shipped_files())
 
 
 def load_switch(source: SwitchLike) -> Switch:
@@ -79,7 +78,7 @@ def source_files(source: SwitchLike) -> list[Path]:
 
 def _locate(source: str | os.PathLike[str]) -> Path:
     source = TASKS[source].scenario if isinstance(source, str) and source in TASKS else source
-    path = _SHIPPED / f"{source}.toml" if source in scenario_names() else Path(source)
+    path = shipped_files()[str(source)] if source in scenario_names() else Path(source)
     if not path.suffix:
         raise unknown("scenario", str(source), [*scenario_names(), f"a {'/'.join(PARSERS)} file"])
     return Path(os.path.expanduser(path))

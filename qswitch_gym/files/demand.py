@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from .. import checks, limits
-from ..errors import InputError, show
-from ..graph import WEIGHT_HINT
+from ..support import checks, limits
+from ..support.errors import InputError, show
+from ..switch.graph import WEIGHT_HINT
 from .fields import Entry, located, numeric, per_slot
-from .tables import GUESSED
+from .networks.tables import GUESSED
 from .text import gist
 
 Edges = dict[tuple[str, ...], dict[str, float]]

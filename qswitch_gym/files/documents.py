@@ -8,8 +8,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from .. import limits
-from ..errors import InputError, show, unknown
+from ..support import limits
+from ..support.errors import InputError, show, unknown
 from .text import read_text
 
 

@@ -7,9 +7,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..errors import InputError, show, unknown
-from ..parameters import EDGE_CHECKS, NODE_CHECKS
-from ..units import HARDWARE_KEYS, from_hardware
+from ..support.errors import InputError, show, unknown
+from ..switch.parameters import EDGE_CHECKS, NODE_CHECKS
+from ..switch.units import HARDWARE_KEYS, from_hardware
 from .text import plain_key, printable, tidy
 
 NODE_KEYS = (*NODE_CHECKS, *(key for key, to in HARDWARE_KEYS.items() if to in NODE_CHECKS))

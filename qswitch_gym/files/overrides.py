@@ -3,12 +3,12 @@
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, unknown
-from ..switch import Switch
-from ..units import HARDWARE_KEYS
+from ..support.errors import InputError, unknown
+from ..switch.description import Switch
+from ..switch.units import HARDWARE_KEYS
 from .documents import PARSERS
 from .fields import EDGE_KEYS, NODE_KEYS, per_slot, table
-from .networks import file_settings
+from .networks.readers import file_settings
 from .schema import TOP_KEYS, build_switch, top_table
 from .text import plain_key
 

@@ -5,12 +5,12 @@ from collections.abc import Hashable
 from pathlib import Path
 from typing import Any
 
-from .. import checks, limits
-from ..arrivals import check_arrivals, highest_rate
-from ..errors import InputError, show, unknown
-from ..graph import WEIGHT_HINT
-from ..parameters import DEFAULTS, EDGE_CHECKS, NODE_CHECKS
-from ..switch import Switch
+from ..support import checks, limits
+from ..support.errors import InputError, show, unknown
+from ..switch.arrivals import check_arrivals, highest_rate
+from ..switch.description import Switch
+from ..switch.graph import WEIGHT_HINT
+from ..switch.parameters import DEFAULTS, EDGE_CHECKS, NODE_CHECKS
 from .demand import merged_edges, refuse_slips
 from .fields import (
     EDGE_KEYS,
@@ -23,7 +23,7 @@ from .fields import (
     per_slot,
     table,
 )
-from .networks import file_settings, path_of, read_network
+from .networks.readers import file_settings, path_of, read_network
 from .text import plain_key, printable
 from .topologies import topology_edges
 

@@ -5,8 +5,8 @@ import re
 import unicodedata
 from pathlib import Path
 
-from .. import limits
-from ..errors import InputError, show, warn
+from ..support import limits
+from ..support.errors import InputError, show, warn
 
 # UTF-32 comes first because its mark begins like that of UTF-16.
 _MARKS = {

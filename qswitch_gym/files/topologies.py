@@ -4,8 +4,8 @@ import itertools
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from .. import checks, limits
-from ..errors import InputError, show
+from ..support import checks, limits
+from ..support.errors import InputError, show
 from .fields import Entry, label, numeric, table
 from .text import plain_key
 

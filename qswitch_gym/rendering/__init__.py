@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import gymnasium
 
-from ..errors import unknown
-from ..model import SERVED, World, view_of
-from ..switch import Switch
+from ..support.errors import unknown
+from ..switch.description import Switch
+from ..world.state import SERVED, World, view_of
 from .text import describe
 
 if TYPE_CHECKING:

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from ..arrays import Array, Floats, Ints
-from ..errors import warn
-from ..model import State
-from ..switch import Switch, members
+from ..support.arrays import Array, Floats, Ints
+from ..support.errors import warn
+from ..switch.description import Switch, members
+from ..world.state import State
 from .text import headline
 
 _INK, _FAINT, _EMPTY = "#1f2933", "#eceff3", "#d3d9e0"

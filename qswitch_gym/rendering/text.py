@@ -1,8 +1,8 @@
 """A slot as plain text."""
 
-from ..arrays import Ints
-from ..model import State
-from ..switch import Switch
+from ..support.arrays import Ints
+from ..switch.description import Switch
+from ..world.state import State
 
 _WIDTH = 100
 _BAR = 10

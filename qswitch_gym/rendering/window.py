@@ -3,7 +3,7 @@
 import gymnasium
 from matplotlib import pyplot
 
-from ..arrays import Array
+from ..support.arrays import Array
 
 
 class Window:

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from qswitch_gym import Switch
-from qswitch_gym.parameters import DEFAULTS
+from qswitch_gym.switch.parameters import DEFAULTS
 
 from ...core.compiled import CompiledPolicy
 from ...core.policy import UnavailableError

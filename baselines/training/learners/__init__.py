@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from torch import nn
 
-from qswitch_gym.arrays import Array
+from qswitch_gym.support.arrays import Array
 
 
 def export_layers(layers: Iterable[tuple[str, nn.Module]]) -> dict[str, Array]:

@@ -17,12 +17,12 @@ from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
 from torch import nn
 
 from qswitch_gym import Switch
-from qswitch_gym.actions import indexed_matchings
-from qswitch_gym.arrays import Array
-from qswitch_gym.features import feature_count
+from qswitch_gym.envs.actions import indexed_matchings
+from qswitch_gym.envs.features import feature_count
+from qswitch_gym.support.arrays import Array
 
 from ...rl.mlp import LAYERS
-from ..coaching import DISCOUNT, coach_for
+from ..shaping import DISCOUNT, shaped_env
 from . import export_layers
 
 STEPS = 2_000_000
@@ -75,10 +75,10 @@ class _MaskedDQN(DQN):
 
 
 def build(switch: Switch, seed: int, steps: int, saturation: float = math.inf) -> DQN:
-    coach = coach_for(switch, saturation)
+    shaped = shaped_env(switch, saturation)
     model = _MaskedDQN(
         _MaskedPolicy,
-        coach,
+        shaped,
         policy_kwargs={"switch": switch, "activation_fn": nn.Tanh},
         learning_rate=LinearSchedule(2e-3, 0.0, 1.0),
         buffer_size=500_000,
@@ -96,7 +96,7 @@ def build(switch: Switch, seed: int, steps: int, saturation: float = math.inf) -
     )
     network = model.q_net
     assert isinstance(network, _MaskedNetwork)
-    coach.critic = network.value_net
+    shaped.critic = network.value_net
     return model
 
 

@@ -12,15 +12,15 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3.common.utils import LinearSchedule
 
 from qswitch_gym import Switch
-from qswitch_gym.arrays import Array
+from qswitch_gym.support.arrays import Array
 
 from ...heuristics.priced import Priced
 from ...heuristics.simple import MaxWeight
 from ...measure.simulation import Simulation
 from ...support.progress import progress_bar
-from ..coaching import Coach
 from ..graph_env import MATCHINGS, MixedVecEnv, can_embed, embedded
 from ..random_switches import random_switch, tightened
+from ..shaping import ShapedEnv
 from . import export_layers, ppo
 from .graph_network import GraphPolicy
 
@@ -63,21 +63,21 @@ def build(
         rng = np.random.default_rng(_POOL_SEED + seed)
         switches = _draw_tight(int(np.clip(steps // 2_000, 8, 1_000)), rng)
         pool = _loaded(switches + 8 * switches[: len(switches) // 8], rng)
-    coach = Coach(MixedVecEnv(pool), draws=3)
+    shaped = ShapedEnv(MixedVecEnv(pool), draws=3)
     changes = {
         "learning_rate": LinearSchedule(3e-4, 0.0, 1.0),
         "n_epochs": 2,
         "gae_lambda": 0.97,
         "ent_coef": 0.0,
     }
-    model = ppo.on_env(coach, seed, GraphPolicy, **changes)
-    coach.critic = model.policy.predict_values
+    model = ppo.on_env(shaped, seed, GraphPolicy, **changes)
+    shaped.critic = model.policy.predict_values
     return model
 
 
 def imitate(model: MaskablePPO, steps: int) -> None:
     """Fit the policy to the choices of ``priced``, on a fifth as many slots as PPO will see."""
-    assert isinstance(model.env, Coach)
+    assert isinstance(model.env, ShapedEnv)
     env = model.env.venv
     assert isinstance(env, MixedVecEnv)
     observed, masks, choices = _demonstrations(env, max(steps // 5, 2_000))

@@ -8,19 +8,19 @@ from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecEnv
 
 from qswitch_gym import Switch
-from qswitch_gym.arrays import Array
+from qswitch_gym.support.arrays import Array
 
 from ...rl.mlp import LAYERS
-from ..coaching import DISCOUNT, coach_for
+from ..shaping import DISCOUNT, shaped_env
 from . import export_layers
 
 STEPS = 2_000_000
 
 
 def build(switch: Switch, seed: int, steps: int, saturation: float = math.inf) -> MaskablePPO:
-    coach = coach_for(switch, saturation)
-    model = on_env(coach, seed)
-    coach.critic = model.policy.predict_values
+    shaped = shaped_env(switch, saturation)
+    model = on_env(shaped, seed)
+    shaped.critic = model.policy.predict_values
     return model
 
 

@@ -1,0 +1,1 @@
+"""The suites' scores: which runs they take, and the mean with its interval."""

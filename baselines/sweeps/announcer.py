@@ -1,0 +1,33 @@
+"""Announces each table of a running sweep once its cells are in."""
+
+from collections.abc import Callable
+from typing import Any
+
+from .config import LIMIT, Cell
+from .folder import Outcome
+from .table import Row, rows_at
+
+
+class Announcer:
+    def __init__(
+        self,
+        manifest: dict[str, Any],
+        outcomes: dict[str, Outcome],
+        cells: list[Cell],
+        announce: Callable[[list[Row]], None] | None,
+    ) -> None:
+        self._manifest, self._outcomes, self._announce = manifest, outcomes, announce
+        self._missing: dict[tuple[int, int], set[str]] = {}  # by scenario and load, in their order
+        loads = range(len(manifest["config"]["loads"]))
+        for cell in cells if announce else ():
+            for load in loads if cell.load == LIMIT else [int(cell.load)]:
+                waiting = self._missing.setdefault((cell.scenario, load), set())
+                waiting |= {cell.key} - outcomes.keys()
+        self.finished("")
+
+    def finished(self, key: str) -> None:
+        for waiting in self._missing.values():
+            waiting.discard(key)
+        while self._announce and self._missing and not self._missing[first := min(self._missing)]:
+            del self._missing[first]
+            self._announce(rows_at(self._manifest, self._outcomes, *first))

@@ -1,0 +1,1 @@
+"""What the envs share: the batch of copies, actions, observations, rewards and settings."""

@@ -1,0 +1,215 @@
+"""The action modes. Each checks a batch of actions and turns it into matchings."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from gymnasium import Space, spaces
+
+from ..matching.heaviest import Matcher, new_matcher, search_matching, solve_matching
+from ..matching.rules import (
+    MatchingMasks,
+    Rules,
+    all_matchings,
+    fits,
+    hold,
+    require_matching,
+    rules_of,
+)
+from ..support import checks, limits
+from ..support.arrays import Array, Bools, Flags, Floats, Ints
+from ..support.compiling import Bound, kernel
+from ..support.errors import InputError, TooLargeError, show
+from ..switch.description import Switch
+from ..world.serving import is_ready, servable
+from ..world.state import World
+
+_ROUNDING = 1e-5  # a rescaled float32 score may stray this far past its bounds
+
+
+class ActionMode(ABC):
+    """``batch`` is the shape in front of one action: ``()`` or ``(copies,)``."""
+
+    space: Space[Any]
+    allowed: str
+
+    def __init__(self, switch: Switch, world: World, batch: tuple[int, ...], strict: bool) -> None:
+        self.switch, self.strict = switch, strict
+        self._world, self._rules = world, rules_of(switch)
+        self._state = world.stock, world.queues, world.quality
+        self.matchings = np.zeros(world.queues.shape, np.int8)
+        self.conflicts = np.zeros(len(world.queues), np.int64)
+        self._prepare(len(switch.edges))
+        self.shape = batch + (self.space.shape or ())
+
+    @abstractmethod
+    def _prepare(self, edges: int) -> None:
+        """Set ``space`` and ``allowed``."""
+
+    @abstractmethod
+    def _decode(self, actions: Array) -> bool:
+        """Fill ``matchings`` and ``conflicts``; False if a value is not allowed."""
+
+    def decode(self, actions: Any) -> None:
+        array = checks.numeric_array("action", actions, self.shape, self.allowed)
+        if not self._decode(array):
+            raise InputError(f"action is {show(actions)}; it must be {self.allowed}")
+
+    def masks(self) -> Bools:
+        raise InputError("action_masks() needs action_mode 'index' or 'edges'")
+
+    def _servable(self) -> Bools:
+        return servable(self._rules.ends, self._world)
+
+
+class EdgeActions(ActionMode):
+    def _prepare(self, edges: int) -> None:
+        self.space = spaces.MultiBinary(edges)
+        self.allowed = f"0 or 1 for each of the {edges} edges"
+        self._chosen = np.zeros(self.matchings.shape)
+        self._resolve = Bound(
+            _resolve, self._rules, *self._state, self._chosen, self.strict,
+            np.zeros(len(self.switch.nodes), np.int64), np.zeros(self._chosen.size, np.int64),
+            self.matchings, self.conflicts,
+        )  # fmt: skip
+
+    def _decode(self, actions: Array) -> bool:
+        self._chosen[...] = actions
+        outcome = self._resolve.call()
+        if outcome == _CLASH:
+            for row in np.atleast_2d(actions):
+                require_matching(self.switch, row)
+        return bool(outcome == _FINE)
+
+    def masks(self) -> Bools:
+        """For each edge, whether 0 and whether 1 is of use: the layout of MaskablePPO."""
+        ready = self._servable()
+        return np.stack([np.ones_like(ready), ready], axis=-1).reshape(len(ready), -1)
+
+
+_FINE, _BAD_VALUE, _CLASH, _UNSOLVED = range(4)
+
+
+@kernel
+def _resolve(
+    rules: Rules,
+    stock: Ints,
+    queues: Ints,
+    quality: Array,
+    chosen: Floats,
+    strict: bool,
+    holders: Ints,
+    listed: Ints,
+    matchings: Flags,
+    conflicts: Ints,
+) -> int:
+    # Only chosen edges that can be served go through the rule for conflicts. The loops that find
+    # them do not branch on the data, which the processor cannot predict.
+    bad, waiting, count = False, 0, 0
+    for copy in range(len(chosen)):
+        conflicts[copy] = 0
+        for edge in range(len(rules.ends)):
+            value = chosen[copy, edge]
+            bad |= (value != 0.0) & (value != 1.0)
+            matchings[copy, edge] = 0
+            listed[np.uint64(waiting)] = copy << 32 | edge
+            waiting += (value == 1.0) & ((queues[copy, edge] > 0) | strict)
+    for place in range(waiting):
+        entry = listed[np.uint64(count)] = listed[place]
+        copy, edge = entry >> 32 & 0x7FFFFFFF, entry & 0x7FFFFFFF
+        count += is_ready(rules.ends, stock[copy], quality[copy], edge) | strict
+    clashes, last, taken = 0, -1, 0
+    holders[:] = -1  # the last copy that took each node
+    for entry in listed[:count]:
+        copy, edge = entry >> 32 & 0x7FFFFFFF, entry & 0x7FFFFFFF
+        taken, last = taken * (copy == last), copy
+        if fits(rules, holders, copy, edge, taken):
+            hold(rules, holders, copy, edge)
+            matchings[copy, edge] = 1
+            taken += 1
+        else:
+            conflicts[copy] += 1
+            clashes += 1
+    return _BAD_VALUE if bad else _CLASH if strict and clashes else _FINE
+
+
+class IndexActions(ActionMode):
+    def _prepare(self, edges: int) -> None:
+        self.table = indexed_matchings(self.switch)
+        self.space = spaces.Discrete(len(self.table))
+        self.allowed = f"a whole number from 0 to {len(self.table) - 1}"
+        self._masks = MatchingMasks(self.table)
+
+    def _decode(self, actions: Array) -> bool:
+        return _look_up(self.table, actions.astype(np.float64).ravel(), self.matchings)
+
+    def masks(self) -> Bools:
+        return self._masks(self._servable())
+
+
+def indexed_matchings(switch: Switch) -> Flags:
+    table = all_matchings(switch, limits.INDEXED_MATCHINGS)
+    if table is None:
+        raise TooLargeError(
+            f"{switch.name} has more than {limits.INDEXED_MATCHINGS:,} matchings, too many for "
+            "action_mode 'index'; 'edges' and 'scores' work at any size"
+        )
+    return table
+
+
+@kernel
+def _look_up(table: Flags, indices: Floats, matchings: Flags) -> bool:
+    for copy, index in enumerate(indices):
+        if not (0 <= index < len(table) and index == int(index)):
+            return False
+        for edge in range(table.shape[1]):
+            matchings[copy, edge] = table[int(index), edge]
+    return True
+
+
+class ScoreActions(ActionMode):
+    def _prepare(self, edges: int) -> None:
+        self.space = spaces.Box(-1.0, 1.0, (edges,), np.float32)
+        self.allowed = f"a score from -1 to 1 for each of the {edges} edges"
+        self._matcher = new_matcher(self._rules)
+        self._scores, self._next = np.zeros(self.matchings.shape), np.zeros(1, np.int64)
+        arrays = self._scores, self._next, self.matchings
+        self._match = Bound(_match_scores, self._matcher, *self._state, *arrays)
+
+    def _decode(self, actions: Array) -> bool:
+        self._scores[...], self._next[0] = actions, 0
+        while (outcome := self._match.call()) == _UNSOLVED:
+            solve_matching(self._matcher, self.matchings[self._next[0] - 1])
+        return bool(outcome == _FINE)
+
+
+@kernel
+def _match_scores(
+    matcher: Matcher,
+    stock: Ints,
+    queues: Ints,
+    quality: Array,
+    scores: Floats,
+    upcoming: Ints,
+    matchings: Flags,
+) -> int:
+    """From the copy ``upcoming`` on, until one needs more than the search."""
+    for copy in range(upcoming[0], len(scores)):
+        bad = False
+        for edge, score in enumerate(scores[copy]):
+            bad |= not abs(score) <= 1 + _ROUNDING
+            ready = is_ready(matcher.rules.ends, stock[copy], quality[copy], edge)
+            matcher.weights[edge] = score * (ready & (queues[copy, edge] > 0))
+        if bad:
+            return _BAD_VALUE
+        if not search_matching(matcher, matchings[copy]):
+            upcoming[0] = copy + 1
+            return _UNSOLVED
+    return _FINE
+
+
+ACTION_MODES: dict[str, type[ActionMode]] = {
+    "edges": EdgeActions,
+    "index": IndexActions,
+    "scores": ScoreActions,
+}

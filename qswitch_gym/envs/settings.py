@@ -1,0 +1,85 @@
+"""The attributes that every env shares, so that an assignment takes effect or is refused."""
+
+from typing import Any
+
+import numpy as np
+
+from ..support import checks
+from ..support.arrays import Flags
+from ..support.errors import InputError, show
+from ..switch.description import Switch
+from ..switch.parameters import DEFAULTS, EDGE_CHECKS, NODE_CHECKS
+from .actions import indexed_matchings
+from .batch import Batch
+from .episode_switches import Source
+
+# For each value of `events`: whether `step`, and whether `reset`, puts them in `info`.
+_EVENTS = {"step": (True, False), "always": (True, True), "never": (False, False)}
+
+
+def check_events(events: str) -> tuple[bool, bool]:
+    return checks.choice("events", events, _EVENTS)
+
+
+class Configurable:
+    _batch: Batch
+
+    @property
+    def switch(self) -> Switch:
+        """The switch that runs now. Assign one of the same shape to run from the next reset."""
+        return self._batch.switch
+
+    @switch.setter
+    def switch(self, source: Source) -> None:
+        self._batch.episode_switches.assign(source, range(len(self._batch.resting)))
+
+    @property
+    def switches(self) -> tuple[Switch, ...]:
+        """The switch of each copy."""
+        return tuple(self._batch.episode_switches.running)
+
+    @property
+    def matchings(self) -> Flags:
+        """Row ``i`` is the matching of action ``i`` in the ``"index"`` mode."""
+        return indexed_matchings(self.switch)
+
+
+FIXED = {
+    **{
+        name: f"use env.switch.replace({name}=...)"
+        for name in (*NODE_CHECKS, *EDGE_CHECKS, *DEFAULTS)
+    },
+    **dict.fromkeys(("action_mode", "reward", "strict", "flat", "events"), "make a new env for it"),
+}
+
+
+def generator_of(base: Any) -> Any:
+    """The ``np_random`` of an env class: assigning a generator restarts the streams from it."""
+
+    def assign(env: Any, generator: np.random.Generator) -> None:
+        if not isinstance(generator, np.random.Generator):
+            raise InputError(f"np_random is {show(generator)}; it must be a NumPy Generator")
+        base.np_random.fset(env, generator)
+        env._batch.seed(generator.integers(2**63, size=len(env.switches)).tolist())
+
+    return property(base.np_random.fget, assign)
+
+
+def _refusing(name: str, advice: str) -> property:
+    def refuse(env: Any, *value: Any) -> None:
+        if type(env).__module__.partition(".")[0] in ("qswitch_gym", "baselines"):
+            raise AttributeError(f"the env has no attribute {name} to read or assign; {advice}")
+        if value:  # a user's subclass may use the name for its own ends
+            vars(env)[name] = value[0]
+
+    def read(env: Any) -> Any:
+        refuse(env)
+        if name not in vars(env):
+            raise AttributeError(name)
+        return vars(env)[name]
+
+    return property(read, refuse)
+
+
+for _name, _advice in FIXED.items():
+    setattr(Configurable, _name, _refusing(_name, _advice))

@@ -1,0 +1,1 @@
+"""The readers of tables and networks, from which a scenario can take its edges."""

@@ -1,0 +1,94 @@
+"""From a network file's nodes and edges, with attributes of any name, to entries."""
+
+from collections import defaultdict
+from collections.abc import Collection
+from typing import Any, NamedTuple
+
+from ...support import limits
+from ...support.errors import InputError, show, unknown
+from ..fields import EDGE_KEYS, NODE_KEYS, Entry, label, located
+from .columns import IGNORE, Reading, refuse_near_miss, standard
+
+# Release 0.1.0 read these from a bare path and passed over any other, so those need the long form.
+_FIRST_KEYS = (
+    "entanglement_rate", "decoherence", "buffer_size", "generation_rate_hz",
+    "coherence_time_seconds", "request_rate", "request_rate_hz",
+)  # fmt: skip
+
+
+class Element(NamedTuple):
+    ids: tuple[Any, ...]  # a node's own, or those of an edge's ends
+    attributes: dict[str, Any]
+
+
+def entries_of(
+    nodes: list[Element], edges: list[Element], reading: Reading
+) -> tuple[list[Entry], list[Entry]]:
+    limits.check_limit("nodes", len(nodes), limits.NODES)
+    limits.check_limit("edges", len(edges), limits.EDGES)
+    reading.require_used({name: None for each in nodes + edges for name in each.attributes})
+    names = _names(nodes, reading)
+    return (
+        _entries(nodes, "node", NODE_KEYS, names, reading),
+        _entries(edges, "edge", EDGE_KEYS, names, reading),
+    )
+
+
+def _names(nodes: list[Element], reading: Reading) -> dict[str, str]:
+    """Each node's name, by its id."""
+    names: dict[str, str] = {}
+    for count, ((own,), attributes) in enumerate(nodes, 1):
+        with located(f"node {count}"):
+            name = identity = label(own)
+            if identity in names:
+                raise InputError(f"the id {show(own)} is declared twice; keep one")
+            if reading.label:
+                given = {standard(key): value for key, value in attributes.items()}
+                if standard(reading.label) not in given:
+                    raise unknown("label attribute", reading.label, attributes)
+                name = label(given[standard(reading.label)])
+            if reading.label and name in names.values():
+                raise InputError(
+                    f"two nodes have the {reading.label} {show(name)}; rename one, or leave "
+                    "label out to name the nodes by their ids"
+                )
+            names[identity] = name
+    return names
+
+
+def _entries(
+    elements: list[Element],
+    kind: str,
+    keys: Collection[str],
+    names: dict[str, str],
+    reading: Reading,
+) -> list[Entry]:
+    read = [key for key in keys if reading.spelled_out or key in _FIRST_KEYS]
+    meanings: dict[str, str | None] = {}
+    for name in {name: None for each in elements for name in each.attributes}:
+        key = reading.columns.get(standard(name), standard(name))
+        meanings[name] = key if key in (*read, IGNORE) else None
+        if meanings[name] is None and key not in keys:
+            refuse_near_miss(f"{kind} attribute", name, read, reading)
+    entries, unused = [], defaultdict(list)
+    for count, (ids, attributes) in enumerate(elements, 1):
+        values: dict[str, Any] = {}
+        with located(f"{kind} {count}"):
+            for name, value in attributes.items():
+                if (meaning := meanings[name]) in values:
+                    raise InputError(f"two attributes give {meaning}; map one to {IGNORE}")
+                if meaning is None:
+                    unused[name].append(value)
+                elif meaning != IGNORE:
+                    values[meaning] = value
+            own = tuple(map(label, ids))
+            # A file that declares no node at all is a plain list of edges.
+            for end in (end for end in own if names and end not in names):
+                raise InputError(f"the node {show(end)} is not declared")
+        labels = tuple(names.get(end, end) for end in own)
+        entries.append(Entry(f"{reading.file}: {kind} {count}", labels, values, attributes))
+    naming = ("label", "name", standard(reading.label or ""))
+    reading.warn_unused(
+        {k: v for k, v in unused.items() if standard(k) not in naming}, f"{kind} attribute", keys
+    )
+    return entries

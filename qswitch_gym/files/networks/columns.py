@@ -1,0 +1,89 @@
+"""Which of a file's columns or attributes stand for which of our keys."""
+
+import difflib
+import re
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+from ...support.errors import InputError, show, unknown, warn
+from ..fields import EDGE_KEYS, NODE_KEYS, numeric
+from ..text import plain_key
+
+IGNORE = "ignore"
+SOURCE, TARGET, MEMBERS = "source", "target", "members"
+TARGETS = (*NODE_KEYS, *EDGE_KEYS, SOURCE, TARGET, MEMBERS, IGNORE)
+
+_USUAL = {
+    SOURCE: "from src u node1 node_1 node_a start origin",
+    TARGET: "to dst dest v node2 node_2 node_b end destination",
+    MEMBERS: "nodes group between",
+    "request_rate": "rate demand requests traffic request_rate_per_slot rate_per_slot "
+    "demand_per_slot requests_per_slot",
+    "request_rate_hz": "rate_hz demand_hz traffic_hz requests_per_second request_rate_per_second",
+    "buffer_size": "memories",
+    IGNORE: "note notes comment comments remark remarks description",
+}
+_ALIASES = {alias: key for key, aliases in _USUAL.items() for alias in aliases.split()}
+_UNITS = {"hz": "hz", "1/s": "hz", "/s": "hz", "per second": "hz", "s": "seconds", "1/slot": ""}
+# What editors and the Topology Zoo add to any network.
+_DECORATION = re.compile(
+    r"[xyzrgb]|id|key|size|lat(itude)?|lon(gitude)?|internal|hyperedge|edge_id"
+)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How to read a file of edges: the scenario's ``edges = {file = ..., ...}``."""
+
+    file: str  # as written
+    encoding: str | None = None
+    label: str | None = None
+    sheet: str | None = None
+    columns: dict[str, str] = field(default_factory=dict)  # the file's names, to ours
+    spelled_out: bool = False  # given as a table, and not as a bare path
+
+    def line(self, more: str) -> str:
+        """What to write in the scenario."""
+        return f"edges: {{file: {self.file}, {more}}}"
+
+    def require_used(self, found: Iterable[str]) -> None:
+        names = list(found)
+        for name in self.columns.keys() - set(map(standard, names)):
+            raise unknown("name in columns", name, names)
+
+    def warn_unused(self, unused: dict[str, list[Any]], kind: str, keys: Collection[str]) -> None:
+        """Names whose values are numbers may be data that the user meant us to read."""
+        names = [
+            name
+            for name, values in unused.items()
+            if any(isinstance(numeric(str(value).replace(",", ".")), float) for value in values)
+            and not _DECORATION.fullmatch(standard(name))
+        ]
+        if names:
+            guess = _ALIASES.get(standard(names[0]), standard(names[0]))
+            guess = guess if guess in keys else "KEY"
+            mapping = self.line(f"columns: {{{names[0]}: {guess}}}")
+            warn(
+                f"{self.file}: the {kind} {', '.join(map(repr, names))} is not used. Say which key "
+                f"it is, as in {mapping}, or map it to {IGNORE}"
+            )
+
+
+def standard(name: str) -> str:
+    """``Request rate (Hz)`` is ``request_rate_hz``."""
+    if unit := re.fullmatch(r"(.+?)\s*[(\[]\s*(.+?)\s*[)\]]\s*", name):
+        name = f"{unit[1]} {_UNITS.get(unit[2].lower(), unit[2])}"
+    return plain_key(name)
+
+
+def column_key(name: str, reading: Reading) -> str:
+    plain = standard(name)
+    return reading.columns.get(plain) or _ALIASES.get(plain, plain)
+
+
+def refuse_near_miss(kind: str, name: str, keys: Collection[str], reading: Reading) -> None:
+    """Files carry data of their own, so only what looks like a slip is an error."""
+    if difflib.get_close_matches(standard(name), keys, cutoff=0.75):
+        advice = reading.line(f"columns: {{{name}: {IGNORE}}}")
+        raise InputError(f"{unknown(kind, name, keys)}. To leave {show(name)} out, write {advice}")

@@ -1,0 +1,171 @@
+"""The heaviest legal set of edges: a compiled search while that is quick, and solvers beyond.
+
+Which of several equally heavy sets is found is part of a seeded trajectory. So the search keeps
+its order and, on a plain graph, its two limits.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..support import limits
+from ..support.arrays import Array, Flags, Floats, Ints
+from ..support.compiling import kernel
+from ..support.errors import TooLargeError
+from .rules import Rules, fits, hold
+
+_SEARCH_EDGES, _SEARCH_STEPS = 40, 10_000
+_PACKING_STEPS = 1_000_000  # with groups or a cap, about the cost of a call to HiGHS
+_BUSY = 1
+
+_LEVEL = np.dtype(
+    [
+        ("edge", "i8"),  # the candidates, heaviest first
+        ("onward", "f8"),  # their weight from this one on
+        ("place", "i8"),  # by depth: the candidate on the current branch,
+        ("weight", "f8"),  # the branch's weight,
+        ("spare", "f8"),  # the most that its free nodes could add,
+        ("best", "i8"),  # and the edge on the best branch
+    ]
+)
+
+
+class Matcher(NamedTuple):
+    """A problem: fill ``weights``, then solve."""
+
+    rules: Rules
+    weights: Floats
+    levels: Array  # records of _LEVEL
+    shares: Floats  # the most that an edge gives each of its nodes
+    holders: Ints
+    most_steps: int
+
+
+def new_matcher(rules: Rules) -> Matcher:
+    nodes, plain = int(rules.ends.max(initial=0)) + 1, rules.plain
+    if not plain:
+        what = "edges in a search for the heaviest schedule with groups or max_swaps"
+        limits.check_limit(what, len(rules.ends), limits.PACKED_EDGES)
+    return Matcher(
+        rules,
+        np.zeros(len(rules.ends)),
+        np.zeros((_SEARCH_EDGES if plain else len(rules.ends)) + 1, _LEVEL),
+        np.zeros(nodes),
+        np.zeros(nodes, np.int64),
+        _SEARCH_STEPS if plain else _PACKING_STEPS,
+    )
+
+
+@kernel
+def search_matching(matcher: Matcher, matching: Flags) -> bool:
+    """Branch and bound over the positive edges. False means: use ``solve_matching``."""
+    rules, weights, levels, shares, holders, most_steps = matcher
+    ends, count = rules.ends, 0
+    for edge in range(len(weights)):
+        matching[edge] = 0
+        if weights[edge] > 0:
+            if count == len(levels) - 1:
+                return False
+            place = count
+            while place > 0 and weights[levels[place - 1].edge] < weights[edge]:
+                levels[place].edge = levels[place - 1].edge
+                place -= 1
+            levels[place].edge = edge
+            count += 1
+    if count <= 1:
+        if count:
+            matching[levels[0].edge] = 1
+        return True
+
+    shares[:] = 0.0
+    holders[:] = 0
+    levels[count].onward = levels[0].weight = 0.0
+    for place in range(count - 1, -1, -1):
+        edge = levels[place].edge
+        levels[place].onward = levels[place + 1].onward + weights[edge]
+        for node in ends[edge]:
+            shares[node] = max(shares[node], weights[edge] / rules.sizes[edge])
+    levels[0].spare = shares.sum()
+    capped = most_steps != _SEARCH_STEPS
+
+    best, best_depth, depth, place = 0.0, 0, 0, 0
+    for _ in range(most_steps):
+        here = levels[depth]
+        onward = levels[min(place, count)].onward
+        if capped:
+            onward -= levels[min(place + rules.max_swaps - depth, count)].onward
+        if place < count and here.weight + min(onward, here.spare) > best:
+            edge = levels[place].edge
+            if fits(rules, holders, _BUSY, edge, depth):
+                hold(rules, holders, _BUSY, edge)
+                here.place = place
+                depth += 1
+                below = levels[depth]
+                below.weight, below.spare = here.weight + weights[edge], here.spare
+                for member in range(rules.sizes[edge]):
+                    below.spare -= shares[ends[edge, member]]
+                if below.weight > best:
+                    best, best_depth = below.weight, depth
+                    for level in range(depth):
+                        levels[level].best = levels[levels[level].place].edge
+        elif depth > 0:
+            depth -= 1
+            place = levels[depth].place
+            hold(rules, holders, 0, levels[place].edge)
+        else:
+            for level in range(best_depth):
+                matching[levels[level].best] = 1
+            return True
+        place += 1
+    return False
+
+
+def solve_matching(matcher: Matcher, matching: Flags) -> None:
+    """The heaviest legal set of the positive edges, where the search gave up."""
+    chosen = np.flatnonzero(matcher.weights > 0)
+    solver = _blossom if matcher.most_steps == _SEARCH_STEPS else _integer_program
+    matching[:] = 0
+    matching[solver(matcher.rules, chosen, matcher.weights[chosen])] = 1
+
+
+def _blossom(rules: Rules, chosen: Ints, weights: Floats) -> list[int]:
+    import rustworkx
+
+    # rustworkx takes integers. A power of two keeps whole weights, and so their ties, exact.
+    scaled = np.ceil(np.ldexp(weights, 52 - np.frexp(weights.max(initial=1e-300))[1]))
+    whole = dict(zip(chosen.tolist(), scaled.astype(np.int64).tolist(), strict=True))
+    graph: rustworkx.PyGraph[None, int] = rustworkx.PyGraph()
+    graph.extend_from_weighted_edge_list(
+        list(zip(*rules.ends[chosen, :2].T.tolist(), whole, strict=True))
+    )
+    pairs = rustworkx.max_weight_matching(graph, weight_fn=whole.__getitem__)
+    return [graph.get_edge_data(u, v) for u, v in pairs]
+
+
+def _integer_program(rules: Rules, chosen: Ints, weights: Floats) -> list[int]:
+    from scipy import optimize, sparse
+
+    ends = rules.ends[chosen]
+    columns = np.arange(len(chosen)).repeat(ends.shape[1])
+    uses = sparse.csr_array((np.ones(ends.size), (ends.ravel(), columns))).sign()
+    found = optimize.milp(
+        weights * (-1e6 / weights.max()),  # HiGHS's gap is absolute
+        integrality=np.ones(len(chosen)),
+        constraints=[(uses, 0, 1), (np.ones((1, len(chosen))), 0, rules.max_swaps)],
+        options={"mip_rel_gap": 0, "time_limit": limits.PACKING_SECONDS},
+    )
+    if found.status != 0:
+        raise TooLargeError(
+            f"the heaviest schedule among {len(chosen):,} edges was not found in "
+            f"{limits.PACKING_SECONDS:g} s; use greedy, or action_mode 'edges'"
+        )
+    picked: list[int] = chosen[found.x > 0.5].tolist()
+    return picked
+
+
+def heaviest_matching(matcher: Matcher, weights: Array) -> Flags:
+    matcher.weights[:] = weights
+    matching = np.empty(len(weights), np.int8)
+    if not search_matching(matcher, matching):
+        solve_matching(matcher, matching)
+    return matching

@@ -1,0 +1,31 @@
+"""The suites' tasks: shipped scenarios at fixed request rates. A released suite never changes."""
+
+from typing import NamedTuple
+
+
+class Task(NamedTuple):
+    scenario: str
+    factor: float = 1.0  # on the scenario's request rates
+    action_mode: str = "index"  # of its env id; the large ones have too many matchings
+
+
+SUITES = {
+    1: (
+        Task("fragile-path"),
+        Task("fragile-star", 0.85),
+        Task("pentagon", 1.16),
+        Task("ghz-path"),
+        Task("ghz-square", 1.05),
+        Task("ghz-five", 1.02),
+        Task("aging-star", 1.03),
+        Task("aging-k4", 1.1),
+        Task("one-swap", 1.08),
+        Task("fragile-24", action_mode="scores"),
+        Task("ghz-24", action_mode="scores"),
+        Task("aging-24", action_mode="scores"),
+    )
+}
+# By the name that `load_switch` takes.
+TASKS = {
+    f"suite{version}/{task.scenario}": task for version, tasks in SUITES.items() for task in tasks
+}

@@ -1,0 +1,1 @@
+"""What knows nothing of switches: errors, checks, limits, array types and compiling."""

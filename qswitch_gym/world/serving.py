@@ -1,0 +1,55 @@
+"""Which edges can be served. Actions, masks, policies and the transition all ask here."""
+
+import numpy as np
+
+from ..support.arrays import Array, Bools, Ints
+from ..support.compiling import inlined, kernel
+from .state import State, World
+
+
+@inlined
+def is_ready(ends: Ints, stock: Ints, quality: Array, edge: int) -> bool:
+    """Whether every member has stock, of a fidelity that the edge accepts."""
+    # Unsigned indices spare the check for wrap-around.
+    ready = (stock[np.uint64(ends[edge, 0])] > 0) & (stock[np.uint64(ends[edge, 1])] > 0)
+    for place in range(2, ends.shape[1]):
+        ready &= stock[np.uint64(ends[edge, place])] > 0
+    if len(quality):
+        ready &= quality[edge].enough
+    return bool(ready)
+
+
+@inlined
+def can_serve(ends: Ints, state: State, edge: int) -> bool:
+    return bool(state.queues[edge] > 0 and is_ready(ends, state.stock, state.quality, edge))
+
+
+@inlined
+def list_servable(ends: Ints, state: State, listed: Ints) -> int:
+    """Put the servable edges at the start of ``listed``, in order, and return their number.
+
+    Neither loop branches on the data, which the processor cannot predict.
+    """
+    waiting = count = 0
+    for edge in range(len(state.queues)):
+        listed[np.uint64(waiting)] = edge
+        waiting += state.queues[edge] > 0
+    for place in range(waiting):
+        edge = listed[np.uint64(count)] = listed[place]
+        count += is_ready(ends, state.stock, state.quality, edge)
+    return count
+
+
+def servable(ends: Ints, world: World) -> Bools:
+    """A row for each copy."""
+    ready = np.empty(world.queues.shape, np.bool_)
+    _fill(ends, world.stock, world.queues, world.quality, ready)
+    return ready
+
+
+@kernel
+def _fill(ends: Ints, stock: Ints, queues: Ints, quality: Array, ready: Bools) -> None:
+    for copy in range(len(ready)):
+        for edge in range(len(ends)):
+            stocked = is_ready(ends, stock[copy], quality[copy], edge)
+            ready[copy, edge] = stocked & (queues[copy, edge] > 0)
