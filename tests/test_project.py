@@ -105,10 +105,19 @@ def test_a_second_process_compiles_nothing():
 
 
 def test_a_damaged_cache_is_compiled_again():
-    script = "from qswitch_gym.world.streams import uniform; import numpy; print(uniform(numpy.uint64(1), 2))"
+    script = "from qswitch_gym.world.streams import uniform\n"
+        "import numpy; print(uniform(numpy.uint64(1), 2))"
     environment = os.environ | {"NUMBA_CACHE_DIR": os.path.abspath("cache")}
     first = run_python("-c", script, env=environment)
     (index,) = Path("cache").rglob("*.nbi")
     index.write_bytes(b"")
     assert run_python("-c", script, env=environment) == first
     assert index.stat().st_size
+
+
+@pytest.mark.parametrize("package", ["qswitch_gym", "baselines"])
+def test_folders_can_be_read_at_a_glance(package):
+    assert len(list((ROOT / package).glob("*.py"))) <= 4
+    for folder in (ROOT / package).rglob("*/"):
+        if folder.name != "__pycache__":
+            assert sum(path.is_file() for path in folder.iterdir()) <= 15, folder

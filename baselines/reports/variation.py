@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from qswitch_gym.files.fields import numeric
+from qswitch_gym.switch.names import numeric
 
 from ..analysis.verdict import Analysis
 from ..measure.statistics import Estimate, scaled

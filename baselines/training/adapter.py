@@ -29,7 +29,7 @@ TRAINING_SEEDS = 2**48
 class LockstepVecEnv(Configurable, VecEnv):
     """Copies that live in one object and are truncated together.
 
-    `ShapedEnv` may rewind them: it reads and writes ``world``, and calls ``advance`` and ``observe``.
+    ``ShapedEnv`` rewinds them through ``world``, ``advance`` and ``observe``.
     """
 
     render_mode = None

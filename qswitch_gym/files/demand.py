@@ -4,10 +4,9 @@ from typing import Any
 
 from ..support import checks, limits
 from ..support.errors import InputError, show
-from ..switch.graph import WEIGHT_HINT
-from .fields import Entry, located, numeric, per_slot
+from ..switch.names import slips
+from .fields import Entry, located, per_slot
 from .networks.tables import GUESSED
-from .text import gist
 
 Edges = dict[tuple[str, ...], dict[str, float]]
 MERGES = {"sum": True, "first": False}
@@ -75,18 +74,5 @@ def _summed(first: dict[str, float], second: dict[str, float]) -> dict[str, floa
 
 
 def refuse_slips(entries: list[Entry]) -> None:
-    """What is more likely a slip than a name: a second spelling, or a weight taken for a node."""
-    spellings: dict[str, str] = {}
-    certain = {name for entry in entries for name in entry.labels[:2]}
-    for entry in entries:
-        with located(entry.place):
-            last = entry.labels[-1]
-            unlike = not (last.isdigit() and entry.labels[0].isdigit())
-            if last not in certain and isinstance(numeric(last), float) and unlike:
-                raise InputError(f"{show(entry.labels)} ends in a number. {WEIGHT_HINT}")
-            for name in entry.labels:
-                if (other := spellings.setdefault(gist(name), name)) != name:
-                    raise InputError(
-                        f"nodes {show(other)} and {show(name)} differ only in letter case, width "
-                        "or a final stop; spell one node one way, or give two nodes distinct names"
-                    )
+    for place, message in slips([entry.labels for entry in entries]):
+        raise InputError(f"{entries[place].place}: {message}")

@@ -1,21 +1,20 @@
 """The keys and values of a scenario, whichever file they come from."""
 
 import math
-import re
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
 from ..support.errors import InputError, show, unknown
+from ..switch.names import numeric
 from ..switch.parameters import EDGE_CHECKS, NODE_CHECKS
 from ..switch.units import HARDWARE_KEYS, from_hardware
-from .text import plain_key, printable, tidy
+from .text import plain_key
 
 NODE_KEYS = (*NODE_CHECKS, *(key for key, to in HARDWARE_KEYS.items() if to in NODE_CHECKS))
 EDGE_KEYS = (*EDGE_CHECKS, "request_rate_hz")
 
-_NUMBER = re.compile(r"[+-]?(\d+(_\d{3})*\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
 _NOTHING = (None, "", "null", "Null", "NULL", "~")  # as YAML spells it
 _ENDLESS = ("none", "inf", ".inf", "infinity")
 
@@ -56,19 +55,6 @@ def table(value: Any, allowed: Collection[str]) -> dict[str, Any]:
             raise InputError(f"key {show(key)} is repeated; keep one")
         checked[plain_key(key)] = item
     return checked
-
-
-def label(value: Any) -> str:
-    if type(value) not in (str, int) or not tidy(str(value)):
-        raise InputError(f"a node is named {show(value)}; use text or an integer")
-    return printable("a node's name", value)
-
-
-def numeric(value: Any) -> Any:
-    """Text that spells a number becomes one; anything else is left for the range check."""
-    if isinstance(value, str) and _NUMBER.fullmatch(value.strip()):
-        return float(value)
-    return value
 
 
 def per_slot(values: dict[str, Any], slot_seconds: float | None) -> dict[str, float]:

@@ -1,6 +1,5 @@
 """The one schema behind TOML, YAML and JSON scenarios."""
 
-import re
 from collections.abc import Hashable
 from pathlib import Path
 from typing import Any
@@ -9,25 +8,15 @@ from ..support import checks, limits
 from ..support.errors import InputError, show, unknown
 from ..switch.arrivals import check_arrivals, highest_rate
 from ..switch.description import Switch
+from ..switch.document import VERSION
 from ..switch.graph import WEIGHT_HINT
+from ..switch.names import inferred_labels, label, numeric, printable
 from ..switch.parameters import DEFAULTS, EDGE_CHECKS, NODE_CHECKS
 from .demand import merged_edges, refuse_slips
-from .fields import (
-    EDGE_KEYS,
-    NODE_KEYS,
-    Entry,
-    is_nothing,
-    label,
-    located,
-    numeric,
-    per_slot,
-    table,
-)
+from .fields import EDGE_KEYS, NODE_KEYS, Entry, is_nothing, located, per_slot, table
 from .networks.readers import file_settings, path_of, read_network
-from .text import plain_key, printable
+from .text import plain_key
 from .topologies import topology_edges
-
-VERSION = 1
 
 TOP_KEYS = (
     "version", "name", "description", "slot_seconds", "arrivals", "swap_success", "max_swaps",
@@ -103,11 +92,9 @@ def named_files(document: Any, folder: Path) -> list[Path]:
 
 
 def _labels(names: list[str], listed: Any) -> dict[str, Hashable]:
-    """Labels are text, unless all are plainly written integers or ``labels`` lists them."""
+    """Those that the names imply, unless ``labels`` lists them."""
     if listed is None:
-        if all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", name) for name in names):
-            return {name: int(name) for name in sorted(names, key=int)}
-        return {name: name for name in names}
+        return inferred_labels(names)
 
     def hashable(value: Any) -> Hashable:
         return tuple(map(hashable, value)) if isinstance(value, list) else value

@@ -2,11 +2,11 @@
 
 import codecs
 import re
-import unicodedata
 from pathlib import Path
 
 from ..support import limits
 from ..support.errors import InputError, show, warn
+from ..switch.names import tidy
 
 # UTF-32 comes first because its mark begins like that of UTF-16.
 _MARKS = {
@@ -63,24 +63,6 @@ def _decode(raw: bytes, code_page: str | None, file: str) -> str:
             f"{show(guessed[0])}; if that is wrong, name its code page: encoding = 'cp1250'"
         )
     return text
-
-
-def tidy(text: str) -> str:
-    """A name without stray spaces, and with one spelling for each accented letter."""
-    return " ".join(unicodedata.normalize("NFC", text).replace("\u200b", "").split())
-
-
-def printable(field: str, value: object) -> str:
-    """A tidy name. Names reach terminals and plots, so control characters are refused."""
-    text = tidy(str(value))
-    if any(unicodedata.category(letter) in ("Cc", "Cs") for letter in text):
-        raise InputError(f"{field} is {show(value)}; it must not hold control characters")
-    return text
-
-
-def gist(name: str) -> str:
-    """What two spellings of one name have in common."""
-    return unicodedata.normalize("NFKC", name).casefold().rstrip(".,;:")
 
 
 def plain_key(text: str) -> str:

@@ -6,7 +6,8 @@ from typing import Any
 
 from ..support import checks, limits
 from ..support.errors import InputError, show
-from .fields import Entry, label, numeric, table
+from ..switch.names import label, numeric
+from .fields import Entry, table
 from .text import plain_key
 
 _Pairs = Iterable[tuple[str, str]]

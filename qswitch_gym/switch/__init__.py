@@ -3,5 +3,3 @@
 from .description import Switch
 
 __all__ = ["Switch"]
-
-Switch.__module__ = __name__  # stored pickles name it here

@@ -14,6 +14,7 @@ from ..support.arrays import Array, Floats, Ints
 from ..support.errors import InputError, unknown
 from .arrivals import Arrivals, check_arrivals, highest_rate
 from .by_label import Check, Owners, frozen
+from .document import scenario_of
 from .graph import Edge, check_graph
 from .parameters import DEFAULTS, EDGE_CHECKS, NODE_CHECKS, PICKS
 from .units import HARDWARE_KEYS, from_hardware
@@ -194,8 +195,6 @@ class Switch:
 
     def to_dict(self) -> dict[str, Any]:
         """The switch as plain JSON data in the scenario schema, accepted wherever a switch is."""
-        from .document import scenario_of
-
         return scenario_of(self)
 
     def _owners(self, field: str) -> Owners:
@@ -257,17 +256,6 @@ def values_of(switch: Switch, field: str) -> Array:
     value = getattr(switch, field)
     count = len(switch.nodes if field in NODE_CHECKS else switch.edges)
     return np.full(count, math.inf if value is None else value) if np.ndim(value) == 0 else value
-
-
-def plain_value(switch: Switch, field: str) -> Any:
-    """A parameter as JSON data: one value where all agree, and None for no cut-off."""
-    value = getattr(switch, field)
-    if not isinstance(value, np.ndarray):
-        return value
-    values = value.tolist()
-    if field == "cutoff":
-        values = [int(age) if age < math.inf else None for age in values]
-    return values[0] if len(set(values)) == 1 else values
 
 
 def per_edge(switch: Switch, field: str, values: Any, check: Check) -> Floats:

@@ -1,12 +1,31 @@
 """A switch as plain data in the scenario schema."""
 
-from pathlib import Path
-from typing import Any
+from __future__ import annotations
 
-from ..files.schema import VERSION, build_switch
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
 from ..support.errors import InputError
-from .description import Switch, plain_value
+from .names import inferred_labels, label, slips
 from .parameters import DEFAULTS, EDGE_CHECKS, NODE_CHECKS
+
+if TYPE_CHECKING:
+    from .description import Switch
+
+VERSION = 1  # of the scenario schema
+
+
+def plain_value(switch: Switch, field: str) -> Any:
+    """A parameter as JSON data: one value where all agree, and None for no cut-off."""
+    value = getattr(switch, field)
+    if not isinstance(value, np.ndarray):
+        return value
+    values = value.tolist()
+    if field == "cutoff":
+        values = [int(age) if age < math.inf else None for age in values]
+    return values[0] if len(set(values)) == 1 else values
 
 
 def scenario_of(switch: Switch) -> dict[str, Any]:
@@ -46,12 +65,20 @@ def scenario_of(switch: Switch) -> dict[str, Any]:
             for place, edge in enumerate(switch.edges)
         ],
     }
-    try:
-        if build_switch(document, Path(), switch.name) == switch:
-            return document
-    except InputError:  # names that a file would take for a slip
-        pass
+    if _names_suffice(switch):
+        return document
     return document | {"labels": list(map(_plain_label, switch.nodes))}
+
+
+def _names_suffice(switch: Switch) -> bool:
+    """Whether a reader finds the same labels, in the same order, from the nodes' names alone."""
+    try:
+        edges = [tuple(label(str(node)) for node in edge) for edge in switch.edges]
+        names = [*(name for edge in edges for name in edge), *map(label, map(str, switch.nodes))]
+    except InputError:
+        return False
+    found = inferred_labels(list(dict.fromkeys(names)))
+    return tuple(found.values()) == switch.nodes and not any(slips(edges))
 
 
 def _plain_label(label: Any) -> Any:

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 from ...support import limits
 from ...support.errors import InputError, show, unknown
-from ..fields import EDGE_KEYS, NODE_KEYS, Entry, label, located
+from ...switch.names import label
+from ..fields import EDGE_KEYS, NODE_KEYS, Entry, located
 from .columns import IGNORE, Reading, refuse_near_miss, standard
 
 # Release 0.1.0 read these from a bare path and passed over any other, so those need the long form.

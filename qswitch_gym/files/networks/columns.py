@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ...support.errors import InputError, show, unknown, warn
-from ..fields import EDGE_KEYS, NODE_KEYS, numeric
+from ...switch.names import numeric
+from ..fields import EDGE_KEYS, NODE_KEYS
 from ..text import plain_key
 
 IGNORE = "ignore"

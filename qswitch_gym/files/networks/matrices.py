@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ...support.errors import InputError, show
-from ..fields import numeric
+from ...switch.names import numeric
 
 Rows = Sequence[tuple[int, list[str]]]  # each with its line
 

@@ -12,8 +12,9 @@ from typing import Any
 
 from ...support import limits
 from ...support.errors import InputError, show, unknown, warn
+from ...switch.names import tidy
 from ..fields import Entry
-from ..text import read_bytes, read_text, tidy
+from ..text import read_bytes, read_text
 from .columns import Reading
 from .tables import Row, find_header, headless_entries, table_entries
 

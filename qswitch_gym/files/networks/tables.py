@@ -7,7 +7,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ...support.errors import InputError, show
-from ..fields import EDGE_KEYS, NODE_KEYS, Entry, label, located, numeric
+from ...switch.names import label, numeric
+from ..fields import EDGE_KEYS, NODE_KEYS, Entry, located
 from .columns import IGNORE, MEMBERS, SOURCE, TARGET, Reading, column_key, refuse_near_miss
 from .matrices import TITLE_ROWS, Rows, find_matrix
 
