@@ -105,8 +105,10 @@ def test_a_second_process_compiles_nothing():
 
 
 def test_a_damaged_cache_is_compiled_again():
-    script = "from qswitch_gym.world.streams import uniform\n"
+    script = (
+        "from qswitch_gym.world.streams import uniform\n"
         "import numpy; print(uniform(numpy.uint64(1), 2))"
+    )
     environment = os.environ | {"NUMBA_CACHE_DIR": os.path.abspath("cache")}
     first = run_python("-c", script, env=environment)
     (index,) = Path("cache").rglob("*.nbi")
@@ -121,3 +123,30 @@ def test_folders_can_be_read_at_a_glance(package):
     for folder in (ROOT / package).rglob("*/"):
         if folder.name != "__pycache__":
             assert sum(path.is_file() for path in folder.iterdir()) <= 15, folder
+
+
+KERNEL = """
+from qswitch_gym.support.compiling import kernel
+from layout import Pair
+
+@kernel
+def first(pair):
+    return pair.a
+
+print(first(Pair(a=1, b=2)), first(Pair(a=1.5, b=2.5)))
+"""
+
+
+def test_the_cache_notices_swapped_fields_and_survives_a_full_disk():
+    Path("main.py").write_text(KERNEL)
+    for fields in ("a b", "b a"):
+        Path("layout.py").write_text(
+            f"import collections as c; Pair = c.namedtuple('Pair', '{fields}')"
+        )
+        assert run_python("-B", "main.py") == "1 1.5\n"
+    assert not list(Path().rglob("*.[0-9].nbc"))  # numbered in turn, two processes could clash
+    full = "import resource as r; r.setrlimit(r.RLIMIT_FSIZE, (1, 1)); import main"
+    if os.name == "posix":
+        assert (
+            run_python("-B", "-c", full, env=os.environ | {"NUMBA_CACHE_DIR": "new"}) == "1 1.5\n"
+        )

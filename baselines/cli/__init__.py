@@ -42,11 +42,11 @@ class _OneLineWarnings:
 
 def _run(command: str, arguments: object) -> int:
     from qswitch_gym import InputError
-    from qswitch_gym.support import compiling
+    from qswitch_gym.support import kernel_cache
 
     from ..support.failures import SolverError
 
-    compiling.compile_listeners[:] = [_say_compiling]
+    kernel_cache.compile_listeners[:] = [_say_compiling]
     try:
         status: int | None = importlib.import_module(f".{command}", __name__).run(arguments)
         sys.stdout.flush()
@@ -56,7 +56,7 @@ def _run(command: str, arguments: object) -> int:
         print(f"qswitch: error: {error}", file=sys.stderr)
         return 2
     finally:
-        compiling.compile_listeners.clear()
+        kernel_cache.compile_listeners.clear()
     return status or 0
 
 

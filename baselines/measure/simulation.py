@@ -4,7 +4,6 @@ import functools
 import inspect
 import time
 import traceback
-import types
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -16,7 +15,7 @@ from qswitch_gym.envs.observations import observe
 from qswitch_gym.matching.rules import Rules, fits, hold, require_matching, rules_of
 from qswitch_gym.support import checks
 from qswitch_gym.support.arrays import Flags, Floats, Ints
-from qswitch_gym.support.compiling import Bound, kernel
+from qswitch_gym.support.compiling import Bound, address_of, call_at, kernel
 from qswitch_gym.support.errors import show
 from qswitch_gym.switch.description import shape_differences
 from qswitch_gym.world.state import (
@@ -30,9 +29,9 @@ from qswitch_gym.world.state import (
     view_of,
 )
 
-from ..core.compiled import CompiledPolicy, Rule
+from ..core.compiled import CompiledPolicy
 from ..core.policy import Driver, PolicyError
-from .tally import Tally, new_tally, play_slot
+from .tally import Tally, new_tally, play_slots
 
 
 def is_batched(policy: Any) -> bool:
@@ -81,8 +80,10 @@ class Simulation:
             self._ask("reset", _reset, reset, seeds[0])
         if _is_compiled(policy):
             self._countdown = np.zeros(1, np.int64)
-            loop = _loop_for(type(policy).rule)
-            self._loop = Bound(loop, *self._parts, policy.memory, self._countdown)
+            state = view_of(self.world, 0), self._matchings[0]
+            decide = address_of(policy.rule, policy.memory, *state), policy.memory
+            play = address_of(play_slots, *self._parts, 0, 1)
+            self._loop = Bound(_loop, *decide, play, *self._parts, self._countdown)
 
     @functools.cached_property
     def _play(self) -> Bound:
@@ -173,31 +174,23 @@ def _play_checked(
                     return False
                 hold(rules, holders, copy, edge)
                 taken += 1
-    for copy in range(len(chosen)):
-        play_slot(model, world, tally, copy, matchings)
-    return True
+    return play_slots(model, world, tally, matchings, 0, len(chosen))
 
 
-_rule: Rule  # each copy of _loop gets its own
-
-
+@kernel
 def _loop(
-    model: Model, world: World, tally: Tally, matchings: Flags, memory: Any, countdown: Ints
-) -> bool:
-    """Play ``countdown`` slots. A negative count means: the first matching is ready."""
-    ready = countdown[0] < 0
+    decide: int, memory: Any, play: int, model: Model, world: World, tally: Tally,
+    matchings: Flags, countdown: Ints,
+) -> bool:  # fmt: skip
+    """Play ``countdown`` slots. A negative count means: the first matching is ready.
+
+    ``decide`` and ``play`` are addresses, so that all policies share one compiled transition.
+    """
+    ready, state = countdown[0] < 0, state_of(world, 0)
     for left in range(abs(countdown[0]), 0, -1):
-        if not (ready or _rule(memory, state_of(world, 0), matchings[0])):  # noqa: F821
+        if not (ready or call_at(decide, (memory, state, matchings[0]))):
             countdown[0] = left
             return False
-        play_slot(model, world, tally, 0, matchings)
+        call_at(play, (model, world, tally, matchings, 0, 1))
         ready = False
     return True
-
-
-@functools.cache
-def _loop_for(rule: Rule) -> Any:
-    # The rule goes in as a global: Numba's disk cache never hits on a closure over a kernel.
-    loop = types.FunctionType(_loop.__code__, globals() | {"_rule": rule})
-    loop.__qualname__ = f"loop_of_{rule.__name__}"
-    return kernel(loop)

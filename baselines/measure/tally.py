@@ -76,7 +76,17 @@ def _depart(model: Model, world: World, tally: Tally, copy: int, edge: int, slot
 
 
 @kernel
-def play_slot(model: Model, world: World, tally: Tally, copy: int, matchings: Flags) -> None:
+def play_slots(
+    model: Model, world: World, tally: Tally, matchings: Flags, start: int, stop: int
+) -> bool:
+    """One slot of each of the copies from ``start`` to ``stop``."""
+    for copy in range(start, stop):
+        _play_slot(model, world, tally, copy, matchings)
+    return True
+
+
+@inlined
+def _play_slot(model: Model, world: World, tally: Tally, copy: int, matchings: Flags) -> None:
     advance(model, world, copy, matchings)
     totals, events = tally.copies[copy], world.edge_events
     for edge in range(len(tally.request_weight)):
