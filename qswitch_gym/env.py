@@ -8,7 +8,7 @@ from .envs.batch import Batch
 from .envs.episode_switches import Source
 from .envs.features import Singles, usual_saturation
 from .envs.rewards import Reward
-from .envs.settings import FIXED, Configurable, check_events, generator_of
+from .envs.settings import FIXED, Configurable, check_events, check_info_mask, generator_of
 from .rendering import RENDER_FPS, Viewer
 from .support import checks
 from .support.arrays import Bools
@@ -24,15 +24,19 @@ class QuantumSwitchEnv(Configurable, gymnasium.Env[Any, Any]):
     - ``"scores"``: ``Box(-1, 1, (E,))``. The heaviest matching of the servable edges with a
       positive score is served.
 
+    With ``shared_memories`` each mode has one more entry for each node: its number of memories
+    or, with ``"scores"``, a score. An action without those gets the default allotment.
+
     ## Observation Space
     A dict of integer arrays: ``entanglement`` for each node, ``requests`` for each edge. A
-    switch with fidelities or a cut-off adds ``age`` and ``fidelity``. With ``flat``, a vector of
-    floats for a network instead.
+    switch with fidelities or a cut-off adds ``age`` and ``fidelity``, and one that purifies
+    ``werner`` and ``rounds``. With ``flat``, a vector of floats for a network instead.
 
     ## Rewards
     ``"backlog"`` is minus the requests waiting at the slot's end, ``"throughput"`` the requests
     served, ``"weighted"`` the served edges' queue lengths before service, ``"key"`` the secret
-    bits. A callable is given a ``Slot``.
+    bits. ``"drift"`` is ``"weighted"`` over 1 + the queues' Euclidean norm, and the easiest to
+    learn from. A callable is given a ``Slot``.
 
     ## Starting State
     Empty, or ``options={"entanglement": [...], "requests": [...], "age": [...]}``. The option
@@ -45,7 +49,8 @@ class QuantumSwitchEnv(Configurable, gymnasium.Env[Any, Any]):
     ``switch`` is a ``Switch``, a scenario's name, path or dict, or a function that draws a switch
     for each episode from a NumPy generator. With ``strict``, an ``"edges"`` action that is no
     matching raises and leaves the state as it was. ``events`` says where ``info`` has the slot's
-    events: ``"step"``, ``"always"`` (zeros at a reset) or ``"never"``.
+    events: ``"step"``, ``"always"`` (zeros at a reset) or ``"never"``. ``info_mask`` adds
+    ``info["action_mask"]`` to them.
     """
 
     np_random = generator_of(gymnasium.Env)
@@ -64,11 +69,17 @@ class QuantumSwitchEnv(Configurable, gymnasium.Env[Any, Any]):
         *,
         flat: bool = False,
         events: str = "step",
+        info_mask: bool = False,
     ) -> None:
         self._batch = Batch(switch, (), action_mode, reward, strict, flat)
         self._step_events, self._reset_events = check_events(events)
+        self._info_mask = check_info_mask(info_mask, action_mode)
         self.action_space = self._batch.actions.space
         self.observation_space = self._batch.observation_space()
+        self._settings = {
+            "action_mode": action_mode, "flat": flat, "reward": reward, "events": events,
+            "info_mask": info_mask,
+        }  # fmt: skip
         self._viewer = Viewer(render_mode, self.metadata["render_modes"])
         self.render_mode = render_mode
         self._slot = 0
@@ -83,7 +94,7 @@ class QuantumSwitchEnv(Configurable, gymnasium.Env[Any, Any]):
         self._slot = 0
         if self.render_mode == "human":
             self.render()
-        return self._batch.observe(), self._batch.events() if self._reset_events else {}
+        return self._batch.observe(), self._info(self._reset_events)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         """Run a slot. A refused action raises ``InputError`` and leaves the state as it was."""
@@ -92,7 +103,13 @@ class QuantumSwitchEnv(Configurable, gymnasium.Env[Any, Any]):
         self._slot += 1
         if self.render_mode == "human":
             self.render()
-        return batch.observe(), reward, False, False, batch.events() if self._step_events else {}
+        return batch.observe(), reward, False, False, self._info(self._step_events)
+
+    def _info(self, with_events: bool) -> dict[str, Any]:
+        info = self._batch.events() if with_events else {}
+        if with_events and self._info_mask:
+            info["action_mask"] = self._batch.mask_for_info()
+        return info
 
     def action_masks(self) -> Bools:
         """The actions whose edges can all be served. Idling is always among them.

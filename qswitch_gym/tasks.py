@@ -2,20 +2,15 @@
 
 import gymnasium
 
-from .scenarios.suites import SUITES
+from .scenarios.suites import TASKS
 
 
 def register_envs() -> None:
     """``QuantumSwitch-v0``, and an id such as ``QuantumSwitch-GhzFive-v1`` for each task."""
     ids: dict[str, dict[str, object]] = {"QuantumSwitch-v0": {}}
-    for version, tasks in SUITES.items():
-        for task in tasks:
-            ids[f"QuantumSwitch-{task.scenario.title().replace('-', '')}-v{version}"] = {
-                "switch": f"suite{version}/{task.scenario}",
-                "action_mode": task.action_mode,
-                "flat": True,
-                "events": "always",
-            }
+    for name, task in TASKS.items():  # a task in two suites keeps the id of the first
+        settings = {"flat": True, "events": "always", "info_mask": True}
+        ids.setdefault(task.env_id, {"switch": name, "action_mode": task.action_mode} | settings)
     for name, arguments in ids.items():
         gymnasium.register(
             name,

@@ -10,7 +10,7 @@ from gymnasium.vector.utils import batch_space
 from .envs.batch import Batch
 from .envs.episode_switches import Source
 from .envs.rewards import Reward
-from .envs.settings import Configurable, check_events, generator_of
+from .envs.settings import Configurable, check_events, check_info_mask, generator_of
 from .rendering import RENDER_FPS, Viewer
 from .support import checks
 from .support.arrays import Array, Bools, Floats
@@ -52,6 +52,7 @@ class QuantumSwitchVectorEnv(Configurable, VectorEnv[Any, Any, Array]):
         *,
         flat: bool = False,
         events: str = "step",
+        info_mask: bool = False,
     ) -> None:
         self.num_envs = checks.integer("num_envs", num_envs, 1)
         self.autoreset_mode = autoreset_mode
@@ -60,6 +61,8 @@ class QuantumSwitchVectorEnv(Configurable, VectorEnv[Any, Any, Array]):
             self._length = checks.integer("max_episode_steps", max_episode_steps, 1, _ENDLESS)
         self._batch = Batch(switch, (self.num_envs,), action_mode, reward, strict, flat)
         self._step_events, self._reset_events = check_events(events)
+        self._info_mask = check_info_mask(info_mask, action_mode)
+        self._seeds: list[int | None] = [None] * self.num_envs
         self.single_action_space = self._batch.actions.space
         self.single_observation_space = self._batch.observation_space()
         self.action_space = batch_space(self.single_action_space, self.num_envs)
@@ -99,6 +102,9 @@ class QuantumSwitchVectorEnv(Configurable, VectorEnv[Any, Any, Array]):
             options = dict(options)
             chosen = self._checked_mask(options.pop("reset_mask"))
         self._restart(chosen, seeds, options)
+        for copy, own in enumerate(seeds or ()):
+            if own is not None and (chosen is None or chosen[copy]):
+                self._seeds[copy] = own
         return self._batch.observe(), self._events(self._reset_events, chosen)
 
     def _checked_mask(self, given: Any) -> Bools:
@@ -173,6 +179,8 @@ class QuantumSwitchVectorEnv(Configurable, VectorEnv[Any, Any, Array]):
         if not wanted or (copies is not None and not copies.any()):
             return {}
         info = self._batch.events()
+        if self._info_mask:
+            info["action_mask"] = self._batch.mask_for_info()
         masks = np.ones((len(info), self.num_envs), np.bool_)
         if copies is not None:
             masks[:] = copies
@@ -188,6 +196,8 @@ class QuantumSwitchVectorEnv(Configurable, VectorEnv[Any, Any, Array]):
         """For each copy, what the single env's attribute holds or its method returns."""
         if name in ("reset", "step", "close"):
             raise InputError(f"call {name} on the vector env itself")
+        if name == "np_random_seed":
+            return tuple(self.np_random_seed if own is None else own for own in self._seeds)
         found = getattr(self, _FOR_EACH_COPY.get(name, name))
         if name == "switch":
             return tuple(found)

@@ -24,7 +24,7 @@ from ..switch.description import Switch
 from ..world.serving import is_ready, servable
 from ..world.state import World
 
-_ROUNDING = 1e-5  # a rescaled float32 score may stray this far past its bounds
+ROUNDING = 1e-5  # a rescaled float32 score may stray this far past its bounds
 
 
 class ActionMode(ABC):
@@ -32,6 +32,7 @@ class ActionMode(ABC):
 
     space: Space[Any]
     allowed: str
+    hint = ""  # for an action with the right shape and a wrong value
 
     def __init__(self, switch: Switch, world: World, batch: tuple[int, ...], strict: bool) -> None:
         self.switch, self.strict = switch, strict
@@ -50,10 +51,13 @@ class ActionMode(ABC):
     def _decode(self, actions: Array) -> bool:
         """Fill ``matchings`` and ``conflicts``; False if a value is not allowed."""
 
+    def follow(self, switches: list[Switch]) -> None:  # noqa: B027
+        """Take the switch of each copy. A matching depends only on the shape that they share."""
+
     def decode(self, actions: Any) -> None:
         array = checks.numeric_array("action", actions, self.shape, self.allowed)
         if not self._decode(array):
-            raise InputError(f"action is {show(actions)}; it must be {self.allowed}")
+            raise InputError(f"action is {show(actions)}; it must be {self.allowed}{self.hint}")
 
     def masks(self) -> Bools:
         raise InputError("action_masks() needs action_mode 'index' or 'edges'")
@@ -168,6 +172,8 @@ def _look_up(table: Flags, indices: Floats, matchings: Flags) -> bool:
 
 
 class ScoreActions(ActionMode):
+    hint = ". Clip a Gaussian policy's actions, as gymnasium.wrappers.ClipAction does"
+
     def _prepare(self, edges: int) -> None:
         self.space = spaces.Box(-1.0, 1.0, (edges,), np.float32)
         self.allowed = f"a score from -1 to 1 for each of the {edges} edges"
@@ -197,7 +203,7 @@ def _match_scores(
     for copy in range(upcoming[0], len(scores)):
         bad = False
         for edge, score in enumerate(scores[copy]):
-            bad |= not abs(score) <= 1 + _ROUNDING
+            bad |= not abs(score) <= 1 + ROUNDING
             ready = is_ready(matcher.rules.ends, stock[copy], quality[copy], edge)
             matcher.weights[edge] = score * (ready & (queues[copy, edge] > 0))
         if bad:

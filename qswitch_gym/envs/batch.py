@@ -7,18 +7,28 @@ import numpy as np
 from gymnasium import Space
 
 from ..support import checks
-from ..support.arrays import Array, Bools, Floats
-from ..support.compiling import Bound
+from ..support.arrays import Bools, Flags, Floats, Ints, Observation
+from ..support.compiling import Bound, specialised
 from ..support.errors import InputError, show
-from ..switch.description import Switch
+from ..switch.description import Switch, purifies
 from ..world.fidelity import appraise_all
-from ..world.state import build_model, empty_world, seed_world
-from ..world.transition import advance_all
-from .actions import ACTION_MODES
+from ..world.state import World, build_model, empty_world, seed_world
+from ..world.transition import advance_all, flags_for
 from .episode_switches import EpisodeSwitches, Source, first_switch
 from .features import Singles, feature_count, fill_all_features, flat_space, usual_saturation
-from .observations import observation_space, observe, require_ages, starting_state
-from .rewards import REWARD_ROWS, Reward, Slot
+from .observations import (
+    EMPTY,
+    arrays_of,
+    completed,
+    observation_space,
+    observe,
+    starting_state,
+)
+from .pooled_actions import actions_for
+from .rewards import REWARDS, Reward, Slot
+
+# The keys of `info` for the rows of `World.node_events`.
+_NODE_EVENTS = "generated", "used", "decohered", "overflowed", "expired", "purified", "trimmed"
 
 
 class Batch:
@@ -32,20 +42,33 @@ class Batch:
         reward: Reward,
         strict: bool,
         flat: bool = False,
+        world: World | None = None,
     ) -> None:
-        first, self.shape, self._flat = first_switch(switch), shape, checks.flag("flat", flat)
-        self.world = empty_world(first, shape[0] if shape else 1)
+        """With ``world``, the copies are those of someone else, who has seeded them."""
+        first, self.shape, self.flat = first_switch(switch), shape, checks.flag("flat", flat)
+        self.world = world or empty_world(first, shape[0] if shape else 1)
         count = len(self.world.keys)
         self.episode_switches = EpisodeSwitches(switch, first, count)
         self.resting = np.zeros(count, np.bool_)  # copies that sit the next step out
-        mode = checks.choice("action_mode", action_mode, ACTION_MODES)
-        self.actions = mode(first, self.world, shape, checks.flag("strict", strict))
-        self._reward = reward if callable(reward) else checks.choice("reward", reward, REWARD_ROWS)
+        strict = checks.flag("strict", strict)
+        self.actions = actions_for(first, self.world, shape, action_mode, strict)
+        self.reward = reward
+        self._built_in = None if callable(reward) else checks.choice("reward", reward, REWARDS)
         self._copies: int | slice = slice(None) if shape else 0
         self._aged = first.has_ages
+        present = {
+            "expired": self._aged,
+            "purified": purifies(first),
+            "trimmed": first.shared_memories,
+        }
+        self._node_events = {
+            key: row for row, key in enumerate(_NODE_EVENTS) if present.get(key, True)
+        }
+        self._event_rows = max(self._node_events.values()) + 1
         self._features = np.zeros((0, 0), np.float32)
         self._install()
-        self.world.keys[:] = np.random.SeedSequence().generate_state(count, np.uint64)
+        if world is None:
+            self.world.keys[:] = np.random.SeedSequence().generate_state(count, np.uint64)
 
     @property
     def switch(self) -> Switch:
@@ -54,10 +77,17 @@ class Batch:
 
     def _install(self) -> None:
         self.model = build_model(self.episode_switches.running)
-        parts = self.model, self.world
-        self._advance = Bound(advance_all, *parts, self.actions.matchings, self.resting)
+        self.actions.follow(self.episode_switches.running)
+        self._advance: Bound | None = None
         self._encoders: dict[float, Bound] = {}
         self.appraise()
+
+    def advance(self) -> None:
+        """Play the decoded actions."""
+        if self._advance is None:
+            own = specialised(advance_all, flags_for(self.episode_switches.running))
+            self._advance = Bound(own, self.model, self.world, self.actions.matchings, self.resting)
+        self._advance.call()
 
     def appraise(self) -> None:
         """Bring the fidelities up to date, after the world was written to."""
@@ -65,7 +95,7 @@ class Batch:
             appraise_all(self.model, self.world)
 
     def observation_space(self) -> Space[Any]:
-        return flat_space(self.switch) if self._flat else observation_space(self.switch)
+        return flat_space(self.switch) if self.flat else observation_space(self.switch)
 
     def seed(self, seeds: Sequence[int | None]) -> None:
         seed_world(self.world, seeds)
@@ -92,21 +122,25 @@ class Batch:
         if not self.episode_switches.settled:
             self.episode_switches.renew(copies, world.keys)
             self._install()
-        wholes = world.stock, world.queues, world.ages
-        values: Sequence[Any] = (0, 0, -1)
-        if start:
-            values = [np.broadcast_to(v, w.shape)[rows] for v, w in zip(start, wholes, strict=True)]
-            for place, copy in enumerate(copies if self._aged else ()):
-                require_ages(
-                    self.episode_switches.running[copy], values[0][place], values[2][place]
-                )
-        for whole, value in zip(wholes, values, strict=True):
-            whole[rows] = value
+        self._start_from(start or {}, copies)
         world.edge_events[:, rows] = world.node_events[:, rows] = self.actions.conflicts[rows] = 0
         world.quality["delivered"][rows] = 0
         self.appraise()
         if "fidelity" in options:
             self._require_fidelity(options["fidelity"], rows)
+
+    def _start_from(self, start: Observation, copies: Ints) -> None:
+        wholes, running = arrays_of(self.world), self.episode_switches.running
+        given = {k: np.broadcast_to(v, wholes[k].shape)[copies] for k, v in start.items()}
+        if start and self._aged:
+            own = [
+                completed(running[copy], {key: rows[place] for key, rows in given.items()})
+                for place, copy in enumerate(copies)
+            ]
+            given = {key: np.array([each[key] for each in own]) for key in wholes}
+        for key, whole in wholes.items():
+            whole[copies] = given.get(key, EMPTY[key])
+        self.world.allotment[copies] = self.switch.buffer_size
 
     def _require_fidelity(self, given: Any, rows: Any) -> None:
         """An observation may be passed as the options, but its fidelities are not free."""
@@ -116,7 +150,7 @@ class Batch:
             raise InputError(f"option fidelity is {show(given)}, but the ages give {show(found)}")
 
     def observe(self) -> Any:
-        if self._flat:
+        if self.flat:
             return self.features(usual_saturation(self.switch))
         return observe(self.world, self._copies)
 
@@ -134,43 +168,46 @@ class Batch:
         """Run a slot. The rewards that come back last until the next one."""
         world = self.world
         self.actions.decode(actions)
-        if isinstance(self._reward, int):
-            self._advance.call()
-            rewards: Floats = world.rewards[self._reward]
-            return rewards
-        before = world.stock.copy(), world.queues.copy()
-        self._advance.call()
-        after = world.stock.copy(), world.queues.copy()
-        fields: list[Array] = [*before, *after, *world.edge_events.copy()]
-        fields += list(world.node_events[: 4 + self._aged].copy())
-        fields += [world.quality["delivered"].copy()] * self._aged
-        if getattr(self._reward, "batched", False):
-            given = self._reward(Slot(*fields))
+        if self._built_in:
+            self.advance()
+            return self._built_in(world)
+        assert callable(self.reward)
+        fields = {"entanglement": world.stock.copy(), "requests": world.queues.copy()}
+        self.advance()
+        fields |= {"next_entanglement": world.stock.copy(), "next_requests": world.queues.copy()}
+        fields |= self._events(slice(None))
+        if getattr(self.reward, "batched", False):
+            given = self.reward(Slot(**fields))
         else:
-            rows = zip(self.resting, *fields, strict=True)
-            given = [0 if rests else self._reward(Slot(*row)) for rests, *row in rows]
+            given = [
+                0
+                if rests
+                else self.reward(Slot(**{key: rows[copy] for key, rows in fields.items()}))
+                for copy, rests in enumerate(self.resting)
+            ]
         allowed = "one number for each copy of the switch"
         return checks.numeric_array("reward", given, world.keys.shape, allowed).astype(float)
 
+    def _events(self, copies: int | slice) -> dict[str, Any]:
+        edges = self.world.edge_events[:, copies].copy()
+        nodes = self.world.node_events[: self._event_rows, copies].copy()
+        events = {"served": edges[0], "arrivals": edges[1]}
+        for key, row in self._node_events.items():
+            events[key] = nodes[row]
+        if self._aged:
+            events["fidelity"] = self.world.quality["delivered"][copies].copy()
+        return events
+
     def events(self) -> dict[str, Any]:
         """The last slot's ``info``."""
-        edges = self.world.edge_events[:, self._copies].copy()
-        nodes = self.world.node_events[: 4 + self._aged, self._copies].copy()
-        conflicts = self.actions.conflicts
-        events = {
-            "served": edges[0],
-            "arrivals": edges[1],
-            "generated": nodes[0],
-            "used": nodes[1],
-            "decohered": nodes[2],
-            "overflowed": nodes[3],
-            "conflicts": conflicts.copy() if self.shape else conflicts.item(),
-        }
-        if self._aged:
-            events["expired"] = nodes[4]
-            events["fidelity"] = self.world.quality["delivered"][self._copies].copy()
+        events, conflicts = self._events(self._copies), self.actions.conflicts
+        events["conflicts"] = conflicts.copy() if self.shape else conflicts.item()
         return events
 
     def masks(self) -> Bools:
         masks: Bools = self.actions.masks()[self._copies]
         return masks
+
+    def mask_for_info(self) -> Flags:
+        """As Gymnasium's ``Discrete.sample`` takes it."""
+        return self.masks().view(np.int8)

@@ -7,7 +7,8 @@ import numpy as np
 
 from ..files import SwitchLike, load_switch
 from ..support.errors import InputError
-from ..switch.description import Switch, shape_differences
+from ..switch.derived import shape_differences
+from ..switch.description import Switch
 
 Sampler = Callable[[np.random.Generator], SwitchLike]
 Source = SwitchLike | Sampler

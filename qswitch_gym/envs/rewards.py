@@ -2,10 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
+import numpy as np
+
 from ..support.arrays import Floats, Ints
-from ..world.state import BACKLOG, KEY, THROUGHPUT, WEIGHTED
+from ..world.state import ARRIVED, BACKLOG, KEY, SERVED, THROUGHPUT, WEIGHTED, World
 
 
 @dataclass(frozen=True)
@@ -28,9 +31,30 @@ class Slot:
     overflowed: Ints
     expired: Ints | None = None  # these two only on a switch with fidelities or a cut-off
     fidelity: Floats | None = None
+    purified: Ints | None = None  # only on a switch that purifies
+    trimmed: Ints | None = None  # only with shared memories
 
 
 Reward = str | Callable[[Slot], Any]
 
-# The rows of ``World.rewards``, which the transition fills in.
-REWARD_ROWS = {"backlog": BACKLOG, "throughput": THROUGHPUT, "weighted": WEIGHTED, "key": KEY}
+
+def _row(row: int, world: World) -> Floats:
+    rewards: Floats = world.rewards[row]
+    return rewards
+
+
+def _drift(world: World) -> Floats:
+    """The part of the fall in the queues' Euclidean norm that the action controls."""
+    before = (world.queues + world.edge_events[SERVED] - world.edge_events[ARRIVED]).astype(float)
+    rewards: Floats = world.rewards[WEIGHTED] / (1 + np.sqrt(np.einsum("ce,ce->c", before, before)))
+    return rewards
+
+
+# Each reads the world after a slot.
+REWARDS: dict[str, Callable[[World], Floats]] = {
+    "backlog": partial(_row, BACKLOG),
+    "throughput": partial(_row, THROUGHPUT),
+    "weighted": partial(_row, WEIGHTED),
+    "key": partial(_row, KEY),
+    "drift": _drift,
+}

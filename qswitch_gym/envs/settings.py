@@ -21,6 +21,11 @@ def check_events(events: str) -> tuple[bool, bool]:
     return checks.choice("events", events, _EVENTS)
 
 
+def check_info_mask(info_mask: bool, action_mode: str) -> bool:
+    """Scores have no masks, so a task's id can be given that mode too."""
+    return checks.flag("info_mask", info_mask) and action_mode != "scores"
+
+
 class Configurable:
     _batch: Batch
 
@@ -49,7 +54,9 @@ FIXED = {
         name: f"use env.switch.replace({name}=...)"
         for name in (*NODE_CHECKS, *EDGE_CHECKS, *DEFAULTS)
     },
-    **dict.fromkeys(("action_mode", "reward", "strict", "flat", "events"), "make a new env for it"),
+    **dict.fromkeys(
+        ("action_mode", "reward", "strict", "flat", "events", "info_mask"), "make a new env for it"
+    ),
 }
 
 

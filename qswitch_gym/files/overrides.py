@@ -5,6 +5,7 @@ from typing import Any
 
 from ..support.errors import InputError, unknown
 from ..switch.description import Switch
+from ..switch.fibres import FIBRE_CHECKS
 from ..switch.units import HARDWARE_KEYS
 from .documents import PARSERS
 from .fields import EDGE_KEYS, NODE_KEYS, per_slot, table
@@ -13,20 +14,25 @@ from .schema import TOP_KEYS, build_switch, top_table
 from .text import plain_key
 
 _OWN_KEYS = NODE_KEYS + EDGE_KEYS
+_FIELDS = HARDWARE_KEYS | {"length_km": "entanglement_rate"}  # what each key stands in for
+_FIBRE_SETTINGS = FIBRE_CHECKS.keys() - {"length_km"}  # these need the lengths to be there
 _PARTS = ("defaults", "nodes", "edges")
 
 
 def changed_switch(
     document: Any, folder: Path, name: str, changes: list[tuple[str, str]]
 ) -> Switch:
-    """A node's or an edge's key without an owner is set for all of them, whatever the file says."""
+    """A node's or an edge's key without an owner is set for all of them, whatever the file says.
+
+    A change for one node or edge wins over one for all, in whichever order they are given.
+    """
     top = top_table(document)
     later = []
     for path, text in changes:
         owner, _, last = path.strip().rpartition(".")
         key, value = plain_key(last), _parsed(text)
         if key in _OWN_KEYS:
-            if owner in ("", "defaults"):
+            if owner == "defaults" or not (owner or key in _FIBRE_SETTINGS):
                 top = _with_default(top, key, value)
             if owner != "defaults":
                 later.append((owner, key, value))
@@ -37,6 +43,7 @@ def changed_switch(
         else:
             raise unknown("key", last, [*_OWN_KEYS, *(k for k in TOP_KEYS if k not in _PARTS)])
     switch = build_switch(top, folder, name)
+    later.sort(key=lambda change: (change[1] in _FIBRE_SETTINGS, bool(change[0])))
     for owner, key, value in later:
         ((field, converted),) = per_slot({key: value}, switch.slot_seconds).items()
         switch = switch.replace(
@@ -50,9 +57,9 @@ def _parsed(text: str) -> Any:
 
 
 def _with_default(top: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
-    field = HARDWARE_KEYS.get(key, key)
+    field = _FIELDS.get(key, key)
     defaults = table(top.get("defaults"), _OWN_KEYS)
-    others = {k: v for k, v in defaults.items() if HARDWARE_KEYS.get(k, k) != field}
+    others = {k: v for k, v in defaults.items() if _FIELDS.get(k, k) != field}
     return {k: v for k, v in top.items() if k != field} | {"defaults": others | {key: value}}
 
 

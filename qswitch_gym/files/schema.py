@@ -9,18 +9,19 @@ from ..support.errors import InputError, show, unknown
 from ..switch.arrivals import check_arrivals, highest_rate
 from ..switch.description import Switch
 from ..switch.document import VERSION
+from ..switch.fibres import FIBRE_CHECKS
 from ..switch.graph import WEIGHT_HINT
 from ..switch.names import inferred_labels, label, numeric, printable
 from ..switch.parameters import DEFAULTS, EDGE_CHECKS, NODE_CHECKS
 from .demand import merged_edges, refuse_slips
-from .fields import EDGE_KEYS, NODE_KEYS, Entry, is_nothing, located, per_slot, table
+from .fields import EDGE_KEYS, NODE_KEYS, Entry, is_nothing, located, overridden, per_slot, table
 from .networks.readers import file_settings, path_of, read_network
 from .text import plain_key
 from .topologies import topology_edges
 
 TOP_KEYS = (
     "version", "name", "description", "slot_seconds", "arrivals", "swap_success", "max_swaps",
-    "pick", "encoding", "labels", "defaults", "nodes", "edges",
+    "shared_memories", "pick", "encoding", "labels", "defaults", "nodes", "edges",
 )  # fmt: skip
 
 
@@ -48,7 +49,7 @@ def build_switch(document: Any, folder: Path, fallback_name: str) -> Switch:
     for entry in graph_nodes + _node_entries(top.get("nodes"), list(nodes), graph_nodes, file):
         with located(entry.place):
             given = per_slot(entry.values, slot_seconds)
-        nodes[entry.labels[0]] = nodes.get(entry.labels[0], defaults) | given
+            nodes[entry.labels[0]] = overridden(nodes.get(entry.labels[0], defaults), given)
 
     labels = _labels(list(nodes), top.get("labels"))
     columns: dict[str, Any] = {
@@ -58,7 +59,9 @@ def build_switch(document: Any, folder: Path, fallback_name: str) -> Switch:
     columns |= {
         key: [_value(each, key, "an edge") for each in edges.values()] for key in EDGE_CHECKS
     }
-    name, cap = top.get("name", fallback_name), top.get("max_swaps")
+    used = (key for key in FIBRE_CHECKS if any(key in each for each in nodes.values()))
+    columns |= {key: [nodes[name].get(key) for name in labels] for key in used}
+    name = top.get("name", fallback_name)
     if type(name) not in (str, int):
         raise InputError(f"name is {show(name)}; it must be text")
     return Switch(
@@ -66,11 +69,17 @@ def build_switch(document: Any, folder: Path, fallback_name: str) -> Switch:
         nodes=labels.values(),
         **columns,
         arrivals=arrivals,
-        max_swaps=None if is_nothing(cap) or str(cap).lower() == "none" else numeric(cap),
+        max_swaps=_optional(top.get("max_swaps")),
+        shared_memories=_optional(top.get("shared_memories")),
+        description=" ".join(str(top.get("description") or "").split()),
         pick=plain_key(str(top.get("pick", DEFAULTS["pick"]))),
         name=printable("name", name) or fallback_name,
         slot_seconds=slot_seconds,
     )
+
+
+def _optional(written: Any) -> Any:
+    return None if is_nothing(written) or str(written).lower() == "none" else numeric(written)
 
 
 def top_table(document: Any) -> dict[str, Any]:
@@ -107,7 +116,8 @@ def _labels(names: list[str], listed: Any) -> dict[str, Hashable]:
 
 
 def _value(values: dict[str, float], key: str, owner: str) -> Any:
-    if key not in values and key not in DEFAULTS:
+    from_fibre = key == "entanglement_rate" and "length_km" in values
+    if key not in values and key not in DEFAULTS and not from_fibre:
         raise InputError(f"{owner} has no {key}; give it there or under defaults")
     return values.get(key, DEFAULTS.get(key))
 

@@ -13,7 +13,8 @@ from PIL import Image, ImageDraw, ImageFont
 
 from ..support.arrays import Array, Floats, Ints
 from ..support.errors import warn
-from ..switch.description import Switch, members
+from ..switch.derived import members
+from ..switch.description import Switch
 from ..world.state import State
 from .text import headline
 

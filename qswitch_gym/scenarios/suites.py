@@ -8,23 +8,33 @@ class Task(NamedTuple):
     factor: float = 1.0  # on the scenario's request rates
     action_mode: str = "index"  # of its env id; the large ones have too many matchings
 
+    @property
+    def env_id(self) -> str:
+        return f"QuantumSwitch-{self.scenario.title().replace('-', '')}-v1"
 
-SUITES = {
-    1: (
-        Task("fragile-path"),
-        Task("fragile-star", 0.85),
-        Task("pentagon", 1.16),
-        Task("ghz-path"),
-        Task("ghz-square", 1.05),
-        Task("ghz-five", 1.02),
-        Task("aging-star", 1.03),
-        Task("aging-k4", 1.1),
-        Task("one-swap", 1.08),
-        Task("fragile-24", action_mode="scores"),
-        Task("ghz-24", action_mode="scores"),
-        Task("aging-24", action_mode="scores"),
-    )
-}
+
+_FIRST = (
+    Task("fragile-path"),
+    Task("fragile-star", 0.85),
+    Task("pentagon", 1.16),
+    Task("ghz-path"),
+    Task("ghz-square", 1.05),
+    Task("ghz-five", 1.02),
+    Task("aging-star", 1.03),
+    Task("aging-k4", 1.1),
+    Task("one-swap", 1.08),
+    Task("fragile-24", action_mode="scores"),
+    Task("ghz-24", action_mode="scores"),
+    Task("aging-24", action_mode="scores"),
+)
+_WITH_REAL_MEMORIES = (
+    Task("blocking-k4", 1.08),
+    Task("pool-one-slot"),
+    Task("pool-star"),
+    Task("pool-ghz"),
+    Task("pool-24", 2.0, action_mode="scores"),
+)
+SUITES = {1: _FIRST, 2: _FIRST + _WITH_REAL_MEMORIES}
 # By the name that `load_switch` takes.
 TASKS = {
     f"suite{version}/{task.scenario}": task for version, tasks in SUITES.items() for task in tasks

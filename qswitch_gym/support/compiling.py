@@ -139,6 +139,11 @@ def specialised(function: F, flags: dict[str, bool]) -> F:
     return cast(F, cast(Kernel, function).variant(flags))
 
 
+def in_python(function: F) -> F:
+    """A kernel as the plain function that it was written as."""
+    return cast(F, cast(Kernel, function).function)
+
+
 class Bound:
     """A kernel with fixed arguments. ``call()`` skips Numba's look-up of their types."""
 

@@ -5,6 +5,7 @@ import functools
 import gc
 import hashlib
 import pickle
+import time
 import types
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -14,6 +15,7 @@ import numba
 import numpy as np
 
 compile_listeners: list[Callable[[], None]] = []  # each is called once, when compiling next starts
+compiling_seconds = [0.0]  # in this process so far, loading from the cache included
 
 
 def digest_of(used: Iterable[Any]) -> str:
@@ -59,11 +61,12 @@ def cached_dispatcher(function: Any, digest: str, options: dict[str, Any]) -> An
 @contextlib.contextmanager
 def _without_collecting() -> Iterator[None]:
     """The compiler makes millions of small objects, and Python would search them all for cycles."""
-    was_on = gc.isenabled()
+    was_on, start, before = gc.isenabled(), time.monotonic(), compiling_seconds[0]
     gc.disable()
     try:
         yield
     finally:
+        compiling_seconds[0] = before + time.monotonic() - start
         if was_on:
             gc.enable()
 

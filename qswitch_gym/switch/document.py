@@ -9,7 +9,7 @@ import numpy as np
 
 from ..support.errors import InputError
 from .names import inferred_labels, label, slips
-from .parameters import DEFAULTS, EDGE_CHECKS, NODE_CHECKS
+from .parameters import DEFAULTS, EDGE_CHECKS, NODE_CHECKS, OPTIONAL
 
 if TYPE_CHECKING:
     from .description import Switch
@@ -23,7 +23,7 @@ def plain_value(switch: Switch, field: str) -> Any:
     if not isinstance(value, np.ndarray):
         return value
     values = value.tolist()
-    if field == "cutoff":
+    if field in OPTIONAL:
         values = [int(age) if age < math.inf else None for age in values]
     return values[0] if len(set(values)) == 1 else values
 
@@ -46,6 +46,7 @@ def scenario_of(switch: Switch) -> dict[str, Any]:
     arrivals = switch.arrivals
     settings = {
         "max_swaps": switch.max_swaps,
+        "shared_memories": switch.shared_memories,
         "pick": switch.pick,
         "slot_seconds": switch.slot_seconds,
     }

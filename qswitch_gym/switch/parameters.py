@@ -16,6 +16,11 @@ def _check_cutoff(field: str, value: Any) -> float:
     return math.inf if is_endless(value) else checks.integer(field, value, 0, limits.CUTOFF)
 
 
+def _check_attempts(field: str, value: Any) -> float:
+    """None is the paper's rule. It is kept as infinity, since such a node never stops trying."""
+    return math.inf if is_endless(value) else checks.integer(field, value, 1, limits.ATTEMPTS)
+
+
 def _check_threshold(field: str, value: Any) -> float:
     try:
         return checks.probability(field, value) and checks.number(field, value, 0.25, 1)
@@ -32,6 +37,8 @@ NODE_CHECKS: dict[str, Check] = {
     "link_fidelity": partial(checks.number, low=0.25, high=1),
     "fidelity_decay": checks.probability,
     "cutoff": _check_cutoff,
+    "attempts": _check_attempts,
+    "purify_rounds": partial(checks.integer, high=limits.PURIFY_ROUNDS),
 }
 EDGE_CHECKS: dict[str, Check] = {
     "request_rate": checks.number,
@@ -47,5 +54,9 @@ DEFAULTS: dict[str, Any] = {
     "cutoff": None,
     "min_fidelity": 0.0,
     "pick": "youngest",
+    "attempts": None,
+    "shared_memories": None,
+    "purify_rounds": 0,
 }
+OPTIONAL = ("cutoff", "attempts")  # a node may have none, which an array shows as infinity
 PICKS = {"youngest": False, "oldest": True}

@@ -19,7 +19,7 @@ HARDWARE_KEYS = {
 def from_hardware(key: str, value: Any, slot_seconds: float | None) -> float:
     target = HARDWARE_KEYS[key]
     if slot_seconds is None:
-        raise InputError(f"{key} needs slot_seconds at the top of the scenario")
+        raise InputError(f"{key} needs slot_seconds, the length of a slot")
     if target == "cutoff":
         slots = math.inf if is_endless(value) else checks.number(key, value) / slot_seconds
         return math.floor(slots * (1 + 1e-9)) if slots < math.inf else slots

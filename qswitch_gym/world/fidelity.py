@@ -8,9 +8,13 @@ An edge whose nodes give up the Werner parameters w delivers the fidelity
 import math
 from typing import Any
 
-from ..support.arrays import Floats, Ints
-from ..support.compiling import inlined, kernel
-from .state import Model, World, row_of
+import numpy as np
+
+from ..support.arrays import Bools, Floats, Ints
+from ..support.compiling import in_python, inlined, kernel
+from ..switch import Switch
+from ..switch.derived import members, most_memories
+from .state import SLACK, Model, World, node_records, row_of
 
 
 @inlined
@@ -40,6 +44,13 @@ def fidelity_of(ends: Ints, size: int, offers: Floats) -> float:
 
 
 @inlined
+def purified(first: float, second: float) -> tuple[float, float]:
+    """BBPSSW on two Werner parameters: the probability of success, and the parameter then."""
+    product = first * second
+    return (1 + product) / 2, (first + second + 4 * product) / (3 + 3 * product)
+
+
+@inlined
 def _entropy(correlation: float) -> float:
     """Of the error rate (1 - correlation) / 2, in bits."""
     error = (1 - correlation) / 2
@@ -63,7 +74,12 @@ def appraise(model: Model, world: World, copy: int) -> None:
     for index in range(len(offers)):
         node, held = model.nodes[row, index], stock[index]
         place = held - 1 if node.picks_oldest else 0
-        offers[index] = werner_at(node, world.ages[copy, index, place]) if held else 0.0
+        if not held:
+            offers[index] = 0.0
+        elif world.purity.shape[2]:
+            offers[index] = world.purity[copy, index, place].werner
+        else:
+            offers[index] = werner_at(node, world.ages[copy, index, place])
     for index in range(world.quality.shape[1]):
         edge, ends, quality = model.edges[row, index], model.ends[index], world.quality[copy, index]
         stocked = True
@@ -77,3 +93,25 @@ def appraise(model: Model, world: World, copy: int) -> None:
 def appraise_all(model: Model, world: World) -> None:
     for copy in range(len(world.stock)):
         appraise(model, world, copy)
+
+
+def best_werner(switch: Switch) -> Floats:
+    """The best that each node can offer. Each round of purification needs one more memory."""
+    best = werner = node_records(switch)["werner"].copy()
+    rounds = np.minimum(switch.purify_rounds, most_memories(switch) - 1)
+    for done in range(rounds.max()):
+        werner = np.where(done < rounds, in_python(purified)(werner, werner)[1], werner)
+        best = np.maximum(best, werner)
+    return best
+
+
+def best_fidelities(switch: Switch) -> Floats:
+    """What each edge delivers from its nodes' best entanglements."""
+    if not switch.has_ages:
+        return np.ones(len(switch.edges))
+    best = best_werner(switch)
+    return np.array([fidelity_of(np.array(group), len(group), best) for group in members(switch)])
+
+
+def never_met(switch: Switch) -> Bools:
+    return best_fidelities(switch) < switch.min_fidelity - SLACK

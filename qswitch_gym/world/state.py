@@ -1,5 +1,6 @@
 """A switch's parameters and state, in the form that kernels take."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -10,25 +11,30 @@ from ..support import limits
 from ..support.arrays import Array, Floats, Ints
 from ..support.compiling import inlined
 from ..switch.arrivals import distribution
-from ..switch.description import Switch, values_of
+from ..switch.derived import most_attempts
+from ..switch.description import Switch, purifies, values_of
 from ..switch.parameters import PICKS
 from .streams import WORLD, stream_key
 
-GENERATED, USED, DECOHERED, OVERFLOWED, EXPIRED = range(5)  # rows of World.node_events
+# The rows of World.node_events. All but the first count entanglements that left the stock.
+GENERATED, USED, DECOHERED, OVERFLOWED, EXPIRED, PURIFIED, TRIMMED = range(7)
 SERVED, ARRIVED = range(2)  # rows of World.edge_events
 BACKLOG, THROUGHPUT, WEIGHTED, KEY = range(4)  # rows of World.rewards
 
 SLACK = 1e-12  # a fidelity this far below a threshold meets it
+TABULATED = 8  # the stock up to which the law of the losses is in a table
 NEVER = 2**62  # the cutoff of a node without one
 
 _NODE = np.dtype(
     [
         ("entanglement_rate", "f8"), ("decoherence", "f8"), ("buffer_size", "i8"), ("cutoff", "i8"),
-        ("werner", "f8"), ("retention", "f8"), ("picks_oldest", "?"),
+        ("werner", "f8"), ("retention", "f8"), ("picks_oldest", "?"), ("attempts", "i8"),
+        ("purify_rounds", "i8"),
     ],
     align=True,
 )  # fmt: skip
 _EDGE = np.dtype([("size", "i8"), ("swap_success", "f8"), ("threshold", "f8")])
+_PURITY = np.dtype([("werner", "f8"), ("rounds", "i8")])
 _QUALITY = np.dtype([("fidelity", "f8"), ("delivered", "f8"), ("enough", "?")], align=True)
 
 
@@ -40,22 +46,25 @@ class Model(NamedTuple):
     edges: Array  # records of _EDGE
     batch_sizes: Ints  # 0, then the counts that can arrive
     batch_tail: Floats  # [row, e, k]: the probability of more than batch_sizes[k] requests
+    few_losses: Floats  # [row, node, stock, k]: the probability of at most k losses, for k up to 2
 
 
 class World(NamedTuple):
     """The state of independent copies of a switch, and the events of their last slot.
 
-    On a switch without ages, the last three arrays are empty.
+    On a switch without ages, the last four arrays are empty.
     """
 
     stock: Ints  # (copies, nodes)
     queues: Ints  # (copies, edges)
     keys: NDArray[np.uint64]
     clock: Ints  # slots drawn from each copy's stream
-    node_events: Ints  # (5, copies, nodes)
+    node_events: Ints  # (7, copies, nodes)
     edge_events: Ints  # (2, copies, edges)
     rewards: Floats  # (4, copies)
-    ages: Ints  # (copies, nodes, memories): youngest first, -1 where empty
+    allotment: Ints  # (copies, nodes): the memories that each has in this slot
+    ages: Ints  # (copies, nodes, memories): best first, -1 where empty
+    purity: Array  # the same, as records of _PURITY; empty unless the switch purifies
     offers: Floats  # (copies, nodes): the Werner parameter of what each would give up
     quality: Array  # (copies, edges): records of _QUALITY
 
@@ -66,6 +75,7 @@ class State(NamedTuple):
     stock: Ints
     queues: Ints
     ages: Ints
+    purity: Array
     offers: Floats
     quality: Array
 
@@ -73,8 +83,8 @@ class State(NamedTuple):
 @inlined
 def state_of(world: World, copy: int) -> State:
     return State(
-        world.stock[copy], world.queues[copy], world.ages[copy], world.offers[copy],
-        world.quality[copy],
+        world.stock[copy], world.queues[copy], world.ages[copy], world.purity[copy],
+        world.offers[copy], world.quality[copy],
     )  # fmt: skip
 
 
@@ -90,13 +100,22 @@ def row_of(model: Model, copy: int) -> int:
 
 def node_records(switch: Switch) -> Array:
     nodes = np.zeros(len(switch.nodes), _NODE)
-    for field in ("entanglement_rate", "decoherence", "buffer_size"):
+    for field in ("entanglement_rate", "decoherence", "buffer_size", "purify_rounds"):
         nodes[field] = getattr(switch, field)
     nodes["cutoff"] = np.minimum(values_of(switch, "cutoff"), NEVER)
     nodes["werner"] = (4 * switch.link_fidelity - 1) / 3
     nodes["retention"] = 1 - switch.fidelity_decay
     nodes["picks_oldest"] = PICKS[switch.pick]
+    nodes["attempts"] = most_attempts(switch)
     return nodes
+
+
+def _few_losses(decoherence: Floats) -> Floats:
+    """The last stock has zeros, which send it and all greater ones to the full computation."""
+    held, lost, loss = np.arange(TABULATED + 1)[:, None], np.arange(3), decoherence[..., None, None]
+    ways = [[math.comb(count, k) for k in range(3)] for count in range(TABULATED + 1)]
+    masses = ways * loss**lost * (1 - loss) ** np.maximum(held - lost, 0)
+    return np.where(lost >= held, 1.0, masses.cumsum(axis=-1)) * (held < TABULATED)
 
 
 def edge_records(switch: Switch) -> Array:
@@ -123,12 +142,14 @@ def build_model(switches: Sequence[Switch]) -> Model:
     tails = np.zeros((len(tables), len(switches[0].edges), len(sizes)))
     for padded, (_, tail) in zip(tails, tables, strict=True):
         padded[:, : tail.shape[1]] = tail
+    nodes = np.array(list(map(node_records, distinct.values())), _NODE)
     return Model(
         switches[0].endpoints.copy(),
-        np.array(list(map(node_records, distinct.values())), _NODE)[rows],
+        nodes[rows],
         np.array(list(map(edge_records, distinct.values())), _EDGE)[rows],
         sizes,
         tails[rows],
+        np.ascontiguousarray(_few_losses(nodes["decoherence"])[rows]),
     )
 
 
@@ -143,10 +164,12 @@ def empty_world(switch: Switch, copies: int) -> World:
         np.zeros((copies, edges), np.int64),
         np.zeros(copies, np.uint64),
         np.zeros(copies, np.int64),
-        np.zeros((5, copies, nodes), np.int64),
+        np.zeros((7, copies, nodes), np.int64),
         np.zeros((2, copies, edges), np.int64),
         np.zeros((4, copies)),
+        np.tile(switch.buffer_size, (copies, 1)),
         np.full((copies, nodes, memories), -1, np.int64),
+        np.full((copies, nodes, memories * purifies(switch)), np.array((0, -1), _PURITY)),
         np.zeros((copies, aged * nodes)),
         np.zeros((copies, aged * edges), _QUALITY),
     )

@@ -9,6 +9,8 @@ from ..support import checks
 from ..support.compiling import inlined
 
 WORLD, POLICY = 0, 1
+_STEP = np.uint64(0x9E3779B97F4A7C15)
+_FIRST_MIX, _SECOND_MIX = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 
 
 def stream_key(seed: int | None, purpose: int) -> np.uint64:
@@ -21,9 +23,15 @@ def stream_key(seed: int | None, purpose: int) -> np.uint64:
 
 
 @inlined
+def mixed(key: np.uint64, position: int) -> np.uint64:
+    """The stream's 64 bits at ``position``. They can serve as the key of another stream."""
+    bits = key + np.uint64(position) * _STEP
+    bits = (bits ^ (bits >> 30)) * _FIRST_MIX
+    bits = (bits ^ (bits >> 27)) * _SECOND_MIX
+    return bits ^ (bits >> 31)
+
+
+@inlined
 def uniform(key: np.uint64, position: int) -> float:
     """The stream's number at ``position``, in [0, 1)."""
-    bits = key + np.uint64(position) * np.uint64(0x9E3779B97F4A7C15)
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return float(np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(11))) * 2.0**-53
+    return float(np.int64(mixed(key, position) >> 11)) * 2.0**-53

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from ...support import limits
 from ...support.errors import InputError, show, unknown
+from ...switch.fibres import FIBRE_CHECKS
 from ...switch.names import label
 from ..fields import EDGE_KEYS, NODE_KEYS, Entry, located
 from .columns import IGNORE, Reading, refuse_near_miss, standard
@@ -15,6 +16,9 @@ _FIRST_KEYS = (
     "entanglement_rate", "decoherence", "buffer_size", "generation_rate_hz",
     "coherence_time_seconds", "request_rate", "request_rate_hz",
 )  # fmt: skip
+
+# Networks often carry attributes with these names, which release 0.2.0 passed over.
+MAPPED_ONLY = ("attempts", "purify_rounds", *FIBRE_CHECKS)
 
 
 class Element(NamedTuple):
@@ -65,6 +69,7 @@ def _entries(
     reading: Reading,
 ) -> list[Entry]:
     read = [key for key in keys if reading.spelled_out or key in _FIRST_KEYS]
+    read = [key for key in read if key not in MAPPED_ONLY or key in reading.columns.values()]
     meanings: dict[str, str | None] = {}
     for name in {name: None for each in elements for name in each.attributes}:
         key = reading.columns.get(standard(name), standard(name))

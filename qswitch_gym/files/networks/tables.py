@@ -9,6 +9,7 @@ from typing import NamedTuple
 from ...support.errors import InputError, show
 from ...switch.names import label, numeric
 from ..fields import EDGE_KEYS, NODE_KEYS, Entry, located
+from .attributes import MAPPED_ONLY
 from .columns import IGNORE, MEMBERS, SOURCE, TARGET, Reading, column_key, refuse_near_miss
 from .matrices import TITLE_ROWS, Rows, find_matrix
 
@@ -65,9 +66,9 @@ def _checked_keys(header: Row, reading: Reading) -> list[str]:
     keys = _keys(header, reading)
     reading.require_used(header.cells)
     for cell, key in zip(header.cells, keys, strict=True):
-        if key in NODE_KEYS:
+        if key in NODE_KEYS and (key not in MAPPED_ONLY or key in reading.columns.values()):
             raise InputError(f"column {show(cell)} is a node's value; give it under nodes")
-        if key and key not in (*_KNOWN, IGNORE):
+        if key and key not in (*_KNOWN, IGNORE, *MAPPED_ONLY):
             refuse_near_miss("column", cell, _KNOWN, reading)
         if key in _KNOWN and keys.count(key) > 1:
             advice = reading.line(f"columns: {{{cell}: {IGNORE}}}")

@@ -1,0 +1,131 @@
+"""The actions of a switch with shared memories: a matching, then an entry for each node."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import Space, spaces
+
+from ..support import checks
+from ..support.arrays import Bools, Flags, Floats, Ints
+from ..support.compiling import Bound, kernel
+from ..support.errors import InputError, show
+from ..switch import Switch
+from ..world.allotment import Pool, allot_by_waiting, deal_by_scores, pool_of, trim_to_pool
+from ..world.state import World, state_of
+from .actions import ACTION_MODES, ROUNDING, ActionMode
+
+
+class PooledActions:
+    """An action without the nodes' entries is taken too, and gets the default allotment."""
+
+    def __init__(self, inner: ActionMode, world: World, batch: tuple[int, ...]) -> None:
+        self._inner, self._world, self._batch = inner, world, batch
+        self.matchings, self.conflicts = inner.matchings, inner.conflicts
+        sizes, self._width = inner.switch.buffer_size, int(np.prod(inner.space.shape or 1))
+        self._scored = isinstance(inner.space, spaces.Box)
+        self.space: Space[Any]
+        if self._scored:
+            self.space = spaces.Box(-1.0, 1.0, (self._width + len(sizes),), np.float32)
+            added = "a score"
+        else:
+            choices = [2] * self._width if inner.space.shape else [vars(inner.space)["n"]]
+            self.space = spaces.MultiDiscrete([*choices, *(sizes + 1)])
+            added = f"a number of memories, up to {show(sizes)},"
+        self.allowed = f"{inner.allowed}, and then {added} for each of the {len(sizes)} nodes"
+        self.shape = (*batch, self._width + len(sizes))
+        self._entries = np.zeros(world.stock.shape)
+        self.follow([inner.switch])
+
+    def follow(self, switches: list[Switch]) -> None:
+        """Take the switch of each copy, whose request rates the default rule reads."""
+        pools = {id(switch): pool_of(switch) for switch in {id(s): s for s in switches}.values()}
+        self._pool = pools[id(switches[0])]
+        own = [pools[id(switch)] for switch in (switches if len(pools) > 1 else switches[:1])]
+        self._rows = (
+            np.array([each.urgency for each in own]),
+            np.array([each.least for each in own]),
+        )
+        given = self._pool, self._entries, self._scored, self._world.allotment
+        self._take = Bound(_take_entries, *given)
+        self._by_default: Bound | None = None
+        self._usable = np.concatenate(
+            [np.arange(size + 1) <= self._pool.size for size in switches[0].buffer_size]
+        )
+
+    def decode(self, actions: Any) -> None:
+        if _shape_of(actions) == self._inner.shape:
+            self._inner.decode(actions)
+            parts = self._pool, *self._rows, self._world, self.matchings
+            self._by_default = self._by_default or Bound(_allot_all, *parts)
+            self._by_default.call()
+            return
+        array = checks.numeric_array("action", actions, self.shape, self.allowed)
+        self._entries[...] = array[..., self._width :]
+        if not _in_range(self._entries, self._inner.switch.buffer_size, self._scored):
+            raise InputError(
+                f"action is {show(actions)}; it must be {self.allowed}{self._inner.hint}"
+            )
+        self._inner.decode(array[..., : self._width].reshape(self._inner.shape))
+        self._take.call()
+
+    def masks(self) -> Bools:
+        """The matching's mask, then for each node which numbers of memories the pool could give."""
+        own = self._inner.masks()
+        return np.hstack([own, np.broadcast_to(self._usable, (len(own), len(self._usable)))])
+
+
+Actions = ActionMode | PooledActions
+
+
+def actions_for(
+    switch: Switch, world: World, batch: tuple[int, ...], mode: str, strict: bool
+) -> Actions:
+    inner = checks.choice("action_mode", mode, ACTION_MODES)(switch, world, batch, strict)
+    return PooledActions(inner, world, batch) if switch.shared_memories else inner
+
+
+def _shape_of(actions: Any) -> tuple[int, ...] | None:
+    try:
+        return np.shape(actions)
+    except (ValueError, TypeError):
+        return None
+
+
+@kernel
+def _in_range(entries: Floats, sizes: Ints, scored: bool) -> bool:
+    fine = True
+    for copy in range(len(entries)):
+        for node in range(len(sizes)):
+            entry = entries[copy, node]
+            whole = 0 <= entry <= sizes[node] and entry == int(entry)
+            fine &= abs(entry) <= 1 + ROUNDING if scored else whole
+    return fine
+
+
+@kernel
+def _take_entries(pool: Pool, entries: Floats, scored: bool, allotments: Ints) -> None:
+    for copy in range(len(entries)):
+        for node in range(entries.shape[1]):
+            pool.scores[node] = entries[copy, node]
+            allotments[copy, node] = 0 if scored else int(entries[copy, node])
+        if scored:
+            deal_by_scores(pool, allotments[copy])
+        else:
+            trim_to_pool(pool, allotments[copy])
+
+
+@kernel
+def _allot_all(pool: Pool, urgency: Floats, least: Ints, world: World, matchings: Flags) -> None:
+    for copy in range(len(matchings)):
+        row = copy if len(urgency) > 1 else 0
+        own = Pool(
+            pool.size,
+            pool.most,
+            least[row],
+            pool.ends,
+            pool.sizes,
+            urgency[row],
+            pool.waits,
+            pool.scores,
+        )
+        allot_by_waiting(own, state_of(world, copy), matchings[copy], world.allotment[copy])

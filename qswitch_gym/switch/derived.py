@@ -1,0 +1,79 @@
+"""What follows from a switch's description: its structure, its supply and its shape."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ..support.arrays import Floats, Ints
+from .by_label import Check, Owners
+from .description import Switch, purifies, values_of
+from .parameters import EDGE_CHECKS
+
+
+def most_memories(switch: Switch) -> Ints:
+    """The most entanglements that each node can hold."""
+    return np.minimum(switch.buffer_size, switch.shared_memories or switch.buffer_size)
+
+
+def most_attempts(switch: Switch) -> Ints:
+    """Those of each node when it is empty; 0 where it follows the paper's rule."""
+    given = values_of(switch, "attempts")
+    blocks = np.isfinite(given) | bool(switch.shared_memories)
+    return np.where(blocks, np.minimum(given, most_memories(switch)), 0).astype(np.int64)
+
+
+def supply_of(switch: Switch) -> Floats:
+    """The most entanglements that each node can give up in a slot, on average."""
+    return np.minimum(switch.entanglement_rate * np.maximum(most_attempts(switch), 1), 1.0)
+
+
+def has_paper_memories(switch: Switch) -> bool:
+    return not (most_attempts(switch).any() or purifies(switch))
+
+
+def per_edge(switch: Switch, field: str, values: Any, check: Check) -> Floats:
+    """One checked value for each edge, from a number, a sequence or a mapping."""
+    return Owners("edge", switch.edges).spread(field, values, check)
+
+
+def relative_success(switch: Switch) -> Floats:
+    """Each ``swap_success`` over the best, so that equal chances leave whole weights whole."""
+    success = values_of(switch, "swap_success")
+    return success / success.max() if success.any() else np.ones(len(success))
+
+
+def members(switch: Switch) -> list[list[int]]:
+    """The positions of each edge's nodes."""
+    rows = zip(switch.endpoints.tolist(), switch.edge_sizes.tolist(), strict=True)
+    return [row[:size] for row, size in rows]
+
+
+def incidence(switch: Switch) -> tuple[Ints, Ints]:
+    """An edge and a node for each member of each edge, by rising edge."""
+    edges, places = np.nonzero(np.arange(switch.endpoints.shape[1]) < switch.edge_sizes[:, None])
+    return edges, switch.endpoints[edges, places]
+
+
+def only_edges(switch: Switch, kept: Iterable[int]) -> Switch:
+    """The switch with all its nodes, and only the edges at these positions."""
+    places = list(kept)
+    values = {field: values_of(switch, field)[places] for field in EDGE_CHECKS}
+    return switch.replace(edges=[switch.edges[place] for place in places], **values)
+
+
+def shape_of(switch: Switch) -> dict[str, Any]:
+    """What the env's spaces, and a policy's tables, depend on."""
+    return {
+        "edges": switch.endpoints.tolist(),
+        "buffer_size": switch.buffer_size.tolist(),
+        "max_swaps": switch.max_swaps,
+        "shared_memories": switch.shared_memories,
+        "purifying": purifies(switch),
+        "having fidelities or a cutoff": switch.has_ages,
+    }
+
+
+def shape_differences(first: Switch, second: Switch) -> str:
+    theirs = shape_of(second)
+    return ", ".join(key for key, value in shape_of(first).items() if theirs[key] != value)
