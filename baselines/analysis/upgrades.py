@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from qswitch_gym import InputError, Switch
 
 from ..lp.symmetry import classes
-from ..support.deadline import budget, check_deadline
+from ..support.budget import budget, spend
 from ..support.failures import SolverError
 
 ALL = "all nodes"
@@ -51,7 +51,7 @@ def rank_upgrades(
         base = capacity(switch)
         for names, nodes in places:
             for change, values in _changes(switch, nodes).items():
-                check_deadline()
+                spend(0.002)
                 with contextlib.suppress(InputError):  # it no longer fits the solver
                     found.append(
                         Upgrade(change, names, capacity(switch.replace(**values)) / base - 1)

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from qswitch_gym import Switch, TooLargeError
+from qswitch_gym.world.fidelity import best_fidelities, never_met
 
 from .. import lp, mdp
-from ..core.lifetimes import best_fidelities, never_met
 from ..lp.separation import node_sums
-from ..support.deadline import budget
+from ..support.budget import budget
 from ..support.failures import OutOfTimeError, SolverError
 from .upgrades import Upgrade
 from .yardsticks import EXACT, LP_BOUND, PAIR_BOUND, guarantees

@@ -5,5 +5,9 @@ class SolverError(RuntimeError):
     """A numerical method gave no trustworthy answer."""
 
 
-class OutOfTimeError(SolverError):
-    """The time budget ran out."""
+class OutOfWorkError(SolverError):
+    """A budget ran out."""
+
+
+class OutOfTimeError(OutOfWorkError):
+    """The clock ran out before the budget of work did."""

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from qswitch_gym.support.arrays import Floats
 
-from .deadline import check_deadline, seconds_left
+from .budget import seconds_left, spend
 from .failures import SolverError
 
 INFINITY = highspy.kHighsInf
@@ -35,10 +35,11 @@ class LinearProgram:
         _check(self._highs.addRows(len(lower), lower, upper, 0, none, none, np.zeros(0)))
         self.rows += len(lower)
 
-    def add_cap(self, columns: ArrayLike, limit: float) -> None:
-        """The row ``sum of these columns <= limit``."""
+    def add_cap(self, columns: ArrayLike, limit: float, weights: Floats | None = None) -> None:
+        """The row ``sum of these columns <= limit``, each with its weight."""
         indices = np.asarray(columns, np.int32)
-        _check(self._highs.addRow(-INFINITY, limit, len(indices), indices, np.ones(len(indices))))
+        values = np.ones(len(indices)) if weights is None else weights
+        _check(self._highs.addRow(-INFINITY, limit, len(indices), indices, values))
         self.rows += 1
 
     def add_columns(self, cost: float, starts: ArrayLike, rows: ArrayLike, values: Floats) -> None:
@@ -70,12 +71,13 @@ class LinearProgram:
         return np.array(self._highs.getSolution().row_dual)
 
     def _run(self) -> bool:
+        spend(1e-4 + 2e-8 * self.rows * self.columns)
         ran = self._highs.run() != highspy.HighsStatus.kError
         return ran and self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
 
 
 def solve_sparse(costs: Floats, matrix: Any, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-    """One large LP over non-negative columns, within the time budget. Returns values and duals."""
+    """One large LP over non-negative columns, within the budget. Returns values and duals."""
     model = highspy.HighsLp()
     model.num_row_, model.num_col_ = matrix.shape
     model.col_cost_, model.row_lower_, model.row_upper_ = costs, lower, upper
@@ -83,16 +85,22 @@ def solve_sparse(costs: Floats, matrix: Any, lower: Floats, upper: Floats) -> tu
     columns = model.a_matrix_
     columns.start_, columns.index_, columns.value_ = matrix.indptr, matrix.indices, matrix.data
     for method, presolve in ("ipm", "on"), ("simplex", "on"), ("simplex", "off"):
-        check_deadline()
+        spend(_sparse_work(matrix))
         highs = highspy.Highs()
         options: dict[str, Any] = {"output_flag": False, "solver": method, "presolve": presolve}
-        for name, value in (options | {"time_limit": min(seconds_left(), 60.0)}).items():
+        options |= {"simplex_iteration_limit": 20 * sum(matrix.shape), "ipm_iteration_limit": 300}
+        for name, value in (options | {"time_limit": max(seconds_left(), 0.0)}).items():
             _check(highs.setOptionValue(name, value))
         _check(highs.passModel(model))
         highs.run()
         if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
             return np.array(highs.getSolution().col_value), np.array(highs.getSolution().row_dual)
+    spend(0)  # which raises if it was the clock that stopped the solver
     raise SolverError(f"HiGHS ended with {highs.getModelStatus().name}")
+
+
+def _sparse_work(matrix: Any) -> float:
+    return float(0.003 + 2e-6 * matrix.nnz + 4e-8 * matrix.shape[0] ** 2)
 
 
 def _check(status: Any) -> None:

@@ -29,7 +29,13 @@ def minimise(problem: Any, variables: Sequence[Any], solver: Any = None) -> Floa
         optimal = status == highspy.HighsModelStatus.kOptimal
     else:
         status = getattr(outcome, "status", outcome)
-        optimal = status == 1
+        # PuLP 3.3 calls a solve that CBC stopped at a limit optimal, too.
+        optimal = status == 1 and getattr(problem, "sol_status", 1) == 1
+    if status == highspy.HighsModelStatus.kNotset and getattr(solver, "threads", None):
+        raise SolverError(
+            "HiGHS fixes its number of threads at a process's first solve, and refuses another; "
+            "leave out threads=..."
+        )
     if not optimal:
         raise SolverError(f"{type(solver).__name__} found no optimum; its status is {status}")
     return np.array([max(variable.value() or 0.0, 0.0) for variable in variables])

@@ -17,7 +17,7 @@ from typing import Any
 from qswitch_gym import InputError, Switch
 from qswitch_gym.files.text import read_text
 from qswitch_gym.support import checks
-from qswitch_gym.switch.description import members
+from qswitch_gym.switch.derived import members
 from qswitch_gym.switch.document import plain_value
 from qswitch_gym.switch.parameters import DEFAULTS
 
