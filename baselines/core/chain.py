@@ -1,154 +1,254 @@
 """A node as a finite chain. The exact solvers, the bounds and ``priced`` read only this.
 
-Where ages cannot matter, a state is a count. Otherwise it is a set of distinct ages, up to the
-cut-off. Without a cut-off, the ages at which no threshold can be met are all one stale age.
+Where only their number matters, a state is a count of entanglements. Otherwise it lists them, best
+first, and ``listed_states`` finds the chain. With shared memories there is one matrix for each
+number of memories that the node may be given.
 """
 
 import functools
-import itertools
 import math
-from collections import defaultdict
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from qswitch_gym import Switch
+from qswitch_gym import Switch, TooLargeError
 from qswitch_gym.support import limits
-from qswitch_gym.support.arrays import Floats, Ints
+from qswitch_gym.support.arrays import Array, Floats, Ints
 from qswitch_gym.support.compiling import inlined
+from qswitch_gym.switch.derived import most_memories
 from qswitch_gym.switch.description import values_of
 from qswitch_gym.world.state import State, node_records
 
-from .counts import refill_matrix
+from .counts import attempt_matrix, refill_matrix
 from .lifetimes import last_useful_ages
-
-MOST_AGE_STATES = 4_000
-
-
-class Node(NamedTuple):
-    """All that a node's chain depends on."""
-
-    entanglement_rate: float
-    decoherence: float
-    buffer_size: int
-    werner: float = 1.0  # of a new entanglement
-    retention: float = 1.0
-    last_age: int = -1  # the greatest that is told apart; -1 where only the count matters
-    expires: bool = False  # whether older ones are dropped, or stale
-    picks_oldest: bool = False
-
-    @property
-    def states(self) -> int:
-        sets = [
-            math.comb(self.last_age + 1, k)
-            for k in range(min(self.buffer_size, self.last_age + 1) + 1)
-        ]
-        stale = (1 if self.expires else self.buffer_size - k + 1 for k in range(len(sets)))
-        return sum(count * ways for count, ways in zip(sets, stale, strict=True))
+from .listed_states import MOST_STATES, Node, by_rank, law_of, states_of
 
 
 class Chain(NamedTuple):
     """State 0 is empty, and states rise with the stock."""
 
-    matrix: Floats  # from a state after service to the state at the slot's end
+    matrices: Floats  # [memories, after service, at the slot's end]; one matrix without a pool
     after: Ints  # where giving one up leads; 0 from the empty state
     werner: Floats  # of the one on offer
-    with_older: Ints  # [state, age]: the state with one more of that age, for reading ages
+    stock: Ints
+    kinds: Floats  # a row for each kind of entanglement: its Werner parameter, age and rounds
+    with_worse: Ints  # [state, kind]: the state with one more of that kind, for reading states
+
+    @property
+    def matrix(self) -> Floats:
+        """With all the memories that the node can use."""
+        matrix: Floats = self.matrices[-1]
+        return matrix
 
 
 def nodes_of(switch: Switch) -> list[Node]:
     """An isolated node's stock does not matter, so it has one state."""
     connected = np.bincount(switch.endpoints.ravel(), minlength=len(switch.nodes)) > 0
-    found: list[Node] = []
     rows = zip(
-        node_records(switch).tolist(),
-        values_of(switch, "cutoff"),
-        last_useful_ages(switch),
+        node_records(switch),
+        (most_memories(switch) * connected).tolist(),
+        values_of(switch, "cutoff").tolist(),
+        last_useful_ages(switch).tolist(),
         strict=True,
     )
-    for (rate, loss, size, _, werner, retention, oldest), cutoff, useful in rows:
-        node = Node(rate, loss, size * int(connected[len(found)]), werner)
-        if cutoff < math.inf or useful < math.inf:
-            last = int(cutoff if cutoff < math.inf else useful)
-            node = Node(*node[:4], retention, last, bool(cutoff < math.inf), oldest)
+    found = []
+    for own, size, cutoff, useful in rows:
+        rate, loss, werner = (own[k].item() for k in ("entanglement_rate", "decoherence", "werner"))
+        node = Node(rate, loss, size, werner, attempts=int(own["attempts"]))
+        node = node._replace(pooled=bool(switch.shared_memories))
+        rounds = min(int(own["purify_rounds"]), max(size - 1, 0))
+        if size and (rounds or min(cutoff, useful) < math.inf):
+            last = cutoff if cutoff < math.inf else 0 if rounds else useful
+            node = node._replace(
+                retention=float(own["retention"]), last_age=int(last), expires=cutoff < math.inf,
+                picks_oldest=bool(own["picks_oldest"]), purify_rounds=rounds,
+            )  # fmt: skip
         found.append(node)
     return found
 
 
+def as_count(node: Node, loss: float, size: int, werner: float) -> Node:
+    """The node without its ages and its purification."""
+    return Node(
+        node.entanglement_rate, loss, size, werner, attempts=node.attempts, pooled=node.pooled
+    )
+
+
+@functools.lru_cache(maxsize=256)
+def state_count(node: Node) -> int:
+    """Without listing them, unless the node purifies. Too many of those count as one too many."""
+    if node.purify_rounds:
+        return len(states_of(node)) or MOST_STATES + 1
+    ages, alike = node.last_age + 1, max(node.attempts, 1) + 1
+
+    def multisets(size: int) -> int:
+        """Of so many ages, with fewer than ``alike`` of each, by inclusion and exclusion."""
+        if alike == 2 or not size:
+            return math.comb(ages, size)
+        return sum(
+            (-1) ** over
+            * math.comb(ages, over)
+            * math.comb(ages + size - 1 - over * alike, size - over * alike)
+            for over in range(size // alike + 1)
+        )
+
+    fresh = range(min(node.buffer_size, ages * (alike - 1)) + 1)
+    return sum(multisets(k) * (1 if node.expires else node.buffer_size - k + 1) for k in fresh)
+
+
+def listed_allotments(nodes: list[Node], size: int, limit: int, only_full: bool) -> Ints | None:
+    """Those within the pool, the most generous to the first nodes first; None if over ``limit``."""
+    most = [node.buffer_size for node in nodes]
+    ways, fewest = np.ones(1), min(size, sum(most)) * only_full
+    for own in most:
+        ways = np.minimum(np.convolve(ways, np.ones(own + 1))[: size + 1], limit + 1)
+    if ways[fewest:].sum() > limit:
+        return None
+    rows: list[tuple[int, ...]] = [()]
+    for place, own in enumerate(most):
+        later = sum(most[place + 1 :])
+        rows = [
+            (*row, count)
+            for row in rows
+            for count in range(min(own, size - sum(row)), max(fewest - sum(row) - later, 0) - 1, -1)
+        ]
+    return np.array(rows)
+
+
+def require_finite(switch: Switch) -> None:
+    for name, node in zip(switch.nodes, nodes_of(switch), strict=True):
+        if node.purify_rounds and state_count(node) > MOST_STATES:
+            endless = node.retention < 1 and not node.expires
+            cause = (
+                "decays and has no cutoff, so it has no end of"
+                if endless
+                else f"has over {MOST_STATES:,}"
+            )
+            raise TooLargeError(
+                f"there is no exact answer for {switch.name}: node {name!r} purifies, and {cause} "
+                "states. Use a short cutoff, or the bounds"
+            )
+
+
 @functools.lru_cache(maxsize=256)
 def chain_of(node: Node) -> Chain:
+    allotments = range(node.buffer_size + 1) if node.pooled else [node.buffer_size]
     if node.last_age < 0:
         levels = np.arange(node.buffer_size + 1)
-        # Here a retention below 1 means that even a new one meets no threshold.
-        werner = node.werner * (levels > 0) * (node.retention == 1)
+        matrices = [
+            attempt_matrix(*node[:3], node.attempts, memories)
+            if node.attempts
+            else refill_matrix(*node[:3])
+            for memories in allotments
+        ]
+        unlisted = np.zeros((0, 3)), np.zeros((0, 0), np.int64)
         return Chain(
-            refill_matrix(*node[:3]), np.maximum(levels - 1, 0), werner, np.zeros((0, 0), np.int64)
+            np.array(matrices),
+            np.maximum(levels - 1, 0),
+            node.werner * (levels > 0),
+            levels,
+            *unlisted,
         )
-    limits.check_limit(
-        "sets of ages at one node for the exact solvers", node.states, MOST_AGE_STATES
-    )
-    stale = node.last_age + 1
-    states = [
-        (*ages, *[stale] * (held - fresh))
-        for held in range(node.buffer_size + 1)
-        for fresh in ([held] if node.expires else range(held, -1, -1))
-        for ages in itertools.combinations(range(stale), fresh)
-    ]
+    what = "sets of ages at one node for the exact solvers"
+    limits.check_limit(what, state_count(node), MOST_STATES)
+    states = states_of(node)
     index = {state: place for place, state in enumerate(states)}
-    matrix = np.zeros((len(states), len(states)))
-    with_older = np.zeros((sum(len(s) < node.buffer_size for s in states), stale + 1), np.int64)
+    kinds = {
+        kind: place
+        for place, kind in enumerate(sorted({k for s in states for k in s}, key=by_rank))
+    }
+    table = np.zeros((len(allotments), len(states), len(states)))
+    with_worse = np.zeros((sum(len(s) < node.buffer_size for s in states), len(kinds)), np.int64)
     for place, state in enumerate(states):
-        for kept, chance in _survivors(node, state).items():
-            matrix[place, index[kept]] += chance * (1 - node.entanglement_rate)
-            matrix[place, index[(0, *kept)[: node.buffer_size]]] += chance * node.entanglement_rate
+        for matrix, memories in zip(table, allotments, strict=True):
+            for reached, chance in law_of(node, state, memories).items():
+                matrix[place, index[reached]] += chance
         if state:
-            with_older[index[state[:-1]], state[-1]] = place
-    picked = [state[-1 if node.picks_oldest else 0] if state else stale for state in states]
+            with_worse[index[state[:-1]], kinds[state[-1]]] = place
     return Chain(
-        matrix,
-        np.array([index[state[:-1] if node.picks_oldest else state[1:]] for state in states]),
-        np.array([node.werner * node.retention**age * (age < stale) for age in picked]),
-        with_older,
+        table,
+        np.array([index[node.giving_one_up(state)] for state in states]),
+        np.array([node.offer(state) for state in states]),
+        np.array(list(map(len, states))),
+        np.array(list(kinds), float),
+        with_worse,
     )
 
 
-def _survivors(node: Node, ages: tuple[int, ...]) -> dict[tuple[int, ...], float]:
-    """The law of the ages after loss and ageing."""
-    law: dict[tuple[int, ...], float] = {(): 1.0}
-    for age in (age for age in ages if not (node.expires and age == node.last_age)):
-        before, law = law, defaultdict(float)
-        for kept, chance in before.items():
-            law[(*kept, min(age, node.last_age) + 1)] += chance * (1 - node.decoherence)
-            if node.decoherence:
-                law[kept] += chance * node.decoherence
-    return law
+_READING = np.dtype(
+    [
+        ("most", "i8"),  # the stock that all greater ones count as
+        ("oldest", "i8"),  # the age that all greater ones count as; -1 for a count
+        ("kinds", "i8"),  # above 0 if the node purifies: a kind is then searched for
+        ("ranked", "i8"),  # whether only the order of the ages is kept
+    ]
+)
 
 
 class Reader(NamedTuple):
     """Finds each node's state from what a policy sees."""
 
-    with_older: Ints  # (nodes, states with room, ages)
-    oldest: Ints  # for each node, the age that all greater ones count as; -1 for a count
-    most: Ints  # the stock that all greater ones count as
+    with_worse: Ints  # (nodes, states with room, kinds)
+    kinds: Floats  # (nodes, kinds, 3)
+    nodes: Array  # records of _READING
+
+
+def stacked(tables: Sequence[Array]) -> Array:
+    """The tables along a new first axis, each padded with zeros to the size of the largest."""
+    whole = np.zeros((len(tables), *np.max([t.shape for t in tables], axis=0)), tables[0].dtype)
+    for padded, table in zip(whole, tables, strict=True):
+        padded[tuple(map(slice, table.shape))] = table
+    return whole
 
 
 def new_reader(nodes: Sequence[Node]) -> Reader:
-    tables = [chain_of(node).with_older for node in nodes]
-    shape = np.max([table.shape for table in tables], axis=0)
-    with_older = np.zeros((len(nodes), *shape), np.int64)
-    for padded, table in zip(with_older, tables, strict=True):
-        padded[: len(table), : table.shape[1]] = table
-    oldest = np.array([table.shape[1] - 1 for table in tables])
-    return Reader(with_older, oldest, np.array([node.buffer_size for node in nodes]))
+    chains = list(map(chain_of, nodes))
+    records = [
+        (
+            node.buffer_size,
+            int(chain.kinds[:, 1].max(initial=-1)),
+            len(chain.kinds) * bool(node.purify_rounds),
+            node.ranks_ages,
+        )
+        for node, chain in zip(nodes, chains, strict=True)
+    ]
+    tables = stacked([chain.with_worse for chain in chains]), stacked([c.kinds for c in chains])
+    return Reader(*tables, np.array(records, _READING))
 
 
 @inlined
 def read_state(reader: Reader, state: State, node: int) -> int:
-    held: int = min(state.stock[node], reader.most[node])
-    if reader.oldest[node] < 0:
+    own = reader.nodes[node]
+    held: int = min(state.stock[node], own.most)
+    if own.oldest < 0:
         return held
     found = 0
     for place in range(held):
-        found = reader.with_older[node, found, min(state.ages[node, place], reader.oldest[node])]
+        kind = min(state.ages[node, place], own.oldest)
+        if own.kinds:
+            kind = _nearest_kind(
+                reader.kinds[node, : own.kinds],
+                state.ages[node, :held],
+                state.purity[node, place],
+                place,
+                own,
+            )
+        found = reader.with_worse[node, found, kind] or found
     return found
+
+
+@inlined
+def _nearest_kind(kinds: Floats, ages: Ints, purity: Any, place: int, own: Any) -> int:
+    age = min(ages[place], own.oldest)
+    if own.ranked:
+        age = 0
+        for other in range(place):
+            age += ages[other] != ages[other + 1]
+    nearest, distance = 0, math.inf
+    for kind in range(len(kinds)):
+        gap = abs(kinds[kind, 0] - purity.werner) + abs(kinds[kind, 1] - age)
+        gap += abs(kinds[kind, 2] - purity.rounds)
+        if gap < distance:
+            nearest, distance = kind, gap
+    return nearest

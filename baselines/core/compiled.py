@@ -2,20 +2,31 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from qswitch_gym import InputError, Switch
+from qswitch_gym.envs.observations import arrays_of
 from qswitch_gym.matching.heaviest import solve_matching
 from qswitch_gym.support import checks
 from qswitch_gym.support.arrays import Array, Flags, Ints, Observation
 from qswitch_gym.support.compiling import Bound, kernel
 from qswitch_gym.support.errors import show
+from qswitch_gym.switch.description import purifies
+from qswitch_gym.world.allotment import allot_by_waiting, pool_of
 from qswitch_gym.world.fidelity import appraise_all
 from qswitch_gym.world.state import State, build_model, empty_world, view_of
 
 Rule = Callable[[Any, State, Flags], bool]
+AllotmentRule = Callable[[Any, State, Flags, Ints], bool]
+
+
+class Allotter(NamedTuple):
+    """``rule(memory, state, matching, allotment)`` deals out the shared memories."""
+
+    rule: AllotmentRule
+    memory: Any
 
 
 class CompiledPolicy:
@@ -23,29 +34,38 @@ class CompiledPolicy:
 
     ``rule(memory, state, matching)`` fills in the matching and returns True. Where a slot needs
     Python, for an LP or a large matching, it returns False and ``assist`` finishes that slot.
+    With shared memories ``allotter`` follows, which is the default rule unless a policy sets it.
     """
 
-    rule: ClassVar[Rule]
+    rule: Rule
     memory: Any
+    handed_over = 0  # slots since the last reset that another policy served
 
     def __init__(self, switch: Switch) -> None:
         self.switch = switch
+        self.allotter = (
+            Allotter(allot_by_waiting, pool_of(switch)) if switch.shared_memories else None
+        )
 
     def reset(self, seed: int | None = None) -> None:
         """Forget every earlier slot. The seed fixes the policy's own random choices."""
 
-    def act(self, obs: Observation) -> Flags:
-        """A matching, as 0 or 1 for each edge."""
-        read, matching, decide = self._calls
+    def act(self, obs: Observation) -> Array:
+        """A matching, as 0 or 1 for each edge. With shared memories, each node's number follows."""
+        read, matching, decide, allot = self._calls
         state = read(obs)
         if not decide.call():
             self.assist(state, matching)
-        return matching.copy()
+        if allot is None:
+            return matching.copy()
+        allot.call()
+        return np.append(matching, read.allotment)
 
     @functools.cached_property
-    def _calls(self) -> tuple["StateReader", Flags, Bound]:
+    def _calls(self) -> tuple["StateReader", Flags, Bound, Bound | None]:
         read, matching = StateReader(self.switch), np.zeros(len(self.switch.edges), np.int8)
-        return read, matching, Bound(type(self).rule, self.memory, read.state, matching)
+        allot = self.allotter and Bound(*self.allotter, read.state, matching, read.allotment)
+        return read, matching, Bound(self.rule, self.memory, read.state, matching), allot
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy makes its own calls, since views do not survive copying."""
@@ -60,43 +80,43 @@ class StateReader:
 
     def __init__(self, switch: Switch) -> None:
         world, self._sizes = empty_world(switch, 1), switch.buffer_size.copy()
-        self.state = view_of(world, 0)
-        self._in_range = Bound(_in_range, self._sizes, *self.state[:3])
+        self.state, self.allotment = view_of(world, 0), world.allotment[0]
+        self._arrays = [(key, array[0]) for key, array in arrays_of(world).items()]
+        self._in_range = Bound(_in_range, self._sizes, *self.state[:3], not purifies(switch))
         self._appraise = (
             Bound(appraise_all, build_model([switch]), world) if switch.has_ages else None
         )
 
     def __call__(self, obs: Observation) -> State:
-        stock, queues, ages, _, _ = self.state
-        stock[:], queues[:] = _counts(obs, "entanglement", stock), _counts(obs, "requests", queues)
-        if self._appraise:
-            ages[:] = _counts(obs, "age", ages)
+        for key, array in self._arrays:
+            array[:] = _entry(obs, key, array)
         # Kernels index tables with these counts, and check no bounds.
         if not self._in_range.call():
             raise InputError(
-                f"obs has entanglement {show(stock)} and requests {show(queues)}; none may be "
-                f"negative, the buffers hold {show(self._sizes)}, and any ages rise from 0 up"
+                f"obs has entanglement {show(self.state.stock)} and requests "
+                f"{show(self.state.queues)}; none may be negative, the buffers hold "
+                f"{show(self._sizes)}, and any ages rise from 0 up"
             )
         if self._appraise:
             self._appraise.call()
         return self.state
 
 
-def _counts(obs: Observation, key: str, like: Ints) -> Array:
+def _entry(obs: Observation, key: str, like: Array) -> Array:
     try:
         given = obs[key]
     except (KeyError, TypeError, IndexError):
         raise InputError(f"obs is {show(obs)}; it must be a dict with the key {key!r}") from None
-    return checks.numeric_array(key, given, like.shape, "whole numbers")
+    return checks.numeric_array(key, given, like.shape, "numbers, as the env gives them")
 
 
 @kernel
-def _in_range(buffer_size: Ints, stock: Ints, queues: Ints, ages: Ints) -> bool:
+def _in_range(buffer_size: Ints, stock: Ints, queues: Ints, ages: Ints, by_age: bool) -> bool:
     fine = True
     for node in range(len(stock)):
         fine &= 0 <= stock[node] <= buffer_size[node]
         for place in range(min(stock[node], ages.shape[1])):
-            fine &= ages[node, place] > (ages[node, place - 1] if place else -1)
+            fine &= ages[node, place] >= (ages[node, place - 1] if place and by_age else 0)
     for waiting in queues:
         fine &= waiting >= 0
     return fine

@@ -23,3 +23,15 @@ def refill_matrix(entanglement_rate: float, decoherence: float, buffer_size: int
     matrix[:, 1:] += entanglement_rate * survivors[:, :-1]
     matrix[:, -1] += entanglement_rate * survivors[:, -1]
     return matrix
+
+
+def attempt_matrix(
+    entanglement_rate: float, decoherence: float, buffer_size: int, attempts: int, memories: int
+) -> Floats:
+    """As ``refill_matrix``, if the node keeps at most ``memories`` and attempts on free ones."""
+    levels = buffer_size + 1
+    successes, gains = loss_table(entanglement_rate, levels, levels), np.zeros((levels, levels))
+    for survivors in range(levels):
+        kept = min(survivors, memories)
+        gains[survivors, kept:] = successes[min(attempts, memories - kept), : levels - kept]
+    return loss_table(1 - decoherence, levels, levels) @ gains

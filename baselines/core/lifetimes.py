@@ -8,8 +8,9 @@ import numpy as np
 from qswitch_gym import Switch
 from qswitch_gym.support import limits
 from qswitch_gym.support.arrays import Bools, Floats
-from qswitch_gym.switch.description import members, values_of
-from qswitch_gym.world.fidelity import fidelity_of
+from qswitch_gym.switch.derived import members, most_attempts
+from qswitch_gym.switch.description import purifies, values_of
+from qswitch_gym.world.fidelity import best_werner, fidelity_of
 from qswitch_gym.world.state import SLACK, node_records
 
 
@@ -17,18 +18,6 @@ def has_threshold(switch: Switch) -> Bools:
     """The edges whose threshold can bar a service. A pair never falls below 1/4."""
     binding: Bools = switch.min_fidelity > 0.25 * (switch.edge_sizes == 2)
     return binding
-
-
-def best_fidelities(switch: Switch) -> Floats:
-    """What each edge delivers from new entanglements."""
-    if not switch.has_ages:
-        return np.ones(len(switch.edges))
-    fresh = node_records(switch)["werner"].copy()
-    return np.array([fidelity_of(np.array(group), len(group), fresh) for group in members(switch)])
-
-
-def never_met(switch: Switch) -> Bools:
-    return best_fidelities(switch) < switch.min_fidelity - SLACK
 
 
 def _last_age(werner: Floats, retention: Floats, threshold: float) -> float:
@@ -47,24 +36,26 @@ def last_useful_ages(switch: Switch) -> Floats:
 
     It is infinite where a node's ages decide nothing.
     """
+    best = best_werner(switch)
     nodes, last = node_records(switch), np.full(len(switch.nodes), -math.inf)
     groups = members(switch) if switch.min_fidelity.any() else []
     for edge in np.flatnonzero(has_threshold(switch)):
         group = groups[edge]
         for node in (node for node in group if switch.fidelity_decay[node]):
             retention = np.where(np.equal(group, node), nodes["retention"][node], 1.0)
-            age = _last_age(nodes["werner"][group], retention, switch.min_fidelity[edge])
+            age = _last_age(best[group], retention, switch.min_fidelity[edge])
             last[node] = max(last[node], min(age, limits.CUTOFF))
     return np.where(last == -math.inf, math.inf, last)
 
 
 def edge_lives(switch: Switch) -> Floats:
     """For each edge, the greatest age that all its members may have at once."""
+    best = best_werner(switch)
     nodes, lives = node_records(switch), np.full(len(switch.edges), math.inf)
     groups = members(switch) if switch.min_fidelity.any() else []
     for edge in np.flatnonzero(has_threshold(switch)):
         own = nodes[groups[edge]]
-        lives[edge] = _last_age(own["werner"], own["retention"], switch.min_fidelity[edge])
+        lives[edge] = _last_age(best[groups[edge]], own["retention"], switch.min_fidelity[edge])
     return lives
 
 
@@ -77,3 +68,34 @@ def loss_within(decoherence: Floats, last_age: Floats) -> Floats:
 def effective_loss(switch: Switch) -> Floats:
     last = np.minimum(values_of(switch, "cutoff"), last_useful_ages(switch))
     return loss_within(switch.decoherence, last)
+
+
+def clogged_nodes(switch: Switch) -> Bools:
+    """The nodes that sooner or later hold only entanglements too old for any of their edges.
+
+    That takes a node which never loses one, and either stops trying when it is full or must give
+    up the oldest of a full buffer.
+    """
+    asked, last = switch.request_rate > 0, last_useful_ages(switch)
+    keeps = (
+        (switch.decoherence == 0) & (values_of(switch, "cutoff") == math.inf) & (last < math.inf)
+    )
+    keeps[switch.endpoints[asked & ~has_threshold(switch)]] = False  # such an edge clears them
+    keeps &= last < limits.CUTOFF
+    blocks = (most_attempts(switch) > 0) & (not switch.shared_memories)
+    buried = (
+        (switch.pick == "oldest") & (switch.buffer_size - 1 > last) & (most_attempts(switch) == 0)
+    )
+    pauses = switch.entanglement_rate.max() < 1
+    clogged: Bools = keeps & (blocks | buried) & (switch.purify_rounds == 0) & pauses
+    return clogged
+
+
+def surplus_can_help(switch: Switch) -> bool:
+    """Whether serving an edge more often than it is asked could ever help another edge.
+
+    It can where giving up an entanglement clears the way for a better one, or spares a risk.
+    """
+    aged = switch.cutoff is not None or has_threshold(switch).any()
+    buried = switch.pick == "oldest" and has_threshold(switch).any()
+    return bool(buried or purifies(switch) or (aged and most_attempts(switch).any()))

@@ -3,7 +3,7 @@
 import importlib
 import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Protocol
 
 from qswitch_gym import InputError, load_switch
@@ -11,7 +11,7 @@ from qswitch_gym.files import SwitchLike
 from qswitch_gym.support import checks
 from qswitch_gym.support.arrays import Flags, Observation
 from qswitch_gym.support.errors import unknown
-from qswitch_gym.world.state import World
+from qswitch_gym.world.state import Model, World
 
 
 class Policy(Protocol):
@@ -19,25 +19,40 @@ class Policy(Protocol):
 
     Two more methods are optional. ``reset(seed)`` is called before each replication.
     ``act_batch(obs)`` gets arrays with a leading axis of replications, and returns a matching
-    for each.
+    for each. For a network that trained on a task's id, see ``VectorPolicy``.
     """
 
     def act(self, obs: Observation) -> Any:
-        """A matching, as 0 or 1 for each edge."""
+        """A matching, as 0 or 1 for each edge. With shared memories, each node's may follow."""
 
 
-Play = Callable[[Flags], World]  # serves a matching, and returns the world after that slot
+def reset_with(reset: Callable[..., Any], seed: int) -> None:
+    """Call a user's ``reset``, however it takes its seed."""
+    parameters = inspect.signature(reset).parameters.values()
+    if any(each.name == "seed" or each.kind is each.VAR_KEYWORD for each in parameters):
+        reset(seed=seed)
+    else:
+        reset(*[seed][: len(parameters)])
+
+
+class Arena(NamedTuple):
+    """The copies of a switch that a simulation runs, one for each replication."""
+
+    model: Model
+    world: World
+    play: Callable[[Flags, int], None]  # a slot of some copies: their matchings, and the first copy
+    seeds: Sequence[int]  # for the policy's own random choices, one for each copy
 
 
 class Driver(ABC):
-    """A policy that calls the simulation, since it acts through wrappers around an env."""
+    """A policy that acts in an env's own spaces, on all replications at once."""
 
     @abstractmethod
-    def reset(self, seed: int) -> None: ...
+    def start(self, arena: Arena) -> None: ...
 
     @abstractmethod
-    def drive(self, play: Play, slots: int) -> None:
-        """Call ``play`` once for each slot."""
+    def drive(self, slots: int) -> None:
+        """Play every copy for this many slots."""
 
 
 class PolicyError(InputError):
@@ -73,6 +88,14 @@ POLICIES = {
     ),
     "graph-pi": Entry(".rl.shipped", "graph_pi", "priced, corrected by a learned graph network"),
     "graph-es": Entry(".rl.shipped", "graph_es", "graph-pi, trained on by evolution strategies"),
+    "afterstate": Entry(
+        ".rl.shipped", "afterstate", "learned from scratch, shipped for the suite's small tasks"
+    ),
+    "mew": Entry(
+        ".heuristics.expected_weight",
+        "MaximumExpectedWeight",
+        "MaxWeight, allotting shared memories for the next slot",
+    ),
 }
 
 

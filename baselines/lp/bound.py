@@ -8,12 +8,14 @@ import numpy as np
 
 from qswitch_gym import Switch, load_switch
 from qswitch_gym.files import SwitchLike
-from qswitch_gym.support.arrays import Floats
-from qswitch_gym.switch.description import relative_success, values_of
+from qswitch_gym.support.arrays import Bools, Floats
+from qswitch_gym.switch.derived import relative_success, supply_of
+from qswitch_gym.switch.description import values_of
+from qswitch_gym.world.fidelity import never_met
 
-from ..core.lifetimes import never_met
+from ..core.lifetimes import clogged_nodes
 from .decomposition import cover
-from .separation import can_bind, edges_inside, node_sums, violated_sets
+from .separation import can_bind, edges_inside, memory_cost, node_sums, violated_sets
 
 _MOST_PACKED = 120  # with groups and more edges, the search is left out: the bound stays valid
 
@@ -23,13 +25,24 @@ class Bound:
     scale: float  # no policy carries a larger factor on request_rate; infinite without demand
     nodes: tuple[Hashable, ...]  # the bottleneck
     odd_set: bool  # whether it is a blossom inequality, rather than each node's supply
-    cause: str = "supply"  # or "odd set", "swaps", "schedules", "fidelity" or "availability"
+    # "supply", "odd set", "swaps", "pool", "schedules", "fidelity", "stale" or "availability"
+    cause: str = "supply"
     inside: bool = True  # whether the demand at this factor is known to be inside the paper's LP
 
 
 def node_demand(switch: Switch) -> Floats:
     """The requests per slot that need each node."""
     return node_sums(switch, switch.request_rate)
+
+
+def dead_edges(switch: Switch) -> dict[str, Bools]:
+    """The edges with demand that no policy serves in the long run, by cause."""
+    causes = {
+        "fidelity": never_met(switch),
+        "swaps": values_of(switch, "swap_success") == 0,
+        "stale": clogged_nodes(switch)[switch.endpoints].any(axis=1),
+    }
+    return {cause: dead & (switch.request_rate > 0) for cause, dead in causes.items()}
 
 
 def capacity_bound(switch: SwitchLike) -> Bound:
@@ -49,19 +62,21 @@ def capacity_bound(switch: SwitchLike) -> Bound:
     asked, success = switch.request_rate > 0, relative_success(switch)
     if not asked.any():
         return Bound(math.inf, (), False)
-    for cause, dead in ("fidelity", never_met(switch) & asked), ("swaps", (success == 0) & asked):
+    for cause, dead in dead_edges(switch).items():
         if dead.any():
             return Bound(0.0, switch.edges[dead.argmax()], False, cause)
     rates = switch.request_rate / np.where(asked, success, 1)  # attempts
     demand, ends = node_sums(switch, rates), switch.endpoints
     room = np.divide(
-        switch.entanglement_rate, demand, out=np.full(len(demand), math.inf), where=demand > 0
+        supply_of(switch), demand, out=np.full(len(demand), math.inf), where=demand > 0
     )
     scale, cause = float(room.min()), "supply"
     tight = frozenset(np.flatnonzero(room <= scale * (1 + 1e-9)).tolist())
     busy = frozenset(np.flatnonzero(demand).tolist())
     if scale * rates.sum() > (switch.max_swaps or math.inf):
         scale, cause, tight = float(switch.max_swaps / rates.sum()), "swaps", busy
+    if scale * (occupied := memory_cost(switch) @ rates) > (switch.shared_memories or math.inf):
+        scale, cause, tight = float(switch.shared_memories / occupied), "pool", busy
     packed = ends.shape[1] > 2 and asked.sum() <= _MOST_PACKED
     if packed and (total := cover(switch, scale * rates)[1].sum()) > 1 + 1e-8:
         scale, cause, tight = float(scale / total), "schedules", busy

@@ -17,7 +17,8 @@ from qswitch_gym.support import checks, limits
 from qswitch_gym.support.arrays import Flags, Floats, Ints
 from qswitch_gym.support.compiling import kernel
 from qswitch_gym.support.errors import show
-from qswitch_gym.switch.description import Values, per_edge
+from qswitch_gym.switch.derived import per_edge
+from qswitch_gym.switch.description import Values
 
 from .mixtures import least_cover
 from .separation import can_bind, edges_inside, node_sums, violated_sets

@@ -7,13 +7,14 @@ import numpy as np
 from qswitch_gym import InputError, Switch, load_switch
 from qswitch_gym.files import SwitchLike
 from qswitch_gym.support import checks, limits
-from qswitch_gym.switch.description import incidence
+from qswitch_gym.switch.derived import has_paper_memories, incidence
 
 from ..core.lifetimes import has_threshold
 from ..core.policy import UnavailableError
 from .reference_chain import busy_availability
 
 SCALES = {"lp1": 1.0, "lp2": 2 / 3}  # the factor that each puts on its LP's solution, for pairs
+OUTSIDE_THE_PROOF = "a cutoff or a min_fidelity, or memories that block, are shared or purify"
 
 
 def scale_of(switch: Switch, policy: str) -> float:
@@ -26,7 +27,7 @@ def scale_of(switch: Switch, policy: str) -> float:
 
 
 def has_guarantee(switch: Switch) -> bool:
-    return switch.cutoff is None and not has_threshold(switch).any()
+    return switch.cutoff is None and not has_threshold(switch).any() and has_paper_memories(switch)
 
 
 def guarantee(switch: SwitchLike, policy: str = "lp1") -> float:
@@ -39,7 +40,8 @@ def guarantee(switch: SwitchLike, policy: str = "lp1") -> float:
         policy: ``"lp1"`` or ``"lp2"``.
 
     Raises:
-        InputError: With a cut-off or a threshold on fidelity, where the proof does not apply.
+        InputError: With a cut-off, a threshold on fidelity, ``attempts``, ``shared_memories`` or
+            ``purify_rounds``, where the proof does not apply.
 
     >>> round(guarantee("k4", "lp1"), 3), round(guarantee("k4", "lp2"), 3)
     (0.669, 0.6)
@@ -79,7 +81,7 @@ def _with_buffers(switch: Switch, policy: str, sizes: list[int]) -> float:
     scale, largest = scale_of(switch, policy), int(switch.edge_sizes.max())
     if not has_guarantee(switch):
         raise UnavailableError(
-            f"{switch.name} has a cutoff or a min_fidelity, so {policy} has no guarantee on it"
+            f"{switch.name} has {OUTSIDE_THE_PROOF}, so {policy} has no guarantee on it"
         )
     edges, nodes = incidence(switch)
     ready = np.bincount(edges, busy_availability(switch, sizes, scale)[nodes])

@@ -6,6 +6,9 @@
   another edge, or all serve this one. Its flow balance is exact, since nodes move independently
   once it is known who gave one up. Its marginals are the nodes' laws.
 
+With shared memories, the law after service is split by the memories that each node is given, and
+one row keeps their mean sum within the pool.
+
 Services are measured in a unit of the order of the rates, so that the rows stay well scaled at
 hardware rates.
 """
@@ -34,13 +37,15 @@ class Edge(NamedTuple):
 
 
 class MarginalProgram:
-    def __init__(self, unit: float) -> None:
+    def __init__(self, unit: float, pool: int | None) -> None:
         self._unit, self._columns = unit, 1  # column 0 is the factor on the demand
         self._rows: list[tuple[float, float]] = []
         self._entries: list[tuple[Ints, Ints, Floats]] = []
         self._nodes: dict[int, tuple[Chain, Ints, Ints, Ints]] = {}
         self._services: dict[tuple[int, int], Ints] = {}
         self._demand_rows: dict[int, int] = {}
+        self._pool, self._pool_row = pool, self._constraints(1, 0.0, pool or 0.0)
+        self._allotments: dict[int, Ints] = {}  # each node's law as [memories, state]
 
     def _variables(self, count: int) -> Ints:
         self._columns += count
@@ -56,28 +61,44 @@ class MarginalProgram:
 
     def _balance(
         self, chains: Sequence[Chain], idle: Ints, moves: list[tuple[Ints, Ints, Ints]]
-    ) -> None:
-        """Each move has its variables, the states before service, and those after."""
-        matrices: list[Any] = [chain.matrix for chain in chains]
-        change = functools.reduce(np.kron, matrices) - np.eye(len(idle))
-        left = self._variables(len(idle))  # the law after service
+    ) -> dict[tuple[int, ...], Ints]:
+        """Each move has its variables, the states before service, and those after.
+
+        Returns the variables of the law after service, for each allotment.
+        """
         defined, balanced = (
             self._constraints(len(idle)),
             self._constraints(len(idle), -_SLACK, _SLACK),
         )
-        self._put(defined, left, 1.0)
         self._put(defined, idle, -1.0)
-        origins, targets = np.nonzero(np.abs(change) > 2e-9 * self._unit)
-        self._put(balanced[targets], left[origins], change[origins, targets] / self._unit)
+        laws = {}
+        for memories in itertools.product(*(range(len(chain.matrices)) for chain in chains)):
+            if sum(memories) <= (self._pool or 0):
+                matrices: list[Any] = [c.matrices[b] for c, b in zip(chains, memories, strict=True)]
+                change = functools.reduce(np.kron, matrices) - np.eye(len(idle))
+                laws[memories] = left = self._variables(len(idle))
+                self._put(defined, left, 1.0)
+                origins, targets = np.nonzero(np.abs(change) > 2e-9 * self._unit)
+                self._put(balanced[targets], left[origins], change[origins, targets] / self._unit)
         for variables, before, after in moves:
             self._put(defined[after], variables, -self._unit)
             self._put(balanced[after], variables, 1.0)
             self._put(balanced[before], variables, -1.0)
+        return laws
 
-    def add_node(self, key: int, chain: Chain) -> None:
+    def add_occupancy(self, memories: float) -> None:
+        """Nodes outside the program take up at least so many memories, at a factor of 1."""
+        self._put(self._pool_row, 0, memories)
+
+    def add_node(self, key: int, chain: Chain, count: int) -> None:
+        """It stands for ``count`` nodes that are alike."""
         stocked = np.arange(1, len(chain.after))
         keeps, gives = self._variables(len(chain.after)), self._variables(len(stocked))
-        self._balance([chain], keeps, [(gives, stocked, chain.after[1:])])
+        laws = self._balance([chain], keeps, [(gives, stocked, chain.after[1:])])
+        self._allotments[key] = np.array(list(laws.values()))
+        self._put(
+            self._pool_row, self._allotments[key][1:], count * np.arange(1, len(laws))[:, None]
+        )
         total, shared = self._constraints(1, 1.0, 1.0), self._constraints(len(stocked))
         self._put(total, keeps, 1.0)
         self._put(total, gives, self._unit)
@@ -123,7 +144,14 @@ class MarginalProgram:
                     self._put(keeping[side][own[side]], variables, self._unit)
                 for rows in [giving, serving][: gives_one + serves]:
                     self._put(rows[side][own[side] - 1], variables, 1.0)
-        self._balance(chains, idle, moves)
+        laws = self._balance(chains, idle, moves)
+        for side, place in enumerate(places if self._pool else ()):
+            own = self._allotments[edge.members[place]][1:]  # the first follows from the others
+            rows = self._constraints(own.size).reshape(own.shape)
+            self._put(rows, own, -1.0)
+            for memories, left in laws.items():
+                if memories[side]:
+                    self._put(rows[memories[side] - 1, states[side]], left, 1.0)
 
     def solve(self, most: float) -> tuple[float, dict[int, float]]:
         """The greatest factor up to ``most``, and the dual price of each edge's demand."""

@@ -10,10 +10,10 @@ from qswitch_gym import Switch
 from qswitch_gym.matching.heaviest import heaviest_matching, new_matcher
 from qswitch_gym.matching.rules import Rules, rules_of
 from qswitch_gym.support.arrays import Flags, Floats
-from qswitch_gym.switch.description import incidence
+from qswitch_gym.switch.derived import incidence, supply_of
 
 from ..support.highs import INFINITY, LinearProgram
-from .separation import node_sums
+from .separation import memory_cost, node_sums
 
 _NEGLIGIBLE = 1e-13
 
@@ -43,10 +43,14 @@ class MixtureProgram:
     def __init__(self, switch: Switch) -> None:
         self._switch, self._matcher = switch, new_matcher(rules_of(switch))
         self._edges, self._nodes = incidence(switch)
+        size = switch.shared_memories
+        self._pool = np.array([memory_cost(switch) / size] if size else []).reshape(
+            -1, len(switch.edges)
+        )
         self._start()
 
     def _start(self) -> None:
-        supply = np.append(self._switch.entanglement_rate, 1)
+        supply = np.append(supply_of(self._switch), [1] * (1 + len(self._pool)))
         self._program = LinearProgram()
         self._program.add_rows(np.full(len(supply), -INFINITY), supply)
         self._columns = np.zeros((0, len(self._switch.edges)))
@@ -54,7 +58,9 @@ class MixtureProgram:
 
     def _add(self, schedule: Floats) -> None:
         self._columns = np.vstack([self._columns, schedule])
-        self._program.add_dense_columns(0.0, np.append(node_sums(self._switch, schedule), 1)[None])
+        self._program.add_dense_columns(
+            0.0, np.hstack([node_sums(self._switch, schedule), self._pool @ schedule, 1])[None]
+        )
 
     def solve(self, weights: Floats) -> Floats:
         if not weights.any():
@@ -66,6 +72,7 @@ class MixtureProgram:
             self._program.set_costs(-self._columns @ weights)
             shares, duals = self._program.solve(), self._program.duals()
             gains = weights + np.bincount(self._edges, duals[self._nodes])
+            gains += duals[len(self._switch.nodes) : -1] @ self._pool
             schedule = heaviest_matching(self._matcher, gains)
             known = (self._columns == schedule).all(axis=1).any()
             if known or gains @ schedule + duals[-1] <= 1e-9:

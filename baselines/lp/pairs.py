@@ -4,7 +4,6 @@ Any policy gives a feasible point of the LP in ``marginals``, whichever clusters
 large switch keeps one edge of each symmetric class, and only the clusters near its bottlenecks.
 """
 
-import functools
 import itertools
 import math
 from collections import Counter, defaultdict
@@ -16,13 +15,16 @@ from qswitch_gym import Switch, load_switch
 from qswitch_gym.files import SwitchLike
 from qswitch_gym.support.arrays import Bools
 from qswitch_gym.support.errors import warn
-from qswitch_gym.switch.description import members
-from qswitch_gym.world.fidelity import fidelity_of
+from qswitch_gym.switch.derived import members, supply_of
+from qswitch_gym.world.fidelity import best_werner, fidelity_of
 from qswitch_gym.world.state import SLACK
 
-from ..core.chain import Node, chain_of, nodes_of
+from ..core.chain import as_count, chain_of, nodes_of, state_count
 from ..core.lifetimes import effective_loss, has_threshold
-from ..support.failures import OutOfTimeError, SolverError
+from ..core.listed_states import Node
+from ..core.reduction import with_usual_levels
+from ..support.budget import cached_with_cost
+from ..support.failures import OutOfWorkError, SolverError
 from .bound import Bound, capacity_bound
 from .marginals import Edge, MarginalProgram
 from .reference_chain import busy_chance
@@ -46,34 +48,35 @@ def pair_bound(switch: SwitchLike) -> Bound:
     switch = load_switch(switch)
     try:
         return _pair_bound(switch)
-    except OutOfTimeError:
+    except OutOfWorkError:
         raise
     except SolverError as error:
         warn(f"the pair bound of {switch.name} is only the paper's LP bound: {error}")
         return capacity_bound(switch)
 
 
-@functools.lru_cache(maxsize=64)
+@cached_with_cost
 def _pair_bound(switch: Switch) -> Bound:
     best = capacity_bound(switch)
     if not 0 < best.scale < math.inf:
         return best
-    reduced = _Reduced(switch, best.scale)
-    share = 1.0
+    smaller, slack = with_usual_levels(switch, _MARGIN * best.scale)
+    reduced, share = _Reduced(smaller, best.scale), 1.0
     for chosen in itertools.islice(reduced.neighbourhoods(), _PROGRAMS):
         found, prices = reduced.program(chosen).solve(share)
-        if found * (1 + _MARGIN) < share:
-            share = found * (1 + _MARGIN)
+        if (found := found * (1 + _MARGIN) + slack / best.scale) < share:
+            share = found
             best = Bound(share * reduced.scale, reduced.binding(prices), False, "availability")
     return best
 
 
-def _dominating(node: Node) -> Node | None:
+def _dominating(node: Node, best_werner: float) -> Node | None:
     """A node that can do all that this one can, and is small enough; or none."""
-    if node.states > _NODE_STATES and node.last_age >= 0:
-        size = min(node.buffer_size, node.last_age + 1) if node.expires else node.buffer_size
-        node = Node(node.entanglement_rate, node.decoherence, size, node.werner)
-    return node if node.states <= _NODE_STATES else None
+    if state_count(node) > _NODE_STATES and node.last_age >= 0:
+        fewer = node.expires and not node.attempts  # with attempts, spare memories are of use
+        size = min(node.buffer_size, node.last_age + 1) if fewer else node.buffer_size
+        node = as_count(node, node.decoherence, size, best_werner)
+    return node if state_count(node) <= _NODE_STATES else None
 
 
 class _Reduced:
@@ -83,8 +86,11 @@ class _Reduced:
         self._switch, self.scale = switch, scale
         self._classes, self._edge_classes = classes(switch)
         self._nodes = dict(zip(self._classes, nodes_of(switch), strict=True))
-        self._small = {key: _dominating(node) for key, node in self._nodes.items()}
+        self._best = dict(zip(self._classes, best_werner(switch).tolist(), strict=True))
+        self._small = {key: _dominating(node, self._best[key]) for key, node in self._nodes.items()}
         attempts = scale * switch.request_rate / np.maximum(switch.swap_success, 1e-300)
+        rates = np.maximum(switch.entanglement_rate, 1e-300)
+        self._occupied = np.bincount(self._classes, node_sums(switch, attempts) / rates)
         sizes, counts, groups = Counter(self._classes), Counter(self._edge_classes), members(switch)
         self._examples = {key: edge for edge, key in enumerate(self._edge_classes)}
         self._edges: dict[int, Edge] = {}
@@ -97,25 +103,25 @@ class _Reduced:
         # A node is the more strained, the more seldom its partners are stocked.
         buffers = np.minimum(switch.buffer_size, 31).tolist()
         stocked = np.array(
-            list(map(busy_chance, switch.entanglement_rate, effective_loss(switch), buffers))
+            list(map(busy_chance, supply_of(switch), effective_loss(switch), buffers))
         )
         needs = node_sums(
             switch, attempts / (stocked[switch.endpoints].prod(axis=1) + 1e-12) ** 0.5
         )
-        self._strain = dict(
-            zip(self._classes, needs / (switch.entanglement_rate + 1e-300), strict=True)
-        )
+        self._strain = dict(zip(self._classes, needs / (supply_of(switch) + 1e-300), strict=True))
 
     def _clusters(self, key: int) -> tuple[list[tuple[int, ...]], int]:
         """The whole edge, or else each pair of its members; and about how many variables."""
         small = [self._small[node] for node in self._edges[key].members]
-        states = [node.states if node else _CLUSTER_STATES + 1 for node in small]
-        whole = math.prod(states) * (2 ** len(states) + 2)
+        states = [state_count(node) if node else _CLUSTER_STATES + 1 for node in small]
+        choices = [node.buffer_size + 1 if node and node.pooled else 1 for node in small]
+        whole = math.prod(states) * (2 ** len(states) + 1 + math.prod(choices))
         if whole <= _GROUP_VARIABLES and len(states) > 2:
             return [tuple(range(len(states)))], whole
         pairs = itertools.combinations(range(len(states)), 2)
-        kept = [(u, v) for u, v in pairs if states[u] * states[v] <= _CLUSTER_STATES]
-        return list(kept), sum(6 * states[u] * states[v] for u, v in kept)
+        costs = {(u, v): states[u] * states[v] * (5 + choices[u] * choices[v]) for u, v in pairs}
+        kept = {pair: cost for pair, cost in costs.items() if cost <= 6 * _CLUSTER_STATES}
+        return list(kept), sum(kept.values())
 
     def neighbourhoods(self) -> Iterator[set[int]]:
         """Sets of edges to give clusters, around the most strained nodes first."""
@@ -132,11 +138,15 @@ class _Reduced:
         yield chosen
 
     def program(self, chosen: set[int]) -> MarginalProgram:
-        program = MarginalProgram(min(1.0, 3 * float(self._switch.entanglement_rate.max())))
+        pool = self._switch.shared_memories
+        program = MarginalProgram(min(1.0, 3 * float(supply_of(self._switch).max())), pool)
         nodes = sorted({node for key in chosen for node in self._edges[key].members})
         for node in nodes:
             if small := self._small[node]:
-                program.add_node(node, chain_of(small))
+                program.add_node(node, chain_of(small), self._classes.count(node))
+        if pool:
+            inside = [node for node in nodes if self._small[node]]
+            program.add_occupancy(float(np.delete(self._occupied, inside).sum()))
         for key in sorted({key for node in nodes for key in self._around[node]}):
             program.add_edge(key, self._edges[key])
             for places in self._clusters(key)[0] if key in chosen else ():
@@ -144,12 +154,12 @@ class _Reduced:
         return program
 
     def _allowed(self, key: int, places: tuple[int, ...]) -> Bools:
-        """Members outside the cluster are taken to be new."""
+        """Members outside the cluster are taken to offer their best."""
         own, example = self._edges[key].members, self._examples[key]
         offers = [chain_of(small).werner for p in places if (small := self._small[own[p]])]
         allowed = np.ones([len(each) for each in offers], np.bool_)
         if has_threshold(self._switch)[example]:
-            werner = np.array([self._nodes[node].werner for node in own])
+            werner = np.array([self._best[node] for node in own])
             for state in np.ndindex(allowed.shape):
                 werner[list(places)] = [each[s] for each, s in zip(offers, state, strict=True)]
                 fidelity = fidelity_of(np.arange(len(own)), len(own), werner)

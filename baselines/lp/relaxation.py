@@ -5,8 +5,9 @@
                 Σ x_e inside an odd set S ≤ (|S| - 1) / 2
 
 Odd sets are added as they are found violated, until none is violated by more than 1e-10.
-Without them this is the LP of eq. 24-26. A cap adds the row Σ x_e ≤ max_swaps. With groups, odd
-sets are not enough, and ``mixtures`` takes their place.
+Without them this is the LP of eq. 24-26. A cap adds the row Σ x_e ≤ max_swaps, and shared
+memories add Σ (a node's use) / (its rate) ≤ shared_memories. A node that makes several attempts has
+that many times its rate. With groups, odd sets are not enough, and ``mixtures`` takes their place.
 """
 
 from dataclasses import dataclass
@@ -18,11 +19,12 @@ from qswitch_gym import Switch, load_switch
 from qswitch_gym.files import SwitchLike
 from qswitch_gym.support import checks
 from qswitch_gym.support.arrays import Floats
-from qswitch_gym.switch.description import Values, incidence, per_edge, relative_success
+from qswitch_gym.switch.derived import incidence, per_edge, relative_success, supply_of
+from qswitch_gym.switch.description import Values
 
 from ..support.highs import INFINITY, LinearProgram
 from .mixtures import MixtureProgram
-from .separation import can_bind, edges_inside, violated_sets
+from .separation import can_bind, edges_inside, memory_cost, violated_sets
 from .written_out import solve_with_pulp
 
 
@@ -71,8 +73,11 @@ class Relaxation:
     """Keeps its basis and its cuts from one solve to the next, so ties depend on history."""
 
     def __init__(self, switch: Switch, blossoms: bool) -> None:
-        self._ends, self._supply = switch.endpoints, switch.entanglement_rate
+        self._ends, self._supply = switch.endpoints, supply_of(switch)
         self._members, self._cap = incidence(switch), switch.max_swaps
+        self._pool = (
+            memory_cost(switch) / switch.shared_memories if switch.shared_memories else None
+        )
         self._separate = blossoms and can_bind(self._supply)
         self._start()
 
@@ -84,6 +89,8 @@ class Relaxation:
         self._program.add_columns(0.0, np.searchsorted(owners, edges), nodes, np.ones(len(nodes)))
         if self._cap:
             self._program.add_cap(edges, self._cap)
+        if self._pool is not None:
+            self._program.add_cap(edges, 1.0, self._pool)
         self._feasible: set[bytes] = set()
 
     def solve(self, weights: Floats) -> Floats:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from qswitch_gym import Switch
 from qswitch_gym.support.arrays import Flags, Floats, Ints
 from qswitch_gym.support.compiling import kernel
-from qswitch_gym.switch.description import relative_success
+from qswitch_gym.switch.derived import relative_success
 from qswitch_gym.world.state import State
 from qswitch_gym.world.streams import POLICY, stream_key, uniform
 
@@ -54,7 +54,7 @@ class _LpScheduler(CompiledPolicy):
         self._scale, self._success = scale_of(switch, self._name), relative_success(switch)
         # A vertex of the plain LP has fewer than two edges for each node, and a matching for each.
         plain = switch.edge_sizes.max() == 2
-        rows = min(len(switch.edges), 2 * len(switch.nodes) + 2 if plain else len(switch.edges)) + 1
+        rows = min(len(switch.edges), 2 * len(switch.nodes) + 4 if plain else len(switch.edges)) + 1
         matchings = np.zeros((rows, len(switch.edges)), np.int8)
         self.memory = _Plan(matchings, np.ones(rows), np.zeros(1, np.uint64), np.zeros(2, np.int64))
         self._mixtures: dict[bytes, Decomposition] = {}

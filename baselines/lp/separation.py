@@ -13,7 +13,7 @@ import numpy as np
 
 from qswitch_gym import Switch
 from qswitch_gym.support.arrays import Bools, Floats, Ints
-from qswitch_gym.switch.description import incidence
+from qswitch_gym.switch.derived import incidence
 
 TOLERANCE = 1e-10
 _UNIT = 2**50  # flows are integers, since rounding errors can give a wrong tree
@@ -68,3 +68,14 @@ def _small_cuts(block: nx.Graph) -> Iterator[frozenset[int]]:
     for parent, child in hanging.edges:
         if tree[parent][child]["weight"] < _UNIT:
             yield frozenset({child, *nx.descendants(hanging, child)})
+
+
+def memory_cost(switch: Switch) -> Floats:
+    """For each edge, the slots of memory that one attempt at a swap takes up, on average.
+
+    An entanglement has had a memory for 1 / rate slots by the time that it arrives. A node without
+    supply has its own row, and counts nothing here.
+    """
+    rates, (edges, nodes) = switch.entanglement_rate, incidence(switch)
+    slots = np.divide(1, rates, out=np.zeros(len(rates)), where=rates > 0)
+    return np.bincount(edges, slots[nodes]).astype(float)

@@ -8,7 +8,8 @@ from collections import Counter
 from collections.abc import Hashable, Iterable
 
 from qswitch_gym import Switch
-from qswitch_gym.switch.description import members, values_of
+from qswitch_gym.switch.derived import members
+from qswitch_gym.switch.description import values_of
 from qswitch_gym.switch.parameters import EDGE_CHECKS
 
 from ..core.chain import nodes_of

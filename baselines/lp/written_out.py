@@ -13,10 +13,12 @@ from qswitch_gym.files import SwitchLike
 from qswitch_gym.support import checks
 from qswitch_gym.support.arrays import Floats
 from qswitch_gym.support.errors import show
-from qswitch_gym.switch.description import Values, per_edge
+from qswitch_gym.switch.derived import per_edge, supply_of
+from qswitch_gym.switch.description import Values
 
 from ..support.pulp_bridge import minimise
 from ..support.storage import replacing
+from .separation import memory_cost
 
 MOST_NODES = 15
 
@@ -36,12 +38,15 @@ def _model(switch: Switch, weights: Floats, blossoms: bool) -> tuple[Any, list[A
     rates = [problem.add_variable(name, lowBound=0) for name in names]
     problem += pulp.lpSum(-w * x for w, x in zip(weights.tolist(), rates, strict=True))
 
-    for node, supply in enumerate(switch.entanglement_rate.tolist()):
+    for node, supply in enumerate(supply_of(switch).tolist()):
         if incident := [x for x, edge in zip(rates, edges, strict=True) if node in edge]:
             problem += pulp.lpSum(incident) <= supply, f"node_{node}"
 
     if switch.max_swaps:
         problem += pulp.lpSum(rates) <= switch.max_swaps, "swaps"
+
+    if switch.shared_memories:
+        problem += pulp.lpDot(memory_cost(switch).tolist(), rates) <= switch.shared_memories, "pool"
 
     if grouped:  # a share for every legal schedule
         table = indexed_matchings(switch)

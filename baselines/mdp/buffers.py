@@ -4,6 +4,7 @@ Matchings that cover the same nodes lead to the same state, so a sweep's options
 of nodes, each with its heaviest matching. Those with different thresholds to meet stay apart.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +14,13 @@ from qswitch_gym.support import limits
 from qswitch_gym.support.arrays import Array, Flags, Floats, Ints
 from qswitch_gym.support.compiling import inlined, kernel
 from qswitch_gym.world.fidelity import fidelity_of
+from qswitch_gym.world.serving import can_serve
 from qswitch_gym.world.state import State, edge_records
 
-from ..core.chain import Reader, chain_of, new_reader, nodes_of, read_state
+from ..core.chain import Reader, chain_of, new_reader, nodes_of, read_state, stacked
 from ..core.lifetimes import has_threshold
-from .sizing import listed_matchings
+from .allotments import Allotments, new_allotments
+from .sizing import buffer_levels, listed_matchings
 from .sweep import Ages, Sweep, best_option, new_sweep
 
 
@@ -30,7 +33,9 @@ class BufferModel(NamedTuple):
 
 
 def node_matrices(switch: Switch) -> list[Floats]:
-    return [chain_of(node).matrix for node in nodes_of(switch)]
+    """With shared memories the nodes move by ``allotments`` instead."""
+    matrices = [chain_of(node).matrix for node in nodes_of(switch)]
+    return [np.eye(len(each)) for each in matrices] if switch.shared_memories else matrices
 
 
 def thresholds_of(switch: Switch, table: Flags) -> list[int]:
@@ -51,7 +56,11 @@ def ages_of(switch: Switch, thresholds: list[int]) -> Ages:
         edges = switch.endpoints[checked], edge_records(switch)[checked]
         _bar(*edges, sizes, werner, np.zeros(len(sizes)), barred)
     # With an arrival in every slot, ages can go round in a cycle.
-    periodic = any(node.entanglement_rate == 1 and node.last_age >= 0 for node in nodes)
+    # So can a stock whose memories block or are taken away.
+    periodic = any(
+        node.pooled or (node.entanglement_rate == 1 and (node.last_age >= 0 or node.attempts))
+        for node in nodes
+    )
     return Ages([chain.after for chain in chains], barred, thresholds, periodic)
 
 
@@ -75,7 +84,10 @@ def new_buffer_model(switch: Switch) -> BufferModel:
     kinds = zip(covered, thresholds_of(switch, table), strict=True)
     covers = np.array([options.setdefault(kind, len(options)) for kind in kinds])
     ages = ages_of(switch, [bits for _, bits in options])
-    sweep = new_sweep(node_matrices(switch), [[(list(nodes), 1.0)] for nodes, _ in options], ages)
+    allotments = new_allotments(switch, math.prod(buffer_levels(switch)))
+    sweep = new_sweep(
+        node_matrices(switch), [[(list(nodes), 1.0)] for nodes, _ in options], ages, allotments
+    )
     heaviest = np.zeros(len(options), np.int64)
     return BufferModel(sweep, table, covers, heaviest, new_reader(nodes_of(switch)))
 
@@ -106,3 +118,39 @@ def choose(model: BufferModel, weights: Floats, state: State, matching: Flags) -
     row = model.heaviest[best_option(model.sweep, index)]
     for edge in range(len(matching)):
         matching[edge] = model.matchings[row, edge] * (weights[edge] > 0)
+
+
+class BestAllotment(NamedTuple):
+    """What it takes to look up the allotment that a sweep chose."""
+
+    allotments: Allotments
+    reader: Reader
+    strides: Ints  # of the nodes, and then of the queues if the sweep has them
+    after: Ints  # [node, state]
+    ends: Ints
+
+
+def new_best_allotment(switch: Switch, sweep: Sweep) -> BestAllotment:
+    nodes = nodes_of(switch)
+    after = stacked([chain_of(node).after for node in nodes])
+    return BestAllotment(
+        sweep.allotments, new_reader(nodes), sweep.strides, after, switch.endpoints.copy()
+    )
+
+
+@kernel
+def allot_as_solved(memory: BestAllotment, state: State, matching: Flags, allotment: Ints) -> bool:
+    index, nodes = 0, len(allotment)
+    allotment[:] = 0  # for now, whether each node gives one up
+    for edge, waiting in enumerate(state.queues):
+        served = matching[edge] and can_serve(memory.ends, state, edge)
+        for node in memory.ends[edge, : memory.ends.shape[1] * served]:
+            allotment[node] = 1
+        if len(memory.strides) > nodes:
+            index += (waiting - served) * memory.strides[nodes + edge]
+    for node in range(nodes):
+        now = read_state(memory.reader, state, node)
+        index += (memory.after[node, now] if allotment[node] else now) * memory.strides[node]
+    for node in range(nodes):
+        allotment[node] = memory.allotments.table[memory.allotments.chosen[index], node]
+    return True

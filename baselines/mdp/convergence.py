@@ -14,12 +14,14 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from ..support.deadline import check_deadline
+from ..support.budget import spend
 from ..support.failures import SolverError
 from ..support.progress import progress_bar
-from .sweep import Sweep, maximise, multiply, run_sweeps
+from .allotments import take_best_allotment
+from .sweep import Sweep, maximise, multiply, run_sweeps, work_of_sweep
 
 _THREADED_STATES = 100_000
+BURST = 0.1  # of work in one call of a kernel: short enough for Ctrl-C, the bar and the budget
 LEAST_STRETCH = 2.0  # below this, stretching does not pay
 _STRETCHED_SWEEPS, _CERTIFYING_SWEEPS = 100, 20
 
@@ -35,8 +37,9 @@ def _blas() -> tuple[Any, int]:
 
 def converge(sweep: Sweep, gap: float, max_iterations: int) -> tuple[float, float, int]:
     """The lower and upper bound on the gain, at most ``gap`` apart, and the sweeps done."""
-    states, done = len(sweep.values), 0
-    burst = max(1, 2 * 10**7 // states)  # short enough for Ctrl-C and the progress bar
+    done = paid = 0
+    work = work_of_sweep(sweep)
+    burst = max(1, int(BURST / work))
     stretch, aim, spread = sweep.stretch, gap, np.inf
     sweep.values[:] -= sweep.values[0]
     with _runner(sweep) as run, progress_bar("value iteration", unit="sweep") as bar:
@@ -53,9 +56,10 @@ def converge(sweep: Sweep, gap: float, max_iterations: int) -> tuple[float, floa
                 most = min(_CERTIFYING_SWEEPS if settled else 1, max_iterations - done)
             lower, upper, count = run(gap, most, 1.0)
             done += count
+            spend((done - paid) * work + 2e-4)
+            paid = done
             if upper - lower <= gap:
                 return lower, upper, done
-            check_deadline()
             bar.set_postfix(gap=f"{upper - lower:.1e}", goal=f"{gap:.1e}", refresh=False)
             bar.update(count)
     raise SolverError(
@@ -82,6 +86,7 @@ def _runner(sweep: Sweep) -> Iterator[Callable[[float, int, float], tuple[float,
         count, lower, upper = 0, -np.inf, np.inf
         while upper - lower > gap and count < most_sweeps:
             list(threads.map(lambda share: multiply(sweep.kernel, *arrays, *share), levels))
+            take_best_allotment(sweep.allotments, arrays[1])
             lows, highs = zip(
                 *threads.map(lambda share: maximise(sweep, share[0], share[1], stretch), rows),
                 strict=True,

@@ -21,6 +21,7 @@ from qswitch_gym.switch.arrivals import distribution
 from qswitch_gym.switch.description import values_of
 
 from ..core.policy import UnavailableError
+from .allotments import new_allotments
 from .buffers import ages_of, node_matrices, thresholds_of
 from .convergence import converge
 from .region import capacity
@@ -82,8 +83,14 @@ def solve_queues(
     def require(cap: int) -> None:
         task = f"the least backlog of {switch.name}, with queues up to {cap},"
         advice = "compare with priced"
-        require_fit(task, _levels(switch, cap), 4, max_states, max_memory, advice)
+        queues = _levels(switch, cap)[len(switch.nodes) :]
+        require_fit(task, switch, 4, max_states, max_memory, advice, queues)
 
+    if switch.shared_memories and values_of(switch, "swap_success").min() < 1:
+        raise UnavailableError(
+            f"{switch.name} has both shared_memories and swaps that can fail. The solver would "
+            "allot after seeing how the swaps went, which no policy can; compare with priced"
+        )
     require(fixed_cap or _LOWEST_CAP)
     if fixed_cap:
         return _solve_capped(switch, fixed_cap, tolerance, None)
@@ -122,9 +129,9 @@ def _solve_capped(switch: Switch, cap: int, tolerance: float, last: Solved | Non
     table = table[table @ (switch.request_rate == 0) == 0]
     options = [_outcomes(switch, np.flatnonzero(row).tolist()) for row in table]
     matrices = node_matrices(switch) + _queue_matrices(switch, cap)
-    sweep = new_sweep(
-        matrices, options, ages_of(switch, thresholds_of(switch, table)), costly=len(switch.edges)
-    )
+    ages = ages_of(switch, thresholds_of(switch, table))
+    allotments = new_allotments(switch, math.prod(map(len, matrices)))
+    sweep = new_sweep(matrices, options, ages, allotments, costly=len(switch.edges))
     known = float(switch.request_rate.sum())  # every request waits at least one slot
     if last:
         sweep.values[:] = _widened(switch, last, cap).ravel()

@@ -9,10 +9,13 @@ import numpy as np
 from qswitch_gym import load_switch
 from qswitch_gym.files import SwitchLike
 from qswitch_gym.support import checks
-from qswitch_gym.switch.description import Values, per_edge
+from qswitch_gym.switch.derived import per_edge
+from qswitch_gym.switch.description import Values
 
+from ..core.chain import chain_of, nodes_of
 from ..support.pulp_bridge import minimise
-from .buffers import ages_of, node_matrices, thresholds_of
+from .allotments import allotments_of
+from .buffers import ages_of, thresholds_of
 from .sizing import MAX_MEMORY, buffer_levels, listed_matchings, require_fit
 
 
@@ -35,16 +38,18 @@ def occupancy_gain(
     switch = load_switch(switch)
     given = per_edge(switch, "weights", weights, checks.number) * switch.swap_success
     levels, task = buffer_levels(switch), f"the occupancy LP of {switch.name}"
-    require_fit(task, levels, 10_000, max_states, MAX_MEMORY, "use mdp.solve")
+    require_fit(task, switch, 10_000, max_states, MAX_MEMORY, "use mdp.solve")
     states = list(itertools.product(*map(range, levels)))
-    matrices, table = node_matrices(switch), listed_matchings(switch)
+    chains, table = list(map(chain_of, nodes_of(switch))), listed_matchings(switch)
+    allotments = allotments_of(switch).tolist() or [[0] * len(chains)]
 
     problem = pulp.LpProblem("occupancy", pulp.LpMinimize)
     shares: list[Any] = []
     rewards = []
     balance: list[list[Any]] = [[] for _ in states]
     ages = ages_of(switch, thresholds_of(switch, table))
-    for (origin, state), (row, matching) in itertools.product(enumerate(states), enumerate(table)):
+    choices = itertools.product(enumerate(states), enumerate(table), allotments)
+    for (origin, state), (row, matching), allotment in choices:
         used = set(switch.endpoints[matching == 1].ravel().tolist())
         if (
             not all(state[node] for node in used)
@@ -55,7 +60,7 @@ def occupancy_gain(
         share = problem.add_variable(f"share_{len(shares)}", lowBound=0)
         shares.append(share)
         rewards.append(float(given @ matching))
-        rows = [matrix[level] for matrix, level in zip(matrices, left, strict=True)]
+        rows = [c.matrices[b, level] for c, b, level in zip(chains, allotment, left, strict=True)]
         flow = functools.reduce(np.kron, rows).copy()
         flow[origin] -= 1
         for target in np.flatnonzero(flow):

@@ -7,8 +7,9 @@ from qswitch_gym.support.arrays import Flags, Ints
 from qswitch_gym.support.compiling import kernel
 from qswitch_gym.world.state import State
 
+from ..core.compiled import Allotter
 from ..core.policy import UnavailableError
-from .buffers import buffer_index
+from .buffers import BestAllotment, allot_as_solved, buffer_index, new_best_allotment
 from .least_backlog import MAX_STATES, TOLERANCE, solve_queues
 from .schedulers import Planner, PlanningPolicy, clear_planner, follow_plan, new_planner
 from .sizing import MAX_MEMORY
@@ -40,6 +41,20 @@ def _look_up(memory: _Table, state: State, matching: Flags) -> bool:
     return True
 
 
+class _Allotting(NamedTuple):
+    own: BestAllotment
+    fallback: BestAllotment
+    trusted: Ints
+
+
+@kernel
+def _allot(memory: _Allotting, state: State, matching: Flags, allotment: Ints) -> bool:
+    for edge, waiting in enumerate(state.queues):
+        if waiting > memory.trusted[edge]:
+            return allot_as_solved(memory.fallback, state, matching, allotment)
+    return allot_as_solved(memory.own, state, matching, allotment)
+
+
 class Optimal(PlanningPolicy):
     """Follows the solved MDP while the queues are well below its cap, and ``mdp`` beyond."""
 
@@ -55,6 +70,10 @@ class Optimal(PlanningPolicy):
             )
         trusted = int(_TRUSTED * result.queue_cap) * (switch.request_rate > 0)
         self.memory = _Table(sweep, matchings, trusted, new_planner(switch, 1, max_states))
+        if self.allotter:
+            sweeps = sweep, self.memory.fallback.model.sweep
+            own, fallback = (new_best_allotment(switch, each) for each in sweeps)
+            self.allotter = Allotter(_allot, _Allotting(own, fallback, trusted))
 
     def reset(self, seed: int | None = None) -> None:
         clear_planner(self.memory.fallback)

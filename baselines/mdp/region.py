@@ -6,7 +6,6 @@ is an upper bound. The search stops when the two are within ``tolerance`` of eac
 relatively.
 """
 
-import functools
 import math
 from dataclasses import dataclass
 
@@ -17,20 +16,24 @@ from qswitch_gym.files import SwitchLike
 from qswitch_gym.support import checks
 from qswitch_gym.support.arrays import Floats, Ints
 from qswitch_gym.support.compiling import kernel
-from qswitch_gym.switch.description import only_edges, relative_success, values_of
+from qswitch_gym.switch.derived import only_edges, relative_success
+from qswitch_gym.switch.description import values_of
 
 from ..core.chain import nodes_of
-from ..core.lifetimes import has_threshold
+from ..core.lifetimes import surplus_can_help
+from ..core.reduction import separate_parts, with_usual_levels
 from ..lp.bound import capacity_bound
-from ..support.deadline import check_deadline
+from ..support.budget import cached_with_cost, spend
 from ..support.failures import SolverError
 from ..support.highs import INFINITY, LinearProgram
 from ..support.progress import progress_bar
+from .allotments import follow_allotments
 from .buffers import BufferModel, new_buffer_model, node_matrices, set_weights
-from .convergence import LEAST_STRETCH, converge
-from .sizing import MAX_MEMORY, buffer_levels, require_fit
-from .sweep import Kernel, Sweep, best_option, multiply, new_kernel, shift_of
+from .convergence import BURST, LEAST_STRETCH, converge
+from .sizing import MAX_MEMORY, require_fit
+from .sweep import Kernel, Sweep, best_option, multiply, new_kernel, shift_of, work_of_sweep
 
+_NOTHING = 1e-12  # of the LP's bound: rounding cannot tell a smaller capacity from 0
 _MOST_ROUNDS, _MOST_SWEEPS = 5_000, 2_000_000
 
 
@@ -66,21 +69,26 @@ def capacity(
     """
     switch = load_switch(switch)
     tolerance = checks.number("tolerance", tolerance, 1e-8, 1)
-    demanded = switch.request_rate > 0
-    weights = np.zeros(len(demanded))
-    if not demanded.any():
-        return Capacity(math.inf, math.inf, math.inf, math.inf, tuple(weights.tolist()))
-    bound, core = capacity_bound(switch).scale, only_edges(switch, np.flatnonzero(demanded))
-    lower = upper = 0.0
-    if bound > 0:
+    weights, bound = np.zeros(len(switch.edges)), capacity_bound(switch).scale
+    if not 0 < bound < math.inf:
+        return Capacity(bound, bound, bound, bound, tuple(weights.tolist()))
+    parts = []
+    for edges in separate_parts(switch):
+        # Capacity is seldom below a hundredth of the bound, so this is well inside the tolerance.
+        part, slack = with_usual_levels(only_edges(switch, edges), 1e-3 * tolerance * bound)
         task = f"the exact capacity of {switch.name}"
-        require_fit(task, buffer_levels(core), 7, max_states, max_memory, "use lp.capacity_bound")
-        lower, upper, weights[demanded] = _search(_in_attempts(core), tolerance)
-        weights[demanded] /= relative_success(core)
-        attempts = (core.request_rate / values_of(core, "swap_success")).max()
-        lower, upper, weights = lower / attempts, upper / attempts, weights / weights.max()
+        require_fit(task, part, 7, max_states, max_memory, "use lp.capacity_bound")
+        parts.append((edges, part, slack))
+    lower = upper = math.inf
+    for edges, part, slack in parts:
+        low, high, normal = _search(_in_attempts(part), tolerance * (0.9 if slack else 1))
+        attempts = (part.request_rate / values_of(part, "swap_success")).max()
+        lower = min(lower, low / attempts)
+        if high / attempts + slack < upper:
+            upper, weights[:] = high / attempts + slack, 0
+            weights[edges] = normal / relative_success(part)
     upper = min(float(upper), bound)
-    lower = min(float(lower), upper)
+    lower, weights = min(float(lower), upper), weights / weights.max()
     return Capacity((lower + upper) / 2, lower, upper, bound, tuple(weights.tolist()))
 
 
@@ -91,7 +99,7 @@ def _in_attempts(switch: Switch) -> Switch:
     return switch.replace(swap_success=1.0, arrivals="bernoulli", request_rate=rates)
 
 
-@functools.lru_cache(maxsize=64)
+@cached_with_cost
 def _search(switch: Switch, tolerance: float) -> tuple[float, float, Floats]:
     model, edges = new_buffer_model(switch), len(switch.edges)
     rates = _ServiceRates(switch, model)
@@ -100,9 +108,7 @@ def _search(switch: Switch, tolerance: float) -> tuple[float, float, Floats]:
     demand = unit * switch.request_rate
     size = float(demand.max())
     master = LinearProgram()
-    # Where a service can clear away a stale entanglement, a surplus of them would help other
-    # edges. But no edge is served more often than it is asked.
-    spare = 0.0 if switch.pick == "oldest" and has_threshold(switch).any() else INFINITY
+    spare = 0.0 if surplus_can_help(switch) else INFINITY  # no edge is served more than it is asked
     master.add_rows(np.append(np.zeros(edges), -INFINITY), np.append(np.full(edges, spare), 1))
     master.add_dense_columns(-1.0, np.append(-demand / size, 0)[None])
     lower, upper, gap = 0.0, math.inf, 1.0
@@ -115,6 +121,8 @@ def _search(switch: Switch, tolerance: float) -> tuple[float, float, Floats]:
             gain = converge(model.sweep, precision, _MOST_SWEEPS)[1] * top
             if gain < upper:
                 upper, best = gain, weights
+            if upper < _NOTHING:
+                return 0.0, 0.0, best / best.max()
             served = rates.of_best_policy(0.1 * tolerance * max(lower, 0.05) / top)
             master.add_dense_columns(0.0, np.append(served / size, 1)[None])
             lower = float(master.solve()[0])
@@ -127,7 +135,6 @@ def _search(switch: Switch, tolerance: float) -> tuple[float, float, Floats]:
             weights = duals if step % 8 == 7 else 0.2 * duals + 0.8 * best
             bar.set_postfix(gap=f"{gap:.1e}", refresh=False)
             bar.update()
-            check_deadline()
     raise SolverError(f"capacity lies between {lower * unit} and {upper * unit}; raise tolerance")
 
 
@@ -150,13 +157,15 @@ class _ServiceRates:
         _follow(sweep, self._choices, self._targets)
         stays = np.where(self._choices == 0, stretch, 1.0)
         arrays = self._targets, stays, self._shares, self._work
-        burst = max(1, 2 * 10**7 // len(stays))
+        work = work_of_sweep(sweep)
+        burst = max(1, int(BURST / work))
         for _ in range(-(-_MOST_SWEEPS // burst)):
-            if _settle(sweep, self._forward, *arrays, max(error / self._stock, 1e-14), burst):
+            steps = _settle(sweep, self._forward, *arrays, max(error / self._stock, 1e-14), burst)
+            spend(min(steps, burst) * work + 5e-4)
+            if steps <= burst:
                 shares = self._shares * stays
                 uses = np.bincount(self._choices, shares / shares.sum(), len(model.heaviest))
                 return np.asarray(uses @ model.matchings[model.heaviest], float)
-            check_deadline()
         raise SolverError(f"the buffers do not settle in {_MOST_SWEEPS:,} slots")
 
 
@@ -178,14 +187,19 @@ def _settle(
     work: Floats,
     error: float,
     most_steps: int,
-) -> bool:
-    """A visit to an idle state stands for ``stays`` slots, as in a stretched sweep."""
+) -> int:
+    """The steps that it took, or one more than the most. A visit to an idle state stands for
+    ``stays`` slots, as in a stretched sweep.
+    """
     served, moved = work[0], work[1]
-    for _ in range(most_steps):
+    for step in range(most_steps):
         served[:] = 0.0
         for state, share in enumerate(visits):
             served[np.uint64(targets[state])] += share * stays[state]
-        multiply(forward, served, moved, sweep.spare, 0, len(forward.first))
+        if len(sweep.allotments.table):
+            follow_allotments(sweep.allotments, served, moved)
+        else:
+            multiply(forward, served, moved, sweep.spare, 0, len(forward.first))
         change = total = 0.0
         for state, inflow in enumerate(moved):
             outflow = visits[state] * stays[state]
@@ -193,5 +207,5 @@ def _settle(
             total += outflow
             visits[state] += sweep.blend * (inflow - outflow)
         if change < error * total:
-            return True
-    return False
+            return step + 1
+    return most_steps + 1

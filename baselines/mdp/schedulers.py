@@ -7,14 +7,21 @@ import numpy as np
 from qswitch_gym import Switch
 from qswitch_gym.support.arrays import Flags, Floats, Ints
 from qswitch_gym.support.compiling import kernel
-from qswitch_gym.switch.description import relative_success
+from qswitch_gym.switch.derived import relative_success, supply_of
 from qswitch_gym.world.state import State
 
-from ..core.compiled import CompiledPolicy
+from ..core.compiled import Allotter, CompiledPolicy
 from ..core.frames import check_frame, frame_length
 from ..support.failures import SolverError
-from .buffers import BufferModel, choose, new_buffer_model, set_weights
-from .sizing import MAX_MEMORY, buffer_levels, require_fit
+from .buffers import (
+    BufferModel,
+    allot_as_solved,
+    choose,
+    new_best_allotment,
+    new_buffer_model,
+    set_weights,
+)
+from .sizing import MAX_MEMORY, require_fit
 from .sweep import run_sweeps
 
 MAX_STATES = 20_000
@@ -33,9 +40,9 @@ class Planner(NamedTuple):
 
 def new_planner(switch: Switch, frame: int | str, max_states: int) -> Planner:
     checked, task = check_frame(frame), f"an MDP policy on {switch.name}"
-    require_fit(task, buffer_levels(switch), 3, max_states, MAX_MEMORY, "use priced")
+    require_fit(task, switch, 3, max_states, MAX_MEMORY, "use priced")
     weights = np.zeros(len(switch.edges))
-    supply = switch.entanglement_rate[switch.endpoints].min(axis=1)
+    supply = supply_of(switch)[switch.endpoints].min(axis=1)
     return Planner(
         new_buffer_model(switch),
         weights,
@@ -75,6 +82,13 @@ def follow_plan(memory: Planner, state: State, matching: Flags) -> bool:
 
 
 class PlanningPolicy(CompiledPolicy):
+    def plan_with(self, planner: Planner) -> None:
+        self.memory = planner
+        if self.allotter:
+            self.allotter = Allotter(
+                allot_as_solved, new_best_allotment(self.switch, planner.model.sweep)
+            )
+
     def reset(self, seed: int | None = None) -> None:
         clear_planner(self.memory)
 
@@ -89,7 +103,7 @@ class FrameMdp(PlanningPolicy):
 
     def __init__(self, switch: Switch, frame: int | str = 20, max_states: int = MAX_STATES) -> None:
         super().__init__(switch)
-        self.memory = new_planner(switch, frame, max_states)
+        self.plan_with(new_planner(switch, frame, max_states))
 
 
 @kernel
@@ -107,4 +121,4 @@ class OnlineIteration(PlanningPolicy):
 
     def __init__(self, switch: Switch, max_states: int = MAX_STATES) -> None:
         super().__init__(switch)
-        self.memory = new_planner(switch, 1, max_states)
+        self.plan_with(new_planner(switch, 1, max_states))

@@ -8,21 +8,32 @@ from qswitch_gym.matching.rules import all_matchings
 from qswitch_gym.support import checks
 from qswitch_gym.support.arrays import Flags
 
-from ..core.chain import nodes_of
+from ..core.chain import nodes_of, require_finite, state_count
+from .allotments import allotments_of
 
 MAX_MEMORY = 2 * 2**30
 MAX_MATCHINGS = 50_000
+_ALLOTMENTS_A_STATE = 10
 
 
 def buffer_levels(switch: Switch) -> list[int]:
     """The size of each node's axis."""
-    return [node.states for node in nodes_of(switch)]
+    require_finite(switch)
+    return [state_count(node) for node in nodes_of(switch)]
 
 
 def require_fit(
-    task: str, levels: Sequence[int], arrays: int, max_states: int, max_memory: int, advice: str
+    task: str,
+    switch: Switch,
+    arrays: int,
+    max_states: int,
+    max_memory: int,
+    advice: str,
+    queues: Sequence[int] = (),
 ) -> None:
-    """``arrays`` is how many numbers the task keeps for each state."""
+    """``arrays`` is how many numbers the task keeps for each state; ``queues`` adds axes."""
+    levels = [*buffer_levels(switch), *queues]
+    arrays += (len(switch.nodes) + 2) * bool(switch.shared_memories)
     max_states = checks.integer("max_states", max_states, 1, 2**40)
     max_memory = checks.integer("max_memory", max_memory, 1)
     states = math.prod(levels)
@@ -32,6 +43,12 @@ def require_fit(
             f"{task} needs {_rough(states)} states and {_rough(memory >> 20)} MB; the limits are "
             f"max_states={max_states:,} and max_memory={max_memory >> 20:,} MB. "
             f"Use fewer nodes, smaller buffers or cutoffs, raise the limit, or {advice}"
+        )
+    if (ways := len(allotments_of(switch))) * states > _ALLOTMENTS_A_STATE * max_states:
+        raise TooLargeError(
+            f"{task} needs {states:,} states with {ways:,} allotments each; the limit on their "
+            f"product is {_ALLOTMENTS_A_STATE} times max_states={max_states:,}. "
+            f"Use fewer nodes or memories, raise the limit, or {advice}"
         )
 
 

@@ -22,6 +22,8 @@ from qswitch_gym.support import limits
 from qswitch_gym.support.arrays import Floats, Ints
 from qswitch_gym.support.compiling import counted, inlined, kernel, vectorised
 
+from .allotments import Allotments, take_best_allotment, work_of
+
 _MERGED = 36  # neighbouring axes share one Kronecker product up to this size
 _ROW = 200  # the maximum runs along rows of at least this many states
 _SMALL, _SHORT = 5_000, 6  # states, and levels of an axis
@@ -41,6 +43,7 @@ class Kernel(NamedTuple):
 
 class Sweep(NamedTuple):
     kernel: Kernel
+    allotments: Allotments  # with shared memories these move the nodes, which the kernel leaves
     values: Floats
     expected: Floats  # U, after ``padding`` entries that only barred options read
     padding: int
@@ -98,7 +101,11 @@ def _is_banded(matrix: Floats) -> bool:
 
 
 def new_sweep(
-    matrices: Sequence[Floats], options: Sequence[Outcomes], ages: Ages, costly: int = 0
+    matrices: Sequence[Floats],
+    options: Sequence[Outcomes],
+    ages: Ages,
+    allotments: Allotments,
+    costly: int = 0,
 ) -> Sweep:
     """Each level of the last ``costly`` axes costs 1. Option 0 must step down nothing."""
     levels = [len(matrix) for matrix in matrices]
@@ -152,13 +159,22 @@ def new_sweep(
     barred = np.repeat(ages.barred << first_bit, states // max(len(ages.barred), 1))
     leaving = 1 - math.prod(float(matrix.diagonal().min()) for matrix in matrices)
     return Sweep(
-        new_kernel(matrices), np.zeros(states), np.zeros(padding + states), padding,
+        new_kernel(matrices), allotments, np.zeros(states), np.zeros(padding + states), padding,
         np.zeros(states), np.array(strides), row_zeros, column_zeros, row_costs,
         column_costs, np.array(needs), np.zeros(len(options)),
         np.cumsum([0, *map(len, options)]), shifts, np.array([chance for _, chance in flat]),
         look_ups(range(split)), look_ups(range(split, len(levels))), barred,
-        0.7 if ages.periodic else 1.0, 0.95 / max(leaving, 1e-12),
+        0.7 if ages.periodic else 1.0, 1.0 if len(allotments.table) else 0.95 / max(leaving, 1e-12),
     )  # fmt: skip
+
+
+def work_of_sweep(sweep: Sweep) -> float:
+    """In the nominal seconds of ``support.budget``."""
+    products = len(sweep.kernel.first) + sweep.kernel.sizes.sum() + 8 * len(sweep.kernel.bands)
+    options = len(sweep.shifts) * (1.0 if len(sweep.row_steps) else 0.2)
+    return 1e-6 + 1e-9 * len(sweep.values) * float(
+        3 + 0.08 * products + options + work_of(sweep.allotments)
+    )
 
 
 @vectorised
@@ -283,6 +299,7 @@ def run_sweeps(
     while upper - lower > gap and count < most_sweeps:
         expected = sweep.expected[sweep.padding :]
         multiply(sweep.kernel, sweep.values, expected, sweep.spare, 0, len(sweep.kernel.first))
+        take_best_allotment(sweep.allotments, expected)
         lower, upper = maximise(sweep, 0, len(sweep.row_zeros), stretch)
         count += 1
     return lower, upper, count

@@ -3,7 +3,7 @@
 It stops when the least and the greatest change of a sweep, which bracket the gain, are within
 ``tolerance`` times the largest weight. Counts need no damping, even at rates of 0 and 1: a node
 spends at most one entanglement in a slot and can regain it in the same slot, so no policy's
-chain is periodic.
+chain is periodic. Ages and memories that block can cycle, and those sweeps are damped.
 """
 
 from dataclasses import dataclass, field
@@ -14,7 +14,8 @@ from qswitch_gym import InputError, load_switch
 from qswitch_gym.files import SwitchLike
 from qswitch_gym.support import checks
 from qswitch_gym.support.arrays import Floats
-from qswitch_gym.switch.description import Values, per_edge
+from qswitch_gym.switch.derived import per_edge
+from qswitch_gym.switch.description import Values
 
 from .buffers import new_buffer_model, set_weights
 from .convergence import converge
@@ -63,7 +64,7 @@ def solve(
     tolerance = checks.number("tolerance", tolerance, 1e-13, 1)
     max_iterations = checks.integer("max_iterations", max_iterations, 1)
     levels = tuple(buffer_levels(switch))
-    require_fit(f"the MDP of {switch.name}", levels, 3, max_states, max_memory, "use lp.solve")
+    require_fit(f"the MDP of {switch.name}", switch, 3, max_states, max_memory, "use lp.solve")
     model, scale = new_buffer_model(switch), float(given.max())
     if warm_start is not None:
         if not isinstance(warm_start, Solution) or warm_start.values.shape != levels:

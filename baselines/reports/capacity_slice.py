@@ -9,7 +9,7 @@ import numpy as np
 from qswitch_gym import InputError, Switch, TooLargeError
 from qswitch_gym.support import checks
 from qswitch_gym.support.arrays import Floats
-from qswitch_gym.switch.description import only_edges
+from qswitch_gym.switch.derived import only_edges
 
 from .. import lp, mdp
 from ..analysis.yardsticks import guarantees
