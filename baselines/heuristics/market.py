@@ -18,12 +18,11 @@ from qswitch_gym.support.compiling import inlined, kernel, vectorised
 from qswitch_gym.world.fidelity import fidelity_line
 from qswitch_gym.world.state import SLACK, State
 
-from ..core.chain import Node, Reader, chain_of, new_reader, nodes_of, read_state
-from ..core.lifetimes import effective_loss, has_threshold
+from ..core.chain import Reader, chain_of, new_reader, read_state
+from ..core.lifetimes import has_threshold
+from ..core.reduction import small_nodes
 
 NO_STOCK = 1e30  # the price where there is nothing to sell
-_TOP_LEVEL = 31  # more stock than this is priced like this much
-_MOST_STATES = 400  # a node with more sets of ages is priced by its count
 
 _NODE = np.dtype(
     [("price", "f8"), ("best", "f8"), ("second", "f8"), ("best_edge", "i8"), ("states", "i8")]
@@ -37,38 +36,33 @@ class Market(NamedTuple):
 
     reader: Reader
     refill: Floats  # K as [level, next level, node], if all nodes are counts; else empty
-    moves: Array  # otherwise K's entries, as records of _MOVE
+    moves: Array  # otherwise K's entries, as records of _MOVE; with a pool, see `priced_pool`
     after: Ints  # [state, node]
     werner: Floats  # [state, node]
     tables: Floats  # h, U and the best offer, as [3, state, node]
     nodes: Array  # records of _NODE
     edges: Array  # records of _EDGE
     holders: Ints
-
-
-def _priced_nodes(switch: Switch) -> list[Node]:
-    def by_count(node: Node, loss: float) -> Node:
-        return Node(node.entanglement_rate, loss, min(node.buffer_size, _TOP_LEVEL), node.werner)
-
-    pairs = zip(nodes_of(switch), effective_loss(switch).tolist(), strict=True)
-    return [
-        node if node.last_age >= 0 and node.states <= _MOST_STATES else by_count(node, loss)
-        for node, loss in pairs
-    ]
+    rent: Floats  # of a shared memory for a slot
+    premiums: Floats  # [state, node]: what a pool adds to each price
+    turn: Ints  # the node whose premium was learnt last
 
 
 def new_market(switch: Switch) -> Market:
-    nodes = _priced_nodes(switch)
+    nodes = small_nodes(switch)
     chains = list(map(chain_of, nodes))
     most = max(len(chain.after) for chain in chains)
     by_count = all(node.last_age < 0 for node in nodes) and not has_threshold(switch).any()
+    by_count &= not switch.shared_memories and max(node.attempts for node in nodes) <= 1
     refill, moves = np.zeros((by_count * most, most, len(nodes))), [np.zeros(0, _MOVE)]
     after, werner = np.zeros((most, len(nodes)), np.int64), np.zeros((most, len(nodes)))
     for node, chain in enumerate(chains):
         size = len(chain.after)
         if by_count:
             refill[:size, :size, node] = chain.matrix
-        else:  # by target, so that neighbours add to different sums; state 0 is worth nothing
+        elif (
+            not switch.shared_memories
+        ):  # by target, so that neighbours add to different sums; state 0 is worth nothing
             pairs = np.argwhere((chain.matrix.T > 1e-7) & (np.arange(size) > 0)[:, None]).T[::-1]
             columns = [*(pairs * len(nodes) + node), chain.matrix[tuple(pairs)]]
             moves.append(np.asarray(np.rec.fromarrays(columns, _MOVE)))
@@ -79,7 +73,12 @@ def new_market(switch: Switch) -> Market:
     return Market(
         new_reader(nodes), refill, np.concatenate(moves).astype(_MOVE), after, werner,
         np.zeros((3, most, len(nodes))), records, edges, np.zeros(len(nodes), np.int64),
+        np.zeros(1), np.zeros((most, len(nodes))), np.zeros(1, np.int64),
     )  # fmt: skip
+
+
+def clear_market(market: Market) -> None:
+    market.tables[:] = market.rent[:] = market.premiums[:] = market.turn[:] = 0
 
 
 @inlined

@@ -16,14 +16,16 @@ from qswitch_gym.matching.rules import rules_of
 from qswitch_gym.support import checks
 from qswitch_gym.support.arrays import Array, Flags, Floats, Ints
 from qswitch_gym.support.compiling import inlined, kernel
-from qswitch_gym.switch.description import relative_success, values_of
+from qswitch_gym.switch.derived import relative_success, supply_of
+from qswitch_gym.switch.description import values_of
 from qswitch_gym.world.serving import can_serve
 from qswitch_gym.world.state import State
 
 from ..core.compiled import CompiledPolicy
 from ..core.lifetimes import edge_lives, loss_within
 from ..lp.reference_chain import busy_chance
-from .market import Market, learn, new_market, price_of, set_prices
+from .market import Market, clear_market, learn, new_market, price_of, set_prices
+from .priced_pool import priced_allotter
 
 
 class Tuning(NamedTuple):
@@ -58,7 +60,7 @@ def _readiness(switch: Switch) -> Floats:
     ends = switch.endpoints
     last_ages = np.minimum(values_of(switch, "cutoff")[ends], edge_lives(switch)[:, None])
     losses = loss_within(switch.decoherence[ends], last_ages)
-    hardware = np.stack([switch.entanglement_rate[ends], losses, switch.buffer_size[ends]], axis=-1)
+    hardware = np.stack([supply_of(switch)[ends], losses, switch.buffer_size[ends]], axis=-1)
     kinds, which = np.unique(hardware.reshape(-1, 3), axis=0, return_inverse=True)
     each = np.array([busy_chance(rate, loss, min(int(size), 31)) for rate, loss, size in kinds])
     padding = np.arange(ends.shape[1]) >= switch.edge_sizes[:, None]
@@ -136,14 +138,24 @@ def trade(memory: Trader, state: State, matching: Flags) -> bool:
     return fold_and_search(memory.matcher, memory.folder, live, matching)
 
 
-class Priced(CompiledPolicy):
+class PricingPolicy(CompiledPolicy):
+    """A policy that keeps a market, and allots any shared memories by its prices."""
+
+    def trade_with(self, trader: Trader) -> Trader:
+        self._market = trader.market
+        if self.allotter:
+            self.allotter = priced_allotter(self.switch, trader.market, trader.edges)
+        return trader
+
+    def reset(self, seed: int | None = None) -> None:
+        clear_market(self._market)
+
+
+class Priced(PricingPolicy):
     """``step`` is how fast the values follow the offers."""
 
     rule = trade
 
     def __init__(self, switch: Switch, step: float = 0.05) -> None:
         super().__init__(switch)
-        self.memory = new_trader(switch, checks.probability("step", step))
-
-    def reset(self, seed: int | None = None) -> None:
-        self.memory.market.tables[:] = 0.0
+        self.memory = self.trade_with(new_trader(switch, checks.probability("step", step)))

@@ -12,7 +12,7 @@ from qswitch_gym.matching.rules import Rules, fits, hold, rules_of
 from qswitch_gym.support import checks
 from qswitch_gym.support.arrays import Flags, Floats, Ints
 from qswitch_gym.support.compiling import inlined, kernel
-from qswitch_gym.switch.description import relative_success
+from qswitch_gym.switch.derived import relative_success
 from qswitch_gym.world.serving import list_servable
 from qswitch_gym.world.state import State
 from qswitch_gym.world.streams import POLICY, stream_key, uniform

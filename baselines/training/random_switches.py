@@ -5,8 +5,8 @@ import itertools
 import numpy as np
 
 from qswitch_gym import Switch
-from qswitch_gym.switch.description import members
-from qswitch_gym.world.fidelity import fidelity_of
+from qswitch_gym.switch.derived import members
+from qswitch_gym.world.fidelity import best_fidelities, fidelity_of
 from qswitch_gym.world.state import node_records
 
 from ..heuristics.priced import Priced
@@ -83,6 +83,33 @@ def wider_switch(rng: np.random.Generator, nodes: int | None = None) -> Switch:
     return (
         switch.replace(max_swaps=max(1, len(switch.nodes) // 4)) if rng.random() < 0.15 else switch
     )
+
+
+def memory_switch(rng: np.random.Generator) -> Switch:
+    """A switch of 3 to 5 nodes whose memories block, are shared or purify, or several of those."""
+    switch = random_switch(rng, rng.random() < 0.5, count := int(rng.integers(3, 6)))
+    switch = switch.replace(
+        buffer_size=rng.integers(1, 4, count), entanglement_rate=rng.uniform(0.05, 0.7, count)
+    )
+    switch = with_groups(switch, rng) if rng.random() < 0.25 else switch
+    shares, purifies = rng.random() < 0.5, rng.random() < 0.35
+    if not (shares or purifies) or rng.random() < 0.3:
+        switch = switch.replace(attempts=rng.integers(1, 4, count))
+    if purifies:
+        rounds = rng.integers(0, 3, count) * (rng.random(count) < 0.7)
+        switch = switch.replace(purify_rounds=rounds, link_fidelity=rng.uniform(0.85, 0.95))
+        plain, best = best_fidelities(switch.replace(purify_rounds=0)), best_fidelities(switch)
+        bars = np.maximum(plain + rng.uniform(0, 0.9, len(best)) * (best - plain), 0.25)
+        switch = switch.replace(min_fidelity=bars * (rng.random(len(best)) < 0.5))
+    elif rng.random() < 0.25:
+        switch = with_ages(switch, rng)
+    if shares:  # with room for each edge to purify at all its nodes
+        needs = np.minimum(switch.purify_rounds + 1, switch.buffer_size)
+        least = max(needs[group].sum() for group in members(switch))
+        switch = switch.replace(
+            shared_memories=int(rng.integers(least, max(least + 1, switch.buffer_size.sum())))
+        )
+    return switch
 
 
 def any_switch(rng: np.random.Generator, nodes: int | None = None) -> Switch:

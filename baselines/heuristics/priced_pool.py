@@ -1,0 +1,125 @@
+"""How ``priced`` allots shared memories.
+
+A memory has a rent, which rises while the nodes would rent more than the pool holds. A node's value
+after service is ``U = max over b of (K[b] h - rent · b)``, which completes the step of ``market``.
+The rent alone cannot allot, since a node gains nothing from memory while its partners have none.
+So the allotment is the one with the greatest expected ``U`` a slot later, plus the expected
+surplus of the edges that could then be served.
+
+In a tight pool a partner gets memory only because the node has stock, which the node's own values
+cannot know. So on a small switch each price also learns a premium, until it equals what that
+expectation would lose without the entanglement.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from qswitch_gym import Switch
+from qswitch_gym.support.arrays import Array, Bools, Flags, Floats, Ints
+from qswitch_gym.support.compiling import inlined, kernel
+from qswitch_gym.world.state import State
+
+from ..core.chain import chain_of, stacked
+from ..core.compiled import Allotter
+from ..core.lifetimes import has_threshold
+from ..core.reduction import small_nodes
+from .lookahead import Lookahead, best_allotment, new_lookahead, read_outlook, set_state, try_all
+from .market import Market
+
+_RENT_STEP = 0.001  # of the greatest worth, for each memory too many
+_PREMIUM_STEP = 0.02
+
+
+class _Landlord(NamedTuple):
+    lookahead: Lookahead
+    market: Market
+    matrices: Floats  # [node, memories, state, next state]
+    edges: Array  # those of `priced`
+    rates: Floats
+    worths: Floats  # of each edge in the next slot
+    learns: Bools  # the nodes that learn a premium: those where any stock will do
+
+
+def priced_allotter(switch: Switch, market: Market, edges: Array) -> Allotter:
+    nodes = small_nodes(switch)
+    lookahead, matrices = (
+        new_lookahead(switch, nodes),
+        stacked([chain_of(n).matrices for n in nodes]),
+    )
+    learns = np.full(len(nodes), len(lookahead.allotments) > 0)
+    learns[switch.endpoints[has_threshold(switch)]] = False
+    rates = np.minimum(switch.request_rate, 1)
+    return Allotter(_allot, _Landlord(lookahead, market, matrices, edges, rates, 0 * rates, learns))
+
+
+@inlined
+def _value_after_service(memory: _Landlord, node: int) -> int:
+    """Set the node's ``U``. Returns how many memories it would rent now."""
+    own, market = memory.lookahead, memory.market
+    states, wanted, premiums = market.nodes[node].states, 0, market.premiums
+    for origin in range(states):
+        best, rented = 0.0, 0
+        for memories in range(1, own.reader.nodes[node].most + 1):
+            total = -market.rent[0] * memories
+            for reached in range(1, states):
+                total += (
+                    memory.matrices[node, memories, origin, reached]
+                    * market.tables[0, reached, node]
+                )
+            if total > best:
+                best, rented = total, memories
+        wanted += rented * (origin == own.left[node])
+        level = origin
+        while level:
+            best, level = best + premiums[level, node], own.after[node, level]
+        market.tables[1, origin, node] = best
+    return wanted
+
+
+@kernel
+def _set_outlook(memory: _Landlord) -> None:
+    """Fill in the lookahead's values and weights, for its states after service."""
+    own, later = memory.lookahead, memory.market.tables[1]
+    for node, left in enumerate(own.left):
+        for memories in range(own.reader.nodes[node].most + 1):
+            total = 0.0
+            for reached in range(memory.market.nodes[node].states):
+                total += memory.matrices[node, memories, left, reached] * later[reached, node]
+            own.value[node, memories] = total
+    for edge, surplus in enumerate(memory.worths):
+        for node in own.rules.ends[edge, : own.rules.sizes[edge]]:
+            stocked = max(own.left[node], 1)
+            surplus -= later[stocked, node] - later[own.after[node, stocked], node]
+        own.weights[edge] = max(surplus, 0.0)
+
+
+@kernel
+def _allot(memory: _Landlord, state: State, matching: Flags, allotment: Ints) -> bool:
+    own, market, later = memory.lookahead, memory.market, memory.market.tables[1]
+    read_outlook(own, state, matching)
+    greatest = 0.0
+    for edge, waiting in enumerate(own.weights):
+        traits = memory.edges[edge]
+        worth = traits.scale * math.sqrt(waiting + traits.credit) if waiting else traits.idle_worth
+        memory.worths[edge] = max(worth, traits.scale * math.sqrt(memory.rates[edge]))
+        greatest = max(greatest, memory.worths[edge])
+    excess = -own.size
+    for node in range(len(allotment)):
+        excess += _value_after_service(memory, node)
+    market.rent[0] = max(market.rent[0] + _RENT_STEP * greatest * excess / own.size, 0.0)
+
+    market.turn[0] = node = (market.turn[0] + 1) % len(allotment)
+    held = own.left[node]
+    if not (held and memory.learns[node]):
+        _set_outlook(memory)
+        return best_allotment(own, allotment)
+    set_state(own, node, own.after[node, held])
+    _set_outlook(memory)
+    without = try_all(own, allotment)
+    set_state(own, node, held)
+    _set_outlook(memory)
+    price = later[held, node] - later[own.after[node, held], node]
+    market.premiums[held, node] += _PREMIUM_STEP * (try_all(own, allotment) - without - price)
+    return True
