@@ -14,19 +14,21 @@ from qswitch_gym import InputError, Switch, load_switch
 from qswitch_gym.files import SwitchLike
 from qswitch_gym.support import checks, limits
 from qswitch_gym.support.arrays import Array
-from qswitch_gym.support.errors import show
-from qswitch_gym.switch.description import members
+from qswitch_gym.support.errors import show, warn
+from qswitch_gym.switch.derived import members
+from qswitch_gym.switch.description import purifies
 
 from ..core.compiled import CompiledPolicy
 from ..core.policy import UnavailableError
 from ..support.ownership import OwnedFolder
 from ..support.storage import file_name, read_versioned, write_json
+from .afterstate import AfterstateAgent
 from .graph import GraphAgent
 from .handover import GuardedAgent
 from .mlp import MlpAgent
 from .residual import ResidualAgent
 
-FORMAT, VERSION = "qswitch-agent", 2
+FORMAT, VERSION = "qswitch-agent", 3
 DESCRIPTION, WEIGHTS = "agent.json", "weights.npz"
 CHECKPOINT, CURVE, CURVE_PLOT = "checkpoint.pt", "learning_curve.csv", "learning_curve.png"
 FILES = [DESCRIPTION, WEIGHTS, CHECKPOINT, CURVE, CURVE_PLOT]
@@ -36,7 +38,9 @@ AGENTS: dict[str, Callable[..., CompiledPolicy]] = {
     "graph-ppo": GraphAgent,
     "graph-pi": ResidualAgent,
     "graph-es": ResidualAgent,
+    "afterstate": AfterstateAgent,
 }
+FOR_ONE_GRAPH = ("ppo", "dqn", "afterstate")  # the others fit any switch
 
 
 def default_folder(scenario: str, algo: str) -> Path:
@@ -93,8 +97,10 @@ def load_agent(
     folder, switch = Path(path).expanduser(), load_switch(switch)
     description = read_description(folder)
     try:
-        if checks.choice("algorithm", description.get("algorithm"), AGENTS) is MlpAgent:
+        checks.choice("algorithm", description.get("algorithm"), AGENTS)
+        if description["algorithm"] in FOR_ONE_GRAPH:
             _require_same_graph(description.get("switch"), switch)
+            _warn_of_another_slot(folder, description.get("slot_seconds"), switch)
         agent = new_agent(description, switch, read_weights(folder / WEIGHTS))
         if (
             checks.flag("handover", handover)
@@ -140,13 +146,33 @@ def _require_same_graph(trained: Any, switch: Switch) -> None:
             f"{show(switch.name)} has {len(switch.nodes)} nodes and the edges {show(pairs)}"
         )
 
-    aged = any(
-        key in trained for key in ("link_fidelity", "fidelity_decay", "cutoff", "min_fidelity")
+    aged = trained.keys() & {
+        "link_fidelity",
+        "fidelity_decay",
+        "cutoff",
+        "min_fidelity",
+        "purify_rounds",
+    }
+    before = (
+        bool(aged),
+        "purify_rounds" in trained,
+        *map(trained.get, ("max_swaps", "shared_memories")),
     )
-    if (aged, trained.get("max_swaps")) != (switch.has_ages, switch.max_swaps):
+    if before != (switch.has_ages, purifies(switch), switch.max_swaps, switch.shared_memories):
         raise UnavailableError(
             f"the agent was trained on {show(trained.get('name'))}, which differs from "
-            f"{show(switch.name)} in max_swaps, or in having fidelities or a cutoff"
+            f"{show(switch.name)} in max_swaps or shared_memories, or in having fidelities, a "
+            "cutoff or purification"
+        )
+
+
+def _warn_of_another_slot(folder: Path, trained: Any, switch: Switch) -> None:
+    """An agent counts ages in slots, so it needs about the slot that it trained with."""
+    comparable = switch.has_ages and isinstance(trained, float)
+    if comparable and switch.slot_seconds and not 0.2 < switch.slot_seconds / trained < 5:
+        warn(
+            f"{folder} trained with a slot of {trained:g} s, and {switch.name} has one of "
+            f"{switch.slot_seconds:g} s, so ages mean something else to it"
         )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from qswitch_gym import Slot, Switch
 from qswitch_gym.envs.features import Singles, feature_count, fill_all_features
-from qswitch_gym.envs.observations import require_ages
+from qswitch_gym.envs.observations import arrays_of, require_ages
 from qswitch_gym.support import checks
 from qswitch_gym.support.arrays import Floats, Ints, Observation
 from qswitch_gym.support.compiling import Bound
@@ -31,12 +31,11 @@ def features(switch: Switch, obs: Observation) -> Singles:
     """
     batch = np.shape(obs["requests"])[:-1]
     model, world, out, encode = _encoder(switch, math.prod(batch), threading.get_ident())
-    parts = {"entanglement": world.stock, "requests": world.queues, "age": world.ages}
-    for key, part in list(parts.items())[: 2 + switch.has_ages]:
+    for key, part in arrays_of(world).items():
         given = checks.numeric_array(key, obs.get(key), (*batch, *part.shape[1:]), "counts")
         part[...] = given.reshape(part.shape)
     if switch.has_ages:
-        require_ages(switch, world.stock, world.ages)
+        require_ages(switch, arrays_of(world))
         appraise_all(model, world)
     encode.call()
     return out.reshape(*batch, -1).copy()

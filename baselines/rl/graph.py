@@ -21,7 +21,7 @@ from qswitch_gym.matching.heaviest import Matcher, new_matcher, search_matching
 from qswitch_gym.matching.rules import rules_of
 from qswitch_gym.support.arrays import Array, Flags, Floats, Ints
 from qswitch_gym.support.compiling import inlined, kernel, vectorised
-from qswitch_gym.switch.description import relative_success
+from qswitch_gym.switch.derived import relative_success
 from qswitch_gym.world.serving import can_serve
 from qswitch_gym.world.state import State
 

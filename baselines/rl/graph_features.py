@@ -13,7 +13,7 @@ from qswitch_gym import Switch
 from qswitch_gym.envs.features import Singles
 from qswitch_gym.support.arrays import Floats, Ints
 from qswitch_gym.support.compiling import kernel
-from qswitch_gym.switch.description import members
+from qswitch_gym.switch.derived import members, supply_of
 
 from ..core.lifetimes import effective_loss
 from ..lp.bound import node_demand
@@ -37,7 +37,7 @@ def fixed_features(switch: Switch) -> tuple[Singles, Singles]:
 
     A link is an edge as one of its ends sees it.
     """
-    supply, loss, sizes = switch.entanglement_rate, effective_loss(switch), switch.buffer_size
+    supply, loss, sizes = supply_of(switch), effective_loss(switch), switch.buffer_size
     demand = node_demand(switch)
     attempts = node_sums(switch, switch.request_rate / np.maximum(switch.swap_success, 1e-9))
     stocked = np.array(list(map(busy_chance, supply, loss, sizes.tolist())))

@@ -41,5 +41,9 @@ class GuardedAgent(CompiledPolicy):
         trader = new_trader(agent.switch)
         self.memory = _Pair(trader.matcher, agent.memory, trader, threshold, np.zeros(1, np.int64))
 
+    @property
+    def handed_over(self) -> int:  # type: ignore[override]
+        return int(self.memory.handed_over[0])
+
     def reset(self, seed: int | None = None) -> None:
         self.memory.trader.market.tables[:] = self.memory.handed_over[0] = 0

@@ -19,14 +19,20 @@ from qswitch_gym.matching.folding import fold_and_search
 from qswitch_gym.matching.heaviest import Matcher
 from qswitch_gym.support.arrays import Array, Flags, Ints
 from qswitch_gym.support.compiling import inlined, kernel, vectorised
-from qswitch_gym.switch.description import relative_success
+from qswitch_gym.switch.derived import relative_success, supply_of
 from qswitch_gym.world.serving import is_ready
 from qswitch_gym.world.state import State
 
-from ..core.compiled import CompiledPolicy
 from ..core.lifetimes import effective_loss, has_threshold
 from ..heuristics.market import learn, price_of
-from ..heuristics.priced import Trader, appraise, learning_step, new_trader, price_share
+from ..heuristics.priced import (
+    PricingPolicy,
+    Trader,
+    appraise,
+    learning_step,
+    new_trader,
+    price_share,
+)
 from ..lp.separation import node_sums
 from .layers import Layer, take_layers
 
@@ -57,7 +63,7 @@ class Corrector(NamedTuple):
 
 
 def _fixed_inputs(switch: Switch, trader: Trader) -> tuple[Array, Array]:
-    supply, loss, ends = switch.entanglement_rate, effective_loss(switch), switch.endpoints
+    supply, loss, ends = supply_of(switch), effective_loss(switch), switch.endpoints
     attempts = switch.request_rate / np.maximum(switch.swap_success, 1e-9)
     demand = node_sums(switch, attempts)
     strain = np.minimum(demand / np.maximum(supply, 1e-12), 1.5)
@@ -167,12 +173,12 @@ def corrected_trade(memory: Corrector, state: State, matching: Flags) -> bool:
     return fold_and_search(memory.matcher, trader.folder, live, matching)
 
 
-class ResidualAgent(CompiledPolicy):
+class ResidualAgent(PricingPolicy):
     rule = corrected_trade
 
     def __init__(self, switch: Switch, weights: Mapping[str, Array]) -> None:
         super().__init__(switch)
-        trader, nodes = new_trader(switch), len(switch.nodes)
+        trader, nodes = self.trade_with(new_trader(switch)), len(switch.nodes)
         self.fixed_inputs = _fixed_inputs(switch, trader)
         shapes = [
             (nodes + len(switch.edges), WIDTH), (nodes + 1, WIDTH),
@@ -193,6 +199,3 @@ class ResidualAgent(CompiledPolicy):
         network.node[:], network.edge[:] = layers["node"].weight, layers["edge"].weight
         network.link[:] = layers["link"].weight[0]
         network.out[:] = np.column_stack([layers["out"].weight.T, layers["out"].bias])
-
-    def reset(self, seed: int | None = None) -> None:
-        self.memory.trader.market.tables[:] = 0.0

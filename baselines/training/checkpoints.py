@@ -13,6 +13,7 @@ from qswitch_gym.support import checks
 
 from ..rl.agents import CHECKPOINT, FILES, VERSION, saturation_of, save_agent, written_before
 from ..support.ownership import OwnedFolder
+from .learners import one_thread
 from .record import Record
 
 
@@ -73,9 +74,7 @@ def learn(
     if hasattr(learner, "imitate") and not resume:
         imitation = OwnedFolder(record.folder.path / "imitation", written_before)
         imitation.require(FILES)
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)  # the networks are small, and results would depend on the cores
-    try:
+    with one_thread():
         keeper = Keeper(learner, record, bar)
         model = learner.build(target, seed, steps, saturation_of(record.description))
         if resume:
@@ -87,5 +86,3 @@ def learn(
             save_agent(imitation, record.description, learner.export(model))
         if steps > model.num_timesteps:
             model.learn(steps - model.num_timesteps, keeper, reset_num_timesteps=False)
-    finally:
-        torch.set_num_threads(threads)

@@ -13,8 +13,8 @@ import numpy as np
 from qswitch_gym.envs.features import Singles
 from qswitch_gym.matching.heaviest import search_matching
 from qswitch_gym.support.arrays import Array, Flags, Floats, Ints
-from qswitch_gym.support.compiling import inlined, kernel
-from qswitch_gym.switch.description import incidence
+from qswitch_gym.support.compiling import inlined, kernel, specialised
+from qswitch_gym.switch.derived import incidence
 from qswitch_gym.world.fidelity import appraise
 from qswitch_gym.world.serving import list_servable
 from qswitch_gym.world.state import (
@@ -27,7 +27,7 @@ from qswitch_gym.world.state import (
     state_of,
 )
 from qswitch_gym.world.streams import POLICY, stream_key, uniform
-from qswitch_gym.world.transition import advance
+from qswitch_gym.world.transition import advance, flags_for
 
 from ..heuristics.priced import price_share
 from ..rl.residual import SHAPES, Corrector, ResidualAgent, corrected_trade, faded, queue_share
@@ -127,6 +127,10 @@ def _branch_off(model: Model, world: World, agent: Corrector, twin: Corrector) -
             whole[1, place] = whole[0, place]
     for place, age in enumerate(world.ages[0].flat):
         world.ages[1].flat[place] = age
+    for node in range(world.purity.shape[1]):
+        for place in range(world.purity.shape[2]):
+            source, target = world.purity[0, node, place], world.purity[1, node, place]
+            target.werner, target.rounds = source.werner, source.rounds
     for place, value in enumerate(agent.trader.market.tables.flat):
         twin.trader.market.tables.flat[place] = value
     if world.ages.shape[2]:
@@ -153,7 +157,7 @@ def _play(
                 _branch_off(model, world, agent, twin)
                 left = _HORIZON
         for copy in range(1 + (left > 0)):
-            advance(model, world, copy, matchings)
+            advance(model, world, matchings, copy)
         total -= world.rewards[BACKLOG, 0]
         if left:
             log.decisions[count].cost += world.rewards[BACKLOG, 0] - world.rewards[BACKLOG, 1]
@@ -210,7 +214,8 @@ class Sampler:
             np.zeros((SLOTS // _STRIDE, edges + nodes + 1)),
         )
         work = np.zeros((2, edges), np.int8), np.zeros(edges, np.int64), stream_key(seed, POLICY)
-        count = _play(self._model, world, agent.memory, twin.memory, log, *work)
+        play = specialised(_play, flags_for([agent.switch]))
+        count = play(self._model, world, agent.memory, twin.memory, log, *work)
         decisions, links = log.decisions[:count], log.links[:count]
         own, other = (
             _relative_values(log, self._uses, log.ends[:count].reshape(2 * count, edges + nodes))

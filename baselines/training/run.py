@@ -23,6 +23,7 @@ from ..rl.agents import (
     CHECKPOINT,
     CURVE_PLOT,
     FILES,
+    FOR_ONE_GRAPH,
     default_folder,
     new_agent,
     read_description,
@@ -39,6 +40,7 @@ from .record import Record
 RANDOM = "random"  # in place of a scenario: the graph agents' randomly drawn switches
 _WITHOUT_TORCH: dict[str, Any] = {"graph-pi": iteration, "graph-es": evolution}
 _SAME_NETWORK = ("graph-pi", "graph-es")  # so each may go on from the other
+_ALLOTTING = ("afterstate", "graph-es")
 _LONG_QUEUES = {"saturation": 60.0, "handover": 120.0}  # backlogs, for ppo and dqn
 VALIDATION_SEEDS = 2**40  # apart from the seeds of benchmarks and of training
 
@@ -65,7 +67,8 @@ def train(
     Args:
         switch: A ``Switch``, a scenario's name or a file's path. The graph agents also take
             ``"random"``, for randomly drawn switches.
-        algo: ``"ppo"``, ``"dqn"``, ``"graph-ppo"``, ``"graph-pi"`` or ``"graph-es"``.
+        algo: ``"afterstate"``, ``"ppo"``, ``"dqn"``, ``"graph-ppo"``, ``"graph-pi"`` or
+            ``"graph-es"``.
         steps: Slots of experience in all; by default the algorithm's own number.
         seed: It fixes the run, with arrivals that no benchmark seed gives.
         out: The folder; by default ``agents/NAME-ALGO``.
@@ -76,7 +79,7 @@ def train(
 
     Raises:
         InputError: If the folder is taken, or holds another run than the one to resume.
-        TooLargeError: If the switch has too many matchings for ``"ppo"`` or ``"dqn"``.
+        TooLargeError: If the switch has too many matchings for one of the first three.
     """
     origin = Origin(None, [RANDOM], [])
     if switch != RANDOM:
@@ -109,7 +112,13 @@ def train_from(
     progress: bool = True,
 ) -> Path:
     target = origin.switch
-    if checks.choice("algo", algo, AGENTS) is MlpAgent and target is None:
+    checks.choice("algo", algo, AGENTS)
+    if target and target.shared_memories and algo not in _ALLOTTING:
+        raise InputError(
+            f"{target.name} has shared_memories, which {algo} cannot learn to allot; use --algo "
+            f"{' or '.join(_ALLOTTING)}, or your own learner on the env"
+        )
+    if algo in FOR_ONE_GRAPH and target is None:
         raise InputError(f"{algo} needs a scenario; only the graph agents train on {RANDOM!r}")
     resume, overwrite = checks.flag("resume", resume), checks.flag("overwrite", overwrite)
     seed = checks.integer("seed", seed, 0, 2**31)
@@ -122,7 +131,7 @@ def train_from(
     # A damaged checkpoint gets its own message when it is read.
     owned.require(name for name in FILES if not (resume and name == CHECKPOINT))
 
-    if target and AGENTS[algo] is MlpAgent and all_matchings(target, MATCHINGS) is None:
+    if target and algo in FOR_ONE_GRAPH and all_matchings(target, MATCHINGS) is None:
         raise TooLargeError(
             f"{name} has more than {MATCHINGS:,} matchings, too many for {algo}; use graph-ppo"
         )
@@ -135,6 +144,7 @@ def train_from(
     description: dict[str, Any] = {
         "algorithm": algo,
         "switch": record,
+        "slot_seconds": target.slot_seconds if target else None,
         "training": earlier | training | {"versions": package_versions()},
     }
     if target and AGENTS[algo] is MlpAgent:
@@ -162,7 +172,7 @@ def _learner(algo: str) -> tuple[Any, Callable[..., None]]:
     from .checkpoints import learn
 
     module = importlib.import_module(f".learners.{algo.replace('-', '_')}", __package__)
-    return module, functools.partial(learn, module)
+    return module, getattr(module, "run", functools.partial(learn, module))
 
 
 def _earlier_training(

@@ -20,6 +20,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from qswitch_gym import Switch
 from qswitch_gym.envs.features import Singles
+from qswitch_gym.envs.observations import arrays_of
 from qswitch_gym.support.arrays import Array, Floats
 
 from .adapter import LockstepVecEnv, SaturatedVecEnv
@@ -67,12 +68,13 @@ class ShapedEnv(VecEnvWrapper):
 
     def step_wait(self) -> VecEnvStepReturn:
         env, world = self._env, self._env.world
-        stock, queues, ages = world.stock.copy(), world.queues.copy(), world.ages.copy()
+        state = [(array, array.copy()) for array in arrays_of(world).values()]
         shaped, drawn = -self._potential(), []
         for _ in range(self._draws):
             shaped += (env.advance(self._actions) + DISCOUNT * self._potential()) / self._draws
             drawn.append(env.observe())
-            world.stock[:], world.queues[:], world.ages[:] = stock, queues, ages
+            for array, before in state:
+                array[:] = before
             env.refresh()
         observed, _, over, infos = env.step(self._actions)
         reached = (

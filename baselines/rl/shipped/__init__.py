@@ -22,6 +22,10 @@ def dqn(switch: Switch, handover: bool = True) -> CompiledPolicy:
     return _trained_for(switch, "dqn", handover)
 
 
+def afterstate(switch: Switch) -> CompiledPolicy:
+    return _trained_for(switch, "afterstate", handover=False)
+
+
 def graph_ppo(switch: Switch) -> CompiledPolicy:
     return load_agent(FOLDER / "graph", switch)
 

@@ -1,7 +1,10 @@
-"""One module for each algorithm, with its default ``STEPS``, ``build`` and ``export``."""
+"""One module for each algorithm, with ``STEPS``, and ``run`` or SB3's ``build`` and ``export``."""
 
-from collections.abc import Iterable
+import contextlib
+from collections.abc import Iterable, Iterator
 
+import torch
+from threadpoolctl import threadpool_limits
 from torch import nn
 
 from qswitch_gym.support.arrays import Array
@@ -14,3 +17,15 @@ def export_layers(layers: Iterable[tuple[str, nn.Module]]) -> dict[str, Array]:
         for name, layer in layers
         for part, value in layer.named_parameters()
     }
+
+
+@contextlib.contextmanager
+def one_thread() -> Iterator[None]:
+    """The networks are small, and results would otherwise depend on the number of cores."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        with threadpool_limits(1):
+            yield
+    finally:
+        torch.set_num_threads(threads)
