@@ -6,8 +6,11 @@ from .support.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from . import lp, mdp, rl
+    from .analysis.stages import analyze
+    from .analysis.verdict import Analysis
     from .core.policy import Policy, PolicyError, make_policy, policy_names
-    from .loading.sb3_policy import SB3Policy
+    from .loading.sb3.policy import SB3Policy
+    from .loading.vector_policy import VectorPolicy
     from .measure.evaluation import Evaluation, evaluate
     from .measure.limit import stability_limit
     from .measure.statistics import Estimate
@@ -16,12 +19,15 @@ if TYPE_CHECKING:
     from .sweeps.table import load_results
 
 __all__ = [
+    "Analysis",
     "Estimate",
     "Evaluation",
     "Policy",
     "PolicyError",
     "SB3Policy",
     "Score",
+    "VectorPolicy",
+    "analyze",
     "compare",
     "evaluate",
     "load_results",
@@ -41,7 +47,10 @@ __getattr__, __dir__ = lazy_exports(
         "Evaluation": ".measure.evaluation",
         "Policy": ".core.policy",
         "PolicyError": ".core.policy",
-        "SB3Policy": ".loading.sb3_policy",
+        "SB3Policy": ".loading.sb3.policy",
+        "VectorPolicy": ".loading.vector_policy",
+        "analyze": ".analysis.stages",
+        "Analysis": ".analysis.verdict",
         "compare": ".reports.comparison",
         "evaluate": ".measure.evaluation",
         "load_results": ".sweeps.table",

@@ -71,8 +71,9 @@ class Fingerprint:
             return value.__func__, value.__self__
         if isinstance(value, property):
             return value.fget, value.fset
-        for inner in ("__wrapped__", "func"):  # caches, Numba, static methods, cached properties
-            if not hasattr(value, "args") and callable(getattr(value, inner, None)):
+        # A library's wrapper, such as a cache or a static method, has no state that counts.
+        for inner in ("__wrapped__", "func") if _is_library_wrapper(value) else ():
+            if callable(getattr(value, inner, None)):
                 return (getattr(value, inner),)
         try:
             reduced = value.__reduce_ex__(4)
@@ -110,6 +111,11 @@ class Fingerprint:
         if is_users(module.__name__, getattr(module, "__file__", None)):
             self.modules[module.__name__] = module
         return module.__name__ in self.modules
+
+
+def _is_library_wrapper(value: Any) -> bool:
+    home = type(value).__module__.partition(".")[0]
+    return home in ("builtins", "functools", "numba", "qswitch_gym") and not hasattr(value, "args")
 
 
 def _public(names: dict[str, Any]) -> tuple[Any, ...]:

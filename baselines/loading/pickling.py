@@ -2,7 +2,6 @@
 
 import contextlib
 import copy
-import dataclasses
 import io
 import sys
 from collections.abc import Iterable
@@ -12,7 +11,7 @@ from typing import Any
 import cloudpickle
 import gymnasium as gym
 
-from .sb3_policy import SB3Policy, is_model
+from .sb3.policy import SB3Policy, is_model
 
 
 def is_trained(candidate: Any) -> bool:
@@ -25,10 +24,9 @@ def with_its_pipeline(policy: Any) -> Any:
     given = SB3Policy(policy, name=type(policy).__name__) if is_trained(policy) else policy
     if not (isinstance(given, SB3Policy) and is_trained(given.model)):
         return policy
-    from .sb3_pipeline import completed
+    from .sb3.pipeline import completed
 
-    wrappers, statistics = completed(given, given.model)
-    return dataclasses.replace(given, wrappers=wrappers, normalize=statistics or False)
+    return completed(given, given.model)
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]

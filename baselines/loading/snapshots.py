@@ -20,8 +20,8 @@ from ..rl.agents import DESCRIPTION, WEIGHTS
 from . import specs
 from .fingerprint import Fingerprint
 from .pickling import dumps, with_its_pipeline
-from .sb3_files import statistics_beside
-from .sb3_policy import SB3Policy
+from .sb3.files import statistics_beside
+from .sb3.policy import SB3Policy
 from .sources import Sources, capture, importing, imports_of, reaches_out
 from .specs import Spec
 

@@ -3,12 +3,12 @@
 A spec is an object, a class, a function of the observation, an SB3 model, or text:
 
     lp1                      a built-in name
-    my_file.py:MyPolicy      a class, factory, function or object in a file
+    my_file.py:MyPolicy      a class, factory, function or object in a file, such as a VectorPolicy
     package.module:factory   the same in an importable module
     agents/campus-ppo        a trained agent's folder
     model.zip                a Stable-Baselines3 model
 
-Names, classes, factories and zips take options, as in ``lp1:frame=5``.
+Names, classes, factories, agents and zips take options, as in ``lp1:frame=5``.
 """
 
 import ast
@@ -18,7 +18,7 @@ import inspect
 import os
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
 from types import ModuleType, SimpleNamespace
 from typing import Any, NamedTuple
@@ -27,11 +27,13 @@ from qswitch_gym import InputError, Switch
 from qswitch_gym.support.errors import show, unknown
 
 from ..core.policy import POLICIES, PolicyError, make_policy, named_factory
+from ..support.extra import require_sb3
 from .pickling import copied
-from .sb3_policy import SB3Policy, is_model
+from .sb3.policy import SB3Policy, is_model
+from .vector_policy import VectorDriver, VectorPolicy
 
 _ZIP = re.compile(r"(?P<home>.+?\.zip)(?::(?P<options>.*))?")
-_ZIP_OPTIONS = ("wrappers", "normalize", "sample", "action_mode")
+_ZIP_OPTIONS = ("wrappers", "normalize", "sample", "action_mode", "vec_wrappers")
 _CODE = re.compile(r"(?P<home>.+\.py|[\w.]+):(?P<name>\w+)(?::(?P<options>.*))?")
 
 
@@ -62,16 +64,20 @@ def parse(text: str) -> Spec:
     path = Path(os.path.expanduser(text))
     if (model := _ZIP.fullmatch(str(path))) and os.path.isfile(model["home"]):
         return Spec("zip", os.path.realpath(model["home"]), "", _zip_options(model["options"]))
-    if os.path.isdir(path) or (os.path.isfile(path) and path.name == "agent.json"):
-        return Spec("agent", str((path if path.is_dir() else path.parent).resolve()), "", {})
+    for home, given in (path, ""), _without_options(path):
+        if os.path.isdir(home) or (os.path.isfile(home) and home.name == "agent.json"):
+            folder = (home if home.is_dir() else home.parent).resolve()
+            return Spec("agent", str(folder), "", _known_options("an agent", given, ["handover"]))
+        if os.path.isfile(f"{home}.zip"):  # SB3 adds the suffix when it saves
+            return Spec("zip", os.path.realpath(f"{home}.zip"), "", _zip_options(given))
     if code := _CODE.fullmatch(text):
-        home, given = code["home"], _options(code["options"] or "")
-        if not home.endswith(".py"):
-            return Spec("module", home, code["name"], given, os.getcwd())
-        if not os.path.isfile(os.path.expanduser(home)):
-            raise InputError(f"policy {show(text)}: there is no file {home}")
-        path = Path(home).expanduser().resolve()
-        return Spec("file", str(path), code["name"], given, str(path.parent), path.read_bytes())
+        place, settings = code["home"], _options(code["options"] or "")
+        if not place.endswith(".py"):
+            return Spec("module", place, code["name"], settings, os.getcwd())
+        if not os.path.isfile(os.path.expanduser(place)):
+            raise InputError(f"policy {show(text)}: there is no file {place}")
+        path = Path(place).expanduser().resolve()
+        return Spec("file", str(path), code["name"], settings, str(path.parent), path.read_bytes())
     if text.endswith(".py"):
         raise InputError(f"policy {show(text)} needs the name of what to run: {text}:MyPolicy")
     raise unknown("policy", text, [*POLICIES, "FILE.py:NAME", "MODULE:NAME", "an agent's path"])
@@ -90,15 +96,25 @@ def _options(text: str) -> dict[str, Any]:
     return options
 
 
-def _zip_options(text: str | None) -> dict[str, Any]:
+def _without_options(path: Path) -> tuple[Path, str]:
+    found = re.fullmatch(r"(.+?):(\w+\s*=.*)", str(path))
+    return (Path(found[1]), found[2]) if found else (path, "")
+
+
+def _known_options(owner: str, text: str | None, allowed: Collection[str]) -> dict[str, Any]:
     options = _options(text or "")
-    for key in options.keys() - _ZIP_OPTIONS:
-        raise unknown("option of a model", key, _ZIP_OPTIONS)
+    for key in options.keys() - set(allowed):
+        raise unknown(f"option of {owner}", key, allowed)
+    return options
+
+
+def _zip_options(text: str | None) -> dict[str, Any]:
+    options = _known_options("a model", text, _ZIP_OPTIONS)
     checked = vars(SB3Policy(None, **options))
-    if "wrappers" in options:
-        if not _CODE.fullmatch(str(options["wrappers"])):
-            raise InputError(f"wrappers is {show(options['wrappers'])}; write FILE.py:NAME")
-        checked = checked | {"wrappers": parse(options["wrappers"])}
+    for key in options.keys() & {"wrappers", "vec_wrappers"}:
+        if not _CODE.fullmatch(str(options[key])):
+            raise InputError(f"{key} is {show(options[key])}; write FILE.py:NAME")
+        checked = checked | {key: parse(options[key])}
     return {key: checked[key] for key in options}
 
 
@@ -109,6 +125,8 @@ def label(spec: Any) -> str:
     own = getattr(spec, "name", None)
     if isinstance(spec, SB3Policy) and own is None:
         return label(spec.model)
+    if isinstance(spec, VectorPolicy) and own is None:
+        return label(spec.act)
     return own if isinstance(own, str) else getattr(spec, "__name__", type(spec).__name__)
 
 
@@ -124,7 +142,7 @@ def build(spec: Any, switch: Switch) -> Any:
     if spec.kind == "agent":
         from ..rl.agents import load_agent
 
-        return load_agent(spec.home, switch)
+        return load_agent(spec.home, switch, **spec.options)
     if spec.kind == "zip":
         options = {k: _named(v) if isinstance(v, Spec) else v for k, v in spec.options.items()}
         return _adopt(SB3Policy(spec.home, **options), switch, {})
@@ -166,10 +184,13 @@ def _adopt(given: Any, switch: Switch, options: dict[str, Any]) -> Any:
     if options and (isinstance(given, SB3Policy) or is_model(given)):
         raise InputError(f"policy {label(given)} takes no options; use baselines.SB3Policy")
     if isinstance(given, SB3Policy) or (is_model(given) and not _acts(given)):
-        from .sb3_driver import ModelDriver
+        require_sb3(f"the model {label(given)}")
+        from .sb3.driver import ModelDriver
 
         model = given if isinstance(given, SB3Policy) else SB3Policy(given)
         return guarded(f"preparing {label(given)}", lambda: ModelDriver(model, switch))
+    if isinstance(given, VectorPolicy) and not options:
+        return VectorDriver(given, switch)
     made = given
     first = _first_parameter(given)
     is_factory = callable(given) and not _acts(given) and first in ("switch", None)
@@ -178,10 +199,10 @@ def _adopt(given: Any, switch: Switch, options: dict[str, Any]) -> Any:
         made = guarded(f"making {label(given)}", lambda: given(*arguments, **options))
     if options and made is given:
         raise InputError(f"policy {label(given)} takes no options; a class or a factory can")
+    if isinstance(made, SB3Policy | VectorPolicy) or (is_model(made) and not _acts(made)):
+        return _adopt(made, switch, {})
     if _acts(made):
         return made
-    if isinstance(made, SB3Policy) or is_model(made):
-        return _adopt(made, switch, {})
     if callable(made):
         return SimpleNamespace(act=made, reset=getattr(made, "reset", None))
     raise InputError(

@@ -16,7 +16,6 @@ from qswitch_gym.switch.arrivals import distribution
 
 from ..loading import specs
 from .replication import PARTS, Replication, replicate
-from .simulation import is_batched
 from .statistics import (
     FEWEST_REQUESTS,
     UNBOUNDED,
@@ -57,6 +56,7 @@ class Evaluation:
     seeds: tuple[int, ...]
     fidelity: Estimate = UNKNOWN  # the mean over served requests; 1 in the paper's model
     key_rate: Estimate = UNKNOWN  # secret bits
+    handed_over: float = 0.0  # the share of the slots that an agent left to `priced`
 
     @property
     def requests(self) -> int:
@@ -99,7 +99,8 @@ def evaluate(
 
     Args:
         policy: A built-in name, an object with ``act(obs)``, a class, a function of the
-            observation, an agent's folder, or an SB3 model, zip or ``SB3Policy``.
+            observation, a ``VectorPolicy``, an agent's folder, or an SB3 model, zip or
+            ``SB3Policy``.
         switch: A ``Switch``, a scenario's name or a file's path.
         slots: The length of a replication. Too few requests in all earn a warning.
         replications: Independent runs, which give the intervals.
@@ -114,9 +115,7 @@ def evaluate(
     switch, slots = load_switch(switch), check_slots(slots)
     seeds = seed_range(seed, replications)
     player = specs.build(policy, switch)
-    groups = [seeds] if is_batched(player) else [[each] for each in seeds]
-    runs = [run for group in groups for run in replicate(switch, player, slots, group)]
-    result = summarise(switch, slots, runs)
+    result = summarise(switch, slots, replicate(switch, player, slots, seeds))
     if result.too_few:
         warn(f"{switch.name}: {result.too_few}")
     return result
@@ -174,4 +173,5 @@ def summarise(switch: Switch, slots: int, runs: Sequence[Replication]) -> Evalua
             seeds=tuple(run.seed for run in runs),
             fidelity=estimate(column("fidelity")),
             key_rate=estimate(column("key_rate")),
+            handed_over=float(column("handed_over").mean()),
         )

@@ -10,7 +10,9 @@ the run starts with short queues and doubles them in stages. An edge with little
 slower still, so each of its requests moves its queue by several units.
 """
 
+import functools
 import math
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,12 +20,13 @@ import numpy as np
 from qswitch_gym import InputError, Switch, load_switch
 from qswitch_gym.files import SwitchLike
 from qswitch_gym.support import checks
+from qswitch_gym.support.arrays import Array, Floats
 from qswitch_gym.support.errors import warn
 from qswitch_gym.switch.arrivals import highest_rate
 
 from ..analysis.yardsticks import known_bound
 from ..core.compiled import CompiledPolicy
-from ..core.policy import UnavailableError
+from ..core.policy import Driver, UnavailableError
 from ..loading import specs
 from ..lp.bound import capacity_bound
 from .evaluation import seed_range
@@ -80,8 +83,7 @@ def stability_limit(
     player = specs.build(policy, switch)
     seeds = seed_range(seed, replications)
     try:
-        factors = [carried_factor(switch, player, length, each) for each in seeds]
-        return within(estimate(factors), known_bound(switch))
+        return within(estimate(carried_factors(switch, player, length, seeds)), known_bound(switch))
     except TooFewEventsError as error:
         warn(f"no stability limit for {specs.label(policy)} on {switch.name}: {error}")
         return UNKNOWN
@@ -114,15 +116,32 @@ def _bound(switch: Switch) -> float:
     return bound
 
 
-def carried_factor(switch: Switch, player: Any, slots: int | None, seed: int) -> float:
-    """One replication. Without ``slots``, it is repeated at a length that has enough events."""
+def carried_factors(
+    switch: Switch, player: Any, slots: int | None, seeds: Sequence[int], blind: bool = False
+) -> list[float]:
+    """A replication for each seed. Without ``slots``, one with too few events is run for longer."""
     if _bound(switch) == 0:
-        return 0.0
-    found = _steer(switch, player, slots or default_slots(switch), seed)
+        return [0.0] * len(seeds)
+    steer = functools.partial(_steer, switch, player, blind=blind)
+    groups = [seeds] if isinstance(player, Driver) else [[seed] for seed in seeds]
+    return [
+        _supported(switch, player, found, functools.partial(steer, seeds=[seed]), slots is None)
+        for group in groups
+        for seed, found in zip(group, steer(slots or default_slots(switch), group), strict=True)
+    ]
+
+
+def _supported(
+    switch: Switch,
+    player: Any,
+    found: Carried,
+    again: Callable[[int], list[Carried]],
+    lengthen: bool,
+) -> float:
     longest = _LONGEST[isinstance(player, CompiledPolicy)] * 6 // max(6, len(switch.edges))
-    while slots is None and found.events < _ENOUGH_EVENTS / 2 and found.slots < longest:
+    while lengthen and found.events < _ENOUGH_EVENTS / 2 and found.slots < longest:
         longer = found.slots * min(_ENOUGH_EVENTS / max(found.events, 1), 20)
-        found = _steer(switch, player, min(int(longer), longest), seed)
+        (found,) = again(min(int(longer), longest))
     if found.events < _FEWEST_EVENTS:
         raise TooFewEventsError(
             f"{found.slots:,} slots hold about {found.events:.0f} requests at the bottleneck, and "
@@ -133,10 +152,12 @@ def carried_factor(switch: Switch, player: Any, slots: int | None, seed: int) ->
 
 def rough_limit(switch: Switch, player: Any, slots: int, seed: int) -> float:
     """One replication of this length, however few its events: for choosing loads, not to report."""
-    return float(_steer(switch, player, slots, seed).factor)
+    return float(_steer(switch, player, slots, [seed])[0].factor)
 
 
-def _steer(original: Switch, player: Any, slots: int, seed: int) -> Carried:
+def _steer(
+    original: Switch, player: Any, slots: int, seeds: Sequence[int], blind: bool = False
+) -> list[Carried]:
     bound = _bound(original)
     step = max(1, slots // (_STAGES * _ADJUSTMENTS))
     adjustments = slots // (_STAGES * step)
@@ -154,20 +175,31 @@ def _steer(original: Switch, player: Any, slots: int, seed: int) -> Carried:
     )
     # Made at the greatest demand, so that its tables hold every batch size that can come.
     simulation = Simulation(
-        switch.scaled(min(highest, allowed)), player, [seed], -1, request_weight
+        switch.scaled(min(highest, allowed)), player, seeds, -1, request_weight, blind
     )
-    queues, totals = simulation.world.queues, simulation.tally.edges[0]
+    queues, tally = simulation.world.queues, simulation.tally.edges
     waiting = []  # in requests, at the end of each stage
     for stage in range(_STAGES):
         if 0 < stage <= _DOUBLINGS:
             queues *= 2
             full *= 2
-            totals[:] = 0
+            tally[:] = 0
         for _ in range(adjustments):
-            factor = highest * (1 - queues.sum() / full)
-            simulation.set_demand(switch, min(max(factor, 0.0), allowed))
+            factors = highest * (1 - queues.sum(axis=1) / full)
+            simulation.set_demand(switch, np.minimum(np.maximum(factors, 0.0), allowed))
             simulation.run(step)
-        waiting.append(queues[0] / request_weight)
+        waiting.append(queues / request_weight)
+    spans = np.ptp(waiting[_DOUBLINGS:], axis=0) * (request_weight > 1)
+    return [
+        Carried(*_served(original, rates, totals, span, measured, bound), slots)
+        for totals, span in zip(tally, spans, strict=True)
+    ]
+
+
+def _served(
+    original: Switch, rates: Floats, totals: Array, spans: Floats, measured: int, bound: float
+) -> tuple[float, float]:
+    """The factor that one copy served, and its events. ``spans`` is how far slow queues ranged."""
     weights = totals["queued"] ** 2 + 1e-9
     factor = float(weights @ totals["served"] / (weights @ rates * measured))
     # An edge that is starved shows it by the requests that were due, not by those served.
@@ -179,8 +211,7 @@ def _steer(original: Switch, player: Any, slots: int, seed: int) -> Carried:
     # A slow edge may be at its limit before its queue is long enough to count above. Its queue
     # then strays like a random walk, or grows.
     noise = np.sqrt(totals["arrived"] + 9)
-    lengths = np.array(waiting[_DOUBLINGS:])
-    straying = (request_weight > 1) & (np.ptp(lengths, axis=0) > 0.8 * noise)
+    straying = spans > 0.8 * noise
     growing = straying & (totals["arrived"] - totals["served"] > 2 * noise)
     shares = totals["served"][growing] / (rates[growing] * measured)
-    return Carried(shares.min(initial=factor), due[straying].min(initial=events), slots)
+    return shares.min(initial=factor), due[straying].min(initial=events)

@@ -9,7 +9,7 @@ import numpy as np
 
 from qswitch_gym import Switch
 
-from .simulation import Simulation
+from .simulation import Simulation, is_batched
 from .statistics import WARM_UP
 from .tally import wait_quantiles
 
@@ -35,13 +35,19 @@ class Replication:
     decision_seconds: float
     fidelity: float  # the mean over served requests
     key_rate: float
+    handed_over: float  # the share of the slots that an agent left to `priced`; NaN if not recorded
 
 
-def replicate(switch: Switch, policy: Any, slots: int, seeds: Sequence[int]) -> list[Replication]:
+def replicate(
+    switch: Switch, policy: Any, slots: int, seeds: Sequence[int], blind: bool = False
+) -> list[Replication]:
+    """One run for each seed: all at once if the policy is batched, and else one after another."""
+    if len(seeds) > 1 and not is_batched(policy):
+        return [run for seed in seeds for run in replicate(switch, policy, slots, [seed], blind)]
     cuts = np.arange(PARTS + 1) * slots // PARTS
     first = round(WARM_UP * PARTS)
     middle = (first + PARTS) // 2
-    simulation = Simulation(switch, policy, seeds, waits_from=int(cuts[first]))
+    simulation = Simulation(switch, policy, seeds, int(cuts[first]), blind=blind)
     tally = simulation.tally
     backlog = np.zeros((PARTS + 1, len(seeds)))
     marks = {}
@@ -49,17 +55,14 @@ def replicate(switch: Switch, policy: Any, slots: int, seeds: Sequence[int]) -> 
         simulation.run(length)
         backlog[part] = tally.edges["queued"].sum(axis=1)
         if part in (first, middle, PARTS):
-            marks[part] = tally.edges.copy(), tally.copies.copy()
+            marks[part] = tally.edges.copy(), tally.copies.copy(), simulation.handed_over
 
     def mean(start: int, stop: int, field: str, copy: int) -> list[float]:
         total = marks[stop][0][field][copy] - marks[start][0][field][copy]
         means: list[float] = (total / (cuts[stop] - cuts[start])).tolist()
         return means
 
-    waits = [
-        wait_quantiles(simulation.model, simulation.world, tally, copy, [0.5, 0.99])
-        for copy in range(len(seeds))
-    ]
+    waits = wait_quantiles(simulation.model, simulation.world, tally, [0.5, 0.99])
     if not simulation.decisions:  # the compiled loop takes no times
         simulation.run_timed(1)  # loads the kernel
         simulation.decisions, simulation.decision_seconds = 0, 0.0
@@ -85,6 +88,7 @@ def replicate(switch: Switch, policy: Any, slots: int, seeds: Sequence[int]) -> 
             decision_seconds=simulation.decision_seconds / simulation.decisions,
             fidelity=1 - infidelity[copy] / served[copy] if served[copy] else math.nan,
             key_rate=key[copy] / int(slots - cuts[first]),
+            handed_over=(marks[PARTS][2] - marks[first][2]) / int(slots - cuts[first]),
         )
         for copy, seed in enumerate(seeds)
     ]

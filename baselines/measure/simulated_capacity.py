@@ -7,7 +7,7 @@ from qswitch_gym import Switch, TooLargeError
 
 from ..heuristics.priced import Priced
 from ..lp.bound import capacity_bound
-from .limit import TooFewEventsError, carried_factor, default_slots
+from .limit import TooFewEventsError, carried_factors, default_slots
 from .simulation import Simulation
 from .statistics import SHORTEST_RUN, estimate
 
@@ -40,6 +40,6 @@ def simulated_capacity(switch: Switch, seconds: float, patience: float) -> float
             return math.nan
         # A power of two, so that runs seldom differ with the machine's speed.
         slots = max(needed, min(default_slots(switch), 2 ** math.floor(math.log2(seconds / cost))))
-        return estimate([carried_factor(switch, policy, int(slots), seed) for seed in _SEEDS]).low
+        return estimate(carried_factors(switch, policy, int(slots), _SEEDS)).low
     except (TooFewEventsError, TooLargeError):
         return math.nan

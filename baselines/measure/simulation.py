@@ -1,7 +1,6 @@
 """Runs a policy on a switch: in one compiled loop if it is built in, else slot by slot."""
 
 import functools
-import inspect
 import time
 import traceback
 from collections.abc import Callable, Sequence
@@ -9,15 +8,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from qswitch_gym import InputError, Switch
 from qswitch_gym.envs.observations import observe
-from qswitch_gym.matching.rules import Rules, fits, hold, require_matching, rules_of
-from qswitch_gym.support import checks
-from qswitch_gym.support.arrays import Flags, Floats, Ints
-from qswitch_gym.support.compiling import Bound, address_of, call_at, kernel
-from qswitch_gym.support.errors import show
-from qswitch_gym.switch.description import shape_differences
+from qswitch_gym.envs.pooled_actions import Actions, actions_for
+from qswitch_gym.support.arrays import Flags, Ints
+from qswitch_gym.support.compiling import Bound, address_of, call_at, kernel, specialised
+from qswitch_gym.switch.derived import shape_differences
 from qswitch_gym.world.state import (
     Model,
     World,
@@ -28,30 +26,36 @@ from qswitch_gym.world.state import (
     state_of,
     view_of,
 )
+from qswitch_gym.world.transition import flags_for
 
 from ..core.compiled import CompiledPolicy
-from ..core.policy import Driver, PolicyError
+from ..core.policy import Arena, Driver, PolicyError, reset_with
 from .tally import Tally, new_tally, play_slots
+
+_VECTOR_HINT = (
+    "A network that trained on a task's id reads flat observations and acts in that id's space: "
+    "pass baselines.VectorPolicy(act), with act(obs, masks)"
+)
 
 
 def is_batched(policy: Any) -> bool:
-    return hasattr(policy, "act_batch")
+    return isinstance(policy, Driver) or hasattr(policy, "act_batch")
 
 
 def _is_compiled(policy: Any) -> bool:
     return getattr(getattr(policy, "act", None), "__func__", None) is CompiledPolicy.act
 
 
-def _reset(reset: Callable[..., Any], seed: int) -> None:
-    parameters = inspect.signature(reset).parameters.values()
-    if any(each.name == "seed" or each.kind is each.VAR_KEYWORD for each in parameters):
-        reset(seed=seed)
-    else:
-        reset(*[seed][: len(parameters)])
+def unrelated_seed(seed: int) -> int:
+    """A seed for a policy, which does not give away the arrivals of ``seed``."""
+    return 2**31 + int(np.random.SeedSequence(seed, spawn_key=(2,)).generate_state(1)[0]) // 2
 
 
 class Simulation:
-    """One copy of the switch for each seed. Several copies need a batched policy."""
+    """One copy of the switch for each seed. Several copies need a batched policy.
+
+    With ``blind``, the policy is not told the seeds of the arrivals.
+    """
 
     def __init__(
         self,
@@ -60,6 +64,7 @@ class Simulation:
         seeds: Sequence[int],
         waits_from: int,
         request_weight: Ints | None = None,
+        blind: bool = False,
     ) -> None:
         if isinstance(policy, CompiledPolicy) and (
             differences := shape_differences(policy.switch, switch)
@@ -68,36 +73,70 @@ class Simulation:
                 f"the policy was made for {policy.switch}; {switch} differs in {differences}"
             )
         self.switch, self.policy = switch, policy
-        self.model = build_model([switch])
+        self.model = Model(
+            *(
+                part.repeat(len(seeds), axis=0) if part.ndim > 1 and name != "ends" else part
+                for name, part in build_model([switch])._asdict().items()
+            )
+        )  # a row for each copy, so that each can have its own demand
         self.world = empty_world(switch, len(seeds))
         seed_world(self.world, seeds)
         self.tally = new_tally(self.world, waits_from, request_weight)
         self.decisions, self.decision_seconds = 0, 0.0
         self._matchings = np.zeros(self.world.queues.shape, np.int8)
-        self._chosen = np.zeros(self.world.queues.shape)
-        self._parts = self.model, self.world, self.tally, self._matchings
-        if reset := getattr(policy, "reset", None):
-            self._ask("reset", _reset, reset, seeds[0])
+        self._span = np.array([0, len(seeds)])
+        self._parts = self.model, self.world, self.tally, self._matchings, self._span
+        self._play_slots = specialised(play_slots, flags_for([switch]))
+        own_seeds = list(map(unrelated_seed, seeds)) if blind else seeds
+        if isinstance(policy, Driver):
+            self._ask("reset", policy.start, Arena(self.model, self.world, self._play, own_seeds))
+        elif reset := getattr(policy, "reset", None):
+            self._ask("reset", reset_with, reset, own_seeds[0])
         if _is_compiled(policy):
             self._countdown = np.zeros(1, np.int64)
-            state = view_of(self.world, 0), self._matchings[0]
-            decide = address_of(policy.rule, policy.memory, *state), policy.memory
-            play = address_of(play_slots, *self._parts, 0, 1)
-            self._loop = Bound(_loop, *decide, play, *self._parts, self._countdown)
+            self._loop = self._compiled_loop(policy)
+
+    def _compiled_loop(self, policy: CompiledPolicy) -> Bound:
+        state = view_of(self.world, 0), self._matchings[0]
+        decide = address_of(policy.rule, policy.memory, *state), policy.memory
+        allot: tuple[int, Any] = 0, None
+        if policy.allotter:
+            allot = (
+                address_of(*policy.allotter, *state, self.world.allotment[0]),
+                policy.allotter.memory,
+            )
+        play = address_of(self._play_slots, *self._parts)
+        return Bound(_loop, *decide, *allot, play, *self._parts, self._countdown)
 
     @functools.cached_property
-    def _play(self) -> Bound:
-        checking = self._chosen, rules_of(self.switch), self.world.stock[0].copy()
-        return Bound(_play_checked, *self._parts, *checking)
+    def _play_span(self) -> Bound:
+        return Bound(self._play_slots, *self._parts)
 
-    def set_demand(self, switch: Switch, factor: float) -> None:
-        """From now on, ``factor`` times these requests, which must be no more than at the start."""
+    def _play(self, matchings: Flags, first: int) -> None:
+        self._span[0], self._span[1] = first, first + len(matchings)
+        self._matchings[first : first + len(matchings)] = matchings
+        self._play_span.call()
+
+    @functools.cached_property
+    def _actions(self) -> Actions:
+        batch = self.world.keys.shape * is_batched(self.policy)
+        return actions_for(self.switch, self.world, batch, "edges", strict=True)
+
+    def set_demand(self, switch: Switch, factors: ArrayLike) -> None:
+        """From now on each copy has its factor times these requests: no more than at the start."""
+        tails = self.model.batch_tail
         if switch.arrivals == "bernoulli":  # the usual case, without the cost of a table
-            self.model.batch_tail[0, :, 0] = switch.request_rate * factor
+            tails[:, :, 0] = np.multiply.outer(factors, switch.request_rate)
             return
-        tail = arrival_table(switch, factor)[1]
-        self.model.batch_tail[:] = 0.0
-        self.model.batch_tail[0, :, : tail.shape[1]] = tail
+        tails[:] = 0.0
+        for own, factor in zip(tails, np.ravel(factors), strict=True):
+            tail = arrival_table(switch, factor)[1]
+            own[:, : tail.shape[1]] = tail
+
+    @property
+    def handed_over(self) -> int:
+        """The slots so far that an agent left to ``priced``."""
+        return self.policy.handed_over if isinstance(self.policy, CompiledPolicy) else 0
 
     def run(self, slots: int) -> None:
         if not _is_compiled(self.policy):
@@ -111,86 +150,63 @@ class Simulation:
 
     def run_timed(self, slots: int) -> None:
         """Call the policy from Python in each slot, as a user would."""
+        self.decisions += slots * len(self.world.queues)
         if isinstance(self.policy, Driver):
             start = time.perf_counter()
-            self._ask("act", self.policy.drive, self._play_one, slots)
+            self._ask("act", self.policy.drive, slots)
             self.decision_seconds += time.perf_counter() - start
-            self.decisions += slots
             return
-        batched = is_batched(self.policy)
+        batched, actions = is_batched(self.policy), self._actions
         act = self.policy.act_batch if batched else self.policy.act
         rows: slice | int = slice(None) if batched else 0
-        queues = self.world.queues[rows]
-        allowed = f"0 or 1 for each of the {len(self.switch.edges)} edges"
         for _ in range(slots):
             obs = observe(self.world, rows)
             start = time.perf_counter()
             action = self._ask("act", act, obs)
             self.decision_seconds += time.perf_counter() - start
             try:
-                self._chosen[...] = checks.numeric_array("action", action, queues.shape, allowed)
-                if not self._play.call():
-                    if np.isin(self._chosen, (0, 1)).all():
-                        for row in self._chosen.astype(int):
-                            require_matching(self.switch, row)
-                    raise InputError(f"action is {show(action)}; it must be {allowed}")
+                actions.decode(action)
             except InputError as error:
-                raise PolicyError(f"in slot {self.world.clock[0]:,}, {error}") from None
-        self.decisions += slots * len(self.world.queues)
+                hint = "" if "matching" in str(error) else self._hint()
+                raise PolicyError(f"in slot {self.world.clock[0]:,}, {error}{hint}") from None
+            self._play(actions.matchings, 0)
 
-    def _play_one(self, matching: Flags) -> World:
-        self._chosen[...] = matching
-        self._play.call()
-        return self.world
+    def _hint(self) -> str:
+        """A policy that fails at once may well have been written for other spaces."""
+        at_once = not self.world.clock[0] and not isinstance(self.policy, Driver)
+        return f". {_VECTOR_HINT}" if at_once else ""
 
     def _ask(self, method: str, function: Callable[..., Any], *arguments: Any) -> Any:
         try:
             return function(*arguments)
+        except PolicyError as error:
+            raise PolicyError(f"in slot {self.world.clock[0]:,}, {error}") from error.__cause__
         except (Exception, SystemExit) as error:
             frame = traceback.extract_tb(error.__traceback__)[-1]
             raise PolicyError(
                 f"in slot {self.world.clock[0]:,}, {method} raised {type(error).__name__}: "
                 f"{error} ({Path(frame.filename).name}, line {frame.lineno})"
+                + self._hint()
+                * (method == "act")
             ) from error
 
 
 @kernel
-def _play_checked(
-    model: Model,
-    world: World,
-    tally: Tally,
-    matchings: Flags,
-    chosen: Floats,
-    rules: Rules,
-    holders: Ints,
-) -> bool:
-    holders[:] = -1
-    for copy in range(len(chosen)):
-        taken = 0
-        for edge, value in enumerate(chosen[copy]):
-            matchings[copy, edge] = value == 1.0
-            if value != 0.0:
-                if value != 1.0 or not fits(rules, holders, copy, edge, taken):
-                    return False
-                hold(rules, holders, copy, edge)
-                taken += 1
-    return play_slots(model, world, tally, matchings, 0, len(chosen))
-
-
-@kernel
 def _loop(
-    decide: int, memory: Any, play: int, model: Model, world: World, tally: Tally,
-    matchings: Flags, countdown: Ints,
+    decide: int, memory: Any, allot: int, allotter: Any, play: int, model: Model, world: World,
+    tally: Tally, matchings: Flags, span: Ints, countdown: Ints,
 ) -> bool:  # fmt: skip
     """Play ``countdown`` slots. A negative count means: the first matching is ready.
 
-    ``decide`` and ``play`` are addresses, so that all policies share one compiled transition.
+    ``decide``, ``allot`` and ``play`` are addresses, so all policies share one compiled transition.
     """
     ready, state = countdown[0] < 0, state_of(world, 0)
     for left in range(abs(countdown[0]), 0, -1):
         if not (ready or call_at(decide, (memory, state, matchings[0]))):
             countdown[0] = left
             return False
-        call_at(play, (model, world, tally, matchings, 0, 1))
+        if allotter is not None:
+            call_at(allot, (allotter, state, matchings[0], world.allotment[0]))
+        call_at(play, (model, world, tally, matchings, span))
         ready = False
     return True

@@ -19,10 +19,12 @@ from qswitch_gym.world.state import (
     KEY,
     OVERFLOWED,
     SERVED,
+    TRIMMED,
     Model,
     World,
 )
-from qswitch_gym.world.transition import advance, requests_at
+from qswitch_gym.world.streams import uniform
+from qswitch_gym.world.transition import advance, first_draw, requests_at
 
 # Waits are counted exactly up to _EXACT slots, and beyond it in bins 0.5% wide.
 _EXACT, _BIN_RATIO, _BINS = 1024, 1.005, 5120
@@ -64,7 +66,10 @@ def _depart(model: Model, world: World, tally: Tally, copy: int, edge: int, slot
     came, count = own.head_slot, own.head_count
     while count == 0:
         came += 1
-        count = requests_at(model, 0, world.keys[copy], came, edge)
+        draw = uniform(
+            world.keys[copy], first_draw(len(model.ends), world.stock.shape[1], came) + edge
+        )
+        count = requests_at(model.batch_sizes, model.batch_tail, 0, edge, draw)
     own.head_slot, own.head_count = came, count - 1
     if came >= tally.waits_from:
         wait = slot - came
@@ -76,18 +81,16 @@ def _depart(model: Model, world: World, tally: Tally, copy: int, edge: int, slot
 
 
 @kernel
-def play_slots(
-    model: Model, world: World, tally: Tally, matchings: Flags, start: int, stop: int
-) -> bool:
-    """One slot of each of the copies from ``start`` to ``stop``."""
-    for copy in range(start, stop):
+def play_slots(model: Model, world: World, tally: Tally, matchings: Flags, span: Ints) -> bool:
+    """One slot of each of the copies from ``span[0]`` up to ``span[1]``."""
+    for copy in range(span[0], span[1]):
         _play_slot(model, world, tally, copy, matchings)
     return True
 
 
 @inlined
 def _play_slot(model: Model, world: World, tally: Tally, copy: int, matchings: Flags) -> None:
-    advance(model, world, copy, matchings)
+    advance(model, world, matchings, copy)
     totals, events = tally.copies[copy], world.edge_events
     for edge in range(len(tally.request_weight)):
         change = events[ARRIVED, copy, edge] - events[SERVED, copy, edge]
@@ -107,25 +110,29 @@ def _play_slot(model: Model, world: World, tally: Tally, copy: int, matchings: F
     for node in range(world.stock.shape[1]):
         generated += events[GENERATED, copy, node]
         wasted += events[DECOHERED, copy, node] + events[OVERFLOWED, copy, node]
-        wasted += events[EXPIRED, copy, node]
+        wasted += events[EXPIRED, copy, node] + events[TRIMMED, copy, node]
     totals.generated += generated
     totals.wasted += wasted
 
 
 @kernel
-def _count_waiting(model: Model, world: World, tally: Tally, copy: int) -> None:
-    for edge in range(world.queues.shape[1]):
-        for _ in range(world.queues[copy, edge]):
-            _depart(model, world, tally, copy, edge, world.clock[copy])
+def _count_waiting(model: Model, world: World, tally: Tally) -> None:
+    for copy in range(len(world.queues)):
+        for edge in range(world.queues.shape[1]):
+            for _ in range(world.queues[copy, edge]):
+                _depart(model, world, tally, copy, edge, world.clock[copy])
 
 
 def wait_quantiles(
-    model: Model, world: World, tally: Tally, copy: int, levels: list[float]
-) -> list[float]:
-    """Quantiles of the wait, with each request that still waits counted at its present age."""
+    model: Model, world: World, tally: Tally, levels: list[float]
+) -> list[list[float]]:
+    """Each copy's quantiles of the wait. A request that still waits counts at its present age."""
     final = tally._replace(edges=tally.edges.copy(), waits=tally.waits.copy())
-    _count_waiting(model, world, final, copy)
-    below = np.cumsum(final.waits[copy])
+    _count_waiting(model, world, final)
+    return [_quantiles(np.cumsum(counts), levels) for counts in final.waits]
+
+
+def _quantiles(below: Ints, levels: list[float]) -> list[float]:
     if not below[-1]:
         return [math.nan] * len(levels)
     bins = np.searchsorted(below, np.array(levels) * below[-1]).tolist()

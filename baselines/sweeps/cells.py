@@ -8,7 +8,7 @@ from qswitch_gym import InputError, Switch, TooLargeError
 from ..core.policy import UnavailableError
 from ..loading import specs
 from ..loading.snapshots import Snapshot
-from ..measure.limit import carried_factor
+from ..measure.limit import carried_factors
 from ..measure.replication import replicate
 from ..support.failures import SolverError
 from .folder import Outcome
@@ -34,7 +34,7 @@ def _outcome(task: Task) -> Outcome:
         with task.snapshot.opened() as spec:
             player = specs.build(spec, task.switch)
             if task.limit or task.slots is None:
-                factor = carried_factor(task.switch, player, task.slots, task.seed)
+                factor = carried_factors(task.switch, player, task.slots, [task.seed])[0]
                 return {"status": Status.OK, "factor": factor}
             (run,) = replicate(task.switch, player, task.slots, [task.seed])
             return {"status": Status.OK, "run": asdict(run)}

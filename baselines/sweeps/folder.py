@@ -15,7 +15,7 @@ from ..support.storage import file_name, read_versioned, write_json
 from .config import LIMIT, Cell
 from .status import Status
 
-FORMAT, VERSION = "qswitch-results", 2
+FORMAT, VERSION = "qswitch-results", 3
 MANIFEST, CELLS, FIGURES = "manifest.json", "cells", "figures"
 TABLE, EDGE_TABLE, REPORT = "results.csv", "edges.csv", "report.html"
 CHARTS = ("backlog", "carried", "gap", "traces", "cost", "fidelity")
@@ -146,10 +146,16 @@ def read_cells(folder: Path) -> dict[str, Outcome]:
 
 
 def _upgraded(outcome: Any) -> Any:
-    """Version 1 knew only the paper's model, whose every service is perfect and yields a bit."""
+    """Version 1 knew only the paper's model, whose every service is perfect and yields a bit.
+
+    Versions 1 and 2 did not record the hand-over.
+    """
     match outcome:
         case {"run": {"served": [*served]} as run} if not {"fidelity", "key_rate"} & run.keys():
             run |= {"fidelity": 1.0 if any(served) else math.nan, "key_rate": sum(served)}
+    match outcome:
+        case {"run": dict(run)}:
+            run.setdefault("handed_over", math.nan)
     return outcome
 
 

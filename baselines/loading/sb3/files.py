@@ -10,7 +10,7 @@ from typing import Any
 
 from qswitch_gym import InputError
 
-from ..support.extra import require_sb3
+from ...support.extra import require_sb3
 
 # By the module of the policy's class. PPO loads the models of A2C and TRPO too.
 _ALGORITHMS = {

@@ -25,6 +25,8 @@ class SB3Policy:
             By default the likeliest action is taken.
         action_mode: The env's, if a wrapper changes the kind of action.
         name: A title for tables.
+        vec_wrappers: What stood around the ``VecEnv``: a function from one to the wrapped one, or
+            a list of those. By default, those of a model's own env.
 
     Raises:
         InputError: On use, if the pipeline does not give what the model observes.
@@ -37,12 +39,15 @@ class SB3Policy:
     sample: bool = False
     action_mode: str | None = None
     name: str | None = None
+    vec_wrappers: Any = None
 
     def __post_init__(self) -> None:
         checks.flag("sample", self.sample)
         for field in ("model", "normalize"):  # workers may run in another folder
             if isinstance(value := getattr(self, field), str | os.PathLike):
-                object.__setattr__(self, field, os.path.abspath(os.path.expanduser(value)))
+                path = os.path.abspath(os.path.expanduser(value))
+                bare = not os.path.isfile(path) and os.path.isfile(f"{path}.zip")
+                object.__setattr__(self, field, path + ".zip" * bare)
 
 
 def is_model(candidate: Any) -> bool:

@@ -1,0 +1,95 @@
+"""A simulation's copies as SB3's ``VecEnv``, for the wrappers that go around one."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium import Space
+from stable_baselines3.common.vec_env import VecEnv
+
+from ..linked import LinkedBatch
+from .pipeline import Env
+from .views import View
+
+
+class _Copies(VecEnv):
+    """No episode ever ends."""
+
+    render_mode = None
+
+    def step_async(self, actions: Any) -> None:
+        self._actions = actions
+
+    def close(self) -> None:
+        """Nothing is held open."""
+
+    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
+        return [getattr(self, attr_name)] * self.num_envs
+
+    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
+        setattr(self, attr_name, value)
+
+    def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> Any:
+        return getattr(self, method_name)(*args, **kwargs)
+
+    def env_is_wrapped(self, wrapper_class: type, indices: Any = None) -> list[bool]:
+        return [False] * self.num_envs
+
+
+class Blank(_Copies):
+    """Only spaces, to find what wrappers make of them."""
+
+    def __init__(self, observation_space: Space[Any], action_space: Space[Any]) -> None:
+        super().__init__(1, observation_space, action_space)
+
+    def reset(self) -> Any:
+        raise TypeError("a VecEnv wrapper may not run the env while it is being built")
+
+    step_wait = reset
+
+
+class BareCopies(_Copies):
+    """All copies in one call, where no wrapper stands around each."""
+
+    def __init__(self, batch: LinkedBatch, view: View) -> None:
+        super().__init__(len(batch.resting), view.space, batch.actions.space)
+        self._batch, self._observe = batch, view.observe
+        self.action_masks = batch.masks
+
+    def reset(self) -> Any:
+        return self._observe(self._batch)
+
+    def step_wait(self) -> Any:
+        rewards, infos = self._batch.step(self._actions), [{}] * self.num_envs
+        return (
+            self._observe(self._batch),
+            rewards.astype(np.float32),
+            np.zeros(self.num_envs, bool),
+            infos,
+        )
+
+
+class WrappedCopies(_Copies):
+    """Each copy behind its own wrappers."""
+
+    def __init__(self, envs: Sequence[Env], seeds: Sequence[int]) -> None:
+        super().__init__(len(envs), envs[0].observation_space, envs[0].action_space)
+        self._envs, self._own_seeds = envs, seeds
+
+    def _joined(self, observations: Sequence[Any]) -> Any:
+        if isinstance(observations[0], dict):
+            return {key: np.array([obs[key] for obs in observations]) for key in observations[0]}
+        return np.array(observations)
+
+    def reset(self) -> Any:
+        pairs = zip(self._envs, self._own_seeds, strict=True)
+        return self._joined([env.reset(seed=seed)[0] for env, seed in pairs])
+
+    def step_wait(self) -> Any:
+        steps = [env.step(action) for env, action in zip(self._envs, self._actions, strict=True)]
+        observations, rewards, _, _, infos = zip(*steps, strict=True)
+        ended = np.zeros(self.num_envs, bool)
+        return self._joined(observations), np.array(rewards, np.float32), ended, list(infos)
+
+    def action_masks(self) -> Any:
+        return np.array([env.get_wrapper_attr("action_masks")() for env in self._envs])

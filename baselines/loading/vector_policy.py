@@ -1,0 +1,107 @@
+"""``VectorPolicy``: a network from any library, scored in the spaces that it trained in."""
+
+import functools
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+from qswitch_gym import InputError, Switch, load_switch
+from qswitch_gym.envs.actions import ACTION_MODES, indexed_matchings
+from qswitch_gym.scenarios.suites import TASKS
+from qswitch_gym.support import checks
+from qswitch_gym.support.errors import show
+from qswitch_gym.switch.derived import shape_of
+
+from ..core.policy import Arena, Driver, PolicyError, reset_with
+from .linked import LinkedBatch, Settings
+
+
+@dataclass(frozen=True, eq=False)
+class VectorPolicy:
+    """A policy that acts on many copies at once, as in a loop over ``gym.make_vec(id)``.
+
+    It gets a row of the flat observation for each copy, and returns an action for each.
+
+    Args:
+        act: A function ``act(obs, masks)``; or an object with that method and, if it has state,
+            ``reset(seed)``. ``masks`` is what ``action_masks()`` gives, or None with ``"scores"``.
+        action_mode: By default that of the task's id, and ``"index"`` on any other switch.
+        name: A title for tables.
+
+    Examples:
+        >>> import baselines
+        >>> last_allowed = VectorPolicy(lambda obs, masks: masks.cumsum(axis=1).argmax(axis=1))
+        >>> baselines.evaluate(last_allowed, "triangle", slots=2000).throughput.mean > 0.3
+        True
+    """
+
+    act: Any
+    action_mode: str | None = None
+    _: KW_ONLY
+    name: str | None = None
+
+    def __post_init__(self) -> None:
+        if not callable(getattr(self.act, "act", self.act)) or isinstance(self.act, type):
+            raise InputError(
+                f"act is {show(self.act)}; it must be a function act(obs, masks), or an object "
+                "with that method"
+            )
+        if self.action_mode is not None:
+            checks.choice("action_mode", self.action_mode, ACTION_MODES)
+
+
+@functools.cache
+def _scored_shapes() -> list[dict[str, Any]]:
+    scored = {task.scenario for task in TASKS.values() if task.action_mode == "scores"}
+    return [shape_of(load_switch(name)) for name in scored]
+
+
+def usual_mode(switch: Switch) -> str:
+    """A task keeps its id's mode at any load."""
+    return "scores" if len(switch.edges) > 15 and shape_of(switch) in _scored_shapes() else "index"
+
+
+class VectorDriver(Driver):
+    def __init__(self, given: VectorPolicy, switch: Switch) -> None:
+        self._given, self._switch = given.act, switch
+        self._mode = given.action_mode or usual_mode(switch)
+        if self._mode == "index":
+            indexed_matchings(switch)  # too many of them are a misfit, and not the policy's failure
+
+    def start(self, arena: Arena) -> None:
+        self._batch = LinkedBatch(self._switch, arena, Settings(self._mode, flat=True))
+        if reset := getattr(self._given, "reset", None):
+            reset_with(reset, arena.seeds[0])
+
+    def drive(self, slots: int) -> None:
+        batch, act = self._batch, getattr(self._given, "act", self._given)
+        for _ in range(slots):
+            obs, masks = batch.observe(), None if self._mode == "scores" else batch.masks()
+            try:
+                actions = act(obs, masks)
+            except Exception as error:
+                cause = f"act raised {type(error).__name__}: {error}"
+                raise PolicyError(f"{cause}. {self._expected()}. {_ONE_TASK}") from error
+            try:
+                batch.actions.decode(
+                    actions.detach().cpu() if hasattr(actions, "detach") else actions
+                )
+            except InputError as error:
+                raise PolicyError(f"{error}. {self._expected()}. {_EXAMPLES[self._mode]}") from None
+            batch.advance()
+
+    def _expected(self) -> str:
+        batch = self._batch
+        masks = "None" if self._mode == "scores" else f"of shape {batch.masks().shape}"
+        return (
+            f"On {self._switch.name}, act(obs, masks) gets obs of shape {batch.observe().shape} "
+            f"and masks {masks}, and must return a row of {batch.actions.space} for each copy"
+        )
+
+
+_ONE_TASK = 'A network fits only the task that it trained on: write score(policy, tasks=["NAME"])'
+_OTHER_MODE = 'or, if it trained in another mode, VectorPolicy(act, action_mode="...")'
+_EXAMPLES = {
+    "index": f"Write: return np.where(masks, logits, -np.inf).argmax(axis=1); {_OTHER_MODE}",
+    "edges": f"Write: return (logits > 0).astype(int); {_OTHER_MODE}",
+    "scores": f"Write: return np.clip(scores, -1, 1); {_OTHER_MODE}",
+}
