@@ -11,7 +11,7 @@ import pandas as pd
 from measuring import SMALL, WIDER, hardware, markdown
 
 import baselines
-from baselines.analysis.yardsticks import LP_BOUND
+from baselines.measure.yardsticks import LP_BOUND
 from baselines.reports import formatting
 from baselines.reports.report import write_outputs
 from baselines.sweeps.config import new_config, new_scenarios

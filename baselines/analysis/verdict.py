@@ -11,10 +11,10 @@ from qswitch_gym.world.fidelity import best_fidelities, never_met
 
 from .. import lp, mdp
 from ..lp.separation import node_sums
+from ..measure.yardsticks import EXACT, LP_BOUND, PAIR_BOUND, guarantees
 from ..support.budget import budget
 from ..support.failures import OutOfTimeError, SolverError
 from .upgrades import Upgrade
-from .yardsticks import EXACT, LP_BOUND, PAIR_BOUND, guarantees
 
 GUARANTEE, SIMULATED = "guarantee of the LP schedulers", "simulation of priced"
 

@@ -10,8 +10,8 @@ from typing import Any
 from qswitch_gym import InputError
 from qswitch_gym.support import checks
 
+from ..analysis import findings
 from ..analysis.verdict import Analysis
-from ..reports import findings
 from ..support.storage import require_picture
 from ..sweeps.config import Scenario
 from .printing import print_table

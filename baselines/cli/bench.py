@@ -8,8 +8,8 @@ from tqdm import tqdm
 
 from qswitch_gym import Switch
 
-from ..analysis.coarsening import coarse
 from ..core.policy import policy_names
+from ..measure.coarsening import coarse
 from ..measure.evaluation import slots_for
 from ..measure.statistics import SHORTEST_RUN
 from ..reports import formatting, variation

@@ -3,7 +3,7 @@
 from argparse import Namespace
 from pathlib import Path
 
-from ..analysis.coarsening import coarse
+from ..measure.coarsening import coarse
 from ..reports.recording import record_gif
 from .scenarios import scenarios_of
 

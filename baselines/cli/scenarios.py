@@ -6,7 +6,7 @@ from argparse import Namespace
 from qswitch_gym import InputError, Switch
 from qswitch_gym.files import load_changed, source_files
 
-from ..analysis.coarsening import coarsening, notice
+from ..measure.coarsening import coarsening, notice
 from ..sweeps.config import Scenario
 
 

@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from ..analysis.coarsening import coarse
+from ..measure.coarsening import coarse
 from ..rl.agents import read_description
 from ..support.storage import shell_command
 from ..training.run import RANDOM, Origin, train_from, trained_on

@@ -24,7 +24,6 @@ from qswitch_gym.support.arrays import Array, Floats
 from qswitch_gym.support.errors import warn
 from qswitch_gym.switch.arrivals import highest_rate
 
-from ..analysis.yardsticks import known_bound
 from ..core.compiled import CompiledPolicy
 from ..core.policy import Driver, UnavailableError
 from ..loading import specs
@@ -32,6 +31,7 @@ from ..lp.bound import capacity_bound
 from .evaluation import seed_range
 from .simulation import Simulation
 from .statistics import SHORTEST_RUN, UNKNOWN, Estimate, estimate
+from .yardsticks import known_bound
 
 _STAGES, _DOUBLINGS = 12, 6  # only the stages after the last doubling are measured
 _ADJUSTMENTS = 160  # of the factor, in each stage

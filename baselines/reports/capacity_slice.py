@@ -12,11 +12,11 @@ from qswitch_gym.support.arrays import Floats
 from qswitch_gym.switch.derived import only_edges
 
 from .. import lp, mdp
-from ..analysis.yardsticks import guarantees
 from ..lp.bound import node_demand
+from ..measure.units import Units
+from ..measure.yardsticks import guarantees
 from ..support.plots import figure
 from ..support.storage import replacing
-from .units import Units
 
 _ANGLES = np.linspace(0, np.pi / 2, 91)
 

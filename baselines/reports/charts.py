@@ -12,12 +12,12 @@ from matplotlib.lines import Line2D
 from ..core.policy import POLICIES
 from ..measure.evaluation import Evaluation
 from ..measure.statistics import WARM_UP, Estimate
+from ..measure.units import Units
 from ..support.ownership import OwnedFolder
 from ..support.plots import figure, log_scale, png_and_pdf
 from ..sweeps.status import Status
 from ..sweeps.table import Row
 from .formatting import by_load, has_figures, interval, microseconds
-from .units import Units
 
 # Their lengths have no common factor, so it takes 210 policies to repeat a pair.
 _PALETTE = [*map(colormaps["tab10"], range(10)), "#000000", "#8c6d31", "#393b79", "#ad494a"]

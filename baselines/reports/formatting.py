@@ -3,10 +3,10 @@
 import math
 from collections.abc import Sequence
 
-from ..analysis.yardsticks import EXACT
 from ..measure.statistics import Estimate, scaled
+from ..measure.units import Units
+from ..measure.yardsticks import EXACT
 from ..sweeps.table import Row
-from .units import Units
 
 
 def interval(value: Estimate, signed: bool = False) -> str:

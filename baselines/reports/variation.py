@@ -11,6 +11,7 @@ from qswitch_gym.switch.names import numeric
 
 from ..analysis.verdict import Analysis
 from ..measure.statistics import Estimate, scaled
+from ..measure.units import Units
 from ..support.ownership import OwnedFolder
 from ..support.plots import figure, log_scale, png_and_pdf
 from ..support.storage import replacing
@@ -18,7 +19,6 @@ from ..sweeps.config import Scenario
 from ..sweeps.table import Row
 from . import formatting
 from .charts import add_legend, styles_of
-from .units import Units
 
 
 def _places(axes: Any, key: str, values: Sequence[str]) -> dict[str, float]:

@@ -20,10 +20,10 @@ from qswitch_gym.scenarios.suites import SUITES
 from qswitch_gym.support import checks
 from qswitch_gym.support.errors import unknown
 
-from ..analysis.yardsticks import rough_yardsticks
 from ..core.policy import PolicyError
 from ..loading.specs import label
 from ..measure.statistics import UNKNOWN
+from ..measure.yardsticks import rough_yardsticks
 from ..sweeps.config import Config, new_config, new_scenarios
 from ..sweeps.runner import run_sweep
 from ..sweeps.status import Status

@@ -14,9 +14,9 @@ from qswitch_gym.support import checks
 from qswitch_gym.support.errors import show
 from qswitch_gym.switch.by_label import is_labelled
 
-from ..analysis.coarsening import coarsening
 from ..loading import specs
 from ..loading.snapshots import ObjectSnapshot, TextSnapshot, snapshot_of
+from ..measure.coarsening import coarsening
 from ..measure.evaluation import check_slots, seed_range
 from ..measure.limit import check_limit_slots
 from ..support.storage import file_name, package_versions, shell_command, switch_record

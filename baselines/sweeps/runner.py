@@ -13,10 +13,10 @@ from qswitch_gym import InputError, Switch
 from qswitch_gym.support import checks
 from qswitch_gym.support.errors import warn
 
-from ..analysis.coarsening import coarse, needs_coarse_solver
-from ..analysis.yardsticks import Yardsticks, yardsticks
 from ..loading.snapshots import Snapshot
+from ..measure.coarsening import coarse, needs_coarse_solver
 from ..measure.replication import PARTS
+from ..measure.yardsticks import Yardsticks, yardsticks
 from ..support.progress import progress_bar
 from ..support.storage import package_versions
 from . import folder as store

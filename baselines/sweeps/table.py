@@ -10,11 +10,11 @@ import pandas as pd
 
 from qswitch_gym import InputError, Switch
 
-from ..analysis.yardsticks import Yardsticks
 from ..measure.evaluation import Evaluation, summarise
 from ..measure.limit import TooFewEventsError, within
 from ..measure.replication import Replication, in_true_slots
 from ..measure.statistics import UNKNOWN, Estimate, estimate, scaled
+from ..measure.yardsticks import Yardsticks
 from ..support.storage import switch_from_record
 from .config import LIMIT, Cell
 from .folder import Outcome, read_cells, read_manifest

@@ -16,7 +16,7 @@ from qswitch_gym.support import checks
 from qswitch_gym.support.arrays import Array
 from qswitch_gym.support.limits import INDEXED_MATCHINGS as MATCHINGS
 
-from ..analysis.coarsening import coarsening
+from ..measure.coarsening import coarsening
 from ..measure.replication import replicate
 from ..rl.agents import (
     AGENTS,

@@ -7,9 +7,9 @@ from qswitch_gym import Switch, TooLargeError
 
 from ..heuristics.priced import Priced
 from ..lp.bound import capacity_bound
-from .limit import TooFewEventsError, carried_factors, default_slots
-from .simulation import Simulation
-from .statistics import SHORTEST_RUN, estimate
+from ..measure.limit import TooFewEventsError, carried_factors, default_slots
+from ..measure.simulation import Simulation
+from ..measure.statistics import SHORTEST_RUN, estimate
 
 _SEEDS = range(2**41, 2**41 + 4)
 _TRIAL_SLOTS = 300

@@ -8,11 +8,11 @@ from dataclasses import replace
 from qswitch_gym import Switch
 
 from .. import lp, mdp
-from ..analysis.coarsening import coarse, needs_coarse_solver
-from ..analysis.upgrades import ALL, rank_upgrades
-from ..analysis.verdict import SIMULATED, Analysis, first_look, with_capacity, with_simulated
-from ..analysis.yardsticks import EXACT, PAIR_BOUND
-from ..measure.simulated_capacity import simulated_capacity
+from ..measure.coarsening import coarse, needs_coarse_solver
+from ..measure.yardsticks import EXACT, PAIR_BOUND
+from .simulated_capacity import simulated_capacity
+from .upgrades import ALL, rank_upgrades
+from .verdict import SIMULATED, Analysis, first_look, with_capacity, with_simulated
 
 Lines = list[list[str]]
 
