@@ -1,21 +1,35 @@
-"""When a mostly idle switch is simulated with a longer slot, and the error to expect."""
+"""A longer slot for a mostly idle switch, and the runs that measure its error.
+
+The error grows in proportion to the slot. So a second run, with a slot four times as long again,
+differs from the first by three times the first one's error. A cut-off or a threshold is also
+rounded to whole slots, which is not so smooth: there the second run is made twice, with the lives
+rounded down and up, and the greater difference counts.
+"""
 
 import math
+from collections.abc import Callable
+from typing import NamedTuple
 
-from qswitch_gym import Switch
+import numpy as np
+
+from qswitch_gym import InputError, Switch
 from qswitch_gym.support import checks
-from qswitch_gym.switch.description import values_of
+from qswitch_gym.switch.derived import supply_of
+from qswitch_gym.switch.description import purifies, values_of
 
-from ..core.lifetimes import edge_lives
+from ..core.lifetimes import edge_lives, has_threshold
 
 _GREATEST_CHANCE = 0.02  # of any event in the longer slot
 _SHORTEST_LIFE = 20  # in longer slots
 _LEAST_FACTOR = 10  # below this the true slot is quick enough
+_RATIO = 4  # between the slots of the two runs
+_SAFETY = 1.2  # for the part of the error that is not proportional
 
 
 def _busiest(switch: Switch) -> float:
-    fields = ("entanglement_rate", "decoherence", "request_rate")
-    return max(float(getattr(switch, field).max()) for field in fields)
+    decay = switch.fidelity_decay[switch.endpoints].sum(axis=1)
+    chances = supply_of(switch), switch.decoherence, switch.request_rate, decay
+    return max(float(each.max()) for each in chances)
 
 
 def _shortest_life(switch: Switch) -> float:
@@ -25,33 +39,80 @@ def _shortest_life(switch: Switch) -> float:
     )
 
 
-def coarsening(switch: Switch, wanted: bool | int = True) -> int:
-    """The factor on the slot: 1 for False, and for True a round number that keeps errors small."""
+def coarsening(switch: Switch, wanted: bool | int = True, foreign: bool = False) -> int:
+    """The factor on the slot: 1 for False, and for True a round number that keeps errors small.
+
+    A ``foreign`` policy is a user's own. It reads ages in true slots, so they are left as they are.
+    """
     if not isinstance(wanted, bool):
         return checks.integer("coarsen", wanted, 1)
-    most = min(
+    most = 1.001 * min(
         _GREATEST_CHANCE / (_busiest(switch) or 1.0), _shortest_life(switch) / _SHORTEST_LIFE
     )
-    if not wanted or most * 1.001 < _LEAST_FACTOR:
+    if not wanted or most < _LEAST_FACTOR or (foreign and switch.has_ages):
         return 1
-    power: int = 10 ** math.floor(math.log10(most * 1.001))
-    return power * max(lead for lead in (1, 2, 5) if lead * power <= most * 1.001)
+    power: int = 10 ** math.floor(math.log10(most))
+    return power * max(lead for lead in (1, 2, 5) if lead * power <= most)
 
 
 def coarse(switch: Switch, factor: int) -> Switch:
     return switch if factor == 1 else switch.coarsened(factor)
 
 
-def needs_coarse_solver(switch: Switch) -> bool:
-    """Ages counted in true slots are too many for the exact solvers and the pair bound."""
-    return _shortest_life(switch) < math.inf
+def solver_factor(switch: Switch, factor: int) -> int:
+    """The solvers step over idle slots by themselves, unless those age, purify or allot."""
+    needed = _shortest_life(switch) < math.inf or purifies(switch) or switch.shared_memories
+    return factor if needed else 1
+
+
+class Checks(NamedTuple):
+    factor: int
+    switches: list[Switch]
+
+
+def checks_of(switch: Switch, factor: int) -> Checks:
+    """The switches of the second run. Where no longer slot is possible, theirs is shorter."""
+    try:
+        other, longer = _RATIO * factor, switch.coarsened(_RATIO * factor)
+    except InputError:
+        longer = coarse(switch, other := max(factor // _RATIO, 1))
+    if other == 1:
+        return Checks(other, [switch])
+    longer = longer.replace(max_swaps=switch.max_swaps and switch.max_swaps * factor)
+    if _shortest_life(switch) == math.inf:
+        return Checks(other, [longer])
+    below = np.floor((values_of(switch, "cutoff") + 0.5) / other - 0.5)
+    kept = 1 - longer.fidelity_decay[switch.endpoints].max(axis=1)
+    floor = 0.5**switch.edge_sizes  # the fidelity of pure noise
+
+    def rounded(up: int) -> Switch:
+        moved = floor + (switch.min_fidelity - floor) * np.maximum(kept, 1e-9) ** (up - 0.5)
+        return longer.replace(
+            cutoff=np.maximum(below + up, 0),
+            min_fidelity=np.where(has_threshold(switch), moved.clip(0, 1), switch.min_fidelity),
+        )
+
+    return Checks(other, [rounded(0), rounded(1)])
+
+
+def error_weight(factor: int, other: int) -> float:
+    """The error of a run with ``factor``, for each unit that one with ``other`` differs from it."""
+    return _SAFETY * (factor - 1) / abs(other - factor)
+
+
+def solved_with_error(
+    solve: Callable[[Switch], float], switch: Switch, factor: int
+) -> tuple[float, float]:
+    """What ``solve`` gives with the longer slot, and how far that may be from the true slot's."""
+    value = solve(coarse(switch, factor))
+    if factor == 1 or value == math.inf:
+        return value, 0.0
+    other, switches = checks_of(switch, factor)
+    return value, error_weight(factor, other) * max(abs(solve(each) - value) for each in switches)
 
 
 def notice(switch: Switch, factor: int) -> str:
-    steps = factor / (2 * _shortest_life(switch) + 1)
-    chance = _busiest(switch) * factor
-    capacity, delay = max(0.2 * chance, steps), 1.5 * chance + 3 * steps
     return (
-        f"{switch.name} is mostly idle, so it runs with a slot {factor:,} times as long. Expect "
-        f"errors of about {capacity:.1%} in capacity and {delay:.0%} in delays; see --true-slot"
+        f"{switch.name} is mostly idle, so it runs with a slot {factor:,} times as long. The "
+        "error of that is measured, and is part of each interval; see --true-slot"
     )

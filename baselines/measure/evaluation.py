@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from qswitch_gym.support.errors import warn
 from qswitch_gym.switch.arrivals import distribution
 
 from ..loading import specs
+from . import presentation
 from .replication import PARTS, Replication, replicate
 from .statistics import (
     FEWEST_REQUESTS,
@@ -25,12 +26,17 @@ from .statistics import (
     estimate,
     growing_edges,
     verdict,
+    widened,
 )
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 MOST_REPLICATIONS = 100_000
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Evaluation:
     """What a policy does after the warm-up. Times are in slots, rates per slot.
 
@@ -47,10 +53,10 @@ class Evaluation:
     wasted: Estimate  # the share of generated entanglements that decohered, expired or overflowed
     growth: Estimate
     decision_seconds: float  # one call of ``act`` from Python
-    edge_backlog: Floats = field(repr=False)
-    edge_throughput: Floats = field(repr=False)
-    edge_delay: Floats = field(repr=False)
-    trace: Floats = field(repr=False)  # the mean backlog in each hundredth of the whole run
+    edge_backlog: Floats
+    edge_throughput: Floats
+    edge_delay: Floats
+    trace: Floats  # the mean backlog in each hundredth of the whole run
     switch: Switch
     slots: int
     seeds: tuple[int, ...]
@@ -85,9 +91,23 @@ class Evaluation:
             raise InputError("a paired difference needs the same switch, slots and seeds in both")
         figures = {k: v for k, v in vars(self).items() if isinstance(v, Estimate)}
         own, theirs = checks.choice("figure", figure, figures), getattr(other, figure)
-        if UNBOUNDED in (own, theirs):
+        if not (own.samples and theirs.samples):
             return Estimate(*[own.mean - theirs.mean] * 3)
-        return estimate(np.subtract(own.samples, theirs.samples))
+        # What an interval holds beyond its samples' noise is the error of a longer slot.
+        errors = [each.margin - estimate(each.samples).margin for each in (own, theirs)]
+        paired = estimate(np.subtract(own.samples, theirs.samples))
+        return widened(paired, sum(errors)) if other is not self and sum(errors) > 0 else paired
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each value, with its interval and its unit."""
+        return presentation.frame_of(self)
+
+    def plot(self) -> "Figure":
+        """The backlog over time, and that of each edge."""
+        return presentation.plot_of(self)
+
+    def __repr__(self) -> str:
+        return presentation.text_of(self)
 
 
 def evaluate(

@@ -28,6 +28,7 @@ from ..core.compiled import CompiledPolicy
 from ..core.policy import Driver, UnavailableError
 from ..loading import specs
 from ..lp.bound import capacity_bound
+from ..support.budget import spend
 from .evaluation import seed_range
 from .simulation import Simulation
 from .statistics import SHORTEST_RUN, UNKNOWN, Estimate, estimate
@@ -188,6 +189,7 @@ def _steer(
             factors = highest * (1 - queues.sum(axis=1) / full)
             simulation.set_demand(switch, np.minimum(np.maximum(factors, 0.0), allowed))
             simulation.run(step)
+        spend(0.0)  # lets a clock cut in
         waiting.append(queues / request_weight)
     spans = np.ptp(waiting[_DOUBLINGS:], axis=0) * (request_weight > 1)
     return [

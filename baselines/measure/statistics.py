@@ -28,10 +28,42 @@ class Estimate:
     high: float
     samples: tuple[float, ...] = field(default=(), repr=False)  # one for each replication
 
+    @property
+    def margin(self) -> float:
+        """The distance from the mean to each end of the interval."""
+        return self.high - self.mean
+
+    def __float__(self) -> float:
+        return self.mean
+
+    def __format__(self, form: str) -> str:
+        """``f"{value:.2f}"`` gives both the mean and the margin in that form."""
+        if not form:
+            return str(self)
+        if form[-1] in "s<>^0123456789" and "." not in form:  # only a width
+            return format(str(self), form)
+        mean, margin = format(self.mean, form), format(self.margin, form).strip(" +")
+        return f"{mean} ± {margin}" if math.isfinite(self.high) else mean
+
     def __str__(self) -> str:
         if not math.isfinite(self.high):
             return f"{self.mean:.4g}"
-        return f"{self.mean:.4g} ± {self.high - self.mean:.2g}"
+        return f"{self.mean:.4g} ± {self.margin:.2g}"
+
+
+def interval_text(value: Estimate, signed: bool = False) -> str:
+    """``mean ± margin``, with no more digits than the margin supports."""
+    if not math.isfinite(value.mean):
+        return ""
+    margin, sign = value.margin, "+" * signed
+    if not margin > 1e-9:
+        return f"{value.mean:{sign}.4g}" if value.mean else "0"
+    digits = min(8 if abs(value.mean) < 0.01 else 4, max(0, 1 - math.floor(math.log10(margin))))
+    return f"{value.mean:{sign}.{digits}f} ± {margin:.{digits}f}"
+
+
+def widened(value: Estimate, error: float) -> Estimate:
+    return Estimate(value.mean, value.low - error, value.high + error, value.samples)
 
 
 def scaled(value: Estimate, factor: float) -> Estimate:

@@ -1,5 +1,6 @@
 """Slots, or Hz and seconds where a scenario gives the length of its slot."""
 
+import copy
 from collections.abc import Iterable
 
 _TIMES = (("s", 1.0), ("ms", 1e3), ("µs", 1e6))
@@ -17,8 +18,13 @@ class Units:
             self.rate, self.rate_name = 1 / slot_seconds, "Hz"
             self.time, self.time_name = factor * slot_seconds, name
 
-    def rate_column(self, name: str) -> str:
-        return f"{name} (Hz)" if self.hardware else name
+    def for_slot(self, slot_seconds: float | None) -> "Units":
+        """The same units, for values that were counted in a slot of another length."""
+        other = copy.copy(self)
+        if self.hardware and slot_seconds:
+            other.rate, other.time = 1 / slot_seconds, self.time * self.rate * slot_seconds
+        return other
 
-    def time_column(self, name: str) -> str:
-        return f"{name} ({self.time_name})" if self.hardware else name
+    @property
+    def key_name(self) -> str:
+        return "bit/s" if self.hardware else "bits per slot"

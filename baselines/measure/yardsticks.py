@@ -8,14 +8,16 @@ from qswitch_gym import Switch, TooLargeError
 from .. import lp, mdp
 from ..lp.guarantees import SCALES, has_guarantee
 from ..support.failures import SolverError
+from .coarsening import solved_with_error, solver_factor
 
 EXACT, LP_BOUND, PAIR_BOUND = "exact capacity", "LP bound", "pair bound"
+ESTIMATED = "estimated capacity"  # solved with a longer slot
 
 
 @dataclass(frozen=True)
 class Yardsticks:
     scale: float  # the factor on request_rate that is load 1
-    basis: str  # EXACT or LP_BOUND
+    basis: str  # EXACT, ESTIMATED or LP_BOUND
     guarantees: dict[str, float]
     ceiling: float = 1.0  # no policy carries a greater load
 
@@ -24,16 +26,20 @@ def guarantees(switch: Switch) -> dict[str, float]:
     return {policy: lp.guarantee(switch, policy) for policy in SCALES if has_guarantee(switch)}
 
 
-def yardsticks(switch: Switch) -> Yardsticks:
+def yardsticks(switch: Switch, coarsening: int = 1) -> Yardsticks:
+    """The error of a longer slot goes into the ceiling."""
+    factor, bound = solver_factor(switch, coarsening), lp.capacity_bound(switch).scale
     try:
-        return Yardsticks(mdp.capacity(switch).scale, EXACT, guarantees(switch))
+        scale, error = solved_with_error(lambda s: mdp.capacity(s).scale, switch, factor)
     except (TooLargeError, SolverError):
-        scale = lp.capacity_bound(switch).scale
-        ceiling = lp.pair_bound(switch).scale / scale if 0 < scale < math.inf else 1.0
-        return Yardsticks(scale, LP_BOUND, guarantees(switch), ceiling)
+        pairs = sum(solved_with_error(lambda s: lp.pair_bound(s).scale, switch, factor))
+        ceiling = min(pairs / bound, 1.0) if 0 < bound < math.inf else 1.0
+        return Yardsticks(bound, LP_BOUND, guarantees(switch), ceiling)
+    ceiling = 1 + error / scale if scale else 1.0
+    return Yardsticks(scale, EXACT if factor == 1 else ESTIMATED, guarantees(switch), ceiling)
 
 
-def rough_yardsticks(switch: Switch) -> Yardsticks:
+def rough_yardsticks(switch: Switch, coarsening: int = 1) -> Yardsticks:
     """For a sweep that runs at a switch's own rates and needs no capacity."""
     return Yardsticks(lp.capacity_bound(switch).scale, LP_BOUND, guarantees(switch))
 
