@@ -31,3 +31,9 @@ class Announcer:
         while self._announce and self._missing and not self._missing[first := min(self._missing)]:
             del self._missing[first]
             self._announce(rows_at(self._manifest, self._outcomes, *first))
+
+    def finish(self) -> None:
+        """Announce the rest. Cells that were to run beside one that timed out never come."""
+        for waiting in self._missing.values():
+            waiting.clear()
+        self.finished("")

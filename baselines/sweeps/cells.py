@@ -1,44 +1,96 @@
-"""The work of one cell, as a worker does it."""
+"""The work of some cells of one row, as a worker does it."""
 
+import contextlib
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from qswitch_gym import InputError, Switch, TooLargeError
 
-from ..core.policy import UnavailableError
+from ..core.compiled import CompiledPolicy
+from ..core.policy import Driver, UnavailableError
 from ..loading import specs
 from ..loading.snapshots import Snapshot
+from ..measure.coarsening import checks_of, coarse
 from ..measure.limit import carried_factors
-from ..measure.replication import replicate
+from ..measure.replication import PARTS, replicate
+from ..measure.statistics import SHORTEST_RUN
 from ..support.failures import SolverError
 from .folder import Outcome
 from .status import Status
 
 
 class Task(NamedTuple):
-    key: str
-    switch: Switch
+    """A ``Driver`` runs all of a row's seeds at once, and only a worker can tell that it has one.
+
+    So the row's first task carries them all in ``row_seeds``, and the others then do nothing.
+    """
+
+    row: str  # the start of its cells' keys
+    switch: Switch  # with the true slot
     snapshot: Snapshot
     slots: int | None  # a limit may choose its own
-    seed: int
-    limit: bool
+    seeds: Sequence[int]
+    row_seeds: Sequence[int] = ()
+    limit: bool = False
+    coarsening: int = 1
+    blind: bool = False
     title: str = ""  # for people
 
 
-def run_tasks(tasks: list[Task]) -> list[tuple[str, Outcome]]:
-    return [(task.key, _outcome(task)) for task in tasks]
+Finished = list[tuple[str, Outcome]]
 
 
-def _outcome(task: Task) -> Outcome:
-    try:
-        with task.snapshot.opened() as spec:
-            player = specs.build(spec, task.switch)
-            if task.limit or task.slots is None:
-                factor = carried_factors(task.switch, player, task.slots, [task.seed])[0]
-                return {"status": Status.OK, "factor": factor}
-            (run,) = replicate(task.switch, player, task.slots, [task.seed])
-            return {"status": Status.OK, "run": asdict(run)}
-    except (TooLargeError, UnavailableError) as error:
-        return {"status": Status.SKIPPED, "note": str(error)}
-    except (InputError, SolverError) as error:
-        return {"status": Status.FAILED, "note": str(error)}
+def all_alike(task: Task, seeds: Sequence[int], outcome: Outcome) -> Finished:
+    return [(f"{task.row}-{seed}", outcome) for seed in seeds]
+
+
+def run_task(task: Task) -> Finished:
+    finished: Finished = []
+    left = list(task.seeds)
+    while left:
+        seeds = left[:1]
+        try:
+            with task.snapshot.opened() as spec:
+                player = specs.build(spec, coarse(task.switch, task.coarsening))
+                if isinstance(player, Driver):
+                    seeds = left = list(task.row_seeds)
+                elif type(player).__module__.startswith("baselines."):
+                    # Ours forget all at a reset. A user's is made anew for each seed.
+                    seeds = left if isinstance(player, CompiledPolicy) else seeds
+                outcomes = _outcomes(task, spec, player, seeds) if seeds else []
+            finished += zip((f"{task.row}-{seed}" for seed in seeds), outcomes, strict=True)
+        except (TooLargeError, UnavailableError) as error:
+            finished += all_alike(task, seeds, {"status": Status.SKIPPED, "note": str(error)})
+        except (InputError, SolverError) as error:
+            finished += all_alike(task, seeds, {"status": Status.FAILED, "note": str(error)})
+        left = left[len(seeds) :]
+    return finished
+
+
+def _outcomes(task: Task, spec: Any, player: Any, seeds: Sequence[int]) -> list[Outcome]:
+    def measure(switch: Switch, own: Any, stretch: float) -> list[Any]:
+        least = SHORTEST_RUN if task.limit else PARTS
+        slots = task.slots and max(round(task.slots / stretch), least)
+        if task.limit or slots is None:
+            return carried_factors(switch, own, slots, seeds, task.blind)
+        return list(map(asdict, replicate(switch, own, slots, seeds, task.blind)))
+
+    found = measure(coarse(task.switch, task.coarsening), player, 1)
+    outcomes = [{"status": Status.OK, "factor" if task.limit else "run": each} for each in found]
+    if task.coarsening > 1:
+        _add_checks(task, spec, measure, outcomes)
+    return outcomes
+
+
+def _add_checks(
+    task: Task, spec: Any, measure: Callable[..., list[Any]], outcomes: list[Outcome]
+) -> None:
+    """The same stretch of time with another slot. Without these runs, all is withheld."""
+    other, switches = checks_of(task.switch, task.coarsening)
+    columns = []
+    with contextlib.suppress(TooLargeError, UnavailableError):
+        stretch = other / task.coarsening
+        columns = [measure(each, specs.build(spec, each), stretch) for each in switches]
+    for place, outcome in enumerate(outcomes):
+        outcome |= {"check_factor": other, "checks": [column[place] for column in columns]}

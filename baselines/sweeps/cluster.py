@@ -1,14 +1,14 @@
-"""Runs groups of cells on a Dask cluster. Only the calling process writes to the result folder."""
+"""Runs tasks on a Dask cluster. Only the calling process writes to the result folder."""
 
 import importlib.util
+from collections.abc import Iterator
 from typing import Any
 
 from qswitch_gym import InputError
 
 from ..support.storage import package_versions
-from .cells import Task, run_tasks
-from .folder import Outcome
-from .workers import Finished, Processes, Workers
+from .cells import Finished, Task, run_task
+from .workers import Processes, Workers
 
 
 class Cluster(Workers):
@@ -26,14 +26,14 @@ class Cluster(Workers):
         except (OSError, ValueError) as error:
             raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
         self._time_limit = time_limit
-        self._groups: dict[Any, list[Task]] = {}
+        self._tasks: dict[Any, Task] = {}
 
-    def run(self, groups: list[list[Task]]) -> Finished:
+    def run(self, tasks: list[Task]) -> Iterator[Finished]:
         import distributed
 
         version, client = package_versions().get("qswitch-gym"), self._client
-        futures = [client.submit(_Job(g, version, self._time_limit), pure=False) for g in groups]
-        self._groups = {future.key: group for future, group in zip(futures, groups, strict=True)}
+        futures = [client.submit(_Job(t, version, self._time_limit), pure=False) for t in tasks]
+        self._tasks = {future.key: task for future, task in zip(futures, tasks, strict=True)}
         try:
             for future in distributed.as_completed(futures, loop=client.loop):
                 yield future.result()
@@ -42,7 +42,7 @@ class Cluster(Workers):
 
     def running(self) -> list[Task]:
         keys = (key for held in self._client.processing().values() for key in held)
-        return [self._groups[key][0] for key in keys if key in self._groups]
+        return [self._tasks[key] for key in keys if key in self._tasks]
 
     def close(self) -> None:
         self._client.close()
@@ -51,14 +51,14 @@ class Cluster(Workers):
 class _Job:
     """An object, because Dask would look inside lists and tuples for work of its own."""
 
-    def __init__(self, tasks: list[Task], version: str | None, time_limit: float | None) -> None:
-        self._tasks, self._version, self._time_limit = tasks, version, time_limit
+    def __init__(self, task: Task, version: str | None, time_limit: float | None) -> None:
+        self._task, self._version, self._time_limit = task, version, time_limit
 
-    def __call__(self) -> list[tuple[str, Outcome]]:
+    def __call__(self) -> Finished:
         if (own := package_versions().get("qswitch-gym")) != self._version:
             raise InputError(f"a worker has qswitch-gym {own}, and the caller {self._version}")
         if not self._time_limit:
-            return run_tasks(self._tasks)
+            return run_task(self._task)
         import multiprocessing
 
         # Dask's workers are daemons, which Python otherwise bars from starting a process.
@@ -66,6 +66,6 @@ class _Job:
         current._config["daemon"] = False
         process = Processes(1, self._time_limit)
         try:
-            return next(process.run([self._tasks]))
+            return next(process.run([self._task]))
         finally:
             process.close()

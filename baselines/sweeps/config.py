@@ -2,24 +2,20 @@
 
 import hashlib
 import math
-import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from qswitch_gym import InputError, Switch, load_switch
+from qswitch_gym import Switch, load_switch
 from qswitch_gym.files import SwitchLike, source_files
 from qswitch_gym.support import checks
-from qswitch_gym.support.errors import show
-from qswitch_gym.switch.by_label import is_labelled
 
-from ..loading import specs
-from ..loading.snapshots import ObjectSnapshot, TextSnapshot, snapshot_of
 from ..measure.coarsening import coarsening
 from ..measure.evaluation import check_slots, seed_range
 from ..measure.limit import check_limit_slots
 from ..support.storage import file_name, package_versions, shell_command, switch_record
+from .players import Player, distinct, listed, text_of
 
 LIMIT = "limit"  # in place of a load: the cell measures the stability limit
 _LIMIT_SEEDS = 4
@@ -40,19 +36,6 @@ class Scenario(NamedTuple):
             | about
             | {"name": self.name, "varied": list(self.varied or ())}
         )
-
-
-class Player(NamedTuple):
-    name: str
-    source: str | None
-    spec: Any
-    snapshot: TextSnapshot | ObjectSnapshot
-    only: list[str] | None = None  # the scenarios that it plays, if not all
-
-    @property
-    def built_in(self) -> str | None:
-        named = isinstance(self.spec, specs.Spec) and self.spec.kind == "name"
-        return self.spec.home if named else None
 
 
 class Cell(NamedTuple):
@@ -78,6 +61,7 @@ class Config:
     limits: bool
     limit_slots: int | None
     flags: Sequence[str] | None = None  # those that shaped the scenarios, if from the command
+    blind: bool = False  # whether a policy's seed is unrelated to the arrivals
 
     def cells(self) -> list[Cell]:
         runs: list[tuple[int | str, int]]
@@ -87,11 +71,10 @@ class Config:
             Cell(index, position, load, seed)
             for index, scenario in enumerate(self.scenarios)
             for position, policy in enumerate(self.policies)
-            if policy.only is None or scenario.name in policy.only
+            if policy.plays(scenario.name)
             for load, seed in [*runs, *limits]
-            # `optimal` is solved for one load, and no demand has no limit.
             if load != LIMIT
-            or (policy.built_in != "optimal" and scenario.switch.request_rate.any())
+            or (not policy.solved_for_one_load and scenario.switch.request_rate.any())
         ]
 
     def record(self, digests: bool = True) -> dict[str, Any]:
@@ -108,7 +91,7 @@ class Config:
             "seeds": self.seeds,
             "limits": self.limits,
             "limit_slots": self.limit_slots,
-        }
+        } | ({"blind": True} if self.blind else {})
 
     def default_folder(self) -> Path:
         """Other settings give another folder, and the same ones resume."""
@@ -145,7 +128,7 @@ class Config:
 
 def new_config(
     scenarios: list[Scenario],
-    policies: Any,
+    players: list[Player],
     loads: Iterable[float | None] | float | None,
     slots: int,
     replications: int,
@@ -154,20 +137,12 @@ def new_config(
     limit_slots: int | None = None,
     flags: Sequence[str] | None = None,
 ) -> Config:
-    names = _distinct([scenario.name for scenario in scenarios])
+    names = distinct([scenario.name for scenario in scenarios])
     scenarios = [each._replace(name=name) for each, name in zip(scenarios, names, strict=True)]
-    if isinstance(policies, Mapping) or is_labelled(policies):
-        named = dict(policies.items())
-        labels, given = list(map(str, named)), _listed("policies", list(named.values()))
-    else:
-        given = _listed("policies", policies)
-        labels = list(map(specs.label, given))
-    texts = list(map(_text, given))
-    parsed = [p if t is None else specs.parse(t) for t, p in zip(texts, given, strict=True)]
-    checked = [x if x is None else checks.positive("load", x) for x in _listed("loads", loads)]
+    checked = [x if x is None else checks.positive("load", x) for x in listed("loads", loads)]
     return Config(
         scenarios,
-        list(map(Player, _distinct(labels), texts, parsed, map(snapshot_of, parsed))),
+        players,
         sorted(set(checked), key=lambda load: load or -math.inf),
         check_slots(slots),
         seed_range(seed, replications),
@@ -178,31 +153,16 @@ def new_config(
 
 
 def new_scenarios(
-    switches: SwitchLike | Iterable[SwitchLike], coarsen: bool | int = False
+    switches: SwitchLike | Iterable[SwitchLike], coarsen: bool | int = False, foreign: bool = False
 ) -> list[Scenario]:
-    sources = [switches] if isinstance(switches, Mapping) else _listed("switch", switches)
+    sources = [switches] if isinstance(switches, Mapping) else listed("switch", switches)
     return [
         Scenario(
-            switch.name, _text(source), switch, source_files(source), coarsening(switch, coarsen)
+            switch.name,
+            text_of(source),
+            switch,
+            source_files(source),
+            coarsening(switch, coarsen, foreign),
         )
         for source, switch in zip(sources, map(load_switch, sources), strict=True)
     ]
-
-
-def _text(given: Any) -> str | None:
-    return str(os.fspath(given)) if isinstance(given, str | os.PathLike) else None
-
-
-def _listed(field: str, given: Any) -> list[Any]:
-    items = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    if not items:
-        raise InputError(f"{field} is {show(given)}; it needs at least one entry")
-    return items
-
-
-def _distinct(names: Sequence[str]) -> list[str]:
-    taken: list[str] = []
-    for name in names:
-        candidates = (name if n == 1 else f"{name} ({n})" for n in range(1, len(names) + 2))
-        taken.append(next(candidate for candidate in candidates if candidate not in taken))
-    return taken

@@ -18,7 +18,7 @@ from .status import Status
 FORMAT, VERSION = "qswitch-results", 3
 MANIFEST, CELLS, FIGURES = "manifest.json", "cells", "figures"
 TABLE, EDGE_TABLE, REPORT = "results.csv", "edges.csv", "report.html"
-CHARTS = ("backlog", "carried", "gap", "traces", "cost", "fidelity")
+CHARTS = ("switch", "backlog", "carried", "gap", "traces", "cost", "fidelity")
 VARIED_CHARTS = ("varied", "trade")
 _OPENINGS = {
     TABLE: "scenario,policy,load,load_basis,status,",
@@ -27,7 +27,7 @@ _OPENINGS = {
     "content=width=device-width, initial-scale=1>\n<title>Quantum switch benchmark",
 }
 
-Outcome = dict[str, Any]  # "status", then "note", "run" or "factor"
+Outcome = dict[str, Any]  # "status", then "note", "run" or "factor"; perhaps "checks"
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:

@@ -3,27 +3,23 @@
 import contextlib
 import functools
 import itertools
-import math
 from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 from qswitch_gym import InputError, Switch
 from qswitch_gym.support import checks
 from qswitch_gym.support.errors import warn
 
 from ..loading.snapshots import Snapshot
-from ..measure.coarsening import coarse, needs_coarse_solver
-from ..measure.replication import PARTS
 from ..measure.yardsticks import Yardsticks, yardsticks
 from ..support.progress import progress_bar
 from ..support.storage import package_versions
 from . import folder as store
 from .announcer import Announcer
-from .cells import Task
 from .cluster import Cluster
-from .config import LIMIT, Cell, Config, Scenario
+from .config import Config
+from .planning import plan, rehearsals, switches_by_load
 from .status import Status
 from .table import Results, Row
 from .workers import Workers, local_workers
@@ -41,7 +37,7 @@ def run_sweep(
     time_limit: float | None = None,
     progress: bool = True,
     announce: Callable[[list[Row]], None] | None = None,
-    measure: Callable[[Switch], Yardsticks] = yardsticks,
+    measure: Callable[[Switch, int], Yardsticks] = yardsticks,
 ) -> Results:
     """``announce`` gets the rows of each scenario and load as soon as they are complete."""
     jobs = None if jobs is None else checks.integer("jobs", jobs, 1)
@@ -50,10 +46,10 @@ def run_sweep(
     manifest = {
         "command": config.command(),
         "config": config.record(digests=folder is not None),
-        "yardsticks": [asdict(measure(_solvable(each))) for each in config.scenarios],
+        "yardsticks": [asdict(measure(each.switch, each.coarsening)) for each in config.scenarios],
         "versions": package_versions(),
     }
-    _switches_by_load(config, manifest)  # a load that cannot be reached leaves no folder behind
+    switches_by_load(config, manifest)  # a load that cannot be reached leaves no folder behind
     cells = config.cells()
     workers = (
         Cluster(scheduler, time_limit) if scheduler else local_workers(jobs, len(cells), time_limit)
@@ -69,12 +65,12 @@ def run_sweep(
             rehearse = functools.partial(_rehearse, config, snapshots, workers)
             manifest = store.claim(folder, manifest, overwrite, inputs, rehearse)
             outcomes = _resumed(config, folder)
-        groups = _groups(config, manifest, snapshots, [c for c in cells if c.key not in outcomes])
+        tasks = plan(config, manifest, snapshots, [c for c in cells if c.key not in outcomes])
         bar = progress_bar("cells", progress, total=len(cells), initial=len(outcomes), unit="cell")
         announcer = Announcer(manifest, outcomes, cells, announce)
         try:
             with bar:
-                for key, outcome in itertools.chain.from_iterable(workers.run(groups)):
+                for key, outcome in itertools.chain.from_iterable(workers.run(tasks)):
                     outcomes[key] = outcome
                     if folder is not None:
                         store.write_cell(folder, key, outcome)
@@ -84,13 +80,8 @@ def run_sweep(
             for task in workers.running():
                 stop.add_note(f"still running: {task.title}")
             raise
+        announcer.finish()
     return Results(manifest, outcomes)
-
-
-def _solvable(scenario: Scenario) -> Switch:
-    return coarse(
-        scenario.switch, scenario.coarsening if needs_coarse_solver(scenario.switch) else 1
-    )
 
 
 def _resumed(config: Config, folder: Path) -> dict[str, store.Outcome]:
@@ -106,84 +97,8 @@ def _resumed(config: Config, folder: Path) -> dict[str, store.Outcome]:
 
 
 def _rehearse(config: Config, snapshots: list[Snapshot], workers: Workers) -> None:
-    """Raise if a policy fails in its first slots. Without demand, `optimal` solves nothing."""
-    groups = [
-        [
-            Task(
-                each.name,
-                coarse(s.switch, s.coarsening).scaled(int(each.built_in != "optimal")),
-                snapshot,
-                PARTS,
-                0,
-                False,
-            )
-        ]
-        for s in config.scenarios
-        for each, snapshot in zip(config.policies, snapshots, strict=True)
-        if each.only is None or s.name in each.only
-    ]
-    for name, outcome in itertools.chain.from_iterable(workers.run(groups)):
+    """Raise if a policy fails in its first slots."""
+    for key, outcome in itertools.chain.from_iterable(workers.run(rehearsals(config, snapshots))):
         if outcome["status"] == Status.FAILED:
+            name = key.rpartition("-")[0]
             raise InputError(f"{name}: {outcome['note']}. The earlier results are kept")
-
-
-def _switches_by_load(config: Config, manifest: dict[str, Any]) -> list[list[Switch]]:
-    switches = []
-    for scenario, measures in zip(config.scenarios, manifest["yardsticks"], strict=True):
-        name, switch = scenario.name, coarse(scenario.switch, scenario.coarsening)
-        scale = measures["scale"]
-        if any(config.loads) and not 0 < scale < math.inf:
-            cause = "no demand" if scale else "a capacity of 0"
-            raise InputError(f"{name} has {cause}, so it has no loads; run it at its own rates")
-        row = []
-        for load in config.loads:
-            try:
-                row.append(switch if load is None else switch.scaled(load * scale))
-            except InputError as error:
-                raise InputError(f"{name} cannot have load {load}: {error}") from None
-        switches.append(row)
-    return switches
-
-
-def _groups(
-    config: Config, manifest: dict[str, Any], snapshots: list[Snapshot], cells: list[Cell]
-) -> list[list[Task]]:
-    """Each cell goes out alone, except that the seeds of ``optimal`` share its long solve.
-
-    The order is that of the tables, each of which needs its scenario's limits. Within a table it
-    is by seed, so that workers compile different policies.
-    """
-    switches = _switches_by_load(config, manifest)
-    groups: list[list[Task]] = []
-
-    def turn(cell: Cell) -> tuple[int, int, int, int]:
-        place = cell.load if isinstance(cell.load, int) else -1
-        together = config.policies[cell.policy].built_in == "optimal"
-        return cell.scenario, place, -1 if together else cell.seed, cell.policy
-
-    cells = sorted(cells, key=turn)
-    for (scenario, policy, load), row in itertools.groupby(cells, lambda cell: cell[:3]):
-        own = config.scenarios[scenario]
-        switch, where = coarse(own.switch, own.coarsening), "the stability limit"
-        slots: int | None
-        if isinstance(load, int):
-            switch, slots = switches[scenario][load], config.slots
-            where = f"load {config.loads[load] or 'own'}"
-        else:
-            slots = config.limit_slots
-        title = f"{config.policies[policy].name} on {config.scenarios[scenario].name}, {where}"
-        tasks = [
-            Task(
-                c.key,
-                switch,
-                snapshots[policy],
-                slots,
-                c.seed,
-                load == LIMIT,
-                f"{title}, seed {c.seed}",
-            )
-            for c in row
-        ]
-        shared = config.policies[policy].built_in == "optimal"
-        groups += [tasks] if shared else [[task] for task in tasks]
-    return groups

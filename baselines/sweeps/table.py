@@ -2,7 +2,7 @@
 
 import math
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +10,11 @@ import pandas as pd
 
 from qswitch_gym import InputError, Switch
 
+from ..measure.coarsening import error_weight
 from ..measure.evaluation import Evaluation, summarise
 from ..measure.limit import TooFewEventsError, within
 from ..measure.replication import Replication, in_true_slots
+from ..measure.slot_error import REMEDY, checked, with_checked_edges, with_slot_error
 from ..measure.statistics import UNKNOWN, Estimate, estimate, scaled
 from ..measure.yardsticks import Yardsticks
 from ..support.storage import switch_from_record
@@ -46,6 +48,8 @@ class Row:
     reference: str = ""
     difference: Estimate = UNKNOWN  # of backlog, from the reference
     optimal_gap: Estimate = UNKNOWN
+    nodes: list[str] = field(default_factory=list)
+    runs: list[Replication] = field(default_factory=list)
 
     @property
     def guarantee(self) -> float:
@@ -114,14 +118,14 @@ def rows_at(
         if record["name"] not in policy.get("only", [record["name"]]):
             continue
         cells = cells_of(position, load)
-        status, note, evaluation = Status.PENDING, "not every cell has run", None
+        status, note, evaluation, runs = Status.PENDING, "not every cell has run", None, []
         if trouble := [cell for cell in cells if cell["status"] != Status.OK]:
             status, note = Status(trouble[0]["status"]), trouble[0]["note"]
         elif len(cells) == len(config["seeds"]):
             runs = [in_true_slots(Replication(**cell["run"]), factor) for cell in cells]
-            evaluation = summarise(switch, config["slots"] * factor, runs)
-            status, note = VERDICTS[evaluation.stable], evaluation.too_few
-        carried, why_not = _carried(cells_of(position, LIMIT), measures)
+            evaluation, withheld = _evaluated(switch, config["slots"], factor, runs, cells)
+            status, note = VERDICTS[evaluation.stable], evaluation.too_few or withheld
+        carried, why_not = _carried(cells_of(position, LIMIT), measures, factor)
         if evaluation and why_not:
             note = "; ".join(filter(None, [note, f"no stability limit: {why_not}"]))
         rows.append(
@@ -140,22 +144,47 @@ def rows_at(
                 note=note,
                 evaluation=evaluation,
                 carried=carried,
+                nodes=record["nodes"],
+                runs=runs,
             )
         )
     _pair(rows)
     return rows
 
 
-def _carried(cells: list[Outcome], measures: Yardsticks) -> tuple[Estimate, str]:
+def _checks(cells: list[Outcome]) -> list[tuple[Any, ...]]:
+    """For each run with another slot, what every seed gave."""
+    return list(zip(*(cell["checks"] for cell in cells), strict=False))
+
+
+def _evaluated(
+    switch: Switch, slots: int, factor: int, runs: list[Replication], cells: list[Outcome]
+) -> tuple[Evaluation, str]:
+    """The figures, and what is withheld."""
+    found, other = summarise(switch, slots * factor, runs), cells[0].get("check_factor")
+    if other is None:
+        return found, "an earlier release did not measure its longer slot's error" * (factor > 1)
+    checks = [[in_true_slots(Replication(**run), other) for run in own] for own in _checks(cells)]
+    weight = error_weight(factor, other)
+    found, note = with_slot_error(
+        found, [summarise(switch, slots * factor, own) for own in checks], weight, factor
+    )
+    return with_checked_edges(found, runs, checks, weight), note
+
+
+def _carried(cells: list[Outcome], measures: Yardsticks, factor: int) -> tuple[Estimate, str]:
     """The stability limit as a load, or why there is none."""
     if trouble := [cell["note"] for cell in cells if cell["status"] != Status.OK]:
         return UNKNOWN, trouble[0]
     if not cells or not measures.scale:
         return UNKNOWN, ""
+    limit = estimate([cell["factor"] for cell in cells])
+    if other := cells[0].get("check_factor"):
+        limit = checked(limit, list(map(estimate, _checks(cells))), error_weight(factor, other))
+        if math.isnan(limit.mean):
+            return UNKNOWN, f"the longer slot changes it too much; {REMEDY}"
     try:
-        return within(
-            estimate([cell["factor"] / measures.scale for cell in cells]), measures.ceiling
-        ), ""
+        return within(scaled(limit, 1 / measures.scale), measures.ceiling), ""
     except TooFewEventsError as error:
         return UNKNOWN, str(error)
 
@@ -163,7 +192,7 @@ def _carried(cells: list[Outcome], measures: Yardsticks) -> tuple[Estimate, str]
 def _pair(rows: list[Row]) -> None:
     """The reference is ``max-weight`` where that is stable, else the first stable policy."""
     runs = [(row, row.evaluation) for row in rows if row.evaluation]
-    bounded = [(row, run) for row, run in runs if run.stable is not False]
+    bounded = [(row, run) for row, run in runs if math.isfinite(run.backlog.mean)]
     ranked = sorted(
         bounded, key=lambda pair: (not pair[1].stable, pair[0].built_in != "max-weight")
     )
@@ -193,7 +222,8 @@ def _wider_columns(row: Row) -> dict[str, Any]:
                 columns |= interval(f"{name}_{unit}", scaled(figure(name), factor))
     if row.varied:
         columns |= {"varied_key": row.varied[1], "varied_value": row.varied[2]}
-    return columns | {"coarsening": row.coarsening}
+    handed_over = getattr(row.evaluation, "handed_over", math.nan)
+    return columns | {"coarsening": row.coarsening, "handed_over": handed_over}
 
 
 def _columns(row: Row) -> dict[str, Any]:

@@ -1,5 +1,6 @@
-"""Runs groups of cells in this process, or on fresh processes that can be stopped one by one."""
+"""Runs tasks in this process, or on fresh processes that can be stopped one by one."""
 
+import multiprocessing
 import os
 import signal
 import sys
@@ -15,29 +16,27 @@ from tqdm import tqdm
 
 from qswitch_gym import InputError
 
-from .cells import Task, run_tasks
-from .folder import Outcome
+from .cells import Finished, Task, all_alike, run_task
 from .status import Status
 
-Finished = Iterator[list[tuple[str, Outcome]]]
 _THREAD_POOLS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 class Workers:
-    """Runs cells in this process. Its subclasses run them elsewhere."""
+    """Runs tasks in this process. Its subclasses run them elsewhere."""
 
     remote = False
 
     def __init__(self) -> None:
         self._current: list[Task] = []
 
-    def run(self, groups: list[list[Task]]) -> Finished:
-        for self._current in groups:
-            yield run_tasks(self._current)
+    def run(self, tasks: list[Task]) -> Iterator[Finished]:
+        for task in tasks:
+            self._current = [task]
+            yield run_task(task)
 
     def running(self) -> list[Task]:
-        """The first cell of each group under way."""
-        return self._current[:1]
+        return self._current
 
     def close(self) -> None:
         """Stop whatever still runs."""
@@ -45,7 +44,7 @@ class Workers:
 
 class _Job(NamedTuple):
     process: Any
-    group: list[Task]
+    task: Task
     deadline: float
 
 
@@ -59,17 +58,17 @@ class Processes(Workers):
         self._idle: list[Any] = []
         self._jobs: dict[Future[Any], _Job] = {}
 
-    def run(self, groups: list[list[Task]]) -> Finished:
-        waiting = groups[::-1]
+    def run(self, tasks: list[Task]) -> Iterator[Finished]:
+        waiting = tasks[::-1]
         self._hand_out(waiting)
         while self._jobs:
             wait(self._jobs, timeout=0.2, return_when=FIRST_COMPLETED)
             for future, job in list(self._jobs.items()):
                 if future.done():
-                    outcomes = _result(future, job.group)
+                    outcomes = _result(future, job.task)
                     self._idle.append(job.process)
                 elif time.monotonic() > job.deadline:
-                    outcomes = timed_out(job.group, self._time_limit)
+                    outcomes = _timed_out(job.task, self._time_limit)
                     job.process.shutdown(kill_workers=True)
                 else:
                     continue
@@ -77,16 +76,16 @@ class Processes(Workers):
                 self._hand_out(waiting)
                 yield outcomes
 
-    def _hand_out(self, waiting: list[list[Task]]) -> None:
+    def _hand_out(self, waiting: list[Task]) -> None:
         wanted = min(len(waiting), self._count - len(self._jobs))
         fresh = [self._start() for _ in range(wanted - len(self._idle))]
         self._idle += fresh
         if self._time_limit:  # a process's start is not the cell's time
-            wait([process.submit(run_tasks, []) for process in fresh])
+            wait([process.submit(_load) for process in fresh])
         for _ in range(wanted):
-            process, group = self._idle.pop(), waiting.pop()
-            deadline = time.monotonic() + (self._time_limit or float("inf")) * len(group)
-            self._jobs[process.submit(run_tasks, group)] = _Job(process, group, deadline)
+            process, task = self._idle.pop(), waiting.pop()
+            deadline = time.monotonic() + (self._time_limit or float("inf")) * len(task.seeds)
+            self._jobs[process.submit(run_task, task)] = _Job(process, task, deadline)
 
     def _start(self) -> Any:
         threads = str(max(1, joblib.cpu_count() // self._count))
@@ -94,27 +93,31 @@ class Processes(Workers):
         return loky.ProcessPoolExecutor(1, initializer=_serve, initargs=(os.getpid(),), env=limits)
 
     def running(self) -> list[Task]:
-        return [job.group[0] for job in self._jobs.values()]
+        return [job.task for job in self._jobs.values()]
 
     def close(self) -> None:
         for process in [*self._idle, *(job.process for job in self._jobs.values())]:
             process.shutdown(kill_workers=True)
 
 
-def _result(future: Future[Any], group: list[Task]) -> list[tuple[str, Outcome]]:
+def _result(future: Future[Any], task: Task) -> Finished:
     try:
-        outcomes: list[tuple[str, Outcome]] = future.result()
+        outcomes: Finished = future.result()
     except loky.BrokenProcessPool as error:
         raise InputError(
-            f"a worker died ({type(error).__name__}) in {group[0].title}, perhaps for want of "
+            f"a worker died ({type(error).__name__}) in {task.title}, perhaps for want of "
             "memory or in a policy's native code. Finished cells are kept; --jobs 1 shows the cause"
         ) from None
     return outcomes
 
 
-def timed_out(group: list[Task], seconds: float | None) -> list[tuple[str, Outcome]]:
+def _timed_out(task: Task, seconds: float | None) -> Finished:
     note = f"it ran past the time limit of {seconds:g} s for a cell"
-    return [(task.key, {"status": Status.FAILED, "note": note}) for task in group]
+    return all_alike(task, task.seeds, {"status": Status.FAILED, "note": note})
+
+
+def _load() -> None:
+    """Calling this makes a new process import the package."""
 
 
 def _serve(parent: int) -> None:
@@ -135,7 +138,14 @@ def _serve(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def local_workers(jobs: int | None, groups: int, time_limit: float | None) -> Workers:
+def local_workers(jobs: int | None, cells: int, time_limit: float | None) -> Workers:
     """Only a separate process can be stopped at a time limit."""
-    count = min(jobs or joblib.cpu_count(), groups)
+    count = min(jobs or joblib.cpu_count(), cells)
+    if multiprocessing.current_process().daemon:  # as in a Pool, whose workers may not have any
+        if time_limit or (jobs or 1) > 1:
+            raise InputError(
+                "jobs and time_limit need processes of their own, which a worker of "
+                "multiprocessing.Pool cannot start; leave both out, or use a ProcessPoolExecutor"
+            )
+        count = 1
     return Processes(max(count, 1), time_limit) if count > 1 or time_limit else Workers()

@@ -1,0 +1,76 @@
+"""From the cells that are still to run to the tasks that workers get, in order."""
+
+import itertools
+import math
+from typing import Any
+
+from qswitch_gym import InputError, Switch
+
+from ..loading.snapshots import Snapshot
+from ..measure.coarsening import coarse
+from ..measure.replication import PARTS
+from .cells import Task
+from .config import LIMIT, Cell, Config
+
+_MOST_TASKS = 8  # for a row, so that many short replications share the making of their policy
+
+
+def switches_by_load(config: Config, manifest: dict[str, Any]) -> list[list[Switch]]:
+    switches = []
+    for scenario, measures in zip(config.scenarios, manifest["yardsticks"], strict=True):
+        name, switch, scale = scenario.name, scenario.switch, measures["scale"]
+        if any(config.loads) and not 0 < scale < math.inf:
+            cause = "no demand" if scale else "a capacity of 0"
+            raise InputError(f"{name} has {cause}, so it has no loads; run it at its own rates")
+        coarse(switch, scenario.coarsening)
+        row = []
+        for load in config.loads:
+            try:
+                row.append(switch if load is None else switch.scaled(load * scale))
+                coarse(row[-1], scenario.coarsening)
+            except InputError as error:
+                raise InputError(f"{name} cannot have load {load}: {error}") from None
+        switches.append(row)
+    return switches
+
+
+def rehearsals(config: Config, snapshots: list[Snapshot]) -> list[Task]:
+    """A few slots of each policy on each scenario. Without demand, nothing needs a long solve."""
+    return [
+        Task(
+            each.name,
+            coarse(scenario.switch, scenario.coarsening).scaled(int(not each.solved_for_one_load)),
+            snapshot,
+            PARTS,
+            [0],
+            [0],
+        )
+        for scenario in config.scenarios
+        for each, snapshot in zip(config.policies, snapshots, strict=True)
+        if each.plays(scenario.name)
+    ]
+
+
+def plan(
+    config: Config, manifest: dict[str, Any], snapshots: list[Snapshot], cells: list[Cell]
+) -> list[Task]:
+    """A table needs its scenario's limits, so they come first. Within a table the order is by
+    seed, so that workers compile different policies.
+    """
+    switches, turns = switches_by_load(config, manifest), []
+    for (scenario, policy, load), row in itertools.groupby(cells, lambda cell: cell[:3]):
+        own, player = config.scenarios[scenario], config.policies[policy]
+        seeds = [cell.seed for cell in row]
+        switch, slots, where = own.switch, config.limit_slots, "the stability limit"
+        if load != LIMIT:
+            switch, slots = switches[scenario][load], config.slots
+            where = f"load {config.loads[load] or 'own'}"
+        size = math.ceil(len(seeds) / (1 if player.solved_for_one_load else _MOST_TASKS))
+        for start in range(0, len(seeds), size):
+            task = Task(
+                f"{scenario}-{policy}-{load}", switch, snapshots[policy], slots,
+                seeds[start : start + size], seeds * (start == 0), load == LIMIT, own.coarsening,
+                config.blind, f"{player.name} on {own.name}, {where}, seed {seeds[start]}",
+            )  # fmt: skip
+            turns.append(((scenario, -1 if load == LIMIT else load, start, policy), task))
+    return [task for _, task in sorted(turns, key=lambda pair: pair[0])]
