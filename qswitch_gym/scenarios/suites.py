@@ -32,6 +32,7 @@ _WITH_REAL_MEMORIES = (
     Task("pool-one-slot"),
     Task("pool-star"),
     Task("pool-ghz"),
+    Task("purify-hub"),
     Task("pool-24", 2.0, action_mode="scores"),
 )
 SUITES = {1: _FIRST, 2: _FIRST + _WITH_REAL_MEMORIES}

@@ -1,0 +1,69 @@
+"""From what a user gives ``score`` to a sweep for each training run."""
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from qswitch_gym import InputError
+from qswitch_gym.scenarios.suites import SUITES
+from qswitch_gym.support import checks
+from qswitch_gym.support.errors import unknown
+
+from ..loading.specs import label
+from ..measure.replication import PARTS
+from ..sweeps.config import Config, new_config, new_scenarios
+from ..sweeps.players import listed, new_players
+from .protocols import PROTOCOLS
+
+_PLACEHOLDER = "{task}"
+
+
+def task_names(suite: int, tasks: Iterable[str] | str | None = None) -> list[str]:
+    """The chosen tasks in the suite's order. Each may be given by its name or by its env id."""
+    if checks.integer("suite", suite) not in SUITES:
+        raise unknown("suite", suite, SUITES)
+    names = [task.scenario for task in SUITES[suite]]
+    if tasks is None:
+        return names
+    known = {task.env_id: task.scenario for task in SUITES[suite]}
+    known |= {f"suite{number}/{name}": name for name in names for number in SUITES}
+    chosen = [known.get(str(task), str(task)) for task in listed("tasks", tasks)]
+    for name in chosen:
+        if later := [number for number in SUITES if name not in names and _has(number, name)]:
+            raise InputError(f"{name} is not in suite {suite}; give suite={later[0]}, or --suite")
+        if name not in names:
+            raise unknown("task", name, names)
+    return [name for name in names if name in chosen]
+
+
+def _has(suite: int, name: str) -> bool:
+    return any(name in (task.scenario, task.env_id) for task in SUITES[suite])
+
+
+def suite_config(policy: Any, suite: int, names: list[str]) -> Config:
+    """A player for all tasks, or one for each. The stages set its lengths."""
+    if isinstance(policy, str | os.PathLike) and _PLACEHOLDER in (text := label(policy)):
+        policy = {name: text.replace(_PLACEHOLDER, name) for name in names}
+        # A path that is not there is a task without an agent.
+        policy = {name: own for name, own in policy.items() if _is_there(own, text)}
+        if not policy:
+            raise InputError(f"{text} names nothing for any task, such as {names[0]}")
+    if isinstance(policy, Mapping):
+        own = {task_names(suite, [task])[0]: each for task, each in policy.items()}
+        if not own.keys() & set(names):
+            raise InputError(f"no policy is given for any of the tasks {', '.join(names)}")
+        chosen = {task: each for task, each in own.items() if task in names}
+        players = [each._replace(only=[each.name]) for each in new_players(chosen)]
+    else:
+        players = new_players([policy])
+    scenarios = new_scenarios([f"suite{suite}/{name}" for name in names])
+    config = new_config(scenarios, players, None, PARTS, 1, 0, False)
+    return replace(config, blind=PROTOCOLS[suite].blind)
+
+
+def _is_there(text: str, pattern: str) -> bool:
+    in_options = ":" in os.path.splitdrive(pattern.partition(_PLACEHOLDER)[0])[1]
+    drive, rest = os.path.splitdrive(os.path.expanduser(text))
+    path = drive + rest.partition(":")[0]
+    return in_options or os.path.exists(path) or os.path.isfile(f"{path}.zip")
