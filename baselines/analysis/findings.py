@@ -1,19 +1,20 @@
-"""An analysis from start to end, and as lines for people."""
+"""An analysis as lines for people."""
+
+from __future__ import annotations
 
 import math
-import time
-from collections.abc import Iterator
-from dataclasses import replace
+from typing import TYPE_CHECKING
 
-from qswitch_gym import Switch
+from ..lp.guarantees import OUTSIDE_THE_PROOF
+from ..measure.yardsticks import ESTIMATED
+from ..support.tables import table_text
+from .upgrades import ALL
 
-from .. import lp, mdp
-from ..measure.coarsening import coarse, needs_coarse_solver
-from ..measure.yardsticks import EXACT, PAIR_BOUND
-from .simulated_capacity import simulated_capacity
-from .upgrades import ALL, rank_upgrades
-from .verdict import SIMULATED, Analysis, first_look, with_capacity, with_simulated
+if TYPE_CHECKING:
+    from .verdict import Analysis
 
+GUARANTEE, SIMULATED = "guarantee of the LP schedulers", "simulation of priced"
+TIMED_OUT = "The clock cut in before the work was done, so a faster machine may find more."
 Lines = list[list[str]]
 
 _ANSWERS = {
@@ -28,35 +29,10 @@ _CAUSES = {
     "swaps": "the swaps that can succeed in a slot",
     "schedules": "edges that cannot be served in the same slot",
     "fidelity": "a min_fidelity that can never be met",
+    "stale": "stock that is too old, and is never dropped",
+    "pool": "the shared memories",
 }
-_LISTED, _RANKED = 12, 8
-
-
-def stages(
-    switch: Switch, factor: int, max_states: int, seconds: float, rank: bool
-) -> Iterator[Analysis]:
-    """The first look, then the capacity, then the upgrades. ``seconds`` is the budget for all."""
-    analysis = replace(first_look(switch), coarsening=factor)
-    yield analysis
-    solved, start = coarse(switch, factor if needs_coarse_solver(switch) else 1), time.monotonic()
-    analysis = with_capacity(analysis, solved, max_states, 0.4 * seconds)
-    quick = analysis.capacity is not None and time.monotonic() - start < 0.04 * seconds
-    if analysis.capacity is None:
-        carried = simulated_capacity(coarse(switch, factor), 0.03 * seconds, 0.1 * seconds)
-        analysis = with_simulated(analysis, carried)
-    yield analysis
-
-    def capacity(changed: Switch) -> float:
-        if quick:
-            return mdp.capacity(changed, tolerance=1e-4, max_states=4 * max_states).scale
-        return lp.pair_bound(changed).scale
-
-    if rank and 0 < analysis.capacity_high < math.inf:
-        strain = list(analysis.utilisation.values()) + [0.0] * len(switch.nodes)
-        upgrades, left = rank_upgrades(solved, capacity, strain, 0.04 * seconds)
-        basis = EXACT if quick else PAIR_BOUND
-        analysis = replace(analysis, upgrades=upgrades, upgrades_basis=basis, upgrades_left=left)
-    yield analysis
+_LISTED, _RANKED, _LABEL_WIDTH = 12, 8, 18
 
 
 def as_factor(analysis: Analysis, *factors: float) -> str:
@@ -79,37 +55,57 @@ def first_lines(analysis: Analysis) -> Lines:
     demand = (
         f"{analysis.demand / analysis.slot_seconds:.4g} Hz" if analysis.slot_seconds else per_slot
     )
-    return [["demand", demand], ["LP bound", as_factor(analysis, analysis.lp_bound)]]
+    return [
+        ["nodes", _named(list(analysis.utilisation), 2 * _LISTED)],
+        ["demand", demand],
+        ["LP bound", as_factor(analysis, analysis.lp_bound)],
+    ]
 
 
 def capacity_lines(analysis: Analysis) -> Lines:
-    if analysis.capacity is not None:
+    if analysis.load_basis == ESTIMATED:
+        lines = [
+            [ESTIMATED, as_factor(analysis, analysis.capacity_low, analysis.capacity_high)],
+            ["its interval", "holds the measured error of solving with a longer slot"],
+        ]
+    elif analysis.capacity is not None:
         why = f": {analysis.capacity_note}" if analysis.capacity_note else ""
         lines = [["exact capacity", as_factor(analysis, analysis.capacity) + why]]
     else:
+        upper = "proved" if analysis.coarsening == 1 else "with the error of any longer slot"
         standing = (
             "not proved"
             if analysis.low_basis == SIMULATED
-            else "proved; too large to simulate within --time-budget"
+            else "proved; no simulation within --time-budget could raise it"
         )
         lines = [
             ["capacity", as_factor(analysis, analysis.capacity_low, analysis.capacity_high)],
             ["its lower end", f"from the {analysis.low_basis}: {standing}"],
-            ["its upper end", f"from the {analysis.high_basis}: proved"],
+            ["its upper end", f"from the {analysis.high_basis}: {upper}"],
             ["exact capacity", analysis.capacity_note],
         ]
+    if not analysis.capacity_high:
+        return [*lines, ["bottleneck nodes", _named(analysis.bottleneck, _LISTED)]]
     lines.append(["load", f"{analysis.load:.4g} of the {analysis.load_basis}"])
     for policy, share in analysis.guarantees.items():
-        covers = "covers" if analysis.load < share else "does not cover"
+        covers = (
+            "covers"
+            if share * analysis.capacity_low > 1 or _inside(analysis, share)
+            else "does not cover"
+        )
         lines.append([f"{policy} guarantee", f"{share:.3f} of capacity, which {covers} this load"])
     if not analysis.guarantees:
-        lines.append(["guarantees", "none, since there is a cutoff or a min_fidelity"])
+        lines.append(["guarantees", f"none: the proof does not cover {OUTSIDE_THE_PROOF}"])
     if nodes := analysis.bottleneck:
         share = max(analysis.utilisation[node] for node in nodes)
         lines.append(["bottleneck nodes", _named(nodes, _LISTED)])
         lines.append(["their demand", f"up to {share:.0%} of their supply of entanglements"])
         lines.append(["limited by", _CAUSES[analysis.bottleneck_kind]])
     return lines
+
+
+def _inside(analysis: Analysis, share: float) -> bool:
+    return analysis.load_basis != ESTIMATED and analysis.load < share
 
 
 def answer(analysis: Analysis) -> str:
@@ -136,6 +132,25 @@ def upgrade_lines(analysis: Analysis) -> Lines:
         lines.append(["", "none of those tried", ""])
     if analysis.upgrades_left:
         lines.append(
-            ["", f"{analysis.upgrades_left} not tried", "raise --time-budget or --max-states"]
+            ["", f"{analysis.upgrades_left} not compared", "raise --time-budget or --max-states"]
         )
     return lines
+
+
+def labelled(lines: Lines) -> str:
+    return "\n".join(f"  {label:{_LABEL_WIDTH}}  {text}" for label, text in lines)
+
+
+def closing_text(analysis: Analysis) -> str:
+    """The upgrades, and whether the clock cut in."""
+    parts = []
+    if upgrades := upgrade_lines(analysis):
+        parts += [f"What would raise the {analysis.upgrades_basis} most", table_text(upgrades, "<")]
+    if analysis.timed_out:
+        parts.append(TIMED_OUT)
+    return "\n".join(parts)
+
+
+def text_of(analysis: Analysis) -> str:
+    lines = labelled(first_lines(analysis) + capacity_lines(analysis))
+    return "\n".join([analysis.scenario, lines, answer(analysis), closing_text(analysis)]).strip()

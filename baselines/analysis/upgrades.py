@@ -5,8 +5,10 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from typing import Any
 
 from qswitch_gym import InputError, Switch
+from qswitch_gym.switch.description import values_of
 
 from ..lp.symmetry import classes
 from ..support.budget import budget, spend
@@ -22,18 +24,28 @@ class Upgrade:
     gain: float  # in capacity, relatively
 
 
-def _changes(switch: Switch, nodes: list[int]) -> dict[str, dict[str, dict[Hashable, float]]]:
+class IncomparableError(InputError):
+    """The upgraded switch cannot be measured in the way that the present one is."""
+
+
+def _changes(switch: Switch, nodes: list[int]) -> dict[str, dict[str, Any]]:
     def changed(field: str, change: Callable[[float], float]) -> dict[str, dict[Hashable, float]]:
-        return {field: {switch.nodes[v]: change(getattr(switch, field)[v].item()) for v in nodes}}
+        values = values_of(switch, field).tolist()
+        return {field: {switch.nodes[v]: change(values[v]) for v in nodes}}
 
     def longer(loss: float) -> float:
         return -math.expm1(math.log1p(-loss) / 1.1) if loss < 1 else 1.0
 
-    return {
+    changes: dict[str, dict[str, Any]] = {
         "one more memory": changed("buffer_size", lambda size: size + 1),
         "10% more rate": changed("entanglement_rate", lambda rate: min(1.0, 1.1 * rate)),
         "10% more coherence": changed("decoherence", longer) | changed("fidelity_decay", longer),
     }
+    if (values_of(switch, "attempts") < switch.buffer_size)[nodes].any():
+        changes["one more attempt"] = changed("attempts", lambda attempts: attempts + 1)
+    if switch.shared_memories and len(nodes) == len(switch.nodes):
+        changes["one more shared memory"] = {"shared_memories": switch.shared_memories + 1}
+    return changes
 
 
 def rank_upgrades(
@@ -47,13 +59,11 @@ def rank_upgrades(
     places = [([str(switch.nodes[v]) for v in nodes], nodes[:1]) for nodes in groups]
     places.insert(1, ([ALL], list(range(len(switch.nodes)))))
     found: list[Upgrade] = []
+    tries = [(names, *each) for names, nodes in places for each in _changes(switch, nodes).items()]
     with contextlib.suppress(SolverError), budget(seconds):
         base = capacity(switch)
-        for names, nodes in places:
-            for change, values in _changes(switch, nodes).items():
-                spend(0.002)
-                with contextlib.suppress(InputError):  # it no longer fits the solver
-                    found.append(
-                        Upgrade(change, names, capacity(switch.replace(**values)) / base - 1)
-                    )
-    return sorted(found, key=lambda upgrade: -upgrade.gain), 3 * len(places) - len(found)
+        for names, change, values in tries:
+            spend(0.002 + 2e-5 * len(switch.edges))
+            with contextlib.suppress(InputError):  # it no longer fits the solver
+                found.append(Upgrade(change, names, capacity(switch.replace(**values)) / base - 1))
+    return sorted(found, key=lambda upgrade: -round(upgrade.gain, 6)), len(tries) - len(found)

@@ -1,5 +1,6 @@
 """Can this switch carry this demand? Each step here narrows the answer."""
 
+import functools
 import math
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -7,16 +8,21 @@ from typing import Any
 import numpy as np
 
 from qswitch_gym import Switch, TooLargeError
-from qswitch_gym.world.fidelity import best_fidelities, never_met
+from qswitch_gym.switch.derived import supply_of
+from qswitch_gym.world.fidelity import best_fidelities
 
 from .. import lp, mdp
+from ..lp.bound import dead_edges
 from ..lp.separation import node_sums
-from ..measure.yardsticks import EXACT, LP_BOUND, PAIR_BOUND, guarantees
+from ..measure.coarsening import coarse, solved_with_error, solver_factor
+from ..measure.yardsticks import ESTIMATED, EXACT, LP_BOUND, PAIR_BOUND, guarantees
 from ..support.budget import budget
-from ..support.failures import OutOfTimeError, SolverError
+from ..support.failures import OutOfWorkError, SolverError
+from . import findings
+from .findings import GUARANTEE, SIMULATED
 from .upgrades import Upgrade
 
-GUARANTEE, SIMULATED = "guarantee of the LP schedulers", "simulation of priced"
+_REFINEMENT = 3  # how much shorter the next slot is, while a longer one decides nothing
 
 
 @dataclass(frozen=True)
@@ -43,7 +49,14 @@ class Analysis:
     coarsening: int = 1  # above 1, whatever was simulated or had ages used a slot this much longer
     upgrades: list[Upgrade] = field(default_factory=list)
     upgrades_basis: str = ""
-    upgrades_left: int = 0  # not tried within the time budget
+    upgrades_left: int = 0  # not tried within the time budget, or not comparable
+    timed_out: bool = False  # the clock cut in before the work was done, so a rerun may differ
+
+    def __str__(self) -> str:
+        return findings.text_of(self)
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
 
 
 def _narrowed(analysis: Analysis, **changes: Any) -> Analysis:
@@ -55,26 +68,19 @@ def _narrowed(analysis: Analysis, **changes: Any) -> Analysis:
 
 def first_look(switch: Switch) -> Analysis:
     """What the paper's LP tells at once."""
-    bound, proven, note = lp.capacity_bound(switch), guarantees(switch), ""
-    if bound.cause == "fidelity":
-        edge = int((never_met(switch) & (switch.request_rate > 0)).argmax())
-        note = (
-            f"edge {'-'.join(map(str, switch.edges[edge]))} needs a fidelity of "
-            f"{switch.min_fidelity[edge]:g}, and new entanglements give "
-            f"{best_fidelities(switch)[edge]:.4f}"
-        )
+    bound, proven = lp.capacity_bound(switch), guarantees(switch)
     with np.errstate(divide="ignore", invalid="ignore"):
         demand = node_sums(
             switch, np.where(switch.request_rate > 0, switch.request_rate / switch.swap_success, 0)
         )
-        shares = np.where(demand > 0, demand / switch.entanglement_rate, 0)
+        shares = np.where(demand > 0, demand / supply_of(switch), 0)
     analysis = Analysis(
         scenario=switch.name,
         carries=None,
         load=1 / bound.scale if bound.scale else math.inf,
         load_basis=LP_BOUND,
         capacity=None,
-        capacity_note=note,
+        capacity_note=_why_nothing(switch, bound),
         lp_bound=bound.scale,
         guarantees=proven,
         bottleneck=list(map(str, bound.nodes)),
@@ -93,42 +99,74 @@ def first_look(switch: Switch) -> Analysis:
     return _narrowed(analysis)
 
 
-def with_capacity(analysis: Analysis, switch: Switch, max_states: int, seconds: float) -> Analysis:
-    """Exact capacity, or else the pair bound. Each has ``seconds``."""
+def _why_nothing(switch: Switch, bound: lp.Bound) -> str:
+    if bound.scale:
+        return ""
+    if bound.cause not in (dead := dead_edges(switch)):
+        return f"node {bound.nodes[0]} never gains an entanglement"
+    edge = int(dead[bound.cause].argmax())
+    reasons = {
+        "fidelity": f"needs a fidelity of {switch.min_fidelity[edge]:g}, and the best "
+        f"entanglements give {best_fidelities(switch)[edge]:.4f}",
+        "swaps": "has a swap_success of 0",
+        "stale": "has a node that fills up with entanglements too old for it, and never drops them",
+    }
+    return f"edge {'-'.join(map(str, switch.edges[edge]))} {reasons[bound.cause]}"
+
+
+def with_capacity(analysis: Analysis, switch: Switch, max_states: int, work: float) -> Analysis:
+    """Exact capacity, or else the pair bound. Each has this much work."""
+    factor = solver_factor(switch, analysis.coarsening) if analysis.lp_bound else 1
+    found = None
     try:
-        with budget(seconds):
-            exact = mdp.capacity(switch, max_states=max_states)
-    except OutOfTimeError:
-        note = f"not found in {seconds:.3g} s; raise --time-budget"
+        with budget(work):
+            found = _with_exact(analysis, switch, factor, max_states)
+            while found.carries is None and factor > 1:
+                factor = max(factor // _REFINEMENT, 1)
+                found = _with_exact(analysis, switch, factor, max_states)
+    except OutOfWorkError:
+        note = "not found within the budget; raise --time-budget"
     except (TooLargeError, SolverError) as error:
         note = str(error).replace("max_states=", "--max-states ").partition(". Use")[0]
-    else:
-        if exact.scale < 0.9 * exact.lp_bound:
-            # The LP's limit is far off, so what binds is how seldom partners are stocked at once.
-            binding = np.unique(switch.endpoints[np.array(exact.weights) > 0.25])
-            nodes = [str(switch.nodes[node]) for node in binding]
-            analysis = replace(analysis, bottleneck=nodes, bottleneck_kind="availability")
-        return _narrowed(
-            analysis, capacity=exact.scale, load=1 / exact.scale if exact.scale else math.inf,
-            load_basis=EXACT, capacity_low=exact.lower, low_basis=EXACT,
-            capacity_high=exact.upper, high_basis=EXACT,
-        )  # fmt: skip
+    if found:
+        return found
     try:
-        with budget(seconds):
-            bound = lp.pair_bound(switch)
-    except OutOfTimeError:
+        with budget(work):
+            bound = lp.pair_bound(coarse(switch, factor))
+            high = sum(solved_with_error(lambda s: lp.pair_bound(s).scale, switch, factor))
+    except OutOfWorkError:
         return replace(analysis, capacity_note=note)
     if bound.scale < 0.9 * analysis.lp_bound:
         analysis = replace(
             analysis, bottleneck=list(map(str, bound.nodes)), bottleneck_kind=bound.cause
         )
-    high = min(bound.scale, analysis.lp_bound)
+    high = min(high, analysis.lp_bound)
     return _narrowed(analysis, capacity_note=note, capacity_high=high, high_basis=PAIR_BOUND)
 
 
+def _with_exact(analysis: Analysis, switch: Switch, factor: int, max_states: int) -> Analysis:
+    """With a longer slot the value is an estimate, and its interval holds the measured error."""
+    solve = functools.partial(mdp.capacity, max_states=max_states)
+    exact = solve(coarse(switch, factor))
+    error = solved_with_error(lambda s: solve(s).scale, switch, factor)[1] if factor > 1 else 0.0
+    if exact.scale < 0.9 * exact.lp_bound:
+        # The LP's limit is far off, so what binds is how seldom partners are stocked at once.
+        binding = np.unique(switch.endpoints[np.array(exact.weights) > 0.25])
+        nodes = [str(switch.nodes[node]) for node in binding]
+        analysis = replace(analysis, bottleneck=nodes, bottleneck_kind="availability")
+    if exact.lp_bound and not exact.scale:
+        analysis = replace(analysis, capacity_note="in the long run an edge is never ready")
+    basis = EXACT if factor == 1 else ESTIMATED
+    return _narrowed(
+        analysis, capacity=exact.scale, load=1 / exact.scale if exact.scale else math.inf,
+        load_basis=basis, capacity_low=max(exact.lower - error, 0.0), low_basis=basis,
+        capacity_high=min(exact.upper + error, analysis.lp_bound), high_basis=basis,
+    )  # fmt: skip
+
+
 def with_simulated(analysis: Analysis, carried: float) -> Analysis:
-    """``carried`` is a factor that ``priced`` was shown to carry."""
-    if not carried > analysis.capacity_low:
+    """``carried`` is a factor that ``priced`` seemed to carry. Far above a bound, it is noise."""
+    if not analysis.capacity_low < carried <= 1.05 * analysis.capacity_high:
         return analysis
     return _narrowed(
         analysis, capacity_low=min(carried, analysis.capacity_high), low_basis=SIMULATED

@@ -1,0 +1,90 @@
+"""``analyze``: what a switch can carry, from a first look to its best upgrades."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from qswitch_gym import Switch, load_switch
+from qswitch_gym.files import SwitchLike
+from qswitch_gym.support import checks
+
+from .. import lp, mdp
+from ..lp.pairs import detail_of
+from ..measure.coarsening import coarse, coarsening, solver_factor
+from ..measure.yardsticks import PAIR_BOUND
+from ..support.budget import budget, charged_to, clock_account
+from .simulated_capacity import simulated_capacity
+from .upgrades import IncomparableError, rank_upgrades
+from .verdict import Analysis, first_look, with_capacity, with_simulated
+
+# Shares of the budget. Exact capacity and the pair bound have the first one each.
+_SOLVING, _QUICK, _SIMULATING, _RANKING = 0.35, 0.04, 0.15, 0.1
+_CLOCK = 1.5  # times the budget, after which the clock cuts in
+
+
+def analyze(
+    switch: SwitchLike,
+    *,
+    max_states: int = 100_000,
+    time_budget: float = 60.0,
+    true_slot: bool = False,
+) -> Analysis:
+    """Can this switch carry its demand, what limits it, and what would help most?
+
+    Printing the result shows what ``qswitch analyze`` does.
+
+    Args:
+        switch: A ``Switch``, a scenario's name or a file's path.
+        max_states: The most states of the exact solver. Past that, capacity gets an interval.
+        time_budget: The work allowed, in seconds of a typical machine.
+        true_slot: Never lengthen the slot of a mostly idle switch.
+
+    >>> found = analyze("fragile-path")
+    >>> found.carries, round(found.capacity, 3)
+    (True, 1.121)
+    """
+    switch = load_switch(switch)
+    factor = coarsening(switch, not checks.flag("true_slot", true_slot))
+    limits = (
+        checks.integer("max_states", max_states, 1),
+        checks.positive("time_budget", time_budget),
+    )
+    return [*stages(switch, factor, *limits, rank=True)][-1]
+
+
+def stages(
+    switch: Switch, factor: int, max_states: int, seconds: float, rank: bool
+) -> Iterator[Analysis]:
+    """The first look, then the capacity, then the upgrades. ``seconds`` is the budget for all."""
+    clock = clock_account(_CLOCK * seconds)
+    analysis = replace(first_look(switch), coarsening=factor)
+    yield analysis
+    with charged_to(clock):
+        with budget(math.inf) as solving:
+            analysis = with_capacity(analysis, switch, max_states, _SOLVING * seconds)
+        if analysis.capacity is None:
+            carried = simulated_capacity(switch, factor, _SIMULATING * seconds)
+            analysis = with_simulated(analysis, carried)
+    yield (analysis := replace(analysis, timed_out=clock.timed_out))
+    if rank and 0 < analysis.capacity_high < math.inf:
+        exact = analysis.capacity is not None and solving.spent < _QUICK * seconds
+        with charged_to(clock):
+            solved = coarse(switch, solver_factor(switch, factor))
+            analysis = _with_upgrades(analysis, solved, exact * max_states, _RANKING * seconds)
+    yield replace(analysis, timed_out=clock.timed_out)
+
+
+def _with_upgrades(analysis: Analysis, switch: Switch, max_states: int, work: float) -> Analysis:
+    """By exact capacity, or without ``max_states`` by the pair bound."""
+
+    def capacity(changed: Switch) -> float:
+        if max_states:
+            return mdp.capacity(changed, tolerance=1e-4, max_states=4 * max_states).scale
+        binding = lp.pair_bound(switch).nodes
+        if not detail_of(switch, binding) <= detail_of(changed, binding):
+            raise IncomparableError  # the bound would rise merely by getting looser
+        return lp.pair_bound(changed).scale
+
+    upgrades, left = rank_upgrades(switch, capacity, list(analysis.utilisation.values()), work)
+    basis = analysis.load_basis if max_states else PAIR_BOUND
+    return replace(analysis, upgrades=upgrades, upgrades_basis=basis, upgrades_left=left)
