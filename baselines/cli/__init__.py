@@ -7,11 +7,13 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from .arguments import build_parser
+from .arguments import build_parser, with_each_policy_flagged
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = build_parser().parse_args(argv)
+    arguments = build_parser().parse_args(
+        with_each_policy_flagged(sys.argv[1:] if argv is None else argv)
+    )
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a narrow code page must not lose the results
     try:

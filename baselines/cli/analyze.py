@@ -11,13 +11,13 @@ from qswitch_gym import InputError
 from qswitch_gym.support import checks
 
 from ..analysis import findings
+from ..analysis.stages import stages
 from ..analysis.verdict import Analysis
+from ..measure.yardsticks import EXACT
 from ..support.storage import require_picture
+from ..support.tables import print_table
 from ..sweeps.config import Scenario
-from .printing import print_table
 from .scenarios import scenarios_of
-
-_LABEL_WIDTH = 16
 
 
 def run(arguments: Namespace) -> None:
@@ -48,26 +48,22 @@ def run(arguments: Namespace) -> None:
 
 
 def _single(scenario: Scenario, settings: tuple[int, float], as_json: bool) -> None:
-    stages = findings.stages(scenario.switch, scenario.coarsening, *settings, rank=True)
+    found = stages(scenario.switch, scenario.coarsening, *settings, rank=True)
     if as_json:
-        _print_json(asdict(list(stages)[-1]))
+        _print_json(asdict(list(found)[-1]))
         return
     print(f"{scenario.name}, with a time budget of {settings[1]:g} s")
     for lines in (findings.first_lines, findings.capacity_lines):
-        for label, text in lines(analysis := next(stages)):
-            print(f"  {label:{_LABEL_WIDTH}}  {text}", flush=True)
+        print(findings.labelled(lines(analysis := next(found))), flush=True)
     print(findings.answer(analysis), flush=True)
-    if upgrades := findings.upgrade_lines(analysis := next(stages)):
-        print(f"What would raise the {analysis.upgrades_basis} most")
-        print_table(upgrades, "<")
+    if closing := findings.closing_text(next(found)):
+        print(closing)
 
 
 def _varied(
     scenarios: list[Scenario], settings: tuple[int, float], as_json: bool
 ) -> list[Analysis]:
-    analyses = [
-        list(findings.stages(s.switch, s.coarsening, *settings, rank=False))[-1] for s in scenarios
-    ]
+    analyses = [list(stages(s.switch, s.coarsening, *settings, rank=False))[-1] for s in scenarios]
     pairs = [
         (s.varied, analysis) for s, analysis in zip(scenarios, analyses, strict=True) if s.varied
     ]
@@ -80,13 +76,15 @@ def _varied(
     for (_, _, value), each in pairs:
         ends = (
             [each.capacity]
-            if each.capacity is not None
+            if each.capacity is not None and each.load_basis == EXACT
             else [each.capacity_low, each.capacity_high]
         )
         basis = " to ".join(dict.fromkeys([each.low_basis, each.high_basis]))
         verdict = {True: "yes", False: "no", None: "maybe"}[each.carries]
         lines.append([value, verdict, findings.as_factor(each, *ends), basis])
     print_table(lines, "<")
+    if any(each.timed_out for each in analyses):
+        print(findings.TIMED_OUT)
     return analyses
 
 

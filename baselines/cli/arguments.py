@@ -2,6 +2,8 @@
 
 import argparse
 import importlib
+import os
+from collections.abc import Sequence
 from typing import Any, NoReturn
 
 DEFAULT_SCENARIOS = ["k4", "fragile-path"]
@@ -44,6 +46,25 @@ def load(text: str) -> float | None:
     return None if text == "own" else float(text)
 
 
+def with_each_policy_flagged(words: Sequence[str]) -> list[str]:
+    """``--policy a b`` as ``--policy a --policy b``. A scenario may still follow the names."""
+    flagged: list[str] = []
+    for word in words:
+        follows = flagged[-2:-1] == ["--policy"] and not word.startswith("-")
+        several = flagged[:1] == ["score"] or flagged[:1] == ["bench"]
+        flagged += ["--policy", word] if follows and several and not _is_scenario(word) else [word]
+    return flagged
+
+
+def _is_scenario(word: str) -> bool:
+    from qswitch_gym.scenarios import shipped_files
+    from qswitch_gym.scenarios.suites import TASKS
+
+    path = os.path.expanduser(word)
+    is_file = os.path.isfile(path) and not path.endswith((".py", ".zip", "agent.json"))
+    return is_file or word in shipped_files() or word in TASKS
+
+
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="qswitch", description="Scheduling in a quantum switch.")
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
@@ -68,7 +89,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     add = command("bench", "compare policies on common random numbers, and write a report")
     add("scenarios", nargs="*", metavar="SCENARIO", help=f"{_SCENARIO} (default: k4 fragile-path)")
-    add("--policy", action="append", help=f"{_POLICY}; repeatable (default: all that fit)")
+    add("--policy", action="append", help=f"{_POLICY}; one or several (default: all that fit)")
     add("--load", action="extend", nargs="+", type=load,
         help="of capacity, or 'own' for the scenario's rates (default: 0.3 0.5 own)")  # fmt: skip
     add("--slots", type=count, help="per replication (default: 50000, or enough for 5000 requests)")
@@ -82,8 +103,11 @@ def build_parser() -> argparse.ArgumentParser:
 
     add = command("score", "score a policy on the suite of tasks")
     add("--policy", action="append", required=True,
-        help=f"{_POLICY}; {{task}} in it stands for each task's name; repeatable")  # fmt: skip
+        help=f"{_POLICY}; {{task}} in it stands for each task's name; one or several")  # fmt: skip
     add("--suite", type=count, default=1, help="the suite's version (default: %(default)s)")
+    add("--task", action="extend", nargs="+", help="score only these tasks (default: all)")
+    add("--runs", action="store_true", help="the policies are training runs of one method")
+    add("--carries", action="store_true", help="also measure the share of the ceiling carried")
     sweep_flags(add)
 
     add = command("analyze", "can this switch carry this demand?")
@@ -100,13 +124,17 @@ def build_parser() -> argparse.ArgumentParser:
         help="of the exact solver (default: %(default)s)",
     )
     add("--time-budget", type=float, default=60.0, metavar="SECONDS",
-        help="for each switch, compilation aside (default: %(default)g)")  # fmt: skip
+        help="of work for each switch, on a typical machine (default: %(default)g)")  # fmt: skip
     scenario_flags(add, vary=True)
 
     add = command("train", "train an agent that `bench` can take")
     add("scenario", metavar="SCENARIO", help=f"{_SCENARIO}; for a graph agent also 'random'")
-    add("--algo", default="ppo", help="ppo, dqn or graph-ppo/-pi/-es (default: %(default)s)")
-    add("--steps", type=count, help="slots of experience (default: 2e6; graph-pi, graph-es: 2.4e8)")
+    add(
+        "--algo",
+        default="ppo",
+        help="afterstate, ppo, dqn or graph-ppo/-pi/-es (default: %(default)s)",
+    )
+    add("--steps", type=count, help="slots of experience (default: set by --algo)")
     add("--seed", type=count, default=0, help="(default: %(default)s)")
     add("--out", metavar="DIR", help="(default: agents/NAME-ALGO, where `bench` finds it)")
     add("--resume", action="store_true", help="go on from the last checkpoint in DIR")

@@ -1,5 +1,6 @@
 """``qswitch bench``."""
 
+import itertools
 import sys
 from argparse import Namespace
 from pathlib import Path
@@ -12,16 +13,17 @@ from ..core.policy import policy_names
 from ..measure.coarsening import coarse
 from ..measure.evaluation import slots_for
 from ..measure.statistics import SHORTEST_RUN
-from ..reports import formatting, variation
+from ..reports import formatting, legend, variation
 from ..reports.report import write_outputs
 from ..rl.agents import trained_here
+from ..support.tables import print_table
 from ..sweeps.config import Config, new_config
 from ..sweeps.folder import REPORT, TABLE
+from ..sweeps.players import any_foreign, new_players
 from ..sweeps.runner import run_sweep
 from ..sweeps.status import Status
 from ..sweeps.table import Row
 from .arguments import DEFAULT_LOADS, DEFAULT_SCENARIOS, DEFAULT_SLOTS
-from .printing import print_table
 from .scenarios import flags_of, scenarios_of
 
 _REPORT_ONLY = ("median wait", "99% wait", "wasted", "gap to optimal")
@@ -42,7 +44,10 @@ def _default_lengths(switches: list[Switch]) -> tuple[int, int]:
 
 def _config(arguments: Namespace) -> Config:
     sources = arguments.scenarios or DEFAULT_SCENARIOS
-    scenarios = [each for source in sources for each in scenarios_of(source, arguments)]
+    players = new_players(arguments.policy or policy_names())
+    scenarios = [
+        s for source in sources for s in scenarios_of(source, arguments, any_foreign(players))
+    ]
     agents = {path: None for each in scenarios for path in trained_here((each.varied or each)[0])}
     slots, limit_slots = arguments.slots, arguments.limit_slots
     if slots is None:
@@ -53,7 +58,7 @@ def _config(arguments: Namespace) -> Config:
         limit_slots = usual_limit
     return new_config(
         scenarios,
-        arguments.policy or [*policy_names(), *agents],
+        players + (new_players(list(agents)) if agents and not arguments.policy else []),
         arguments.load or ([None] if arguments.vary else DEFAULT_LOADS),
         slots,
         arguments.replications,
@@ -86,9 +91,14 @@ def run(arguments: Namespace) -> int:
     for name, rows in variation.series(results.rows).items():
         print(f"\n{name} against {rows[0].varied[1]}")
         print_table(variation.table(rows))
-    print("\n± is a 95% interval; 'carries' is the stability limit, as a load.")
-    if any(row.evaluation and row.evaluation.stable is None for row in results.rows):
-        print("? marks a run too short to tell whether it is stable; raise --slots.")
+    for title, lines in (
+        ("Policies", legend.policy_lines(results.rows)),
+        ("Columns", legend.column_lines(results.rows, _REPORT_ONLY)),
+    ):
+        print(f"\n{title}")
+        print_table(lines, "<")
+    for name, own in itertools.groupby(results.rows, lambda row: row.scenario):
+        print(f"\n{name}: {legend.finding(list(own))}")
     failed = [row for row in results.rows if row.status == Status.FAILED]
     for note in formatting.notes([row for row in results.rows if row.status != Status.FAILED]):
         print(note)

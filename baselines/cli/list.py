@@ -4,17 +4,22 @@ import textwrap
 from argparse import Namespace
 
 from qswitch_gym import load_switch, scenario_names
-from qswitch_gym.scenarios.suites import TASKS
+from qswitch_gym.scenarios.suites import SUITES
 
 from ..core.policy import POLICIES
-from .printing import print_table
+from ..support.tables import print_table
 
 
 def run(arguments: Namespace) -> None:
     print("Scenarios")
-    switches = map(load_switch, scenario_names())
-    print_table([[s.name, f"{len(s.nodes)} nodes", f"{len(s.edges)} edges"] for s in switches])
-    print("Tasks of the suite")
-    print(textwrap.indent(textwrap.fill(", ".join(TASKS), 98, break_on_hyphens=False), "  "))
-    print("Policies")
+    lines = [
+        [s.name, f"{len(s.nodes):2} nodes", f"{len(s.edges):3} edges", s.description]
+        for s in map(load_switch, scenario_names())
+    ]
+    print_table(lines, "<")
+    for number, tasks in SUITES.items():
+        print(f"\nTasks of suite {number}: scenarios at a fixed load")
+        names = ", ".join(f"suite{number}/{task.scenario}" for task in tasks)
+        print(textwrap.indent(textwrap.fill(names, 98, break_on_hyphens=False), "  "))
+    print("\nPolicies")
     print_table([[name, entry.summary] for name, entry in POLICIES.items()], "<")

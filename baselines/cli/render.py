@@ -5,11 +5,14 @@ from pathlib import Path
 
 from ..measure.coarsening import coarse
 from ..reports.recording import record_gif
+from ..sweeps.players import any_foreign, new_players
 from .scenarios import scenarios_of
 
 
 def run(arguments: Namespace) -> None:
-    (scenario,) = scenarios_of(arguments.scenario, arguments)
+    (scenario,) = scenarios_of(
+        arguments.scenario, arguments, any_foreign(new_players(arguments.policy))
+    )
     path, switch = Path(arguments.out).expanduser(), coarse(scenario.switch, scenario.coarsening)
     record_gif(arguments.policy, switch, path, arguments.slots, arguments.warm_up, arguments.seed)
     print(f"Wrote {path}")

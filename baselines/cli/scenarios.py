@@ -10,14 +10,14 @@ from ..measure.coarsening import coarsening, notice
 from ..sweeps.config import Scenario
 
 
-def scenarios_of(source: str, arguments: Namespace) -> list[Scenario]:
-    """One, or one for each value of ``--vary``."""
+def scenarios_of(source: str, arguments: Namespace, foreign: bool = False) -> list[Scenario]:
+    """One, or one for each value of ``--vary``. ``foreign`` is whether a user's policy plays."""
     changes = [_split("--set", each) for each in arguments.set or ()]
     if len(dict(changes)) < len(changes):
         raise InputError("--set names a key twice; give each once")
     varied = getattr(arguments, "vary", None)
     if not varied:
-        return [_scenario(source, load_changed(source, changes), arguments)]
+        return [_scenario(source, load_changed(source, changes), arguments, foreign)]
     if len(varied) > 1:
         raise InputError("--vary takes one key; fix the others with --set")
     key, listed = _split("--vary", varied[0])
@@ -27,7 +27,7 @@ def scenarios_of(source: str, arguments: Namespace) -> list[Scenario]:
     for value in dict.fromkeys(map(str.strip, listed.split(","))):
         switch = load_changed(source, [*changes, (key, value)])
         scenario = _scenario(
-            source, switch.replace(name=f"{switch.name}, {key}={value}"), arguments
+            source, switch.replace(name=f"{switch.name}, {key}={value}"), arguments, foreign
         )
         found.append(scenario._replace(varied=(switch.name, key, value)))
     return found
@@ -40,8 +40,14 @@ def _split(flag: str, text: str) -> tuple[str, str]:
     return key.strip(), value
 
 
-def _scenario(source: str, switch: Switch, arguments: Namespace) -> Scenario:
-    factor = coarsening(switch, not arguments.true_slot)
+def _scenario(source: str, switch: Switch, arguments: Namespace, foreign: bool) -> Scenario:
+    factor = coarsening(switch, not arguments.true_slot, foreign)
+    if factor < coarsening(switch, not arguments.true_slot):
+        print(
+            f"qswitch: note: {switch.name} is mostly idle, but keeps its true slot, since your own "
+            "policy may read ages; it may need more --slots",
+            file=sys.stderr,
+        )
     if factor > 1:
         print(f"qswitch: note: {notice(switch, factor)}", file=sys.stderr)
     return Scenario(switch.name, source, switch, source_files(source), factor)

@@ -1,37 +1,54 @@
 """``qswitch score``."""
 
+import hashlib
 from argparse import Namespace
 from pathlib import Path
 
 from qswitch_gym import InputError
 
-from ..measure.statistics import Estimate
-from ..reports.formatting import interval
-from ..suite.scoring import score, suite_config
+from ..measure.statistics import Estimate, interval_text
+from ..reports.formatting import share
+from ..suite.entries import suite_config, task_names
+from ..suite.scoring import Score, score
 from ..support.storage import file_name
+from ..support.tables import print_table
 from ..sweeps.status import Status
-from .printing import print_table
+
+_OPTIONS = ("suite", "carries", "overwrite", "jobs", "scheduler", "time_limit")
 
 
 def run(arguments: Namespace) -> None:
-    if arguments.out and len(arguments.policy) > 1:
+    if arguments.out and len(arguments.policy) > 1 and not arguments.runs:
         raise InputError("--out holds the results of one policy; score them one at a time")
-    configs = [suite_config(policy, arguments.suite) for policy in arguments.policy]
-    options = {
-        k: vars(arguments)[k] for k in ("suite", "overwrite", "jobs", "scheduler", "time_limit")
+    names = task_names(arguments.suite, arguments.task)
+    marks = {
+        policy: suite_config(policy, arguments.suite, names).default_folder().name[-8:]
+        for policy in arguments.policy
     }
-    for policy, config in zip(arguments.policy, configs, strict=True):
-        mark = config.default_folder().name.rpartition("-")[2]
-        folder = arguments.out or Path("results", f"score-{file_name(policy)}-{mark}")
-        found = score(policy, out=folder, **options)
-        lines = [["task", "backlog", "reference", "score"]]
-        for row in found.tasks.itertuples():
-            backlog = interval(Estimate(row.backlog, row.backlog_low, row.backlog_high))
-            doubt = " ?" * (row.status == Status.INCONCLUSIVE)
-            lines.append(
-                [row.task, backlog + doubt or row.status, f"{row.reference:g}", f"{row.score:.3f}"]
-            )
-        print_table(lines)
-        for row in found.tasks[found.tasks["status"] == Status.SKIPPED].itertuples():
-            print(f"{row.task}: {row.note}")
-        print(f"{policy} scores {found}. The cells are in {folder}\n", flush=True)
+    options = {key: vars(arguments)[key] for key in _OPTIONS}
+    for runs in [arguments.policy] if arguments.runs else [[each] for each in arguments.policy]:
+        mark = hashlib.sha256(repr([arguments.suite, *map(marks.get, runs)]).encode()).hexdigest()
+        folder = arguments.out or Path("results", f"score-{file_name(runs[0])}-{mark[:8]}")
+        found = score(runs if runs[1:] else runs[0], tasks=arguments.task, out=folder, **options)
+        _print_tasks(found)
+        print(f"{', '.join(runs)} scores {found}. The cells are in {folder}\n", flush=True)
+
+
+def _print_tasks(found: Score) -> None:
+    columns = {
+        "task": ["better is", *found.tasks["task"]],
+        "backlog (requests)": ["lower"],
+        "best known": ["", *(f"{value:g}" for value in found.tasks["reference"])],
+        "score": ["higher", *(f"{value:.3f}" for value in found.tasks["score"])],
+    }
+    for row in found.tasks.itertuples():
+        backlog = interval_text(Estimate(row.backlog, row.backlog_low, row.backlog_high))
+        doubt = " ?" * (row.status == Status.INCONCLUSIVE)
+        columns["backlog (requests)"].append(backlog + doubt or row.status)
+    if found.carries is not None:
+        columns["carries"] = ["higher", *(f"{value:.3f}" for value in found.tasks["carries"])]
+    if found.handed_over > 0:
+        columns["handed over"] = ["lower", *map(share, found.tasks["handed_over"])]
+    print_table([list(columns), *zip(*columns.values(), strict=True)])
+    for row in found.tasks[found.tasks["status"] == Status.SKIPPED].itertuples():
+        print(f"{row.task}: {row.note}")

@@ -2,6 +2,8 @@
 
 from argparse import Namespace
 
+from qswitch_gym.scenarios.suites import TASKS
+
 from ..measure.coarsening import coarse
 from ..rl.agents import read_description
 from ..support.storage import shell_command
@@ -21,9 +23,11 @@ def run(arguments: Namespace) -> None:
     folder = train_from(origin, arguments.algo, **options)
     training = read_description(folder)["training"]
     print(
-        f"Wrote {folder}: the checkpoint at step {training['best_step']:,}, "
-        f"with a backlog of {training['validation_backlog']:.4g} on the validation seeds."
+        f"Wrote {folder}: the checkpoint at step {training['best_step']:,}, which validated best."
     )
     source = "k4" if arguments.scenario == RANDOM else arguments.scenario
     words = ["qswitch", "bench", source, *flags, "--policy", "priced", "--policy", str(folder)]
     print(f"Compare it: {shell_command(words)}")
+    if source in TASKS and not flags:
+        words = ["qswitch", "score", "--suite", "2", "--task", source, "--policy", str(folder)]
+        print(f"Score it: {shell_command(words)}")

@@ -11,13 +11,14 @@ from matplotlib.lines import Line2D
 
 from ..core.policy import POLICIES
 from ..measure.evaluation import Evaluation
-from ..measure.statistics import WARM_UP, Estimate
+from ..measure.statistics import WARM_UP, Estimate, interval_text
 from ..measure.units import Units
 from ..support.ownership import OwnedFolder
 from ..support.plots import figure, log_scale, png_and_pdf
 from ..sweeps.status import Status
 from ..sweeps.table import Row
-from .formatting import by_load, has_figures, interval, microseconds
+from .diagram import CAPTION, draw_switch
+from .formatting import by_load, has_figures, microseconds
 
 # Their lengths have no common factor, so it takes 210 policies to repeat a pair.
 _PALETTE = [*map(colormaps["tab10"], range(10)), "#000000", "#8c6d31", "#393b79", "#ad494a"]
@@ -84,54 +85,74 @@ def _against_load(
         last = max(row.load for row in rows)
         axes.axvspan(rows[0].yardsticks.ceiling, 1.02 * last, color="0.92", zorder=0)
     axes.autoscale_view()
-    axes.set_xlabel(f"fraction of the {rows[0].yardsticks.basis}  (↑ unstable; hollow: undecided)")
+    axes.set_xlabel(
+        f"load, as a share of the {rows[0].yardsticks.basis}  (↑ unstable; hollow: undecided)"
+    )
     add_legend(axes, styles)
 
 
+def _by_policy(axes: Any, styles: Styles, values: Sequence[Estimate], texts: Sequence[str]) -> None:
+    """A dot for each policy. The values are written in the margin, where no line crosses them."""
+    for place, (style, value) in enumerate(zip(styles.values(), values, strict=True)):
+        if math.isfinite(value.mean):
+            dot = style | {"linestyle": "none", "markersize": 7}
+            axes.errorbar(value.mean, place, xerr=np.nan_to_num(value.margin), capsize=3, **dot)
+    axes.set_yticks(range(len(styles)), map(_short, styles))
+    axes.set_ylim(len(styles) - 0.5, -0.5)
+    margin = axes.secondary_yaxis("right")
+    margin.set_yticks(range(len(styles)), texts)
+    margin.tick_params(length=0)
+    margin.spines["right"].set_visible(False)
+
+
+def _values(
+    axes: Any, rows: Sequence[Row], styles: Styles, pick: Callable[[Row], Estimate], label: str
+) -> str:
+    """Curves against the load or, at a single load, dots. Returns the axis of the values."""
+    if len(by_load(rows)) > 1:
+        _against_load(axes, rows, styles, pick)
+        axes.set_ylabel(label)
+        return "y"
+    texts = [interval_text(pick(row)) or row.status.value for row in rows]
+    _by_policy(axes, styles, list(map(pick, rows)), texts)
+    axes.set_xlabel(f"{label}, at load {rows[0].load:.3g}")
+    return "x"
+
+
 def _backlog(axes: Any, rows: Sequence[Row], styles: Styles) -> None:
-    _against_load(axes, rows, styles, lambda row: _run(row).backlog)
-    axes.set_ylabel("mean backlog")
+    label = "backlog in requests (lower is better)"
+    axis = _values(axes, rows, styles, lambda row: _run(row).backlog, label)
     if means := [mean for row in rows if 0 < (mean := _run(row).backlog.mean) < math.inf]:
-        log_scale(axes)
-        axes.set_ylim(min(means) / 1.5, max(means) * 1.5)
+        log_scale(axes, axis)
+        axes.set(**{f"{axis}lim": (min(means) / 1.5, max(means) * 1.5)})
 
 
 def _fidelity(axes: Any, rows: Sequence[Row], styles: Styles) -> None:
-    _against_load(axes, rows, styles, lambda row: _run(row).fidelity)
-    axes.set_ylabel("mean fidelity of what is served")
+    _values(axes, rows, styles, lambda row: _run(row).fidelity, "fidelity (higher is better)")
 
 
 def _gap(axes: Any, rows: Sequence[Row], styles: Styles) -> None:
-    _against_load(axes, rows, styles, lambda row: row.optimal_gap)
-    axes.set_yscale("symlog", linthresh=0.1)
-    axes.yaxis.set_major_formatter(lambda value, position: f"{value:g}")
-    axes.set_ylabel("backlog above that of optimal, paired")
-
-
-def _bars(axes: Any, styles: Styles, values: Sequence[float], texts: Sequence[str]) -> None:
-    colours = [style["color"] for style in styles.values()]
-    bars = axes.barh(range(len(styles)), values, color=colours, alpha=0.7)
-    axes.bar_label(bars, texts, padding=12)
-    axes.set_yticks(range(len(styles)), map(_short, styles))
-    axes.invert_yaxis()
-    axes.grid(axis="y", visible=False)
+    axis = _values(axes, rows, styles, lambda row: row.optimal_gap, "backlog above that of optimal")
+    getattr(axes, f"set_{axis}scale")("symlog", linthresh=0.1)
+    getattr(axes, f"{axis}axis").set_major_formatter(lambda value, position: f"{value:g}")
 
 
 def _carried(axes: Any, rows: Sequence[Row], styles: Styles) -> None:
     firsts = [next(row for row in rows if row.policy == name) for name in styles]
-    means = [row.carried.mean for row in firsts]
-    _bars(axes, styles, means, [interval(row.carried) for row in firsts])
-    margins = np.nan_to_num([row.carried.high - row.carried.mean for row in firsts])
-    axes.errorbar(means, range(len(firsts)), xerr=margins, fmt="none", color="black")
+    limits = [row.carried for row in firsts]
+    _by_policy(axes, styles, limits, list(map(interval_text, limits)))
+    marks = {"no policy passes": axes.axvline(rows[0].yardsticks.ceiling, color="0.3", ls=":")}
     if any(row.guarantee >= 0 for row in firsts):
         guarantees = [row.guarantee for row in firsts]
-        (marks,) = axes.plot(guarantees, range(len(firsts)), "kD", clip_on=False)
-        axes.figure.legend([marks], ["proven guarantee"], loc="outside right upper")
-    axes.axvline(rows[0].yardsticks.ceiling, color="0.3", linestyle=":", zorder=0)
-    axes.set(
-        xlim=(0, 1.35),
-        xlabel=f"fraction of the {rows[0].yardsticks.basis} that is carried (dotted: the ceiling)",
-    )
+        (marks["proven guarantee"],) = axes.plot(guarantees, range(len(firsts)), "k|", ms=14, mew=2)
+    axes.figure.legend(marks.values(), marks, loc="outside lower center", ncols=2)
+    axes.set_xlim(left=-0.02)
+    axes.set_xlabel(f"share of the {rows[0].yardsticks.basis} carried (higher is better)")
+
+
+def _switch(axes: Any, rows: Sequence[Row], styles: Styles) -> None:
+    draw_switch(axes, rows[0].switch, rows[0].nodes)
+    axes.figure.supxlabel(CAPTION, fontsize=9)
 
 
 def _traces(axes: Any, rows: Sequence[Row], styles: Styles) -> None:
@@ -153,9 +174,11 @@ def _traces(axes: Any, rows: Sequence[Row], styles: Styles) -> None:
 def _cost(axes: Any, rows: Sequence[Row], styles: Styles) -> None:
     times = [[_run(row).decision_seconds for row in rows if row.policy == name] for name in styles]
     seconds = [float(np.median(each)) for each in times]
-    _bars(axes, styles, [1e6 * value for value in seconds], list(map(microseconds, seconds)))
+    values = [Estimate(1e6 * each, 1e6 * each, 1e6 * each) for each in seconds]
+    _by_policy(axes, styles, values, list(map(microseconds, seconds)))
     log_scale(axes, "x")
-    axes.set(xlabel="microseconds for a call of act", xlim=(min(seconds) * 3e5, max(seconds) * 3e6))
+    axes.set_xlabel("microseconds for one decision (lower is better)")
+    axes.set_xlim(min(seconds) * 3e5, max(seconds) * 3e6)
 
 
 def draw_charts(rows: Sequence[Row], folder: OwnedFolder, prefix: str) -> list[tuple[str, Path]]:
@@ -163,12 +186,14 @@ def draw_charts(rows: Sequence[Row], folder: OwnedFolder, prefix: str) -> list[t
     styles = styles_of(rows)
     ran = [row for row in rows if has_figures(row)]
     loaded = [row for row in ran if math.isfinite(row.load)]
+    traced = [row for row in ran if not math.isnan(_run(row).backlog.mean)]
     charts = [
-        ("backlog", "Backlog against load", _backlog, loaded),
+        ("switch", "The switch", _switch, rows),
+        ("backlog", "Backlog", _backlog, [row for row in traced if math.isfinite(row.load)]),
         ("carried", "Stability limits", _carried, [r for r in rows if r.carried.mean >= 0]),
         ("gap", "Gap to optimal", _gap, [r for r in loaded if not math.isnan(r.optimal_gap.mean)]),
         ("fidelity", "Fidelity", _fidelity, [r for r in loaded if r.switch.has_ages]),
-        ("traces", "Queue traces", _traces, by_load(ran)[-1] if ran else []),
+        ("traces", "Queue traces", _traces, by_load(traced)[-1] if traced else []),
         ("cost", "Decision cost", _cost, ran),
     ]
     drawn = []

@@ -11,6 +11,7 @@ from qswitch_gym.files import SwitchLike
 from qswitch_gym.support.errors import warn
 
 from ..sweeps.config import new_config, new_scenarios
+from ..sweeps.players import any_foreign, new_players
 from ..sweeps.runner import run_sweep
 from .report import write_outputs
 
@@ -48,16 +49,20 @@ def compare(
         scheduler: The address of a Dask scheduler, to run there instead.
         time_limit: Seconds after which a cell is stopped, and fails its own row.
         coarsen: Simulate with a slot this many times as long; True chooses, as the command does.
-            ``slots`` then counts the long ones, and the figures are converted back.
+            ``slots`` then counts the long ones, and the values are converted back. The error
+            of that is measured and added to each interval, or else the value is withheld.
         progress: Show a bar on a terminal.
 
     Raises:
         InputError: If a load cannot be reached, or ``out`` holds other results or files. A policy
             that fails raises nothing: its row says why.
     """
-    config = new_config(
-        new_scenarios(switch, coarsen), policies, loads, slots, replications, seed, limits
-    )
+    players = new_players(policies)
+    scenarios = new_scenarios(switch, coarsen, any_foreign(players))
+    for each in scenarios:
+        if each.coarsening > 1 and each.switch.has_ages and any_foreign(players):
+            warn(f"on {each.name}, policies see ages in slots {each.coarsening:,} times as long")
+    config = new_config(scenarios, players, loads, slots, replications, seed, limits)
     folder = None if out is None else Path(out).expanduser()
     results = run_sweep(
         config,

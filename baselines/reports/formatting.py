@@ -3,21 +3,19 @@
 import math
 from collections.abc import Sequence
 
-from ..measure.statistics import Estimate, scaled
+from ..measure.statistics import Estimate, interval_text, scaled
 from ..measure.units import Units
 from ..measure.yardsticks import EXACT
 from ..sweeps.table import Row
 
+_HIGHER_IS_BETTER = ("throughput", "fidelity", "key rate", "carries")
 
-def interval(value: Estimate, signed: bool = False) -> str:
-    """``mean ± margin``, with no more digits than the margin supports."""
-    if not math.isfinite(value.mean):
-        return ""
-    margin, sign = value.high - value.mean, "+" * signed
-    if not margin > 1e-9:
-        return f"{value.mean:{sign}.4g}" if value.mean else "0"
-    digits = min(8 if abs(value.mean) < 0.01 else 4, max(0, 1 - math.floor(math.log10(margin))))
-    return f"{value.mean:{sign}.{digits}f} ± {margin:.{digits}f}"
+
+def share(value: float) -> str:
+    """Never 0 for a share that is not."""
+    if not value > 0:
+        return "0" if value == 0 else ""
+    return f"{value:.1%}" if value >= 0.001 else "<0.1%"
 
 
 def microseconds(seconds: float) -> str:
@@ -27,38 +25,59 @@ def microseconds(seconds: float) -> str:
 def title(row: Row) -> str:
     own = ", its own rates" if row.own_rates else ""
     limit = (
-        f"; the ceiling is {row.yardsticks.ceiling:.3g}" if row.yardsticks.basis != EXACT else ""
+        f"; no policy carries more than {row.yardsticks.ceiling:.3g}"
+        if row.yardsticks.basis != EXACT
+        else ""
     )
     limit += "; no policy can carry this load" * row.over_ceiling
     return f"{row.scenario} at load {row.load:.3g} of the {row.yardsticks.basis}{own}{limit}"
 
 
 def units_of(rows: Sequence[Row]) -> Units:
-    delays = (row.evaluation.delay.mean for row in rows if row.evaluation)
-    return Units(rows[0].switch.slot_seconds, delays)
+    slot = rows[0].switch.slot_seconds
+    delays = (
+        row.evaluation.delay.mean * (row.switch.slot_seconds or 1) / (slot or 1)
+        for row in rows
+        if row.evaluation
+    )
+    return Units(slot, delays)
 
 
-def cells(row: Row, units: Units | None = None) -> dict[str, str]:
-    """Every column of a row that has run."""
-    run, units = row.evaluation, units or units_of([row])
+def cells(row: Row, shared: Units) -> dict[str, str]:
+    """Every column of a row that has run. ``shared`` sets the table's unit of time."""
+    run, units = row.evaluation, shared.for_slot(row.switch.slot_seconds)
     assert run is not None
     mark, aged = " ?" if run.stable is None else "", row.switch.has_ages
     growth = f"{run.growth.mean * units.rate:+.2g}/{'s' if units.hardware else 'slot'}"
-    wait = ".4g" if units.hardware else ".0f"
+
+    def stated(value: Estimate, factor: float = 1.0, signed: bool = False) -> str:
+        withheld = row.coarsening > 1 and math.isnan(value.mean)
+        return "withheld" if withheld else interval_text(scaled(value, factor), signed)
+
+    def rough(value: Estimate, factor: float, form: str) -> str:
+        """Without its interval, unless that holds the error of a longer slot."""
+        if row.coarsening > 1:
+            return stated(value, factor)
+        return format(value.mean * factor, form) if math.isfinite(value.mean) else ""
+
+    wait, time = ".4g" if units.hardware else ".0f", units.time_name
     return {
         "policy": row.policy,
-        "backlog": f"unstable, {growth}" if run.stable is False else interval(run.backlog) + mark,
-        f"minus {row.reference}": interval(row.difference, signed=True),
-        "gap to optimal": interval(row.optimal_gap, signed=True),
-        units.time_column("delay"): interval(scaled(run.delay, units.time)),
-        units.time_column("median wait"): _plain(run.median_wait.mean * units.time, wait),
-        units.time_column("99% wait"): _plain(run.p99_wait.mean * units.time, wait),
-        units.rate_column("throughput"): interval(scaled(run.throughput, units.rate)),
-        "fidelity": interval(run.fidelity) * aged,
-        "key rate" + " (bit/s)" * units.hardware: interval(scaled(run.key_rate, units.rate)) * aged,
-        "wasted": _plain(run.wasted.mean, ".1%"),
-        "carries": interval(row.carried),
-        "µs/decision": microseconds(run.decision_seconds),
+        "backlog (requests)": f"unstable, {growth}"
+        if run.stable is False
+        else stated(run.backlog) + mark,
+        f"minus {row.reference}": interval_text(row.difference, signed=True),
+        "gap to optimal": interval_text(row.optimal_gap, signed=True),
+        f"delay ({time})": stated(run.delay, units.time),
+        f"median wait ({time})": rough(run.median_wait, units.time, wait),
+        f"99% wait ({time})": rough(run.p99_wait, units.time, wait),
+        f"throughput ({units.rate_name})": stated(run.throughput, units.rate),
+        "fidelity": stated(run.fidelity) * aged,
+        f"key rate ({units.key_name})": stated(run.key_rate, units.rate) * aged,
+        "wasted (%)": rough(run.wasted, 100, ".1f"),
+        "carries (load)": interval_text(row.carried),
+        "handed over": share(run.handed_over) if run.handed_over else "",
+        "decision (µs)": microseconds(run.decision_seconds),
     }
 
 
@@ -66,12 +85,8 @@ def has_figures(row: Row) -> bool:
     return row.evaluation is not None and not row.evaluation.too_few
 
 
-def _plain(value: float, form: str) -> str:
-    return format(value, form) if math.isfinite(value) else ""
-
-
 def table(rows: Sequence[Row], left_out: Sequence[str] = ()) -> list[list[str]]:
-    """A header, then a line for each row that has run. Empty columns are dropped."""
+    """Two lines of header, then a line for each row that has run. Empty columns are dropped."""
     lines = [cells(row, units_of(rows)) for row in rows if has_figures(row)]
     if not lines:
         return []
@@ -82,7 +97,8 @@ def table(rows: Sequence[Row], left_out: Sequence[str] = ()) -> list[list[str]]:
         row.built_in == "optimal" and row.policy == row.reference for row in rows
     ):
         names = [name for name in names if not name.startswith("minus ")]
-    return [names, *([line[name] for name in names] for line in lines)]
+    better = ["higher" if name.startswith(_HIGHER_IS_BETTER) else "lower" for name in names[1:]]
+    return [names, ["better is", *better], *([line[name] for name in names] for line in lines)]
 
 
 def by_load(rows: Sequence[Row]) -> list[list[Row]]:

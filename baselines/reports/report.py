@@ -13,7 +13,7 @@ from ..support.ownership import OwnedFolder
 from ..support.plots import Draft
 from ..sweeps.folder import EDGE_TABLE, REPORT, TABLE, figure_prefix, written_before
 from ..sweeps.table import Results
-from . import formatting, variation
+from . import formatting, legend, variation
 from .charts import draw_charts
 
 
@@ -29,6 +29,7 @@ def write_outputs(results: Results, path: Path) -> None:
         sections.append(
             {
                 "name": name,
+                "finding": legend.finding(rows),
                 "yardsticks": rows[0].yardsticks,
                 "edges": rows[0].edges,
                 "charts": _embedded(charts),
@@ -51,7 +52,12 @@ def write_outputs(results: Results, path: Path) -> None:
     source = Path(__file__).with_name("report.html").read_text(encoding="utf-8")
     template = jinja2.Template(source, autoescape=True, undefined=jinja2.StrictUndefined)
     with folder.writing(REPORT) as draft:
-        page = template.render(sections=overviews + sections, **results.manifest)
+        page = template.render(
+            sections=sections + overviews,
+            columns=legend.column_lines(results.rows),
+            policies=legend.policy_lines(results.rows),
+            **results.manifest,
+        )
         draft.write_text(page, encoding="utf-8", errors="replace")
 
 

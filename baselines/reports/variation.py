@@ -12,6 +12,7 @@ from qswitch_gym.switch.names import numeric
 from ..analysis.verdict import Analysis
 from ..measure.statistics import Estimate, scaled
 from ..measure.units import Units
+from ..measure.yardsticks import EXACT
 from ..support.ownership import OwnedFolder
 from ..support.plots import figure, log_scale, png_and_pdf
 from ..support.storage import replacing
@@ -41,17 +42,22 @@ def draw_capacities(
     names, keys, values = zip(*(each.varied for each in scenarios if each.varied), strict=True)
     rates = np.array([each.demand * Units(each.slot_seconds).rate for each in analyses])
     ends = np.array([(each.capacity_low, each.capacity_high) for each in analyses]).T * rates
+    rough = any(each.high_basis != EXACT for each in analyses)
     with figure([replacing(path)]) as (axes,):
         places = np.array(list(_places(axes, keys[0], values).values()))
         order = places.argsort()
         axes.fill_between(places[order], *ends[:, order], alpha=0.25)
-        axes.plot(places[order], ends[1, order], "o-", label="capacity, or its upper end")
-        if any(each.capacity is None for each in analyses):
-            axes.plot(places[order], ends[0, order], "C0.:", label="its lower end")
+        axes.plot(places[order], ends[1, order], "o-", label="capacity" + ", upper end" * rough)
+        if rough:
+            axes.plot(places[order], ends[0, order], "C0.:", label="capacity, lower end")
         axes.plot(places[order], rates[order], "k--", label="demand")
         unit = Units(analyses[0].slot_seconds).rate_name
-        axes.set(ylabel=f"requests on all edges ({unit})", ylim=(0, None), title=names[0])
-        axes.legend()
+        axes.set(ylabel=f"requests on all edges ({unit})", title=names[0])
+        if ends[1].max() > 30 * ends[0].min() > 0:
+            log_scale(axes)
+        else:
+            axes.set_ylim(bottom=0)
+        axes.figure.legend(loc="outside right upper")
 
 
 def series(rows: Sequence[Row]) -> dict[str, list[Row]]:
@@ -68,11 +74,12 @@ def series(rows: Sequence[Row]) -> dict[str, list[Row]]:
 
 def table(rows: Sequence[Row]) -> list[list[str]]:
     rows = sorted(rows, key=lambda row: [each.policy for each in rows].index(row.policy))
-    left_out = ("minus", "gap", "median", "99%", "wasted", "µs")
-    header, *lines = formatting.table(rows, left_out)
+    left_out = ("minus", "gap", "median", "99%", "wasted", "decision")
+    header, better, *lines = formatting.table(rows, left_out)
     loads = [[row.varied[2], f"{row.load:.3g}"] for row in rows]
     return [
         [rows[0].varied[1], "load", *header],
+        [better[0], "", "", *better[1:]],
         *(a + b for a, b in zip(loads, lines, strict=True)),
     ]
 
@@ -80,24 +87,18 @@ def table(rows: Sequence[Row]) -> list[list[str]]:
 def _figures(rows: Sequence[Row]) -> dict[str, Callable[[Row], Estimate]]:
     units = formatting.units_of(rows)
 
-    def per_time(name: str) -> Callable[[Row], Estimate]:
+    def converted(name: str, unit: str) -> Callable[[Row], Estimate]:
         return lambda row: scaled(
-            getattr(row.evaluation, name), Units(row.switch.slot_seconds).rate
+            getattr(row.evaluation, name), getattr(units.for_slot(row.switch.slot_seconds), unit)
         )
 
-    def delay(row: Row) -> Estimate:
-        ratio = (row.switch.slot_seconds or 1) / (rows[0].switch.slot_seconds or 1)
-        return scaled(getattr(row.evaluation, "delay"), units.time * ratio)  # noqa: B009
-
     figures = {
-        f"throughput ({units.rate_name})": per_time("throughput"),
-        f"delay ({units.time_name})": delay,
+        f"throughput ({units.rate_name})": converted("throughput", "rate"),
+        f"delay ({units.time_name})": converted("delay", "time"),
     }
     if any(row.switch.has_ages for row in rows):
         figures["fidelity"] = lambda row: getattr(row.evaluation, "fidelity")  # noqa: B009
-        figures[f"key rate ({'bit/s' if units.hardware else 'bits per slot'})"] = per_time(
-            "key_rate"
-        )
+        figures[f"key rate ({units.key_name})"] = converted("key_rate", "rate")
     return figures
 
 
@@ -105,6 +106,8 @@ def draw_varied(rows: Sequence[Row], folder: OwnedFolder, prefix: str) -> list[t
     """Each figure against the key and, with ages, throughput against fidelity."""
     styles, figures, (name, key, _) = styles_of(rows), _figures(rows), rows[0].varied
     values = list(dict.fromkeys(row.varied[2] for row in rows))
+    if len(values) < 2:
+        return []
     with figure(
         png_and_pdf(folder, f"{prefix}-varied"), len(figures), (1.5 + 3.2 * len(figures), 3.6)
     ) as panels:
@@ -140,6 +143,12 @@ def draw_trade(
     axes.plot(*zip(*points, strict=True), **style)
     for point, mark in zip(points, marks, strict=True):
         axes.annotate(
-            str(mark), point, (4, 4), textcoords="offset points", fontsize=8, color=style["color"]
+            str(mark),
+            point,
+            (4, 4),
+            textcoords="offset points",
+            fontsize=8,
+            color=style["color"],
+            bbox={"facecolor": "white", "edgecolor": "none", "pad": 0.5},
         )
     axes.set_xlabel("mean fidelity of what is served")

@@ -31,7 +31,8 @@ class Viewer:
         if mode is None:
             gymnasium.logger.warn("render() draws nothing unless the env has a render_mode")
             return None
-        scene = switch, view_of(world, copy), world.edge_events[SERVED, copy], slot
+        served = world.edge_events[SERVED, copy]
+        scene = switch, view_of(world, copy), served, world.allotment[copy], slot
         if mode == "ansi":
             return describe(*scene)
         from .picture import draw

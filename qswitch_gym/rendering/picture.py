@@ -1,6 +1,7 @@
 """A slot as a picture: nodes on a circle, buffers as rings, queues as lines.
 
-A group is a star of spokes around a diamond. A stored entanglement pales as it ages.
+A group is a star of spokes around a diamond. A stored entanglement pales as it ages. Of a ring,
+only the memories that the node has from a shared pool are filled in.
 """
 
 import functools
@@ -16,7 +17,7 @@ from ..support.errors import warn
 from ..switch.derived import members
 from ..switch.description import Switch
 from ..world.state import State
-from .text import headline
+from .text import age_labels, headline
 
 _INK, _FAINT, _EMPTY = "#1f2933", "#eceff3", "#d3d9e0"
 _STOCK, _WAITING, _SERVED = "#0072b2", "#e69f00", "#009e73"
@@ -27,7 +28,7 @@ _NAME_LENGTH = 14
 _CURVE_POINTS = 16
 
 
-def draw(switch: Switch, state: State, served: Ints, slot: int) -> Array:
+def draw(switch: Switch, state: State, served: Ints, allotment: Ints, slot: int) -> Array:
     nodes, queues = len(switch.nodes), state.queues
     side = (560 if nodes <= 12 else 880) * _SMOOTHING
     image = Image.new("RGB", (side, side), "white")
@@ -52,12 +53,10 @@ def draw(switch: Switch, state: State, served: Ints, slot: int) -> Array:
             lines[edge] = np.array([point for node in group for point in (hub, centres[node])])
     _draw_edges(pen, lines, hubs, queues, served)
     for node, centre in enumerate(centres):
-        _draw_buffer(
-            pen, centre, radius, state.stock[node], switch.buffer_size[node], state.ages[node]
-        )
+        _draw_buffer(pen, centre, radius, state, node, allotment[node], switch.buffer_size[node])
         if radius > 12:
             _draw_name(pen, str(switch.nodes[node]), centre, outward[node], radius, side)
-    pen.text((30, 24), headline(queues, served, slot), _INK, _font(32))
+    pen.text((30, 24), headline(switch, state, served, slot), _INK, _font(32))
     left, stored = 30.0, "stored, with its age" if switch.has_ages else "stored"
     for colour, meaning in (_STOCK, stored), (_WAITING, "waiting"), (_SERVED, "just served"):
         pen.rounded_rectangle((left, side - 52, left + 36, side - 32), 6, colour)
@@ -105,12 +104,22 @@ def _draw_edges(
 
 
 def _draw_buffer(
-    pen: ImageDraw.ImageDraw, centre: Floats, radius: float, held: int, size: int, ages: Ints
+    pen: ImageDraw.ImageDraw,
+    centre: Floats,
+    radius: float,
+    state: State,
+    node: int,
+    own: int,
+    size: int,
 ) -> None:
+    held, ages = state.stock[node], state.ages[node]
+
     def disc(scale: float) -> list[float]:
         return [*(centre - scale * radius), *(centre + scale * radius)]
 
-    pen.ellipse(disc(1), _EMPTY)
+    pen.ellipse(disc(1), "white", _EMPTY, 3)
+    if own:
+        pen.pieslice(disc(1), -90, -90 + 360 * own / size, _EMPTY)
     if held:
         pen.pieslice(disc(1), -90, -90 + 360 * held / size, _STOCK)
     for cell, age in enumerate(ages[:held].tolist()):
@@ -121,7 +130,7 @@ def _draw_buffer(
         rim = centre + radius * np.array([math.sin(angle), -math.cos(angle)])
         pen.line([*centre, *rim], "white", 4)
     pen.ellipse(disc(0.62), "white")
-    text = ",".join(map(str, ages[:held][:3])) + "+" * int(held > 3) if len(ages) else str(held)
+    text = ",".join(age_labels(state, node)[:3]) + "+" * int(held > 3) if len(ages) else str(held)
     pen.text(
         tuple(centre), text, _INK, _font(1 + round(radius * min(0.6, 1.9 / (len(text) or 1)))), "mm"
     )

@@ -1,7 +1,7 @@
 """A slot as plain text."""
 
 from ..support.arrays import Ints
-from ..switch.description import Switch
+from ..switch.description import Switch, purifies
 from ..world.state import State
 
 _WIDTH = 100
@@ -9,21 +9,30 @@ _BAR = 10
 _ALWAYS_LISTED = 15
 
 
-def headline(queues: Ints, served: Ints, slot: int) -> str:
-    return f"slot {slot}   waiting {queues.sum()}   served {served.sum()}"
+def headline(switch: Switch, state: State, served: Ints, slot: int) -> str:
+    pool = f"   pool {state.stock.sum()}/{switch.shared_memories}" * bool(switch.shared_memories)
+    return f"slot {slot}   waiting {state.queues.sum()}   served {served.sum()}{pool}"
 
 
-def describe(switch: Switch, state: State, served: Ints, slot: int) -> str:
+def age_labels(state: State, node: int) -> list[str]:
+    """Each stored entanglement's age, with a mark for each round of purification."""
+    ages, rounds = state.ages[node, : state.stock[node]], state.purity["rounds"][node]
+    return [
+        f"{age}" + "'" * (rounds[place] if len(rounds) else 0) for place, age in enumerate(ages)
+    ]
+
+
+def describe(switch: Switch, state: State, served: Ints, allotment: Ints, slot: int) -> str:
     buffers, queues = [], state.queues
     pad = max(len(str(node)) for node in switch.nodes)
-    for node, held, size, ages in zip(
-        switch.nodes, state.stock, switch.buffer_size, state.ages, strict=True
-    ):
-        cells = min(size, _BAR)
+    for place, (node, size) in enumerate(zip(switch.nodes, switch.buffer_size, strict=True)):
+        cells, held = min(size, _BAR), state.stock[place]
         filled = -(-held * cells // size)
         buffers.append(f"{node!s:>{pad}} [{'#' * filled}{'.' * (cells - filled)}] {held}/{size}")
-        if shown := ages[:held][:_BAR].tolist():
-            buffers[-1] += f" age {','.join(map(str, shown))}"
+        if switch.shared_memories and slot:
+            buffers[-1] += f" allotted {allotment[place]}"
+        if shown := age_labels(state, place)[:_BAR]:
+            buffers[-1] += f" age {','.join(shown)}"
     sparse = len(switch.edges) > _ALWAYS_LISTED
     fidelities = state.quality["fidelity"] if switch.has_ages else 0 * queues
     requests = [
@@ -32,7 +41,14 @@ def describe(switch: Switch, state: State, served: Ints, slot: int) -> str:
         if waiting or done or not sparse
     ]
     legend = "requests (* just served" + ("; empty queues left out)" if sparse else ")")
-    lines = [headline(queues, served, slot), "buffers", *_grid(buffers), legend, *_grid(requests)]
+    title = "buffers" + " (' for each round of purification)" * purifies(switch)
+    lines = [
+        headline(switch, state, served, slot),
+        title,
+        *_grid(buffers),
+        legend,
+        *_grid(requests),
+    ]
     return "\n".join(lines) + "\n"
 
 

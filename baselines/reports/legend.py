@@ -1,0 +1,67 @@
+"""What the tables mean: a line on each column and on each policy, and what was found."""
+
+import math
+from collections.abc import Sequence
+
+from ..core.policy import POLICIES
+from ..sweeps.table import Row
+from . import formatting
+
+_COLUMNS = {
+    "backlog": "the average number of requests waiting",
+    "minus": "the backlog less that policy's, on the same arrivals",
+    "gap to optimal": "the backlog less that of the best possible policy",
+    "delay": "the average time from a request's arrival to its service",
+    "median wait": "the time within which half of the requests are served",
+    "99% wait": "the time within which 99% of the requests are served",
+    "throughput": "the requests served",
+    "fidelity": "the quality of the entanglement delivered; 1 is perfect",
+    "key rate": "the secret bits that the users could draw from it",
+    "wasted": "the share of the entanglements that were lost before use",
+    "carries": "the highest load at which the queues stay bounded",
+    "handed over": "the share of the slots in which the agent left the choice to priced",
+    "decision": "the time that one call of the policy takes on this machine",
+}
+_SIGNS = [
+    ["load", "the demand, as a share of the most that any policy can carry, or of a bound on it"],
+    ["±", "half the width of a 95% confidence interval"],
+]
+_DOUBT = ["?", "the run was too short to tell whether the queues stay bounded; raise --slots"]
+_GROWTH = ["unstable", "the queues grow without end, at the rate shown"]
+
+
+def column_lines(rows: Sequence[Row], left_out: Sequence[str] = ()) -> list[list[str]]:
+    tables = (formatting.table(same, left_out) for same in formatting.by_load(rows))
+    shown = [name for table in tables if table for name in table[0]]
+    lines = [[k, text] for k, text in _COLUMNS.items() if any(n.startswith(k) for n in shown)]
+    verdicts = {row.evaluation.stable for row in rows if row.evaluation}
+    return lines + _SIGNS + [_GROWTH] * (False in verdicts) + [_DOUBT] * (None in verdicts)
+
+
+def policy_lines(rows: Sequence[Row]) -> list[list[str]]:
+    kinds = {row.policy: row.built_in for row in rows if formatting.has_figures(row)}
+    return [
+        [name, POLICIES[kind].summary if kind in POLICIES else "your own policy or agent"]
+        for name, kind in kinds.items()
+    ]
+
+
+def finding(rows: Sequence[Row]) -> str:
+    """One scenario's result at the highest load that some policy carried."""
+    for same in reversed(formatting.by_load(rows)):
+        runs = {row.policy: row.evaluation for row in same if formatting.has_figures(row)}
+        ran = {name: run for name, run in runs.items() if run}
+        bounded = {name: run for name, run in ran.items() if math.isfinite(run.backlog.mean)}
+        if not bounded:
+            continue
+        best = min(bounded, key=lambda name: bounded[name].backlog.mean)
+        others = {name: run.minus(bounded[best]) for name, run in bounded.items() if name != best}
+        close = [name for name, difference in others.items() if not difference.low > 0]
+        unstable = [name for name, run in ran.items() if run.stable is False]
+        text = (
+            f"At load {same[0].load:.3g}, {best} had {'the shortest queues, with ' * bool(others)}"
+        )
+        text += f"{bounded[best].backlog.mean:.3g} requests waiting on average."
+        text += f" These runs cannot tell it from {', '.join(close)}." * bool(close)
+        return text + f" The queues of {', '.join(unstable)} grew without end." * bool(unstable)
+    return "No run gave a bounded backlog; the tables and notes below say why."
