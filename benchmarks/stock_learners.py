@@ -1,0 +1,108 @@
+"""Stable-Baselines3's own MaskablePPO and DQN, trained on a task's id with the reward "drift"."""
+
+import gymnasium as gym
+import numpy as np
+import pandas as pd
+import torch
+from sb3_contrib import MaskablePPO
+from stable_baselines3 import DQN
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.vec_env import VecEnv
+
+import baselines
+
+STEPS, COPIES, POINTS = 2_000_000, 128, 10
+TRAINING_SEEDS, CURVE_SEEDS = 10**6, 10**9  # the score's seeds are 0 to 127
+SETTINGS = {
+    "MaskablePPO": {
+        "gamma": 0.97, "gae_lambda": 0.7, "n_steps": 32, "batch_size": 1024, "n_epochs": 2,
+    },
+    "DQN": {
+        "gamma": 0.97, "buffer_size": 200_000, "learning_starts": 10_000, "batch_size": 512,
+        "train_freq": 2, "target_update_interval": 10_000, "exploration_fraction": 0.3,
+        "exploration_final_eps": 0.02,
+    },
+}  # fmt: skip
+FIRST_RATE = 0.002  # the learning rate, which falls to 0 in a straight line
+
+
+class Copies(VecEnv):
+    """`gym.make_vec` as SB3's VecEnv."""
+
+    def __init__(self, env_id, seed):
+        self._envs = gym.make_vec(
+            env_id, COPIES, reward="drift", events="never", autoreset_mode="SameStep"
+        )
+        self._first_seed = TRAINING_SEEDS + seed * COPIES
+        spaces = self._envs.single_observation_space, self._envs.single_action_space
+        super().__init__(COPIES, *spaces)
+
+    def reset(self):
+        return self._envs.reset(seed=self._first_seed)[0]
+
+    def step_async(self, actions):
+        self._actions = actions
+
+    def step_wait(self):
+        obs, rewards, _, ended, info = self._envs.step(self._actions)
+        infos = [{} for _ in range(COPIES)]
+        for copy in np.flatnonzero(ended):
+            last = info["final_obs"][copy]
+            infos[copy] = {"terminal_observation": last, "TimeLimit.truncated": True}
+        return obs, rewards, ended, infos
+
+    def get_attr(self, attr_name, indices=None):
+        return [getattr(self._envs, attr_name)] * COPIES
+
+    def set_attr(self, attr_name, value, indices=None):
+        self._envs.set_attr(attr_name, value)
+
+    def env_method(self, method_name, *args, indices=None, **kwargs):
+        return getattr(self._envs, method_name)(*args, **kwargs)
+
+    def env_is_wrapped(self, wrapper_class, indices=None):
+        return [False] * COPIES
+
+    def close(self):
+        self._envs.close()
+
+
+class Curve(BaseCallback):
+    """The backlog of the likeliest actions over 64 episodes of 1,000 slots. Saves the best."""
+
+    def __init__(self, task, path):
+        super().__init__()
+        self._task, self._path, self.points = task, path, []
+
+    def _on_step(self):
+        if self.num_timesteps >= len(self.points) * STEPS / POINTS:
+            found = baselines.evaluate(
+                self.model, self._task, slots=1_000, replications=64, seed=CURVE_SEEDS
+            )
+            if all(found.trace.mean() < backlog for _, backlog in self.points):
+                self.model.save(self._path)
+            self.points.append((len(self.points) * STEPS // POINTS, found.trace.mean()))
+        return True
+
+
+def fits(name, task):
+    """DQN needs one discrete action, and a pool adds one for each node."""
+    return name != "DQN" or isinstance(gym.make(task.env_id).action_space, gym.spaces.Discrete)
+
+
+def train(name, task, seed, path):
+    """Save the best checkpoint at `path`, and its curve beside it."""
+    torch.set_num_threads(1)
+    torch.distributions.Distribution.set_default_validate_args(False)
+    model = {"MaskablePPO": MaskablePPO, "DQN": DQN}[name](
+        "MlpPolicy",
+        Copies(task.env_id, seed),
+        learning_rate=lambda left: FIRST_RATE * max(left, 0),
+        seed=seed,
+        **SETTINGS[name],
+    )
+    curve = Curve(f"suite2/{task.scenario}", path)
+    model.learn(STEPS, curve)
+    pd.DataFrame(curve.points, columns=["steps", "backlog"]).to_csv(
+        path.with_suffix(".csv"), index=False
+    )
