@@ -15,14 +15,17 @@ from qswitch_gym.matching.heaviest import Matcher, new_matcher
 from qswitch_gym.matching.rules import rules_of
 from qswitch_gym.support import checks
 from qswitch_gym.support.arrays import Array, Flags, Floats, Ints
-from qswitch_gym.support.compiling import inlined, kernel
+from qswitch_gym.support.compiling import in_python, inlined, kernel
 from qswitch_gym.switch.derived import relative_success, supply_of
-from qswitch_gym.switch.description import values_of
+from qswitch_gym.switch.description import purifies, values_of
+from qswitch_gym.world.fidelity import best_werner, fidelity_line
 from qswitch_gym.world.serving import can_serve
-from qswitch_gym.world.state import State
+from qswitch_gym.world.state import SLACK, State
 
+from ..core.chain import chain_of
 from ..core.compiled import CompiledPolicy
-from ..core.lifetimes import edge_lives, loss_within
+from ..core.lifetimes import edge_lives, has_threshold, loss_within
+from ..core.reduction import small_nodes
 from ..lp.reference_chain import busy_chance
 from .market import Market, clear_market, learn, new_market, price_of, set_prices
 from .priced_pool import priced_allotter
@@ -38,6 +41,7 @@ class Tuning(NamedTuple):
 
 
 _RAREST = 0.01
+_SETTLING = 2**14  # slots, after which a node has forgotten its start
 _LONG, _LEAST_STEP = 200.0, 0.1  # past this backlog at a node the step shrinks, to this share
 _EDGE = np.dtype(
     [("rarity", "f8"), ("scale", "f8"), ("credit", "f8"), ("idle_worth", "f8"), ("patience", "f8")]
@@ -55,6 +59,20 @@ class Trader(NamedTuple):
     step: float
 
 
+def _purified_shares(switch: Switch) -> Floats:
+    """For each edge, how often its purifying nodes' stock is good enough, if they are left idle."""
+    shares, nodes, best = np.ones(len(switch.edges)), small_nodes(switch), best_werner(switch)
+    for edge in np.flatnonzero(has_threshold(switch)):
+        ends, size = switch.endpoints[edge].copy(), switch.edge_sizes[edge]
+        for place in np.flatnonzero(switch.purify_rounds[ends[:size]]).tolist():
+            chain = chain_of(nodes[ends[place]])
+            stocked = np.linalg.matrix_power(chain.matrices[-1], _SETTLING)[0, 1:]
+            floor, slope = in_python(fidelity_line)(ends, size, best, place)
+            meets = floor + slope * chain.werner[1:] >= switch.min_fidelity[edge] - SLACK
+            shares[edge] *= stocked @ meets / (stocked.sum() or 1.0)
+    return shares
+
+
 def _readiness(switch: Switch) -> Floats:
     """How often each edge can be served when all nodes are busy, relative to the best edge."""
     ends = switch.endpoints
@@ -65,6 +83,7 @@ def _readiness(switch: Switch) -> Floats:
     each = np.array([busy_chance(rate, loss, min(int(size), 31)) for rate, loss, size in kinds])
     padding = np.arange(ends.shape[1]) >= switch.edge_sizes[:, None]
     chances = np.where(padding, 1.0, each[which].reshape(ends.shape)).prod(axis=1)
+    chances *= _purified_shares(switch) if purifies(switch) else 1.0
     best = chances.max(where=switch.request_rate > 0, initial=0.0) or 1.0
     relative: Floats = np.clip(chances / best, _RAREST, 1.0)
     return relative
