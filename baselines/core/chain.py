@@ -146,7 +146,7 @@ def chain_of(node: Node) -> Chain:
         return Chain(
             np.array(matrices),
             np.maximum(levels - 1, 0),
-            node.werner * (levels > 0),
+            np.where(levels > 0, node.werner, 0.0),
             levels,
             *unlisted,
         )

@@ -18,6 +18,8 @@ from qswitch_gym.world.allotment import allot_by_waiting, pool_of
 from qswitch_gym.world.fidelity import appraise_all
 from qswitch_gym.world.state import State, build_model, empty_world, view_of
 
+from ..support.budget import spend
+
 Rule = Callable[[Any, State, Flags], bool]
 AllotmentRule = Callable[[Any, State, Flags, Ints], bool]
 
@@ -37,7 +39,7 @@ class CompiledPolicy:
     With shared memories ``allotter`` follows, which is the default rule unless a policy sets it.
     """
 
-    rule: Rule
+    rule: Any  # a Rule; as a class's attribute, a type checker would take it for a method
     memory: Any
     handed_over = 0  # slots since the last reset that another policy served
 
@@ -72,6 +74,9 @@ class CompiledPolicy:
         return {name: value for name, value in vars(self).items() if name != "_calls"}
 
     def assist(self, state: State, matching: Flags) -> None:
+        # Groups need an integer program, whose cost rises steeply with their number.
+        groups = self.switch.endpoints.shape[1] > 2
+        spend(5e-3 + (len(matching) / 250) ** 4 if groups else 1e-6 * len(matching))
         solve_matching(self.memory.matcher, matching)
 
 

@@ -70,31 +70,59 @@ class Entry(NamedTuple):
 
 
 POLICIES = {
-    "lp1": Entry(".lp.schedulers", "AlgorithmOne", "the paper's Algorithm I: the LP with blossoms"),
-    "lp2": Entry(".lp.schedulers", "AlgorithmTwo", "the paper's Algorithm II: 2/3 of a degree LP"),
-    "mdp": Entry(".mdp.schedulers", "FrameMdp", "the paper's exact MDP, solved again each frame"),
-    "online-vi": Entry(".mdp.schedulers", "OnlineIteration", "one sweep of that MDP in each slot"),
+    "lp1": Entry(
+        ".lp.schedulers",
+        "AlgorithmOne",
+        "the paper's Algorithm I: draws its schedule from a linear program (LP)",
+    ),
+    "lp2": Entry(
+        ".lp.schedulers",
+        "AlgorithmTwo",
+        "the paper's Algorithm II: the same from a simpler LP, at 2/3 of its rates",
+    ),
+    "mdp": Entry(
+        ".mdp.schedulers",
+        "FrameMdp",
+        "the paper's exact decision process, solved again as the queues change",
+    ),
+    "online-vi": Entry(
+        ".mdp.schedulers",
+        "OnlineIteration",
+        "like mdp, but with one step of the solver in each slot",
+    ),
     "optimal": Entry(".mdp.optimal", "Optimal", "the least possible backlog, on tiny switches"),
     "max-weight": Entry(
-        ".heuristics.simple", "MaxWeight", "the heaviest matching of servable edges"
+        ".heuristics.simple", "MaxWeight", "serves the longest queues that can be served together"
     ),
-    "greedy": Entry(".heuristics.simple", "Greedy", "the longest servable queue first"),
-    "random": Entry(".heuristics.simple", "Random", "servable edges in a random order"),
-    "priced": Entry(".heuristics.priced", "Priced", "MaxWeight with a price on each node's stock"),
-    "ppo": Entry(".rl.shipped", "ppo", "MaskablePPO, shipped for the small scenarios"),
-    "dqn": Entry(".rl.shipped", "dqn", "masked DQN, shipped for the small scenarios"),
+    "greedy": Entry(
+        ".heuristics.simple", "Greedy", "serves the longest queue that it can, then the next"
+    ),
+    "random": Entry(".heuristics.simple", "Random", "serves what it can, in a random order"),
+    "priced": Entry(
+        ".heuristics.priced",
+        "Priced",
+        "like max-weight, but saves entanglements that are worth more later",
+    ),
+    "ppo": Entry(
+        ".rl.shipped", "ppo", "a PPO network, trained with replays; leaves long queues to priced"
+    ),
+    "dqn": Entry(
+        ".rl.shipped", "dqn", "a DQN network, trained with replays; leaves long queues to priced"
+    ),
     "graph-ppo": Entry(
-        ".rl.shipped", "graph_ppo", "a graph network for any switch, by imitation and PPO"
+        ".rl.shipped",
+        "graph_ppo",
+        "a graph network for any switch, taught by priced and then by PPO",
     ),
     "graph-pi": Entry(".rl.shipped", "graph_pi", "priced, corrected by a learned graph network"),
     "graph-es": Entry(".rl.shipped", "graph_es", "graph-pi, trained on by evolution strategies"),
     "afterstate": Entry(
-        ".rl.shipped", "afterstate", "learned from scratch, shipped for the suite's small tasks"
+        ".rl.shipped", "afterstate", "a network that learned from scratch, from the env alone"
     ),
     "mew": Entry(
         ".heuristics.expected_weight",
         "MaximumExpectedWeight",
-        "MaxWeight, allotting shared memories for the next slot",
+        "max-weight, with shared memories dealt out for the next slot",
     ),
 }
 

@@ -75,8 +75,9 @@ def capacity_bound(switch: SwitchLike) -> Bound:
     busy = frozenset(np.flatnonzero(demand).tolist())
     if scale * rates.sum() > (switch.max_swaps or math.inf):
         scale, cause, tight = float(switch.max_swaps / rates.sum()), "swaps", busy
-    if scale * (occupied := memory_cost(switch) @ rates) > (switch.shared_memories or math.inf):
-        scale, cause, tight = float(switch.shared_memories / occupied), "pool", busy
+    pool = switch.shared_memories or math.inf
+    if scale * (occupied := memory_cost(switch) @ rates) > pool:
+        scale, cause, tight = float(pool / occupied), "pool", busy
     packed = ends.shape[1] > 2 and asked.sum() <= _MOST_PACKED
     if packed and (total := cover(switch, scale * rates)[1].sum()) > 1 + 1e-8:
         scale, cause, tight = float(scale / total), "schedules", busy

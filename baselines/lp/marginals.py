@@ -147,11 +147,11 @@ class MarginalProgram:
         laws = self._balance(chains, idle, moves)
         for side, place in enumerate(places if self._pool else ()):
             own = self._allotments[edge.members[place]][1:]  # the first follows from the others
-            rows = self._constraints(own.size).reshape(own.shape)
-            self._put(rows, own, -1.0)
+            shared = self._constraints(own.size).reshape(own.shape)
+            self._put(shared, own, -1.0)
             for memories, left in laws.items():
                 if memories[side]:
-                    self._put(rows[memories[side] - 1, states[side]], left, 1.0)
+                    self._put(shared[memories[side] - 1, states[side]], left, 1.0)
 
     def solve(self, most: float) -> tuple[float, dict[int, float]]:
         """The greatest factor up to ``most``, and the dual price of each edge's demand."""

@@ -7,7 +7,7 @@ large switch keeps one edge of each symmetric class, and only the clusters near 
 import itertools
 import math
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterator
+from collections.abc import Collection, Hashable, Iterator
 
 import numpy as np
 
@@ -68,6 +68,12 @@ def _pair_bound(switch: Switch) -> Bound:
             share = found
             best = Bound(share * reduced.scale, reduced.binding(prices), False, "availability")
     return best
+
+
+def detail_of(switch: Switch, nodes: Collection[Hashable]) -> set[Hashable]:
+    """What the bound models in full around these nodes. With less of it, a bound is looser."""
+    scale = capacity_bound(switch).scale
+    return _Reduced(with_usual_levels(switch, _MARGIN * scale)[0], scale).detail(nodes)
 
 
 def _dominating(node: Node, best_werner: float) -> Node | None:
@@ -165,6 +171,17 @@ class _Reduced:
                 fidelity = fidelity_of(np.arange(len(own)), len(own), werner)
                 allowed[state] = fidelity >= self._switch.min_fidelity[example] - SLACK
         return allowed
+
+    def detail(self, nodes: Collection[Hashable]) -> set[Hashable]:
+        chosen = set().union(*itertools.islice(self.neighbourhoods(), _PROGRAMS))
+        kept = {key for key, node in self._nodes.items() if self._small[key] == node}
+        found: set[Hashable] = set()
+        for edge, key in zip(self._switch.edges, self._edge_classes, strict=True):
+            if key in chosen and any(node in nodes for node in edge):
+                whole = zip(edge, self._edges[key].members, strict=True)
+                found |= {("node", node) for node, own in whole if own in kept}
+                found |= {(edge, places) for places in self._clusters(key)[0]}
+        return found
 
     def binding(self, prices: dict[int, float]) -> tuple[Hashable, ...]:
         """The nodes of the edges whose demand costs the most."""

@@ -172,7 +172,10 @@ class Batch:
             self.advance()
             return self._built_in(world)
         assert callable(self.reward)
-        fields = {"entanglement": world.stock.copy(), "requests": world.queues.copy()}
+        fields: dict[str, Any] = {
+            "entanglement": world.stock.copy(),
+            "requests": world.queues.copy(),
+        }
         self.advance()
         fields |= {"next_entanglement": world.stock.copy(), "next_requests": world.queues.copy()}
         fields |= self._events(slice(None))

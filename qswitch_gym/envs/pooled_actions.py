@@ -86,7 +86,7 @@ def actions_for(
 
 def _shape_of(actions: Any) -> tuple[int, ...] | None:
     try:
-        return np.shape(actions)
+        return tuple(np.shape(actions))
     except (ValueError, TypeError):
         return None
 

@@ -93,7 +93,7 @@ class Kernel:
         key = arguments, bool(flags.fastmath)  # which it inherits from its caller
         if key not in self._parts:
             contexts = target.typing_context, target.target_context
-            library = _Unoptimised(contexts[1].codegen(), self.function.__name__)
+            library = cast(Any, _Unoptimised)(contexts[1].codegen(), self.function.__name__)
             self._parts[key] = compiler.compile_extra(
                 *contexts, self.function, arguments, None, flags, {}, library
             )
@@ -178,4 +178,4 @@ def _call_at(typing_context: Any, address: Any, arguments: Any) -> Any:
 
 
 # ``call_at(address, arguments)`` in a kernel calls another, which is then not compiled into it.
-call_at: Callable[[int, tuple[Any, ...]], bool] = intrinsic(_call_at)
+call_at: Callable[[int, tuple[Any, ...]], bool] = cast(Any, intrinsic(_call_at))

@@ -9,7 +9,7 @@ import time
 import types
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numba
 import numpy as np
@@ -43,14 +43,14 @@ def _short_hash(value: Any) -> str:
 def _layout(kind: Any) -> Any:
     """A type with the names of its fields, which Numba leaves out for a named tuple."""
     if isinstance(kind, tuple | numba.types.BaseTuple):
-        return getattr(kind, "fields", None), tuple(map(_layout, kind))
+        return getattr(kind, "fields", None), tuple(map(_layout, cast(Any, kind)))
     return str(kind)
 
 
 def cached_dispatcher(function: Any, digest: str, options: dict[str, Any]) -> Any:
     named = types.FunctionType(function.__code__, function.__globals__)
     named.__qualname__ = f"{function.__name__}_{digest}"
-    compiled: Any = numba.njit(no_cfunc_wrapper=True, **options)(named)
+    compiled = cast(Any, numba.njit)(no_cfunc_wrapper=True, **options)(named)
     with contextlib.suppress(RuntimeError, OSError):  # no writable cache folder
         compiled.enable_caching()
         _harden(compiled._cache)

@@ -78,7 +78,7 @@ def allot_by_waiting(pool: Pool, state: State, matching: Flags, allotment: Ints)
         for place in range(pool.sizes[edge]):
             pool.scores[ends[edge, place]] += 1 + state.queues[edge]
     while left:
-        edge = waits.argmax()
+        edge = int(waits.argmax())
         if waits[edge] <= 0:
             break
         waits[edge], needed, in_all = 0.0, 0, 0

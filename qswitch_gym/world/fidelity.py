@@ -97,7 +97,8 @@ def appraise_all(model: Model, world: World) -> None:
 
 def best_werner(switch: Switch) -> Floats:
     """The best that each node can offer. Each round of purification needs one more memory."""
-    best = werner = node_records(switch)["werner"].copy()
+    werner: Any = node_records(switch)["werner"].copy()
+    best: Floats = werner
     rounds = np.minimum(switch.purify_rounds, most_memories(switch) - 1)
     for done in range(rounds.max()):
         werner = np.where(done < rounds, in_python(purified)(werner, werner)[1], werner)

@@ -11,6 +11,7 @@ are unsigned, which spares the check for wrap-around.
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy import uint64
@@ -62,7 +63,7 @@ def flags_for(switches: Sequence[Switch]) -> dict[str, bool]:
 
 
 @inlined
-def requests_at(sizes: Ints, tails: Floats, row: int, edge: int, draw: float) -> int:
+def requests_at(sizes: Ints, tails: Floats, row: Any, edge: int, draw: float) -> int:
     """The number of requests that a draw stands for."""
     kind = uint64(draw < tails[row, edge, 0])
     while draw < tails[row, edge, kind]:
@@ -100,7 +101,7 @@ def _binomial_quantile(trials: int, chance: float, draw: float) -> int:
 
 
 @inlined
-def advance(model: Model, world: World, matchings: Flags, copy: int) -> None:
+def advance(model: Model, world: World, matchings: Flags, copy: Any) -> None:
     """Run one slot of one copy. ``matchings[copy]`` and its allotment must be legal."""
     ends, nodes, edges, sizes, tails, few_losses = model
     stock, queues, keys, clock, events, edge_events, rewards = world[:7]
@@ -180,11 +181,11 @@ def advance(model: Model, world: World, matchings: Flags, copy: int) -> None:
                 insert(ages, purity, kept + new, node.buffer_size, 0, node.werner, 0)
             clear(ages, purity, after, before)
     if WITH_AGES:
-        appraise(model, world, np.int64(copy))
+        appraise(model, world, np.int64(copy))  # type: ignore[arg-type]
 
 
 @inlined
-def _deliver(model: Model, world: World, row: int, copy: int) -> None:
+def _deliver(model: Model, world: World, row: Any, copy: int) -> None:
     """Record the fidelity and the secret bits of the edges that were served."""
     bits = 0.0
     for edge in range(len(model.ends)):

@@ -60,7 +60,8 @@ class BareCopies(_Copies):
         return self._observe(self._batch)
 
     def step_wait(self) -> Any:
-        rewards, infos = self._batch.step(self._actions), [{}] * self.num_envs
+        rewards = self._batch.step(self._actions)
+        infos: list[dict[str, Any]] = [{}] * self.num_envs
         return (
             self._observe(self._batch),
             rewards.astype(np.float32),

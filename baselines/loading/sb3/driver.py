@@ -63,7 +63,11 @@ class ModelDriver(Driver):
             if resembles(model.observation_space, outer.observation_space):
                 if known or is_genuine(name, last, self._switch):
                     return view
-            elif name == "flat" and not self._outer and (frames := size // view.space.shape[0]) > 1:
+            elif (
+                name == "flat"
+                and not self._outer
+                and (frames := size // spaces.flatdim(view.space)) > 1
+            ):
                 stack = functools.partial(VecFrameStack, n_stack=frames)
                 if stack(outer).observation_space == model.observation_space and is_genuine(
                     name,

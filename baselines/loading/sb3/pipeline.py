@@ -125,7 +125,8 @@ def _vec_layers(envs: Any) -> list[Any]:
                 )
             )
             order = "first" if stack.channels_first else "last"
-            found.append(functools.partial(type(envs), n_stack=stack.n_stack, channels_order=order))
+            kind: Any = type(envs)
+            found.append(functools.partial(kind, n_stack=stack.n_stack, channels_order=order))
         elif type(envs).__name__ not in _VEC_BYSTANDERS:
             state = {key: value for key, value in vars(envs).items() if key not in _OF_THE_BASE}
             found.append(functools.partial(_rewrapped, type(envs), _shared_by_copies(envs, state)))

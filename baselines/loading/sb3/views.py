@@ -95,7 +95,7 @@ def refuse_a_clock(env: Env) -> None:
             np.array([spaces.flatten(env.observation_space, obs) for obs in seen[19::10]], float)
         )
     early, late = np.abs(np.diff(episodes[0], axis=0))
-    if np.array_equal(*episodes) and ((late > 1e-7) & (late > 0.5 * early)).any():
+    if np.array_equal(episodes[0], episodes[1]) and ((late > 1e-7) & (late > 0.5 * early)).any():
         raise InputError(
             "a wrapper shows the model the time in its episode. A replication is one endless "
             "episode, so that clock would run far past anything seen in training; train without it"

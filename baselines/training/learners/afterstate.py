@@ -86,7 +86,11 @@ class _Learner:
         list(self.network.parameters())[-2].data *= 0.1
         self._optimiser = torch.optim.Adam(self.network.parameters(), betas=(0.9, 0.99), fused=True)
         self._noise = _ArrivalNoise(len(switch.edges))
-        options = {"action_mode": "index", "events": "never", "max_episode_steps": -1}
+        options: dict[str, Any] = {
+            "action_mode": "index",
+            "events": "never",
+            "max_episode_steps": -1,
+        }
         self._envs: Any = gym.make_vec("QuantumSwitch-v0", _COPIES, switch=switch, **options)
         self._obs: Observation = self._envs.reset(seed=TRAINING_SEEDS + seed * 2**20)[0]
         rows, memories = (
