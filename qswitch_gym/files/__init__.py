@@ -11,6 +11,7 @@ from ..support.errors import InputError, show, unknown
 from ..switch.description import Switch
 from .documents import PARSERS, read_document
 from .fields import located
+from .networks.node_link import is_node_link
 from .networks.readers import READERS
 from .overrides import changed_switch
 from .schema import build_switch, named_files
@@ -49,7 +50,7 @@ def load_changed(source: str | os.PathLike[str], changes: list[tuple[str, str]])
     """A scenario with some keys set anew. With those, a bare file of edges is a scenario too."""
     path = _locate(source)
     with located(str(path)):
-        if path.suffix.lower() in READERS and not changes and path.exists():
+        if not changes and path.exists() and _is_network(path):
             raise InputError(
                 f"this is a network without hardware. Write a scenario, such as a .yaml file with "
                 f"the lines `edges: {path.name}` and `defaults: {{entanglement_rate: 0.3, "
@@ -63,7 +64,13 @@ def load_changed(source: str | os.PathLike[str], changes: list[tuple[str, str]])
 
 
 def _document(path: Path) -> Any:
-    return {"edges": {"file": path.name}} if path.suffix.lower() in READERS else read_document(path)
+    return {"edges": {"file": path.name}} if _is_network(path) else read_document(path)
+
+
+def _is_network(path: Path) -> bool:
+    """A JSON file may be a scenario or a network."""
+    suffix = path.suffix.lower()
+    return suffix in READERS and (suffix not in PARSERS or is_node_link(read_document(path)))
 
 
 def source_files(source: SwitchLike) -> list[Path]:

@@ -16,6 +16,7 @@ from ..switch.parameters import DEFAULTS, EDGE_CHECKS, NODE_CHECKS
 from .demand import merged_edges, refuse_slips
 from .fields import EDGE_KEYS, NODE_KEYS, Entry, is_nothing, located, overridden, per_slot, table
 from .networks.readers import file_settings, path_of, read_network
+from .suspects import warn_of_suspects
 from .text import plain_key
 from .topologies import topology_edges
 
@@ -46,7 +47,10 @@ def build_switch(document: Any, folder: Path, fallback_name: str) -> Switch:
     nodes = {name: defaults for edge in edges for name in edge}
     nodes |= {entry.labels[0]: defaults for entry in graph_nodes}
     limits.check_limit("nodes", len(nodes), limits.NODES)
-    for entry in graph_nodes + _node_entries(top.get("nodes"), list(nodes), graph_nodes, file):
+    listed = graph_nodes + _node_entries(top.get("nodes"), list(nodes), graph_nodes, file)
+    if "labels" not in top and (file or isinstance(top.get("edges"), list)):
+        warn_of_suspects(edge_entries, {entry.labels[0] for entry in listed})
+    for entry in listed:
         with located(entry.place):
             given = per_slot(entry.values, slot_seconds)
             nodes[entry.labels[0]] = overridden(nodes.get(entry.labels[0], defaults), given)

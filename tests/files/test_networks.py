@@ -93,7 +93,7 @@ def test_both_directions_are_merged_only_as_told(text):
         ("source,target,Request rate (kHz)\na,b,0.1", "did you mean 'request_rate_hz'"),
         (",a,b\na,0.1,0.1\nb,0.1,0", "self-loop"),
         ("0,0.1,0.3\n0.1,0,0.2\n0.3,0.2,0", "line 1: the matrix has no names"),
-        (",a,b\na,0,0.1\nb,0.1,0\nTotal,0.1,0.1", "same nodes along both sides.*Total"),
+        (",a,b\na,0,0.1\nb,0.1,0\nc,0.1,0.1", "same nodes along both sides.*c"),
         ("members\na", "one node"),
     ],
 )

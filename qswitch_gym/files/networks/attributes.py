@@ -2,10 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ...support import limits
-from ...support.errors import InputError, show, unknown
+from ...support.errors import InputError, show, unknown, warn
 from ...switch.fibres import FIBRE_CHECKS
 from ...switch.names import label
 from ..fields import EDGE_KEYS, NODE_KEYS, Entry, located
@@ -27,8 +28,9 @@ class Element(NamedTuple):
 
 
 def entries_of(
-    nodes: list[Element], edges: list[Element], reading: Reading
+    nodes: list[Element], edges: list[Element], reading: Reading, every_key: bool = False
 ) -> tuple[list[Entry], list[Entry]]:
+    reading = replace(reading, spelled_out=reading.spelled_out or every_key)
     limits.check_limit("nodes", len(nodes), limits.NODES)
     limits.check_limit("edges", len(edges), limits.EDGES)
     reading.require_used({name: None for each in nodes + edges for name in each.attributes})
@@ -48,7 +50,7 @@ def _names(nodes: list[Element], reading: Reading) -> dict[str, str]:
             if identity in names:
                 raise InputError(f"the id {show(own)} is declared twice; keep one")
             if reading.label:
-                given = {standard(key): value for key, value in attributes.items()}
+                given = {"id": own} | {standard(key): value for key, value in attributes.items()}
                 if standard(reading.label) not in given:
                     raise unknown("label attribute", reading.label, attributes)
                 name = label(given[standard(reading.label)])
@@ -58,6 +60,15 @@ def _names(nodes: list[Element], reading: Reading) -> dict[str, str]:
                     "label out to name the nodes by their ids"
                 )
             names[identity] = name
+    for (own,), attributes in () if reading.label else nodes:
+        other = str(attributes.get("label", own)).strip()
+        if other in names and other != label(own):
+            warn(
+                f"{reading.file}: nodes are named by their ids, but node {own} has the label "
+                f"{other}, by which networkx would name it. Write {reading.line('label: label')}, "
+                "or label: id to keep the ids"
+            )
+            break
     return names
 
 
@@ -86,6 +97,8 @@ def _entries(
                 if meaning is None:
                     unused[name].append(value)
                 elif meaning != IGNORE:
+                    if isinstance(value, list):
+                        raise InputError(f"attribute {show(name)} is repeated, or a list; keep one")
                     values[meaning] = value
             own = tuple(map(label, ids))
             # A file that declares no node at all is a plain list of edges.

@@ -61,5 +61,7 @@ def _elements(graph: _Pairs, kind: str, *ends: str) -> Iterator[Element]:
         values: dict[str, Any] = {}
         for key, value in (pair for pair in pairs if not isinstance(pair[1], list)):
             if values.setdefault(key.lower() if key.lower() in ends else key, value) != value:
-                raise InputError(f"{kind} {count}: attribute {show(key)} is repeated; keep one")
+                if key.lower() in ends:
+                    raise InputError(f"{kind} {count}: attribute {show(key)} is repeated; keep one")
+                values[key] = [values[key], value]  # as networkx writes a list
         yield Element(tuple(values.pop(end, None) for end in ends), values)

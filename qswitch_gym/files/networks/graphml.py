@@ -22,9 +22,10 @@ def read_graphml(path: Path, reading: Reading) -> tuple[list[Entry], list[Entry]
         encoding = declared[1].decode()
     root = _parse(read_text(path, encoding))
     graphs = root.findall(".//{*}graph")
-    if len(graphs) != 1 or graphs[0].find("{*}hyperedge") is not None:
-        raise InputError("the file must hold exactly one graph, without hyperedges")
+    if len(graphs) != 1:
+        raise InputError("the file must hold exactly one graph")
     nodes, edges = _elements(root, "node", "id"), _elements(root, "edge", "source", "target")
+    edges += _elements(root, "hyperedge")
     return entries_of(nodes, edges, reading)
 
 
@@ -42,12 +43,12 @@ def _elements(root: ElementTree.Element, kind: str, *ends: str) -> list[Element]
     names = {
         own: key.get("attr.name") or own or ""
         for own, key in keys.items()
-        if key.get("for", "all") in (kind, "all")
+        if key.get("for", "all") in (kind, kind.removeprefix("hyper"), "all")
     }
     defaults = {
         name: keys[own].findtext("{*}default")
         for own, name in names.items()
-        if keys[own].find("{*}default") is not None
+        if keys[own].findtext("{*}default", "").strip()
     }
     elements = []
     for count, element in enumerate(root.iterfind(f"{{*}}graph/{{*}}{kind}"), 1):
@@ -61,5 +62,6 @@ def _elements(root: ElementTree.Element, kind: str, *ends: str) -> list[Element]
                     values.setdefault("label", drawn)
                 elif values.setdefault(name, data.text) != data.text:
                     raise InputError(f"attribute {show(name)} is repeated; keep one")
-        elements.append(Element(tuple(map(element.get, ends)), defaults | values))
+        members = [end.get("node") for end in element.iterfind("{*}endpoint")]
+        elements.append(Element((*map(element.get, ends), *members), defaults | values))
     return elements

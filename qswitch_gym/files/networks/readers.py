@@ -11,7 +11,9 @@ from ..text import plain_key
 from .columns import TARGETS, Reading, standard
 from .gml import read_gml
 from .graphml import read_graphml
-from .spreadsheet import read_delimited, read_workbook
+from .node_link import read_node_link
+from .spreadsheet import read_delimited
+from .workbook import read_workbook
 
 Network = tuple[list[Entry], list[Entry]]  # the nodes that a file declares, and its edges
 
@@ -20,6 +22,7 @@ READERS: dict[str, Callable[[Path, Reading], Network]] = {
     ".xlsx": read_workbook,
     ".graphml": read_graphml,
     ".gml": read_gml,
+    ".json": read_node_link,
 }
 _KEYS = ("file", "label", "repeated", "columns", "sheet")
 
@@ -56,7 +59,10 @@ def read_network(edges: Any, folder: Path, encoding: str | None) -> Network:
         for name, key in columns.items()
     }
     reader = READERS[path.suffix.lower()]
-    fitting = {"label": reader in (read_graphml, read_gml), "sheet": reader is read_workbook}
+    fitting = {
+        "label": reader not in (read_delimited, read_workbook),
+        "sheet": reader is read_workbook,
+    }
     for key in (key for key in fitting if key in settings and not fitting[key]):
         raise InputError(f"edges: {key} has no meaning for a {path.suffix} file")
     label, sheet = (str(settings[key]) if key in settings else None for key in fitting)

@@ -1,26 +1,23 @@
-"""Edges from rows of text: a table with a header, a square matrix, or a plain list."""
+"""Edges from rows of text: a table with a header."""
 
-import ast
 import itertools
 import re
 from collections.abc import Iterator
-from typing import NamedTuple
 
-from ...support.errors import InputError, show
-from ...switch.names import label, numeric
+from ...support.errors import InputError, show, warn
+from ...switch.names import numeric
 from ..fields import EDGE_KEYS, NODE_KEYS, Entry, located
 from .attributes import MAPPED_ONLY
+from .cells import UNSAVED, Row, checked, decimal, is_number, is_total, node_name
 from .columns import IGNORE, MEMBERS, SOURCE, TARGET, Reading, column_key, refuse_near_miss
-from .matrices import TITLE_ROWS, Rows, find_matrix
+from .matrices import TITLE_ROWS
 
 _RATES = {"request_rate", "request_rate_hz"}
 _KNOWN = (SOURCE, TARGET, MEMBERS, *EDGE_KEYS)
+_IN_HZ = ("hz", "1/s", "/s", "per second")
+_UNITS = {"request_rate": ("per slot", "1/slot", "/slot"), "request_rate_hz": ("", *_IN_HZ)}
+_UNITLESS = ("", "-", "probability")
 GUESSED = "rate without a unit"  # in an entry's attributes: the file does not say per what
-
-
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
 
 
 def _keys(row: Row, reading: Reading) -> list[str]:
@@ -40,12 +37,25 @@ def find_header(rows: Iterator[Row], reading: Reading) -> Row | None:
     return None
 
 
+def is_header_in_full(row: Row, reading: Reading) -> bool:
+    keys = set(_keys(row, reading))
+    return {SOURCE, TARGET} <= keys <= {*_KNOWN, IGNORE}
+
+
 def table_entries(rows: list[Row], reading: Reading) -> tuple[list[Entry], list[Entry]]:
     header = find_header(iter(rows), reading)
     assert header is not None
     with located(f"line {header.line}"):
         keys = _checked_keys(header, reading)
     body = [row for row in rows if row.line > header.line]
+    ends = [place for place, key in enumerate(keys) if key in (SOURCE, TARGET, MEMBERS)]
+    has_units = bool(body) and _holds_units(body[0], header, ends)
+    if has_units:
+        with located(f"line {body[0].line}"):
+            keys = _with_units(keys, body.pop(0).cells)
+    body = without_totals(body, ends, reading)
+    if not body:
+        raise InputError(f"line {header.line} is a header, but no row of edges follows it")
     unused = {
         name: [row.cells[place] for row in body if place < len(row.cells)]
         for place, (name, key) in enumerate(zip(header.cells, keys, strict=True))
@@ -53,13 +63,50 @@ def table_entries(rows: list[Row], reading: Reading) -> tuple[list[Entry], list[
     }
     names = [name for name, key in zip(header.cells, keys, strict=True) if key == "request_rate"]
     vague = [name for name in names if not re.search("request.rate|slot", name, re.IGNORECASE)]
-    notes = {GUESSED: vague[0]} if vague and "request_rate" not in reading.columns.values() else {}
+    stated = has_units or "request_rate" in reading.columns.values()
+    notes = {GUESSED: vague[0]} if vague and not stated else {}
     entries = []
     for line, cells in body:
         with located(f"line {line}"):
             entries.append(Entry(f"{reading.file}: line {line}", *_edge(keys, cells), notes))
     reading.warn_unused(unused, "column", EDGE_KEYS)
     return [], entries
+
+
+def _holds_units(row: Row, header: Row, ends: list[int]) -> bool:
+    nameless = all(_cell(row, place) in ("", header.cells[place]) for place in ends)
+    return nameless and not any(map(is_number, row.cells))
+
+
+def _cell(row: Row, place: int) -> str:
+    return row.cells[place] if place < len(row.cells) else ""
+
+
+def _with_units(keys: list[str], units: list[str]) -> list[str]:
+    """A row of units below the header says whether a rate is in Hz."""
+    stated = list(keys)
+    for place, (key, written) in enumerate(zip(keys, units, strict=False)):
+        unit = checked(written).strip("()[] ").lower().removeprefix("requests").strip()
+        if key == "request_rate" and unit in _IN_HZ:
+            stated[place] = "request_rate_hz"
+        elif key in EDGE_KEYS and unit not in _UNITS.get(key, _UNITLESS):
+            raise InputError(
+                f"this is a row of units, but {key} cannot be in {show(written)}; a rate is per "
+                "slot or in Hz, and any other value runs from 0 to 1"
+            )
+    return stated
+
+
+def without_totals(rows: list[Row], ends: list[int], reading: Reading) -> list[Row]:
+    """A row of totals has its title in place of one node, and no other node."""
+    kept = []
+    for row in rows:
+        names = [name for place in ends if (name := _cell(row, place)) not in ("", "-")]
+        if names and all(map(is_total, names)):
+            warn(f"{reading.file}: line {row.line} is skipped as a row of totals")
+        else:
+            kept.append(row)
+    return kept
 
 
 def _checked_keys(header: Row, reading: Reading) -> list[str]:
@@ -88,7 +135,7 @@ def _edge(keys: list[str], cells: list[str]) -> tuple[tuple[str, ...], dict[str,
     for position, cell in enumerate(cells):
         key = keys[position] if position < len(keys) else ""
         is_row_number = position == 0 and cell.isdigit()  # as pandas writes them
-        if cell and not key and not is_row_number:
+        if cell not in ("", UNSAVED) and not key and not is_row_number:
             raise InputError(
                 f"{show(cell)} stands under no header; "
                 "a decimal comma needs quotes, or semicolons between the columns"
@@ -101,105 +148,7 @@ def _edge(keys: list[str], cells: list[str]) -> tuple[tuple[str, ...], dict[str,
     if row.keys() & _RATES and not values.keys() & _RATES:
         raise InputError("the request rate is empty; write 0 for an edge with no demand")
     if MEMBERS not in row:
-        return (label(row[SOURCE]), label(row[TARGET])), values
-    written = row[MEMBERS].strip("[]()")
+        return (node_name(row[SOURCE]), node_name(row[TARGET])), values
+    written = checked(row[MEMBERS]).strip("[]()")
     names = re.split(r"[,;+|]", written) if re.search(r"[,;+|]", written) else written.split()
-    return tuple(label(name.strip().strip("'")) for name in names), values
-
-
-def decimal(key: str, cell: str) -> str:
-    # Only a rate in Hz can be large enough for a thousands separator.
-    if key == "request_rate_hz" and re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", cell):
-        raise InputError(
-            f"{key} is {show(cell)}, which may mean thousands or decimals; "
-            f"write {re.sub('[.,]', '', cell)} or {cell}0"
-        )
-    return cell.replace(",", ".") if re.fullmatch(r"\d*,\d+([eE][+-]?\d+)?", cell) else cell
-
-
-def headless_entries(rows: list[Row], reading: Reading) -> tuple[list[Entry], list[Entry]]:
-    """A matrix or a plain list. In ``columns``, their numbers go by the name ``value``."""
-    if not any(row.cells[-1].startswith("{") for row in rows):
-        reading.require_used(["value"])
-    key = reading.columns.get("value", "request_rate")
-    if key not in (*EDGE_KEYS, IGNORE):
-        raise InputError(f"value is mapped to {key}; it must be an edge's key, or {IGNORE}")
-    notes = {} if reading.columns else {GUESSED: "value"}
-    rows = [Row(line, _trimmed(cells)) for line, cells in rows]
-    if matrix := find_matrix(rows):
-        return _matrix(*matrix, key, notes, reading)
-    entries = []
-    for line, cells in rows:
-        with located(f"line {line}"):
-            if not (len(cells) == len(rows[0].cells) and len(cells) in (2, 3) and all(cells)):
-                raise _no_header(reading)
-            values = _data(cells[2], key, reading) if len(cells) == 3 else {}
-            if len(cells) == 2 and line == rows[0].line and _is_like_a_header(rows):
-                raise _no_header(reading)
-            labels = tuple(map(label, cells[:2]))
-            entries.append(
-                Entry(
-                    f"{reading.file}: line {line}",
-                    labels,
-                    values,
-                    notes if values and cells[2][0] != "{" else {},
-                )
-            )
-    if not entries:
-        raise _no_header(reading)
-    return [], entries
-
-
-def _trimmed(cells: list[str]) -> list[str]:
-    return cells[: max(place for place, cell in enumerate(cells) if cell) + 1]
-
-
-def _is_like_a_header(rows: list[Row]) -> bool:
-    """Two names that no other row has would be a separate pair, which is less likely."""
-    others = {cell for row in rows[1:] for cell in row.cells}
-    return bool(others) and not set(rows[0].cells) & others and not rows[0].cells[0].isdigit()
-
-
-def _no_header(reading: Reading) -> InputError:
-    return InputError(
-        "found no header row, matrix or plain list of edges; give the table a header like "
-        f"source,target,request_rate, or write {reading.line('columns: {A: source, B: target}')}"
-    )
-
-
-def _data(cell: str, key: str, reading: Reading) -> dict[str, str]:
-    if not cell.startswith("{"):
-        if not isinstance(numeric(decimal(key, cell)), float):
-            raise _no_header(reading)
-        return {} if key == IGNORE else {key: decimal(key, cell)}
-    try:
-        data = dict(ast.literal_eval(cell))
-    except (ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
-        raise InputError(f"{show(cell)} is not a dict of plain values") from None
-    keys = {name: column_key(str(name), reading) for name in data}
-    unused = {str(name): [data[name]] for name in data if keys[name] not in (*EDGE_KEYS, IGNORE)}
-    reading.warn_unused(unused, "attribute", EDGE_KEYS)
-    return {keys[name]: value for name, value in data.items() if keys[name] in EDGE_KEYS}
-
-
-def _matrix(
-    names: list[str], rows: Rows, key: str, notes: dict[str, str], reading: Reading
-) -> tuple[list[Entry], list[Entry]]:
-    """A symmetric matrix gives each demand twice. Any other is read as a→b beside b→a."""
-    found: dict[tuple[str, str], Entry] = {}
-    for line, (first, *cells) in rows:
-        with located(f"line {line}"):
-            if len(cells) > len(names):
-                raise InputError(f"{show(cells[-1])} stands under no node")
-            for second, cell in zip(names, cells, strict=False):
-                if cell not in ("", "-") and (value := numeric(decimal(key, cell))) != 0:
-                    pair, place = (label(first), label(second)), f"{reading.file}: line {line}"
-                    found[pair] = Entry(place, pair, {} if key == IGNORE else {key: value}, notes)
-    edges = list(found.values())
-    if all(
-        pair[::-1] in found and found[pair[::-1]].values == each.values
-        for pair, each in found.items()
-    ):
-        order = {pair: place for place, pair in enumerate(found)}
-        edges = [each for pair, each in found.items() if order[pair] <= order[pair[::-1]]]
-    return [Entry(reading.file, (label(name),), {}) for name in names], edges
+    return tuple(node_name(name.strip().strip("'")) for name in names), values

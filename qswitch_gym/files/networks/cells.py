@@ -1,0 +1,65 @@
+"""What spreadsheets and NumPy put in a cell that is not what it seems."""
+
+import re
+from typing import NamedTuple
+
+from ...support.errors import InputError, show
+from ...switch.names import label, numeric
+
+UNSAVED = "#UNSAVED!"  # stands for a workbook's formula that has no stored value
+_ERROR = re.compile(r"#(N/[ABD]|NV|[¡¿]?[A-ZÄÉ][A-ZÄÉ/0]+[!?])|Err:5\d\d")
+_SAVETXT = re.compile(r"-?\d\.\d{8,}e[+-]\d\d")
+_TOTAL = re.compile(r"(.* |sub-?)?(totals?|summe|gesamt):?", re.IGNORECASE)
+_MAYBE_TOTAL = re.compile(r"(all|sum):?", re.IGNORECASE)
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+class Number(str):
+    """A workbook's number, in which a point cannot be a thousands separator."""
+
+
+def number_text(value: float) -> Number:
+    return Number(int(value) if value.is_integer() else repr(value))
+
+
+def is_error(cell: str) -> bool:
+    return bool(_ERROR.fullmatch(cell))
+
+
+def checked(cell: str) -> str:
+    if cell == UNSAVED:
+        raise InputError(
+            "a formula has no stored value; open the file in a spreadsheet program and save it"
+        )
+    if is_error(cell):
+        raise InputError(f"{show(cell)} is a spreadsheet's error value; repair that cell")
+    return cell
+
+
+def node_name(cell: str) -> str:
+    """``numpy.savetxt`` writes the node 1 as 1.000000000000000000e+00."""
+    return label(str(number_text(float(cell))) if _SAVETXT.fullmatch(cell) else str(checked(cell)))
+
+
+def is_total(cell: str, surely: bool = False) -> bool:
+    return bool(_TOTAL.fullmatch(cell) or (not surely and _MAYBE_TOTAL.fullmatch(cell)))
+
+
+def is_number(cell: str) -> bool:
+    return isinstance(numeric(cell.replace(",", ".")), float)
+
+
+def decimal(key: str, cell: str) -> str:
+    if isinstance(checked(cell), Number):
+        return cell
+    # Only a rate in Hz can be large enough for a thousands separator.
+    if key == "request_rate_hz" and re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", cell):
+        raise InputError(
+            f"{key} is {show(cell)}, which may mean thousands or decimals; "
+            f"write {re.sub('[.,]', '', cell)} or {cell}0"
+        )
+    return cell.replace(",", ".") if re.fullmatch(r"\d*,\d+([eE][+-]?\d+)?", cell) else cell

@@ -1,0 +1,51 @@
+"""Names that load, but are likely to be slips."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Collection
+
+from ..support.errors import show, warn
+from .fields import Entry
+from .networks.cells import is_total
+
+_WORD = re.compile(r"[^\W\d_]{5,40}")
+_MOST_WARNINGS = 5
+
+
+def _near_forms(name: str) -> set[str]:
+    """The name, and itself without one letter of a long word. Near names share a form."""
+    places = (place for word in _WORD.finditer(name) for place in range(*word.span()))
+    return {name, *(name[:place] + name[place + 1 :] for place in places)}
+
+
+def _is_series(first: str, second: str) -> bool:
+    """As in userA and userB, where a word's last letter counts the nodes."""
+    if len(first) != len(second):
+        return False
+    places = [place for place in range(len(first)) if first[place] != second[place]]
+    return len(places) == 1 and not first[places[0] + 1 :][:1].isalpha()
+
+
+def warn_of_suspects(edges: list[Entry], confirmed: Collection[str]) -> None:
+    """``confirmed`` names are listed as nodes too, so they are meant."""
+    uses = Counter(name for edge in edges for name in edge.labels)
+    alike = defaultdict(list)
+    for name in uses:
+        for form in _near_forms(name.casefold()):
+            alike[form].append(name)
+    doubts: dict[frozenset[str], str] = {}
+    for edge in reversed(edges):
+        for name in (name for name in edge.labels if name not in confirmed):
+            forms = sorted(_near_forms(name.casefold())) if uses[name] == 1 else []
+            near = [n for form in forms for n in alike[form][:3] if n != name]
+            near = [other for other in near if not _is_series(name, other)]
+            near += [name[:-2]] if re.fullmatch(r"\d+\.0", name) and name[:-2] in uses else []
+            if near or is_total(name, surely=True):
+                doubt = f"a slip for {show(near[0])}" if near else "the title of a sum"
+                doubts.setdefault(
+                    frozenset([name, *near[:1]]),
+                    f"{edge.place}: the node {show(name)} may be {doubt}; if it is meant, list it "
+                    "under nodes",
+                )
+    for message in list(doubts.values())[:_MOST_WARNINGS]:
+        warn(message)
