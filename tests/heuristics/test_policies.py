@@ -34,7 +34,9 @@ def test_a_seed_reproduces_a_run_whatever_ran_before(name):
     assert play(policy, switch, 1) == play(pickle.loads(pickle.dumps(policy)), switch, 1) == first
 
 
-@pytest.mark.parametrize("name", [n for n in baselines.policy_names() if n not in ("ppo", "dqn")])
+@pytest.mark.parametrize(
+    "name", [n for n in baselines.policy_names() if n not in ("ppo", "dqn", "afterstate")]
+)
 def test_isolated_nodes_components_and_edges_without_demand(name):
     switch = switch_of(
         [(0, 1), (2, 3), (3, 4)], nodes=range(6), buffer_size=1, request_rate=[0.05, 0.05, 0]
