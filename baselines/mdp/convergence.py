@@ -24,6 +24,7 @@ _THREADED_STATES = 100_000
 BURST = 0.1  # of work in one call of a kernel: short enough for Ctrl-C, the bar and the budget
 LEAST_STRETCH = 2.0  # below this, stretching does not pay
 _STRETCHED_SWEEPS, _CERTIFYING_SWEEPS = 100, 20
+_STALLED_SWEEPS = 100_000  # in which the bounds come no closer
 
 
 @functools.cache
@@ -37,10 +38,10 @@ def _blas() -> tuple[Any, int]:
 
 def converge(sweep: Sweep, gap: float, max_iterations: int) -> tuple[float, float, int]:
     """The lower and upper bound on the gain, at most ``gap`` apart, and the sweeps done."""
-    done = paid = 0
+    done = paid = last_change = 0
     work = work_of_sweep(sweep)
     burst = max(1, int(BURST / work))
-    stretch, aim, spread = sweep.stretch, gap, np.inf
+    stretch, aim, spread, last_gap = sweep.stretch, gap, np.inf, np.inf
     sweep.values[:] -= sweep.values[0]
     with _runner(sweep) as run, progress_bar("value iteration", unit="sweep") as bar:
         while done < max_iterations:
@@ -60,6 +61,13 @@ def converge(sweep: Sweep, gap: float, max_iterations: int) -> tuple[float, floa
             paid = done
             if upper - lower <= gap:
                 return lower, upper, done
+            if abs(upper - lower - last_gap) > 1e-9 * (upper - lower) or upper - lower < 1e-6:
+                last_gap, last_change = upper - lower, done
+            elif done - last_change > _STALLED_SWEEPS:
+                raise SolverError(
+                    "the best service rate depends on the starting state, since stock can become "
+                    "stuck for good; give the nodes a cutoff or some decoherence"
+                )
             bar.set_postfix(gap=f"{upper - lower:.1e}", goal=f"{gap:.1e}", refresh=False)
             bar.update(count)
     raise SolverError(
