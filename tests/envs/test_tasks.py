@@ -13,7 +13,7 @@ IDS = [name for name in gym.registry if name.startswith("QuantumSwitch-") and na
 
 
 def test_each_task_has_an_id():
-    assert len(IDS) == 12
+    assert len(IDS) == 18
 
 
 @pytest.mark.parametrize("name", IDS)
