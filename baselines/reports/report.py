@@ -11,7 +11,8 @@ import pandas as pd
 
 from ..support.ownership import OwnedFolder
 from ..support.plots import Draft
-from ..sweeps.folder import EDGE_TABLE, REPORT, TABLE, figure_prefix, written_before
+from ..sweeps.edits import written_before
+from ..sweeps.folder import EDGE_TABLE, REPORT, TABLE, figure_prefix
 from ..sweeps.table import Results
 from . import formatting, legend, variation
 from .charts import draw_charts

@@ -7,6 +7,7 @@ theirs too.
 import contextlib
 import hashlib
 import json
+import shutil
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
@@ -14,12 +15,13 @@ from qswitch_gym import InputError
 
 from .storage import replacing, write_json
 
-LEDGER = ".qswitch-files.json"
+LEDGER, KEPT = ".qswitch-files.json", "kept"
 
 
 class OwnedFolder:
     """``recognise`` names our files in a folder without a ledger, as release 0.1.0 left them.
 
+    Nothing proves that those are unedited, so each is copied to ``kept/`` before it is replaced.
     ``inputs`` are never touched, whoever wrote them.
     """
 
@@ -32,12 +34,14 @@ class OwnedFolder:
         if path.exists() and not path.is_dir():
             raise InputError(f"{path} is a file; the output needs a folder")
         self.path, self._inputs = path, [each for each in inputs if each.exists()]
+        self._unproven: list[str] = []
         try:
             stored = json.loads((path / LEDGER).read_bytes())
             self._sums = {name: list(sums) for name, sums in stored.items()}
         except (OSError, ValueError, AttributeError, TypeError):
             found = (name for name in recognise(path) if (path / name).is_file())
             self._sums = {name: [_checksum(path / name)] for name in found}
+            self._unproven = list(self._sums)
 
     def owns(self, name: str) -> bool:
         file = self.path / name
@@ -58,6 +62,7 @@ class OwnedFolder:
     def writing(self, name: str) -> Iterator[Path]:
         """A temporary path that then becomes the file ``name``."""
         self.require([name])
+        self._keep_unproven()
         file = self.path / name
         with replacing(file) as draft:
             yield draft
@@ -67,9 +72,18 @@ class OwnedFolder:
 
     def remove(self, names: Iterable[str]) -> None:
         """Remove those of the files that are ours."""
+        self._keep_unproven()
         for name in names:
             if self.owns(name) and not self._is_input(self.path / name):
                 (self.path / name).unlink()
+
+    def _keep_unproven(self) -> None:
+        for name in self._unproven:
+            with replacing(
+                self.path / KEPT / f"{self._sums[name][0][:8]}-{Path(name).name}"
+            ) as draft:
+                shutil.copyfile(self.path / name, draft)
+        self._unproven = []
 
     def _is_input(self, file: Path) -> bool:
         return file.exists() and any(map(file.samefile, self._inputs))

@@ -3,7 +3,7 @@
 import dataclasses
 import json
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -75,25 +75,24 @@ def _stored_manifest(folder: Path) -> dict[str, Any] | None:
     return stored
 
 
-def written_before(folder: Path) -> list[str]:
-    """The outputs in a folder that has no ledger."""
+def named_like_ours(folder: Path) -> list[str]:
+    """The files that look like a sweep's outputs, whether or not they have been edited."""
     stored = _stored_manifest(folder)
     tables = [name for name, opening in _OPENINGS.items() if starts_with(folder / name, opening)]
     return tables + _figures(stored) if stored and tables else []
 
 
 def claim(
-    path: Path,
+    folder: OwnedFolder,
     manifest: dict[str, Any],
     overwrite: bool,
-    inputs: Iterable[Path],
     rehearse: Callable[[], None],
 ) -> dict[str, Any]:
     """Make the folder this sweep's, and return its manifest: the stored one, when resuming.
 
     ``rehearse`` is the last chance to refuse before earlier results are removed.
     """
-    folder, stored = OwnedFolder(path, written_before, inputs), _stored_manifest(path)
+    path, stored = folder.path, _stored_manifest(folder.path)
     folder.require([*_OPENINGS, *_figures(manifest)])
     if stored and not overwrite:
         if differences := _differences(stored, manifest):

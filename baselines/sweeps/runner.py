@@ -13,12 +13,14 @@ from qswitch_gym.support.errors import warn
 
 from ..loading.snapshots import Snapshot
 from ..measure.yardsticks import Yardsticks, yardsticks
+from ..support.ownership import OwnedFolder
 from ..support.progress import progress_bar
 from ..support.storage import package_versions
 from . import folder as store
 from .announcer import Announcer
 from .cluster import Cluster
 from .config import Config
+from .edits import written_before
 from .planning import plan, rehearsals, switches_by_load
 from .status import Status
 from .table import Results, Row
@@ -63,7 +65,8 @@ def run_sweep(
         if folder is not None:
             inputs = [file for scenario in config.scenarios for file in scenario.files]
             rehearse = functools.partial(_rehearse, config, snapshots, workers)
-            manifest = store.claim(folder, manifest, overwrite, inputs, rehearse)
+            owned = OwnedFolder(folder, written_before, inputs)
+            manifest = store.claim(owned, manifest, overwrite, rehearse)
             outcomes = _resumed(config, folder)
         tasks = plan(config, manifest, snapshots, [c for c in cells if c.key not in outcomes])
         bar = progress_bar("cells", progress, total=len(cells), initial=len(outcomes), unit="cell")

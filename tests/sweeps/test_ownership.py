@@ -112,3 +112,16 @@ def test_a_truncated_manifest_is_explained(qswitch):
 def test_commands_are_quoted_for_windows(monkeypatch):
     monkeypatch.setattr(platform, "system", lambda: "Windows")
     assert shell_command(["bench", r"agents\a", "my lab"]) == r'bench agents\a "my lab"'
+
+
+def test_edits_survive_the_loss_of_the_ledger(qswitch):
+    qswitch(*BENCH)
+    Path(".qswitch-files.json").unlink()
+    table = Path("results.csv").read_text()
+    for edited in (table + "my notes", table.replace("greedy", "mine")):
+        Path("results.csv").write_text(edited)
+        assert "results.csv" in refused(qswitch, *BENCH, "--overwrite")
+    Path("results.csv").write_text(table)
+    Path("report.html").write_text(Path("report.html").read_text("utf-8") + "my notes", "utf-8")
+    qswitch(*BENCH, "--overwrite")
+    assert next(Path("kept").glob("*report.html")).read_text("utf-8").endswith("my notes")

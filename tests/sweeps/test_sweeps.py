@@ -220,7 +220,7 @@ def test_the_report_is_self_contained_and_names_stay_text():
     assert not {"script", "b", "i"} & {tag for tag, _ in page.tags}
     assert all(name in page.text for name in (node, policy, title, "baselines.compare("))
     links = [v for _, given in page.tags for k, v in given.items() if k in ("src", "href")]
-    assert len(links) == 6
+    assert len(links) == 7
     assert all(link.startswith("data:") for link in links)
     assert len(list(Path("out/figures").glob("*.pdf"))) == 5
     with open("out/edges.csv", encoding="utf-8-sig") as file:
@@ -260,7 +260,7 @@ def test_a_version_1_folder_gains_the_papers_fidelity():
 
 def test_a_later_version_asks_for_an_upgrade():
     path = Path(shutil.copytree(DATA / "results-v1", "out"), "manifest.json")
-    path.write_text(json.dumps(json.loads(path.read_text()) | {"version": 3}))
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"version": 4}))
     with pytest.raises(InputError, match="upgrade"):
         load_results("out")
 
