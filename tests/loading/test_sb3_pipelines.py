@@ -1,0 +1,103 @@
+"""Models that trained on a task's id, behind wrappers and in each kind of `VecEnv`."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from test_sb3 import sb3, sb3_contrib, trained
+
+import baselines
+from baselines import SB3Policy, evaluate
+from qswitch_gym import InputError, load_switch
+
+vec_env = sb3.common.vec_env
+ID, TASK, SLOTS = "qswitch_gym:QuantumSwitch-GhzPath-v1", "suite1/ghz-path", 200
+
+
+def plain():
+    return gym.make(ID)
+
+
+def flipped():
+    env = gym.make(ID)
+    return gym.wrappers.TransformObservation(env, lambda x: x[::-1], env.observation_space)
+
+
+def own_loop(model, envs):
+    """Minus the reward is the backlog."""
+    envs.seed(0)
+    obs, backlogs = envs.reset(), []
+    for _ in range(SLOTS):
+        masked = isinstance(model, sb3_contrib.MaskablePPO)
+        masks = {"action_masks": np.array(envs.env_method("action_masks"))} if masked else {}
+        obs, rewards, *_ = envs.step(model.predict(obs, deterministic=True, **masks)[0])
+        backlogs.append(-rewards)
+    return pytest.approx(np.mean(backlogs[SLOTS // 10 :], axis=0))
+
+
+def scored(policy, task=TASK):
+    return evaluate(policy, task, slots=SLOTS, replications=2).backlog.samples
+
+
+def test_a_reward_wrapper_changes_nothing():
+    model = trained(gym.wrappers.NormalizeReward(plain()), sb3_contrib.MaskablePPO)
+    model.save("model.zip")
+    assert scored(model) == own_loop(model, vec_env.DummyVecEnv([plain] * 2))
+    assert scored("model") == scored("model.zip") == scored(model)
+
+
+def test_a_frame_stack_in_memory_and_from_a_zip():
+    envs = vec_env.VecFrameStack(vec_env.DummyVecEnv([plain] * 2), 3)
+    (model := trained(envs, sb3_contrib.MaskablePPO)).save("model.zip")
+    assert scored("model.zip") == scored(model) == own_loop(model, envs)
+
+
+def test_wrappers_are_fetched_from_a_subprocess():
+    envs = vec_env.SubprocVecEnv([flipped], start_method="fork")
+    model = trained(envs, sb3_contrib.MaskablePPO)
+    wanted = own_loop(model, vec_env.DummyVecEnv([flipped] * 2))
+    assert scored(model) == wanted
+    assert wanted != own_loop(model, vec_env.DummyVecEnv([plain] * 2)).expected
+    envs.close()
+
+
+def test_masks_and_allotments_on_a_pool():
+    envs = vec_env.DummyVecEnv([lambda: gym.make("QuantumSwitch-PoolStar-v1")] * 2)
+    model = trained(envs, sb3_contrib.MaskablePPO)
+    assert scored(model, "suite2/pool-star") == own_loop(model, envs)
+
+
+def test_another_runs_statistics_are_refused():
+    own, other = (vec_env.VecNormalize(vec_env.DummyVecEnv([plain])) for _ in range(2))
+    trained(own).save("model.zip")
+    sb3.PPO("MlpPolicy", other, n_steps=256, n_epochs=1, seed=1).learn(256)
+    other.save("vec_normalize.pkl")
+    with pytest.raises(InputError, match="from another run"):
+        scored("model.zip")
+    own.save("vec_normalize.pkl")
+    assert scored("model.zip") == scored(SB3Policy("model.zip", normalize=own))
+
+
+def test_a_clock_in_the_observation_is_refused():
+    with pytest.raises(InputError, match="time in its episode"):
+        scored(trained(gym.wrappers.TimeAwareObservation(plain())))
+
+
+def test_a_model_for_another_task_is_an_error_and_no_zero():
+    with pytest.raises(baselines.PolicyError, match="the policy for ghz-five does not fit"):
+        baselines.score({"ghz-five": trained(plain())}, jobs=1)
+
+
+def test_sampling_is_the_same_on_several_threads():
+    policy = SB3Policy(trained(plain()), sample=True)
+    with ThreadPoolExecutor(2) as threads:
+        assert list(threads.map(scored, [policy] * 2)) == [scored(policy)] * 2
+
+
+def test_the_documented_way_to_change_the_switch_in_sb3():
+    envs = sb3.common.env_util.make_vec_env(plain, 2)
+    lighter = load_switch(TASK).scaled(0.5)
+    envs.env_method("set_wrapper_attr", "switch", lighter)
+    envs.reset()
+    assert [env.unwrapped.switch for env in envs.envs] == [lighter] * 2
