@@ -101,7 +101,7 @@ def test_the_exact_solver_gives_way_at_its_time_budget(qswitch):
 
 def test_a_threshold_that_is_never_met_is_named(qswitch):
     printed = qswitch("analyze", "aging-star", "--set", "0-1.min_fidelity=0.99").out
-    assert "edge 0-1 needs a fidelity of 0.99, and new entanglements give 0.9412" in printed
+    assert "edge 0-1 needs a fidelity of 0.99, and the best entanglements give 0.9412" in printed
     assert "cannot carry" in printed
 
 

@@ -1,25 +1,40 @@
 import hashlib
 import json
+import shutil
+import warnings
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
+import pandas as pd
 import pytest
 
 import baselines
-from baselines.suite import scoring as suite
-from qswitch_gym import InputError, load_switch
-from qswitch_gym.scenarios.suites import TASKS
+from baselines.rl.shipped import FOLDER
+from baselines.suite import protocols as suite
+from baselines.suite import scoring
+from qswitch_gym import InputError, InputWarning, load_switch
+from qswitch_gym.scenarios.suites import SUITES, TASKS
+
+pytestmark = pytest.mark.filterwarnings("ignore:the score counts 0")
 
 
 def test_suite_1_never_changes():
     tasks = {name: load_switch(name).to_dict() for name in TASKS if name.startswith("suite1/")}
-    frozen = json.dumps([tasks, suite.references(1), suite._STAGES], sort_keys=True)
+    frozen = json.dumps([tasks, suite.references(1), suite.PROTOCOLS[1].stages], sort_keys=True)
     assert hashlib.sha256(frozen.encode()).hexdigest()[:16] == "6926bfee9d9445e4"
 
 
 @pytest.fixture
 def _short(monkeypatch):
-    monkeypatch.setattr(suite, "_STAGES", {"pilot": (10_000, 3), "full": (20_000, 4)})
+    for number, stages in {
+        1: {"pilot": (10_000, 3), "full": (20_000, 4)},
+        2: {"runs": (1_000, 4)},
+    }.items():
+        monkeypatch.setitem(
+            suite.PROTOCOLS, number, suite.PROTOCOLS[number]._replace(stages=stages)
+        )
+    monkeypatch.setattr(scoring, "LIMIT_SLOTS", 30_000)
 
 
 @pytest.mark.usefixtures("_short")
@@ -28,9 +43,9 @@ def test_the_score_is_the_mean_of_reference_over_backlog():
         "pentagon": "greedy",
         "ghz-square": "priced",
         "fragile-path": "lp2",
-        "ghz-24": "mdp",
     }
-    found = baselines.score(policies, jobs=1, out="out")
+    with pytest.warns(InputWarning, match="counts 0 for fragile-star, ghz-path"):
+        found = baselines.score(policies, jobs=1, out="out")
     rows = found.tasks.set_index("task")
     wanted = [
         suite.references(1)[task]
@@ -73,8 +88,126 @@ def test_a_failure_is_no_score():
         ({"pentagn": "greedy"}, {}, "did you mean"),
         ("greedy", {"suite": 9}, "unknown suite"),
         ("a/{task}", {}, "names nothing"),
+        ("greedy", {"tasks": ["pool-star"]}, "not in suite 1; give suite=2"),
+        ("greedy", {"carries": "yes"}, "carries is 'yes'"),
+        ({"pentagon": "greedy"}, {"tasks": ["one-swap"]}, "no policy is given"),
+        ({"ghz-24": "mdp"}, {}, "the policy for ghz-24 does not fit"),
+        ("mdp", {"tasks": ["ghz-24"]}, "the policy for ghz-24 does not fit"),
     ],
 )
 def test_bad_arguments(policy, options, message):
     with pytest.raises(InputError, match=message):
         baselines.score(policy, **options)
+
+
+def own_backlogs(policy, task):
+    """Of suite 2 as `_short` has it: the last four fifths of each run."""
+    runs = [
+        baselines.evaluate(policy, f"suite2/{task}", slots=1_000, replications=1, seed=seed)
+        for seed in range(4)
+    ]
+    return np.array([run.trace[20:].mean() for run in runs])
+
+
+@pytest.mark.usefixtures("_short")
+def test_suite_2_scores_chosen_tasks_and_unstable_policies():
+    tasks = ["fragile-path", "pool-star"]
+    with warnings.catch_warnings(action="error", category=InputWarning):
+        found = baselines.score("max-weight", suite=2, tasks=tasks[::-1], jobs=1)
+    backlogs = [own_backlogs("max-weight", task) for task in tasks]
+    best = [suite.references(2)[task] for task in tasks]
+    wanted = [b / own.mean() for b, own in zip(best, backlogs, strict=True)]
+    margins = [3.182446 * own.std(ddof=1) / 2 for own in backlogs]
+    assert found.tasks.drop(columns="note").to_dict("records") == [
+        pytest.approx(
+            {"task": task, "score": score, "status": "ok", "reference": reference}
+            | {"backlog": own.mean(), "backlog_low": own.mean() - margin}
+            | {"backlog_high": own.mean() + margin, "handed_over": 0},
+        )
+        for task, score, reference, own, margin in zip(
+            tasks, wanted, best, backlogs, margins, strict=True
+        )
+    ]
+    assert float(found) == pytest.approx(np.mean(wanted))
+    assert (found.partial, found.carries, found.handed_over, found.suite) == (True, None, 0, 2)
+    interval = f"{found:.3f} ({found.low:.3f} to {found.high:.3f})"
+    assert f"{found}" == f"{interval} on suite 2, partial: 2 of its 18 tasks"
+
+
+@pytest.mark.usefixtures("_short")
+def test_training_runs_widen_the_interval_and_fill_a_table():
+    runs, options = ["priced", "greedy", "max-weight"], {"suite": 2, "tasks": "ghz-path", "jobs": 1}
+    found = baselines.score(runs, out="out", **options)
+    alone = [baselines.score(run, **options) for run in runs]
+    assert found.runs["ghz-path"].tolist() == pytest.approx([each.mean for each in alone])
+    assert found.mean == found.tasks["score"][0] == pytest.approx(found.runs["ghz-path"].mean())
+    assert found.tasks["backlog"][0] == pytest.approx(np.mean([s.tasks["backlog"] for s in alone]))
+    assert found.high - found.mean > 4.3 * found.runs["ghz-path"].sem()
+    assert "over 3 training runs" in str(found)
+    assert sorted(path.name for path in Path("out").iterdir()) == ["run-0", "run-1", "run-2"]
+
+
+@pytest.mark.usefixtures("_short")
+def test_the_share_of_the_ceiling_carried(qswitch):
+    tasks = ["fragile-path", "pentagon"]
+    found = baselines.score("max-weight", suite=2, tasks=tasks, carries=True, jobs=1)
+    wanted = [
+        baselines.stability_limit("max-weight", name, slots=30_000).mean
+        / baselines.mdp.capacity(name).scale
+        for name in (f"suite2/{task}" for task in tasks)
+    ]
+    assert found.tasks["carries"].tolist() == pytest.approx(wanted, rel=1e-4)
+    assert found.carries == pytest.approx(np.mean(wanted), rel=1e-4)
+    flags = ["--suite", 2, "--task", *tasks, "--carries", "--jobs", 1]
+    assert f"carrying {found.carries:.3f}" in qswitch("score", "--policy", "max-weight", *flags).out
+
+
+@pytest.mark.usefixtures("_short")
+def test_a_hand_over_is_shown_everywhere(qswitch):
+    shutil.copytree(FOLDER / "ghz-path-ppo", "agent")
+    description = json.loads(Path("agent/agent.json").read_text())
+    Path("agent/agent.json").write_text(json.dumps(description | {"handover": 5}))
+    found = baselines.score("agent", suite=2, tasks=["ghz-path"], jobs=1)
+    share = baselines.evaluate("agent", "suite2/ghz-path", slots=1_000, replications=4).handed_over
+    assert 0.2 < found.handed_over == share < 1
+    assert f"with {share:.2%} of the slots handed over to priced" in str(found)
+    flags = [
+        "--load",
+        "own",
+        "--slots",
+        "1000",
+        "--replications",
+        "4",
+        "--no-limits",
+        "--jobs",
+        "1",
+        "--out",
+        "out",
+    ]
+    printed = qswitch("bench", "ghz-path", "--policy", "agent", "agent:handover=false", *flags).out
+    assert pd.read_csv("out/results.csv")["handed_over"].tolist() == pytest.approx([share, 0])
+    assert f"{share:.1%}" in printed
+    assert f"{share:.1%}" in Path("out/report.html").read_text("utf-8")
+
+
+@pytest.mark.usefixtures("_short")
+def test_suite_2_hides_the_seed_of_the_arrivals():
+    class Nosy:
+        def reset(self, seed):
+            with open("seeds", "a") as file:
+                print(seed, file=file)
+
+        def act(self, obs):
+            return [0, 0]
+
+    baselines.score(Nosy(), suite=2, tasks=["fragile-path"], jobs=1)
+    seeds = set(map(int, Path("seeds").read_text().split()))
+    assert len(seeds) == 4
+    assert min(seeds) > 128
+
+
+@pytest.mark.parametrize("task", SUITES[2], ids=lambda task: task.scenario)
+def test_a_tasks_id_is_its_switch_and_lies_below_its_ceiling(task):
+    switch = load_switch(f"suite2/{task.scenario}")
+    assert gym.make(task.env_id).unwrapped.switch == switch
+    assert 1 < suite.ceilings()[switch.name] <= baselines.lp.capacity_bound(switch).scale + 1e-5

@@ -1,0 +1,133 @@
+"""Switches on which features meet: longer slots, budgets of work, and a capacity of 0."""
+
+import math
+import multiprocessing
+from dataclasses import asdict
+from pathlib import Path
+
+import pandas as pd
+import pulp
+import pytest
+from helpers import switch_of
+
+import baselines
+from baselines import analyze, lp, mdp
+from baselines.support import budget
+from qswitch_gym import InputWarning, Switch, load_switch
+from qswitch_gym.files import load_changed
+
+
+def link(slot_seconds=1e-6, **values):
+    usual = {"decoherence": 0, "buffer_size": 1}
+    return Switch([("a", "b")], slot_seconds=slot_seconds, **usual | values)
+
+
+def test_a_marginal_switch_is_decided_outside_the_slots_error():
+    found = analyze(link(generation_rate_hz=20, cutoff_seconds=2.1e-3, request_rate_hz=1.575))
+    meets = 1 - math.exp(-2 * 20 * 2.1e-3)
+    true_hz = 20 * meets / (1 + meets / 2)
+    assert found.capacity_low < true_hz / 1.575 < found.capacity_high
+    assert found.carries is False
+    assert "exact capacity" not in str(found)
+
+
+@pytest.mark.parametrize(
+    ("values", "figure"),
+    [
+        ({"depolarizing_time_seconds": 5e-2, "request_rate_hz": 100}, "key_rate"),
+        ({"arrivals": {8: 1}, "buffer_size": 60, "request_rate_hz": 10}, "delay"),
+        ({"cutoff_seconds": 0.02, "request_rate_hz": 30}, "delay"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*withheld")
+def test_a_longer_slot_is_within_its_error_or_withheld(values, figure):
+    switch = link(1e-5, generation_rate_hz=100, **values)
+    true = getattr(baselines.evaluate("greedy", switch, slots=2_000_000), figure)
+    (row,) = baselines.compare("greedy", switch, coarsen=20, jobs=1).to_dict("records")
+    if math.isnan(row[figure]):
+        assert "--true-slot" in row["note"]
+    else:
+        assert row[f"{figure}_low"] < true.high
+        assert row[f"{figure}_high"] > true.low
+
+
+def test_a_users_policy_sees_true_ages():
+    switch = link(generation_rate_hz=100, cutoff_seconds=0.1, request_rate_hz=30)
+    options = {"slots": 1_000, "replications": 2, "coarsen": True, "jobs": 1}
+    assert baselines.compare([lambda obs: [1]], switch, **options)["coarsening"][0] == 1
+    assert baselines.compare("greedy", switch, **options)["coarsening"][0] == 200
+
+
+def test_varying_the_slot_keeps_the_hardware(qswitch):
+    Path("link.yaml").write_text(
+        "slot_seconds: 1e-3\nedges: [[a, b]]\ndefaults: {generation_rate_hz: 200, "
+        "decoherence: 0, buffer_size: 2, request_rate_hz: 30}"
+    )
+    flags = "--vary slot_seconds=1e-3,2e-4 --policy greedy --no-limits --jobs 1 --out out"
+    summary = qswitch("bench", "link.yaml", *flags.split()).out.partition("against slot_seconds")[2]
+    assert pd.read_csv("out/results.csv")["throughput_hz"].tolist() == pytest.approx([30] * 2, 0.03)
+    rates = [float(line.split("±")[2].split()[-1]) for line in summary.splitlines()[3:5]]
+    assert rates == pytest.approx([30, 30], rel=0.03)
+    with pytest.warns(InputWarning, match="slot"):
+        load_switch("link.yaml").replace(slot_seconds=1e-4)
+
+
+def test_the_more_specific_setting_wins():
+    changes = [("2.buffer_size", "1"), ("buffer_size", "3")]
+    for order in (changes, changes[::-1]):
+        assert load_changed("fragile-star", order).buffer_size.tolist() == [3, 3, 1, 3]
+
+
+@pytest.mark.parametrize(
+    ("changes", "reason"),
+    [
+        ({"swap_success": [1, 0]}, "edge 1-2 has a swap_success of 0"),
+        ({"decoherence": 0, "fidelity_decay": 0.5, "min_fidelity": 0.99, "pick": "oldest"}, "old"),
+        ({"entanglement_rate": [0.5, 0.5, 0]}, "node 2 never gains"),
+    ],
+)
+def test_a_capacity_of_0_comes_with_its_reason(changes, reason):
+    found = analyze(switch_of(**changes))
+    assert (found.carries, found.capacity, found.capacity_high) == (False, 0, 0)
+    assert reason in str(found)
+    assert "inf" not in str(found)
+
+
+def test_separate_links_with_roomy_buffers_are_exact():
+    values = {"entanglement_rate": 0.1, "request_rate": 0.02}
+    found = analyze(switch_of([(0, 1), (2, 3)], buffer_size=25, **values))
+    assert found.capacity == pytest.approx(2.982, abs=1e-3)
+    bound = lp.pair_bound(switch_of([(0, 1), (2, 3)], buffer_size=25, **values)).scale
+    assert found.capacity <= bound < 1.001 * found.capacity
+
+
+def test_the_answer_is_that_of_the_work_and_the_clock_says_when_it_cuts_in(monkeypatch):
+    def with_clock(seconds_a_reading):
+        readings = iter(range(10**9))
+        monkeypatch.setattr(budget, "_now", lambda: seconds_a_reading * next(readings))
+        return analyze("crossbar", time_budget=1)
+
+    assert asdict(with_clock(0)) == asdict(with_clock(1e-7))
+    assert not with_clock(0).timed_out
+    assert "The clock cut in" in str(with_clock(10))
+
+
+def test_a_ranking_by_the_pair_bound_compares_like_with_like():
+    switch = switch_of([(0, 1)], entanglement_rate=0.5, decoherence=0.3, buffer_size=25)
+    gains = [u.gain for u in analyze(switch, max_states=1).upgrades if "memory" in u.change]
+    assert max(gains, default=0) < 1e-3
+
+
+def test_a_stopped_solve_is_an_error():
+    with pytest.raises(RuntimeError, match="found no optimum"):
+        mdp.occupancy_gain("triangle", 1, solver=pulp.HiGHS(msg=False, timeLimit=1e-9))
+
+
+def backlog_of_a_sweep():
+    return baselines.compare("greedy", "k4", slots=1000, replications=2)["backlog"][0]
+
+
+def test_a_sweep_inside_a_pool_of_processes():
+    with multiprocessing.Pool(1) as pool:
+        found = pool.apply(backlog_of_a_sweep)
+    assert found == baselines.evaluate("greedy", "k4", slots=1000, replications=2).backlog.mean

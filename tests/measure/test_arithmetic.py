@@ -1,0 +1,220 @@
+"""The small functions behind each printed value, against values worked by hand."""
+
+import math
+
+import numpy as np
+import pytest
+from helpers import switch_of
+from scipy import stats
+
+from baselines.measure import coarsening as slots
+from baselines.measure.slot_error import checked
+from baselines.measure.statistics import (
+    UNBOUNDED,
+    UNKNOWN,
+    Estimate,
+    estimate,
+    growing_edges,
+    interval_text,
+    scaled,
+    verdict,
+    widened,
+)
+from baselines.measure.units import Units
+from baselines.suite.intervals import mean_score
+from qswitch_gym import InputError
+
+
+def ends(value):
+    return value.mean, value.low, value.high
+
+
+@pytest.mark.parametrize("samples", [[1, 4], [2, 3, 7, 8.5]])
+def test_an_estimate_is_students_interval(samples):
+    wanted = stats.ttest_1samp(samples, 0).confidence_interval()
+    assert ends(estimate(samples)) == pytest.approx((np.mean(samples), *wanted))
+    assert estimate(samples).samples == tuple(samples)
+    assert ends(estimate([3])) == pytest.approx((3, math.nan, math.nan), nan_ok=True)
+
+
+def test_scaling_widening_and_formats():
+    value = Estimate(2.0, 1.5, 2.5, (1.0, 3.0))
+    assert scaled(value, 4) == Estimate(8, 6, 10, (4, 12))
+    assert widened(value, 1) == Estimate(2, 0.5, 3.5, (1, 3))
+    texts = f"{value}", f"{value:.2f}", f"{value:>9}", f"{value:+.1f}", f"{UNBOUNDED:.2f}"
+    assert texts == ("2 ± 0.5", "2.00 ± 0.50", "  2 ± 0.5", "+2.0 ± 0.5", "inf")
+    assert (float(value), str(Estimate(1 / 3, math.nan, math.nan))) == (2, "0.3333")
+
+
+@pytest.mark.parametrize(
+    ("mean", "margin", "text"),
+    [
+        (12.3456, 0.26, "12.35 ± 0.26"),
+        (1234.5678, 260, "1235 ± 260"),
+        (0.123456, 2.6e-6, "0.1235 ± 0.0000"),
+        (0.01, 2.6e-6, "0.0100 ± 0.0000"),
+        (0.00123456, 2.6e-9, "0.00123456 ± 0.00000000"),
+        (1.23456, 0, "1.235"),
+        (0, 0, "0"),
+        (math.inf, 0, ""),
+    ],
+)
+def test_digits_follow_the_margin(mean, margin, text):
+    value = Estimate(mean, mean - margin, mean + margin)
+    assert interval_text(value) == text
+    assert interval_text(value, signed=True) == "+" * (0 < mean < math.inf) + text
+
+
+def columns(*queues):
+    return np.array(queues, float).T
+
+
+@pytest.mark.parametrize(
+    ("early", "late", "wanted"),
+    [
+        ([[100, 101]], [[238, 240]], False),  # in proportion to time
+        ([[100]], [[190]], False),
+        ([[100, 101]], [[180, 181]], None),  # more slowly than t^0.7
+        ([[100, 101]], [[132, 133]], None),  # faster than t^0.3
+        ([[100, 101]], [[128, 129]], True),
+        ([[40, 41]], [[98, 99]], None),  # within the reach of a random walk, which is 100
+        ([[42, 43]], [[101, 102]], False),
+        ([[100, 100]], [[190, 400]], False),  # not significant, but unanimous
+        ([[100, 100]], [[170, 400]], None),
+        ([[100, 100, 100]], [[180, 200, 220]], False),  # significant, but not unanimous
+        ([[40, 60]], [[99, 400]], None),
+        ([[100, 100]], [[90, 130]], None),  # too noisy
+        ([[5, 5]], [[4, 15]], True),  # noisy, but far below the limit
+        ([[5, 5]], [[4, 17]], None),
+        ([[5, 5]], [[8, 8.1]], None),
+        ([[900, 901], [50, 51]], [[900, 901], [120, 121]], None),  # one edge starves
+    ],
+)
+def test_the_verdict(early, late, wanted):
+    variances = np.full(len(early), 5.0)
+    assert verdict(columns(*early), columns(*late), variances, 1_000) is wanted
+    assert verdict(columns(*early), columns(*late), variances, 999) is None
+
+
+def test_growing_edges():
+    assert growing_edges(columns([9, 11], [9, 11]), columns([12, 13.8], [13, 13.2])).tolist() == [
+        0,
+        1,
+    ]
+
+
+@pytest.mark.parametrize(
+    ("slot", "examples", "time", "name"),
+    [
+        (1e-3, [5000, 0, 1000], 1e-3, "s"),
+        (1e-3, [999], 1, "ms"),
+        (1e-3, [0.5], 1e3, "µs"),
+        (5e-4, [], 500, "µs"),
+        (1e-8, [1], 0.01, "µs"),
+    ],
+)
+def test_units(slot, examples, time, name):
+    units = Units(slot, examples)
+    assert (units.time, units.rate) == pytest.approx((time, 1 / slot))
+    assert (units.time_name, units.rate_name, units.key_name) == (name, "Hz", "bit/s")
+    other = units.for_slot(slot / 5)
+    assert (other.time, other.rate, other.time_name) == pytest.approx((time / 5, 5 / slot, name))
+
+
+def test_units_without_hardware():
+    units = Units(None).for_slot(1e-3)
+    assert (units.rate, units.time, units.hardware) == (1, 1, False)
+    assert (units.rate_name, units.time_name, units.key_name) == (
+        "per slot",
+        "slots",
+        "bits per slot",
+    )
+
+
+def test_the_scores_interval_by_hand():
+    # Without one seed, the two tasks score (1/3 + 1)/2 or (1 + 1)/2.
+    found = mean_score(np.array([[[1.0, 3.0], [1.0, 1.0]]]))
+    assert ends(found) == pytest.approx((0.75, 0, 0.75 + 12.7062 / 6))
+    for scores, variance in (
+        ([[1, 0.5], [0.9, 0.6], [0.8, 0.7]], 0.005),
+        ([[1, 1], [0.9, 0.9], [0.8, 0.8]], 0.01),
+    ):
+        found = mean_score(1 / np.array(scores)[..., None].repeat(3, axis=2))
+        mean, margin = np.mean(scores), 4.302653 * math.sqrt(variance / 3)
+        assert ends(found) == pytest.approx((mean, mean - margin, mean + margin))
+
+
+@pytest.mark.parametrize(("runs", "seeds"), [(1, 8), (2, 8), (5, 16)])
+def test_the_scores_interval_covers(runs, seeds):
+    rng, spread = np.random.default_rng(0), 0.1 * (runs > 1)
+    draws = rng.gamma(25, 1 / 25, (400, 1, 1, seeds)) * rng.lognormal(0, spread, (400, runs, 3, 1))
+    held = [each.low < math.exp(spread**2 / 2) < each.high for each in map(mean_score, draws)]
+    assert 0.93 <= np.mean(held) <= (0.975 if runs == 1 else 1)
+
+
+def idle(**changes):
+    rates = {"entanglement_rate": 1e-5, "decoherence": 1e-6, "request_rate": 1e-6}
+    return switch_of([(0, 1)], **rates | changes)
+
+
+@pytest.mark.parametrize(
+    ("changes", "factor"),
+    [
+        ({}, 2000),
+        ({"entanglement_rate": 2e-5}, 1000),
+        ({"attempts": 2}, 1000),
+        ({"decoherence": 4e-5}, 500),
+        ({"request_rate": 4.1e-5}, 200),
+        ({"fidelity_decay": 1e-4}, 100),
+        ({"cutoff": 1000}, 50),
+        ({"cutoff": 200}, 10),
+        ({"cutoff": 199}, 1),
+        ({"fidelity_decay": 1e-6, "min_fidelity": 0.999}, 20),
+        ({"fidelity_decay": 1e-6, "min_fidelity": 1}, 1),
+        ({"entanglement_rate": 0, "decoherence": 0, "request_rate": 0}, 1),
+    ],
+)
+def test_the_factor_on_the_slot(changes, factor):
+    switch = idle(**changes)
+    assert slots.coarsening(switch) == factor
+    assert slots.coarsening(switch, foreign=True) == (1 if switch.has_ages else factor)
+    assert (slots.coarsening(switch, False), slots.coarsening(switch, 1)) == (1, 1)
+    with pytest.raises(InputError, match="coarsen is 0"):
+        slots.coarsening(switch, 0)
+
+
+def test_solvers_keep_the_true_slot_where_they_can():
+    features = {}, {"cutoff": 900}, {"purify_rounds": 1}, {"shared_memories": 3}
+    assert [slots.solver_factor(idle(**each), 7) for each in features] == [1, 7, 7, 7]
+
+
+def test_the_second_run():
+    assert slots.checks_of(idle(), 10) == (40, [idle().coarsened(40)])
+    assert slots.checks_of(idle(), 40_000) == (10_000, [idle().coarsened(10_000)])
+    assert slots.checks_of(busy := idle(entanglement_rate=0.1), 5) == (1, [busy])
+    assert slots.checks_of(idle(max_swaps=2), 10).switches[0].max_swaps == 20
+    for cutoff, wanted in (1019, [24, 25]), (1020, [25, 26]), (10, [0, 0]):
+        assert [s.cutoff[0] for s in slots.checks_of(idle(cutoff=cutoff), 10).switches] == wanted
+    aging = idle(fidelity_decay=[1e-3, 1e-4], min_fidelity=0.75)
+    bars = [each.min_fidelity[0] for each in slots.checks_of(aging, 10).switches]
+    assert bars == pytest.approx([0.25 + 0.5 * 0.999**half for half in (-20, 20)])
+
+
+def test_an_error_in_proportion_to_the_slot_is_found_with_a_fifth_to_spare():
+    def solve(switch):
+        return 7 + switch.request_rate[0] * 1e3  # 7.001 in the true slot
+
+    assert slots.solved_with_error(solve, idle(), 11) == pytest.approx((7.011, 1.2 * 0.01))
+    assert slots.solved_with_error(solve, idle(), 1) == pytest.approx((7.001, 0))
+    assert slots.solved_with_error(lambda switch: math.inf, idle(), 11) == (math.inf, 0)
+
+
+def test_a_value_is_widened_by_its_checks_or_withheld():
+    value = estimate([9, 11])
+    near, noisy, far = estimate([9.6, 11.6]), estimate([8.9, 11.1]), estimate([6.9, 8.9])
+    assert ends(checked(value, [near], 0.5)) == pytest.approx(ends(widened(value, 0.3)))
+    assert checked(value, [near, noisy], 2 / 2).margin == pytest.approx(value.margin + 1.27062)
+    assert checked(value, [estimate([7.1, 9.1])], 0.5).mean == 10
+    for checks in ([near, far], [], [UNBOUNDED]):
+        assert checked(value, checks, 0.5) is UNKNOWN
+    assert checked(UNBOUNDED, [near], 0.5) is UNBOUNDED
