@@ -20,8 +20,9 @@ from ..sweeps.table import Row
 from .diagram import CAPTION, draw_switch
 from .formatting import by_load, has_figures, microseconds
 
-# Their lengths have no common factor, so it takes 210 policies to repeat a pair.
+# Their lengths have no common factor, so it takes 240 policies to repeat a pair.
 _PALETTE = [*map(colormaps["tab10"], range(10)), "#000000", "#8c6d31", "#393b79", "#ad494a"]
+_PALETTE += ["#009e73", "#f0a202"]
 _MARKERS = "osD^vP<>Xph*d8H"
 _NAME_WIDTH = 36
 
