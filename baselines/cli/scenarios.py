@@ -36,7 +36,7 @@ def scenarios_of(source: str, arguments: Namespace, foreign: bool = False) -> li
 def _split(flag: str, text: str) -> tuple[str, str]:
     key, equals, value = text.partition("=")
     if not (equals and key.strip() and value.strip()):
-        raise InputError(f"{flag} is {text!r}; write it like buffer_size=4 or hub.buffer_size=4")
+        raise InputError(f"{flag} is {text!r}; write it like buffer_size=4 or alice.buffer_size=4")
     return key.strip(), value
 
 
@@ -48,8 +48,8 @@ def _scenario(source: str, switch: Switch, arguments: Namespace, foreign: bool) 
             "policy may read ages; it may need more --slots",
             file=sys.stderr,
         )
-    if factor > 1:
-        print(f"qswitch: note: {notice(switch, factor)}", file=sys.stderr)
+    if factor > 1 and arguments.command != "analyze":  # which says so only of what it affects
+        print(f"qswitch: note: {notice(switch, factor, arguments.command == 'bench')}", file=sys.stderr)
     return Scenario(switch.name, source, switch, source_files(source), factor)
 
 

@@ -111,8 +111,9 @@ def solved_with_error(
     return value, error_weight(factor, other) * max(abs(solve(each) - value) for each in switches)
 
 
-def notice(switch: Switch, factor: int) -> str:
+def notice(switch: Switch, factor: int, measured: bool) -> str:
+    error = ". The error of that is measured, and is part of each interval" * measured
     return (
-        f"{switch.name} is mostly idle, so it runs with a slot {factor:,} times as long. The "
-        "error of that is measured, and is part of each interval; see --true-slot"
+        f"{switch.name} is mostly idle, so it runs with a slot {factor:,} times as long{error}; "
+        "see --true-slot"
     )

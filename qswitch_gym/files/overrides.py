@@ -1,4 +1,4 @@
-"""Changes to a scenario's keys, as in ``--set buffer_size=4`` or ``--set hub.buffer_size=4``."""
+"""Changes to a scenario's keys, as in ``--set buffer_size=4`` or ``--set alice.buffer_size=4``."""
 
 from pathlib import Path
 from typing import Any
