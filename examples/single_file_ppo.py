@@ -1,41 +1,48 @@
-"""Masked PPO in plain torch, on the native vector env of a task."""
+"""Masked PPO in plain torch, from a task's id to its score."""
 
 import gymnasium as gym
 import torch
 from torch import nn
 
+import baselines
+
 torch.manual_seed(0)
-envs = gym.make_vec(
-    "qswitch_gym:QuantumSwitch-Pentagon-v1", 256, autoreset_mode="SameStep", max_episode_steps=128
-)
-sizes = envs.single_observation_space.shape[0], 64, envs.single_action_space.n + 1
-net = nn.Sequential(nn.Linear(*sizes[:2]), nn.Tanh(), nn.Linear(*sizes[1:]))
-optimiser, obs = torch.optim.Adam(net.parameters(), 3e-3), torch.tensor(envs.reset(seed=0)[0])
+# "drift" rewards the fall in the queues' lengths, without the noise of arrivals.
+options = {"reward": "drift", "max_episode_steps": -1}
+envs = gym.make_vec("qswitch_gym:QuantumSwitch-GhzPath-v1", 128, **options)
+obs = torch.tensor(envs.reset(seed=1_000)[0])  # the score uses the seeds 0 to 127
+net = nn.Sequential(nn.Linear(obs.shape[1], 64), nn.Tanh(), nn.Linear(64, 64), nn.Tanh())
+actor, critic = nn.Linear(64, envs.single_action_space.n), nn.Linear(64, 1)
+optimiser = torch.optim.Adam(nn.ModuleList([net, actor, critic]).parameters(), 2e-3)
 
 
 def heads(obs, mask):
-    out = net(obs)
-    return torch.distributions.Categorical(logits=out[..., 1:].masked_fill(~mask, -1e9)), out[
-        ..., 0
-    ]
+    hidden = net(torch.as_tensor(obs))
+    return actor(hidden).masked_fill(~torch.as_tensor(mask), -1e9), critic(hidden)[..., 0]
 
 
-for _ in range(12):  # one episode each
+for _ in range(60):
     steps = []
-    for _ in range(128):
-        law, value = heads(obs, mask := torch.tensor(envs.action_masks()))
-        after, reward, *_, info = envs.step((action := law.sample()).numpy())
-        served = torch.tensor(info.get("final_info", info)["served"].sum(axis=1)).float()
-        steps.append((obs, mask, action, law.log_prob(action).detach(), served, value.detach()))
-        obs = torch.tensor(after)
-    seen, masks, actions, before, gains, values = map(torch.stack, zip(*steps, strict=True))
-    for slot in reversed(range(127)):
-        gains[slot] += 0.5 * gains[slot + 1]
-    for rows in torch.randperm(128).chunk(16):
-        law, value = heads(seen[rows], masks[rows])
-        ratio, edge = (law.log_prob(actions[rows]) - before[rows]).exp(), (gains - values)[rows]
-        clipped = torch.min(ratio * edge, ratio.clamp(0.8, 1.2) * edge)
+    with torch.no_grad():
+        for _ in range(33):  # the last slot only gives the value that the others lead to
+            logits, value = heads(obs, mask := torch.tensor(envs.action_masks()))
+            action = (law := torch.distributions.Categorical(logits=logits)).sample()
+            after, reward, *_ = map(torch.tensor, envs.step(action.numpy())[:2])
+            steps.append((obs, mask, action, law.log_prob(action), reward.float(), value))
+            obs = after
+    seen, masks, actions, before, rewards, values = map(torch.stack, zip(*steps, strict=True))
+    gains = rewards[:-1] + 0.97 * values[1:] - values[:-1]  # generalised advantage estimation
+    for slot in reversed(range(31)):
+        gains[slot] += 0.97 * 0.7 * gains[slot + 1]
+    for rows in torch.cat([torch.randperm(32), torch.randperm(32)]).chunk(8):
+        logits, value = heads(seen[rows], masks[rows])
+        after = torch.distributions.Categorical(logits=logits).log_prob(actions[rows])
+        ratio, gain = (after - before[rows]).exp(), (gains[rows] - gains.mean()) / gains.std()
+        clipped = torch.min(ratio * gain, ratio.clamp(0.8, 1.2) * gain)
         optimiser.zero_grad()
-        (0.5 * (value - gains[rows]).square() - clipped).mean().backward()
+        (0.5 * (value - values[rows] - gains[rows]).square() - clipped).mean().backward()
         optimiser.step()
-    print(f"backlog {-reward.mean():.1f}")
+
+policy = baselines.VectorPolicy(lambda obs, masks: heads(obs, masks)[0].argmax(dim=1))
+score = baselines.score(policy, suite=2, tasks=["ghz-path"])
+print(f"backlog {score.tasks['backlog'][0]:.1f}, score {score}")

@@ -2,7 +2,9 @@
 
 import gymnasium as gym
 import pytest
-from helpers import make, switch_of
+from helpers import ROOT, make, run_python, switch_of
+
+import baselines
 
 pytestmark = pytest.mark.libraries
 
@@ -56,11 +58,7 @@ def test_torchrl_on_the_vector_env_across_episodes(autoreset):
     assert steps["next", "truncated"].sum() == 8
 
 
-def test_a_single_file_ppo_learns():
-    from helpers import ROOT, run_python
-
-    backlogs = [
-        float(line.split()[1])
-        for line in run_python(ROOT / "examples" / "single_file_ppo.py").splitlines()
-    ]
-    assert backlogs[-1] < 0.5 * backlogs[0]
+@pytest.mark.parametrize("example", ["single_file_ppo.py", "libraries/torchrl_ppo.py"])
+def test_an_example_learns_to_beat_max_weight(example):
+    score = float(run_python(ROOT / "examples" / example).split()[3])
+    assert score > 2 * baselines.score("max-weight", suite=2, tasks=["ghz-path"]).mean
