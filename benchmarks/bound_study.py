@@ -10,7 +10,7 @@ from measuring import markdown
 
 import baselines
 from baselines import lp, mdp
-from baselines.training.random_switches import random_switch, wider_switch
+from baselines.training.random_switches import memory_switch, random_switch, wider_switch
 from qswitch_gym import Switch, TooLargeError, load_switch
 
 
@@ -48,6 +48,11 @@ def mixed(nodes):
     )
 
 
+FAMILIES = {
+    "pairs": (random_switch, 200),
+    "groups or ages": (wider_switch, 100),
+    "real memories": (memory_switch, 50),
+}
 LARGE = {
     **{f"`{name}`": load_switch(name) for name in ("fragile-24", "ghz-24", "aging-24", "k32")},
     "4 by 4 grid (0.1, 0.1, 1)": uniform(nx.grid_2d_graph(4, 4), 0.1, 0.1, 1),
@@ -71,7 +76,7 @@ def over_priced(title):
 
 if __name__ == "__main__":
     rows, parallel = [], joblib.Parallel(-1)
-    for title, draw, count in ("pairs", random_switch, 200), ("groups or ages", wider_switch, 100):
+    for title, (draw, count) in FAMILIES.items():
         found = np.array(parallel(joblib.delayed(ratios)(draw, seed) for seed in range(count)))
         for name, values in zip(("pair bound", "the paper's LP"), found.T, strict=True):
             figures = np.quantile(values, [0, 0.5, 0.9, 1])

@@ -2,13 +2,15 @@
 
 import functools
 import itertools
+import operator
 import subprocess
 import sys
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 
 import gymnasium as gym
 import numpy as np
-from measuring import Targets, best_seconds, stepper
+from measuring import MEMORIES, Targets, best_seconds, stepper
 
 import baselines
 from qswitch_gym import load_switch
@@ -29,7 +31,7 @@ def against_cartpole():
         gym.make_vec("CartPole-v1", 1024),
     )
     *both, theirs = best_seconds(*(stepper(each, 500, False) for each in envs), rounds=20)
-    for own, title, floor in zip(both, ("", ', `events="never"`'), (0.8, 1.5), strict=True):
+    for own, title, floor in zip(both, ("", ', `events="never"`'), (0.8, 2), strict=True):
         detail = f"{0.512 / own:.1f} against {0.512 / theirs:.1f} million a second"
         targets.add(f"steps of 1,024 copies over CartPole's{title}", detail, theirs / own, floor)
 
@@ -40,6 +42,28 @@ def wider_model():
     for name, own in zip(names, wider, strict=False):
         detail = f"{own * 200:.1f} against {plain * 200:.1f} µs"
         targets.add(f"time of a step of `{name}` over `k4`'s", detail, own / plain, at_most=2)
+
+
+def real_memories():
+    for name in MEMORIES:
+        switch = load_switch(name)
+        twin = switch.replace(attempts=None, shared_memories=None, purify_rounds=0)
+        envs = (gym.make(ID, switch=each) for each in (switch, twin))
+        own, plain = best_seconds(*(stepper(env, 5000) for env in envs), rounds=15)
+        detail = f"{own * 200:.1f} against {plain * 200:.1f} µs"
+        targets.add(f"time of a step of `{name}` over its twin's", detail, own / plain, at_most=2)
+
+
+def scale():
+    """The kernels release the interpreter's lock, so each thread can step an env of its own."""
+    runs = [stepper(gym.make_vec(ID, 32_768, events="never"), 20, False) for _ in range(2)]
+    with ThreadPoolExecutor(2) as threads:
+        both, one = best_seconds(
+            lambda: list(threads.map(operator.call, runs)),
+            stepper(gym.make_vec(ID, 65_536, events="never"), 20, False),
+        )
+    detail = f"{20 * 65_536 / one / 1e6:.1f} on one"
+    targets.add("million steps a second, 65,536 copies on two cores", detail, 20 * 0.065536 / both)
 
 
 def evaluator():
@@ -117,6 +141,15 @@ def start_up():
 
 
 if __name__ == "__main__":
-    for measure in (against_cartpole, wider_model, evaluator, decisions, growth, start_up):
+    for measure in (
+        against_cartpole,
+        scale,
+        wider_model,
+        real_memories,
+        evaluator,
+        decisions,
+        growth,
+        start_up,
+    ):
         measure()
     targets.finish()

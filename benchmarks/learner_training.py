@@ -8,7 +8,7 @@ from pathlib import Path
 
 import stock_learners
 
-import baselines
+from baselines import rl
 from qswitch_gym.scenarios.suites import SUITES
 
 FOLDER = Path("results/learners")
@@ -26,7 +26,7 @@ def train(learner, task, seed):
     if learner == "afterstate":
         if not (path / "learning_curve.png").exists():
             name = f"suite2/{task.scenario}"
-            baselines.train(name, learner, seed=seed, out=path, overwrite=True, progress=False)
+            rl.train(name, learner, seed=seed, out=path, overwrite=True, progress=False)
     elif stock_learners.fits(learner, task) and not path.with_suffix(".csv").exists():
         stock_learners.train(learner, task, seed, path)
 

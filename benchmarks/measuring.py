@@ -10,6 +10,7 @@ import joblib
 
 SMALL = ["triangle", "k4", "pentagon", "crossbar", "fragile-path", "fragile-star"]
 WIDER = ["ghz-path", "ghz-square", "ghz-five", "aging-star", "aging-k4", "one-swap"]
+MEMORIES = ["blocking-k4", "pool-one-slot", "pool-star", "pool-ghz", "purify-star", "purify-twice"]
 
 
 def best_seconds(*actions, rounds=7):

@@ -7,16 +7,17 @@ import joblib
 import numpy as np
 from bound_study import small_switch
 from matching_speed import at_load
-from measuring import WIDER, markdown
+from measuring import MEMORIES, WIDER, markdown
 
 import baselines
-from baselines.training.random_switches import random_switch, tightened, wider_switch
+from baselines.training.random_switches import memory_switch, random_switch, tightened, wider_switch
 from qswitch_gym import load_switch
 
 POLICIES = ("priced", "max-weight")
 FAMILIES = {
     "50 with pairs, tight demand": (lambda rng: tightened(random_switch(rng), 1000), 50),
     "100 with groups or ages": (wider_switch, 100),
+    "50 with real memories": (memory_switch, 50),
 }
 
 
@@ -60,7 +61,7 @@ if __name__ == "__main__":
     print(
         markdown(
             ["scenario", *(f"`{p}`" for p in POLICIES)],
-            parallel(map(joblib.delayed(on_shipped), WIDER)),
+            parallel(map(joblib.delayed(on_shipped), WIDER + MEMORIES)),
         )
     )
     cases = [("`campus`", "examples/campus.toml", 200_000)]

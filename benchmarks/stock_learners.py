@@ -67,8 +67,14 @@ class Copies(VecEnv):
         self._envs.close()
 
 
+def short_backlog(policy, task):
+    """Over 64 episodes of 1,000 slots. A model takes its likeliest actions."""
+    runs = {"slots": 1_000, "replications": 64, "seed": CURVE_SEEDS}
+    return baselines.evaluate(policy, task, **runs).trace.mean()
+
+
 class Curve(BaseCallback):
-    """The backlog of the likeliest actions over 64 episodes of 1,000 slots. Saves the best."""
+    """Measures the model at even steps, and saves the best."""
 
     def __init__(self, task, path):
         super().__init__()
@@ -76,12 +82,10 @@ class Curve(BaseCallback):
 
     def _on_step(self):
         if self.num_timesteps >= len(self.points) * STEPS / POINTS:
-            found = baselines.evaluate(
-                self.model, self._task, slots=1_000, replications=64, seed=CURVE_SEEDS
-            )
-            if all(found.trace.mean() < backlog for _, backlog in self.points):
+            found = short_backlog(self.model, self._task)
+            if all(found < backlog for _, backlog in self.points):
                 self.model.save(self._path)
-            self.points.append((len(self.points) * STEPS // POINTS, found.trace.mean()))
+            self.points.append((len(self.points) * STEPS // POINTS, found))
         return True
 
 

@@ -1,0 +1,49 @@
+"""`evaluate` of a small network against a bare loop with it, and the time of its score."""
+
+import time
+
+import gymnasium as gym
+import torch
+from measuring import Targets, best_seconds
+
+import baselines
+
+SLOTS, COPIES = 5_000, 32
+envs = gym.make_vec("qswitch_gym:QuantumSwitch-GhzFive-v1", COPIES, max_episode_steps=-1)
+network = torch.nn.Sequential(
+    torch.nn.Linear(envs.single_observation_space.shape[0], 64), torch.nn.Tanh(),
+    torch.nn.Linear(64, 64), torch.nn.Tanh(), torch.nn.Linear(64, envs.single_action_space.n),
+)  # fmt: skip
+
+
+@torch.no_grad()
+def act(obs, masks):
+    logits = network(torch.from_numpy(obs))
+    return logits.masked_fill(~torch.from_numpy(masks), -1e9).argmax(dim=1).numpy()
+
+
+def bare_loop():
+    obs = envs.reset(seed=0)[0]
+    for _ in range(SLOTS):
+        obs = envs.step(act(obs, envs.action_masks()))[0]
+
+
+def score_seconds(*arguments, **options):
+    start = time.perf_counter()
+    baselines.score(*arguments, suite=2, **options)
+    return time.perf_counter() - start
+
+
+if __name__ == "__main__":
+    torch.set_num_threads(1)
+    targets, policy = Targets(), baselines.VectorPolicy(act)
+    own, bare = best_seconds(
+        lambda: baselines.evaluate(policy, "suite2/ghz-five", slots=SLOTS, replications=COPIES),
+        bare_loop,
+    )
+    detail = f"{own:.2f} against {bare:.2f} s"
+    targets.add("`evaluate` of a network over a bare loop", detail, own / bare, at_most=1.5)
+    seconds = score_seconds(policy, tasks=["ghz-five"])
+    targets.add("seconds to score that network on its task", "suite 2", seconds, at_most=60)
+    targets.add("seconds to score `priced`", "all of suite 2", score_seconds("priced"), at_most=150)
+    targets.finish()

@@ -1,0 +1,75 @@
+"""Writes docs/tasks.md, with a picture of each task, from the code and docs/results.csv."""
+
+from pathlib import Path
+
+import gymnasium as gym
+import pandas as pd
+from measuring import markdown
+
+from baselines.reports.diagram import draw_switch
+from baselines.suite.protocols import ceilings, least_backlogs, references
+from baselines.support.plots import figure
+from baselines.support.storage import replacing
+from qswitch_gym import load_switch
+from qswitch_gym.scenarios.suites import SUITES
+
+DOCS = Path(__file__).parent.parent / "docs"
+OPENING = """# The tasks
+
+A task is a switch with fixed request rates, on which policies are [scored](suite.md).
+`make results` writes this page from the code.
+
+In each picture a circle is a user's link, and a line is a queue of requests between two users. A
+wider line has more requests, and a diamond is a request for a GHZ state. The *load* is the demand
+as a share of the [ceiling](concepts.md#glossary). The *difficulty* says how many times the best
+known backlog you get with `max-weight`, the usual first choice, so it is the room for a policy to
+win. The *least possible backlog* is a long-run mean, and can be computed only for the smallest
+tasks. A score's runs are short and start empty, so their backlogs can lie below it.
+"""
+
+
+def action_text(space):
+    if isinstance(space, gym.spaces.MultiDiscrete):
+        return f"`MultiDiscrete({space.nvec.tolist()})`: a matching, then each node's memories"
+    if isinstance(space, gym.spaces.Discrete):
+        return f"`Discrete({space.n})`: one of the matchings"
+    return f"`Box(-1, 1, {space.shape})`: scores"
+
+
+def entry(task, results):
+    name, env = task.scenario, gym.make(task.env_id)
+    switch, own = (
+        load_switch(f"suite2/{name}"),
+        results[results["task"] == name].set_index("policy"),
+    )
+    with figure([replacing(DOCS / "images" / "tasks" / f"{name}.png")], 1, (3.4, 2.8)) as (axes,):
+        draw_switch(axes, switch, list(map(str, switch.nodes)))
+    reference = references(2)[name]
+    ratio = own.loc["max-weight", "backlog"] / reference
+    grade = "mild" if ratio < 2 else "hard" if ratio < 5 else "very hard"
+    leaders = own["backlog"].nsmallest(3).index
+    rows = {
+        "env id": f"`{task.env_id}`",
+        "name": f"`suite2/{name}`" + ", also in suite 1" * (task in SUITES[1]),
+        "size": f"{len(switch.nodes)} nodes, {len(switch.edges)} edges",
+        "observation": f"{env.observation_space.shape[0]} floats",
+        "action": action_text(env.action_space),
+        "load": f"{1 / ceilings()[name]:.2f}",
+        "difficulty": f"{grade}: {ratio:.1f} times",
+        "best known backlog": f"{reference:g}",
+        "best three policies": ", ".join(f"`{policy}`" for policy in leaders),
+        "least possible backlog": least_backlogs().get(name, "not known"),
+    }
+    picture = f"![The graph of {name}](images/tasks/{name}.png)"
+    table = markdown(["", ""], rows.items())
+    return f"\n## {name}\n\n{load_switch(name).description}\n\n{picture}\n\n{table}"
+
+
+def publish():
+    results = pd.read_csv(DOCS / "results.csv")
+    page = OPENING + "".join(entry(task, results) for task in SUITES[2])
+    (DOCS / "tasks.md").write_text(page, encoding="utf-8")
+
+
+if __name__ == "__main__":
+    publish()
