@@ -2,11 +2,11 @@ PYTHON ?= python3
 BIN := .venv/bin
 QUICK := tests/released tests/switch tests/files tests/matching tests/world tests/envs tests/lp tests/heuristics tests/cli tests/mdp/test_wider.py
 
-.PHONY: bench test lint docs libraries lowest results
+.PHONY: bench test lint docs libraries lowest mutants results
 
 bench: .venv/base
-	$(BIN)/qswitch bench fragile-path ghz-square --load own --replications 4 \
-		--policy lp1 --policy max-weight --policy priced
+	$(BIN)/qswitch bench fragile-path --policy lp1 lp2 max-weight afterstate \
+		--load 0.1 0.2 0.3 0.5 0.7 0.8 0.9 --replications 4
 
 test: .venv/dev
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2
@@ -18,7 +18,7 @@ lint: .venv/dev
 	$(BIN)/lint-imports --no-cache
 
 docs: .venv/dev
-	$(BIN)/mkdocs build --strict --quiet
+	$(BIN)/zensical build --clean --strict
 
 libraries: .venv/dev
 	$(BIN)/pip install -q -c constraints.txt "minari[create,hdf5]" torchrl
@@ -30,8 +30,14 @@ lowest:
 	.venv/lowest/bin/pip install -q -c .venv/lowest/pins.txt -e . moviepy pytest pytest-xdist
 	OMP_NUM_THREADS=1 NUMBA_CACHE_DIR=$(CURDIR)/.venv/lowest/cache .venv/lowest/bin/pytest -q -n 2 $(QUICK)
 
-results: .venv/base
-	$(BIN)/python benchmarks/results.py
+mutants: .venv/dev
+	$(BIN)/pip install -q mutmut
+	OMP_NUM_THREADS=1 $(BIN)/mutmut run
+	$(BIN)/mutmut results
+
+results: .venv/dev
+	OMP_NUM_THREADS=1 $(BIN)/python benchmarks/results.py
+	$(BIN)/python benchmarks/pictures.py
 
 .venv/base: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
