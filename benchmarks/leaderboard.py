@@ -20,6 +20,7 @@ GROUPS = {
     "Can rewind the simulator": ["ppo", "dqn"],
     "Sees only the env": ["random", "greedy", "max-weight", "afterstate", "MaskablePPO", "DQN"],
 }  # fmt: skip
+BUILT_IN = baselines.policy_names()
 ENTRIES = [name for names in GROUPS.values() for name in names]
 # On larger chains the two MDP policies would take days.
 OPTIONS = dict.fromkeys(("mdp", "online-vi"), ":max_states=2000")
@@ -34,11 +35,12 @@ def runs_of(name):
 
 
 def scores_of(name):
-    """The score of all its runs, and that of the first with the share of the ceiling carried."""
+    """The score of all its runs, and that of the first, with what a built-in policy carries."""
     runs, folder = runs_of(name), FOLDER / f"{name}-{len(runs_of(name))}"
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "the score counts 0")
-        first = baselines.score(runs[:1], suite=2, carries=True, out=folder)
+        warnings.filterwarnings("ignore", "carries is unknown")
+        first = baselines.score(runs[:1], suite=2, carries=name in BUILT_IN, out=folder)
         return baselines.score(runs, suite=2, out=folder), first
 
 

@@ -3,6 +3,7 @@
 The runs are kept under results/, so the script resumes. Delete that folder to measure afresh.
 """
 
+import math
 import re
 from pathlib import Path
 
@@ -27,7 +28,9 @@ KINDS = {
 
 
 def by_task(name, whole, first):
-    table = whole.tasks.assign(carries=first.tasks["carries"], policy=name, runs=len(whole.runs))
+    table = whole.tasks.assign(
+        carries=first.tasks.get("carries", math.nan), policy=name, runs=len(whole.runs)
+    )
     columns = ["policy", "task", "runs", "score", "backlog", "backlog_low", "backlog_high"]
     return table.loc[table["status"] != "skipped", [*columns, "carries"]]
 
@@ -55,7 +58,8 @@ def board_text(board):
         rows = [
             [
                 f"`{row.Index}`", f"{row.score:.3f} ± {max(row.margin, 0.001):.3f}",
-                f"{row.small:.3f}", row.tasks, f"{row.own:.3f}", f"{row.carries:.2f}",
+                f"{row.small:.3f}", row.tasks, f"{row.own:.3f}",
+                f"{row.carries:.2f}".replace("nan", ""),
             ]
             for row in board.loc[names].sort_values("score", ascending=False).itertuples()
         ]  # fmt: skip
@@ -72,8 +76,10 @@ def draw_board(board):
         for kind, (colour, names) in KINDS.items():
             own, left = board.loc[sorted(left & set(names))], left - set(names)
             for axes, column in zip(panels, ("own", "carries"), strict=True):
-                places = list(map(order.index, own.index))
-                bars = axes.barh(places, own[column], color=colour, label=kind)
+                values = own[column].dropna()
+                bars = axes.barh(
+                    list(map(order.index, values.index)), values, color=colour, label=kind
+                )
                 axes.bar_label(bars, fmt="%.3f" if column == "own" else "%.2f", padding=3)
         labels = [n if n in GROUPS else f"{n} ({board['tasks'][n]})" for n in order]
         panels[0].set_yticks(range(len(order)), labels)

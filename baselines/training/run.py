@@ -154,6 +154,7 @@ def train_from(
         [target] if target else getattr(learner, "held_out", training_switches.held_out)(total),
         description,
         total,
+        getattr(learner, "VALIDATION_SLOTS", total),
     )
     kept = Record(owned, description, judge)
     with progress_bar(algo, progress, total=total, unit="step", unit_scale=True) as bar:
@@ -198,17 +199,12 @@ def _earlier_training(
 
 
 def _judge(
-    switches: list[Switch], description: dict[str, Any], steps: int
+    switches: list[Switch], description: dict[str, Any], steps: int, most_slots: int
 ) -> Callable[[dict[str, Array]], float]:
     """Scores weights by their backlog: the geometric mean, where there are many switches."""
     runs = switches * max(1, 4 // len(switches))
-    slots = int(
-        np.clip(
-            steps / (20 if len(switches) == 1 else 100),
-            1_000,
-            max(1_600_000 // max(len(runs), 4), 20_000),
-        )
-    )
+    wanted = min(steps / (20 if len(switches) == 1 else 100), most_slots)
+    slots = int(np.clip(wanted, 1_000, max(1_600_000 // max(len(runs), 4), 20_000)))
 
     def backlog(weights: dict[str, Array]) -> float:
         means = [

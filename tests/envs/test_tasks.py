@@ -43,3 +43,9 @@ def test_a_spec_with_a_custom_switch_goes_through_json():
     spec = gym.envs.registration.EnvSpec.from_json(make(switch.to_dict()).spec.to_json())
     assert gym.make(spec).unwrapped.switch == switch
     assert json.loads(spec.to_json())["kwargs"]["switch"]["defaults"]["cutoff"] == 3
+
+
+def test_the_drift_is_the_served_queues_over_their_norm():
+    env = make(switch_of([(0, 1), (2, 3)], request_rate=1), reward="drift")
+    env.reset(options={"entanglement": [1, 1, 1, 0], "requests": [3, 4]})
+    assert env.step([1, 1])[1] == pytest.approx(3 / (1 + 5))

@@ -201,3 +201,13 @@ def test_a_version_1_checkpoint_resumes():
     shutil.copytree(DATA / "agents-v1" / "resumable", "a")
     rl.train("fragile-path", out="a", steps=32_768, resume=True)
     assert pd.read_csv("a/learning_curve.csv")["steps"].tolist() == [0, 16_384, 32_768]
+
+
+def test_afterstate_learns_to_wait_from_the_env_alone():
+    folder = rl.train("suite2/fragile-path", "afterstate", steps=600_000, progress=False)
+    learned, plain = (
+        baselines.evaluate(policy, "suite2/fragile-path", slots=20_000)
+        for policy in (folder, "max-weight")
+    )
+    assert learned.trace.mean() < 0.3 * plain.trace.mean()
+    assert learned.handed_over == 0

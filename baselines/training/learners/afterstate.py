@@ -24,10 +24,11 @@ from ..adapter import TRAINING_SEEDS
 from ..record import Record, Weights
 from . import export_layers, one_thread
 
-STEPS = 3_000_000
-_COPIES, _SLOTS, _BATCH = 128, 8, 512  # a round is so many slots of so many copies
-_LEARNING_RATE, _TRACE = 0.01, 0.6
-_EXPLORING, _EXPLORING_POOL = 0.05, 0.15
+STEPS = 6_000_000
+VALIDATION_SLOTS = 40_000  # in each of four runs, so that a whole training is under 10 million
+_COPIES, _SLOTS, _BATCH = 512, 8, 1024  # a round is so many slots of so many copies
+_LEARNING_RATE, _TRACE = 0.01, 0.3
+_EXPLORING, _EXPLORING_POOL = 0.01, 0.1
 _EPISODE = 6_000  # slots, on average
 
 _OPTION = np.dtype(
