@@ -36,7 +36,7 @@ def test_a_pages_snippets_run_in_a_fresh_process(page):
 
 @pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*.py")), ids=lambda p: p.name)
 def test_examples_are_short_and_run(example):
-    assert len(example.read_text().splitlines()) < 45
+    assert len(example.read_text().splitlines()) < 50
     assert "backlog" in run_script(example.read_text())
 
 

@@ -1,0 +1,25 @@
+"""Results as people see them: printed, as a table, as a plot and in a notebook."""
+
+import nbformat
+import pytest
+from helpers import ROOT, switch_of
+from nbclient import NotebookClient
+
+from baselines import evaluate
+
+
+def test_a_result_prints_converts_and_plots_in_its_units():
+    result = evaluate("greedy", switch_of(slot_seconds=1e-3), slots=5_000)
+    table, lines = result.to_frame(), str(result).splitlines()
+    assert table.loc["throughput", "mean"] == pytest.approx(1e3 * float(result.throughput))
+    assert table.loc[["throughput", "delay"], "unit"].tolist() == ["Hz", "ms"]
+    assert lines[0] == "switch, 8 replications of 5,000 slots: stable"
+    assert [line.split()[0] for line in lines[1:]] == table.index.tolist()
+    assert f"{result.backlog:.2f}".startswith(f"{result.backlog.mean:.2f} ± ")
+    assert result.plot().axes[0].lines[0].get_ydata() == pytest.approx(result.trace)
+
+
+def test_the_notebook_runs_to_its_plot():
+    notebook = nbformat.read(ROOT / "examples" / "first_switch.ipynb", as_version=4)
+    last = NotebookClient(notebook, timeout=None).execute().cells[-1]
+    assert [output for output in last.outputs if "image/png" in output.get("data", {})]
