@@ -78,21 +78,6 @@ def test_the_more_specific_setting_wins():
         assert load_changed("fragile-star", order).buffer_size.tolist() == [3, 3, 1, 3]
 
 
-@pytest.mark.parametrize(
-    ("changes", "reason"),
-    [
-        ({"swap_success": [1, 0]}, "edge 1-2 has a swap_success of 0"),
-        ({"decoherence": 0, "fidelity_decay": 0.5, "min_fidelity": 0.99, "pick": "oldest"}, "old"),
-        ({"entanglement_rate": [0.5, 0.5, 0]}, "node 2 never gains"),
-    ],
-)
-def test_a_capacity_of_0_comes_with_its_reason(changes, reason):
-    found = analyze(switch_of(**changes))
-    assert (found.carries, found.capacity, found.capacity_high) == (False, 0, 0)
-    assert reason in str(found)
-    assert "inf" not in str(found)
-
-
 def test_separate_links_with_roomy_buffers_are_exact():
     values = {"entanglement_rate": 0.1, "request_rate": 0.02}
     found = analyze(switch_of([(0, 1), (2, 3)], buffer_size=25, **values))

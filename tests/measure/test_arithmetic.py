@@ -1,6 +1,7 @@
 """The small functions behind each printed value, against values worked by hand."""
 
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,7 +9,8 @@ from helpers import switch_of
 from scipy import stats
 
 from baselines.measure import coarsening as slots
-from baselines.measure.slot_error import checked
+from baselines.measure.evaluation import Evaluation
+from baselines.measure.slot_error import checked, with_checked_edges, with_slot_error
 from baselines.measure.statistics import (
     UNBOUNDED,
     UNKNOWN,
@@ -218,3 +220,73 @@ def test_a_value_is_widened_by_its_checks_or_withheld():
     for checks in ([near, far], [], [UNBOUNDED]):
         assert checked(value, checks, 0.5) is UNKNOWN
     assert checked(UNBOUNDED, [near], 0.5) is UNBOUNDED
+
+
+def run_of(level, stable=True, growth=0.0, **changes):
+    """An evaluation in which every value is near `level`."""
+    names = [
+        "backlog",
+        "throughput",
+        "delay",
+        "median_wait",
+        "p99_wait",
+        "wasted",
+        "fidelity",
+        "key_rate",
+    ]
+    values = dict.fromkeys(names, estimate([level - 1, level + 1]))
+    edges = dict.fromkeys(("edge_backlog", "edge_throughput", "edge_delay"), np.ones(2))
+    return Evaluation(
+        stable=stable, growth=estimate([growth] * 2), decision_seconds=0, trace=np.ones(1),
+        switch=switch_of(), slots=100, seeds=(0, 1), **edges, **values | changes,
+    )  # fmt: skip
+
+
+def test_the_slots_error_reaches_every_value():
+    first = run_of(100)
+    found, note = with_slot_error(first, [run_of(104, growth=1)], 0.5, 25)
+    assert (note, found.stable, ends(found.growth)) == ("", True, (0, -0.5, 0.5))
+    for name in ("backlog", "throughput", "delay", "wasted", "fidelity", "key_rate"):
+        assert getattr(found, name).margin == pytest.approx(first.backlog.margin + 2)
+    assert (
+        found.median_wait.margin == found.p99_wait.margin == pytest.approx(found.delay.margin + 25)
+    )
+    found, note = with_slot_error(first, [run_of(104, key_rate=estimate([9, 11]))], 0.5, 26)
+    assert (found.key_rate, found.p99_wait) == (UNKNOWN, UNKNOWN)
+    assert note == (
+        "key rate, median wait, p99 wait withheld, as the longer slot changes that too much; "
+        "use --true-slot, or coarsen=False"
+    )
+
+
+def test_a_verdict_stands_only_if_the_checks_agree():
+    unstable = run_of(100, False, growth=1, backlog=UNBOUNDED)
+    for found, check, wanted in [
+        (unstable, run_of(100, False, growth=1.5), (False, math.inf)),
+        (unstable, run_of(100, False, growth=3), (None, math.nan)),
+        (run_of(100), run_of(100, False), (None, 100)),
+        (run_of(100), run_of(100, None), (True, 100)),
+    ]:
+        result = with_slot_error(found, [check], 0.5, 10)[0]
+        assert result.stable is wanted[0]
+        assert result.backlog.mean == pytest.approx(wanted[1], nan_ok=True)
+
+
+def test_an_edges_values_are_withheld_one_by_one():
+    def runs(queues, served):
+        return [SimpleNamespace(queues=queues, served=served)] * 2
+
+    own, checks = runs([10, 10], [10, 10]), [runs([11, 13], [13, 11])]
+    found = with_checked_edges(run_of(100), own, checks, 0.5)
+    values = found.edge_backlog, found.edge_delay, found.edge_throughput
+    assert np.nan_to_num(values, nan=-1).tolist() == [[1, -1], [1, -1], [-1, 1]]
+    found = with_checked_edges(run_of(100, backlog=UNKNOWN), own, checks, 0.5)
+    assert np.isnan(found.edge_backlog).all()
+
+
+def test_the_notice_of_a_longer_slot():
+    opening = "switch is mostly idle, so it runs with a slot 2,000 times as long"
+    assert slots.notice(idle(), 2000, measured=False) == f"{opening}; see --true-slot"
+    assert slots.notice(idle(), 2000, measured=True) == (
+        f"{opening}. The error of that is measured, and is part of each interval; see --true-slot"
+    )

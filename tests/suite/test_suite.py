@@ -8,6 +8,7 @@ import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import baselines
 from baselines.rl.shipped import FOLDER
@@ -91,13 +92,13 @@ def test_a_failure_is_no_score():
         ("greedy", {"tasks": ["pool-star"]}, "not in suite 1; give suite=2"),
         ("greedy", {"carries": "yes"}, "carries is 'yes'"),
         ({"pentagon": "greedy"}, {"tasks": ["one-swap"]}, "no policy is given"),
-        ({"ghz-24": "mdp"}, {}, "the policy for ghz-24 does not fit"),
-        ("mdp", {"tasks": ["ghz-24"]}, "the policy for ghz-24 does not fit"),
+        ({"pentagon": "optimal"}, {}, "the policy for pentagon does not fit"),
+        ("ppo", {"tasks": ["ghz-24"]}, "the policy for ghz-24 does not fit"),
     ],
 )
 def test_bad_arguments(policy, options, message):
     with pytest.raises(InputError, match=message):
-        baselines.score(policy, **options)
+        baselines.score(policy, jobs=1, **options)
 
 
 def own_backlogs(policy, task):
@@ -117,7 +118,7 @@ def test_suite_2_scores_chosen_tasks_and_unstable_policies():
     backlogs = [own_backlogs("max-weight", task) for task in tasks]
     best = [suite.references(2)[task] for task in tasks]
     wanted = [b / own.mean() for b, own in zip(best, backlogs, strict=True)]
-    margins = [3.182446 * own.std(ddof=1) / 2 for own in backlogs]
+    margins = [stats.t.ppf(0.975, 3) * own.std(ddof=1) / 2 for own in backlogs]
     assert found.tasks.drop(columns="note").to_dict("records") == [
         pytest.approx(
             {"task": task, "score": score, "status": "ok", "reference": reference}
