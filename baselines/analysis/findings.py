@@ -6,7 +6,7 @@ import math
 from typing import TYPE_CHECKING
 
 from ..lp.guarantees import OUTSIDE_THE_PROOF
-from ..measure.yardsticks import ESTIMATED
+from ..measure.yardsticks import ESTIMATED, EXACT
 from ..support.tables import table_text
 from .upgrades import ALL
 
@@ -88,11 +88,7 @@ def capacity_lines(analysis: Analysis) -> Lines:
         return [*lines, ["bottleneck nodes", _named(analysis.bottleneck, _LISTED)]]
     lines.append(["load", f"{analysis.load:.4g} of the {analysis.load_basis}"])
     for policy, share in analysis.guarantees.items():
-        covers = (
-            "covers"
-            if share * analysis.capacity_low > 1 or _inside(analysis, share)
-            else "does not cover"
-        )
+        covers = _covers(analysis, share)
         lines.append([f"{policy} guarantee", f"{share:.3f} of capacity, which {covers} this load"])
     if not analysis.guarantees:
         lines.append(["guarantees", f"none: the proof does not cover {OUTSIDE_THE_PROOF}"])
@@ -104,8 +100,14 @@ def capacity_lines(analysis: Analysis) -> Lines:
     return lines
 
 
-def _inside(analysis: Analysis, share: float) -> bool:
-    return analysis.load_basis != ESTIMATED and analysis.load < share
+def _covers(analysis: Analysis, share: float) -> str:
+    """A load is of use here only if it is a share of something that can be carried."""
+    if share * analysis.capacity_low > 1:
+        return "covers"
+    if analysis.load >= share:
+        return "does not cover"
+    sure = analysis.load_basis == EXACT or (analysis.capacity is None and analysis.lp_attained)
+    return "covers" if sure else "may cover"
 
 
 def answer(analysis: Analysis) -> str:

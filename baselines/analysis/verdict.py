@@ -51,6 +51,7 @@ class Analysis:
     upgrades_basis: str = ""
     upgrades_left: int = 0  # not tried within the time budget, or not comparable
     timed_out: bool = False  # the clock cut in before the work was done, so a rerun may differ
+    lp_attained: bool = True  # False: with many groups, no schedule is known to reach the LP bound
 
     def __str__(self) -> str:
         return findings.text_of(self)
@@ -95,6 +96,7 @@ def first_look(switch: Switch) -> Analysis:
         high_basis=LP_BOUND,
         demand=float(switch.request_rate.sum()),
         slot_seconds=switch.slot_seconds,
+        lp_attained=bool(bound.inside),
     )
     return _narrowed(analysis)
 

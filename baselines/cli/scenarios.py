@@ -49,7 +49,10 @@ def _scenario(source: str, switch: Switch, arguments: Namespace, foreign: bool) 
             file=sys.stderr,
         )
     if factor > 1 and arguments.command != "analyze":  # which says so only of what it affects
-        print(f"qswitch: note: {notice(switch, factor, arguments.command == 'bench')}", file=sys.stderr)
+        print(
+            f"qswitch: note: {notice(switch, factor, arguments.command == 'bench')}",
+            file=sys.stderr,
+        )
     return Scenario(switch.name, source, switch, source_files(source), factor)
 
 

@@ -64,4 +64,4 @@ def finding(rows: Sequence[Row]) -> str:
         text += f"{bounded[best].backlog.mean:.3g} requests waiting on average."
         text += f" These runs cannot tell it from {', '.join(close)}." * bool(close)
         return text + f" The queues of {', '.join(unstable)} grew without end." * bool(unstable)
-    return "No run gave a bounded backlog; the tables and notes below say why."
+    return "No run gave a backlog that can be stated; the tables and notes say why."

@@ -177,7 +177,9 @@ def test_which_guarantees_cover_the_load():
     assert covers(capacity_low=2.1, load=0.9)
     assert covers(capacity_low=0, load=0.49)
     assert not covers(capacity_low=2, load=0.5)
-    assert not covers(capacity_low=0, load=0.49, load_basis="estimated capacity")
+    assert not covers(capacity_low=0, load=0.49, load_basis="estimated capacity", capacity=2)
+    assert covers(capacity_low=0, load=0.49, load_basis="exact capacity", capacity=2)
+    assert not covers(capacity_low=0, load=0.49, lp_attained=False)
 
 
 def test_each_upgrade_changes_what_it_says():
