@@ -118,6 +118,12 @@ def test_pivot_tables():
     assert load("from,x,y\na,0.1,0.2\nb,0.3,").edges == (("a", "x"), ("a", "y"), ("b", "x"))
 
 
+def test_an_untidy_pivot_table():
+    assert demands(load("Demand\nsource,B,c,\na,0.1,,\nb,,0.2,")) == demands(PATH)
+    with pytest.raises(InputError, match="line 3: '#REF!'"):
+        load("source,b,c\na,0.1,0.3\nb,,#REF!")
+
+
 def test_numpy_files():
     rows = [[0, 1, 0.1, 0.5], [1, 2, 0.2, 0.5]]
     np.savetxt("t.txt", rows, header="source target request_rate swap_success")

@@ -8,7 +8,7 @@ from ...switch.names import numeric
 from ..fields import EDGE_KEYS, Entry, located
 from .cells import Row, decimal, node_name
 from .columns import IGNORE, Reading, column_key
-from .matrices import Rows, find_matrix, without_margins
+from .matrices import Rows, find_matrix, trimmed, without_margins
 from .tables import GUESSED, without_totals
 
 _NUMPY_SCALAR = re.compile(r"\bnp\.\w+\(([^()]*)\)|\bnp\.(True|False)_")  # as NumPy 2 prints one
@@ -19,7 +19,7 @@ def headless_entries(rows: list[Row], reading: Reading) -> tuple[list[Entry], li
     if not any(row.cells[-1].startswith("{") for row in rows):
         reading.require_used(["value"])
     key, notes = _meaning_of_values(reading)
-    rows = [Row(line, _trimmed(cells)) for line, cells in rows]
+    rows = [Row(line, trimmed(cells)) for line, cells in rows]
     if matrix := find_matrix(rows):
         return matrix_entries(*matrix, reading)
     if rows and len(rows[0].cells) == 3:  # split at spaces, a row of totals is one cell short
@@ -53,10 +53,6 @@ def _meaning_of_values(reading: Reading) -> tuple[str, dict[str, str]]:
     if key not in (*EDGE_KEYS, IGNORE):
         raise InputError(f"value is mapped to {key}; it must be an edge's key, or {IGNORE}")
     return key, {} if reading.columns else {GUESSED: "value"}
-
-
-def _trimmed(cells: list[str]) -> list[str]:
-    return cells[: max(place for place, cell in enumerate(cells) if cell) + 1]
 
 
 def _is_like_a_header(rows: list[Row]) -> bool:

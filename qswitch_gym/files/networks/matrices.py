@@ -1,5 +1,6 @@
 """Tells whether rows of text are a matrix, and whose."""
 
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -53,9 +54,12 @@ def _is_bare(rows: Rows) -> bool:
 
 def find_pivot(rows: Rows, reading: Reading) -> tuple[list[str], Rows] | None:
     """A table whose rows and columns name different sets of nodes, as ``pandas.pivot`` gives."""
+    rows = [(line, trimmed(cells)) for line, cells in rows]
+    rows = list(itertools.dropwhile(lambda row: len(row[1]) < 2, rows))  # a title
     if len(rows) < 2:
         return None
-    corner, *columns = rows[0][1]
+    spellings = {cells[0].casefold(): cells[0] for _, cells in rows[1:]}
+    corner, *columns = (spellings.get(cell.casefold(), cell) for cell in rows[0][1])
     # pandas may give the name of its index a row of its own.
     body = [(n, c) for n, c in rows[1:] if any(c[1:]) or column_key(c[0], reading) not in _ENDS]
     names = [cells[0] for _, cells in body]
@@ -63,7 +67,8 @@ def find_pivot(rows: Rows, reading: Reading) -> tuple[list[str], Rows] | None:
     distinct = all(all(side) and len(set(side)) == len(side) for side in (columns, names))
     keys = any(column_key(name, reading) in TARGETS for name in columns if len(name) > 1)
     fractions = any(is_number(name) and not name.isdigit() for name in [corner, *columns])
-    if keys or fractions or not (corner and distinct and values and all(map(is_number, values))):
+    numbers = sum(map(is_number, values))
+    if keys or fractions or not (corner and distinct and 2 * numbers > len(values)):
         return None
     # A column of whole numbers would rather be the targets of a table with an unknown header.
     whole = any(
@@ -72,7 +77,12 @@ def find_pivot(rows: Rows, reading: Reading) -> tuple[list[str], Rows] | None:
     )
     titled = column_key(corner, reading) in _ENDS
     shared = set(columns) & set(names) and not is_number(corner)
-    return (columns, body) if shared or (titled and len(columns) > 1 and not whole) else None
+    by_title = titled and len(columns) > 1 and not whole and numbers == len(values)
+    return (columns, body) if shared or by_title else None
+
+
+def trimmed(cells: list[str]) -> list[str]:
+    return cells[: max(place for place, cell in enumerate(cells) if cell) + 1]
 
 
 def without_margins(names: list[str], rows: Rows, reading: Reading) -> tuple[list[str], Rows]:
