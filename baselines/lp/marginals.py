@@ -153,6 +153,26 @@ class MarginalProgram:
                 if memories[side]:
                     self._put(shared[memories[side] - 1, states[side]], left, 1.0)
 
+    def add_whole(
+        self,
+        chains: Sequence[Chain],
+        moves: Sequence[tuple[Sequence[Any], Ints, Ints]],
+        demands: dict[Any, float],
+    ) -> None:
+        """The joint law of some nodes. A move has the demands it serves, and states as above."""
+        idle, total = (
+            self._variables(math.prod(len(c.after) for c in chains)),
+            self._constraints(1, 1.0, 1.0),
+        )
+        rows = dict(zip(demands, self._constraints(len(demands), 0.0, INFINITY), strict=True))
+        self._put(total, idle, 1.0)
+        self._put(list(rows.values()), 0, -np.array(list(demands.values())) / self._unit)
+        own = [(self._variables(len(before)), before, after) for _, before, after in moves]
+        for (served, _, _), (variables, _, _) in zip(moves, own, strict=True):
+            self._put(total, variables, self._unit)
+            self._put([[rows[key]] for key in served], variables, 1.0)
+        self._balance(chains, idle, own)
+
     def solve(self, most: float) -> tuple[float, dict[int, float]]:
         """The greatest factor up to ``most``, and the dual price of each edge's demand."""
         self._put(self._constraints(1, 0.0, most), 0, 1.0)

@@ -27,6 +27,7 @@ from ..support.budget import cached_with_cost
 from ..support.failures import OutOfWorkError, SolverError
 from .bound import Bound, capacity_bound
 from .marginals import Edge, MarginalProgram
+from .parts import Part
 from .reference_chain import busy_chance
 from .separation import node_sums
 from .symmetry import classes
@@ -47,7 +48,7 @@ def pair_bound(switch: SwitchLike) -> Bound:
     """
     switch = load_switch(switch)
     try:
-        return _pair_bound(switch)
+        return _pair_bound(switch)[0]
     except OutOfWorkError:
         raise
     except SolverError as error:
@@ -56,24 +57,34 @@ def pair_bound(switch: SwitchLike) -> Bound:
 
 
 @cached_with_cost
-def _pair_bound(switch: Switch) -> Bound:
+def _pair_bound(switch: Switch) -> tuple[Bound, list[int]]:
+    """The bound, and the nodes of the part that set it, if one did."""
     best = capacity_bound(switch)
     if not 0 < best.scale < math.inf:
-        return best
+        return best, []
     smaller, slack = with_usual_levels(switch, _MARGIN * best.scale)
     reduced, share = _Reduced(smaller, best.scale), 1.0
+    dearest: dict[int, float] = {}
     for chosen in itertools.islice(reduced.neighbourhoods(), _PROGRAMS):
         found, prices = reduced.program(chosen).solve(share)
-        if (found := found * (1 + _MARGIN) + slack / best.scale) < share:
-            share = found
+        if (found := found * (1 + _MARGIN) + slack / reduced.scale) < share:
+            share, dearest = found, prices
             best = Bound(share * reduced.scale, reduced.binding(prices), False, "availability")
-    return best
+    # On the paper's model the clusters are close enough, and a part would only take time.
+    plain = switch.edge_sizes.max() == 2 and not (switch.has_ages or switch.shared_memories)
+    if not plain and len((part := reduced.part(dearest)).nodes) > 2:
+        found = part.solve(share) * (1 + _MARGIN) + slack / reduced.scale
+        if found < share:
+            nodes = tuple(switch.nodes[node] for node in part.nodes)
+            return Bound(found * reduced.scale, nodes, False, "availability"), part.nodes
+    return best, []
 
 
 def detail_of(switch: Switch, nodes: Collection[Hashable]) -> set[Hashable]:
     """What the bound models in full around these nodes. With less of it, a bound is looser."""
     scale = capacity_bound(switch).scale
-    return _Reduced(with_usual_levels(switch, _MARGIN * scale)[0], scale).detail(nodes)
+    clusters = _Reduced(with_usual_levels(switch, _MARGIN * scale)[0], scale).detail(nodes)
+    return clusters | {("part", node) for node in _pair_bound(switch)[1]}
 
 
 def _dominating(node: Node, best_werner: float) -> Node | None:
@@ -95,6 +106,7 @@ class _Reduced:
         self._best = dict(zip(self._classes, best_werner(switch).tolist(), strict=True))
         self._small = {key: _dominating(node, self._best[key]) for key, node in self._nodes.items()}
         attempts = scale * switch.request_rate / np.maximum(switch.swap_success, 1e-300)
+        self._attempts = attempts
         rates = np.maximum(switch.entanglement_rate, 1e-300)
         self._occupied = np.bincount(self._classes, node_sums(switch, attempts) / rates)
         sizes, counts, groups = Counter(self._classes), Counter(self._edge_classes), members(switch)
@@ -158,6 +170,14 @@ class _Reduced:
             for places in self._clusters(key)[0] if key in chosen else ():
                 program.add_cluster(key, self._edges[key], places, self._allowed(key, places))
         return program
+
+    def part(self, prices: dict[int, float]) -> Part:
+        """Around the edges whose demand costs the most or, without prices, the most strained."""
+        part = Part(self._switch, [self._small[key] for key in self._classes], self._attempts)
+        strains = np.array([self._strain[key] for key in self._classes])[self._switch.endpoints]
+        costs = np.array([prices.get(key, 0.0) for key in self._edge_classes])
+        part.grow((costs + 1e-6 * strains.min(axis=1) / strains.max()) * self._attempts)
+        return part
 
     def _allowed(self, key: int, places: tuple[int, ...]) -> Bools:
         """Members outside the cluster are taken to offer their best."""

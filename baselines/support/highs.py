@@ -89,6 +89,7 @@ def solve_sparse(costs: Floats, matrix: Any, lower: Floats, upper: Floats) -> tu
         highs = highspy.Highs()
         options: dict[str, Any] = {"output_flag": False, "solver": method, "presolve": presolve}
         options |= {"simplex_iteration_limit": 20 * sum(matrix.shape), "ipm_iteration_limit": 300}
+        options["run_crossover"] = "off"  # finding a vertex can take a hundred times as long
         for name, value in (options | {"time_limit": max(seconds_left(), 0.0)}).items():
             _check(highs.setOptionValue(name, value))
         _check(highs.passModel(model))

@@ -240,3 +240,11 @@ def test_the_closing_text():
 def test_bad_options_are_named(option):
     with pytest.raises(InputError, match=f"^{next(iter(option))} is"):
         analyze(PATH, **option)
+
+
+def test_a_slot_that_decides_nothing_is_shortened():
+    rates = {"entanglement_rate": 1e-4, "request_rate": 1e-4 * 0.0770 / 1.0385 / 1.03}
+    switch = switch_of([(0, 1)], decoherence=0, buffer_size=1, cutoff=400, **rates)
+    found = analyze(switch)
+    assert (found.coarsening, found.carries) == (20, True)
+    assert 1 < found.capacity_low < 1.03 < found.capacity_high

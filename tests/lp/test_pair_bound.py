@@ -53,3 +53,11 @@ def test_nodes_too_large_for_a_chain():
     switch = switch_of(buffer_size=[200, 1, 2], cutoff=[10**6, 10**6, 1], decoherence=0.6)
     assert mdp.capacity(switch.replace(cutoff=1, buffer_size=1)).lower < lp.pair_bound(switch).scale
     assert lp.pair_bound(switch_of(buffer_size=5000)).scale == pytest.approx(2.5)
+
+
+def test_a_pair_inside_a_group_is_followed_exactly():
+    values = {"entanglement_rate": [0.3, 0.3, 0.2], "decoherence": [0.01, 0.01, 0.9]}
+    switch = switch_of([(0, 1), (0, 1, 2)], buffer_size=1, **values)
+    assert lp.pair_bound(switch).scale == pytest.approx(mdp.capacity(switch).scale, rel=1e-3)
+    chain = switch_of([(0, 1), (0, 1, 2), (2, 3), (3, 4)], buffer_size=[1, 1, 1, 20, 20])
+    assert lp.pair_bound(chain).scale >= mdp.capacity(chain).lower

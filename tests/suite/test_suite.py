@@ -56,6 +56,7 @@ def test_the_score_is_the_mean_of_reference_over_backlog():
         for task in ("pentagon", "ghz-square")
     ]
     assert found.mean == pytest.approx(sum(wanted) / 12)
+    assert str(found).endswith("on suite 1, with 0 for 9 tasks that it did not play")
     assert found.low < found.mean < found.high < found.mean * 1.3
     assert rows.loc[["fragile-path", "ghz-24", "one-swap"], "status"].tolist() == [
         "unstable",
