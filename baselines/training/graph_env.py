@@ -15,7 +15,6 @@ from qswitch_gym import Switch
 from qswitch_gym.envs.actions import indexed_matchings
 from qswitch_gym.envs.batch import Batch
 from qswitch_gym.envs.features import Singles
-from qswitch_gym.matching.rules import MatchingMasks
 from qswitch_gym.support.arrays import Array, Bools, Floats, Ints
 from qswitch_gym.world.serving import servable
 from qswitch_gym.world.state import ARRIVED
@@ -55,7 +54,7 @@ class MixedVecEnv(LockstepVecEnv):
 
     def __init__(self, pool: Sequence[Switch], num_envs: int = 256) -> None:
         self._pool, self._rng = pool, np.random.default_rng()
-        self._masks = MatchingMasks(MATCHINGS)
+        self._uses = MATCHINGS.T.astype(np.float32)
         width = MOST_NODES * NODE_FEATURES + ENDS.size * (LINK_FEATURES + 1)
         super().__init__(num_envs, width, spaces.Discrete(len(MATCHINGS)), episode_slots=1_000)
 
@@ -100,4 +99,5 @@ class MixedVecEnv(LockstepVecEnv):
         return np.concatenate([part.reshape(self.num_envs, -1) for part in parts], axis=1)
 
     def action_masks(self) -> Bools:
-        return self._masks(servable(self._ends, self.world).reshape(self.num_envs, -1))
+        missing = ~(servable(self._ends, self.world).reshape(self.num_envs, -1))
+        return np.asarray(missing @ self._uses == 0)

@@ -8,7 +8,6 @@ from gymnasium import Space, spaces
 
 from ..matching.heaviest import Matcher, new_matcher, search_matching, solve_matching
 from ..matching.rules import (
-    MatchingMasks,
     Rules,
     all_matchings,
     fits,
@@ -20,11 +19,13 @@ from ..support import checks, limits
 from ..support.arrays import Array, Bools, Flags, Floats, Ints
 from ..support.compiling import Bound, kernel
 from ..support.errors import InputError, TooLargeError, show
+from ..support.known_shapes import bound_for
 from ..switch.description import Switch
 from ..world.serving import is_ready, servable
 from ..world.state import World
 
 ROUNDING = 1e-5  # a rescaled float32 score may stray this far past its bounds
+_WORD = 32  # bits
 
 
 class ActionMode(ABC):
@@ -71,8 +72,8 @@ class EdgeActions(ActionMode):
         self.space = spaces.MultiBinary(edges)
         self.allowed = f"0 or 1 for each of the {edges} edges"
         self._chosen = np.zeros(self.matchings.shape)
-        self._resolve = Bound(
-            _resolve, self._rules, *self._state, self._chosen, self.strict,
+        self._resolve = bound_for(
+            self.matchings.shape, _resolve, self._rules, *self._state, self._chosen, self.strict,
             np.zeros(len(self.switch.nodes), np.int64), np.zeros(self._chosen.size, np.int64),
             self.matchings, self.conflicts,
         )  # fmt: skip
@@ -142,13 +143,36 @@ class IndexActions(ActionMode):
         self.table = indexed_matchings(self.switch)
         self.space = spaces.Discrete(len(self.table))
         self.allowed = f"a whole number from 0 to {len(self.table) - 1}"
-        self._masks = MatchingMasks(self.table)
+        self._allowed = np.zeros((len(self.matchings), len(self.table)), np.bool_)
+        self._masks: Bound | None = None
 
     def _decode(self, actions: Array) -> bool:
         return _look_up(self.table, actions.astype(np.float64).ravel(), self.matchings)
 
     def masks(self) -> Bools:
-        return self._masks(self._servable())
+        if self._masks is None:
+            padded = np.pad(self.table, [(0, 0), (0, -self.table.shape[1] % _WORD)])
+            words = np.packbits(padded, axis=1, bitorder="little").view("<u4").T.copy()
+            parts = self._rules.ends, *self._state, words, self._allowed
+            self._masks = bound_for(self.matchings.shape, _fill_masks, *parts)
+        self._masks.call()
+        return self._allowed.copy()
+
+
+@kernel
+def _fill_masks(
+    ends: Ints, stock: Ints, queues: Ints, quality: Array, words: Array, allowed: Bools
+) -> None:
+    """``words[word, row]`` has a bit for each edge of a matching, which must miss none."""
+    for copy in range(len(allowed)):
+        for word in range(len(words)):
+            missing = 0
+            for edge in range(word * _WORD, min((word + 1) * _WORD, len(ends))):
+                ready = is_ready(ends, stock[copy], quality[copy], edge) & (queues[copy, edge] > 0)
+                missing |= (1 - ready) << edge % _WORD
+            for row in range(words.shape[1]):
+                fine = words[word, row] & np.uint32(missing) == 0
+                allowed[copy, row] = fine & (allowed[copy, row] | (word == 0))
 
 
 def indexed_matchings(switch: Switch) -> Flags:

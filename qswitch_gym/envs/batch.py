@@ -10,9 +10,22 @@ from ..support import checks
 from ..support.arrays import Bools, Flags, Floats, Ints, Observation
 from ..support.compiling import Bound, specialised
 from ..support.errors import InputError, show
+from ..support.known_shapes import bound_for
 from ..switch.description import Switch, purifies
 from ..world.fidelity import appraise_all
-from ..world.state import World, build_model, empty_world, seed_world
+from ..world.state import (
+    DECOHERED,
+    EXPIRED,
+    GENERATED,
+    OVERFLOWED,
+    PURIFIED,
+    TRIMMED,
+    USED,
+    World,
+    build_model,
+    empty_world,
+    seed_world,
+)
 from ..world.transition import advance_all, flags_for
 from .episode_switches import EpisodeSwitches, Source, first_switch
 from .features import Singles, feature_count, fill_all_features, flat_space, usual_saturation
@@ -27,8 +40,7 @@ from .observations import (
 from .pooled_actions import actions_for
 from .rewards import REWARDS, Reward, Slot
 
-# The keys of `info` for the rows of `World.node_events`.
-_NODE_EVENTS = "generated", "used", "decohered", "overflowed", "expired", "purified", "trimmed"
+_FURTHER_EVENTS = {"expired": EXPIRED, "purified": PURIFIED, "trimmed": TRIMMED}
 
 
 class Batch:
@@ -61,10 +73,8 @@ class Batch:
             "purified": purifies(first),
             "trimmed": first.shared_memories,
         }
-        self._node_events = {
-            key: row for row, key in enumerate(_NODE_EVENTS) if present.get(key, True)
-        }
-        self._event_rows = max(self._node_events.values()) + 1
+        self._further_events = [(key, row) for key, row in _FURTHER_EVENTS.items() if present[key]]
+        self._event_rows = max([OVERFLOWED, *dict(self._further_events).values()]) + 1
         self._features = np.zeros((0, 0), np.float32)
         self._install()
         if world is None:
@@ -82,11 +92,14 @@ class Batch:
         self._encoders: dict[float, Bound] = {}
         self.appraise()
 
+    def _bound(self, function: Any, *arguments: Any) -> Bound:
+        return bound_for(self.world.queues.shape, function, self.model, self.world, *arguments)
+
     def advance(self) -> None:
         """Play the decoded actions."""
         if self._advance is None:
             own = specialised(advance_all, flags_for(self.episode_switches.running))
-            self._advance = Bound(own, self.model, self.world, self.actions.matchings, self.resting)
+            self._advance = self._bound(own, self.actions.matchings, self.resting)
         self._advance.call()
 
     def appraise(self) -> None:
@@ -158,8 +171,7 @@ class Batch:
         if not self._features.size:
             self._features = np.zeros((len(self.resting), feature_count(self.switch)), np.float32)
         if saturation not in self._encoders:
-            parts = self.model, self.world, saturation, self._features
-            self._encoders[saturation] = Bound(fill_all_features, *parts)
+            self._encoders[saturation] = self._bound(fill_all_features, saturation, self._features)
         self._encoders[saturation].call()
         encoded: Singles = self._features[self._copies].copy()
         return encoded
@@ -194,8 +206,10 @@ class Batch:
     def _events(self, copies: int | slice) -> dict[str, Any]:
         edges = self.world.edge_events[:, copies].copy()
         nodes = self.world.node_events[: self._event_rows, copies].copy()
-        events = {"served": edges[0], "arrivals": edges[1]}
-        for key, row in self._node_events.items():
+        events = {"served": edges[0], "arrivals": edges[1], "generated": nodes[GENERATED]}
+        events["used"], events["decohered"] = nodes[USED], nodes[DECOHERED]
+        events["overflowed"] = nodes[OVERFLOWED]
+        for key, row in self._further_events:
             events[key] = nodes[row]
         if self._aged:
             events["fidelity"] = self.world.quality["delivered"][copies].copy()

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Array, Bools, Flags, Ints
-from ..support.compiling import inlined, kernel
+from ..support.arrays import Array, Flags, Ints
+from ..support.compiling import inlined
 from ..support.errors import InputError, show
 from ..switch.derived import members
 from ..switch.description import Switch
@@ -90,32 +90,3 @@ def all_matchings(switch: Switch, limit: int) -> Flags | None:
     for row, chosen in zip(table, found, strict=True):
         row[list(chosen)] = 1
     return table
-
-
-class MatchingMasks:
-    """For rows of servable edges, which rows of a table of matchings use only those.
-
-    A matching is an earlier row and one edge more, so each takes one look.
-    """
-
-    def __init__(self, table: Flags) -> None:
-        last = table.shape[1] - 1 - table[:, ::-1].argmax(axis=1)
-        shorter = table * (np.arange(table.shape[1]) != last[:, None])
-        rows = {row.tobytes(): place for place, row in enumerate(table)}
-        earlier = [rows[row.tobytes()] for row in shorter]
-        self._steps = np.column_stack([earlier, last]).astype(np.uint64)
-
-    def __call__(self, ready: Bools) -> Bools:
-        allowed = np.empty((len(ready), len(self._steps)), np.bool_)
-        _fill_masks(self._steps, ready, allowed)
-        return allowed
-
-
-@kernel
-def _fill_masks(steps: Array, ready: Bools, allowed: Bools) -> None:
-    for copy in range(len(ready)):
-        allowed[copy, 0] = True
-        for row in range(1, len(steps)):
-            allowed[copy, np.uint64(row)] = (
-                allowed[copy, steps[row, 0]] & ready[copy, steps[row, 1]]
-            )

@@ -155,7 +155,7 @@ class Bound:
         self.call: Callable[..., Any] = functools.partial(compiled, *arguments)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Bound, self._parts
+        return type(self), self._parts
 
 
 def address_of(function: Any, *arguments: Any) -> int:

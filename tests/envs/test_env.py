@@ -170,3 +170,11 @@ def test_the_native_vector_env_equals_single_envs(mode, autoreset):
 def test_too_many_copies_are_refused():
     with pytest.raises(TooLargeError, match="copies"):
         gym.make_vec("QuantumSwitch-v0", num_envs=10**9)
+
+
+def test_masks_with_more_edges_than_a_word_has_bits():
+    env = make(switch_of([(0, leaf) for leaf in range(1, 71)]), action_mode="index")
+    requests = np.random.default_rng(0).integers(2, size=70)
+    env.reset(options={"entanglement": [1] * 71, "requests": requests})
+    wanted = (env.unwrapped.matchings <= requests).all(axis=1)
+    assert env.unwrapped.action_masks().tolist() == wanted.tolist()

@@ -1,5 +1,7 @@
 """The native vector env against Gymnasium's own, and what may change between episodes."""
 
+import pickle
+
 import gymnasium as gym
 import numpy as np
 import pandas as pd
@@ -143,3 +145,16 @@ def test_rounding_in_a_rescaled_score_is_tolerated():
 def test_text_is_no_flag():
     with pytest.raises(InputError, match="strict is 'false'"):
         make(strict="false")
+
+
+@pytest.mark.parametrize("name", ["QuantumSwitch-v0", "QuantumSwitch-AgingStar-v1"])
+def test_kernels_for_known_shapes_give_the_same_run(name):
+    many, few = gym.make_vec(name, 1_000), gym.make_vec(name, 3)
+    many.reset(seed=0), few.reset(seed=0), many.action_space.seed(0)
+    for slot in range(60):
+        many = pickle.loads(pickle.dumps(many)) if slot == 30 else many
+        action = many.action_space.sample()
+        obs, rewards, *_ = many.step(action)
+        wanted = few.step(action[:3])
+        first = {k: v[:3] for k, v in obs.items()} if isinstance(obs, dict) else obs[:3]
+        np.testing.assert_equal((first, rewards[:3]), wanted[:2])
