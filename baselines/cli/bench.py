@@ -72,7 +72,7 @@ def _config(arguments: Namespace) -> Config:
 def _print_rows(rows: list[Row]) -> None:
     with tqdm.external_write_mode():
         print(f"\n{formatting.title(rows[0])}")
-        print_table(formatting.table(rows, _REPORT_ONLY))
+        print_table(formatting.table(rows, (*_REPORT_ONLY, "carries")))
         sys.stdout.flush()
 
 
@@ -88,6 +88,10 @@ def run(arguments: Namespace) -> int:
         time_limit=arguments.time_limit,
         announce=_print_rows,
     )
+    for name, own in itertools.groupby(results.rows, lambda row: row.scenario):
+        if lines := formatting.limit_table(list(own)):
+            print(f"\n{name}: stability limits")
+            print_table(lines)
     for name, rows in variation.series(results.rows).items():
         print(f"\n{name} against {rows[0].varied[1]}")
         print_table(variation.table(rows))

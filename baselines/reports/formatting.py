@@ -101,6 +101,13 @@ def table(rows: Sequence[Row], left_out: Sequence[str] = ()) -> list[list[str]]:
     return [names, ["better is", *better], *([line[name] for name in names] for line in lines)]
 
 
+def limit_table(rows: Sequence[Row]) -> list[list[str]]:
+    """Of one scenario. A policy has the same limit at every load."""
+    limits = {row.policy: text for row in rows if (text := interval_text(row.carried))}
+    header = [["policy", "carries (load)"], ["better is", "higher"]]
+    return [*header, *map(list, limits.items())] if limits else []
+
+
 def by_load(rows: Sequence[Row]) -> list[list[Row]]:
     groups: dict[tuple[str, float, bool], list[Row]] = {}
     for row in rows:

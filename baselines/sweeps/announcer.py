@@ -18,10 +18,9 @@ class Announcer:
     ) -> None:
         self._manifest, self._outcomes, self._announce = manifest, outcomes, announce
         self._missing: dict[tuple[int, int], set[str]] = {}  # by scenario and load, in their order
-        loads = range(len(manifest["config"]["loads"]))
         for cell in cells if announce else ():
-            for load in loads if cell.load == LIMIT else [int(cell.load)]:
-                waiting = self._missing.setdefault((cell.scenario, load), set())
+            if cell.load != LIMIT:
+                waiting = self._missing.setdefault((cell.scenario, int(cell.load)), set())
                 waiting |= {cell.key} - outcomes.keys()
         self.finished("")
 

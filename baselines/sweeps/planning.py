@@ -54,8 +54,8 @@ def rehearsals(config: Config, snapshots: list[Snapshot]) -> list[Task]:
 def plan(
     config: Config, manifest: dict[str, Any], snapshots: list[Snapshot], cells: list[Cell]
 ) -> list[Task]:
-    """A table needs its scenario's limits, so they come first. Within a table the order is by
-    seed, so that workers compile different policies.
+    """Table by table, with each scenario's limits last. Within a table the order is by seed, so
+    that workers compile different policies.
     """
     switches, turns = switches_by_load(config, manifest), []
     for (scenario, policy, load), row in itertools.groupby(cells, lambda cell: cell[:3]):
@@ -72,5 +72,5 @@ def plan(
                 seeds[start : start + size], seeds * (start == 0), load == LIMIT, own.coarsening,
                 config.blind, f"{player.name} on {own.name}, {where}, seed {seeds[start]}",
             )  # fmt: skip
-            turns.append(((scenario, -1 if load == LIMIT else load, start, policy), task))
+            turns.append(((scenario, math.inf if load == LIMIT else load, start, policy), task))
     return [task for _, task in sorted(turns, key=lambda pair: pair[0])]
