@@ -106,10 +106,11 @@ def test_a_residual_agent_learns_and_goes_on_by_evolution(algo):
     assert backlogs[1:].min() < backlogs[0]
 
 
-def test_a_version_2_agent_still_makes_its_choices():
-    recorded = json.loads((DATA / "agents-v2" / "choices.json").read_text())
-    for algo in ("ppo", "graph-pi"):
-        agent = rl.load_agent(DATA / "agents-v2" / algo, "aging-star")
+@pytest.mark.parametrize(("version", "switch"), [(2, "aging-star"), (3, "pool-star")])
+def test_a_stored_agent_still_makes_its_choices(version, switch):
+    recorded = json.loads((DATA / f"agents-v{version}" / "choices.json").read_text())
+    for algo in recorded.keys() - {"observations"}:
+        agent = rl.load_agent(DATA / f"agents-v{version}" / algo, switch)
         assert [agent.act(obs).tolist() for obs in recorded["observations"]] == recorded[algo]
 
 

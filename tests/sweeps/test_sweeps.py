@@ -245,10 +245,11 @@ def test_a_version_1_folder_opens_whole():
     assert table["backlog"].max() == math.inf
 
 
-def test_a_version_2_folder_opens_whole():
-    table = load_results(DATA / "results-v2")
-    stored = pd.read_csv(DATA / "results-v2" / "results.csv", dtype={"varied_value": str})
-    stored = stored.fillna({"note": "", "reference": ""})
+@pytest.mark.parametrize("name", ["results-v2", "results-v3"])
+def test_a_later_folder_opens_whole(name):
+    table, texts = load_results(DATA / name), ["note", "reference", "varied_key", "varied_value"]
+    stored = pd.read_csv(DATA / name / "results.csv", dtype=dict.fromkeys(texts, str))
+    stored = stored.fillna(dict.fromkeys(texts, ""))
     pd.testing.assert_frame_equal(table[stored.columns], stored, check_dtype=False)
 
 
