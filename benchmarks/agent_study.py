@@ -1,4 +1,4 @@
-"""The shipped agents: with and without the hand-over, and the graph agents on unseen switches.
+"""The graph agents on switches that they have not seen.
 
 Further folders of graph agents, such as other seeds, may be given as arguments.
 """
@@ -8,14 +8,10 @@ import sys
 import joblib
 import numpy as np
 from bound_study import small_switch
-from measuring import SMALL, WIDER, markdown
+from measuring import markdown
 
 import baselines
-from baselines.measure.simulation import Simulation
-from baselines.rl.agents import read_description
-from baselines.rl.shipped import FOLDER
 from baselines.training.random_switches import any_switch, tightened
-from qswitch_gym import load_switch
 
 SWITCHES = 40
 DEMANDS = {"as drawn": any_switch, "tight": lambda rng: tightened(any_switch(rng), 1000)}
@@ -23,22 +19,6 @@ DEMANDS = {"as drawn": any_switch, "tight": lambda rng: tightened(any_switch(rng
 
 def limit(policy, switch, **options):
     return np.mean(baselines.stability_limit(policy, switch, replications=2, **options).samples)
-
-
-def trained_for(name, algo):
-    capacity, switch = baselines.mdp.capacity(name).scale, load_switch(name)
-    training = read_description(FOLDER / f"{name}-{algo}")["training"]
-    guarded, bare = (baselines.make_policy(algo, name, handover=h) for h in (True, False))
-    Simulation(switch, guarded, [0], -1).run(10**6)
-    handed_over = guarded.memory.handed_over[0] / 10**6
-    backlogs = [
-        baselines.evaluate(p, name, slots=100_000).backlog.mean for p in (guarded, bare, "priced")
-    ]
-    return [
-        f"`{name}`", f"`{algo}`", training["seed"], training.get("minutes", ""),
-        *(f"{limit(p, name, slots=200_000) / capacity:.3f}" for p in (guarded, bare)),
-        *(f"{value / backlogs[2]:.3f}" for value in backlogs[:2]), f"{handed_over:.2%}",
-    ]  # fmt: skip
 
 
 def unseen(draw, seed, agents):
@@ -64,11 +44,6 @@ def on_unseen(parallel, title, agents):
 
 if __name__ == "__main__":
     parallel, agents = joblib.Parallel(-1), ["graph-ppo", "graph-pi", "graph-es", *sys.argv[1:]]
-    rows = parallel(
-        joblib.delayed(trained_for)(n, a) for n in SMALL + WIDER for a in ("ppo", "dqn")
-    )
-    header = ["carries", "without hand-over", "backlog over `priced`'s", "without hand-over"]
-    print(markdown(["scenario", "agent", "seed", "minutes", *header, "slots handed over"], rows))
     rows = [row for title in DEMANDS for row in on_unseen(parallel, title, agents)]
     header = ["demand", "agent", "backlog", "unstable", "carries, median", "carries, least"]
     print(markdown(header, rows))

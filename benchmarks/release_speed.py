@@ -1,6 +1,6 @@
 """This checkout against release 0.2.0: the vector env, a network's score, and the first run.
 
-It takes the release from git's history, and about ten minutes. Add `tests` to time those too.
+It takes the release from git's history, and about five minutes. Add `tests` to time those too.
 """
 
 import os
@@ -43,14 +43,14 @@ import baselines
 for policy in ("max-weight", "priced", "lp1"):
     baselines.evaluate(policy, "k4")
 """
-# A tenth of the suite's lengths, since the release needs half an hour for the whole.
+# A fiftieth of the suite's lengths, since the release needs half an hour for the whole.
 SCORE = f"""
 import time, baselines
 model = r"{ROOT / "tests/data/released-0.2.0/maskable.zip"}"
 baselines.evaluate(model, "suite1/ghz-path", slots=100)
 start = time.perf_counter()
-baselines.evaluate(model, "suite1/ghz-path", slots=2_000, replications=4)
-baselines.evaluate(model, "suite1/ghz-path", slots=25_000, replications=8)
+baselines.evaluate(model, "suite1/ghz-path", slots=400, replications=4)
+baselines.evaluate(model, "suite1/ghz-path", slots=5_000, replications=8)
 print(time.perf_counter() - start)
 """
 
