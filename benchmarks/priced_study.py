@@ -1,13 +1,13 @@
 """`priced` beside `max-weight`: what each carries of exact capacity, and their backlogs.
 
-The defaults of `priced` were chosen on other switches and seeds, except for the shrinking step.
+The defaults of `priced` were chosen on other switches, but for one of those with groups or ages.
 """
 
 import joblib
 import numpy as np
 from bound_study import small_switch
 from matching_speed import at_load
-from measuring import MEMORIES, WIDER, markdown
+from measuring import markdown
 
 import baselines
 from baselines.training.random_switches import memory_switch, random_switch, tightened, wider_switch
@@ -29,11 +29,6 @@ def shares(switch, capacity, replications):
 def on_random(draw, seed):
     switch, exact = small_switch(draw, seed)
     return shares(switch, exact.scale, 1)
-
-
-def on_shipped(name):
-    found = shares(name, baselines.mdp.capacity(name).scale, 4)
-    return [f"`{name}`", *(f"{share:.3f}" for share in found)]
 
 
 def backlog_ratio(title, switch, slots):
@@ -58,12 +53,6 @@ if __name__ == "__main__":
             {i: round(x, 3) for i, x in enumerate(found[:, 0]) if not x >= 0.95},
         )
     print(markdown(["switches", "policy", "median", "worst", "below 0.95"], rows))
-    print(
-        markdown(
-            ["scenario", *(f"`{p}`" for p in POLICIES)],
-            parallel(map(joblib.delayed(on_shipped), WIDER + MEMORIES)),
-        )
-    )
     cases = [("`campus`", "examples/campus.toml", 200_000)]
     for name in ("triangle", "k4"):
         cases.append(

@@ -81,8 +81,10 @@ class Part:
         chains = {v: chain_of(small) for v in self.nodes if (small := self._small[v])}
         shape, (inner, leaving) = [len(c.after) for c in chains.values()], self._edges(self.nodes)
         states = dict(zip(chains, np.indices(shape).reshape(len(shape), -1), strict=True))
-        demands = {(node,): demand for node, demand in leaving.items()}
-        ready = {(node,): states[node] > 0 for node in leaving}
+        demands: dict[tuple[int, ...], float] = {
+            (node,): demand for node, demand in leaving.items()
+        }
+        ready = {group: states[group[0]] > 0 for group in demands}
         for edge in inner:
             demands[group := tuple(self._groups[edge])] = self._attempts[edge]
             ready[group] = self._ready(edge, chains, states)

@@ -140,12 +140,15 @@ def draw_varied(rows: Sequence[Row], folder: OwnedFolder, prefix: str) -> list[t
 def draw_trade(
     axes: Any, points: Sequence[tuple[float, float]], marks: Sequence[object], style: dict[str, Any]
 ) -> None:
+    side = 1 if len(axes.lines) % 2 else -1  # so that two close curves have their marks apart
     axes.plot(*zip(*points, strict=True), **style)
     for point, mark in zip(points, marks, strict=True):
         axes.annotate(
             str(mark),
             point,
-            (4, 4),
+            (8 * side, 7 * side),
+            ha="center",
+            va="center",
             textcoords="offset points",
             fontsize=8,
             color=style["color"],
