@@ -9,7 +9,7 @@ bench: .venv/base
 		--load 0.1 0.2 0.3 0.5 0.7 0.8 0.9 --replications 4
 
 test: .venv/dev
-	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: .venv/dev
 	$(BIN)/ruff check .
@@ -27,7 +27,7 @@ libraries: .venv/dev
 lowest:
 	$(PYTHON) -m venv .venv/lowest
 	$(PYTHON) -c 'import tomllib; listed = tomllib.load(open("pyproject.toml", "rb"))["project"]["dependencies"]; print(*(each.replace(">=", "==") for each in listed), sep="\n")' > .venv/lowest/pins.txt
-	.venv/lowest/bin/pip install -q -c .venv/lowest/pins.txt -e . moviepy pytest pytest-xdist
+	.venv/lowest/bin/pip install -q -c .venv/lowest/pins.txt -e . hypothesis moviepy pytest pytest-xdist
 	OMP_NUM_THREADS=1 NUMBA_CACHE_DIR=$(CURDIR)/.venv/lowest/cache .venv/lowest/bin/pytest -q -n 2 $(QUICK)
 
 mutants: .venv/dev

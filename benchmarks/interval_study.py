@@ -1,6 +1,6 @@
 """How often the score's 95% interval holds the true score.
 
-A pool of 1,024 runs of `priced` on each of three tasks stands for all seeds. A trial draws as many
+A pool of 512 runs of `priced` on each of three tasks stands for all seeds. A trial draws as many
 of those as a suite uses. Training runs are simulated, as a log-normal factor on each backlog.
 """
 
@@ -11,7 +11,7 @@ from measuring import Targets
 import baselines
 from baselines.suite.intervals import mean_score
 
-TASKS, POOL, TRIALS = ["fragile-path", "ghz-five", "one-swap"], 1_024, 2_000
+TASKS, POOL, TRIALS = ["fragile-path", "ghz-five", "one-swap"], 512, 2_000
 CASES = {  # seeds, tasks, training runs
     "8 seeds, one task": (8, 1, 1),
     "8 seeds, three tasks": (8, 3, 1),
@@ -23,7 +23,7 @@ SPREAD = 0.2  # of the log of a training run's backlog
 
 
 def backlogs(task):
-    runs = {"slots": 50_000, "replications": POOL, "seed": 10_000}
+    runs = {"slots": 30_000, "replications": POOL, "seed": 10_000}
     return baselines.evaluate("priced", f"suite1/{task}", **runs).backlog.samples
 
 

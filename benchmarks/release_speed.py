@@ -103,7 +103,15 @@ if __name__ == "__main__":
             ("an SB3 model on a task of suite 1", ["-c", SCORE], 0.2),
         ]  # fmt: skip
         if "tests" in sys.argv:
-            cases = [("the tests, warm cache", ["-m", "pytest", "-q", "-n", "2"], 0.6, False, 2)]
+            cases = [
+                (
+                    "the tests, warm cache",
+                    ["-m", "pytest", "-q", "-n", "2", "--dist", "worksteal"],
+                    0.6,
+                    False,
+                    2,
+                )
+            ]
         for case in cases:
             compare(targets, scratch, *case)
     targets.finish()

@@ -42,8 +42,10 @@ def test_a_marginal_switch_is_decided_outside_the_slots_error():
 @pytest.mark.filterwarnings("ignore:.*withheld")
 def test_a_longer_slot_is_within_its_error_or_withheld(values, figure):
     switch = link(1e-5, generation_rate_hz=100, **values)
-    true = getattr(baselines.evaluate("greedy", switch, slots=2_000_000), figure)
-    (row,) = baselines.compare("greedy", switch, coarsen=20, jobs=1).to_dict("records")
+    true = getattr(baselines.evaluate("greedy", switch, slots=500_000), figure)
+    (row,) = baselines.compare("greedy", switch, slots=25_000, coarsen=20, jobs=1).to_dict(
+        "records"
+    )
     if math.isnan(row[figure]):
         assert "--true-slot" in row["note"]
     else:

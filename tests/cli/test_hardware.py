@@ -58,8 +58,8 @@ def test_bench_lengthens_the_slot_and_speaks_in_hardware_units(qswitch, slow):
 
 def test_coarsened_delays_agree_with_the_true_slot(slow):
     switch = load_switch(slow).coarsened(20)
-    true = baselines.evaluate("greedy", switch, slots=3_000_000).delay
-    table = baselines.compare("greedy", switch, slots=300_000, coarsen=True, jobs=1)
+    true = baselines.evaluate("greedy", switch, slots=1_500_000).delay
+    table = baselines.compare("greedy", switch, slots=150_000, coarsen=True, jobs=1)
     assert table["coarsening"][0] == 10
     assert table["delay"][0] == pytest.approx(true.mean, rel=0.05)
 

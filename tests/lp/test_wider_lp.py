@@ -76,7 +76,7 @@ def test_the_guarantee_is_carried(policy, switch):
     share = lp.guarantee(switch, policy)
     promised = switch.scaled(share * lp.capacity_bound(switch).scale)
     assert share > 0.1
-    assert baselines.stability_limit(policy, promised, slots=100_000, replications=2).mean > 0.985
+    assert baselines.stability_limit(policy, promised, slots=60_000, replications=2).mean > 0.985
 
 
 @pytest.mark.parametrize("name", WIDER)

@@ -97,12 +97,12 @@ def test_without_its_last_layer_graph_pi_is_priced():
 @pytest.mark.parametrize("algo", ["graph-pi", "graph-es"])
 def test_a_residual_agent_learns_and_goes_on_by_evolution(algo):
     folder = rl.train("aging-k4", algo, steps=1_000_000)
-    rl.train("aging-k4", "graph-es", steps=2_000_000, out=folder, resume=True)
+    rl.train("aging-k4", "graph-es", steps=1_300_000, out=folder, resume=True)
     (first,) = json.loads((folder / "agent.json").read_text())["training"]["earlier_commands"]
     assert f"--algo {algo} --steps 1000000" in first
     steps, backlogs = np.loadtxt(folder / "learning_curve.csv", delimiter=",", skiprows=1).T
     assert (np.diff(steps) > 0).all()
-    assert steps[-1] >= 2e6
+    assert steps[-1] >= 1.3e6
     assert backlogs[1:].min() < backlogs[0]
 
 

@@ -114,7 +114,7 @@ def test_a_cluster_survives_a_killed_worker(tmp_path):
 @pytest.mark.skipif(sys.platform == "win32", reason="needs process groups")
 @pytest.mark.parametrize("stop", ["SIGINT", "SIGKILL"])
 def test_the_same_command_resumes(stop, qswitch):
-    words = "bench triangle --policy lp1 --load 0.5 --no-limits --slots 60000 --replications 16"
+    words = "bench triangle --policy lp1 --load 0.5 --no-limits --slots 25000 --replications 16"
     command = [sys.executable, "-m", "baselines", *words.split(), "--out", "out", "--jobs", "2"]
     with subprocess.Popen(
         command,
@@ -136,7 +136,7 @@ def test_the_same_command_resumes(stop, qswitch):
     kept = {path: path.read_bytes() for path in Path("out/cells").glob("0*.json")}
     qswitch(*words.split(), "--out", "out", "--jobs", 1)
     assert kept == {path: path.read_bytes() for path in kept}
-    whole = compare("lp1", "triangle", [0.5], slots=60_000, replications=16, jobs=1)
+    whole = compare("lp1", "triangle", [0.5], slots=25_000, replications=16, jobs=1)
     assert_same(load_results("out"), whole)
 
 

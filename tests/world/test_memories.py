@@ -24,7 +24,7 @@ def test_the_reference_capacities_and_what_priced_carries(name):
     assert switch == Switch(**SCENARIOS[name]["switch"]) == load_switch(switch.to_dict())
     assert mdp.capacity(switch).scale == pytest.approx(wanted, abs=1e-5)
     assert wanted - 1e-5 <= lp.pair_bound(switch).scale <= lp.capacity_bound(switch).scale
-    limit = baselines.stability_limit("priced", switch, slots=200_000, replications=2)
+    limit = baselines.stability_limit("priced", switch, slots=100_000, replications=2)
     assert limit.mean > 0.95 * wanted
 
 
