@@ -26,6 +26,19 @@ def test_suite_1_never_changes():
     assert hashlib.sha256(frozen.encode()).hexdigest()[:16] == "6926bfee9d9445e4"
 
 
+def test_suite_2_never_changes():
+    tasks = {
+        name: [*task, load_switch(name).to_dict()]
+        for name, task in TASKS.items()
+        if name.startswith("suite2/")
+    }
+    parts = [tasks, suite.references(2), suite.ceilings(), suite.PROTOCOLS[2]]
+    frozen = json.dumps(parts, sort_keys=True)
+    assert hashlib.sha256(frozen.encode()).hexdigest()[:16] == "3fb506b1671d5e4a"
+    for task, least in suite.least_backlogs().items():
+        assert suite.references(2)[task] == pytest.approx(least, rel=0.02)
+
+
 @pytest.fixture
 def _short(monkeypatch):
     for number, stages in {
