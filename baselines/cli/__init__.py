@@ -7,13 +7,11 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from .arguments import build_parser, with_each_policy_flagged
+from .arguments import build_parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = build_parser().parse_args(
-        with_each_policy_flagged(sys.argv[1:] if argv is None else argv)
-    )
+    arguments = build_parser().parse_args(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a narrow code page must not lose the results
     try:

@@ -3,6 +3,7 @@
 import argparse
 import importlib
 import os
+import sys
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
@@ -17,6 +18,10 @@ class _Parser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
         # An abbreviation that works today could become ambiguous in a later release.
         super().__init__(**settings, allow_abbrev=False)
+
+    def parse_args(self, args: Any = None, namespace: Any = None) -> Any:
+        words = _with_each_policy_flagged(sys.argv[1:] if args is None else args)
+        return super().parse_args(words, namespace)
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"qswitch: error: {message}; see `{self.prog} --help`\n")
@@ -46,7 +51,7 @@ def load(text: str) -> float | None:
     return None if text == "own" else float(text)
 
 
-def with_each_policy_flagged(words: Sequence[str]) -> list[str]:
+def _with_each_policy_flagged(words: Sequence[str]) -> list[str]:
     """``--policy a b`` as ``--policy a --policy b``. A scenario may still follow the names."""
     flagged: list[str] = []
     for word in words:

@@ -4,12 +4,19 @@ import pytest
 from helpers import run_python
 
 import baselines
+from baselines.cli.arguments import build_parser
 from qswitch_gym import scenario_names
 
 
 def test_list(qswitch):
     words = qswitch("list").out.split()
     assert {*scenario_names(), *baselines.policy_names()} < set(words)
+
+
+def test_policy_takes_several_names_before_or_after_the_scenario():
+    for words in ("bench k4 --policy lp1 lp2", "bench --policy lp1 lp2 k4"):
+        parsed = build_parser().parse_args(words.split())
+        assert (parsed.scenarios, parsed.policy) == (["k4"], ["lp1", "lp2"])
 
 
 def test_help_loads_nothing_heavy():

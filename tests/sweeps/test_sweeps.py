@@ -222,7 +222,7 @@ def test_the_report_is_self_contained_and_names_stay_text():
     links = [v for _, given in page.tags for k, v in given.items() if k in ("src", "href")]
     assert len(links) == 7
     assert all(link.startswith("data:") for link in links)
-    assert len(list(Path("out/figures").glob("*.pdf"))) == 5
+    assert len(list(Path("out/figures").glob("*.pdf"))) == 6
     with open("out/edges.csv", encoding="utf-8-sig") as file:
         row = next(csv.DictReader(file))
     assert [row["scenario"], row["policy"], row["from"]] == [f"'{n}" for n in (title, policy, node)]
