@@ -47,6 +47,16 @@ def test_a_reward_wrapper_changes_nothing():
     assert scored("model") == scored("model.zip") == scored(model)
 
 
+def test_an_off_policy_zip_is_not_taken_for_a_normalised_one():
+    (model := trained(plain(), sb3.DQN, buffer_size=100)).save("model.zip")
+    assert scored("model.zip") == own_loop(model, vec_env.DummyVecEnv([plain] * 2))
+    trained(vec_env.VecNormalize(vec_env.DummyVecEnv([plain])), sb3.DQN, buffer_size=100).save(
+        "n.zip"
+    )
+    with pytest.raises(InputError, match="VecNormalize"):
+        scored("n.zip")
+
+
 def test_a_frame_stack_in_memory_and_from_a_zip():
     envs = vec_env.VecFrameStack(vec_env.DummyVecEnv([plain] * 2), 3)
     (model := trained(envs, sb3_contrib.MaskablePPO)).save("model.zip")

@@ -60,7 +60,7 @@ def completed(given: SB3Policy, model: Any) -> SB3Policy:
     outer = list(outer) if isinstance(outer, list | tuple) else [outer]
     places = [place for place, layer in enumerate(outer) if isinstance(layer, Normalising)]
     if given.normalize is not None or not (places or given.vec_wrappers is not None):
-        statistics = _statistics(given, model, plain=wrappers is None and not outer)
+        statistics = _statistics(given, model)
         place = places[0] if places else len(outer)
         outer[place : place + 1] = [Normalising(statistics)] if statistics else []
     return dataclasses.replace(given, wrappers=wrappers, vec_wrappers=outer, normalize=None)
@@ -164,12 +164,11 @@ def _rewrapped(kind: Any, state: dict[str, Any], envs: Any) -> Any:
     return wrapper
 
 
-def _statistics(given: SB3Policy, model: Any, plain: bool) -> Any:
-    """``plain`` is whether nothing else is known to have changed the observations."""
+def _statistics(given: SB3Policy, model: Any) -> Any:
     normalize = given.normalize
     if normalize is None and getattr(model, "env", None) is None and _saw_changed(model):
         found = statistics_beside(Path(given.model)) if isinstance(given.model, str) else []
-        if plain and not found and _saw_counts(model):
+        if not found and _saw_unscaled(model):
             return None
         if len(found) != 1:
             raise InputError(
@@ -227,6 +226,7 @@ def _saw_changed(model: Any) -> bool:
     )
 
 
-def _saw_counts(model: Any) -> bool:
+def _saw_unscaled(model: Any) -> bool:
+    """Counts are whole numbers, and so are the flags of a flat observation. Scaled, none is."""
     last = None if model._last_obs is None else flattened(model._last_obs)
-    return last is not None and np.array_equal(last, last.round()) and bool(last.min() >= 0)
+    return last is not None and bool(last.min() >= 0 and (last == last.round()).mean() > 0.1)
