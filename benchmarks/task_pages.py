@@ -61,8 +61,8 @@ def entry(task, results):
         "least possible backlog": least_backlogs().get(name, "not known"),
     }
     picture = f"![The graph of {name}](images/tasks/{name}.png)"
-    table = markdown(["", ""], rows.items())
-    return f"\n## {name}\n\n{load_switch(name).description}\n\n{picture}\n\n{table}"
+    table = markdown(["property", "value"], rows.items())
+    return f"\n## {name}\n\n{load_switch(name).description}.\n\n{picture}\n\n{table}"
 
 
 def publish():

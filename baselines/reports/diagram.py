@@ -1,10 +1,12 @@
 """A switch's graph as a picture."""
 
+import itertools
 from typing import Any
 
 import numpy as np
 
 from qswitch_gym import Switch
+from qswitch_gym.support.arrays import Floats
 from qswitch_gym.switch.derived import members
 
 _NODE, _EDGE = "#0072b2", "#e69f00"
@@ -12,24 +14,48 @@ _MOST_NAMES, _NAME_WIDTH = 40, 14
 CAPTION = "Circles are links, lines are requests (wider: more), diamonds are GHZ requests"
 
 
+def _spread_out(switch: Switch) -> Floats | None:
+    """On a circle, the edges of a larger, sparse graph would hide along the rim."""
+    if not (12 < len(switch.nodes) <= _MOST_NAMES and len(switch.edges) <= 2 * len(switch.nodes)):
+        return None
+    import networkx as nx
+
+    graph = nx.empty_graph(len(switch.nodes))
+    graph.add_edges_from(p for group in members(switch) for p in itertools.combinations(group, 2))
+    if not nx.is_connected(graph):
+        return None
+    return 1.2 * np.array(list(nx.kamada_kawai_layout(graph).values()))
+
+
 def draw_switch(axes: Any, switch: Switch, names: list[str]) -> None:
-    """Nodes stand on a circle. A group is a diamond with a spoke to each of its nodes."""
-    count = len(names)
+    """A group is a diamond with a spoke to each of its nodes. Nodes on a circle are named."""
+    count, spread = len(names), _spread_out(switch)
     angles = np.pi / 2 - 2 * np.pi * np.arange(count) / count
-    places = np.column_stack([np.cos(angles), np.sin(angles)])
+    places = np.column_stack([np.cos(angles), np.sin(angles)]) if spread is None else spread
     widths = 0.6 + (3.4 if count < 12 else 1.4) * switch.request_rate / (
         switch.request_rate.max() or 1
     )
     for edge, (group, width) in enumerate(zip(members(switch), widths, strict=True)):
         points = places[group]
         if len(group) > 2:
-            hub = 0.8 * points.mean(axis=0) + 0.12 * np.array([np.cos(edge), np.sin(edge)])
+            hub = points.mean(axis=0)
+            if spread is None:
+                hub = 0.8 * hub + 0.12 * np.array([np.cos(edge), np.sin(edge)])
             points = np.array([end for point in points for end in (hub, point)])
-            axes.plot(*hub, "D", color=_EDGE, markeredgecolor="black", markersize=9, zorder=3)
+            axes.plot(
+                *hub,
+                "D",
+                color=_EDGE,
+                markeredgecolor="black",
+                markersize=9 if count < 12 else 5,
+                zorder=3,
+            )
         axes.plot(*points.T, color=_EDGE, linewidth=width, alpha=0.8)
     axes.scatter(*places.T, s=min(420, 3000 / count), color=_NODE, zorder=4)
-    for name, (x, y) in zip(names, places, strict=True) if count <= _MOST_NAMES else ():
+    for name, (x, y) in (
+        zip(names, places, strict=True) if count <= _MOST_NAMES and spread is None else ()
+    ):
         side = "center" if abs(x) < 0.3 else "left" if x > 0 else "right"
-        axes.text(1.2 * x, 1.22 * y, name[:_NAME_WIDTH], ha=side, va="center")
+        axes.text(1.2 * x, 1.27 * y, name[:_NAME_WIDTH], ha=side, va="center")
     axes.set(xlim=(-1.6, 1.6), ylim=(-1.35, 1.35), aspect="equal")
     axes.set_axis_off()
