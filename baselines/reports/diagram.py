@@ -24,7 +24,7 @@ def _spread_out(switch: Switch) -> Floats | None:
     graph.add_edges_from(p for group in members(switch) for p in itertools.combinations(group, 2))
     if not nx.is_connected(graph):
         return None
-    return 1.2 * np.array(list(nx.kamada_kawai_layout(graph).values()))
+    return np.array(list(nx.kamada_kawai_layout(graph, scale=1.2).values()), float)
 
 
 def draw_switch(axes: Any, switch: Switch, names: list[str]) -> None:
