@@ -60,5 +60,5 @@ def test_torchrl_on_the_vector_env_across_episodes(autoreset):
 
 @pytest.mark.parametrize("example", ["single_file_ppo.py", "libraries/torchrl_ppo.py"])
 def test_an_example_learns_to_beat_max_weight(example):
-    score = float(run_python(ROOT / "examples" / example).split()[3])
+    score = float(run_python(ROOT / "examples" / example).splitlines()[-1].split()[3])
     assert score > 2 * baselines.score("max-weight", suite=2, tasks=["ghz-path"]).mean
