@@ -32,6 +32,7 @@ lowest:
 
 mutants: .venv/dev
 	$(BIN)/pip install -q mutmut
+	rm -rf mutants
 	OMP_NUM_THREADS=1 $(BIN)/mutmut run
 	$(BIN)/mutmut results
 
