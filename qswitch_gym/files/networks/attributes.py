@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Collection
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ...support import limits
@@ -28,9 +27,8 @@ class Element(NamedTuple):
 
 
 def entries_of(
-    nodes: list[Element], edges: list[Element], reading: Reading, every_key: bool = False
+    nodes: list[Element], edges: list[Element], reading: Reading
 ) -> tuple[list[Entry], list[Entry]]:
-    reading = replace(reading, spelled_out=reading.spelled_out or every_key)
     limits.check_limit("nodes", len(nodes), limits.NODES)
     limits.check_limit("edges", len(edges), limits.EDGES)
     reading.require_used({name: None for each in nodes + edges for name in each.attributes})

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ...support.errors import InputError, show, unknown, warn
-from ...switch.names import numeric
 from ..fields import EDGE_KEYS, NODE_KEYS
 from ..text import plain_key
+from .cells import is_number
 
 IGNORE = "ignore"
 SOURCE, TARGET, MEMBERS = "source", "target", "members"
@@ -58,7 +58,7 @@ class Reading:
         names = [
             name
             for name, values in unused.items()
-            if any(isinstance(numeric(str(value).replace(",", ".")), float) for value in values)
+            if any(is_number(str(value)) for value in values)
             and not _DECORATION.fullmatch(standard(name))
         ]
         if names:

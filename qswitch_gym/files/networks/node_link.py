@@ -1,5 +1,6 @@
 """Nodes and edges from JSON in the node-link form, which networkx and TopoHub write."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +29,8 @@ def read_node_link(path: Path, reading: Reading) -> tuple[list[Entry], list[Entr
         warn(f"{reading.file}: graph.demands is not used; a request rate belongs on its edge")
     nodes = _elements(document["nodes"], "node", "id")
     edges = _elements(document.get("edges", document.get("links")), "edge", "source", "target")
-    return entries_of(nodes, edges, reading, every_key=True)
+    # No earlier release read this format, so even a bare path gives every key.
+    return entries_of(nodes, edges, replace(reading, spelled_out=True))
 
 
 def _elements(listed: Any, kind: str, *ends: str) -> list[Element]:
