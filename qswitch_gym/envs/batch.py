@@ -13,19 +13,7 @@ from ..support.errors import InputError, show
 from ..support.known_shapes import bound_for
 from ..switch.description import Switch, purifies
 from ..world.fidelity import appraise_all
-from ..world.state import (
-    DECOHERED,
-    EXPIRED,
-    GENERATED,
-    OVERFLOWED,
-    PURIFIED,
-    TRIMMED,
-    USED,
-    World,
-    build_model,
-    empty_world,
-    seed_world,
-)
+from ..world.state import World, build_model, empty_world, seed_world
 from ..world.transition import advance_all, flags_for
 from .episode_switches import EpisodeSwitches, Source, first_switch
 from .features import Singles, feature_count, fill_all_features, flat_space, usual_saturation
@@ -40,7 +28,8 @@ from .observations import (
 from .pooled_actions import actions_for
 from .rewards import REWARDS, Reward, Slot
 
-_FURTHER_EVENTS = {"expired": EXPIRED, "purified": PURIFIED, "trimmed": TRIMMED}
+# The keys of `info` for the rows of `World.node_events`.
+_NODE_EVENTS = "generated", "used", "decohered", "overflowed", "expired", "purified", "trimmed"
 
 
 class Batch:
@@ -73,8 +62,10 @@ class Batch:
             "purified": purifies(first),
             "trimmed": first.shared_memories,
         }
-        self._further_events = [(key, row) for key, row in _FURTHER_EVENTS.items() if present[key]]
-        self._event_rows = max([OVERFLOWED, *dict(self._further_events).values()]) + 1
+        self._node_events = {
+            key: row for row, key in enumerate(_NODE_EVENTS) if present.get(key, True)
+        }
+        self._event_rows = max(self._node_events.values()) + 1
         self._features = np.zeros((0, 0), np.float32)
         self._install()
         if world is None:
@@ -206,10 +197,8 @@ class Batch:
     def _events(self, copies: int | slice) -> dict[str, Any]:
         edges = self.world.edge_events[:, copies].copy()
         nodes = self.world.node_events[: self._event_rows, copies].copy()
-        events = {"served": edges[0], "arrivals": edges[1], "generated": nodes[GENERATED]}
-        events["used"], events["decohered"] = nodes[USED], nodes[DECOHERED]
-        events["overflowed"] = nodes[OVERFLOWED]
-        for key, row in self._further_events:
+        events = {"served": edges[0], "arrivals": edges[1]}
+        for key, row in self._node_events.items():
             events[key] = nodes[row]
         if self._aged:
             events["fidelity"] = self.world.quality["delivered"][copies].copy()
