@@ -7,8 +7,8 @@ from torch import nn
 import baselines
 
 torch.manual_seed(0)
-# "drift" rewards the fall in the queues' lengths, without the noise of arrivals.
-options = {"reward": "drift", "max_episode_steps": -1}
+# "net_drift" rewards the fall in the queues' lengths, without the noise of arrivals.
+options = {"reward": "net_drift", "max_episode_steps": -1}
 envs = gym.make_vec("qswitch_gym:QuantumSwitch-GhzPath-v1", 128, **options)
 obs = torch.tensor(envs.reset(seed=1_000)[0])  # the score uses the seeds 0 to 127
 net = nn.Sequential(nn.Linear(obs.shape[1], 64), nn.Tanh(), nn.Linear(64, 64), nn.Tanh())

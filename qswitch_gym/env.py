@@ -35,8 +35,9 @@ class QuantumSwitchEnv(Configurable, gymnasium.Env[Any, Any]):
     ## Rewards
     ``"backlog"`` is minus the requests waiting at the slot's end, ``"throughput"`` the requests
     served, ``"weighted"`` the served edges' queue lengths before service, ``"key"`` the secret
-    bits. ``"drift"`` is ``"weighted"`` over 1 + the queues' Euclidean norm, and the easiest to
-    learn from. A callable is given a ``Slot``.
+    bits. ``"net_drift"`` is the fall in the queues' Euclidean norm, with arrivals at their mean,
+    and the one to learn from. ``"drift"`` leaves the arrivals out, and so pays for long queues.
+    A callable is given a ``Slot``.
 
     ## Starting State
     Empty, or ``options={"entanglement": [...], "requests": [...], "age": [...]}``. The option

@@ -11,7 +11,7 @@ from torchrl.objectives.value import GAE
 import baselines
 
 torch.manual_seed(0)
-options = {"reward": "drift", "autoreset_mode": "SameStep", "events": "never"}
+options = {"reward": "net_drift", "autoreset_mode": "SameStep", "events": "never"}
 copies = gym.make_vec("qswitch_gym:QuantumSwitch-GhzPath-v1", 128, **options)
 env = GymWrapper(copies)
 inputs, actions = copies.single_observation_space.shape[0], int(copies.single_action_space.n)

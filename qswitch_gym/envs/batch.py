@@ -173,7 +173,7 @@ class Batch:
         self.actions.decode(actions)
         if self._built_in:
             self.advance()
-            return self._built_in(world)
+            return self._built_in(self.model, world)
         assert callable(self.reward)
         fields: dict[str, Any] = {
             "entanglement": world.stock.copy(),

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..support.arrays import Floats, Ints
-from ..world.state import ARRIVED, BACKLOG, KEY, SERVED, THROUGHPUT, WEIGHTED, World
+from ..world.state import ARRIVED, BACKLOG, KEY, SERVED, THROUGHPUT, WEIGHTED, Model, World
 
 
 @dataclass(frozen=True)
@@ -38,23 +38,41 @@ class Slot:
 Reward = str | Callable[[Slot], Any]
 
 
-def _row(row: int, world: World) -> Floats:
+def _row(row: int, model: Model, world: World) -> Floats:
     rewards: Floats = world.rewards[row]
     return rewards
 
 
-def _drift(world: World) -> Floats:
-    """The part of the fall in the queues' Euclidean norm that the action controls."""
-    before = (world.queues + world.edge_events[SERVED] - world.edge_events[ARRIVED]).astype(float)
-    rewards: Floats = world.rewards[WEIGHTED] / (1 + np.sqrt(np.einsum("ce,ce->c", before, before)))
+def _queues_before(world: World) -> Floats:
+    """As they were before the last slot's service."""
+    queues = world.queues + world.edge_events[SERVED] - world.edge_events[ARRIVED]
+    return np.asarray(queues, float)
+
+
+def _over_norm(totals: Floats, queues: Floats) -> Floats:
+    norms = np.sqrt(np.einsum("ce,ce->c", queues, queues))
+    rewards: Floats = totals / (1 + norms)
     return rewards
 
 
-# Each reads the world after a slot.
-REWARDS: dict[str, Callable[[World], Floats]] = {
+def _drift(model: Model, world: World) -> Floats:
+    """The fall in the queues' Euclidean norm that service brings. Long queues earn more."""
+    return _over_norm(world.rewards[WEIGHTED], _queues_before(world))
+
+
+def _net_drift(model: Model, world: World) -> Floats:
+    """That fall, less the rise that arrivals bring on average."""
+    queues = _queues_before(world)
+    expected_rise = (model.edges["request_rate"] * queues).sum(axis=1)
+    return _over_norm(world.rewards[WEIGHTED] - expected_rise, queues)
+
+
+# Each reads the world after a slot, and returns a reward for each copy.
+REWARDS: dict[str, Callable[[Model, World], Floats]] = {
     "backlog": partial(_row, BACKLOG),
     "throughput": partial(_row, THROUGHPUT),
     "weighted": partial(_row, WEIGHTED),
     "key": partial(_row, KEY),
     "drift": _drift,
+    "net_drift": _net_drift,
 }

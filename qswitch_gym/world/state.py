@@ -33,7 +33,9 @@ _NODE = np.dtype(
     ],
     align=True,
 )  # fmt: skip
-_EDGE = np.dtype([("size", "i8"), ("swap_success", "f8"), ("threshold", "f8")])
+_EDGE = np.dtype(
+    [("size", "i8"), ("swap_success", "f8"), ("threshold", "f8"), ("request_rate", "f8")]
+)
 _PURITY = np.dtype([("werner", "f8"), ("rounds", "i8")])
 _QUALITY = np.dtype([("fidelity", "f8"), ("delivered", "f8"), ("enough", "?")], align=True)
 
@@ -122,6 +124,7 @@ def edge_records(switch: Switch) -> Array:
     edges = np.zeros(len(switch.edges), _EDGE)
     edges["size"], edges["swap_success"] = switch.edge_sizes, switch.swap_success
     edges["threshold"] = switch.min_fidelity - SLACK
+    edges["request_rate"] = switch.request_rate
     return edges
 
 
