@@ -1,5 +1,6 @@
 """A quantum switch as a Gymnasium environment. Importing this registers its ids."""
 
+from .envs.graph_observation import EDGE_FEATURES, NODE_FEATURES
 from .envs.rewards import Slot
 from .files import load_switch, scenario_names
 from .support.errors import InputError, InputWarning, TooLargeError
@@ -7,6 +8,8 @@ from .switch.description import Switch
 from .tasks import register_envs
 
 __all__ = [
+    "EDGE_FEATURES",
+    "NODE_FEATURES",
     "InputError",
     "InputWarning",
     "Slot",

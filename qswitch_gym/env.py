@@ -6,9 +6,16 @@ import gymnasium
 
 from .envs.batch import Batch
 from .envs.episode_switches import Source
-from .envs.features import Singles, usual_saturation
+from .envs.features import Singles
 from .envs.rewards import Reward
-from .envs.settings import FIXED, Configurable, check_events, check_info_mask, generator_of
+from .envs.settings import (
+    FIXED,
+    Configurable,
+    check_events,
+    check_info_mask,
+    chosen_observation,
+    generator_of,
+)
 from .rendering import RENDER_FPS, Viewer
 from .support import checks
 from .support.arrays import Bools
@@ -28,9 +35,12 @@ class QuantumSwitchEnv(Configurable, gymnasium.Env[Any, Any]):
     or, with ``"scores"``, a score. An action without those gets the default allotment.
 
     ## Observation Space
-    A dict of integer arrays: ``entanglement`` for each node, ``requests`` for each edge. A
-    switch with fidelities or a cut-off adds ``age`` and ``fidelity``, and one that purifies
-    ``werner`` and ``rounds``. With ``flat``, a vector of floats for a network instead.
+    - ``"counts"``: a dict of integer arrays, ``entanglement`` for each node and ``requests`` for
+      each edge. A switch with fidelities or a cut-off adds ``age`` and ``fidelity``, and one that
+      purifies ``werner`` and ``rounds``.
+    - ``"flat"``: a vector of floats for a network. ``flat=True`` makes this the default.
+    - ``"graph"``: a dict of ``nodes`` and ``edges``, with a row of floats for each.
+      ``NODE_FEATURES`` and ``EDGE_FEATURES`` name the columns, which every switch shares.
 
     ## Rewards
     ``"backlog"`` is minus the requests waiting at the slot's end, ``"throughput"`` the requests
@@ -71,16 +81,21 @@ class QuantumSwitchEnv(Configurable, gymnasium.Env[Any, Any]):
         flat: bool = False,
         events: str = "step",
         info_mask: bool = False,
+        observation: str | None = None,
     ) -> None:
-        self._batch = Batch(switch, (), action_mode, reward, strict, flat)
+        observation = chosen_observation(observation, flat)
+        self._batch = Batch(switch, (), action_mode, reward, strict, observation)
         self._step_events, self._reset_events = check_events(events)
         self._info_mask = check_info_mask(info_mask, action_mode)
         self.action_space = self._batch.actions.space
         self.observation_space = self._batch.observation_space()
         self._settings = {
-            "action_mode": action_mode, "flat": flat, "reward": reward, "events": events,
+            "action_mode": action_mode,
+            "observation": observation,
+            "reward": reward,
+            "events": events,
             "info_mask": info_mask,
-        }  # fmt: skip
+        }
         self._viewer = Viewer(render_mode, self.metadata["render_modes"])
         self.render_mode = render_mode
         self._slot = 0
@@ -122,7 +137,7 @@ class QuantumSwitchEnv(Configurable, gymnasium.Env[Any, Any]):
 
     def flat_observation(self) -> Singles:
         """The present state as ``flat=True`` shows it."""
-        return self._batch.features(usual_saturation(self.switch))
+        return self._batch.flat()
 
     def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
         """As in Gymnasium, except that a fixed setting is refused rather than left on a wrapper."""

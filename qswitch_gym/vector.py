@@ -9,8 +9,15 @@ from gymnasium.vector.utils import batch_space
 
 from .envs.batch import Batch
 from .envs.episode_switches import Source
+from .envs.observations import of_copy
 from .envs.rewards import Reward
-from .envs.settings import Configurable, check_events, check_info_mask, generator_of
+from .envs.settings import (
+    Configurable,
+    check_events,
+    check_info_mask,
+    chosen_observation,
+    generator_of,
+)
 from .rendering import RENDER_FPS, Viewer
 from .support import checks
 from .support.arrays import Array, Bools, Floats
@@ -53,13 +60,15 @@ class QuantumSwitchVectorEnv(Configurable, VectorEnv[Any, Any, Array]):
         flat: bool = False,
         events: str = "step",
         info_mask: bool = False,
+        observation: str | None = None,
     ) -> None:
+        observation = chosen_observation(observation, flat)
         self.num_envs = checks.integer("num_envs", num_envs, 1)
         self.autoreset_mode = autoreset_mode
         self._length = _ENDLESS
         if max_episode_steps not in (None, -1):
             self._length = checks.integer("max_episode_steps", max_episode_steps, 1, _ENDLESS)
-        self._batch = Batch(switch, (self.num_envs,), action_mode, reward, strict, flat)
+        self._batch = Batch(switch, (self.num_envs,), action_mode, reward, strict, observation)
         self._step_events, self._reset_events = check_events(events)
         self._info_mask = check_info_mask(info_mask, action_mode)
         self._seeds: list[int | None] = [None] * self.num_envs
@@ -165,10 +174,7 @@ class QuantumSwitchVectorEnv(Configurable, VectorEnv[Any, Any, Array]):
         """Restart the copies that have ended, and return the step's ``info``."""
         final = np.full(self.num_envs, None, object)
         for copy in np.flatnonzero(ended):
-            named = isinstance(observation, dict)
-            final[copy] = (
-                {k: v[copy] for k, v in observation.items()} if named else observation[copy]
-            )
+            final[copy] = of_copy(observation, int(copy))
         last = {"final_obs": final, "final_info": self._events(self._step_events, ended)}
         self._restart(ended)
         info = self._events(self._step_events, None if self._reset_events else ~ended)

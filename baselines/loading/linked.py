@@ -17,7 +17,7 @@ class Settings(NamedTuple):
     """The arguments of an env that a policy can tell."""
 
     action_mode: str
-    flat: bool = False
+    observation: str = "counts"
     reward: Reward = "backlog"
     events: str = "step"
     info_mask: bool = False
@@ -27,8 +27,15 @@ class LinkedBatch(Batch):
     """All of a simulation's copies at once."""
 
     def __init__(self, switch: Switch, arena: Arena, settings: Settings) -> None:
-        mode, flat, reward, _, _ = settings
-        super().__init__(switch, arena.world.keys.shape, mode, reward, False, flat, arena.world)
+        super().__init__(
+            switch,
+            arena.world.keys.shape,
+            settings.action_mode,
+            settings.reward,
+            strict=False,
+            observation=settings.observation,
+            world=arena.world,
+        )
         self._play = arena.play
 
     def advance(self) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 
 from qswitch_gym import InputError, Switch, load_switch
 from qswitch_gym.envs.actions import ACTION_MODES, indexed_matchings
+from qswitch_gym.envs.batch import VIEWS
 from qswitch_gym.scenarios.suites import TASKS
 from qswitch_gym.support import checks
 from qswitch_gym.support.errors import show
@@ -19,13 +20,14 @@ from .linked import LinkedBatch, Settings
 class VectorPolicy:
     """A policy that acts on many copies at once, as in a loop over ``gym.make_vec(id)``.
 
-    It gets a row of the flat observation for each copy, and returns an action for each.
+    It gets an observation for each copy, and returns an action for each.
 
     Args:
         act: A function ``act(obs, masks)``; or an object with that method and, if it has state,
             ``reset(seed)``. ``masks`` is what ``action_masks()`` gives, or None with ``"scores"``.
         action_mode: By default that of the task's id, and ``"index"`` on any other switch.
         name: A title for tables.
+        observation: ``"flat"``, ``"graph"`` or ``"counts"``, as for the env.
 
     Examples:
         >>> import baselines
@@ -38,6 +40,7 @@ class VectorPolicy:
     action_mode: str | None = None
     _: KW_ONLY
     name: str | None = None
+    observation: str = "flat"
 
     def __post_init__(self) -> None:
         if not callable(getattr(self.act, "act", self.act)) or isinstance(self.act, type):
@@ -47,6 +50,7 @@ class VectorPolicy:
             )
         if self.action_mode is not None:
             checks.choice("action_mode", self.action_mode, ACTION_MODES)
+        checks.choice("observation", self.observation, VIEWS)
 
 
 @functools.cache
@@ -64,11 +68,12 @@ class VectorDriver(Driver):
     def __init__(self, given: VectorPolicy, switch: Switch) -> None:
         self._given, self._switch = given.act, switch
         self._mode = given.action_mode or usual_mode(switch)
+        self._settings = Settings(self._mode, given.observation)
         if self._mode == "index":
             indexed_matchings(switch)  # too many of them are a misfit, and not the policy's failure
 
     def start(self, arena: Arena) -> None:
-        self._batch = LinkedBatch(self._switch, arena, Settings(self._mode, flat=True))
+        self._batch = LinkedBatch(self._switch, arena, self._settings)
         if reset := getattr(self._given, "reset", None):
             reset_with(reset, arena.seeds[0])
 
@@ -92,8 +97,10 @@ class VectorDriver(Driver):
     def _expected(self) -> str:
         batch = self._batch
         masks = "None" if self._mode == "scores" else f"of shape {batch.masks().shape}"
+        obs = batch.observe()
+        shape = {k: part.shape for k, part in obs.items()} if isinstance(obs, dict) else obs.shape
         return (
-            f"On {self._switch.name}, act(obs, masks) gets obs of shape {batch.observe().shape} "
+            f"On {self._switch.name}, act(obs, masks) gets obs of shape {shape} "
             f"and masks {masks}, and must return a row of {batch.actions.space} for each copy"
         )
 

@@ -13,9 +13,10 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 from qswitch_gym import InputError
 from qswitch_gym.envs.batch import Batch
 from qswitch_gym.envs.episode_switches import Source
-from qswitch_gym.envs.features import Singles, feature_count
+from qswitch_gym.envs.features import feature_count
+from qswitch_gym.envs.observations import of_copy
 from qswitch_gym.envs.rewards import Reward
-from qswitch_gym.envs.settings import Configurable
+from qswitch_gym.envs.settings import Configurable, chosen_observation
 from qswitch_gym.support import checks
 from qswitch_gym.support.arrays import Array, Bools, Floats
 from qswitch_gym.world.state import World
@@ -26,6 +27,11 @@ from ..rl.encoding import training_reward
 TRAINING_SEEDS = 2**48
 
 
+def unbounded_space(width: int) -> spaces.Box:
+    """That of features which show a queue of any length."""
+    return spaces.Box(-np.inf, np.inf, (width,), np.float32)
+
+
 class LockstepVecEnv(Configurable, VecEnv):
     """Copies that live in one object and are truncated together.
 
@@ -34,8 +40,10 @@ class LockstepVecEnv(Configurable, VecEnv):
 
     render_mode = None
 
-    def __init__(self, num_envs: int, width: int, actions: Space[Any], episode_slots: int) -> None:
-        super().__init__(num_envs, spaces.Box(-np.inf, np.inf, (width,), np.float32), actions)
+    def __init__(
+        self, num_envs: int, observations: Space[Any], actions: Space[Any], episode_slots: int
+    ) -> None:
+        super().__init__(num_envs, observations, actions)
         self._episode_slots = checks.integer("episode_slots", episode_slots, 1)
         self._slot = 0
 
@@ -51,7 +59,7 @@ class LockstepVecEnv(Configurable, VecEnv):
         """Run a slot that does not count towards the episode, and return its rewards."""
 
     @abstractmethod
-    def observe(self) -> Singles: ...
+    def observe(self) -> Any: ...
 
     @abstractmethod
     def action_masks(self) -> Bools: ...
@@ -60,7 +68,7 @@ class LockstepVecEnv(Configurable, VecEnv):
         """To be called after writing to the world's stock or ages."""
         self._batch.appraise()
 
-    def reset(self) -> Singles:
+    def reset(self) -> Any:
         seed = self._seeds[0]
         self._restart(None if seed is None else TRAINING_SEEDS + seed * 2**20)
         self._reset_seeds()
@@ -78,9 +86,10 @@ class LockstepVecEnv(Configurable, VecEnv):
         observed, over = self.observe(), self._slot == self._episode_slots
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
         if over:
-            for info, last, total in zip(infos, observed, self._returns.tolist(), strict=True):
-                info["terminal_observation"], info["TimeLimit.truncated"] = last, True
-                info["episode"] = {"r": total, "l": self._slot}
+            for copy, info in enumerate(infos):
+                info["terminal_observation"] = of_copy(observed, copy)
+                info["TimeLimit.truncated"] = True
+                info["episode"] = {"r": self._returns[copy].item(), "l": self._slot}
             observed = self.reset()
         return observed, rewards, np.full(self.num_envs, over), infos
 
@@ -108,7 +117,7 @@ class LockstepVecEnv(Configurable, VecEnv):
 
 
 class SwitchVecEnv(LockstepVecEnv):
-    """Copies of a switch for SB3, observed through ``features``, with action masks.
+    """Copies of a switch for SB3, with action masks.
 
     Episodes are truncated and bootstrapped. The model's ``seed`` seeds the copies, with arrivals
     that no benchmark seed gives.
@@ -119,6 +128,8 @@ class SwitchVecEnv(LockstepVecEnv):
         action_mode: ``"index"``, ``"edges"`` or ``"scores"``.
         reward: A name or a function, as for the env.
         episode_slots: The length of an episode.
+        observation: ``"counts"``, ``"flat"`` or ``"graph"``, as for the env. By default it is
+            what ``features`` gives.
 
     Raises:
         TooLargeError: If the switch has too many matchings for ``"index"``.
@@ -134,11 +145,16 @@ class SwitchVecEnv(LockstepVecEnv):
         action_mode: str = "index",
         reward: Reward = training_reward,
         episode_slots: int = 2_000,
+        observation: str | None = None,
     ) -> None:
         copies = checks.integer("num_envs", num_envs, 1)
-        self._batch = Batch(switch, (copies,), action_mode, reward, strict=False)
-        space = self._batch.actions.space
-        super().__init__(copies, feature_count(self.switch), space, episode_slots)
+        self._shows_features = observation is None
+        view = chosen_observation(observation, flat=True)
+        self._batch = Batch(switch, (copies,), action_mode, reward, False, view)
+        observations = self._batch.observation_space()
+        if self._shows_features:
+            observations = unbounded_space(feature_count(self.switch))
+        super().__init__(copies, observations, self._batch.actions.space, episode_slots)
 
     def _restart(self, seed: int | None) -> None:
         self._batch.reset(None if seed is None else range(seed, seed + self.num_envs), None)
@@ -149,8 +165,10 @@ class SwitchVecEnv(LockstepVecEnv):
     def advance(self, actions: Array) -> Floats:
         return self._batch.step(actions)
 
-    def observe(self) -> Singles:
-        return self._batch.features(self._saturation)
+    def observe(self) -> Any:
+        if self._shows_features:
+            return self._batch.features(self._saturation)
+        return self._batch.observe()
 
     def action_masks(self) -> Bools:
         """For each copy, the actions whose edges can all be served."""

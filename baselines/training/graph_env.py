@@ -21,7 +21,7 @@ from qswitch_gym.world.state import ARRIVED
 
 from ..rl.encoding import backlog_penalty
 from ..rl.graph_features import LINK_FEATURES, NODE_FEATURES, fill_state, fixed_features
-from .adapter import LockstepVecEnv
+from .adapter import LockstepVecEnv, unbounded_space
 from .random_switches import MOST_NODES
 
 _PAIRS = list(itertools.combinations(range(MOST_NODES), 2))
@@ -56,7 +56,8 @@ class MixedVecEnv(LockstepVecEnv):
         self._pool, self._rng = pool, np.random.default_rng()
         self._uses = MATCHINGS.T.astype(np.float32)
         width = MOST_NODES * NODE_FEATURES + ENDS.size * (LINK_FEATURES + 1)
-        super().__init__(num_envs, width, spaces.Discrete(len(MATCHINGS)), episode_slots=1_000)
+        actions = spaces.Discrete(len(MATCHINGS))
+        super().__init__(num_envs, unbounded_space(width), actions, episode_slots=1_000)
 
     def _restart(self, seed: int | None) -> None:
         if seed is not None:

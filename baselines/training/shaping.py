@@ -56,7 +56,8 @@ class ShapedEnv(VecEnvWrapper):
         totals = np.random.uniform(0, self._longest, (self.num_envs, 1))
         long = totals * shares / (shares.sum(axis=1, keepdims=True) + 1e-12)
         queues[::_LONG_START_EVERY] = long[::_LONG_START_EVERY]
-        return env.observe()
+        observed: Singles = env.observe()
+        return observed
 
     def step_async(self, actions: Array) -> None:
         self._actions = actions

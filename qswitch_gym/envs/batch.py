@@ -1,7 +1,7 @@
 """What the single env and the vector env share: copies of a switch, reset and stepped."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import Space
@@ -17,6 +17,7 @@ from ..world.state import World, build_model, empty_world, seed_world
 from ..world.transition import advance_all, flags_for
 from .episode_switches import EpisodeSwitches, Source, first_switch
 from .features import Singles, feature_count, fill_all_features, flat_space, usual_saturation
+from .graph_observation import GraphEncoder, graph_space
 from .observations import (
     EMPTY,
     arrays_of,
@@ -42,11 +43,13 @@ class Batch:
         action_mode: str,
         reward: Reward,
         strict: bool,
-        flat: bool = False,
+        observation: str = "counts",
         world: World | None = None,
     ) -> None:
         """With ``world``, the copies are those of someone else, who has seeded them."""
-        first, self.shape, self.flat = first_switch(switch), shape, checks.flag("flat", flat)
+        first = first_switch(switch)
+        self.shape = shape
+        self._view = checks.choice("observation", observation, VIEWS)
         self.world = world or empty_world(first, shape[0] if shape else 1)
         count = len(self.world.keys)
         self.episode_switches = EpisodeSwitches(switch, first, count)
@@ -81,6 +84,7 @@ class Batch:
         self.actions.follow(self.episode_switches.running)
         self._advance: Bound | None = None
         self._encoders: dict[float, Bound] = {}
+        self._graph: GraphEncoder | None = None
         self.appraise()
 
     def _bound(self, function: Any, *arguments: Any) -> Bound:
@@ -99,7 +103,7 @@ class Batch:
             appraise_all(self.model, self.world)
 
     def observation_space(self) -> Space[Any]:
-        return flat_space(self.switch) if self.flat else observation_space(self.switch)
+        return self._view.space(self.switch)
 
     def seed(self, seeds: Sequence[int | None]) -> None:
         seed_world(self.world, seeds)
@@ -154,9 +158,19 @@ class Batch:
             raise InputError(f"option fidelity is {show(given)}, but the ages give {show(found)}")
 
     def observe(self) -> Any:
-        if self.flat:
-            return self.features(usual_saturation(self.switch))
+        """The state, in the kind of observation that the batch was made with."""
+        return self._view.observe(self)
+
+    def counts(self) -> Observation:
         return observe(self.world, self._copies)
+
+    def flat(self) -> Singles:
+        return self.features(usual_saturation(self.switch))
+
+    def graph(self) -> Observation:
+        if self._graph is None:
+            self._graph = GraphEncoder(self.episode_switches.running, self.model, self.world)
+        return self._graph(self._copies)
 
     def features(self, saturation: float) -> Singles:
         if not self._features.size:
@@ -217,3 +231,17 @@ class Batch:
     def mask_for_info(self) -> Flags:
         """As Gymnasium's ``Discrete.sample`` takes it."""
         return self.masks().view(np.int8)
+
+
+class View(NamedTuple):
+    """A kind of observation."""
+
+    space: Callable[[Switch], Space[Any]]
+    observe: Callable[[Batch], Any]
+
+
+VIEWS = {
+    "counts": View(observation_space, Batch.counts),
+    "flat": View(flat_space, Batch.flat),
+    "graph": View(graph_space, Batch.graph),
+}

@@ -49,6 +49,13 @@ def observe(world: World, copies: int | slice) -> Observation:
     return obs
 
 
+def of_copy(observations: Any, copy: int) -> Any:
+    """One copy's part of a batch of observations, of any kind."""
+    if isinstance(observations, dict):
+        return {key: part[copy] for key, part in observations.items()}
+    return observations[copy]
+
+
 def starting_state(
     switch: Switch, options: Mapping[str, Any], batch: tuple[int, ...]
 ) -> Observation:

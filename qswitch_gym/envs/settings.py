@@ -21,6 +21,12 @@ def check_events(events: str) -> tuple[bool, bool]:
     return checks.choice("events", events, _EVENTS)
 
 
+def chosen_observation(observation: str | None, flat: bool) -> str:
+    """``observation`` wins where it is given, so it can override the ``flat`` of a task's id."""
+    fallback = "flat" if checks.flag("flat", flat) else "counts"
+    return fallback if observation is None else observation
+
+
 def check_info_mask(info_mask: bool, action_mode: str) -> bool:
     """Scores have no masks, so a task's id can be given that mode too."""
     return checks.flag("info_mask", info_mask) and action_mode != "scores"
@@ -55,7 +61,8 @@ FIXED = {
         for name in (*NODE_CHECKS, *EDGE_CHECKS, *DEFAULTS)
     },
     **dict.fromkeys(
-        ("action_mode", "reward", "strict", "flat", "events", "info_mask"), "make a new env for it"
+        ("action_mode", "reward", "strict", "flat", "observation", "events", "info_mask"),
+        "make a new env for it",
     ),
 }
 

@@ -20,6 +20,7 @@ POISSON_RATE = 10.0
 QUEUE_LENGTH = 10**12
 COPIES = 1_000_000
 COPY_ENTRIES = 50_000_000  # copies x (nodes + edges + stored ages)
+GRAPH_FLOATS = 200_000_000  # in one observation of all copies
 INDEXED_MATCHINGS = 10_000
 
 

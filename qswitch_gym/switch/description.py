@@ -183,6 +183,20 @@ class Switch:
         imperfect = (self.link_fidelity < 1).any() or self.fidelity_decay.any() or purifies(self)
         return bool(imperfect or self.min_fidelity.any() or self.cutoff is not None)
 
+    @functools.cached_property
+    def incidence(self) -> Ints:
+        """A row for each edge and a column for each node: 1 where the node is a member, else 0.
+
+        Raises:
+            TooLargeError: If the table would be too large. ``endpoints`` says the same.
+        """
+        shape = (len(self.edges), len(self.nodes))
+        limits.check_limit("entries in incidence", math.prod(shape), limits.COPY_ENTRIES)
+        table = np.zeros(shape, np.int64)
+        np.put_along_axis(table, self.endpoints, 1, axis=1)
+        table.flags.writeable = False
+        return table
+
     def scaled(self, factor: float) -> "Switch":
         """The same switch with ``factor`` times the requests.
 

@@ -94,7 +94,11 @@ class ModelDriver(Driver):
             candidates = [trained]
         else:
             mode = mode or _mode_of(model.action_space, self._switch)
-            candidates = [Settings(mode), Settings(mode, True, events="always", info_mask=True)]
+            candidates = [
+                Settings(mode),
+                Settings(mode, "flat", events="always", info_mask=True),
+                Settings(mode, "graph", events="always", info_mask=True),
+            ]
         errors: list[Exception] = []
         for settings in candidates:
             env = LinkedEnv(self._switch, settings)

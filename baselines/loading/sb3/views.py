@@ -11,7 +11,8 @@ from gymnasium import spaces
 
 from qswitch_gym import InputError, Switch
 from qswitch_gym.envs.batch import Batch
-from qswitch_gym.envs.features import feature_count, flat_space, usual_saturation
+from qswitch_gym.envs.features import feature_count, flat_space
+from qswitch_gym.envs.graph_observation import NODE_FEATURES, graph_space
 from qswitch_gym.envs.observations import observation_space
 from qswitch_gym.support.errors import show
 
@@ -32,11 +33,12 @@ def plain_views(switch: Switch) -> dict[str, View]:
     own, unbounded = observation_space(switch), (-np.inf, np.inf, (feature_count(switch),))
     joined = spaces.flatten_space(own)
     return {
-        "dict": View(own, lambda batch: batch.observe()),
+        "dict": View(own, Batch.counts),
         "flattened": View(
-            joined, lambda batch: flattened_like(own, batch.observe()).astype(joined.dtype)
+            joined, lambda batch: flattened_like(own, batch.counts()).astype(joined.dtype)
         ),
-        "flat": View(flat_space(switch), lambda batch: batch.features(usual_saturation(switch))),
+        "flat": View(flat_space(switch), Batch.flat),
+        "graph": View(graph_space(switch), Batch.graph),
         "features": View(
             spaces.Box(*unbounded, np.float32), lambda batch: batch.features(math.inf)
         ),
@@ -62,6 +64,8 @@ def is_genuine(view: str, last: Any, switch: Switch) -> bool:
     """Whether a model's last observation can have come from this view unchanged."""
     if last is None:
         return True
+    if view == "graph":
+        return bool(np.isin(last["nodes"][..., NODE_FEATURES.index("has_stock")], (0, 1)).all())
     rows, nodes = flattened(last), len(switch.nodes)
     if view in ("flat", "features"):
         return bool(rows.min() >= 0 and np.isin(rows[:, nodes : 2 * nodes], (0, 1)).all())
