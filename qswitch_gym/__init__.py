@@ -1,6 +1,7 @@
 """A quantum switch as a Gymnasium environment. Importing this registers its ids."""
 
 from .envs.graph_observation import EDGE_FEATURES, NODE_FEATURES
+from .envs.masks import gymnasium_mask
 from .envs.rewards import Slot
 from .files import load_switch, scenario_names
 from .support.errors import InputError, InputWarning, TooLargeError
@@ -15,6 +16,7 @@ __all__ = [
     "Slot",
     "Switch",
     "TooLargeError",
+    "gymnasium_mask",
     "load_switch",
     "scenario_names",
 ]

@@ -60,8 +60,8 @@ class QuantumSwitchEnv(Configurable, gymnasium.Env[Any, Any]):
     ``switch`` is a ``Switch``, a scenario's name, path or dict, or a function that draws a switch
     for each episode from a NumPy generator. With ``strict``, an ``"edges"`` action that is no
     matching raises and leaves the state as it was. ``events`` says where ``info`` has the slot's
-    events: ``"step"``, ``"always"`` (zeros at a reset) or ``"never"``. ``info_mask`` adds
-    ``info["action_mask"]`` to them.
+    events: ``"step"``, ``"always"`` (zeros at a reset) or ``"never"``. ``info_mask`` puts the
+    masks into every ``info``, as ``"action_mask"``.
     """
 
     np_random = generator_of(gymnasium.Env)
@@ -123,7 +123,7 @@ class QuantumSwitchEnv(Configurable, gymnasium.Env[Any, Any]):
 
     def _info(self, with_events: bool) -> dict[str, Any]:
         info = self._batch.events() if with_events else {}
-        if with_events and self._info_mask:
+        if self._info_mask:
             info["action_mask"] = self._batch.mask_for_info()
         return info
 

@@ -23,6 +23,8 @@ from .support import checks
 from .support.arrays import Array, Bools, Floats
 from .support.errors import InputError, show
 
+Info = dict[str, Any]
+
 _AUTORESET_MODES = {mode.value: mode for mode in AutoresetMode}
 _ENDLESS = 2**62
 _FOR_EACH_COPY = {
@@ -114,7 +116,7 @@ class QuantumSwitchVectorEnv(Configurable, VectorEnv[Any, Any, Array]):
         for copy, own in enumerate(seeds or ()):
             if own is not None and (chosen is None or chosen[copy]):
                 self._seeds[copy] = own
-        return self._batch.observe(), self._events(self._reset_events, chosen)
+        return self._batch.observe(), self._info(self._reset_events, chosen, chosen)
 
     def _checked_mask(self, given: Any) -> Bools:
         mask = np.asarray(given)
@@ -144,7 +146,8 @@ class QuantumSwitchVectorEnv(Configurable, VectorEnv[Any, Any, Array]):
             playing = ~self._ended()
             rewards = self._step_and_restart(actions, playing)
         shown = None if self._reset_events else playing
-        observation, info = self._batch.observe(), self._events(self._step_events, shown)
+        observation = self._batch.observe()
+        info = self._info(self._step_events, shown, masked=None)
         if self._steps < self._next_end:
             return observation, rewards, terminated, terminated.copy(), info
         truncated = self._ended()
@@ -175,24 +178,28 @@ class QuantumSwitchVectorEnv(Configurable, VectorEnv[Any, Any, Array]):
         final = np.full(self.num_envs, None, object)
         for copy in np.flatnonzero(ended):
             final[copy] = of_copy(observation, int(copy))
-        last = {"final_obs": final, "final_info": self._events(self._step_events, ended)}
+        last = {"final_obs": final, "final_info": self._info(self._step_events, ended, ended)}
         self._restart(ended)
-        info = self._events(self._step_events, None if self._reset_events else ~ended)
+        info = self._info(self._step_events, None if self._reset_events else ~ended, masked=None)
         return info | last | {f"_{key}": ended.copy() for key in last}
 
-    def _events(self, wanted: bool, copies: Bools | None) -> dict[str, Any]:
-        """Gymnasium pairs each key with ``_key``, which says which copies have it."""
-        if not wanted or (copies is not None and not copies.any()):
-            return {}
-        info = self._batch.events()
+    def _info(self, with_events: bool, copies: Bools | None, masked: Bools | None) -> Info:
+        """The events of ``copies`` and the masks of ``masked``. None stands for all copies."""
+        info = self._for_copies(self._batch.events(), copies) if with_events else {}
         if self._info_mask:
-            info["action_mask"] = self._batch.mask_for_info()
-        masks = np.ones((len(info), self.num_envs), np.bool_)
+            info |= self._for_copies({"action_mask": self._batch.mask_for_info()}, masked)
+        return info
+
+    def _for_copies(self, info: Info, copies: Bools | None) -> Info:
+        """Gymnasium pairs each key with ``_key``, which says which copies have it."""
+        if copies is not None and not copies.any():
+            return {}
+        present = np.ones((len(info), self.num_envs), np.bool_)
         if copies is not None:
-            masks[:] = copies
+            present[:] = copies
             for values in info.values():
                 values[~copies] = 0
-        return info | {f"_{key}": masks[row] for row, key in enumerate(info)}
+        return info | {f"_{key}": present[row] for row, key in enumerate(info)}
 
     def action_masks(self) -> Bools:
         """One row for each copy; see ``QuantumSwitchEnv.action_masks``."""

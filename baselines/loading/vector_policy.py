@@ -4,9 +4,13 @@ import functools
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
+import numpy as np
+from gymnasium import spaces
+
 from qswitch_gym import InputError, Switch, load_switch
 from qswitch_gym.envs.actions import ACTION_MODES, indexed_matchings
 from qswitch_gym.envs.batch import VIEWS
+from qswitch_gym.envs.masks import choices_of
 from qswitch_gym.scenarios.suites import TASKS
 from qswitch_gym.support import checks
 from qswitch_gym.support.errors import show
@@ -91,8 +95,23 @@ class VectorDriver(Driver):
                     actions.detach().cpu() if hasattr(actions, "detach") else actions
                 )
             except InputError as error:
-                raise PolicyError(f"{error}. {self._expected()}. {_EXAMPLES[self._mode]}") from None
+                raise PolicyError(f"{error}. {self._expected()}. {self._example()}") from None
             batch.advance()
+
+    def _example(self) -> str:
+        """A line that turns a network's outputs into actions of this space."""
+        space = self._batch.actions.space
+        if isinstance(space, spaces.Box):
+            return f"Write: return np.clip(scores, -1, 1); {_OTHER_MODE}"
+        if isinstance(space, spaces.Discrete):
+            return f"Write: return {_MASKED}.argmax(axis=1); {_OTHER_MODE}"
+        sizes = choices_of(space)
+        cuts = np.cumsum(sizes)[:-1].tolist()
+        return (
+            f"The action has {len(sizes)} parts, and a row of the masks lists the choices of each "
+            f"in turn. Write: return np.column_stack([part.argmax(axis=1) for part in "
+            f"np.split({_MASKED}, {cuts}, axis=1)]); {_OTHER_MODE}"
+        )
 
     def _expected(self) -> str:
         batch = self._batch
@@ -107,8 +126,4 @@ class VectorDriver(Driver):
 
 _ONE_TASK = 'A network fits only the task that it trained on: write score(policy, tasks=["NAME"])'
 _OTHER_MODE = 'or, if it trained in another mode, VectorPolicy(act, action_mode="...")'
-_EXAMPLES = {
-    "index": f"Write: return np.where(masks, logits, -np.inf).argmax(axis=1); {_OTHER_MODE}",
-    "edges": f"Write: return (logits > 0).astype(int); {_OTHER_MODE}",
-    "scores": f"Write: return np.clip(scores, -1, 1); {_OTHER_MODE}",
-}
+_MASKED = "np.where(masks, logits, -np.inf)"

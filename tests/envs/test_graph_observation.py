@@ -178,7 +178,7 @@ def test_a_copy_of_the_env_observes_its_own_state():
 def test_observation_wins_over_flat_and_is_checked():
     assert "requests" in gym.make("QuantumSwitch-GhzPath-v1", observation="counts").reset()[0]
     assert make(observation="flat").observation_space == make(flat=True).observation_space
-    with pytest.raises(InputError, match="unknown observation 'grap'.*'graph'"):
+    with pytest.raises(InputError, match=r"unknown observation 'grap'.*'graph'"):
         make(observation="grap")
     with pytest.raises(InputError, match="unknown observation"):
         baselines.VectorPolicy(print, observation=True)

@@ -104,3 +104,16 @@ def test_an_unclipped_score_gets_a_hint():
     env.reset(seed=0)
     with pytest.raises(ValueError, match="ClipAction"):
         env.step(np.full(env.action_space.shape, 1.5))
+
+
+@pytest.mark.parametrize("mode", ["index", "edges"])
+@pytest.mark.parametrize("task", ["suite2/pool-star", "suite2/ghz-five"])
+def test_the_line_that_an_error_suggests_works(task, mode):
+    with pytest.raises(PolicyError, match="Write: return") as refusal:
+        evaluate(VectorPolicy(lambda obs, masks: obs, mode), task, slots=100)
+    line = str(refusal.value).partition("Write: return ")[2].partition("; or")[0]
+
+    def act(obs, masks):
+        return eval(line, {"np": np, "masks": masks, "logits": np.arange(masks.shape[1])})
+
+    assert evaluate(VectorPolicy(act, mode), task, slots=300).throughput.mean > 0.01
