@@ -63,11 +63,11 @@ def _with_each_policy_flagged(words: Sequence[str]) -> list[str]:
 
 def _is_scenario(word: str) -> bool:
     from qswitch_gym.scenarios import shipped_files
-    from qswitch_gym.scenarios.suites import TASKS
+    from qswitch_gym.scenarios.suites import task_named
 
     path = os.path.expanduser(word)
     is_file = os.path.isfile(path) and not path.endswith((".py", ".zip", "agent.json"))
-    return is_file or word in shipped_files() or word in TASKS
+    return is_file or word in shipped_files() or task_named(word) is not None
 
 
 def build_parser() -> argparse.ArgumentParser:

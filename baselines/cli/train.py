@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from qswitch_gym.scenarios.suites import TASKS
+from qswitch_gym.scenarios.suites import task_named
 
 from ..measure.coarsening import coarse
 from ..rl.agents import read_description
@@ -28,6 +28,6 @@ def run(arguments: Namespace) -> None:
     source = "k4" if arguments.scenario == RANDOM else arguments.scenario
     words = ["qswitch", "bench", source, *flags, "--policy", "priced", "--policy", str(folder)]
     print(f"Compare it: {shell_command(words)}")
-    if source in TASKS and not flags:
+    if task_named(source) and not flags:
         words = ["qswitch", "score", "--suite", "2", "--task", source, "--policy", str(folder)]
         print(f"Score it: {shell_command(words)}")

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from qswitch_gym import InputError
-from qswitch_gym.scenarios.suites import SUITES
+from qswitch_gym.scenarios.suites import SUITES, task_named
 from qswitch_gym.support import checks
 from qswitch_gym.support.errors import unknown
 
@@ -26,9 +26,7 @@ def task_names(suite: int, tasks: Iterable[str] | str | None = None) -> list[str
     names = [task.scenario for task in SUITES[suite]]
     if tasks is None:
         return names
-    known = {task.env_id: task.scenario for task in SUITES[suite]}
-    known |= {f"suite{number}/{name}": name for name in names for number in SUITES}
-    chosen = [known.get(str(task), str(task)) for task in listed("tasks", tasks)]
+    chosen = list(map(_bare_name, listed("tasks", tasks)))
     for name in chosen:
         if later := [number for number in SUITES if name not in names and _has(number, name)]:
             raise InputError(f"{name} is not in suite {suite}; give suite={later[0]}, or --suite")
@@ -37,8 +35,13 @@ def task_names(suite: int, tasks: Iterable[str] | str | None = None) -> list[str
     return [name for name in names if name in chosen]
 
 
+def _bare_name(given: object) -> str:
+    task = task_named(given)
+    return task.scenario if task else str(given).removeprefix("suite1/")
+
+
 def _has(suite: int, name: str) -> bool:
-    return any(name in (task.scenario, task.env_id) for task in SUITES[suite])
+    return any(name == task.scenario for task in SUITES[suite])
 
 
 def suite_config(policy: Any, suite: int, names: list[str]) -> Config:

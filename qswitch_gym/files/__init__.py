@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..scenarios import shipped_files
-from ..scenarios.suites import TASKS
+from ..scenarios.suites import TASKS, task_named
 from ..support.errors import InputError, show, unknown
 from ..switch.description import Switch
 from .documents import PARSERS, read_document
@@ -28,8 +28,8 @@ def load_switch(source: SwitchLike) -> Switch:
     """The switch of a scenario.
 
     Args:
-        source: A shipped scenario's or task's name, the path of a TOML, YAML or JSON file,
-            a dict in the same schema, or a ``Switch``.
+        source: A shipped scenario's name, a task's name or env id, the path of a TOML, YAML or
+            JSON file, a dict in the same schema, or a ``Switch``.
 
     Raises:
         InputError: With the file, the place and the cause, if the scenario is not valid.
@@ -58,7 +58,7 @@ def load_changed(source: str | os.PathLike[str], changes: list[tuple[str, str]])
                 "those values: --set entanglement_rate=0.3 --set decoherence=0.01 and so on"
             )
         document = _document(path)
-        if task := TASKS.get(str(source)):
+        if task := task_named(str(source)):
             document = build_switch(document, path.parent, path.stem).scaled(task.factor).to_dict()
         return changed_switch(document, path.parent, path.stem, changes)
 
@@ -84,8 +84,12 @@ def source_files(source: SwitchLike) -> list[Path]:
 
 
 def _locate(source: str | os.PathLike[str]) -> Path:
-    source = TASKS[source].scenario if isinstance(source, str) and source in TASKS else source
+    if task := task_named(source):
+        source = task.scenario
     path = shipped_files()[str(source)] if source in scenario_names() else Path(source)
+    if not path.suffix and "QuantumSwitch-" in str(source):
+        ids = dict.fromkeys(task.env_id for task in TASKS.values())
+        raise unknown("id of a task", str(source), ids)
     if not path.suffix:
         raise unknown("scenario", str(source), [*scenario_names(), f"a {'/'.join(PARSERS)} file"])
     return Path(os.path.expanduser(path))

@@ -40,3 +40,11 @@ SUITES = {1: _FIRST, 2: _FIRST + _WITH_REAL_MEMORIES}
 TASKS = {
     f"suite{version}/{task.scenario}": task for version, tasks in SUITES.items() for task in tasks
 }
+_BY_ENV_ID = {task.env_id: task for task in TASKS.values()}
+
+
+def task_named(source: object) -> Task | None:
+    """The task that a name such as ``suite2/ghz-five`` or an env id stands for, if any."""
+    if not isinstance(source, str):
+        return None
+    return TASKS.get(source) or _BY_ENV_ID.get(source.removeprefix("qswitch_gym:"))

@@ -7,7 +7,9 @@ import pytest
 from gymnasium.utils.env_checker import check_env
 from helpers import make, switch_of
 
+import baselines
 from baselines import rl
+from qswitch_gym import InputError, gymnasium_mask, load_switch
 
 IDS = [name for name in gym.registry if name.startswith("QuantumSwitch-") and name.endswith("v1")]
 
@@ -79,3 +81,56 @@ def test_only_the_drift_pays_for_a_long_queue(reward, idling_pays):
         return sum(rewards)
 
     assert (total(kept_waiting=10) > total(kept_waiting=0)) == idling_pays
+
+
+@pytest.mark.parametrize("mode", ["index", "edges"])
+@pytest.mark.parametrize("name", ["GhzFive", "PoolStar", "PoolGhz", "PoolOneSlot"])
+def test_sampling_with_the_mask_reaches_every_servable_edge_and_no_other(name, mode):
+    env = gym.make(f"QuantumSwitch-{name}-v1", action_mode=mode)
+    switch = env.unwrapped.switch
+    stock = np.arange(len(switch.nodes)) < 3
+    queues = np.arange(len(switch.edges)) != 1
+    _, info = env.reset(options={"entanglement": 1 * stock, "requests": 1 * queues})
+    mask = gymnasium_mask(env.action_space, info["action_mask"])
+    env.action_space.seed(0)
+    actions = np.array([np.ravel(env.action_space.sample(mask=mask)) for _ in range(100)])
+    chosen = actions[:, : len(queues)]
+    if mode == "index":
+        chosen = env.unwrapped.matchings[actions[:, 0]]
+    servable = queues & stock[switch.endpoints].all(axis=1)
+    assert chosen.any(axis=0).tolist() == servable.tolist()
+
+
+def test_a_mask_of_another_space_is_refused():
+    with pytest.raises(InputError, match=r"must have shape \(5,\)"):
+        gymnasium_mask(gym.spaces.MultiDiscrete([3, 2]), [1, 1, 1])
+    with pytest.raises(InputError, match="has no masks"):
+        gymnasium_mask(gym.spaces.Box(-1, 1, (2,)), [1, 1])
+
+
+@pytest.mark.parametrize("events", ["step", "always", "never"])
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
+def test_every_info_has_the_mask_that_was_asked_for(events, mode):
+    options = {"action_mode": "index", "info_mask": True, "events": events, "max_episode_steps": 3}
+    single = make(**options)
+    envs = gym.make_vec("QuantumSwitch-v0", 2, autoreset_mode=mode, **options)
+    for env, idle in (single, 0), (envs, [0, 0]):
+        assert (env.reset(seed=0)[1]["action_mask"] == env.unwrapped.action_masks()).all()
+        for _ in range(8):
+            assert (env.step(idle)[-1]["action_mask"] == env.unwrapped.action_masks()).all()
+
+
+@pytest.mark.parametrize("name", ["QuantumSwitch-Pool24-v1", "qswitch_gym:QuantumSwitch-Pool24-v1"])
+def test_an_env_id_stands_for_its_task_wherever_a_scenario_goes(name, qswitch):
+    assert load_switch(name) == load_switch("suite2/pool-24") != load_switch("pool-24")
+    assert make(name).unwrapped.switch == load_switch(name)
+    flags = "--load own --slots 200 --replications 1 --no-limits --jobs 1 --out out"
+    qswitch("bench", "--policy", "greedy", name.replace("Pool24", "Pentagon"), *flags.split())
+    wanted = baselines.evaluate("greedy", "suite2/pentagon", slots=200, replications=1)
+    assert baselines.load_results("out")["backlog"][0] == wanted.backlog.mean
+
+
+@pytest.mark.parametrize("name", ["QuantumSwitch-v0", "QuantumSwitch-GhzFive-v2"])
+def test_an_id_without_a_task_is_refused(name):
+    with pytest.raises(InputError, match=r"unknown id of a task.*QuantumSwitch-GhzFive-v1"):
+        load_switch(name)
