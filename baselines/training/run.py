@@ -169,7 +169,7 @@ def _learner(algo: str) -> tuple[Any, Callable[..., None]]:
     """The algorithm's module, and the function that runs it."""
     if algo in _WITHOUT_TORCH:
         return (own := _WITHOUT_TORCH[algo]), own.run
-    require_sb3("training")
+    require_sb3("training", contrib=True)
     from .checkpoints import learn
 
     module = importlib.import_module(f".learners.{algo.replace('-', '_')}", __package__)

@@ -34,6 +34,7 @@ def load_model(path: Path) -> Any:
             home = json.loads(archive.read("data"))["policy_class"]["__module__"]
         for prefix, name in _ALGORITHMS.items():
             if home.startswith(prefix):
+                require_sb3(name, contrib=prefix.startswith("sb3_contrib"))
                 algorithm = getattr(importlib.import_module(prefix.partition(".")[0]), name)
                 return algorithm.load(path, device="cpu")
         raise InputError(f"its policy is from {home}; load it yourself and pass the model")
