@@ -47,6 +47,11 @@ class Arena(NamedTuple):
 class Driver(ABC):
     """A policy that acts in an env's own spaces, on all replications at once."""
 
+    @property
+    def assumed(self) -> str:
+        """What a reader of its results must know about how it was run; or empty."""
+        return ""
+
     @abstractmethod
     def start(self, arena: Arena) -> None: ...
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from qswitch_gym.support.arrays import Floats
 from qswitch_gym.support.errors import warn
 from qswitch_gym.switch.arrivals import distribution
 
+from ..core.policy import Driver
 from ..loading import specs
 from . import presentation
 from .replication import PARTS, Replication, replicate
@@ -63,6 +64,7 @@ class Evaluation:
     fidelity: Estimate = UNKNOWN  # the mean over served requests; 1 in the paper's model
     key_rate: Estimate = UNKNOWN  # secret bits
     handed_over: float = 0.0  # the share of the slots that an agent left to `priced`
+    assumed: str = ""  # how a user's model was run
 
     @property
     def requests(self) -> int:
@@ -136,6 +138,8 @@ def evaluate(
     seeds = seed_range(seed, replications)
     player = specs.build(policy, switch)
     result = summarise(switch, slots, replicate(switch, player, slots, seeds))
+    if isinstance(player, Driver):
+        result = replace(result, assumed=player.assumed)
     if result.too_few:
         warn(f"{switch.name}: {result.too_few}")
     return result

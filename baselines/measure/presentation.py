@@ -45,7 +45,7 @@ def text_of(result: "Evaluation") -> str:
     lines = [f"{result.switch.name}, {runs}: {_VERDICTS[result.stable]}"]
     for name, (value, unit) in _values(result).items():
         lines.append(f"  {name:12}{interval_text(value) or str(value):>20}  {unit}".rstrip())
-    return "\n".join([*lines, *filter(None, [result.too_few])])
+    return "\n".join([*lines, *filter(None, [result.too_few, result.assumed])])
 
 
 def frame_of(result: "Evaluation") -> "DataFrame":

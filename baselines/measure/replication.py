@@ -1,7 +1,7 @@
 """One independent run of a policy, reduced to what the statistics need."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -39,7 +39,12 @@ class Replication:
 
 
 def replicate(
-    switch: Switch, policy: Any, slots: int, seeds: Sequence[int], blind: bool = False
+    switch: Switch,
+    policy: Any,
+    slots: int,
+    seeds: Sequence[int],
+    blind: bool = False,
+    after_part: Callable[[], object] = lambda: None,
 ) -> list[Replication]:
     """One run for each seed: all at once if the policy is batched, and else one after another."""
     if len(seeds) > 1 and not is_batched(policy):
@@ -53,6 +58,7 @@ def replicate(
     marks = {}
     for part, length in enumerate(np.diff(cuts).tolist(), 1):
         simulation.run(length)
+        after_part()
         backlog[part] = tally.edges["queued"].sum(axis=1)
         if part in (first, middle, PARTS):
             marks[part] = tally.edges.copy(), tally.copies.copy(), simulation.handed_over

@@ -16,6 +16,7 @@ from ..measure.limit import carried_factors
 from ..measure.replication import PARTS, replicate
 from ..measure.statistics import SHORTEST_RUN
 from ..support.failures import SolverError
+from ..support.progress import part_bar
 from .folder import Outcome
 from .status import Status
 
@@ -36,6 +37,7 @@ class Task(NamedTuple):
     coarsening: int = 1
     blind: bool = False
     title: str = ""  # for people
+    bar_line: int = 0  # the terminal's line for its own progress bar; 0 for no bar
 
 
 Finished = list[tuple[str, Outcome]]
@@ -74,10 +76,15 @@ def _outcomes(task: Task, spec: Any, player: Any, seeds: Sequence[int]) -> list[
         slots = task.slots and max(round(task.slots / stretch), least)
         if task.limit or slots is None:
             return carried_factors(switch, own, slots, seeds, task.blind)
-        return list(map(asdict, replicate(switch, own, slots, seeds, task.blind)))
+        shown = task.bar_line > 0 and isinstance(own, Driver)  # whose cells all end at once
+        with part_bar(f"{switch.name}, all seeds", PARTS, task.bar_line, shown) as bar:
+            runs = replicate(switch, own, slots, seeds, task.blind, after_part=bar.update)
+        return list(map(asdict, runs))
 
     found = measure(coarse(task.switch, task.coarsening), player, 1)
     outcomes = [{"status": Status.OK, "factor" if task.limit else "run": each} for each in found]
+    if isinstance(player, Driver) and player.assumed:
+        outcomes = [outcome | {"note": player.assumed} for outcome in outcomes]
     if task.coarsening > 1:
         _add_checks(task, spec, measure, outcomes)
     return outcomes

@@ -69,6 +69,8 @@ def run_sweep(
             manifest = store.claim(owned, manifest, overwrite, rehearse)
             outcomes = _resumed(config, folder)
         tasks = plan(config, manifest, snapshots, [c for c in cells if c.key not in outcomes])
+        if progress and not scheduler:
+            tasks = [task._replace(bar_line=1) for task in tasks]
         bar = progress_bar("cells", progress, total=len(cells), initial=len(outcomes), unit="cell")
         announcer = Announcer(manifest, outcomes, cells, announce)
         try:

@@ -124,7 +124,8 @@ def rows_at(
         elif len(cells) == len(config["seeds"]):
             runs = [in_true_slots(Replication(**cell["run"]), factor) for cell in cells]
             evaluation, withheld = _evaluated(switch, config["slots"], factor, runs, cells)
-            status, note = VERDICTS[evaluation.stable], evaluation.too_few or withheld
+            status = VERDICTS[evaluation.stable]
+            note = "; ".join(filter(None, [evaluation.too_few or withheld, cells[0].get("note")]))
         carried, why_not = _carried(cells_of(position, LIMIT), measures, factor)
         if evaluation and why_not:
             note = "; ".join(filter(None, [note, f"no stability limit: {why_not}"]))

@@ -1,5 +1,6 @@
 """Runs tasks in this process, or on fresh processes that can be stopped one by one."""
 
+import itertools
 import multiprocessing
 import os
 import signal
@@ -83,9 +84,16 @@ class Processes(Workers):
         if self._time_limit:  # a process's start is not the cell's time
             wait([process.submit(_load) for process in fresh])
         for _ in range(wanted):
-            process, task = self._idle.pop(), waiting.pop()
+            process = self._idle.pop()
+            task = self._on_a_free_line(waiting.pop())
             deadline = time.monotonic() + (self._time_limit or float("inf")) * len(task.seeds)
             self._jobs[process.submit(run_task, task)] = _Job(process, task, deadline)
+
+    def _on_a_free_line(self, task: Task) -> Task:
+        """So that the progress bars of two workers do not overwrite each other."""
+        taken = {job.task.bar_line for job in self._jobs.values()}
+        free = next(line for line in itertools.count(1) if line not in taken)
+        return task._replace(bar_line=free) if task.bar_line else task
 
     def _start(self) -> Any:
         threads = str(max(1, joblib.cpu_count() // self._count))

@@ -7,7 +7,7 @@ import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import make
+from helpers import make, run_python
 
 from baselines import SB3Policy, compare, evaluate, rl, stability_limit
 from qswitch_gym import InputError
@@ -152,3 +152,78 @@ def test_a_users_object_that_holds_a_trained_model():
     policy = Holder(trained(own_env(action_mode="index")))
     table = compare([policy], "pentagon", slots=SLOTS, replications=1, seed=SEED, jobs=1, out="o")
     assert table["backlog"][0] == scored(policy)
+
+
+def sampling_cases():
+    pooled = {"switch": "pool-star", "action_mode": "index"}
+    return {
+        "one choice": (sb3_contrib.MaskablePPO, {"action_mode": "index"}, {}),
+        "several parts": (sb3_contrib.MaskablePPO, pooled, {}),
+        "flags": (sb3.PPO, {}, {}),
+        "scores": (sb3.PPO, {"switch": "fragile-24", "action_mode": "scores"}, {}),
+        "squashed": (sb3.SAC, {"action_mode": "scores"}, {"buffer_size": 100}),
+        "recurrent": (sb3_contrib.RecurrentPPO, {"action_mode": "index"}, {}),
+    }
+
+
+@pytest.mark.parametrize("case", sampling_cases())
+def test_all_replications_sample_in_one_call_and_each_as_it_would_alone(case):
+    algorithm, options, settings = sampling_cases()[case]
+    env = make(**{"switch": "pentagon"} | options)
+    model = trained(env, algorithm, **settings)
+
+    class Custom:
+        """Not SB3's own, so it is given the global generators for one replication at a time."""
+
+        observation_space, action_space = model.observation_space, model.action_space
+        predict = model.predict
+
+    batches = set()
+    counted = getattr(model.policy, "actor", model.policy).features_extractor
+    counted.register_forward_hook(lambda module, obs, out: batches.add(len(out)))
+    runs = {"switch": env.unwrapped.switch, "slots": 100, "replications": 3}
+    together = evaluate(SB3Policy(model, sample=True), **runs)
+    assert batches == {3}
+    alone = evaluate(SB3Policy(Custom(), sample=True), **runs)
+    assert batches == {1, 3}
+    assert together.backlog.samples == alone.backlog.samples
+    assert together.backlog.samples != evaluate(model, **runs).backlog.samples
+
+
+def test_dqn_explores_in_each_replication_by_itself():
+    model = trained(own_env(action_mode="index"), sb3.DQN, buffer_size=100)
+    model.exploration_rate = 0.5
+    np.random.seed(SEED)
+    model.action_space.seed(0)
+    wanted = plain_loop(model, own_env(action_mode="index"), sample=True)
+    model.action_space.seed(0)
+    assert scored(SB3Policy(model, sample=True)) == wanted != scored(model)
+
+
+def test_every_output_says_how_the_model_chose(qswitch):
+    trained(own_env()).save("model.zip")
+    assert "likeliest actions; a model may" in str(evaluate("model.zip", "pentagon", slots=100))
+    flags = "--slots 200 --replications 2 --load own --no-limits --jobs 1 --out out"
+    policies = ["model.zip", "model.zip:sample=true"]
+    printed = qswitch("bench", "pentagon", "--policy", *policies, *flags.split()).out
+    notes = pd.read_csv("out/results.csv")["note"]
+    assert [note.split()[1] for note in notes] == ["took", "drew"]
+    assert all(note in printed for note in notes)
+
+
+def test_a_plain_ppo_needs_no_sb3_contrib():
+    model = trained(own_env())
+    model.save("model.zip")
+    trained(own_env(action_mode="index"), sb3_contrib.MaskablePPO).save("maskable.zip")
+    script = f"""
+import sys; sys.modules["sb3_contrib"] = None
+import baselines
+for path in "model.zip", "maskable.zip":
+    try:
+        print(baselines.evaluate(path, "pentagon", slots={SLOTS}, seed={SEED}).backlog.samples[0])
+    except ValueError as error:
+        print(error)
+"""
+    backlog, refusal = run_python("-c", script).splitlines()
+    assert float(backlog) == plain_loop(model, own_env())
+    assert "MaskablePPO needs sb3-contrib" in refusal

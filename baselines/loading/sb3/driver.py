@@ -1,16 +1,11 @@
 """Plays a user's model in the loop that they would write, on all replications at once."""
 
-import contextlib
 import functools
 import inspect
-import threading
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
-import numpy as np
-import torch
 from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecFrameStack
 
@@ -23,9 +18,13 @@ from .copies import BareCopies, Blank, WrappedCopies
 from .files import load_model
 from .pipeline import HOW_TO_PASS, Normalising, completed, flattened
 from .policy import SB3Policy, is_model
+from .sampling import Likeliest, sampler
 from .views import View, is_genuine, misfit, plain_views, refuse_a_clock, resembles, sizes, wrapped
 
-_generators = threading.Lock()  # torch's and NumPy's global ones, which all threads share
+_HOW_IT_CHOSE = {
+    False: "it took its likeliest actions; a model may do far better with sample=true",
+    True: "it drew its actions at random; without sample=true it takes the likeliest ones",
+}
 
 
 class ModelDriver(Driver):
@@ -35,13 +34,17 @@ class ModelDriver(Driver):
             raise InputError(f"model is {show(model)}; it must be an SB3 model or its zip")
         self._model, self._switch, self._given = model, switch, completed(given, model)
         self._outer = list(self._given.vec_wrappers)
-        self._takes = inspect.signature(model.predict).parameters
+        self._takes_masks = "action_masks" in inspect.signature(model.predict).parameters
         self._view: View | None = None
         if self._given.wrappers is None:
             self._settings = Settings(given.action_mode or _mode_of(model.action_space, switch))
             self._view = self._recognised_view()
         else:
             self._settings = self._fitting_settings()
+
+    @property
+    def assumed(self) -> str:
+        return _HOW_IT_CHOSE[bool(self._given.sample)]
 
     def _with_outer(self, envs: Any) -> Any:
         for wrapper in self._outer:
@@ -131,41 +134,16 @@ class ModelDriver(Driver):
                 [wrapped(e, self._given.wrappers) for e in envs], arena.seeds
             )
         self._envs = self._with_outer(self._copies)
-        self._obs, self._first = self._envs.reset(), True
+        self._obs = self._envs.reset()
         for copy, env in enumerate(() if self._view else envs):
             env.link(arena, copy)
-        # A model that samples has each replication's own generators, and so takes one at a time.
-        count = len(arena.seeds)
-        self._rows = (
-            [slice(c, c + 1) for c in range(count)] if self._given.sample else [slice(count)]
-        )
-        self._states: list[Any] = [None] * len(self._rows)
-        self._streams = [_Stream(seed) for seed in arena.seeds] if self._given.sample else []
+        sample = self._given.sample
+        self._choose = sampler(self._model, arena.seeds) if sample else Likeliest(self._model)
 
     def drive(self, slots: int) -> None:
-        with _lent_generators() if self._streams else contextlib.nullcontext():
-            for _ in range(slots):
-                masks = self._copies.action_masks() if "action_masks" in self._takes else None
-                actions = [self._predict(place, masks) for place in range(len(self._rows))]
-                self._obs, self._first = self._envs.step(np.concatenate(actions))[0], False
-
-    def _predict(self, place: int, masks: Any) -> Any:
-        rows, extras = self._rows[place], dict[str, Any]()
-        obs = (
-            {k: v[rows] for k, v in self._obs.items()}
-            if isinstance(self._obs, dict)
-            else self._obs[rows]
-        )
-        if masks is not None:
-            extras["action_masks"] = masks[rows]
-        if "episode_start" in self._takes:
-            starts = np.full(self._copies.num_envs, self._first)[rows]
-            extras |= {"state": self._states[place], "episode_start": starts}
-        with self._streams[place].in_use() if self._streams else contextlib.nullcontext():
-            actions, self._states[place] = self._model.predict(
-                obs, deterministic=not self._streams, **extras
-            )
-        return actions
+        for _ in range(slots):
+            masks = self._copies.action_masks() if self._takes_masks else None
+            self._obs = self._envs.step(self._choose(self._obs, masks))[0]
 
 
 def _mode_of(space: spaces.Space[Any], switch: Switch) -> str:
@@ -173,29 +151,3 @@ def _mode_of(space: spaces.Space[Any], switch: Switch) -> str:
         as_edges = space.nvec[: -len(switch.nodes)].tolist() == [2] * len(switch.edges)
         return "edges" if as_edges else "index"
     return {spaces.Discrete: "index", spaces.Box: "scores"}.get(type(space), "edges")
-
-
-class _Stream:
-    """One replication's state of the global generators, from which SB3 samples."""
-
-    def __init__(self, seed: int) -> None:
-        self._torch = torch.Generator().manual_seed(seed % 2**63).get_state()
-        self._numpy: Any = np.random.RandomState(seed % 2**32).get_state()
-
-    @contextlib.contextmanager
-    def in_use(self) -> Iterator[None]:
-        torch.set_rng_state(self._torch)
-        np.random.set_state(self._numpy)
-        yield
-        self._torch, self._numpy = torch.get_rng_state(), np.random.get_state()
-
-
-@contextlib.contextmanager
-def _lent_generators() -> Iterator[None]:
-    """To one thread at a time, and given back as they were."""
-    with _generators, torch.random.fork_rng(devices=[]):
-        theirs = np.random.get_state()
-        try:
-            yield
-        finally:
-            np.random.set_state(theirs)

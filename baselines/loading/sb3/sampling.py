@@ -1,0 +1,184 @@
+"""How a model picks its actions: the likeliest ones, or draws with each replication's own seed.
+
+A replication draws what it would in a user's own loop after ``torch.manual_seed(seed)``, however
+many others run beside it.
+"""
+
+import contextlib
+import inspect
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from torch.overrides import TorchFunctionMode
+
+from ..pickling import is_trained
+
+_BLOCK = 4_096  # numbers that each replication draws ahead
+_global_generators = threading.Lock()  # all threads share torch's and NumPy's
+
+
+class Likeliest:
+    """Calls ``model.predict`` on a batch, with the masks and the recurrent state that it takes."""
+
+    def __init__(self, model: Any) -> None:
+        self._model = model
+        self._is_recurrent = "episode_start" in inspect.signature(model.predict).parameters
+        self._state: Any = None
+        self._is_first = True
+
+    def __call__(self, obs: Any, masks: Any) -> Any:
+        return self._predict(obs, masks, deterministic=True)
+
+    def _predict(self, obs: Any, masks: Any, deterministic: bool) -> Any:
+        extras = {} if masks is None else {"action_masks": masks}
+        if self._is_recurrent:
+            copies = len(next(iter(obs.values())) if isinstance(obs, dict) else obs)
+            extras["state"] = self._state
+            extras["episode_start"] = np.full(copies, self._is_first)
+        actions, self._state = self._model.predict(obs, deterministic=deterministic, **extras)
+        self._is_first = False
+        return actions
+
+
+class _FromDistribution(Likeliest):
+    """One pass of the network for all replications, each of which has its own noise."""
+
+    def __init__(self, model: Any, seeds: Sequence[int]) -> None:
+        super().__init__(model)
+        self._draws = _RowDraws(seeds)
+
+    def __call__(self, obs: Any, masks: Any) -> Any:
+        with self._draws:
+            return self._predict(obs, masks, deterministic=False)
+
+
+class _RowDraws(TorchFunctionMode):
+    """While it is on, row i of each of torch's random draws comes from generator i."""
+
+    def __init__(self, seeds: Sequence[int]) -> None:
+        super().__init__()
+        self._generators = list(map(_torch_generator, seeds))
+        self._ahead = torch.empty(len(seeds), 0)
+        self._replacements: dict[Any, Callable[..., torch.Tensor]] = {
+            torch.multinomial: self._multinomial,
+            torch.bernoulli: self._bernoulli,
+            torch.Tensor.normal_: self._fill_normal,
+        }
+
+    def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
+        return self._replacements.get(func, func)(*args, **(kwargs or {}))
+
+    def _multinomial(self, chances: torch.Tensor, *one_draw: Any) -> torch.Tensor:
+        """As torch does it: each choice runs a race of exponential length, and the first wins."""
+        times = self._next(torch.Tensor.exponential_, chances)
+        return (chances / times).argmax(dim=-1, keepdim=True)
+
+    def _bernoulli(self, chances: torch.Tensor) -> torch.Tensor:
+        return (self._next(torch.Tensor.uniform_, chances) < chances).to(chances.dtype)
+
+    def _fill_normal(self, noise: torch.Tensor) -> torch.Tensor:
+        """Normal numbers come in pairs, so they cannot be drawn ahead."""
+        drawn = noise.cpu()
+        for row, generator in zip(drawn, self._generators, strict=True):
+            row.normal_(generator=generator)
+        return noise.copy_(drawn)
+
+    def _next(self, fill: Callable[..., Any], like: torch.Tensor) -> torch.Tensor:
+        """The next numbers of each replication. A model draws only one kind."""
+        count = like.shape[-1]
+        if self._ahead.shape[1] < count:
+            block = torch.empty(len(self._generators), _BLOCK + count)
+            for row, generator in zip(block, self._generators, strict=True):
+                fill(row, generator=generator)
+            self._ahead = torch.cat([self._ahead, block], dim=1)
+        numbers = self._ahead[:, :count]
+        self._ahead = self._ahead[:, count:]
+        return numbers.to(like.device)
+
+
+class _Exploring(Likeliest):
+    """DQN's way: now and then a replication takes any action in place of the best."""
+
+    def __init__(self, model: Any, seeds: Sequence[int]) -> None:
+        super().__init__(model)
+        self._generators = list(map(_numpy_generator, seeds))
+
+    def __call__(self, obs: Any, masks: Any) -> Any:
+        actions = super().__call__(obs, masks)
+        for copy, generator in enumerate(self._generators):
+            if generator.rand() < self._model.exploration_rate:
+                actions[copy] = self._model.action_space.sample()
+        return actions
+
+
+class _Alone(Likeliest):
+    """One replication of a model that may draw in any way, from the global generators."""
+
+    def __init__(self, model: Any, seed: int) -> None:
+        super().__init__(model)
+        self._torch = _torch_generator(seed).get_state()
+        self._numpy: Any = _numpy_generator(seed).get_state()
+
+    def __call__(self, obs: Any, masks: Any) -> Any:
+        torch.set_rng_state(self._torch)
+        np.random.set_state(self._numpy)
+        actions = self._predict(obs, masks, deterministic=False)
+        self._torch = torch.get_rng_state()
+        self._numpy = np.random.get_state()
+        return actions
+
+
+class _InTurn:
+    def __init__(self, model: Any, seeds: Sequence[int]) -> None:
+        self._replications = [_Alone(model, seed) for seed in seeds]
+
+    def __call__(self, obs: Any, masks: Any) -> Any:
+        with _lent_generators():
+            actions = [
+                predict(_row(obs, copy), _row(masks, copy))
+                for copy, predict in enumerate(self._replications)
+            ]
+        return np.concatenate(actions)
+
+
+def sampler(model: Any, seeds: Sequence[int]) -> Callable[[Any, Any], Any]:
+    """A function from a batch of observations and masks to drawn actions."""
+    is_stock = is_trained(model) and _is_sb3s(model.predict, model.policy._predict)
+    if is_stock and hasattr(model, "exploration_rate"):
+        return _Exploring(model, seeds)
+    return _FromDistribution(model, seeds) if is_stock else _InTurn(model, seeds)
+
+
+def _is_sb3s(*methods: Any) -> bool:
+    return all(
+        each.__module__.startswith(("stable_baselines3.", "sb3_contrib.")) for each in methods
+    )
+
+
+def _torch_generator(seed: int) -> torch.Generator:
+    return torch.Generator().manual_seed(seed % 2**63)
+
+
+def _numpy_generator(seed: int) -> np.random.RandomState:
+    return np.random.RandomState(seed % 2**32)
+
+
+def _row(batch: Any, copy: int) -> Any:
+    """As a batch of one."""
+    if isinstance(batch, dict):
+        return {key: _row(part, copy) for key, part in batch.items()}
+    return None if batch is None else batch[copy : copy + 1]
+
+
+@contextlib.contextmanager
+def _lent_generators() -> Iterator[None]:
+    """To one thread at a time, and given back as they were."""
+    with _global_generators, torch.random.fork_rng(devices=[]):
+        theirs = np.random.get_state()
+        try:
+            yield
+        finally:
+            np.random.set_state(theirs)
