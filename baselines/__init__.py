@@ -15,7 +15,8 @@ if TYPE_CHECKING:
     from .measure.limit import stability_limit
     from .measure.statistics import Estimate
     from .reports.comparison import compare
-    from .suite.scoring import Score, score
+    from .suite.scoring import score
+    from .suite.summary import Score
     from .sweeps.table import load_results
 
 __all__ = [
@@ -59,7 +60,7 @@ __getattr__, __dir__ = lazy_exports(
         "mdp": ".mdp",
         "policy_names": ".core.policy",
         "rl": ".rl",
-        "Score": ".suite.scoring",
+        "Score": ".suite.summary",
         "score": ".suite.scoring",
         "stability_limit": ".measure.limit",
     },

@@ -109,7 +109,7 @@ def build_parser() -> argparse.ArgumentParser:
     add = command("score", "score a policy on the suite of tasks")
     add("--policy", action="append", required=True,
         help=f"{_POLICY}; {{task}} in it stands for each task's name; one or several")  # fmt: skip
-    add("--suite", type=count, default=1, help="the suite's version (default: %(default)s)")
+    add("--suite", type=count, help="the suite's version; use 2 for new work (default: 1)")
     add("--task", action="extend", nargs="+", help="score only these tasks (default: all)")
     add("--runs", action="store_true", help="the policies are training runs of one method")
     add("--carries", action="store_true", help="also measure the share of the ceiling carried")

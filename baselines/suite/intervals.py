@@ -1,9 +1,11 @@
-"""The mean of the tasks' scores, with its 95% interval.
+"""The mean of the tasks' scores, and the difference of two such means, with 95% intervals.
 
 Tasks may share their arrivals, so the noise of the evaluation comes from a jackknife that leaves
 out one seed of all tasks at once. The noise of training is that of a stratified bootstrap, which
 draws the runs of each task apart (Agarwal and others, arXiv:2108.13264), in closed form. Student's
 t then allows for the small number of runs, with which the bootstrap's percentiles are too close.
+
+Throughout, ``ratios[run, task, seed]`` is a backlog over its reference; infinite where it counts 0.
 """
 
 import math
@@ -17,15 +19,41 @@ from ..measure.statistics import Estimate
 
 
 def mean_score(ratios: Floats) -> Estimate:
-    """``ratios[run, task, seed]`` is a backlog over its reference; infinite where it counts 0."""
-    runs, tasks, seeds = ratios.shape
-    scores = 1 / ratios.mean(axis=2)
-    left_out = np.array([(1 / np.delete(ratios, s, 2).mean(axis=2)).mean() for s in range(seeds)])
-    margin = stdtrit(seeds - 1, 0.975) * math.sqrt((seeds - 1) * left_out.var())
-    if runs > 1:
-        apart = scores.var(axis=0, ddof=1).sum() / tasks**2
-        together = scores.mean(axis=1).var(ddof=1)  # one network may play all the tasks
-        training = stdtrit(runs - 1, 0.975) * math.sqrt(max(apart, together) / runs)
-        margin = math.hypot(margin, training)
-    mean = float(scores.mean())
-    return Estimate(mean, max(mean - float(margin), 0.0), mean + float(margin))
+    """The mean over runs and tasks."""
+    mean = float(scores_of(ratios).mean())
+    margin = math.hypot(_evaluation_margin(_without_each_seed(ratios)), _training_margin(ratios))
+    return Estimate(mean, max(mean - margin, 0.0), mean + margin)
+
+
+def score_difference(ratios: Floats, others: Floats) -> Estimate:
+    """The two saw the same arrivals, whose noise mostly cancels. They trained independently."""
+    mean = float(scores_of(ratios).mean() - scores_of(others).mean())
+    evaluation = _evaluation_margin(_without_each_seed(ratios) - _without_each_seed(others))
+    margin = math.hypot(evaluation, _training_margin(ratios), _training_margin(others))
+    return Estimate(mean, mean - margin, mean + margin)
+
+
+def scores_of(ratios: Floats) -> Floats:
+    """A score for each run and task."""
+    scores: Floats = 1 / ratios.mean(axis=2)
+    return scores
+
+
+def _without_each_seed(ratios: Floats) -> Floats:
+    seeds = range(ratios.shape[2])
+    return np.array([scores_of(np.delete(ratios, seed, axis=2)).mean() for seed in seeds])
+
+
+def _evaluation_margin(without_each_seed: Floats) -> float:
+    freedom = len(without_each_seed) - 1
+    return float(stdtrit(freedom, 0.975) * math.sqrt(freedom * without_each_seed.var()))
+
+
+def _training_margin(ratios: Floats) -> float:
+    scores = scores_of(ratios)
+    runs, tasks = scores.shape
+    if runs == 1:
+        return 0.0
+    apart = scores.var(axis=0, ddof=1).sum() / tasks**2
+    together = scores.mean(axis=1).var(ddof=1)  # one network may play all the tasks
+    return float(stdtrit(runs - 1, 0.975) * math.sqrt(max(apart, together) / runs))

@@ -4,65 +4,27 @@ import functools
 import math
 import os
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
-
-import numpy as np
-import pandas as pd
 
 from qswitch_gym import Switch
 from qswitch_gym.support import checks
 from qswitch_gym.support.errors import warn
 
 from ..core.policy import PolicyError
-from ..measure.statistics import UNKNOWN, Estimate, estimate
 from ..measure.yardsticks import Yardsticks, rough_yardsticks
 from ..sweeps.config import Config
 from ..sweeps.players import listed
 from ..sweeps.runner import run_sweep
 from ..sweeps.status import Status
-from ..sweeps.table import Results, Row, interval
+from ..sweeps.table import Results
 from .entries import suite_config, task_names
-from .intervals import mean_score
-from .protocols import LIMIT_SEEDS, LIMIT_SLOTS, PROTOCOLS, ceilings, references
+from .protocols import LIMIT_SEEDS, LIMIT_SLOTS, PROTOCOLS, ceilings
+from .summary import Rows, Score, summed
 
 _NO_SCORE = (Status.UNSTABLE, Status.SKIPPED)
-Rows = dict[str, Row]  # by task
 Sweep = Callable[..., Results]
-
-
-@dataclass(frozen=True, eq=False)
-class Score:
-    """The mean over tasks of a reference backlog over the policy's, with a 95% interval."""
-
-    mean: float
-    low: float
-    high: float
-    suite: int
-    tasks: pd.DataFrame = field(repr=False)  # a row for each
-    runs: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)  # scores, runs by tasks
-    partial: bool = False  # whether some of the suite's tasks were left out
-    carries: float | None = None  # the mean share of the ceiling that it carries, if asked for
-    handed_over: float = 0.0  # the share of the slots that an agent left to `priced`
-
-    def __float__(self) -> float:
-        return self.mean
-
-    def __format__(self, form: str) -> str:
-        return format(self.mean, form) if form else str(self)
-
-    def __str__(self) -> str:
-        text = f"{self.mean:.3f} ({self.low:.3f} to {self.high:.3f}) on suite {self.suite}"
-        zeros = int((self.tasks["status"] == Status.SKIPPED).sum())
-        remarks = {
-            f"partial: {len(self.tasks)} of its {len(references(self.suite))} tasks": self.partial,
-            f"over {len(self.runs)} training runs": len(self.runs) > 1,
-            f"with 0 for {zeros} tasks that it did not play": zeros,
-            f"with {self.handed_over:.2%} of the slots handed over to priced": self.handed_over > 0,
-            f"carrying {self.carries or 0:.3f} of the ceiling": self.carries is not None,
-        }
-        return ", ".join([text, *(remark for remark, applies in remarks.items() if applies)])
 
 
 def score(
@@ -109,7 +71,13 @@ def score(
         )  # fmt: skip
         runs.append(_backlogs(config, suite, sweep, named=tasks is not None))
         limits += [_shares_carried(config, runs[-1], sweep)] if carries else []
-    return _summed(runs, limits, suite, names)
+    found = summed(runs, limits, suite, names)
+    if idle := found.tasks.loc[found.tasks["status"] == Status.SKIPPED, "task"].tolist():
+        warn(
+            f"the score counts 0 for {', '.join(idle)}, where no policy was given or it does not "
+            "fit; to score the other tasks alone, name them with tasks=[...] or --task"
+        )
+    return found
 
 
 def _sweep(folder: Path | None, stage: str, config: Config, **options: Any) -> Results:
@@ -151,47 +119,3 @@ def _shares_carried(config: Config, rows: Rows, sweep: Sweep) -> dict[str, float
         why = unmeasured[0].note.partition("no stability limit: ")[2] or "it fits only one load"
         warn(f"carries is unknown on {', '.join(row.scenario for row in unmeasured)}: {why}")
     return {row.scenario: row.carried.mean for row in found}
-
-
-def _summed(
-    runs: list[Rows], limits: list[dict[str, float]], suite: int, names: list[str]
-) -> Score:
-    protocol, best = PROTOCOLS[suite], references(suite)
-    ratios = np.full((len(runs), len(names), [*protocol.stages.values()][-1][1]), math.inf)
-    records = []
-    for place, name in enumerate(names):
-        rows = [run.get(name) for run in runs]
-        backlogs = list(map(protocol.backlog, rows))
-        for own, backlog in zip(ratios[:, place], backlogs, strict=True):
-            if 0 < backlog.mean < math.inf:
-                own[:] = np.divide(backlog.samples, best[name])
-        worst = rows[int(ratios[:, place].mean(axis=1).argmax())]
-        shares = [row.evaluation.handed_over for row in rows if row and row.evaluation]
-        records.append(
-            {"task": name, "score": float((1 / ratios[:, place].mean(axis=1)).mean())}
-            | {"status": protocol.status(worst).value, "reference": best[name]}
-            | interval("backlog", _over_runs(backlogs))
-            | {"note": worst.note if worst else "no policy was given for it"}
-            | {"handed_over": float(np.mean(shares)) if shares else math.nan}
-            | ({"carries": np.mean([each.get(name, 0.0) for each in limits])} if limits else {})
-        )
-    table, found = pd.DataFrame(records), mean_score(ratios)
-    if idle := table.loc[table["status"] == Status.SKIPPED, "task"].tolist():
-        warn(
-            f"the score counts 0 for {', '.join(idle)}, where no policy was given or it does not "
-            "fit; to score the other tasks alone, name them with tasks=[...] or --task"
-        )
-    return Score(
-        found.mean, found.low, found.high, suite, table,
-        runs=pd.DataFrame(1 / ratios.mean(axis=2), columns=names).rename_axis("run"),
-        partial=len(names) < len(best),
-        carries=float(table["carries"].mean(skipna=False)) if limits else None,
-        handed_over=float(np.nan_to_num(table["handed_over"].mean())),
-    )  # fmt: skip
-
-
-def _over_runs(backlogs: list[Estimate]) -> Estimate:
-    means = [backlog.mean for backlog in backlogs]
-    if len(backlogs) == 1:
-        return backlogs[0]
-    return estimate(means) if np.isfinite(means).all() else UNKNOWN

@@ -69,7 +69,9 @@ def test_the_score_is_the_mean_of_reference_over_backlog():
         for task in ("pentagon", "ghz-square")
     ]
     assert found.mean == pytest.approx(sum(wanted) / 12)
-    assert str(found).endswith("on suite 1, with 0 for 9 tasks that it did not play")
+    assert str(found).endswith(
+        "unstable on 1 of the tasks, with 0 for 9 tasks that it did not play"
+    )
     assert found.low < found.mean < found.high < found.mean * 1.3
     assert rows.loc[["fragile-path", "ghz-24", "one-swap"], "status"].tolist() == [
         "unstable",
@@ -133,7 +135,7 @@ def test_suite_2_scores_chosen_tasks_and_unstable_policies():
     best = [suite.references(2)[task] for task in tasks]
     wanted = [b / own.mean() for b, own in zip(best, backlogs, strict=True)]
     margins = [stats.t.ppf(0.975, 3) * own.std(ddof=1) / 2 for own in backlogs]
-    assert found.tasks.drop(columns="note").to_dict("records") == [
+    assert found.tasks.drop(columns=["note", "stable"]).to_dict("records") == [
         pytest.approx(
             {"task": task, "score": score, "status": "ok", "reference": reference}
             | {"backlog": own.mean(), "backlog_low": own.mean() - margin}
@@ -146,7 +148,7 @@ def test_suite_2_scores_chosen_tasks_and_unstable_policies():
     assert float(found) == pytest.approx(np.mean(wanted))
     assert (found.partial, found.carries, found.handed_over, found.suite) == (True, None, 0, 2)
     interval = f"{found:.3f} ({found.low:.3f} to {found.high:.3f})"
-    assert f"{found}" == f"{interval} on suite 2, partial: 2 of its 18 tasks"
+    assert f"{found}".startswith(f"{interval} on suite 2, partial: 2 of its 18 tasks")
 
 
 @pytest.mark.usefixtures("_short")
@@ -226,3 +228,50 @@ def test_a_tasks_id_is_its_switch_and_lies_below_its_ceiling(task):
     switch = load_switch(f"suite2/{task.scenario}")
     assert gym.make(task.env_id).unwrapped.switch == switch
     assert 1 < suite.ceilings()[switch.name] <= baselines.lp.capacity_bound(switch).scale + 1e-5
+
+
+@pytest.mark.usefixtures("_short")
+def test_a_difference_of_scores_is_paired_on_the_arrivals():
+    options = {"suite": 2, "tasks": ["pentagon"], "jobs": 1}
+    ours, theirs = (baselines.score(name, **options) for name in ("greedy", "max-weight"))
+    backlogs = np.array([own_backlogs(name, "pentagon") for name in ("greedy", "max-weight")])
+    # The jackknife's pseudo-values give the interval as a plain t-test.
+    best = suite.references(2)["pentagon"]
+    whole = np.subtract(*best / backlogs.mean(axis=1))
+    without = [np.subtract(*best / np.delete(backlogs, s, 1).mean(axis=1)) for s in range(4)]
+    wanted = stats.ttest_1samp(4 * whole - 3 * np.array(without), 0).confidence_interval()
+    found = ours.minus(theirs)
+    assert found.mean == pytest.approx(ours.mean - theirs.mean) == whole
+    assert found.margin == pytest.approx((wanted.high - wanted.low) / 2)
+    assert found.margin < (ours.high - ours.mean) / 2
+    several = baselines.score(["greedy", "random"], **options)
+    assert several.minus(theirs).margin > 12.7 * several.runs["pentagon"].sem()
+    with pytest.raises(InputError, match="only one of the scores has one-swap, pentagon"):
+        ours.minus(baselines.score("greedy", suite=2, tasks=["one-swap"], jobs=1))
+    with pytest.raises(InputError, match="suites 2 and 1"):
+        ours.minus(baselines.score("greedy", tasks=["pentagon"], jobs=1))
+    with pytest.raises(InputError, match="two results of score"):
+        ours.minus(0.5)
+
+
+def test_the_command_marks_growing_queues_and_writes_a_table(qswitch):
+    flags = ["--suite", 2, "--task", "ghz-path", "pentagon", "--jobs", 1, "--out", "out"]
+    printed = qswitch("score", "--policy", "max-weight", *flags)
+    table = pd.read_csv("out/scores.csv").set_index("task")
+    assert table["stable"].to_dict() == {"pentagon": True, "ghz-path": False}
+    lines = {line.split()[0]: line.split() for line in printed.out.splitlines() if line}
+    assert lines["ghz-path"][-3:] == ["unstable", "9.497", f"{table['score']['ghz-path']:.3f}"]
+    assert "unstable on 1 of the tasks" in printed.out
+    assert not printed.err
+    Path("out/scores.csv").write_text("my own notes")
+    refusal = qswitch("score", "--policy", "max-weight", *flags, status=2).err
+    assert "already has scores.csv" in refusal
+
+
+@pytest.mark.usefixtures("_short")
+def test_one_unstable_run_marks_the_task_and_one_not_played_has_no_verdict(qswitch):
+    runs = [{"pentagon": name} for name in ("greedy", "lp2")]
+    found = baselines.score(runs, jobs=1).tasks.set_index("task")["stable"]
+    assert found.dropna().to_dict() == {"pentagon": False}
+    printed = qswitch("score", "--policy", "greedy", "--task", "pentagon", "--jobs", 1)
+    assert "for new work give --suite 2" in printed.err

@@ -1,0 +1,150 @@
+"""``Score``: what ``score`` returns, and how it follows from the tasks' rows."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from qswitch_gym import InputError
+from qswitch_gym.support.arrays import Floats
+from qswitch_gym.support.errors import show
+
+from ..measure.statistics import UNKNOWN, Estimate, estimate
+from ..sweeps.status import Status
+from ..sweeps.table import Row, interval
+from .intervals import mean_score, score_difference, scores_of
+from .protocols import PROTOCOLS, Protocol, references
+
+Rows = dict[str, Row]  # those of one training run, by task
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    """The mean over tasks of a reference backlog over the policy's, with a 95% interval.
+
+    ``tasks`` has a row for each task. Its column ``stable`` is False if the queues grew without
+    end in any training run, and missing where the runs cannot tell.
+    """
+
+    mean: float
+    low: float
+    high: float
+    suite: int
+    tasks: pd.DataFrame = field(repr=False)
+    runs: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)  # scores, runs by tasks
+    partial: bool = False  # whether some of the suite's tasks were left out
+    carries: float | None = None  # the mean share of the ceiling that it carries, if asked for
+    handed_over: float = 0.0  # the share of the slots that an agent left to `priced`
+    _ratios: Floats | None = field(default=None, repr=False)  # see `intervals`
+
+    def minus(self, other: "Score") -> Estimate:
+        """This score less the other, paired on their common arrivals, with its 95% interval.
+
+        Raises:
+            InputError: If the two are not scores on the same tasks of the same suite.
+        """
+        if not isinstance(other, Score) or self._ratios is None or other._ratios is None:
+            raise InputError(f"minus takes two results of score(); it got {show(other)}")
+        if self.suite != other.suite:
+            raise InputError(f"the scores are on suites {self.suite} and {other.suite}; use one")
+        if unshared := set(self.tasks["task"]) ^ set(other.tasks["task"]):
+            raise InputError(
+                f"only one of the scores has {', '.join(sorted(unshared))}; give both the same "
+                "tasks=[...]"
+            )
+        if other is self:
+            return Estimate(0.0, 0.0, 0.0)
+        return score_difference(self._ratios, other._ratios)
+
+    def __float__(self) -> float:
+        return self.mean
+
+    def __format__(self, form: str) -> str:
+        return format(self.mean, form) if form else str(self)
+
+    def __str__(self) -> str:
+        text = f"{self.mean:.3f} ({self.low:.3f} to {self.high:.3f}) on suite {self.suite}"
+        zeros = int((self.tasks["status"] == Status.SKIPPED).sum())
+        unstable = list(self.tasks.get("stable", pd.Series()).dropna()).count(False)
+        remarks = {
+            f"partial: {len(self.tasks)} of its {len(references(self.suite))} tasks": self.partial,
+            f"over {len(self.runs)} training runs": len(self.runs) > 1,
+            f"unstable on {unstable} of the tasks": unstable,
+            f"with 0 for {zeros} tasks that it did not play": zeros,
+            f"with {self.handed_over:.2%} of the slots handed over to priced": self.handed_over > 0,
+            f"carrying {self.carries or 0:.3f} of the ceiling": self.carries is not None,
+        }
+        return ", ".join([text, *(remark for remark, applies in remarks.items() if applies)])
+
+
+def summed(
+    runs: list[Rows], carried: list[dict[str, float]], suite: int, names: list[str]
+) -> Score:
+    """The score on the named tasks. ``carried`` has each run's shares of the ceiling, if any."""
+    protocol = PROTOCOLS[suite]
+    best = references(suite)
+    ratios = np.array(
+        [[_ratios(protocol, run.get(name), best[name]) for name in names] for run in runs]
+    )
+    records = []
+    for name, scores in zip(names, scores_of(ratios).T, strict=True):
+        rows = [run.get(name) for run in runs]
+        record = {"task": name} | _figures(protocol, rows, scores, best[name])
+        if carried:
+            record["carries"] = np.mean([shares.get(name, 0.0) for shares in carried])
+        records.append(record | {"stable": _stable_in_all(rows)})
+    table = pd.DataFrame(records).astype({"stable": "boolean"})
+    found = mean_score(ratios)
+    return Score(
+        mean=found.mean,
+        low=found.low,
+        high=found.high,
+        suite=suite,
+        tasks=table,
+        runs=pd.DataFrame(scores_of(ratios), columns=names).rename_axis("run"),
+        partial=len(names) < len(best),
+        carries=float(table["carries"].mean(skipna=False)) if carried else None,
+        handed_over=float(np.nan_to_num(table["handed_over"].mean())),
+        _ratios=ratios,
+    )
+
+
+def _ratios(protocol: Protocol, row: Row | None, reference: float) -> Floats:
+    """Each seed's backlog over the reference."""
+    backlog = protocol.backlog(row)
+    if 0 < backlog.mean < math.inf:
+        return np.array(backlog.samples) / reference
+    _, seeds = [*protocol.stages.values()][-1]
+    return np.full(seeds, math.inf)
+
+
+def _figures(
+    protocol: Protocol, rows: list[Row | None], scores: Floats, reference: float
+) -> dict[str, Any]:
+    """Of one task, from its row and its score in each training run."""
+    worst = rows[int(scores.argmin())]
+    shares = [row.evaluation.handed_over for row in rows if row and row.evaluation]
+    return {
+        "score": float(scores.mean()),
+        "status": protocol.status(worst).value,
+        "reference": reference,
+        **interval("backlog", _over_runs(list(map(protocol.backlog, rows)))),
+        "note": worst.note if worst else "no policy was given for it",
+        "handed_over": float(np.mean(shares)) if shares else math.nan,
+    }
+
+
+def _stable_in_all(rows: list[Row | None]) -> bool | None:
+    verdicts = [row.evaluation.stable if row and row.evaluation else None for row in rows]
+    if False in verdicts:
+        return False
+    return None if None in verdicts else True
+
+
+def _over_runs(backlogs: list[Estimate]) -> Estimate:
+    means = [backlog.mean for backlog in backlogs]
+    if len(backlogs) == 1:
+        return backlogs[0]
+    return estimate(means) if np.isfinite(means).all() else UNKNOWN
