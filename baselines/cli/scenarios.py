@@ -4,7 +4,8 @@ import sys
 from argparse import Namespace
 
 from qswitch_gym import InputError, Switch
-from qswitch_gym.files import load_changed, source_files
+from qswitch_gym.files import load_changed, source_files, task_remark
+from qswitch_gym.scenarios.suites import task_named
 
 from ..measure.coarsening import coarsening, notice
 from ..sweeps.config import Scenario
@@ -53,6 +54,8 @@ def _scenario(source: str, switch: Switch, arguments: Namespace, foreign: bool) 
             f"qswitch: note: {notice(switch, factor, arguments.command == 'bench')}",
             file=sys.stderr,
         )
+    if not task_named(source) and (remark := task_remark(switch)):
+        print(f"qswitch: note: {switch.name}: {remark}", file=sys.stderr)
     return Scenario(switch.name, source, switch, source_files(source), factor)
 
 

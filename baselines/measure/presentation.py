@@ -4,6 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from qswitch_gym.files import task_remark
+
 from .statistics import WARM_UP, Estimate, interval_text, scaled
 from .units import Units
 
@@ -45,7 +47,8 @@ def text_of(result: "Evaluation") -> str:
     lines = [f"{result.switch.name}, {runs}: {_VERDICTS[result.stable]}"]
     for name, (value, unit) in _values(result).items():
         lines.append(f"  {name:12}{interval_text(value) or str(value):>20}  {unit}".rstrip())
-    return "\n".join([*lines, *filter(None, [result.too_few, result.assumed])])
+    remarks = [result.too_few, result.assumed, task_remark(result.switch)]
+    return "\n".join([*lines, *filter(None, remarks)])
 
 
 def frame_of(result: "Evaluation") -> "DataFrame":

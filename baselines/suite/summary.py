@@ -115,7 +115,7 @@ def _ratios(protocol: Protocol, row: Row | None, reference: float) -> Floats:
     """Each seed's backlog over the reference."""
     backlog = protocol.backlog(row)
     if 0 < backlog.mean < math.inf:
-        return np.array(backlog.samples) / reference
+        return np.array([sample / reference for sample in backlog.samples])
     _, seeds = [*protocol.stages.values()][-1]
     return np.full(seeds, math.inf)
 

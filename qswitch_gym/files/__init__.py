@@ -73,6 +73,23 @@ def _is_network(path: Path) -> bool:
     return suffix in READERS and (suffix not in PARSERS or is_node_link(read_document(path)))
 
 
+def task_remark(switch: Switch) -> str:
+    """Which of its two loads a scenario has, if the task of its name has another; or empty."""
+    name = f"suite2/{switch.name}"
+    task = task_named(name)
+    if task is None or task.factor == 1:
+        return ""
+    demand = f"{switch.request_rate.sum():.3g} requests a slot"
+    if switch == load_switch(task.scenario):
+        return (
+            f"this is the scenario's own load, {demand}; its task, {name}, has "
+            f"{task.factor:g} times that"
+        )
+    if switch == load_switch(name):
+        return f"this is the load of the task {name}, {demand}"
+    return ""
+
+
 def source_files(source: SwitchLike) -> list[Path]:
     """The files that a valid scenario is read from."""
     if isinstance(source, Mapping):

@@ -6,6 +6,7 @@ from helpers import ROOT, switch_of
 from nbclient import NotebookClient
 
 from baselines import evaluate
+from qswitch_gym import load_switch
 
 
 def test_a_result_prints_converts_and_plots_in_its_units():
@@ -23,3 +24,14 @@ def test_the_notebook_runs_to_its_plot():
     notebook = nbformat.read(ROOT / "examples" / "first_switch.ipynb", as_version=4)
     last = NotebookClient(notebook, timeout=None).execute().cells[-1]
     assert [output for output in last.outputs if "image/png" in output.get("data", {})]
+
+
+def test_a_result_says_whether_it_ran_at_the_load_of_its_task():
+    def text(switch):
+        return str(evaluate("greedy", switch, slots=2_000))
+
+    own = load_switch("pool-24").request_rate.sum()
+    assert f"{own:.3g} requests a slot; its task, suite2/pool-24, has 2 times" in text("pool-24")
+    assert f"load of the task suite2/pool-24, {2 * own:.3g} requests" in text("suite2/pool-24")
+    assert "task" not in text(load_switch("pool-24").scaled(1.5))
+    assert "task" not in text("ghz-path")  # whose task has the same load
