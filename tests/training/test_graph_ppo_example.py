@@ -1,0 +1,70 @@
+"""`examples/graph_ppo.py`, with short training."""
+
+import importlib
+import sys
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from helpers import ROOT, run_python, switch_of
+
+import baselines
+from qswitch_gym import InputError, load_switch
+
+pytest.importorskip("torch")
+sys.path.append(str(ROOT / "examples"))
+graph_ppo = importlib.import_module("graph_ppo")
+
+
+def backlog(policy, switch):
+    return baselines.evaluate(policy, switch, slots=3_000, replications=16).trace[20:].mean()
+
+
+@pytest.fixture(scope="module")
+def trained():
+    return graph_ppo.train("suite2/fragile-path", steps=300_000, seed=0)
+
+
+def test_it_learns_to_wait_where_max_weight_does_not(trained):
+    task = "suite2/fragile-path"
+    assert backlog(trained, task) < backlog("max-weight", task) / 2
+
+
+def test_a_long_queue_is_never_left_idle(trained):
+    options = {"observation": "graph", "action_mode": "scores"}
+    envs = gym.make_vec("QuantumSwitch-FragilePath-v1", 6, **options)
+    queues = np.array([[300, 0], [0, 300], [300, 300], [10**5, 0], [0, 10**5], [10**5, 10**5]])
+    obs, _ = envs.reset(seed=0, options={"requests": queues})
+    served = 0
+    for _ in range(500):
+        obs, _, _, _, info = envs.step(trained.act.act(obs, None))
+        served += info["served"].sum(axis=1)
+    asked = (queues > 0) @ load_switch("suite2/fragile-path").request_rate
+    assert (served > 0.8 * 500 * asked).all()
+
+
+def test_the_seed_fixes_the_agent():
+    first, again, other = (graph_ppo.train("triangle", 8_192, seed) for seed in (1, 1, 2))
+    weights = [each.act.network.edge_head.weight for each in (first, again, other)]
+    assert weights[0].equal(weights[1])
+    assert not weights[0].equal(weights[2])
+
+
+@pytest.mark.parametrize("name", ["pool-ghz", "purify-hub", "one-swap", "aging-star"])
+def test_it_plays_every_kind_of_switch(name):
+    policy = graph_ppo.train(name, steps=8_192)
+    assert baselines.evaluate(policy, name, slots=1_000).throughput.mean > 0
+
+
+def test_it_refuses_what_it_cannot_learn():
+    with pytest.raises(InputError, match="one round takes 4096"):
+        graph_ppo.train("k4", steps=100)
+    with pytest.raises(InputError, match="coarsened"):
+        graph_ppo.train(switch_of([(0, 1)], entanglement_rate=1e-4, request_rate=1e-5))
+
+
+def test_it_runs_as_a_script():
+    printed = run_python(ROOT / "examples/graph_ppo.py", "triangle", "--steps", "1e4")
+    assert [line.split()[0] for line in printed.splitlines()] == [
+        "learned:", "priced:", "max-weight:",
+    ]  # fmt: skip
