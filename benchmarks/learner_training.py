@@ -1,19 +1,30 @@
 """Trains the leaderboard's learners from scratch into results/learners, and resumes if stopped.
 
-It takes about two hours on one core. Name learners on the command line to train only those.
+It takes about three hours on one core. Name learners on the command line to train only those.
 """
 
 import sys
 from pathlib import Path
 
 import stock_learners
+import torch
 
 from baselines import rl
+from qswitch_gym import load_switch
 from qswitch_gym.scenarios.suites import SUITES
 
+sys.path.append(str(Path(__file__).parent.parent / "examples"))
+import graph_ppo
+
 FOLDER = Path("results/learners")
+SEEDS = range(3)
 SMALL_TASKS = [task for task in SUITES[2] if task.action_mode == "index"]
-SEEDS = {"afterstate": 3, "MaskablePPO": 5, "DQN": 3}
+TASKS_OF = {
+    "afterstate": SMALL_TASKS,
+    "MaskablePPO": SMALL_TASKS,
+    "DQN": [task for task in SMALL_TASKS if not load_switch(task.env_id).shared_memories],
+    "graph_ppo.py": SUITES[2],
+}
 
 
 def path_of(learner, task_name, seed):
@@ -21,23 +32,40 @@ def path_of(learner, task_name, seed):
 
 
 def train(learner, task, seed):
+    """Each learner's last file says that it has finished."""
     path = path_of(learner, task.scenario, seed)
     path.parent.mkdir(parents=True, exist_ok=True)
+    name = f"suite2/{task.scenario}"
     if learner == "afterstate":
         if not (path / "learning_curve.png").exists():
-            name = f"suite2/{task.scenario}"
             rl.train(name, learner, seed=seed, out=path, overwrite=True, progress=False)
-    elif stock_learners.fits(learner, task) and not path.with_suffix(".csv").exists():
+    elif learner == "graph_ppo.py":
+        if not path.with_suffix(".pt").exists():
+            torch.save(graph_ppo.train(name, seed=seed).act.state_dict(), path.with_suffix(".pt"))
+    elif not path.with_suffix(".csv").exists():
         stock_learners.train(learner, task, seed, path)
 
 
-def train_all(learners=SEEDS):
+def trained(learner, seed):
+    """One training run's policy for each task, as `baselines.score` takes it."""
+    if learner != "graph_ppo.py":
+        return str(path_of(learner, "{task}", seed))
+    policies = {}
+    for task in TASKS_OF[learner]:
+        agent = graph_ppo.Agent(load_switch(task.env_id))
+        agent.load_state_dict(torch.load(path_of(learner, task.scenario, seed).with_suffix(".pt")))
+        policies[task.scenario] = graph_ppo.policy_of(agent)
+    return policies
+
+
+def train_all(learners):
+    torch.set_num_threads(1)
     for learner in learners:
-        for seed in range(SEEDS[learner]):
-            for task in SMALL_TASKS:
+        for seed in SEEDS:
+            for task in TASKS_OF[learner]:
                 train(learner, task, seed)
                 print(learner, task.scenario, seed, flush=True)
 
 
 if __name__ == "__main__":
-    train_all(sys.argv[1:] or SEEDS)
+    train_all(sys.argv[1:] or TASKS_OF)

@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 from learner_training import SEEDS, SMALL_TASKS, path_of
 from matplotlib.lines import Line2D
-from stock_learners import SETTINGS, short_backlog
+from stock_learners import SETTINGS, validated_backlog
 
 from baselines.support.plots import figure, log_scale
 from baselines.support.storage import replacing
@@ -19,7 +19,7 @@ def curves():
         (learner, task.scenario, seed): path_of(learner, task.scenario, seed).with_suffix(".csv")
         for learner in SETTINGS
         for task in SMALL_TASKS
-        for seed in range(SEEDS[learner])
+        for seed in SEEDS
     }
     found = {key: pd.read_csv(path) for key, path in paths.items() if path.exists()}
     return pd.concat(found, names=["learner", "task", "seed", None]).droplevel(3).reset_index()
@@ -32,7 +32,7 @@ def draw(axes, task, table):
         axes.fill_between(steps, spread["min"], spread["max"], color=colour, alpha=0.2, lw=0)
         axes.plot(steps, spread["median"], color=colour)
     for policy, style in YARDSTICKS.items():
-        axes.axhline(short_backlog(policy, f"suite2/{task}"), color="0.2", linestyle=style)
+        axes.axhline(validated_backlog(policy, f"suite2/{task}"), color="0.2", linestyle=style)
     axes.set_title(task, loc="left")
     log_scale(axes)
 
@@ -50,7 +50,7 @@ def publish():
         lines += [Line2D([], [], color="0.2", linestyle=style) for style in YARDSTICKS.values()]
         panels[-1].legend(lines, [*COLOURS, *YARDSTICKS], loc="center")
         canvas.supxlabel("million training steps")
-        canvas.supylabel("backlog in the first 1,000 slots (lower is better)")
+        canvas.supylabel("backlog in runs of 10,000 slots (lower is better)")
 
 
 if __name__ == "__main__":

@@ -1,10 +1,11 @@
-"""`evaluate` of a small network against a bare loop with it, and the time of its score."""
+"""`evaluate` of a small network against a bare loop with it, and the cost of sampling."""
 
 import time
 
 import gymnasium as gym
 import torch
 from measuring import Targets, best_seconds
+from stable_baselines3 import PPO
 
 import baselines
 
@@ -34,6 +35,17 @@ def score_seconds(*arguments, **options):
     return time.perf_counter() - start
 
 
+def sampled_and_likeliest_seconds():
+    task = "qswitch_gym:QuantumSwitch-Fragile24-v1"
+    model = PPO("MlpPolicy", gym.make(task), seed=0)
+
+    def run(sample):
+        policy = baselines.SB3Policy(model, sample=sample)
+        return lambda: baselines.evaluate(policy, task, slots=1_000, replications=128)
+
+    return best_seconds(run(True), run(False), rounds=3)
+
+
 if __name__ == "__main__":
     torch.set_num_threads(1)
     targets, policy = Targets(), baselines.VectorPolicy(act)
@@ -43,6 +55,9 @@ if __name__ == "__main__":
     )
     detail = f"{own:.2f} against {bare:.2f} s"
     targets.add("`evaluate` of a network over a bare loop", detail, own / bare, at_most=1.5)
+    sampled, likeliest = sampled_and_likeliest_seconds()
+    detail = f"{sampled:.2f} against {likeliest:.2f} s on `fragile-24`"
+    targets.add("`sample=True` over the default", detail, sampled / likeliest, at_most=2)
     seconds = score_seconds(policy, tasks=["ghz-five"])
     targets.add("seconds to score that network on its task", "suite 2", seconds, at_most=60)
     targets.add("seconds to score `priced`", "all of suite 2", score_seconds("priced"), at_most=150)

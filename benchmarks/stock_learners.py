@@ -1,4 +1,4 @@
-"""Stable-Baselines3's own MaskablePPO and DQN, trained on a task's id with the reward "drift"."""
+"""Stable-Baselines3's own MaskablePPO and DQN, trained on a task's id under the protocol."""
 
 import gymnasium as gym
 import numpy as np
@@ -11,18 +11,32 @@ from stable_baselines3.common.vec_env import VecEnv
 
 import baselines
 
-STEPS, COPIES, POINTS = 2_000_000, 128, 10
-TRAINING_SEEDS, CURVE_SEEDS = 10**6, 10**9  # the score's seeds are 0 to 127
+COPIES = 256
+STEPS = 1_966_080  # the most whole rounds of each checkpoint within the protocol's 2 million
+CHECKPOINTS = 5
+EPISODE_SLOTS = 4_000
+TRAINING_SEEDS = 10**6  # the score's seeds are 0 to 127
+VALIDATION = {"slots": 10_000, "replications": 32, "seed": 10**9}
 SETTINGS = {
     "MaskablePPO": {
-        "gamma": 0.97, "gae_lambda": 0.7, "n_steps": 32, "batch_size": 1024, "n_epochs": 2,
+        "gamma": 0.99,
+        "gae_lambda": 0.7,
+        "n_steps": 16,
+        "batch_size": 1024,
+        "n_epochs": 2,
+        "ent_coef": 0.01,  # without it, some runs never try waiting again
     },
     "DQN": {
-        "gamma": 0.97, "buffer_size": 200_000, "learning_starts": 10_000, "batch_size": 512,
-        "train_freq": 2, "target_update_interval": 10_000, "exploration_fraction": 0.3,
+        "gamma": 0.97,
+        "buffer_size": 200_000,
+        "learning_starts": 10_000,
+        "batch_size": 512,
+        "train_freq": 1,
+        "target_update_interval": 10_000,
+        "exploration_fraction": 0.3,
         "exploration_final_eps": 0.02,
     },
-}  # fmt: skip
+}
 FIRST_RATE = 0.002  # the learning rate, which falls to 0 in a straight line
 
 
@@ -31,7 +45,13 @@ class Copies(VecEnv):
 
     def __init__(self, env_id, seed):
         self._envs = gym.make_vec(
-            env_id, COPIES, reward="drift", events="never", autoreset_mode="SameStep"
+            env_id,
+            COPIES,
+            reward="net_drift",
+            events="never",
+            info_mask=False,
+            autoreset_mode="SameStep",
+            max_episode_steps=EPISODE_SLOTS,
         )
         self._first_seed = TRAINING_SEEDS + seed * COPIES
         spaces = self._envs.single_observation_space, self._envs.single_action_space
@@ -67,10 +87,9 @@ class Copies(VecEnv):
         self._envs.close()
 
 
-def short_backlog(policy, task):
-    """Over 64 episodes of 1,000 slots. A model takes its likeliest actions."""
-    runs = {"slots": 1_000, "replications": 64, "seed": CURVE_SEEDS}
-    return baselines.evaluate(policy, task, **runs).trace.mean()
+def validated_backlog(policy, task):
+    """Over the last four fifths of runs that are long enough to show a growing queue."""
+    return baselines.evaluate(policy, task, **VALIDATION).trace[20:].mean()
 
 
 class Curve(BaseCallback):
@@ -78,25 +97,21 @@ class Curve(BaseCallback):
 
     def __init__(self, task, path):
         super().__init__()
-        self._task, self._path, self.points = task, path, []
+        self._task = task
+        self._path = path
+        self.points = []
 
     def _on_step(self):
-        if self.num_timesteps >= len(self.points) * STEPS / POINTS:
-            found = short_backlog(self.model, self._task)
+        if self.num_timesteps % (STEPS // CHECKPOINTS) == 0:
+            found = validated_backlog(self.model, self._task)
             if all(found < backlog for _, backlog in self.points):
                 self.model.save(self._path)
-            self.points.append((len(self.points) * STEPS // POINTS, found))
+            self.points.append((self.num_timesteps, found))
         return True
-
-
-def fits(name, task):
-    """DQN needs one discrete action, and a pool adds one for each node."""
-    return name != "DQN" or isinstance(gym.make(task.env_id).action_space, gym.spaces.Discrete)
 
 
 def train(name, task, seed, path):
     """Save the best checkpoint at `path`, and its curve beside it."""
-    torch.set_num_threads(1)
     torch.distributions.Distribution.set_default_validate_args(False)
     model = {"MaskablePPO": MaskablePPO, "DQN": DQN}[name](
         "MlpPolicy",
