@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from qswitch_gym.world.fidelity import never_met
 
 from ..core.lifetimes import clogged_nodes
 from .decomposition import cover
-from .separation import can_bind, edges_inside, memory_cost, node_sums, violated_sets
+from .separation import edges_inside, in_crowded_parts, memory_cost, node_sums, violated_sets
 
 _MOST_PACKED = 120  # with groups and more edges, the search is left out: the bound stays valid
 
@@ -59,39 +59,59 @@ def capacity_bound(switch: SwitchLike) -> Bound:
     (1.25, True)
     """
     switch = load_switch(switch)
-    asked, success = switch.request_rate > 0, relative_success(switch)
+    asked = switch.request_rate > 0
     if not asked.any():
         return Bound(math.inf, (), False)
     for cause, dead in dead_edges(switch).items():
         if dead.any():
             return Bound(0.0, switch.edges[dead.argmax()], False, cause)
-    rates = switch.request_rate / np.where(asked, success, 1)  # attempts
-    demand, ends = node_sums(switch, rates), switch.endpoints
+    attempts = switch.request_rate / np.where(asked, relative_success(switch), 1)
+    room = room_for(switch, attempts)
+    return replace(room, scale=room.scale * float(values_of(switch, "swap_success").max()))
+
+
+def room_for(switch: Switch, rates: Floats) -> Bound:
+    """The greatest factor on these attempt rates within the LP. Not all of them may be 0."""
+    demand = node_sums(switch, rates)
     room = np.divide(
         supply_of(switch), demand, out=np.full(len(demand), math.inf), where=demand > 0
     )
-    scale, cause = float(room.min()), "supply"
+    scale = float(room.min())
+    cause = "supply"
     tight = frozenset(np.flatnonzero(room <= scale * (1 + 1e-9)).tolist())
     busy = frozenset(np.flatnonzero(demand).tolist())
-    if scale * rates.sum() > (switch.max_swaps or math.inf):
-        scale, cause, tight = float(switch.max_swaps / rates.sum()), "swaps", busy
-    pool = switch.shared_memories or math.inf
-    if scale * (occupied := memory_cost(switch) @ rates) > pool:
-        scale, cause, tight = float(pool / occupied), "pool", busy
-    packed = ends.shape[1] > 2 and asked.sum() <= _MOST_PACKED
+
+    only_pairs = switch.endpoints.shape[1] == 2
+    packed = not only_pairs and np.count_nonzero(rates) <= _MOST_PACKED
+    uses = {
+        "swaps": (rates.sum(), switch.max_swaps),
+        "pool": (memory_cost(switch) @ rates, switch.shared_memories),
+    }
+    for name, (use, most) in uses.items():
+        if most and scale * use > most:
+            scale = float(most / use)
+            cause = name
     if packed and (total := cover(switch, scale * rates)[1].sum()) > 1 + 1e-8:
-        scale, cause, tight = float(scale / total), "schedules", busy
-    # Scale back to the worst violated set until none is left (Dinkelbach's method).
-    while (
-        ends.shape[1] == 2
-        and can_bind(scale * demand)
-        and (sets := violated_sets(ends, scale * rates))
-    ):
-        limits = {nodes: len(nodes) // 2 / rates[edges_inside(ends, nodes)].sum() for nodes in sets}
-        tight = min(limits, key=limits.__getitem__)
-        scale, cause = float(limits[tight]), "odd set"
+        scale = float(scale / total)
+        cause = "schedules"
+    if cause != "supply":
+        tight = busy
+    if only_pairs and (odd := _tightest_odd_set(switch, rates, scale)):
+        scale, tight = odd
+        cause = "odd set"
     labels = tuple(switch.nodes[node] for node in sorted(tight))
-    best = float(values_of(switch, "swap_success").max())
-    return Bound(
-        scale * best, labels, cause == "odd set", cause, bool(packed or ends.shape[1] == 2)
-    )
+    return Bound(scale, labels, cause == "odd set", cause, bool(packed or only_pairs))
+
+
+def _tightest_odd_set(
+    switch: Switch, rates: Floats, scale: float
+) -> tuple[float, frozenset[int]] | None:
+    """Scale back to the worst violated set until none is left (Dinkelbach's method)."""
+    ends = switch.endpoints
+    found = None
+    while sets := violated_sets(ends, in_crowded_parts(ends, scale * rates)):
+        limits = {nodes: len(nodes) // 2 / rates[edges_inside(ends, nodes)].sum() for nodes in sets}
+        tightest = min(limits, key=limits.__getitem__)
+        scale = float(limits[tightest])
+        found = scale, tightest
+    return found

@@ -25,6 +25,19 @@ def can_bind(entanglement_rate: Floats) -> bool:
     return len(entanglement_rate) >= 3 and np.sort(1 - entanglement_rate)[:3].sum() < 1
 
 
+def in_crowded_parts(ends: Ints, rates: Floats) -> Floats:
+    """The rates, with 0 for the edges that no violated set can hold. That spares most of the flows.
+
+    A violated set has at least three nodes, which are idle for less than one slot in all.
+    """
+    while True:
+        idle = 1 - np.bincount(ends.ravel(), rates.repeat(2))
+        too_idle = (idle[ends].sum(axis=1) + idle.min() >= 1) & (rates > 0)
+        if not too_idle.any():
+            return rates
+        rates = np.where(too_idle, 0.0, rates)
+
+
 def node_sums(switch: Switch, rates: Floats) -> Floats:
     """For each node, the sum of ``rates`` over its edges."""
     edges, nodes = incidence(switch)
