@@ -93,6 +93,11 @@ def cover(switch: Switch, rates: Floats, enough: float = 1.0) -> tuple[Flags, Fl
     return matchings, shares
 
 
+def mixture_if_inside(switch: Switch, rates: Floats) -> Decomposition | None:
+    columns, shares = cover(switch, rates)
+    return _with_idling(columns, shares) if shares.sum() <= 1 + _SLACK else None
+
+
 def mixture_for(switch: Switch, rates: Floats, scale_back: bool = False) -> Decomposition:
     columns, shares = cover(switch, rates)
     if scale_back and shares.sum() > 1 + _SLACK:
@@ -103,8 +108,13 @@ def mixture_for(switch: Switch, rates: Floats, scale_back: bool = False) -> Deco
             "rates lie outside the matching polytope: the matchings that give them need a total "
             f"probability of {total:.9g}, and it can be at most 1"
         )
-    matchings = np.pad(columns, ((0, 1), (0, 0)))
-    probabilities = np.append(shares, 1 - total)
+    return _with_idling(columns, shares)
+
+
+def _with_idling(columns: Flags, shares: Floats) -> Decomposition:
+    """The rest of the probability goes to the empty matching."""
+    matchings = np.vstack([columns, np.zeros(columns.shape[1], columns.dtype)])
+    probabilities = np.append(shares, 1 - shares.sum())
     kept = probabilities > _NEGLIGIBLE
     return Decomposition(matchings[kept], probabilities[kept] / probabilities[kept].sum())
 

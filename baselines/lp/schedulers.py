@@ -1,11 +1,13 @@
 """Algorithms I and II: plan once a frame, then draw matchings without looking at the state."""
 
-from typing import ClassVar, NamedTuple
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qswitch_gym import Switch
+from qswitch_gym.support import checks
 from qswitch_gym.support.arrays import Flags, Floats, Ints
 from qswitch_gym.support.compiling import kernel
 from qswitch_gym.switch.derived import relative_success
@@ -14,13 +16,15 @@ from qswitch_gym.world.streams import POLICY, stream_key, uniform
 
 from ..core.compiled import CompiledPolicy
 from ..core.frames import check_frame, frame_length
-from .decomposition import Decomposition, mixture_for
+from .decomposition import Decomposition, mixture_for, mixture_if_inside
 from .guarantees import scale_of
 from .mixtures import MixtureProgram
 from .relaxation import Relaxation, new_program
 
 _DRAWS, _FRAME_END = range(2)
 _CACHED_BYTES = 2**24
+
+T = TypeVar("T")
 
 
 class _Plan(NamedTuple):
@@ -57,21 +61,20 @@ class _LpScheduler(CompiledPolicy):
         rows = min(len(switch.edges), 2 * len(switch.nodes) + 4 if plain else len(switch.edges)) + 1
         matchings = np.zeros((rows, len(switch.edges)), np.int8)
         self.memory = _Plan(matchings, np.ones(rows), np.zeros(1, np.uint64), np.zeros(2, np.int64))
-        self._mixtures: dict[bytes, Decomposition] = {}
+        self._mixtures: dict[tuple[Any, bytes], Any] = {}
         self.reset(0)
 
     def reset(self, seed: int | None = None) -> None:
-        self._relaxation: Relaxation | MixtureProgram | None = None  # it would carry old ties over
+        self._programs: dict[bool, Relaxation | MixtureProgram] = {}  # they carry old ties over
         self.memory.key[0] = stream_key(seed, POLICY)
         self.memory.clock[:] = 0
 
     def __getstate__(self) -> dict[str, object]:
-        return super().__getstate__() | {"_relaxation": None}
+        return super().__getstate__() | {"_programs": {}}
 
     def assist(self, state: State, matching: Flags) -> None:
-        self._relaxation = self._relaxation or new_program(self.switch, self._blossoms)
-        rates = (self._scale * self._relaxation.solve(state.queues * self._success)).round(12)
-        mixture, plan = self._mixture(rates), self.memory
+        mixture = self._mixture_for(state.queues * self._success)
+        plan = self.memory
         count = len(mixture.probabilities)
         plan.matchings[:count] = mixture.matchings
         plan.thresholds[:count] = mixture.probabilities.cumsum()
@@ -79,19 +82,48 @@ class _LpScheduler(CompiledPolicy):
         plan.clock[_FRAME_END] += frame_length(self._frame, state.queues)
         _draw(plan, state, matching)
 
-    def _mixture(self, rates: Floats) -> Decomposition:
-        key = rates.tobytes()
+    def _mixture_for(self, weights: Floats) -> Decomposition:
+        return self._remembered(_scaled_back, self._rates(weights, self._blossoms))
+
+    def _rates(self, weights: Floats, blossoms: bool) -> Floats:
+        if blossoms not in self._programs:
+            self._programs[blossoms] = new_program(self.switch, blossoms)
+        return (self._scale * self._programs[blossoms].solve(weights)).round(12)
+
+    def _remembered(self, decompose: Callable[[Switch, Floats], T], rates: Floats) -> T:
+        """A scheduler meets the same few vertices again and again."""
+        key = decompose, rates.tobytes()
         if key not in self._mixtures:
             if len(self._mixtures) * (self.memory.matchings.nbytes + 1000) > _CACHED_BYTES:
                 self._mixtures.clear()
-            self._mixtures[key] = mixture_for(self.switch, rates, scale_back=True)
-        return self._mixtures[key]
+            self._mixtures[key] = decompose(self.switch, rates)
+        return cast(T, self._mixtures[key])
+
+
+def _scaled_back(switch: Switch, rates: Floats) -> Decomposition:
+    return mixture_for(switch, rates, scale_back=True)
 
 
 class AlgorithmOne(_LpScheduler):
-    """Solves the LP of eq. 10-13 every ``frame`` slots, with the queue lengths as weights."""
+    """Solves the LP of eq. 10-13 every ``frame`` slots, with the queue lengths as weights.
+
+    ``ties="any"`` is as exact and quicker with groups, but its seeded runs there are other ones.
+    """
 
     _name, _blossoms = "lp1", True
+
+    def __init__(self, switch: Switch, frame: int | str = 20, ties: str = "fixed") -> None:
+        super().__init__(switch, frame)
+        any_ties = checks.choice("ties", ties, {"fixed": False, "any": True})
+        self._tries_supply_first = any_ties and switch.edge_sizes.max() > 2
+
+    def _mixture_for(self, weights: Floats) -> Decomposition:
+        # The best rates under the supply alone are the best of all, if schedules can give them.
+        if self._tries_supply_first:
+            mixture = self._remembered(mixture_if_inside, self._rates(weights, blossoms=False))
+            if mixture:
+                return mixture
+        return super()._mixture_for(weights)
 
 
 class AlgorithmTwo(_LpScheduler):
