@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from ..lp.guarantees import OUTSIDE_THE_PROOF
+from ..lp.guarantees import GUARANTEED, LP_PRICED
 from ..measure.yardsticks import ESTIMATED, EXACT
 from ..support.tables import table_text
 from .upgrades import ALL
@@ -32,7 +32,7 @@ _CAUSES = {
     "stale": "stock that is too old, and is never dropped",
     "pool": "the shared memories",
 }
-_LISTED, _RANKED, _LABEL_WIDTH = 12, 8, 18
+_LISTED, _RANKED, _LABEL_WIDTH = 12, 8, 19
 
 
 def as_factor(analysis: Analysis, *factors: float) -> str:
@@ -87,17 +87,26 @@ def capacity_lines(analysis: Analysis) -> Lines:
     if not analysis.capacity_high:
         return [*lines, ["bottleneck nodes", _named(analysis.bottleneck, _LISTED)]]
     lines.append(["load", f"{analysis.load:.4g} of the {analysis.load_basis}"])
-    for policy, share in analysis.guarantees.items():
-        covers = _covers(analysis, share)
-        lines.append([f"{policy} guarantee", f"{share:.3f} of capacity, which {covers} this load"])
-    if not analysis.guarantees:
-        lines.append(["guarantees", f"none: the proof does not cover {OUTSIDE_THE_PROOF}"])
+    lines += _guarantee_lines(analysis)
     if nodes := analysis.bottleneck:
         share = max(analysis.utilisation[node] for node in nodes)
         lines.append(["bottleneck nodes", _named(nodes, _LISTED)])
         lines.append(["their demand", f"up to {share:.0%} of their supply of entanglements"])
         lines.append(["limited by", _CAUSES[analysis.bottleneck_kind]])
     return lines
+
+
+def _guarantee_lines(analysis: Analysis) -> Lines:
+    texts = {}
+    for policy, share in analysis.guarantees.items():
+        if policy == LP_PRICED:
+            covers = "covers" if share * analysis.lp_bound > 1 else "does not cover"
+            texts[policy] = f"{share:.3f} of the LP bound, which {covers} this load"
+        else:
+            texts[policy] = f"{share:.3f} of capacity, which {_covers(analysis, share)} this load"
+    for policy, feature in analysis.unproved.items():
+        texts[policy] = f"none: the proof does not cover {feature}"
+    return [[f"{policy} guarantee", texts[policy]] for policy in GUARANTEED if policy in texts]
 
 
 def _covers(analysis: Analysis, share: float) -> str:

@@ -13,6 +13,7 @@ from qswitch_gym.world.fidelity import best_fidelities
 
 from .. import lp, mdp
 from ..lp.bound import dead_edges
+from ..lp.guarantees import GUARANTEED, LP_PRICED, outside_the_proof
 from ..lp.separation import node_sums
 from ..measure.coarsening import coarse, solved_with_error, solver_factor
 from ..measure.yardsticks import ESTIMATED, EXACT, LP_BOUND, PAIR_BOUND, guarantees
@@ -52,6 +53,7 @@ class Analysis:
     upgrades_left: int = 0  # not tried within the time budget, or not comparable
     timed_out: bool = False  # the clock cut in before the work was done, so a rerun may differ
     lp_attained: bool = True  # False: with many groups, no schedule is known to reach the LP bound
+    unproved: dict[str, str] = field(default_factory=dict)  # why a policy has no guarantee
 
     def __str__(self) -> str:
         return findings.text_of(self)
@@ -87,18 +89,24 @@ def first_look(switch: Switch) -> Analysis:
         bottleneck=list(map(str, bound.nodes)),
         bottleneck_kind=bound.cause,
         utilisation=dict(zip(map(str, switch.nodes), shares.tolist(), strict=True)),
-        # Lemma 1 gives each edge its share of any rates inside the LP, and so of the LP's bound.
-        capacity_low=max(proven.values(), default=0.0) * bound.scale
-        if bound.inside and bound.scale < math.inf
-        else 0.0,
+        capacity_low=_proved_factor(proven, bound),
         low_basis=GUARANTEE,
         capacity_high=bound.scale,
         high_basis=LP_BOUND,
         demand=float(switch.request_rate.sum()),
         slot_seconds=switch.slot_seconds,
         lp_attained=bool(bound.inside),
+        unproved={name: why for name in GUARANTEED if (why := outside_the_proof(switch, name))},
     )
     return _narrowed(analysis)
+
+
+def _proved_factor(shares: dict[str, float], bound: lp.Bound) -> float:
+    """The paper's Lemma 1 gives each edge its share of rates that are inside the LP, only."""
+    if bound.scale == math.inf:
+        return 0.0
+    sure = [share for name, share in shares.items() if bound.inside or name == LP_PRICED]
+    return max(sure, default=0.0) * bound.scale
 
 
 def _why_nothing(switch: Switch, bound: lp.Bound) -> str:

@@ -102,10 +102,13 @@ def run(arguments: Namespace) -> int:
         print(f"\n{title}")
         print_table(lines, "<")
     for name, own in itertools.groupby(results.rows, lambda row: row.scenario):
-        print(f"\n{name}: {legend.finding(list(own))}")
+        rows = list(own)
+        print(f"\n{name}: {legend.finding(rows)}")
+        for note in formatting.notes([row for row in rows if row.status != Status.FAILED]):
+            print(note)
+        if sentence := legend.what_each_carries(rows):
+            print(sentence)
     failed = [row for row in results.rows if row.status == Status.FAILED]
-    for note in formatting.notes([row for row in results.rows if row.status != Status.FAILED]):
-        print(note)
     write_outputs(results, folder)  # last, so that a locked file does not hold back the tables
     print(f"Wrote {folder / TABLE} and {folder / REPORT}", flush=True)
     for note in formatting.notes(failed):

@@ -129,6 +129,11 @@ POLICIES = {
         "MaximumExpectedWeight",
         "max-weight, with shared memories dealt out for the next slot",
     ),
+    "lp-priced": Entry(
+        ".lp.priced.policy",
+        "LpPriced",
+        "our step from Algorithm I: it looks at the stock, and keeps the proof",
+    ),
 }
 
 

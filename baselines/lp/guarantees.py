@@ -8,46 +8,84 @@ from qswitch_gym import InputError, Switch, load_switch
 from qswitch_gym.files import SwitchLike
 from qswitch_gym.support import checks, limits
 from qswitch_gym.switch.derived import has_paper_memories, incidence
+from qswitch_gym.world.fidelity import fidelity_of
+from qswitch_gym.world.state import SLACK
 
+from ..core.chain import chain_of, nodes_of
 from ..core.lifetimes import has_threshold
 from ..core.policy import UnavailableError
+from .priced.plan import plan_for, priced_nodes
 from .reference_chain import busy_availability
 
 SCALES = {"lp1": 1.0, "lp2": 2 / 3}  # the factor that each puts on its LP's solution, for pairs
-OUTSIDE_THE_PROOF = "a cutoff or a min_fidelity, or memories that block, are shared or purify"
+LP_PRICED = "lp-priced"
+GUARANTEED = dict.fromkeys([*SCALES, LP_PRICED])
 
 
 def scale_of(switch: Switch, policy: str) -> float:
     """With groups of up to k, Algorithm II's factor is 1 / (k - 1 + 1/k)."""
-    scale, k = (
-        checks.choice("policy with a guarantee", policy, SCALES),
-        int(switch.edge_sizes.max()),
-    )
-    return scale if k == 2 or policy == "lp1" else 1 / (k - 1 + 1 / k)
+    largest = int(switch.edge_sizes.max())
+    if largest == 2 or policy == "lp1":
+        return SCALES[policy]
+    return 1 / (largest - 1 + 1 / largest)
 
 
-def has_guarantee(switch: Switch) -> bool:
-    return switch.cutoff is None and not has_threshold(switch).any() and has_paper_memories(switch)
+def outside_the_proof(switch: Switch, policy: str) -> str:
+    """What the switch has that the policy's proof does not cover; or empty."""
+    checks.choice("policy with a guarantee", policy, GUARANTEED)
+    if policy == LP_PRICED:
+        return _outside_our_proof(switch)
+    if switch.cutoff is None and not has_threshold(switch).any() and has_paper_memories(switch):
+        return ""
+    return "a cutoff or a min_fidelity, or memories that block, are shared or purify"
+
+
+def _outside_our_proof(switch: Switch) -> str:
+    if switch.shared_memories:
+        return "shared memories, which tie the nodes' stocks together"
+    nodes = priced_nodes(switch)
+    for name, priced, true in zip(switch.nodes, nodes, nodes_of(switch), strict=True):
+        if true.last_age >= 0 and priced != true:
+            return f"a node, {name}, with too many sets of ages to price each"
+    edges = np.flatnonzero(has_threshold(switch))
+    if len(edges):
+        worst_offers = np.array([chain_of(node).werner[1:].min(initial=1.0) for node in nodes])
+        for edge in edges:
+            worst = fidelity_of(switch.endpoints[edge], switch.edge_sizes[edge], worst_offers)
+            if worst < switch.min_fidelity[edge] - SLACK:
+                return "a min_fidelity that stored entanglements can miss"
+    return ""
 
 
 def guarantee(switch: SwitchLike, policy: str = "lp1") -> float:
-    """The share of capacity that an algorithm provably carries: Γ, or (2/3)Γ' for ``"lp2"``.
+    """The share of the LP's bound, and so of capacity, that a policy provably carries.
 
-    Γ is the least, over the edges, of the members' availabilities less one fewer than their number.
+    For ``"lp1"`` it is Γ: the least, over the edges, of the members' availabilities less one fewer
+    than their number. For ``"lp2"`` it is (2/3)Γ'. That of ``"lp-priced"`` also depends on the
+    proportions of the request rates.
 
     Args:
         switch: A ``Switch``, a scenario's name or a file's path.
-        policy: ``"lp1"`` or ``"lp2"``.
+        policy: ``"lp1"``, ``"lp2"`` or ``"lp-priced"``.
 
     Raises:
-        InputError: With a cut-off, a threshold on fidelity, ``attempts``, ``shared_memories`` or
-            ``purify_rounds``, where the proof does not apply.
+        InputError: Where the proof does not apply, with the reason. The paper's does not cover a
+            cut-off, a threshold on fidelity, ``attempts``, ``shared_memories`` or
+            ``purify_rounds``. Of those, ours leaves out the pool and a threshold that can bind.
 
-    >>> round(guarantee("k4", "lp1"), 3), round(guarantee("k4", "lp2"), 3)
-    (0.669, 0.6)
+    >>> [round(guarantee("k4", policy), 3) for policy in ("lp1", "lp2", "lp-priced")]
+    [0.669, 0.6, 0.675]
     """
     switch = load_switch(switch)
-    return _with_buffers(switch, policy, switch.buffer_size.tolist())
+    _require_a_proof(switch, policy)
+    if policy == LP_PRICED:
+        return plan_for(switch).share
+    return _of_the_paper(switch, policy, switch.buffer_size.tolist())
+
+
+def _require_a_proof(switch: Switch, policy: str) -> None:
+    if feature := outside_the_proof(switch, policy):
+        raise UnavailableError(f"{switch.name} has {feature}, so {policy} has no guarantee on it")
 
 
 def smallest_buffer(switch: SwitchLike, wanted: float, policy: str = "lp1") -> int:
@@ -56,15 +94,18 @@ def smallest_buffer(switch: SwitchLike, wanted: float, policy: str = "lp1") -> i
     Args:
         switch: A ``Switch``, a scenario's name or a file's path.
         wanted: A share of capacity.
-        policy: ``"lp1"`` or ``"lp2"``.
+        policy: As for ``guarantee``.
 
     Raises:
         InputError: If no size is enough, or the switch has no guarantee.
     """
     loaded, wanted = load_switch(switch), checks.probability("wanted", wanted)
+    _require_a_proof(loaded, policy)
 
     def reached(size: int) -> float:
-        return _with_buffers(loaded, policy, [size] * len(loaded.nodes))
+        if policy == LP_PRICED:
+            return guarantee(loaded.replace(buffer_size=size), policy)
+        return _of_the_paper(loaded, policy, [size] * len(loaded.nodes))
 
     high = 1
     while reached(high) < wanted:  # it rises with the size: Proposition 1
@@ -77,12 +118,9 @@ def smallest_buffer(switch: SwitchLike, wanted: float, policy: str = "lp1") -> i
     return bisect.bisect_left(range(high), wanted, lo=1, key=reached)
 
 
-def _with_buffers(switch: Switch, policy: str, sizes: list[int]) -> float:
-    scale, largest = scale_of(switch, policy), int(switch.edge_sizes.max())
-    if not has_guarantee(switch):
-        raise UnavailableError(
-            f"{switch.name} has {OUTSIDE_THE_PROOF}, so {policy} has no guarantee on it"
-        )
+def _of_the_paper(switch: Switch, policy: str, sizes: list[int]) -> float:
+    scale = scale_of(switch, policy)
+    largest = int(switch.edge_sizes.max())
     edges, nodes = incidence(switch)
     ready = np.bincount(edges, busy_availability(switch, sizes, scale)[nodes])
     if policy == "lp2" and largest > 2 and switch.max_swaps:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from qswitch_gym import Switch, TooLargeError
 
 from .. import lp, mdp
-from ..lp.guarantees import SCALES, has_guarantee
+from ..lp.guarantees import GUARANTEED, outside_the_proof
 from ..support.failures import SolverError
 from .coarsening import solved_with_error, solver_factor
 
@@ -23,7 +23,8 @@ class Yardsticks:
 
 
 def guarantees(switch: Switch) -> dict[str, float]:
-    return {policy: lp.guarantee(switch, policy) for policy in SCALES if has_guarantee(switch)}
+    proved = [policy for policy in GUARANTEED if not outside_the_proof(switch, policy)]
+    return {policy: lp.guarantee(switch, policy) for policy in proved}
 
 
 def yardsticks(switch: Switch, coarsening: int = 1) -> Yardsticks:

@@ -19,6 +19,7 @@ from ..support.plots import figure
 from ..support.storage import replacing
 
 _ANGLES = np.linspace(0, np.pi / 2, 91)
+_COLOURS = {"lp1": "C1", "lp2": "C2"}  # the guarantees that are the same in every direction
 
 
 def chosen_edges(switch: Switch, edges: Sequence[int] | None) -> list[int]:
@@ -44,8 +45,9 @@ def draw_slice(switch: Switch, pair: list[int], path: Path) -> None:
         with contextlib.suppress(TooLargeError):
             region = boundary(lambda ray: mdp.capacity(ray, tolerance=1e-4).scale)
             axes.fill(*np.pad(region, ((0, 0), (1, 0))), alpha=0.25, label="exact capacity")
-        for (policy, share), colour in zip(guarantees(switch).items(), ("C1", "C2"), strict=False):
-            axes.plot(*share * region, color=colour, label=f"{policy} guarantee: {share:.2f}")
+        for policy, share in guarantees(switch).items():
+            if colour := _COLOURS.get(policy):
+                axes.plot(*share * region, color=colour, label=f"{policy} guarantee: {share:.2f}")
         axes.plot(
             *switch.request_rate[pair] * units.rate,
             "ko",

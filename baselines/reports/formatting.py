@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+from ..lp.guarantees import GUARANTEED, outside_the_proof
 from ..measure.statistics import Estimate, interval_text, scaled
 from ..measure.units import Units
 from ..measure.yardsticks import EXACT
@@ -103,9 +104,27 @@ def table(rows: Sequence[Row], left_out: Sequence[str] = ()) -> list[list[str]]:
 
 def limit_table(rows: Sequence[Row]) -> list[list[str]]:
     """Of one scenario. A policy has the same limit at every load."""
-    limits = {row.policy: text for row in rows if (text := interval_text(row.carried))}
-    header = [["policy", "carries (load)"], ["better is", "higher"]]
-    return [*header, *map(list, limits.items())] if limits else []
+    measured = {row.policy: row for row in rows if interval_text(row.carried)}
+    lines = [["policy", "carries (load)", "guarantee"], ["better is", "higher", "higher"]]
+    for policy, row in measured.items():
+        lines.append([policy, interval_text(row.carried), _guarantee_text(row)])
+    columns = 3 if any(line[2] for line in lines[2:]) else 2
+    return [line[:columns] for line in lines] if measured else []
+
+
+def _guarantee_text(row: Row) -> str:
+    if row.built_in not in GUARANTEED:
+        return ""
+    return "none" if math.isnan(row.guarantee) else f"{row.guarantee:.3f}"
+
+
+def _unproved_notes(rows: Sequence[Row]) -> list[str]:
+    without = {(row.policy, row.scenario): row for row in rows if _guarantee_text(row) == "none"}
+    return [
+        f"{policy} on {scenario} has no guarantee: its proof does not cover {feature}"
+        for (policy, scenario), row in without.items()
+        if row.evaluation and (feature := outside_the_proof(row.switch, str(row.built_in)))
+    ]
 
 
 def by_load(rows: Sequence[Row]) -> list[list[Row]]:
@@ -125,4 +144,4 @@ def notes(rows: Sequence[Row]) -> list[str]:
         f"{policy} on {scenario} at load {', '.join(f'{row.load:.3g}' for row in same)}: "
         + (same[0].note if same[0].evaluation else f"{status}: {same[0].note}")
         for (scenario, policy, status), same in found.items()
-    ]
+    ] + _unproved_notes(rows)

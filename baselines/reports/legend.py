@@ -65,3 +65,14 @@ def finding(rows: Sequence[Row]) -> str:
         text += f" These runs cannot tell it from {', '.join(close)}." * bool(close)
         return text + f" The queues of {', '.join(unstable)} grew without end." * bool(unstable)
     return "No run gave a backlog that can be stated; the tables and notes say why."
+
+
+def what_each_carries(rows: Sequence[Row]) -> str:
+    """One scenario's stability limits in a sentence, the greatest first; or empty."""
+    measured = {row.policy: row for row in rows if math.isfinite(row.carried.mean)}
+    parts: list[str] = []
+    for row in sorted(measured.values(), key=lambda row: -row.carried.mean):
+        proved = f" (proved: {row.guarantee:.0%})" if row.guarantee >= 0 else ""
+        verb = "" if parts else " carries"
+        parts.append(f"{row.policy}{verb} {row.carried.mean:.0%}{proved}")
+    return f"Of the {rows[0].yardsticks.basis}, {', '.join(parts)}." if parts else ""

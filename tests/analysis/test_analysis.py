@@ -26,19 +26,21 @@ def test_the_whole_answer_for_lives_of_one_slot():
     assert found.utilisation == pytest.approx({"0": 1 / 6, "1": 2 / 7, "2": 1 / 4})
     assert (found.low_basis, found.high_basis) == ("exact capacity",) * 2
     assert (found.coarsening, found.timed_out, found.upgrades_left) == (1, False, 0)
-    guarantees = [lp.guarantee(PATH, name) for name in ("lp1", "lp2")]
+    guarantees = [lp.guarantee(PATH, name) for name in ("lp1", "lp2", "lp-priced")]
     assert str(found).splitlines() == [
         "path",
-        "  nodes               0, 1, 2",
-        "  demand              0.2 requests in a slot",
-        "  LP bound            3.5 times the request rates",
-        "  exact capacity      2.66 times the request rates",
-        "  load                0.3759 of the exact capacity",
-        f"  lp1 guarantee       {guarantees[0]:.3f} of capacity, which does not cover this load",
-        f"  lp2 guarantee       {guarantees[1]:.3f} of capacity, which does not cover this load",
-        "  bottleneck nodes    0, 1, 2",
-        "  their demand        up to 29% of their supply of entanglements",
-        "  limited by          how seldom their edges have stock at all their nodes",
+        "  nodes                0, 1, 2",
+        "  demand               0.2 requests in a slot",
+        "  LP bound             3.5 times the request rates",
+        "  exact capacity       2.66 times the request rates",
+        "  load                 0.3759 of the exact capacity",
+        f"  lp1 guarantee        {guarantees[0]:.3f} of capacity, which does not cover this load",
+        f"  lp2 guarantee        {guarantees[1]:.3f} of capacity, which does not cover this load",
+        f"  lp-priced guarantee  {guarantees[2]:.3f} of the LP bound, which does not cover this "
+        "load",
+        "  bottleneck nodes     0, 1, 2",
+        "  their demand         up to 29% of their supply of entanglements",
+        "  limited by           how seldom their edges have stock at all their nodes",
         "path can carry this demand.",
         "What would raise the exact capacity most",
         "  +10.0%  10% more rate  at 1",
@@ -58,7 +60,7 @@ def test_the_first_look():
     assert (found.load_basis, found.high_basis) == ("LP bound",) * 2
     assert (found.low_basis, found.capacity_note) == ("guarantee of the LP schedulers", "")
     assert [first_look(switch.scaled(f)).carries for f in (0.3, 1.4, 1.6)] == [True, None, False]
-    assert first_look(switch.replace(cutoff=3)).capacity_low == 0
+    assert first_look(switch.replace(shared_memories=3)).capacity_low == 0
     assert first_look(switch.scaled(0)).capacity_low == 0
 
 
@@ -82,8 +84,8 @@ def test_a_capacity_of_0_comes_with_its_reason(changes, note):
     found = analyze(ROOMY.replace(**changes))
     assert (found.carries, found.capacity, found.load, found.upgrades) == (False, 0, math.inf, [])
     assert str(found).splitlines()[4:] == [
-        f"  exact capacity      0 times the request rates: {note}",
-        f"  bottleneck nodes    {', '.join(found.bottleneck)}",
+        f"  exact capacity       0 times the request rates: {note}",
+        f"  bottleneck nodes     {', '.join(found.bottleneck)}",
         "roomy cannot carry this demand under any policy.",
     ]
 
@@ -161,7 +163,7 @@ def test_a_longer_slot_gives_an_interval_around_the_true_capacity():
          "in all".format(*ends, *(10 * end for end in ends))],
         ["its interval", "holds the measured error of solving with a longer slot"],
         ["load", f"{1 / found.capacity:.4g} of the estimated capacity"],
-        ["guarantees", f"none: the proof does not cover {findings.OUTSIDE_THE_PROOF}"],
+        ["lp1 guarantee", f"none: the proof does not cover {found.unproved['lp1']}"],
     ]  # fmt: skip
     rough = with_capacity(replace(first_look(switch), coarsening=20), switch, 1, 10)
     assert true < rough.capacity_high < 1.2 * true
