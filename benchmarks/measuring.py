@@ -3,6 +3,7 @@
 import itertools
 import math
 import platform
+import re
 import time
 from pathlib import Path
 
@@ -44,6 +45,15 @@ def stepper(env, steps, single=True):
 def markdown(header, rows):
     lines = [header, ["---"] * len(header), *rows]
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines) + "\n"
+
+
+def put_between_marks(page, name, text):
+    """Replace what stands between the page's comments `name` and `end`."""
+    marked = rf"(?s)(<!-- {name} -->\n).*?(<!-- end -->)"
+    new, count = re.subn(marked, lambda m: f"{m[1]}\n{text}\n{m[2]}", page.read_text("utf-8"))
+    if count != 1:
+        raise ValueError(f"{page} must have the mark {name} once")
+    page.write_text(new, "utf-8")
 
 
 def hardware():

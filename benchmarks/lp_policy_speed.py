@@ -1,0 +1,51 @@
+"""A slot and the set-up of `lp-priced`, and the two ways in which `lp1` settles ties."""
+
+from bound_study import mixed
+from measuring import Targets, best_seconds
+
+import baselines
+from baselines import lp
+from baselines.lp.priced.plan import plan_for
+from qswitch_gym import load_switch
+from qswitch_gym.scenarios.suites import SUITES
+
+
+def runs(policy, switches, slots):
+    built = [(baselines.make_policy(policy[0], each, **policy[1]), each) for each in switches]
+    return lambda: [baselines.evaluate(*pair, slots=slots, replications=1) for pair in built]
+
+
+def set_up(switch):
+    def build():
+        plan_for.cache_clear()
+        baselines.make_policy("lp-priced", switch)
+
+    return build
+
+
+if __name__ == "__main__":
+    targets = Targets()
+    large = mixed(500)
+    carried = baselines.stability_limit("max-weight:ties=any", large, slots=50_000, replications=1)
+    cases = {
+        "`k32`": load_switch("k32").scaled(0.7 * lp.capacity_bound("k32").scale),
+        "500 mixed nodes": large.scaled(0.9 * carried.samples[0]),
+    }
+    for title, switch in cases.items():
+        policies = ("lp-priced", {}), ("max-weight", {"ties": "any"})
+        own, plain = best_seconds(*(runs(each, [switch], 20_000) for each in policies), rounds=3)
+        detail = f"{own * 50:.1f} against {plain * 50:.1f} µs"
+        what = f"a slot of `lp-priced` over `max-weight:ties=any`, {title}"
+        targets.add(what, detail, own / plain, at_most=1.5)
+
+    many, few = best_seconds(set_up(mixed(2_000)), set_up(mixed(200)), rounds=2)
+    detail = f"{many:.2f} against {few:.2f} s"
+    targets.add("set-up of `lp-priced`, 2,000 nodes over 200", detail, many / few, at_most=15)
+
+    tasks = [load_switch(task.env_id) for task in SUITES[2]]
+    baselines.evaluate("lp1", "ghz-five", slots=1_000)  # so that no compiling is timed
+    policies = ("lp1", {"ties": "any"}), ("lp1", {})
+    quick, fixed = best_seconds(*(runs(each, tasks, 20_000) for each in policies), rounds=1)
+    detail = f"{quick:.1f} against {fixed:.1f} s a seed"
+    targets.add("`lp1:ties=any` over `lp1`, on suite 2", detail, quick / fixed, at_most=1 / 3)
+    targets.finish()

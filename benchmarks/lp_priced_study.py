@@ -1,0 +1,31 @@
+"""The share of exact capacity that `lp-priced` carries on random switches, also at slow rates."""
+
+import numpy as np
+from bound_study import small_switch
+from measuring import Targets
+
+import baselines
+from baselines import mdp
+from baselines.training.random_switches import random_switch, tightened
+
+SWITCHES = 50
+SLOTS_BY_SLOWING = {1: 500_000, 1_000: 40_000_000}
+
+
+def carried_share(seed, slowing):
+    switch, _ = small_switch(lambda rng: tightened(random_switch(rng), 1000), seed)
+    rates = ("entanglement_rate", "decoherence", "request_rate")
+    switch = switch.replace(**{name: getattr(switch, name) / slowing for name in rates})
+    slots = SLOTS_BY_SLOWING[slowing]
+    limit = baselines.stability_limit("lp-priced", switch, slots=slots, replications=1)
+    return limit.samples[0] / mdp.capacity(switch, tolerance=1e-4).scale
+
+
+if __name__ == "__main__":
+    targets = Targets()
+    for slowing in SLOTS_BY_SLOWING:
+        shares = [carried_share(seed, slowing) for seed in range(SWITCHES)]
+        detail = f"rates divided by {slowing:,}"
+        targets.add("share of capacity, median", detail, np.median(shares), at_least=0.98)
+        targets.add("share of capacity, worst", detail, min(shares), at_least=0.88)
+    targets.finish()
