@@ -1,4 +1,4 @@
-"""Scores every entry of the leaderboard on suite 2, into results/leaderboard. It resumes.
+"""Scores the entries of the leaderboard on suite 2, into results/leaderboard. It resumes.
 
 Name entries on the command line to score only those. The learners must have been trained.
 """
@@ -6,44 +6,79 @@ Name entries on the command line to score only those. The learners must have bee
 import sys
 import warnings
 from pathlib import Path
+from typing import NamedTuple
 
-from learner_training import SEEDS, path_of
+from learner_training import SEEDS, TASKS_OF, trained
 
 import baselines
 
 FOLDER = Path("results/leaderboard")
+
+
+class Entry(NamedTuple):
+    label: str  # what it is, in a few words
+    told: str  # beside the stocks and the queues
+    steps: str = ""  # of training, in millions
+    options: str = ""
+
+
+FROM_SCRATCH = {
+    "graph_ppo.py": Entry(
+        "the example's graph network",
+        "the graph observation, which has the rates; what each edge served",
+        "2",
+    ),
+    "afterstate": Entry(
+        "our learner of state costs", "the rule of service; a quadratic cost of the queues", "6"
+    ),
+    "MaskablePPO": Entry("SB3's PPO", "the flat observation, masks and `net_drift`", "2"),
+    "DQN": Entry("SB3's DQN", "the flat observation and `net_drift`", "2"),
+}
+WITH_HELP = {
+    "graph-es": Entry("a network that corrects `priced`", "`priced`; the rates; replays", "720*"),
+    "graph-pi": Entry("the same, trained less", "`priced`; the rates; replays", "240*"),
+    "graph-ppo": Entry("an imitation of `priced`", "`priced`; the rates; replays", "2*"),
+    "ppo": Entry("PPO with replays", "masks; eight replays of each slot", "2", ":handover=false"),
+    "dqn": Entry("DQN with replays", "masks; eight replays of each slot", "2", ":handover=false"),
+}
+BY_HAND = {
+    "lp1": Entry("the paper's Algorithm I", "the supply", options=":ties=any"),
+    "lp-priced": Entry("our step from Algorithm I", "the hardware and the request rates"),
+    "lp2": Entry("the paper's Algorithm II", "the supply"),
+    "priced": Entry("our heuristic", "the hardware"),
+    "mew": Entry("MaxWeight that allots memories", "the hardware"),
+    "max-weight": Entry("longest queues first", "how often swaps fail"),
+    "greedy": Entry("the longest queue, then the next", "nothing"),
+    "random": Entry("any order", "nothing"),
+    # On larger chains these two would take days.
+    "mdp": Entry("the paper's exact MDP", "the hardware", options=":max_states=2000"),
+    "online-vi": Entry("that MDP, a sweep a slot", "the hardware", options=":max_states=2000"),
+    "optimal": Entry("the least backlog", "the hardware and the request rates"),
+}
 GROUPS = {
-    "Knows the rates": [
-        "lp1", "lp2", "mdp", "online-vi", "optimal", "mew", "priced", "graph-ppo", "graph-pi",
-        "graph-es",
-    ],
-    "Can rewind the simulator": ["ppo", "dqn"],
-    "Sees only the env": ["random", "greedy", "max-weight", "afterstate", "MaskablePPO", "DQN"],
-}  # fmt: skip
-BUILT_IN = baselines.policy_names()
-ENTRIES = [name for names in GROUPS.values() for name in names]
-# On larger chains the two MDP policies would take days.
-OPTIONS = dict.fromkeys(("mdp", "online-vi"), ":max_states=2000")
-OPTIONS |= dict.fromkeys(("ppo", "dqn"), ":handover=false")
+    "Learned from scratch": FROM_SCRATCH,
+    "Learned with help": WITH_HELP,
+    "Not learned": BY_HAND,
+}
+ENTRIES = FROM_SCRATCH | WITH_HELP | BY_HAND
 
 
 def runs_of(name):
     """One policy for each training run."""
-    if name in SEEDS:
-        return [str(path_of(name, "{task}", seed)) for seed in range(SEEDS[name])]
-    return [name + OPTIONS.get(name, "")]
+    if name in TASKS_OF:
+        return [trained(name, seed) for seed in SEEDS]
+    return [name + ENTRIES[name].options]
 
 
-def scores_of(name):
-    """The score of all its runs, and that of the first, with what a built-in policy carries."""
-    runs, folder = runs_of(name), FOLDER / f"{name}-{len(runs_of(name))}"
+def score_of(name):
+    """With what it carries, if it is not a learner from scratch."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "the score counts 0")
         warnings.filterwarnings("ignore", "carries is unknown")
-        first = baselines.score(runs[:1], suite=2, carries=name in BUILT_IN, out=folder)
-        return baselines.score(runs, suite=2, out=folder), first
+        carries = name not in FROM_SCRATCH
+        return baselines.score(runs_of(name), suite=2, carries=carries, out=FOLDER / name)
 
 
 if __name__ == "__main__":
     for entry in sys.argv[1:] or ENTRIES:
-        print(entry, scores_of(entry)[0], flush=True)
+        print(entry, score_of(entry), flush=True)

@@ -1,113 +1,138 @@
-"""Trains and scores all that is missing, then writes the results' tables, plots and task pages.
+"""Trains and scores, then writes the results' tables, plots and task pages.
 
-The runs are kept under results/, so the script resumes. Delete that folder to measure afresh.
+Name entries on the command line to measure only those; the others keep their published rows. The
+runs are kept under results/, so the script resumes. Delete that folder to measure afresh.
 """
 
 import math
-import re
+import sys
 from pathlib import Path
 
 import learner_training
 import learning_curves
 import pandas as pd
 import task_pages
-from leaderboard import ENTRIES, GROUPS, scores_of
-from measuring import markdown
+from leaderboard import ENTRIES, GROUPS, score_of
+from measuring import markdown, put_between_marks
 
+from baselines.suite.intervals import mean_score
 from baselines.support.plots import figure
 from baselines.support.storage import replacing
+from qswitch_gym.scenarios.suites import SUITES
 
 DOCS = Path(__file__).parent.parent / "docs"
-SMALL = [task.scenario for task in learner_training.SMALL_TASKS]
-KINDS = {
-    "the paper's algorithms": ("C3", ["lp1", "lp2"]),
-    "exact solvers": ("C4", ["mdp", "online-vi", "optimal"]),
-    "heuristics": ("C2", ["mew", "priced", "random", "greedy", "max-weight"]),
-    "learners": ("C0", ENTRIES),
-}
+BY_TASK = DOCS / "results.csv"
+BY_SET = DOCS / "leaderboard.csv"
+ALL = "all 18"
+TASK_SETS = {
+    ALL: [task.scenario for task in SUITES[2]],
+    "14 small": [task.scenario for task in learner_training.SMALL_TASKS],
+    "7 simplest": [
+        "fragile-path", "fragile-star", "pentagon", "ghz-path", "ghz-square", "ghz-five",
+        "one-swap",
+    ],
+}  # fmt: skip
+TASK_COLUMNS = ["policy", "task", "runs", "score", "backlog", "backlog_low", "backlog_high"]
 
 
-def by_task(name, whole, first):
-    table = whole.tasks.assign(
-        carries=first.tasks.get("carries", math.nan), policy=name, runs=len(whole.runs)
+def played_tasks(name, score):
+    table = score.tasks.assign(policy=name, runs=len(score.runs))
+    return table[table["status"] != "skipped"].reindex(columns=[*TASK_COLUMNS, "carries"])
+
+
+def widest_set(name, score):
+    """The margin of its score on the widest set of tasks that it plays."""
+    played = set(played_tasks(name, score)["task"])
+    for title, tasks in TASK_SETS.items():
+        if played >= set(tasks):
+            found = mean_score(score._ratios[:, score.tasks["task"].isin(tasks)])
+            return [{"policy": name, "tasks": title, "margin": found.high - found.mean}]
+    return []
+
+
+def update(path, names, rows):
+    """Put the rows in place of those that the file has for these policies."""
+    table = pd.read_csv(path)
+    table = pd.concat([table[~table["policy"].isin(names)], rows])
+    table = table.sort_values("policy", key=lambda p: p.map(list(ENTRIES).index), kind="stable")
+    table.to_csv(path, index=False, float_format="%.5g")
+
+
+def measure(names):
+    learner_training.train_all([name for name in names if name in learner_training.TASKS_OF])
+    scores = {name: score_of(name) for name in names}
+    update(BY_TASK, names, pd.concat([played_tasks(*each) for each in scores.items()]))
+    margins = [row for each in scores.items() for row in widest_set(*each)]
+    update(BY_SET, names, pd.DataFrame(margins))
+
+
+def board():
+    """A row for each policy. A mean over a set of tasks is missing unless it plays them all."""
+    by_task = pd.read_csv(BY_TASK).pivot(index="policy", columns="task")
+    table = pd.DataFrame(
+        {name: by_task["score"][own].mean(axis=1, skipna=False) for name, own in TASK_SETS.items()}
     )
-    columns = ["policy", "task", "runs", "score", "backlog", "backlog_low", "backlog_high"]
-    return table.loc[table["status"] != "skipped", [*columns, "carries"]]
+    table["carries"] = by_task["carries"].mean(axis=1, skipna=False)
+    table = table.join(pd.read_csv(BY_SET, index_col="policy"), how="inner")
+    return table.sort_values(list(TASK_SETS), ascending=False)
 
 
-def summary(scores, table):
-    played = table.groupby("policy")
-    return pd.DataFrame(
-        {
-            "score": {name: whole.mean for name, (whole, _) in scores.items()},
-            "margin": {name: whole.high - whole.mean for name, (whole, _) in scores.items()},
-            "small": {
-                name: whole.runs[SMALL].mean(axis=None) for name, (whole, _) in scores.items()
-            },
-            "tasks": played.size(),
-            "own": played["score"].mean(),
-            "carries": played["carries"].mean(),
-        }
-    )
+def score_text(row, tasks):
+    if math.isnan(row[tasks]):
+        return ""
+    if tasks != row["tasks"]:
+        return f"{row[tasks]:.3f}"
+    return f"{row[tasks]:.3f} ± {max(row['margin'], 0.001):.3f}"
 
 
-def board_text(board):
-    header = ["policy", "score", "small tasks", "tasks played", "score on those", "carries"]
-    parts = []
-    for group, names in GROUPS.items():
-        rows = [
-            [
-                f"`{row.Index}`", f"{row.score:.3f} ± {max(row.margin, 0.001):.3f}",
-                f"{row.small:.3f}", row.tasks, f"{row.own:.3f}",
-                f"{row.carries:.2f}".replace("nan", ""),
-            ]
-            for row in board.loc[names].sort_values("score", ascending=False).itertuples()
-        ]  # fmt: skip
-        parts.append(f"### {group}\n\n{markdown(header, rows)}")
-    return "\n".join(parts)
+def group_text(group, table):
+    lines = []
+    for name, row in table[table.index.isin(GROUPS[group])].iterrows():
+        entry = ENTRIES[name]
+        lines.append(
+            {
+                "policy": f"`{name}`: {entry.label}",
+                "was told": entry.told,
+                "million steps": entry.steps.replace("*", "\\*"),
+                **{tasks: score_text(row, tasks) for tasks in TASK_SETS},
+                "carries": "" if math.isnan(row["carries"]) else f"{row['carries']:.2f}",
+            }
+        )
+    header = [column for column in lines[0] if any(line[column] for line in lines)]
+    return f"### {group}\n\n" + markdown(header, [[line[c] for c in header] for line in lines])
 
 
-def draw_board(board):
-    order, path = [], DOCS / "images" / "leaderboard.png"
-    for group, names in GROUPS.items():
-        order += [group, *board.loc[names].sort_values("own", ascending=False).index]
-    with figure([replacing(path)], 2, (9, 6), sharey=True) as panels:
-        left = set(ENTRIES)
-        for kind, (colour, names) in KINDS.items():
-            own, left = board.loc[sorted(left & set(names))], left - set(names)
-            for axes, column in zip(panels, ("own", "carries"), strict=True):
-                values = own[column].dropna()
-                bars = axes.barh(
-                    list(map(order.index, values.index)), values, color=colour, label=kind
-                )
-                axes.bar_label(bars, fmt="%.3f" if column == "own" else "%.2f", padding=3)
-        labels = [n if n in GROUPS else f"{n} ({board['tasks'][n]})" for n in order]
-        panels[0].set_yticks(range(len(order)), labels)
-        for label in panels[0].get_yticklabels():
-            label.set_fontweight("bold" if label.get_text() in GROUPS else "normal")
-        for axes, title in zip(panels, ("score", "share of the ceiling carried"), strict=True):
-            axes.set(xlim=(0, 1.18), ylim=(len(order) - 0.4, -0.6), xlabel=title)
+def draw(table):
+    """A panel for each set of tasks, so that no bar is beside one over other tasks."""
+    names = [name for group in GROUPS.values() for name in table.index if name in group]
+    path = DOCS / "images" / "leaderboard.png"
+    with figure([replacing(path)], len(TASK_SETS), (10, 5.5), sharey=True) as panels:
+        for axes, tasks in zip(panels, TASK_SETS, strict=True):
+            for number, (group, entries) in enumerate(GROUPS.items()):
+                scores = table.loc[table.index.isin(entries), tasks].dropna()
+                places = [names.index(name) for name in scores.index]
+                bars = axes.barh(places, scores, color=f"C{number}", label=group.lower())
+                axes.bar_label(bars, fmt="%.2f", padding=3)
+            axes.set(xlim=(0, 1.18), ylim=(len(names) - 0.4, -0.6))
+            axes.set_xlabel(f"score on {tasks if tasks == ALL else f'the {tasks}'} tasks")
             axes.tick_params(axis="y", length=0)
             axes.grid(False)
-        canvas = panels[0].figure
-        canvas.suptitle(
-            "Means over the tasks that each policy plays (in brackets); higher is better"
-        )
-        canvas.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+        panels[0].set_yticks(range(len(names)), names)
+        handles = panels[-1].get_legend_handles_labels()
+        panels[0].figure.legend(*handles, loc="outside lower center", ncols=len(GROUPS))
 
 
 def publish():
-    scores = {name: scores_of(name) for name in ENTRIES}
-    table = pd.concat([by_task(name, *both) for name, both in scores.items()])
-    table.to_csv(DOCS / "results.csv", index=False, float_format="%.5g")
-    draw_board(board := summary(scores, table))
-    page = DOCS / "results.md"
-    between = r"(?s)(?<=<!-- tables -->\n).*(?=<!-- end -->)"
-    page.write_text(re.sub(between, f"\n{board_text(board)}\n", page.read_text("utf-8")), "utf-8")
+    table = board()
+    draw(table)
+    text = "\n".join(group_text(group, table) for group in GROUPS)
+    put_between_marks(DOCS / "results.md", "leaderboard", text)
 
 
 if __name__ == "__main__":
-    learner_training.train_all()
+    chosen = sys.argv[1:] or list(ENTRIES)
+    measure(chosen)
     publish()
-    learning_curves.publish()
+    if set(chosen) >= set(learning_curves.COLOURS):
+        learning_curves.publish()
     task_pages.publish()

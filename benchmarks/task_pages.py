@@ -50,7 +50,7 @@ def entry(task, results):
     leaders = own["backlog"].nsmallest(3).index
     rows = {
         "env id": f"`{task.env_id}`",
-        "name": f"`suite2/{name}`" + ", also in suite 1" * (task in SUITES[1]),
+        "name": f"`suite2/{name}`",
         "size": f"{len(switch.nodes)} nodes, {len(switch.edges)} edges",
         "observation": f"{env.observation_space.shape[0]} floats",
         "action": action_text(env.action_space),
