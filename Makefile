@@ -5,8 +5,8 @@ QUICK := tests/released tests/switch tests/files tests/matching tests/world test
 .PHONY: bench test lint docs libraries lowest mutants results
 
 bench: .venv/base
-	$(BIN)/qswitch bench fragile-path --policy lp1 lp2 max-weight afterstate \
-		--load 0.1 0.2 0.3 0.5 0.7 0.8 0.9 --replications 4
+	$(BIN)/qswitch bench k4 fragile-path --policy lp1 lp2 lp-priced max-weight graph-es \
+		--load 0.3 0.6 0.9 --replications 4
 
 test: .venv/dev
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
@@ -21,7 +21,7 @@ docs: .venv/dev
 	$(BIN)/zensical build --clean --strict
 
 libraries: .venv/dev
-	$(BIN)/pip install -q -c constraints.txt "minari[create,hdf5]" torchrl
+	$(BIN)/pip install -q -c constraints.txt "minari[create,hdf5]" torchrl torch_geometric
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -m libraries tests/libraries
 
 lowest:
@@ -38,6 +38,7 @@ mutants: .venv/dev
 
 results: .venv/dev
 	OMP_NUM_THREADS=1 $(BIN)/python benchmarks/results.py
+	OMP_NUM_THREADS=1 $(BIN)/python benchmarks/paper_range_study.py
 	$(BIN)/python benchmarks/pictures.py
 
 .venv/base: pyproject.toml

@@ -1,5 +1,7 @@
 """Other RL libraries against the env. `make libraries` installs them and runs this."""
 
+import re
+
 import gymnasium as gym
 import pytest
 from helpers import ROOT, make, run_python, switch_of
@@ -56,6 +58,11 @@ def test_torchrl_on_the_vector_env_across_episodes(autoreset):
     )
     assert steps.shape == (4, 25)
     assert steps["next", "truncated"].sum() == 8
+
+
+def test_the_manuals_pyg_layer_gives_an_action():
+    (snippet,) = re.findall(r"(?ms)^```py\n(.*?)^```", (ROOT / "docs/libraries.md").read_text())
+    assert float(run_python("-c", snippet)) <= 0  # minus the backlog
 
 
 @pytest.mark.parametrize("example", ["single_file_ppo.py", "libraries/torchrl_ppo.py"])
