@@ -10,7 +10,7 @@ from collections.abc import Hashable, Iterable
 from qswitch_gym import Switch
 from qswitch_gym.switch.derived import members
 from qswitch_gym.switch.description import values_of
-from qswitch_gym.switch.parameters import EDGE_CHECKS
+from qswitch_gym.switch.parameters import EDGE, parameters_of
 
 from ..core.chain import nodes_of
 
@@ -23,7 +23,8 @@ def _numbered(signatures: Iterable[Hashable]) -> list[int]:
 def classes(switch: Switch) -> tuple[list[int], list[int]]:
     """The class of each node, and of each edge."""
     groups, nodes = members(switch), _numbered(nodes_of(switch))
-    own = list(zip(*(values_of(switch, field).tolist() for field in EDGE_CHECKS), strict=True))
+    columns = [values_of(switch, row.name).tolist() for row in parameters_of(EDGE)]
+    own = list(zip(*columns, strict=True))
     while True:
         edges = _numbered(
             (own[e], *sorted(nodes[v] for v in group)) for e, group in enumerate(groups)

@@ -19,7 +19,7 @@ from qswitch_gym.files.text import read_text
 from qswitch_gym.support import checks
 from qswitch_gym.switch.derived import members
 from qswitch_gym.switch.document import plain_value
-from qswitch_gym.switch.parameters import DEFAULTS
+from qswitch_gym.switch.parameters import feature_defaults
 
 _PACKAGES = (
     "qswitch-gym", "gymnasium", "numpy", "scipy", "numba", "highspy", "rustworkx",
@@ -112,7 +112,8 @@ def switch_record(switch: Switch) -> dict[str, Any]:
 
     The wider model's arguments appear only where they are set.
     """
-    wider = {name: plain_value(switch, name) for name in DEFAULTS}
+    defaults = feature_defaults()
+    wider = {name: plain_value(name, getattr(switch, name)) for name in defaults}
     fields = ("entanglement_rate", "decoherence", "buffer_size", "request_rate")
     arrivals = switch.arrivals
     return {
@@ -122,7 +123,7 @@ def switch_record(switch: Switch) -> dict[str, Any]:
         **{field: getattr(switch, field).tolist() for field in fields},
         "arrivals": arrivals if isinstance(arrivals, str) else [list(pair) for pair in arrivals],
         "swap_success": wider["swap_success"],
-        **{name: value for name, value in wider.items() if value != DEFAULTS[name]},
+        **{name: value for name, value in wider.items() if value != defaults[name]},
     }
 
 

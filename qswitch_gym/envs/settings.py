@@ -8,7 +8,7 @@ from ..support import checks
 from ..support.arrays import Flags
 from ..support.errors import InputError, show
 from ..switch.description import Switch
-from ..switch.parameters import DEFAULTS, EDGE_CHECKS, NODE_CHECKS
+from ..switch.parameters import EDGE, NODE, feature_defaults, parameters_of
 from .actions import indexed_matchings
 from .batch import Batch
 from .episode_switches import Source
@@ -58,7 +58,7 @@ class Configurable:
 FIXED = {
     **{
         name: f"use env.switch.replace({name}=...)"
-        for name in (*NODE_CHECKS, *EDGE_CHECKS, *DEFAULTS)
+        for name in (*(row.name for row in parameters_of(NODE, EDGE)), *feature_defaults())
     },
     **dict.fromkeys(
         ("action_mode", "reward", "strict", "flat", "observation", "events", "info_mask"),

@@ -8,13 +8,14 @@ from typing import Any
 from ..scenarios import shipped_files
 from ..scenarios.suites import TASKS, task_named
 from ..support.errors import InputError, show, unknown
-from ..switch.description import Switch
+from ..switch.description import Switch, switch_of
+from ..switch.hardware import Hardware, warn_of_held_back_fibres
 from .documents import PARSERS, read_document
 from .fields import located
 from .networks.node_link import is_node_link
 from .networks.readers import READERS
-from .overrides import changed_switch
-from .schema import build_switch, named_files
+from .overrides import changed_hardware
+from .schema import hardware_in, named_files
 
 SwitchLike = Switch | str | os.PathLike[str] | Mapping[str, Any]
 
@@ -40,7 +41,7 @@ def load_switch(source: SwitchLike) -> Switch:
     if isinstance(source, Switch):
         return source
     if isinstance(source, Mapping):
-        return build_switch(dict(source), Path(), "switch")
+        return _finished(hardware_in(dict(source), Path(), "switch"))
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"switch is {show(source)}; it must be a Switch, a name, a path or a dict")
     return load_changed(source, [])
@@ -59,8 +60,14 @@ def load_changed(source: str | os.PathLike[str], changes: list[tuple[str, str]])
             )
         document = _document(path)
         if task := task_named(str(source)):
-            document = build_switch(document, path.parent, path.stem).scaled(task.factor).to_dict()
-        return changed_switch(document, path.parent, path.stem, changes)
+            scenario = switch_of(hardware_in(document, path.parent, path.stem))
+            document = scenario.scaled(task.factor).to_dict()
+        return _finished(changed_hardware(document, path.parent, path.stem, changes))
+
+
+def _finished(hardware: Hardware) -> Switch:
+    warn_of_held_back_fibres(hardware)
+    return switch_of(hardware)
 
 
 def _document(path: Path) -> Any:

@@ -24,36 +24,44 @@ def merged_edges(
     merge = (file or {}).get("repeated")
     adds = merge is not None and checks.choice("value of repeated", str(merge).lower(), MERGES)
     edges: Edges = {}
-    known: dict[frozenset[str], tuple[str, ...]] = {}
+    as_first_written: dict[frozenset[str], tuple[str, ...]] = {}
     for entry in entries:
         with located(entry.place):
             group = _checked_group(entry.labels)
-            if file and slot_seconds and (column := entry.attributes.get(GUESSED)):
-                raise InputError(
-                    f"{show(column)} may be in Hz or not; write edges: {{file: {file['file']}, "
-                    f"columns: {{{column}: request_rate_hz}}}}, or request_rate for per slot"
-                )
-            values = defaults | per_slot(entry.values, slot_seconds)
-            if "request_rate" not in values:
-                raise InputError(
-                    f"edge {show(group)} has no request_rate; give it there or under defaults"
-                )
-            earlier = known.setdefault(frozenset(group), group)
-            if earlier not in edges:
-                edges[earlier] = values
+            values = _values(entry, defaults, slot_seconds, file)
+            edge = as_first_written.setdefault(frozenset(group), group)
+            if edge not in edges:
+                edges[edge] = values
             elif merge is None:
-                advice = (
-                    f"; write edges: {{file: {file['file']}, repeated: sum}}, or first"
-                    if file
-                    else ""
-                )
-                raise InputError(
-                    f"{show(group)} is repeated; nodes may be joined only once{advice}"
-                )
+                raise _repeated(group, file)
             elif adds:
-                edges[earlier] = _summed(edges[earlier], values)
-            checks.number("request_rate", edges[earlier]["request_rate"], 0, highest)
+                edges[edge] = _summed(edges[edge], values)
+            checks.number("request_rate", edges[edge]["request_rate"], 0, highest)
     return edges
+
+
+def _values(
+    entry: Entry,
+    defaults: dict[str, float],
+    slot_seconds: float | None,
+    file: dict[str, Any] | None,
+) -> dict[str, float]:
+    if file and slot_seconds and (column := entry.attributes.get(GUESSED)):
+        raise InputError(
+            f"{show(column)} may be in Hz or not; write edges: {{file: {file['file']}, "
+            f"columns: {{{column}: request_rate_hz}}}}, or request_rate for per slot"
+        )
+    values = defaults | per_slot(entry.values, slot_seconds)
+    if "request_rate" not in values:
+        raise InputError(
+            f"edge {show(entry.labels)} has no request_rate; give it there or under defaults"
+        )
+    return values
+
+
+def _repeated(group: tuple[str, ...], file: dict[str, Any] | None) -> InputError:
+    advice = f"; write edges: {{file: {file['file']}, repeated: sum}}, or first" if file else ""
+    return InputError(f"{show(group)} is repeated; nodes may be joined only once{advice}")
 
 
 def _checked_group(group: tuple[str, ...]) -> tuple[str, ...]:
@@ -67,12 +75,13 @@ def _checked_group(group: tuple[str, ...]) -> tuple[str, ...]:
 
 
 def _summed(first: dict[str, float], second: dict[str, float]) -> dict[str, float]:
-    for key in ("swap_success", "min_fidelity"):
-        if first.get(key) != second.get(key):
+    for key in sorted(first.keys() | second.keys()):
+        if key != "request_rate" and first.get(key) != second.get(key):
             raise InputError(f"the repeats of this edge differ in {key}, so they cannot be summed")
     return first | {"request_rate": first["request_rate"] + second["request_rate"]}
 
 
 def refuse_slips(entries: list[Entry]) -> None:
+    """Raise at the first name that is surely a slip."""
     for place, message in slips([entry.labels for entry in entries]):
         raise InputError(f"{entries[place].place}: {message}")

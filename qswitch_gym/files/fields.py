@@ -9,18 +9,20 @@ from typing import Any
 from ..support.errors import InputError, show, unknown
 from ..switch.fibres import FIBRE_CHECKS
 from ..switch.names import numeric
-from ..switch.parameters import EDGE_CHECKS, NODE_CHECKS, OPTIONAL
-from ..switch.units import HARDWARE_KEYS, from_hardware
+from ..switch.parameters import (
+    EDGE,
+    NODE,
+    PARAMETERS,
+    keys_of,
+    per_slot_value,
+    quantity_of,
+    refuse_repeats,
+)
 from .text import plain_key
 
-NODE_KEYS = (
-    *NODE_CHECKS,
-    *(key for key, to in HARDWARE_KEYS.items() if to in NODE_CHECKS),
-    *FIBRE_CHECKS,
-)
-EDGE_KEYS = (*EDGE_CHECKS, "request_rate_hz")
+NODE_KEYS = keys_of(NODE)
+EDGE_KEYS = keys_of(EDGE)
 
-_CHECKS = NODE_CHECKS | EDGE_CHECKS | FIBRE_CHECKS
 _RATE_OR_LENGTH = {"entanglement_rate", "length_km"}
 _NOTHING = (None, "", "null", "Null", "NULL", "~")  # as YAML spells it
 _ENDLESS = ("none", "inf", ".inf", "infinity")
@@ -38,6 +40,7 @@ class Entry:
 
 @contextmanager
 def located(place: str) -> Iterator[None]:
+    """Put this place before the message of any ``InputError`` in the block."""
     try:
         yield
     except InputError as error:
@@ -45,6 +48,7 @@ def located(place: str) -> Iterator[None]:
 
 
 def is_nothing(value: Any) -> bool:
+    """Whether a value was left empty."""
     return not isinstance(value, dict | list) and value in _NOTHING
 
 
@@ -66,25 +70,32 @@ def table(value: Any, allowed: Collection[str]) -> dict[str, Any]:
 
 def per_slot(values: dict[str, Any], slot_seconds: float | None) -> dict[str, float]:
     """Checked values of a node or an edge, with hardware units converted."""
+    refuse_repeats(values)
     converted: dict[str, float] = {}
     for key, written in values.items():
-        target, value = HARDWARE_KEYS.get(key, key), numeric(written)
-        if target in converted:
-            raise InputError(f"{target} is given twice, once in hardware units; keep one")
-        if str(value).strip().lower() in _ENDLESS or (target in OPTIONAL and is_nothing(value)):
-            value = math.inf if written is not None or target in OPTIONAL else ""
-        if key != target:
-            value = from_hardware(key, value, slot_seconds)
-        converted[target] = _CHECKS[target](key, value)
-    if converted.keys() >= _RATE_OR_LENGTH:
-        raise InputError("length_km is given beside a rate; the length sets the rate, so keep one")
+        if key in FIBRE_CHECKS:
+            converted[key] = FIBRE_CHECKS[key](key, _number(written, may_be_none=False))
+            continue
+        row = PARAMETERS[quantity_of(key)]
+        value = _number(written, row.may_be_none)
+        if key != row.name:
+            value = per_slot_value(key, value, slot_seconds)
+        converted[row.name] = row.check(key, value)
     return converted
+
+
+def _number(written: Any, may_be_none: bool) -> Any:
+    """What is no number is left for the range check to refuse."""
+    if is_nothing(written):
+        return math.inf if may_be_none else written or ""
+    return math.inf if str(written).strip().lower() in _ENDLESS else numeric(written)
 
 
 def overridden(general: dict[str, float], own: dict[str, float]) -> dict[str, float]:
     """A node's own values over the general ones. Its own rate or length replaces both of those."""
     replaced = _RATE_OR_LENGTH if own.keys() & _RATE_OR_LENGTH else set()
     merged = {key: value for key, value in general.items() if key not in replaced} | own
-    for key in own.keys() & FIBRE_CHECKS.keys() if "length_km" not in merged else ():
-        raise InputError(f"{key} describes a fibre, so it needs length_km in place of a rate")
+    for key in own:
+        if key in FIBRE_CHECKS and "length_km" not in merged:
+            raise InputError(f"{key} describes a fibre, so it needs length_km in place of a rate")
     return merged

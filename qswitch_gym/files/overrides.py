@@ -1,83 +1,129 @@
 """Changes to a scenario's keys, as in ``--set buffer_size=4`` or ``--set alice.buffer_size=4``."""
 
+from collections import defaultdict
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..support.errors import InputError, unknown
-from ..switch.description import Switch
 from ..switch.fibres import FIBRE_CHECKS
-from ..switch.units import HARDWARE_KEYS
+from ..switch.hardware import Hardware, changed
+from ..switch.parameters import quantity_of, refuse_repeats
 from .documents import PARSERS
-from .fields import EDGE_KEYS, NODE_KEYS, per_slot, table
+from .fields import EDGE_KEYS, NODE_KEYS, located, per_slot, table
 from .networks.readers import file_settings
-from .schema import TOP_KEYS, build_switch, top_table
+from .schema import TOP_KEYS, hardware_in, top_table
 from .text import plain_key
 
 _OWN_KEYS = NODE_KEYS + EDGE_KEYS
-_FIELDS = HARDWARE_KEYS | {"length_km": "entanglement_rate"}  # what each key stands in for
 _FIBRE_SETTINGS = FIBRE_CHECKS.keys() - {"length_km"}  # these need the lengths to be there
 _PARTS = ("defaults", "nodes", "edges")
+_ALL = ""  # as an owner
+_DEFAULTS = "defaults"
 
 
-def changed_switch(
-    document: Any, folder: Path, name: str, changes: list[tuple[str, str]]
-) -> Switch:
+class _Change(NamedTuple):
+    owner: str  # as written: a node, an edge, _ALL, _DEFAULTS, or a part of `edges`
+    key: str
+    value: Any
+
+
+def changed_hardware(
+    document: Any, folder: Path, name: str, settings: list[tuple[str, str]]
+) -> Hardware:
     """A node's or an edge's key without an owner is set for all of them, whatever the file says.
 
     A change for one node or edge wins over one for all, in whichever order they are given.
     """
+    changes = [_change(path, text) for path, text in settings]
     top = top_table(document)
-    later = []
-    for path, text in changes:
-        owner, _, last = path.strip().rpartition(".")
-        key, value = plain_key(last), _parsed(text)
-        if key in _OWN_KEYS:
-            if owner == "defaults" or not (owner or key in _FIBRE_SETTINGS):
-                top = _with_default(top, key, value)
-            if owner != "defaults":
-                later.append((owner, key, value))
-        elif not owner and key in TOP_KEYS:
-            top[key] = value
-        elif owner.partition(".")[0] == "edges":
-            top["edges"] = _with_setting(top.get("edges"), path.strip().split(".")[1:], value)
-        else:
-            raise unknown("key", last, [*_OWN_KEYS, *(k for k in TOP_KEYS if k not in _PARTS)])
-    switch = build_switch(top, folder, name)
-    later.sort(key=lambda change: (change[1] in _FIBRE_SETTINGS, bool(change[0])))
-    for owner, key, value in later:
-        ((field, converted),) = per_slot({key: value}, switch.slot_seconds).items()
-        switch = switch.replace(
-            **{field: {_owner(switch, owner, key): converted} if owner else converted}
-        )
-    return switch
+    for change in changes:
+        top = _written_into(top, change)
+    hardware = hardware_in(top, folder, name)
+    _refuse_conflicts(changes, hardware)
+
+    of_owners = [each for each in changes if each.key in _OWN_KEYS and each.owner != _DEFAULTS]
+    of_owners.sort(key=lambda each: (each.key in _FIBRE_SETTINGS, each.owner != _ALL))
+    for change in of_owners:
+        ((field, value),) = per_slot({change.key: change.value}, hardware.slot_seconds).items()
+        if change.owner != _ALL:
+            value = {_owner(hardware, change): value}
+        hardware = changed(hardware, {field: value})
+    return hardware
 
 
-def _parsed(text: str) -> Any:
-    return PARSERS[".yaml"](text) if text.lstrip().startswith(("[", "{")) else text.strip()
+def _change(path: str, text: str) -> _Change:
+    owner, _, last = path.strip().rpartition(".")
+    is_collection = text.lstrip().startswith(("[", "{"))
+    value = PARSERS[".yaml"](text) if is_collection else text.strip()
+    key = plain_key(last)
+    if key in _OWN_KEYS or (owner == _ALL and key in TOP_KEYS):
+        return _Change(owner, key, value)
+    if owner.partition(".")[0] == "edges":
+        return _Change(owner, last, value)  # which may be a column's name, as the file spells it
+    raise unknown("key", last, [*_OWN_KEYS, *(each for each in TOP_KEYS if each not in _PARTS)])
 
 
-def _with_default(top: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
-    field = _FIELDS.get(key, key)
+def _written_into(top: dict[str, Any], change: _Change) -> dict[str, Any]:
+    """The scenario with as much of the change as it needs to load."""
+    if change.key not in _OWN_KEYS:
+        if change.owner == _ALL:
+            return top | {change.key: change.value}
+        return top | {"edges": _with_setting(top.get("edges"), change)}
     defaults = table(top.get("defaults"), _OWN_KEYS)
-    others = {k: v for k, v in defaults.items() if _FIELDS.get(k, k) != field}
-    return {k: v for k, v in top.items() if k != field} | {"defaults": others | {key: value}}
+    quantity = quantity_of(change.key)
+    # The file's fibres stay until the rate replaces them, since one node may get a new length.
+    replaces_fibres = quantity == "entanglement_rate" and change.key != "length_km"
+    waits = change.key in _FIBRE_SETTINGS or (replaces_fibres and "length_km" in defaults)
+    if change.owner != _DEFAULTS and (change.owner != _ALL or waits):
+        return top
+    others = {key: value for key, value in defaults.items() if quantity_of(key) != quantity}
+    if replaces_fibres and "length_km" in defaults and not _some_node_has_a_length(top):
+        others = {key: value for key, value in others.items() if key not in _FIBRE_SETTINGS}
+    rest = {key: value for key, value in top.items() if key != quantity}
+    return rest | {"defaults": others | {change.key: change.value}}
 
 
-def _with_setting(edges: Any, path: list[str], value: Any) -> dict[str, Any]:
+def _some_node_has_a_length(top: dict[str, Any]) -> bool:
+    columns = (file_settings(top.get("edges")) or {}).get("columns")
+    in_file = list(columns.values()) if isinstance(columns, dict) else []
+    nodes = top["nodes"].values() if isinstance(top.get("nodes"), dict) else ()
+    listed = [key for own in nodes if isinstance(own, dict) for key in own]
+    return "length_km" in (plain_key(str(key)) for key in [*in_file, *listed])
+
+
+def _with_setting(edges: Any, change: _Change) -> dict[str, Any]:
+    """For ``edges.repeated=sum``, or a level deeper for ``edges.columns.load=request_rate``."""
     settings = file_settings(edges) or edges
     if not isinstance(settings, dict):
-        raise InputError(f"edges.{'.'.join(path)} needs edges from a file or a topology")
-    inner = {path[1]: value} if len(path) > 1 else None
-    return settings | {path[0]: settings.get(path[0], {}) | inner if inner else value}
+        raise InputError(f"{change.owner}.{change.key} needs edges from a file or a topology")
+    if part := change.owner.partition(".")[2]:
+        return settings | {part: settings.get(part, {}) | {change.key: change.value}}
+    return settings | {change.key: change.value}
 
 
-def _owner(switch: Switch, written: str, key: str) -> Any:
+def _refuse_conflicts(changes: list[_Change], hardware: Hardware) -> None:
+    """Of two changes to one quantity of one owner, the first would be lost."""
+    by_owner = defaultdict(list)
+    for change in changes:
+        owner = _ALL if change.owner == _DEFAULTS else change.owner
+        if owner != _ALL and change.key in _OWN_KEYS:
+            owner = _owner(hardware, change)
+        by_owner[owner].append(change)
+    for own in by_owner.values():
+        with located(", ".join(f"{each.owner}.{each.key}".lstrip(".") for each in own)):
+            refuse_repeats(each.key for each in own)
+
+
+def _owner(hardware: Hardware, change: _Change) -> Any:
     """A node by its name, or an edge by its nodes' names joined with hyphens."""
-    if key in NODE_KEYS:
-        owners: dict[str, Any] = {str(node): node for node in switch.nodes}
+    owners: dict[str, Any] = {}
+    if change.key in NODE_KEYS:
+        owners = {str(node): node for node in hardware.nodes}
     else:
-        owners = {"-".join(map(str, e)): e for edge in switch.edges for e in (edge[::-1], edge)}
-    for name in (written, written.removeprefix("nodes.").removeprefix("edges.")):
+        for edge in hardware.edges:
+            owners["-".join(map(str, edge[::-1]))] = edge
+            owners["-".join(map(str, edge))] = edge
+    for name in (change.owner, change.owner.removeprefix("nodes.").removeprefix("edges.")):
         if name in owners:
             return owners[name]
-    raise unknown("node" if key in NODE_KEYS else "edge", written, owners)
+    raise unknown("node" if change.key in NODE_KEYS else "edge", change.owner, owners)

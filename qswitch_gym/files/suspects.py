@@ -10,6 +10,7 @@ from .networks.cells import is_total
 
 _WORD = re.compile(r"[^\W\d_]{5,40}")
 _MOST_WARNINGS = 5
+_MOST_ALIKE = 3  # names compared for each form, so that the work stays linear
 
 
 def _near_forms(name: str) -> set[str]:
@@ -35,11 +36,10 @@ def warn_of_suspects(edges: list[Entry], confirmed: Collection[str]) -> None:
             alike[form].append(name)
     doubts: dict[frozenset[str], str] = {}
     for edge in reversed(edges):
-        for name in (name for name in edge.labels if name not in confirmed):
-            forms = sorted(_near_forms(name.casefold())) if uses[name] == 1 else []
-            near = [n for form in forms for n in alike[form][:3] if n != name]
-            near = [other for other in near if not _is_series(name, other)]
-            near += [name[:-2]] if re.fullmatch(r"\d+\.0", name) and name[:-2] in uses else []
+        for name in edge.labels:
+            if name in confirmed:
+                continue
+            near = _near_names(name, uses, alike)
             if near or is_total(name, surely=True):
                 doubt = f"a slip for {show(near[0])}" if near else "the title of a sum"
                 doubts.setdefault(
@@ -49,3 +49,16 @@ def warn_of_suspects(edges: list[Entry], confirmed: Collection[str]) -> None:
                 )
     for message in list(doubts.values())[:_MOST_WARNINGS]:
         warn(message)
+
+
+def _near_names(name: str, uses: Counter[str], alike: dict[str, list[str]]) -> list[str]:
+    """Those for which it may be a slip. ``alike`` has the names with each near form."""
+    near = []
+    if uses[name] == 1:
+        for form in sorted(_near_forms(name.casefold())):
+            others = (other for other in alike[form][:_MOST_ALIKE] if other != name)
+            near += [other for other in others if not _is_series(name, other)]
+    whole_number = name.removesuffix(".0")
+    if whole_number != name and whole_number.isdigit() and whole_number in uses:
+        near.append(whole_number)
+    return near

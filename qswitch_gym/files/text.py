@@ -19,6 +19,7 @@ _MARKS = {
 
 
 def read_bytes(path: Path) -> bytes:
+    """A regular file's contents, if it is within the limit on size."""
     try:
         if path.exists() and not path.is_file():
             raise InputError("this is not a regular file")
@@ -39,12 +40,17 @@ def read_text(path: Path, encoding: str | None = None) -> str:
 def _decode(raw: bytes, code_page: str | None, file: str) -> str:
     marked = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), None)
     if marked is None and b"\0" in raw[:64]:  # UTF-16 without its mark
-        marked = "utf-16-le" if raw[1:64:2].count(0) > raw[:64:2].count(0) else "utf-16-be"
+        zeros_come_second = raw[1:64:2].count(0) > raw[:64:2].count(0)
+        marked = "utf-16-le" if zeros_come_second else "utf-16-be"
     try:
         return raw.decode(marked or "utf-8")
     except UnicodeDecodeError as error:
         if marked:
             raise InputError(f"byte {error.start} is not valid {marked}; save as UTF-8") from None
+    return _from_code_page(raw, code_page, file)
+
+
+def _from_code_page(raw: bytes, code_page: str | None, file: str) -> str:
     try:
         text = raw.decode(code_page or "cp1252", errors="replace")
     except (LookupError, UnicodeError):

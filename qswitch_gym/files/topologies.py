@@ -23,9 +23,11 @@ _TOPOLOGIES: dict[str, Callable[..., _Pairs]] = {
 
 
 def topology_edges(description: Any) -> list[Entry]:
+    """The edges of a named graph, without values."""
     settings = table(description, ("topology", "nodes"))
     name = plain_key(str(settings.get("topology", "")))
-    join, nodes = checks.choice("topology", name, _TOPOLOGIES), settings.get("nodes")
+    join = checks.choice("topology", name, _TOPOLOGIES)
+    nodes = settings.get("nodes")
     if name != "bipartite":
         sides = [_names(nodes, 0, 3 if name == "cycle" else 2)]
     elif isinstance(nodes, list) and len(nodes) == 2:

@@ -41,9 +41,11 @@ def check_arrivals(arrivals: Any) -> Arrivals:
 
 
 def _batch_shares(arrivals: Arrivals) -> tuple[Ints, Floats]:
+    """The sizes above 0, and each one's share of the batches that are not empty."""
     batches = ((1, 1.0),) if isinstance(arrivals, str) else arrivals
-    sizes, shares = map(np.array, zip(*(batch for batch in batches if batch[0]), strict=True))
-    return sizes.astype(np.int64), shares / shares.sum()
+    sizes = np.array([size for size, _ in batches if size], np.int64)
+    chances = np.array([chance for size, chance in batches if size])
+    return sizes, chances / chances.sum()
 
 
 def highest_rate(arrivals: Arrivals) -> float:

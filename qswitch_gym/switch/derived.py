@@ -8,7 +8,7 @@ import numpy as np
 from ..support.arrays import Floats, Ints
 from .by_label import Check, Owners
 from .description import Switch, purifies, values_of
-from .parameters import EDGE_CHECKS
+from .parameters import EDGE, PARAMETERS, parameters_of
 
 
 def most_memories(switch: Switch) -> Ints:
@@ -29,6 +29,7 @@ def supply_of(switch: Switch) -> Floats:
 
 
 def has_paper_memories(switch: Switch) -> bool:
+    """Whether no memory blocks, is shared or purifies."""
     return not (most_attempts(switch).any() or purifies(switch))
 
 
@@ -58,22 +59,22 @@ def incidence(switch: Switch) -> tuple[Ints, Ints]:
 def only_edges(switch: Switch, kept: Iterable[int]) -> Switch:
     """The switch with all its nodes, and only the edges at these positions."""
     places = list(kept)
-    values = {field: values_of(switch, field)[places] for field in EDGE_CHECKS}
+    values = {row.name: values_of(switch, row.name)[places] for row in parameters_of(EDGE)}
     return switch.replace(edges=[switch.edges[place] for place in places], **values)
 
 
 def shape_of(switch: Switch) -> dict[str, Any]:
     """What the env's spaces, and a policy's tables, depend on."""
+    shaping = (row.name for row in PARAMETERS.values() if row.shapes_spaces)
     return {
         "edges": switch.endpoints.tolist(),
-        "buffer_size": switch.buffer_size.tolist(),
-        "max_swaps": switch.max_swaps,
-        "shared_memories": switch.shared_memories,
+        **{name: np.asarray(getattr(switch, name)).tolist() for name in shaping},
         "purifying": purifies(switch),
         "having fidelities or a cutoff": switch.has_ages,
     }
 
 
 def shape_differences(first: Switch, second: Switch) -> str:
+    """The parts of ``shape_of`` in which they differ, for a message; or empty."""
     theirs = shape_of(second)
     return ", ".join(key for key, value in shape_of(first).items() if theirs[key] != value)

@@ -4,22 +4,20 @@ import functools
 import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..support import checks, limits
 from ..support.arrays import Array, Floats, Ints
-from ..support.errors import InputError, unknown, warn
-from .arrivals import Arrivals, check_arrivals, highest_rate
-from .by_label import Owners, frozen
-from .changes import in_slots, with_fibres
+from ..support.errors import InputError, warn
+from .arrivals import Arrivals
+from .by_label import frozen
 from .document import scenario_of
-from .fibres import FIBRE_CHECKS, Fibre
-from .graph import Edge, check_graph
-from .parameters import DEFAULTS, EDGE_CHECKS, NODE_CHECKS, OPTIONAL, PICKS
-from .units import HARDWARE_KEYS
+from .fibres import FIBRE_CHECKS
+from .graph import Edge
+from .hardware import NO_HARDWARE, Hardware, changed, in_longer_slot, warn_of_held_back_fibres
+from .parameters import PARAMETERS, Parameter, quantity_of
 
 Values = float | Sequence[Any] | Array | Mapping[Any, Any]
 
@@ -63,6 +61,7 @@ class Switch:
         attempt_rate_hz: Of a fibre. By default one for each round trip, at most one in a slot.
         efficiency: An attempt's probability of success at no distance; by default 1.
         loss_db_per_km: Of a fibre; by default 0.2.
+        max_attempt_rate_hz: A limit on a fibre's attempts, in place of one in a slot.
 
     Raises:
         InputError: If a value is not allowed. The message names it.
@@ -96,8 +95,8 @@ class Switch:
     purify_rounds: Ints
     name: str
     description: str
-    _fibres: tuple[Fibre, ...]  # so that `replace` can change a length alone
     slot_seconds: float | None
+    _hardware: Hardware  # as it was given; the attributes above are read from it
 
     def __init__(
         self,
@@ -131,57 +130,33 @@ class Switch:
         attempt_rate_hz: Values | None = None,
         efficiency: Values | None = None,
         loss_db_per_km: Values | None = None,
+        max_attempt_rate_hz: Values | None = None,
     ) -> None:
         given = {key: value for key, value in locals().items() if value is not None}
+        del given["self"]
         if np.isscalar(fidelity_decay) and fidelity_decay == 0:
             del given["fidelity_decay"]  # the default, which hardware units may replace
-        if slot_seconds is not None:
-            slot_seconds = checks.positive("slot_seconds", slot_seconds)
-        given = {"cutoff": None, "attempts": None} | in_slots(given, slot_seconds)
-        given.setdefault("fidelity_decay", fidelity_decay)
-        labels, groups = check_graph(edges, nodes)
-        position = {label: index for index, label in enumerate(labels)}
-        width = max(map(len, groups))
-        padded = (edge + edge[:1] * (width - len(edge)) for edge in groups)
-        keep = partial(object.__setattr__, self)
-        keep("nodes", labels)
-        keep("edges", groups)
-        keep("endpoints", frozen([[position[node] for node in edge] for edge in padded]))
-        keep("edge_sizes", frozen(list(map(len, groups))))
-        keep("arrivals", check_arrivals(arrivals))
-        fibres = (Fibre(),) * len(labels)
-        if given.keys() & FIBRE_CHECKS.keys():
-            rates = [None] * len(labels)
-            fibres, given["entanglement_rate"] = with_fibres(
-                labels, given, fibres, rates, slot_seconds
-            )
-        keep("_fibres", fibres)
-        rate_check = {"request_rate": partial(checks.number, high=highest_rate(self.arrivals))}
-        for field, check in (NODE_CHECKS | EDGE_CHECKS | rate_check).items():
-            if field not in given:
-                other = [key for key, to in HARDWARE_KEYS.items() if to == field]
-                raise InputError(f"the switch needs {' or '.join([field, *other])}")
-            keep(field, self._owners(field).spread(field, given[field], check))
-        keep("swap_success", _collapsed(self.swap_success, self.swap_success))
-        for field in OPTIONAL:
-            values = getattr(self, field)
-            keep(field, frozen(values.astype(float)) if values.min() < math.inf else None)
-        keep("shared_memories", _checked_pool(shared_memories, width))
-        keep("max_swaps", None if max_swaps is None else checks.integer("max_swaps", max_swaps, 1))
-        checks.choice("pick", pick, PICKS)
-        keep("pick", pick)
-        keep("name", str(name))
-        keep("description", str(description))
-        keep("slot_seconds", slot_seconds)
-        if self.has_ages:
-            what = "memories at a node of a switch with fidelities or a cutoff"
-            limits.check_limit(what, int(self.buffer_size.max()), limits.AGED_BUFFER_SIZE)
+        self._show(changed(NO_HARDWARE, given))
+        warn_of_held_back_fibres(self._hardware)
+
+    def _show(self, hardware: Hardware) -> None:
+        """Set every attribute, once."""
+        position = {label: index for index, label in enumerate(hardware.nodes)}
+        width = max(map(len, hardware.edges))
+        padded = (edge + edge[:1] * (width - len(edge)) for edge in hardware.edges)
+        vars(self).update(
+            {name: _shown(PARAMETERS[name], value) for name, value in hardware.values.items()},
+            _hardware=hardware,
+            nodes=hardware.nodes,
+            edges=hardware.edges,
+            endpoints=frozen([[position[node] for node in edge] for edge in padded]),
+            edge_sizes=frozen([len(edge) for edge in hardware.edges]),
+        )
 
     @functools.cached_property
     def has_ages(self) -> bool:
         """Whether a fidelity, a cut-off or purification is set, so that observations show ages."""
-        imperfect = (self.link_fidelity < 1).any() or self.fidelity_decay.any() or purifies(self)
-        return bool(imperfect or self.min_fidelity.any() or self.cutoff is not None)
+        return self._hardware.has_ages
 
     @functools.cached_property
     def incidence(self) -> Ints:
@@ -208,6 +183,9 @@ class Switch:
     def replace(self, **changes: Any) -> "Switch":
         """A switch with some of the constructor's arguments changed.
 
+        Whatever is not named stays with its node or edge, also on a new graph. A new node or edge
+        gets the value that all others have, or that of the one whose place it takes.
+
         Args:
             **changes: Arguments, or their forms in hardware units, such as ``cutoff_seconds``.
                 A mapping may name only the nodes or edges that change.
@@ -215,45 +193,12 @@ class Switch:
         Raises:
             InputError: If a name is unknown or a value is not allowed.
         """
-        switch = self._changed(changes)
+        switch = switch_of(changed(self._hardware, changes))
+        if changes.keys() & FIBRE_CHECKS.keys():
+            warn_of_held_back_fibres(switch._hardware)
         if self.slot_seconds and switch.slot_seconds not in (None, self.slot_seconds):
-            given = {HARDWARE_KEYS.get(key, key) for key in changes}
-            given |= {"entanglement_rate"} if "length_km" in given else set()
-            timed = (field for field in HARDWARE_KEYS.values() if field not in given)
-            if kept := [field for field in timed if np.any(getattr(self, field))]:
-                warn(
-                    f"replace(slot_seconds=...) keeps {', '.join(kept)} for each slot, so in Hz "
-                    "the hardware changes; to keep it, give those again in hardware units"
-                )
+            _warn_of_values_per_slot(self, given=set(map(quantity_of, changes)))
         return switch
-
-    def _changed(self, changes: dict[str, Any]) -> "Switch":
-        arguments, allowed = self._arguments(), [*HARDWARE_KEYS, *FIBRE_CHECKS]
-        for field in changes.keys() - arguments.keys() - set(allowed):
-            raise unknown("field", field, [*arguments, *allowed])
-        slot = changes.get("slot_seconds", self.slot_seconds)
-        changes = in_slots(changes, None if slot is None else checks.positive("slot_seconds", slot))
-        if {"edges", "nodes"} & changes.keys():
-            if "length_km" in changes:
-                del arguments["entanglement_rate"]
-            switch = Switch(**arguments | changes)
-            if switch.nodes != self.nodes or changes.keys() & {"entanglement_rate", *FIBRE_CHECKS}:
-                return switch
-            return _with_fibres(switch, self._fibres)
-        fibres = self._fibres
-        if changes.keys() & FIBRE_CHECKS.keys() or (
-            "entanglement_rate" in changes and any(map(any, fibres))
-        ):
-            rates = arguments["entanglement_rate"]
-            fibres, changes["entanglement_rate"] = with_fibres(
-                self.nodes, changes, fibres, rates, slot
-            )
-        for field, value in changes.items():
-            if field in NODE_CHECKS | EDGE_CHECKS:
-                value = self._owners(field).in_order(field, value, values_of(self, field).tolist())
-            if field not in FIBRE_CHECKS:
-                arguments[field] = value
-        return _with_fibres(Switch(**arguments), fibres)
 
     def coarsened(self, factor: int) -> "Switch":
         """The same hardware with a slot ``factor`` times as long, for a mostly idle switch.
@@ -265,52 +210,25 @@ class Switch:
             InputError: If a node would then gain more than one entanglement in a slot.
         """
         factor = checks.integer("factor", factor, 1)
-        if (most := self.entanglement_rate.max()) * factor > 1:
+        highest = self.entanglement_rate.max()
+        if highest * factor > 1:
             raise InputError(
-                f"factor is {factor:,}; on {self.name} it can be at most {int(1 / most):,}"
+                f"factor is {factor:,}; on {self.name} it can be at most {int(1 / highest):,}"
             )
-        with np.errstate(divide="ignore"):
-            compounded = {
-                field: -np.expm1(factor * np.log1p(-getattr(self, field)))
-                for field in ("decoherence", "fidelity_decay")
-            }
-        longer: dict[str, Any] = {
-            "entanglement_rate": self.entanglement_rate * factor,
-            "request_rate": self.request_rate * factor,
-            "cutoff": None if self.cutoff is None else np.floor(self.cutoff / factor),
-            "max_swaps": self.max_swaps and self.max_swaps * factor,
-            "slot_seconds": self.slot_seconds and self.slot_seconds * factor,
-        }
-        return self._changed(compounded | longer)
+        return switch_of(in_longer_slot(self._hardware, factor))
 
     def to_dict(self) -> dict[str, Any]:
         """The switch as plain JSON data in the scenario schema, accepted wherever a switch is."""
-        return scenario_of(self)
-
-    def _owners(self, field: str) -> Owners:
-        return Owners("node", self.nodes) if field in NODE_CHECKS else Owners("edge", self.edges)
-
-    def _arguments(self) -> dict[str, Any]:
-        spread = {f: tuple(values_of(self, f).tolist()) for f in NODE_CHECKS | EDGE_CHECKS}
-        # One number fits any graph, so `replace` can change the graph alone.
-        optional = {f: _collapsed(spread[f], spread[f]) for f in DEFAULTS if f in spread}
-        return {
-            "edges": self.edges,
-            **spread | optional,
-            "arrivals": self.arrivals if isinstance(self.arrivals, str) else dict(self.arrivals),
-            "max_swaps": self.max_swaps,
-            "shared_memories": self.shared_memories,
-            "pick": self.pick,
-            "nodes": self.nodes,
-            "name": self.name,
-            "description": self.description,
-            "slot_seconds": self.slot_seconds,
-        }
+        return scenario_of(self._hardware)
 
     @functools.cached_property
     def _identity(self) -> tuple[Any, ...]:
-        apart = {"arrivals": self.arrivals, "name": None, "description": None, "slot_seconds": None}
-        return tuple((self._arguments() | apart).values())
+        values = [
+            tuple(value.tolist()) if isinstance(value, np.ndarray) else value
+            for name, value in self._hardware.values.items()
+            if not PARAMETERS[name].is_caption
+        ]
+        return self.nodes, self.edges, *values
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Switch) and self._identity == other._identity
@@ -319,9 +237,7 @@ class Switch:
         return hash(self._identity)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # Rebuilding keeps the arrays read-only, and old pickles valid if the inside changes.
-        fibres = {"_fibres": self._fibres} if any(map(any, self._fibres)) else None
-        return partial(Switch, **self._arguments()), (), fibres
+        return _unpickled, (self._hardware,)
 
     def __deepcopy__(self, memo: object) -> "Switch":
         return self
@@ -330,32 +246,55 @@ class Switch:
         return f"<Switch {self.name!r}: {len(self.nodes)} nodes, {len(self.edges)} edges>"
 
 
-def _with_fibres(switch: Switch, fibres: tuple[Fibre, ...]) -> Switch:
-    object.__setattr__(switch, "_fibres", fibres)
+def switch_of(hardware: Hardware) -> Switch:
+    """The switch with this hardware, which has been checked."""
+    switch = Switch.__new__(Switch)
+    switch._show(hardware)
     return switch
 
 
-def _checked_pool(size: Any, largest_edge: int) -> int | None:
-    if size is None:
+def _unpickled(hardware: Hardware) -> Switch:
+    for value in hardware.values.values():
+        if isinstance(value, np.ndarray):
+            value.flags.writeable = False
+    return switch_of(hardware)
+
+
+def _shown(row: Parameter, value: Any) -> Any:
+    """A parameter in the form of its public attribute."""
+    if row.may_be_none and value.min() == math.inf:
         return None
-    if checks.integer("shared_memories", size, 1, limits.SHARED_MEMORIES) < largest_edge:
-        raise InputError(
-            f"shared_memories is {size:g}, but an edge has {largest_edge} nodes, and each needs a "
-            "memory at the same time"
+    if row.name == "swap_success" and value.min() == value.max():
+        return float(value[0])
+    return value
+
+
+def _warn_of_values_per_slot(switch: Switch, given: set[str]) -> None:
+    kept = [
+        row.name
+        for row in PARAMETERS.values()
+        if row.unit and row.name not in given and np.any(getattr(switch, row.name))
+    ]
+    if kept:
+        warn(
+            f"replace(slot_seconds=...) keeps {', '.join(kept)} for each slot, so in Hz "
+            "the hardware changes; to keep it, give those again in hardware units"
         )
-    return int(size)
 
 
-def _collapsed(values: Any, otherwise: Any) -> Any:
-    return float(values[0]) if min(values) == max(values) else otherwise
+def values_of(switch: Switch, name: str) -> Array:
+    """A read-only array with a parameter's value for each node or edge, however it is shown."""
+    values: Array = switch._hardware.values[name]
+    return values
 
 
-def values_of(switch: Switch, field: str) -> Array:
-    """A parameter with one value for each node or edge, however the switch shows it."""
-    value = getattr(switch, field)
-    count = len(switch.nodes if field in NODE_CHECKS else switch.edges)
-    return np.full(count, math.inf if value is None else value) if np.ndim(value) == 0 else value
+def features_of(switch: Switch) -> set[str]:
+    """What the switch has beyond the paper's model: parameters by name, and ``"groups"``."""
+    rows = (row for row in PARAMETERS.values() if row.is_feature)
+    found = {row.name for row in rows if switch._hardware.is_set(row)}
+    return found | {"groups"} if switch.edge_sizes.max() > 2 else found
 
 
 def purifies(switch: Switch) -> bool:
+    """Whether any node does."""
     return bool(switch.purify_rounds.any())

@@ -16,39 +16,56 @@ WEIGHT_HINT = (
 
 
 def check_graph(edges: Any, nodes: Any) -> tuple[tuple[Hashable, ...], tuple[Edge, ...]]:
+    """The nodes' labels in order, and the edges. ``nodes`` may be None."""
     graph_nodes: Iterable[Any] = ()
     if hasattr(edges, "adj") and hasattr(edges, "edges"):  # networkx, without importing it
-        graph_nodes, edges = edges.nodes, edges.edges()
-    pairs = tuple(_edge(edge) for edge in _bounded("edges", edges, limits.EDGES))
-    is_view = type(edges).__module__.startswith("networkx")
-    grouped = {label for edge in pairs for label in edge[:2]}
-    for edge in (edge for edge in pairs if len(edge) > 2):
-        stray = type(edge[-1]) is int and type(edge[0]) is not int and edge[-1] not in grouped
-        if is_view or (stray and nodes is None):
-            raise InputError(f"edges holds {show(edge)}, which ends in data. {WEIGHT_HINT}")
-    if not pairs:
+        graph_nodes = edges.nodes
+        edges = edges.edges()
+    groups = tuple(_edge(edge) for edge in _bounded("edges", edges, limits.EDGES))
+    if not groups:
         raise InputError("edges is empty; a switch needs at least one edge")
-    seen: set[frozenset[Hashable]] = set()
-    for pair in pairs:
-        if frozenset(pair) in seen:
-            raise InputError(
-                f"edges repeats {show(pair)}; nodes may be joined only once, in any order"
-            )
-        seen.add(frozenset(pair))
+    is_from_networkx = type(edges).__module__.startswith("networkx")
+    _refuse_data(groups, surely=is_from_networkx, nodes_are_listed=nodes is not None)
+    _refuse_repeats(groups)
 
-    found: list[Any] = list(dict.fromkeys(itertools.chain(map(_label, graph_nodes), *pairs)))
+    found: list[Any] = list(dict.fromkeys(itertools.chain(map(_label, graph_nodes), *groups)))
     limits.check_limit("nodes", len(found), limits.NODES)
-    if nodes is None:
-        return tuple(sorted(found) if all(type(n) is int for n in found) else found), pairs
+    if nodes is not None:
+        return _listed_nodes(nodes, found), groups
+    all_integers = all(type(label) is int for label in found)
+    return tuple(sorted(found) if all_integers else found), groups
+
+
+def _refuse_data(groups: tuple[Edge, ...], surely: bool, nodes_are_listed: bool) -> None:
+    """A third entry may be a weight, and not a node."""
+    certain_nodes = {label for edge in groups for label in edge[:2]}
+    for edge in groups:
+        lone_integer = type(edge[-1]) is int and type(edge[0]) is not int
+        stray = lone_integer and edge[-1] not in certain_nodes and not nodes_are_listed
+        if len(edge) > 2 and (surely or stray):
+            raise InputError(f"edges holds {show(edge)}, which ends in data. {WEIGHT_HINT}")
+
+
+def _refuse_repeats(groups: tuple[Edge, ...]) -> None:
+    seen: set[frozenset[Hashable]] = set()
+    for edge in groups:
+        if frozenset(edge) in seen:
+            raise InputError(
+                f"edges repeats {show(edge)}; nodes may be joined only once, in any order"
+            )
+        seen.add(frozenset(edge))
+
+
+def _listed_nodes(nodes: Any, in_edges: list[Hashable]) -> tuple[Hashable, ...]:
     listed: dict[Hashable, None] = {}
     for label in map(_label, _bounded("nodes", nodes, limits.NODES)):
         if label in listed:
             raise InputError(f"nodes repeats {show(label)}; list each node once")
         listed[label] = None
-    for label in found:
+    for label in in_edges:
         if label not in listed:
             raise unknown("node in edges", label, listed)
-    return tuple(listed), pairs
+    return tuple(listed)
 
 
 def _bounded(field: str, items: Any, limit: int) -> list[Any]:

@@ -30,6 +30,7 @@ def gist(name: str) -> str:
 
 
 def label(value: Any) -> str:
+    """A node's name as a file wrote it, checked and tidied."""
     if type(value) not in (str, int) or not tidy(str(value)):
         raise InputError(f"a node is named {show(value)}; use text or an integer")
     return printable("a node's name", value)

@@ -1,40 +1,64 @@
-"""Hardware units, and the per-slot values that they stand for."""
+"""From a value in Hz or seconds to its value per slot, and from that to a longer slot's."""
 
 import math
 from typing import Any
 
+import numpy as np
+
 from ..support import checks
+from ..support.arrays import Floats
 from ..support.errors import InputError, show
 
-# Each key in hardware units, and the per-slot key that it stands for.
-HARDWARE_KEYS = {
-    "generation_rate_hz": "entanglement_rate",
-    "coherence_time_seconds": "decoherence",
-    "request_rate_hz": "request_rate",
-    "cutoff_seconds": "cutoff",
-    "depolarizing_time_seconds": "fidelity_decay",
-}
-
-
-def from_hardware(key: str, value: Any, slot_seconds: float | None) -> float:
-    target = HARDWARE_KEYS[key]
-    if slot_seconds is None:
-        raise InputError(f"{key} needs slot_seconds, the length of a slot")
-    if target == "cutoff":
-        slots = math.inf if is_endless(value) else checks.number(key, value) / slot_seconds
-        return math.floor(slots * (1 + 1e-9)) if slots < math.inf else slots
-    if target in ("decoherence", "fidelity_decay"):
-        return (
-            0.0 if is_endless(value) else -math.expm1(-slot_seconds / checks.positive(key, value))
-        )
-    rate = checks.number(key, value) * slot_seconds
-    if target == "entanglement_rate" and rate > 1:
-        raise InputError(
-            f"{key} is {show(value)}, more than one entanglement in a slot; "
-            f"it can be at most {1 / slot_seconds:g} unless slot_seconds is shortened"
-        )
-    return rate
+_ROUNDING = 1e-9  # so that 0.3 s is three slots of 0.1 s
 
 
 def is_endless(value: Any) -> bool:
+    """Whether a time or a limit is given as none at all."""
     return value is None or (isinstance(value, float) and value == math.inf)
+
+
+def mean_count(key: str, hz: Any, slot_seconds: float) -> float:
+    """How many events a slot has on average."""
+    return checks.number(key, hz) * slot_seconds
+
+
+def chance_of_one(key: str, hz: Any, slot_seconds: float) -> float:
+    """The same, for entanglements, of which an attempt gives at most one."""
+    chance = mean_count(key, hz, slot_seconds)
+    if chance > 1:
+        raise InputError(
+            f"{key} is {show(hz)}, more than one entanglement in a slot; "
+            f"it can be at most {1 / slot_seconds:g} unless slot_seconds is shortened"
+        )
+    return chance
+
+
+def share_lost(key: str, mean_life: Any, slot_seconds: float) -> float:
+    """What an exponential decay takes in a slot."""
+    if is_endless(mean_life):
+        return 0.0
+    return -math.expm1(-slot_seconds / checks.positive(key, mean_life))
+
+
+def whole_slots(key: str, seconds: Any, slot_seconds: float) -> float:
+    """A time in slots, rounded down."""
+    slots = math.inf if is_endless(seconds) else checks.number(key, seconds) / slot_seconds
+    return math.floor(slots * (1 + _ROUNDING)) if slots < math.inf else slots
+
+
+def multiplied(value: Any, factor: int) -> Any:
+    """A rate or a limit for each slot, in a slot ``factor`` times as long."""
+    return None if value is None else value * factor
+
+
+def compounded(share: Floats, factor: int) -> Floats:
+    """A loss in each slot, in a slot ``factor`` times as long."""
+    with np.errstate(divide="ignore"):  # a certain loss stays certain
+        total: Floats = -np.expm1(factor * np.log1p(-share))
+    return total
+
+
+def divided(slots: Floats, factor: int) -> Floats:
+    """A time in slots, in slots ``factor`` times as long."""
+    fewer: Floats = np.floor(slots / factor)
+    return fewer

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from qswitch_gym import Switch
-from qswitch_gym.switch.parameters import DEFAULTS
+from qswitch_gym.switch.parameters import feature_defaults
 
 from ...core.compiled import CompiledPolicy
 from ...core.policy import UnavailableError
@@ -11,7 +11,7 @@ from ...support.storage import switch_record
 from ..agents import load_agent, read_description
 
 FOLDER = Path(__file__).parent
-_HARDWARE = ("edges", "entanglement_rate", "decoherence", "buffer_size", *DEFAULTS)
+_HARDWARE = ("edges", "entanglement_rate", "decoherence", "buffer_size", *feature_defaults())
 
 
 def ppo(switch: Switch, handover: bool = True) -> CompiledPolicy:

@@ -1,0 +1,225 @@
+"""A switch's graph, fibres and values by label, and the one way in which they are changed.
+
+The constructor, ``replace``, scenario files and ``--set`` all go through ``changed``.
+"""
+
+from collections.abc import Hashable, Mapping
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..support import checks, limits
+from ..support.arrays import Array
+from ..support.errors import InputError, show, unknown, warn
+from .arrivals import highest_rate
+from .by_label import MISSING, Check, Owners, is_series
+from .fibres import FIBRE_CHECKS, Fibre, changed_fibres
+from .graph import Edge, check_graph
+from .parameters import (
+    EDGE,
+    NODE,
+    PARAMETERS,
+    REQUIRED,
+    SWITCH,
+    Parameter,
+    keys_of,
+    parameters_of,
+    per_slot_value,
+    refuse_repeats,
+    row_in_units,
+)
+
+
+class Hardware(NamedTuple):
+    nodes: tuple[Hashable, ...]
+    edges: tuple[Edge, ...]
+    values: dict[str, Any]  # of every parameter, per slot; an array for a node's or an edge's
+    fibres: tuple[Fibre, ...]  # one for each node
+
+    @property
+    def slot_seconds(self) -> float | None:
+        seconds: float | None = self.values["slot_seconds"]
+        return seconds
+
+    def owners(self, scope: str) -> Owners:
+        return Owners(scope, self.nodes if scope == NODE else self.edges)
+
+    def is_set(self, row: Parameter) -> bool:
+        """Whether any owner has another value than the default."""
+        return bool(np.any(self.values[row.name] != row.check(row.name, row.default)))
+
+    @property
+    def has_ages(self) -> bool:
+        return any(self.is_set(row) for row in PARAMETERS.values() if row.adds_ages)
+
+    def gives_rate(self, place: int) -> bool:
+        """Whether the rate of the node at this position comes from its fibre."""
+        rate = self.values["entanglement_rate"][place]
+        return self.fibres[place].gives(rate, self.slot_seconds)
+
+
+NO_HARDWARE = Hardware(nodes=(), edges=(), values={}, fibres=())
+
+
+def changed(before: Hardware, changes: Mapping[str, Any]) -> Hardware:
+    """New hardware, in which whatever ``changes`` does not name stays with its node or edge."""
+    allowed = ["edges", "nodes", *keys_of(NODE), *keys_of(EDGE), *keys_of(SWITCH)]
+    for key in changes:
+        if key not in allowed:
+            raise unknown("field", key, allowed)
+    # One node may have a length and another a rate. The fibres check that none has both.
+    refuse_repeats(key for key in changes if key != "length_km")
+
+    values = {row.name: _setting(row, before, changes) for row in parameters_of(SWITCH)}
+    given = _in_slots(changes, values["slot_seconds"])
+    after = _on_new_graph(before, changes)._replace(values=values)
+    if given.keys() & FIBRE_CHECKS.keys() or _has_rate_for_a_fibre(after, given):
+        fibres, rates = _fibres_and_rates(after, given)
+        after = after._replace(fibres=fibres)
+        given["entanglement_rate"] = rates
+    if "arrivals" in given and before.values:
+        given.setdefault("request_rate", {})  # so that it is held to the new kind's limit
+    for row in parameters_of(NODE, EDGE):
+        values[row.name] = _column(row, before, after, given)
+    _check_together(after)
+    return after
+
+
+def _setting(row: Parameter, before: Hardware, changes: Mapping[str, Any]) -> Any:
+    if row.name in changes:
+        return row.check(row.name, changes[row.name])
+    return before.values.get(row.name, row.default)
+
+
+def _in_slots(changes: Mapping[str, Any], slot_seconds: float | None) -> dict[str, Any]:
+    """The changes, with each key in hardware units replaced by the one that it stands for."""
+    converted = {}
+    for key, value in changes.items():
+        if row := row_in_units(key):
+            converted[row.name] = _each(
+                value, partial(per_slot_value, key, slot_seconds=slot_seconds)
+            )
+        else:
+            converted[key] = value
+    return converted
+
+
+def _each(values: Any, convert: Any) -> Any:
+    """The values in the form in which they were given, so that they keep their labels."""
+    if is_series(values):
+        return values.map(convert)
+    if isinstance(values, Mapping):
+        return {label: convert(value) for label, value in values.items()}
+    if np.iterable(values) and not isinstance(values, str):
+        return [convert(value) for value in values]
+    return convert(values)
+
+
+def _on_new_graph(before: Hardware, changes: Mapping[str, Any]) -> Hardware:
+    if before.values and not changes.keys() & {"edges", "nodes"}:
+        return before
+    nodes, edges = check_graph(
+        changes.get("edges", before.edges), changes.get("nodes", before.nodes or None)
+    )
+    owners = Owners(NODE, nodes)
+    fibres = owners.carried_over(before.owners(NODE), before.fibres, otherwise=Fibre())
+    # A new node whose neighbours' fibres differ only in length is of their kind.
+    kinds = {fibre._replace(length_km=None) for fibre in before.fibres}
+    if len(kinds) == 1:
+        (kind,) = kinds
+        fibres = [kind._replace(length_km=fibre.length_km) for fibre in fibres]
+    return Hardware(nodes, edges, {}, tuple(fibres))
+
+
+def _has_rate_for_a_fibre(hardware: Hardware, given: dict[str, Any]) -> bool:
+    return "entanglement_rate" in given and any(f.length_km is not None for f in hardware.fibres)
+
+
+def _fibres_and_rates(
+    hardware: Hardware, given: dict[str, Any]
+) -> tuple[tuple[Fibre, ...], dict[Any, Any]]:
+    owners = hardware.owners(NODE)
+    nothing = [None] * len(hardware.nodes)
+
+    def column(key: str, check: Check) -> list[Any]:
+        def unless_none(name: str, value: Any) -> Any:
+            return None if value is None else check(name, value)
+
+        return list(owners.spread(key, given.get(key), unless_none, nothing).tolist())
+
+    settings = {key: column(key, check) for key, check in FIBRE_CHECKS.items()}
+    rates = column("entanglement_rate", checks.probability)
+    return changed_fibres(hardware.nodes, hardware.fibres, settings, rates, hardware.slot_seconds)
+
+
+def _column(row: Parameter, before: Hardware, after: Hardware, given: dict[str, Any]) -> Array:
+    """A parameter's checked value for each node or edge."""
+    owners = after.owners(row.scope)
+    check = row.check
+    if row.name == "request_rate":
+        check = partial(checks.number, high=highest_rate(after.values["arrivals"]))
+
+    if not before.values:
+        if row.name not in given and row.default is REQUIRED:
+            in_units = f" or {row.unit.key}" if row.unit else ""
+            raise InputError(f"the switch needs {row.name}{in_units}")
+        return owners.spread(row.name, given.get(row.name, row.default), check)
+
+    old: Array = before.values[row.name]
+    if owners.labels is before.owners(row.scope).labels:
+        if row.name not in given:
+            return old
+        return owners.spread(row.name, given[row.name], check, old.tolist())
+    kept = owners.carried_over(before.owners(row.scope), old.tolist(), otherwise=MISSING)
+    return owners.spread(row.name, given.get(row.name, {}), check, kept)
+
+
+def _check_together(hardware: Hardware) -> None:
+    pool = hardware.values["shared_memories"]
+    largest_edge = max(map(len, hardware.edges))
+    if pool is not None and pool < largest_edge:
+        raise InputError(
+            f"shared_memories is {pool:g}, but an edge has {largest_edge} nodes, and each needs a "
+            "memory at the same time"
+        )
+    if hardware.has_ages:
+        what = "memories at a node of a switch with fidelities or a cutoff"
+        largest_buffer = int(hardware.values["buffer_size"].max())
+        limits.check_limit(what, largest_buffer, limits.AGED_BUFFER_SIZE)
+
+
+def in_longer_slot(before: Hardware, factor: int) -> Hardware:
+    """The same hardware, with a slot ``factor`` times as long."""
+    changes = {
+        row.name: row.in_longer_slot(before.values[row.name], factor)
+        for row in PARAMETERS.values()
+        if row.in_longer_slot
+    }
+    from_fibres = [place for place in range(len(before.nodes)) if before.gives_rate(place)]
+    if not from_fibres:
+        return changed(before, changes)
+    rates = changes["entanglement_rate"].tolist()
+    lengths: list[float | None] = [None] * len(before.nodes)
+    for place in from_fibres:
+        rates[place] = None
+        lengths[place] = before.fibres[place].length_km
+    fibres = tuple(
+        fibre.for_a_longer_slot(before.values["slot_seconds"]) for fibre in before.fibres
+    )
+    changes |= {"entanglement_rate": rates, "length_km": lengths}
+    return changed(before._replace(fibres=fibres), changes)
+
+
+def warn_of_held_back_fibres(hardware: Hardware) -> None:
+    """A node makes one attempt in a slot by default, so a long slot changes its hardware."""
+    slot_seconds = hardware.values["slot_seconds"]
+    for place, fibre in enumerate(hardware.fibres if slot_seconds else ()):
+        if fibre.is_held_back(slot_seconds) and hardware.gives_rate(place):
+            warn(
+                f"node {show(hardware.nodes[place])} makes only one attempt in a slot, or "
+                f"{1 / slot_seconds:g} a second, though light needs just "
+                f"{fibre.round_trip_seconds:.3g} s for its round trip; give attempt_rate_hz to "
+                "say how many it makes"
+            )
+            return
