@@ -26,7 +26,7 @@ libraries: .venv/dev
 
 lowest:
 	$(PYTHON) -m venv .venv/lowest
-	$(PYTHON) -c 'import tomllib; listed = tomllib.load(open("pyproject.toml", "rb"))["project"]["dependencies"]; print(*(each.replace(">=", "==") for each in listed), sep="\n")' > .venv/lowest/pins.txt
+	$(PYTHON) -c 'import tomllib; listed = tomllib.load(open("pyproject.toml", "rb"))["project"]["dependencies"]; print(*(each.split(",")[0].replace(">=", "==") for each in listed), sep="\n")' > .venv/lowest/pins.txt
 	.venv/lowest/bin/pip install -q -c .venv/lowest/pins.txt -e . hypothesis moviepy pytest pytest-xdist
 	OMP_NUM_THREADS=1 NUMBA_CACHE_DIR=$(CURDIR)/.venv/lowest/cache .venv/lowest/bin/pytest -q -n 2 $(QUICK)
 

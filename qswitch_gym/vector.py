@@ -80,7 +80,8 @@ class QuantumSwitchVectorEnv(Configurable, VectorEnv[Any, Any, Array]):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self._viewer = Viewer(render_mode, self.metadata["render_modes"])
         self.render_mode = render_mode
-        self._steps, self._next_end = 0, self._length
+        self._steps = 0
+        self._next_end = self._length  # the step at which the next episode of any copy ends
         self._starts = np.zeros(self.num_envs, np.int64)  # the step at which each episode began
 
     @property
@@ -138,7 +139,8 @@ class QuantumSwitchVectorEnv(Configurable, VectorEnv[Any, Any, Array]):
 
     def step(self, actions: Any) -> tuple[Any, Floats, Bools, Bools, dict[str, Any]]:
         """Run a slot of every copy."""
-        terminated, playing = np.zeros(self.num_envs, np.bool_), None
+        terminated = np.zeros(self.num_envs, np.bool_)
+        playing = None  # all copies
         if self._steps < self._next_end:
             rewards = self._batch.step(actions).copy()
             self._steps += 1
@@ -232,8 +234,8 @@ class QuantumSwitchVectorEnv(Configurable, VectorEnv[Any, Any, Array]):
 
     def render(self) -> tuple[Any, ...]:
         """A frame for each copy."""
-        world, slots = self._batch.world, (self._steps - self._starts).tolist()
+        slots = (self._steps - self._starts).tolist()
         return tuple(
-            self._viewer.render(self.render_mode, switch, world, copy, slots[copy])
+            self._viewer.render(self.render_mode, switch, self._batch.world, copy, slots[copy])
             for copy, switch in enumerate(self.switches)
         )

@@ -14,11 +14,12 @@ import numpy as np
 
 from qswitch_gym import Switch, TooLargeError
 from qswitch_gym.support import limits
-from qswitch_gym.support.arrays import Array, Floats, Ints
+from qswitch_gym.support.arrays import Array, Floats, Ints, records
 from qswitch_gym.support.compiling import inlined
 from qswitch_gym.switch.derived import most_memories
 from qswitch_gym.switch.description import values_of
-from qswitch_gym.world.state import State, node_records
+from qswitch_gym.world.model import node_records
+from qswitch_gym.world.state import State
 
 from .counts import attempt_matrix, refill_matrix
 from .lifetimes import last_useful_ages
@@ -176,7 +177,7 @@ def chain_of(node: Node) -> Chain:
     )
 
 
-_READING = np.dtype(
+_READING = records(
     [
         ("most", "i8"),  # the stock that all greater ones count as
         ("oldest", "i8"),  # the age that all greater ones count as; -1 for a count

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qswitch_gym import InputError, Switch
-from qswitch_gym.envs.observations import arrays_of
 from qswitch_gym.matching.heaviest import solve_matching
 from qswitch_gym.support import checks
 from qswitch_gym.support.arrays import Array, Flags, Ints, Observation
@@ -16,7 +15,9 @@ from qswitch_gym.support.errors import show
 from qswitch_gym.switch.description import purifies
 from qswitch_gym.world.allotment import allot_by_waiting, pool_of
 from qswitch_gym.world.fidelity import appraise_all
-from qswitch_gym.world.state import State, build_model, empty_world, view_of
+from qswitch_gym.world.fields import arrays_of
+from qswitch_gym.world.model import build_model
+from qswitch_gym.world.state import State, empty_world, view_of
 
 from ..support.budget import spend
 

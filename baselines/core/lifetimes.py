@@ -11,7 +11,7 @@ from qswitch_gym.support.arrays import Bools, Floats
 from qswitch_gym.switch.derived import members, most_attempts
 from qswitch_gym.switch.description import purifies, values_of
 from qswitch_gym.world.fidelity import best_werner, fidelity_of
-from qswitch_gym.world.state import SLACK, node_records
+from qswitch_gym.world.model import SLACK, node_records
 
 
 def has_threshold(switch: Switch) -> Bools:

@@ -11,7 +11,8 @@ from qswitch_gym.files import SwitchLike
 from qswitch_gym.support import checks
 from qswitch_gym.support.arrays import Flags, Observation
 from qswitch_gym.support.errors import unknown
-from qswitch_gym.world.state import Model, World
+from qswitch_gym.world.model import Model
+from qswitch_gym.world.state import World
 
 
 class Policy(Protocol):

@@ -13,10 +13,11 @@ import numpy as np
 
 from qswitch_gym import Switch
 from qswitch_gym.matching.rules import Rules, fits, hold
-from qswitch_gym.support.arrays import Array, Floats, Ints
+from qswitch_gym.support.arrays import Array, Floats, Ints, records
 from qswitch_gym.support.compiling import inlined, kernel, vectorised
 from qswitch_gym.world.fidelity import fidelity_line
-from qswitch_gym.world.state import SLACK, State
+from qswitch_gym.world.model import SLACK
+from qswitch_gym.world.state import State
 
 from ..core.chain import Reader, chain_of, new_reader, read_state
 from ..core.lifetimes import has_threshold
@@ -24,11 +25,11 @@ from ..core.reduction import small_nodes
 
 NO_STOCK = 1e30  # the price where there is nothing to sell
 
-_NODE = np.dtype(
+_NODE = records(
     [("price", "f8"), ("best", "f8"), ("second", "f8"), ("best_edge", "i8"), ("states", "i8")]
 )
-_EDGE = np.dtype([("worth", "f8"), ("surplus", "f8"), ("threshold", "f8")])
-_MOVE = np.dtype([("origin", "u4"), ("target", "u4"), ("chance", "f8")])  # places in a flat table
+_EDGE = records([("worth", "f8"), ("surplus", "f8"), ("threshold", "f8")])
+_MOVE = records([("origin", "u4"), ("target", "u4"), ("chance", "f8")])  # places in a flat table
 
 
 class Market(NamedTuple):

@@ -14,13 +14,14 @@ from qswitch_gym.matching.folding import Folder, fold_and_search, new_folder
 from qswitch_gym.matching.heaviest import Matcher, new_matcher
 from qswitch_gym.matching.rules import rules_of
 from qswitch_gym.support import checks
-from qswitch_gym.support.arrays import Array, Flags, Floats, Ints
+from qswitch_gym.support.arrays import Array, Flags, Floats, Ints, records
 from qswitch_gym.support.compiling import in_python, inlined, kernel
 from qswitch_gym.switch.derived import relative_success, supply_of
 from qswitch_gym.switch.description import purifies, values_of
 from qswitch_gym.world.fidelity import best_werner, fidelity_line
+from qswitch_gym.world.model import SLACK
 from qswitch_gym.world.serving import can_serve
-from qswitch_gym.world.state import SLACK, State
+from qswitch_gym.world.state import State
 
 from ..core.chain import chain_of
 from ..core.compiled import CompiledPolicy
@@ -43,7 +44,7 @@ class Tuning(NamedTuple):
 _RAREST = 0.01
 _SETTLING = 2**14  # slots, after which a node has forgotten its start
 _LONG, _LEAST_STEP = 200.0, 0.1  # past this backlog at a node the step shrinks, to this share
-_EDGE = np.dtype(
+_EDGE = records(
     [("rarity", "f8"), ("scale", "f8"), ("credit", "f8"), ("idle_worth", "f8"), ("patience", "f8")]
 )
 

@@ -9,7 +9,7 @@ from qswitch_gym.files import SwitchLike
 from qswitch_gym.support import checks, limits
 from qswitch_gym.switch.derived import has_paper_memories, incidence
 from qswitch_gym.world.fidelity import fidelity_of
-from qswitch_gym.world.state import SLACK
+from qswitch_gym.world.model import SLACK
 
 from ..core.chain import chain_of, nodes_of
 from ..core.lifetimes import has_threshold

@@ -17,7 +17,7 @@ from qswitch_gym.support.arrays import Bools
 from qswitch_gym.support.errors import warn
 from qswitch_gym.switch.derived import members, supply_of
 from qswitch_gym.world.fidelity import best_werner, fidelity_of
-from qswitch_gym.world.state import SLACK
+from qswitch_gym.world.model import SLACK
 
 from ..core.chain import as_count, chain_of, nodes_of, state_count
 from ..core.lifetimes import effective_loss, has_threshold

@@ -15,7 +15,7 @@ from qswitch_gym import Switch
 from qswitch_gym.support.arrays import Bools, Floats, Ints
 from qswitch_gym.switch.derived import members, supply_of
 from qswitch_gym.world.fidelity import fidelity_of
-from qswitch_gym.world.state import SLACK
+from qswitch_gym.world.model import SLACK
 
 from ..core.chain import Chain, chain_of, state_count
 from ..core.lifetimes import has_threshold

@@ -14,8 +14,9 @@ from qswitch_gym.support import limits
 from qswitch_gym.support.arrays import Array, Flags, Floats, Ints
 from qswitch_gym.support.compiling import inlined, kernel
 from qswitch_gym.world.fidelity import fidelity_of
+from qswitch_gym.world.model import edge_records
 from qswitch_gym.world.serving import can_serve
-from qswitch_gym.world.state import State, edge_records
+from qswitch_gym.world.state import State
 
 from ..core.chain import Reader, chain_of, new_reader, nodes_of, read_state, stacked
 from ..core.lifetimes import has_threshold
@@ -74,7 +75,9 @@ def _bar(
             offers[node] = werner[node, rest % sizes[node]]
             rest //= sizes[node]
         for bit, edge in enumerate(edges):
-            barred[state] |= int(fidelity_of(ends[bit], edge.size, offers) < edge.threshold) << bit
+            barred[state] |= (
+                int(fidelity_of(ends[bit], edge.members, offers) < edge.threshold) << bit
+            )
 
 
 def new_buffer_model(switch: Switch) -> BufferModel:

@@ -11,21 +11,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qswitch_gym import InputError, Switch
-from qswitch_gym.envs.observations import observe
+from qswitch_gym.envs.observations import Observer
 from qswitch_gym.envs.pooled_actions import Actions, actions_for
+from qswitch_gym.support.addresses import address_of, call_at
 from qswitch_gym.support.arrays import Flags, Ints
-from qswitch_gym.support.compiling import Bound, address_of, call_at, kernel, specialised
+from qswitch_gym.support.compiling import Bound, kernel, specialised
 from qswitch_gym.switch.derived import shape_differences
-from qswitch_gym.world.state import (
-    Model,
-    World,
-    arrival_table,
-    build_model,
-    empty_world,
-    seed_world,
-    state_of,
-    view_of,
-)
+from qswitch_gym.world.model import Model, arrival_table, build_model
+from qswitch_gym.world.state import World, empty_world, seed_world, state_of, view_of
 from qswitch_gym.world.transition import flags_for
 
 from ..core.compiled import CompiledPolicy
@@ -158,9 +151,9 @@ class Simulation:
             return
         batched, actions = is_batched(self.policy), self._actions
         act = self.policy.act_batch if batched else self.policy.act
-        rows: slice | int = slice(None) if batched else 0
+        observe = Observer(self.world, slice(None) if batched else 0)
         for _ in range(slots):
-            obs = observe(self.world, rows)
+            obs = observe()
             start = time.perf_counter()
             action = self._ask("act", act, obs)
             self.decision_seconds += time.perf_counter() - start

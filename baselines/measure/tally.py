@@ -9,8 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qswitch_gym.support.arrays import Array, Flags, Ints
+from qswitch_gym.support.arrays import Array, Flags, Ints, records
 from qswitch_gym.support.compiling import inlined, kernel
+from qswitch_gym.world.chances import requests_at
+from qswitch_gym.world.model import Model
 from qswitch_gym.world.state import (
     ARRIVED,
     DECOHERED,
@@ -20,16 +22,15 @@ from qswitch_gym.world.state import (
     OVERFLOWED,
     SERVED,
     TRIMMED,
-    Model,
     World,
 )
 from qswitch_gym.world.streams import uniform
-from qswitch_gym.world.transition import advance, first_draw, requests_at
+from qswitch_gym.world.transition import advance, first_draw
 
 # Waits are counted exactly up to _EXACT slots, and beyond it in bins 0.5% wide.
 _EXACT, _BIN_RATIO, _BINS = 1024, 1.005, 5120
 
-_EDGE = np.dtype(
+_EDGE = records(
     [
         ("served", "f8"),
         ("arrived", "f8"),
@@ -38,7 +39,7 @@ _EDGE = np.dtype(
         ("head_count", "i8"),  # requests of that slot that still wait
     ]
 )
-_COPY = np.dtype([("generated", "i8"), ("wasted", "i8"), ("infidelity", "f8"), ("key", "f8")])
+_COPY = records([("generated", "i8"), ("wasted", "i8"), ("infidelity", "f8"), ("key", "f8")])
 
 
 class Tally(NamedTuple):

@@ -8,12 +8,14 @@ import numpy as np
 
 from qswitch_gym import Slot, Switch
 from qswitch_gym.envs.features import Singles, feature_count, fill_all_features
-from qswitch_gym.envs.observations import arrays_of, require_ages
+from qswitch_gym.envs.starts import require_ages
 from qswitch_gym.support import checks
 from qswitch_gym.support.arrays import Floats, Ints, Observation
 from qswitch_gym.support.compiling import Bound
 from qswitch_gym.world.fidelity import appraise_all
-from qswitch_gym.world.state import Model, World, build_model, empty_world
+from qswitch_gym.world.fields import arrays_of
+from qswitch_gym.world.model import Model, build_model
+from qswitch_gym.world.state import World, empty_world
 
 
 def features(switch: Switch, obs: Observation) -> Singles:

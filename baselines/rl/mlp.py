@@ -11,8 +11,9 @@ from qswitch_gym.envs.actions import indexed_matchings
 from qswitch_gym.envs.features import Singles, feature_count, fill_features
 from qswitch_gym.support.arrays import Array, Bools, Flags, Ints
 from qswitch_gym.support.compiling import kernel, vectorised
+from qswitch_gym.world.model import node_records
 from qswitch_gym.world.serving import can_serve
-from qswitch_gym.world.state import State, node_records
+from qswitch_gym.world.state import State
 
 from ..core.compiled import CompiledPolicy
 from .layers import Layer, affine, take_layers

@@ -7,7 +7,7 @@ import numpy as np
 from qswitch_gym import Switch
 from qswitch_gym.switch.derived import members
 from qswitch_gym.world.fidelity import best_fidelities, fidelity_of
-from qswitch_gym.world.state import node_records
+from qswitch_gym.world.model import node_records
 
 from ..heuristics.priced import Priced
 from ..lp.bound import capacity_bound

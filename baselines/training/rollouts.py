@@ -12,20 +12,13 @@ import numpy as np
 
 from qswitch_gym.envs.features import Singles
 from qswitch_gym.matching.heaviest import search_matching
-from qswitch_gym.support.arrays import Array, Flags, Floats, Ints
+from qswitch_gym.support.arrays import Array, Flags, Floats, Ints, records
 from qswitch_gym.support.compiling import inlined, kernel, specialised
 from qswitch_gym.switch.derived import incidence
 from qswitch_gym.world.fidelity import appraise
+from qswitch_gym.world.model import Model, build_model
 from qswitch_gym.world.serving import list_servable
-from qswitch_gym.world.state import (
-    BACKLOG,
-    Model,
-    World,
-    build_model,
-    empty_world,
-    seed_world,
-    state_of,
-)
+from qswitch_gym.world.state import BACKLOG, World, empty_world, seed_world, state_of
 from qswitch_gym.world.streams import POLICY, stream_key, uniform
 from qswitch_gym.world.transition import advance, flags_for
 
@@ -39,8 +32,8 @@ _HORIZON, _WARM_UP = 30, 1_000
 _STRIDE, _LOOK_AHEAD = 10, 5  # states are kept this many slots apart, and compared this many on
 _NODE_INPUTS, _EDGE_INPUTS = SHAPES["node"][0], SHAPES["edge"][0]
 
-_DECISION = np.dtype([("margin", "f8"), ("unit", "f8"), ("cost", "f8")])
-_LINK = np.dtype(
+_DECISION = records([("margin", "f8"), ("unit", "f8"), ("cost", "f8")])
+_LINK = records(
     [
         ("node", "i8"), ("edge", "i8"), ("inputs", "f4", _NODE_INPUTS + _EDGE_INPUTS + 1),
         ("on_worth", "f4"), ("on_price", "f4"),

@@ -20,8 +20,8 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from qswitch_gym import Switch
 from qswitch_gym.envs.features import Singles
-from qswitch_gym.envs.observations import arrays_of
 from qswitch_gym.support.arrays import Array, Floats
+from qswitch_gym.world.fields import arrays_of
 
 from .adapter import LockstepVecEnv, SaturatedVecEnv
 

@@ -17,7 +17,7 @@ from ..matching.rules import (
 )
 from ..support import checks, limits
 from ..support.arrays import Array, Bools, Flags, Floats, Ints
-from ..support.compiling import Bound, kernel
+from ..support.compiling import Bound, inlined, kernel
 from ..support.errors import InputError, TooLargeError, show
 from ..support.known_shapes import bound_for
 from ..switch.description import Switch
@@ -26,6 +26,7 @@ from ..world.state import World
 
 ROUNDING = 1e-5  # a rescaled float32 score may stray this far past its bounds
 _WORD = 32  # bits
+_FINE, _BAD_VALUE, _CLASH, _UNSOLVED = range(4)  # what a kernel made of the actions
 
 
 class ActionMode(ABC):
@@ -36,8 +37,10 @@ class ActionMode(ABC):
     hint = ""  # for an action with the right shape and a wrong value
 
     def __init__(self, switch: Switch, world: World, batch: tuple[int, ...], strict: bool) -> None:
-        self.switch, self.strict = switch, strict
-        self._world, self._rules = world, rules_of(switch)
+        self.switch = switch
+        self.strict = strict
+        self._world = world
+        self._rules = rules_of(switch)
         self._state = world.stock, world.queues, world.quality
         self.matchings = np.zeros(world.queues.shape, np.int8)
         self.conflicts = np.zeros(len(world.queues), np.int64)
@@ -56,6 +59,7 @@ class ActionMode(ABC):
         """Take the switch of each copy. A matching depends only on the shape that they share."""
 
     def decode(self, actions: Any) -> None:
+        """Fill ``matchings`` and ``conflicts``, or raise ``InputError``."""
         array = checks.numeric_array("action", actions, self.shape, self.allowed)
         if not self._decode(array):
             raise InputError(f"action is {show(actions)}; it must be {self.allowed}{self.hint}")
@@ -72,11 +76,11 @@ class EdgeActions(ActionMode):
         self.space = spaces.MultiBinary(edges)
         self.allowed = f"0 or 1 for each of the {edges} edges"
         self._chosen = np.zeros(self.matchings.shape)
-        self._resolve = bound_for(
-            self.matchings.shape, _resolve, self._rules, *self._state, self._chosen, self.strict,
-            np.zeros(len(self.switch.nodes), np.int64), np.zeros(self._chosen.size, np.int64),
-            self.matchings, self.conflicts,
-        )  # fmt: skip
+        holders = np.zeros(len(self.switch.nodes), np.int64)
+        listed = np.zeros(self._chosen.size, np.int64)
+        given = self._rules, *self._state, self._chosen, self.strict
+        changed = holders, listed, self.matchings, self.conflicts
+        self._resolve = bound_for(self.matchings.shape, _resolve, *given, *changed)
 
     def _decode(self, actions: Array) -> bool:
         self._chosen[...] = actions
@@ -92,7 +96,10 @@ class EdgeActions(ActionMode):
         return np.stack([np.ones_like(ready), ready], axis=-1).reshape(len(ready), -1)
 
 
-_FINE, _BAD_VALUE, _CLASH, _UNSOLVED = range(4)
+# An entry of a list is a copy and an edge in one integer. The mask also tells the compiler that
+# neither is negative.
+_HALF = 32
+_LOW_BITS = 0x7FFFFFFF
 
 
 @kernel
@@ -108,26 +115,47 @@ def _resolve(
     matchings: Flags,
     conflicts: Ints,
 ) -> int:
-    # Only chosen edges that can be served go through the rule for conflicts. The loops that find
-    # them do not branch on the data, which the processor cannot predict.
-    bad, waiting, count = False, 0, 0
+    """Fill ``matchings`` and ``conflicts``. ``holders`` and ``listed`` are work space.
+
+    Only chosen edges that can be served go through the rule for conflicts, unless ``strict``. The
+    loops that list them add a bool to the count, which avoids a branch on the data.
+    """
+    bad = False
+    waiting = 0
     for copy in range(len(chosen)):
         conflicts[copy] = 0
         for edge in range(len(rules.ends)):
             value = chosen[copy, edge]
             bad |= (value != 0.0) & (value != 1.0)
             matchings[copy, edge] = 0
-            listed[np.uint64(waiting)] = copy << 32 | edge
+            listed[np.uint64(waiting)] = copy << _HALF | edge
             waiting += (value == 1.0) & ((queues[copy, edge] > 0) | strict)
+    ready = 0
     for place in range(waiting):
-        entry = listed[np.uint64(count)] = listed[place]
-        copy, edge = entry >> 32 & 0x7FFFFFFF, entry & 0x7FFFFFFF
-        count += is_ready(rules.ends, stock[copy], quality[copy], edge) | strict
-    clashes, last, taken = 0, -1, 0
+        entry = listed[place]
+        copy = entry >> _HALF & _LOW_BITS
+        listed[np.uint64(ready)] = entry
+        ready += is_ready(rules.ends, stock[copy], quality[copy], entry & _LOW_BITS) | strict
+    clashes = _take_in_order(rules, listed[:ready], holders, matchings, conflicts)
+    if bad:
+        return _BAD_VALUE
+    return _CLASH if strict and clashes else _FINE
+
+
+@inlined
+def _take_in_order(
+    rules: Rules, listed: Ints, holders: Ints, matchings: Flags, conflicts: Ints
+) -> int:
+    """Set each edge that still fits in ``matchings``. Counts the rest, and returns their number."""
     holders[:] = -1  # the last copy that took each node
-    for entry in listed[:count]:
-        copy, edge = entry >> 32 & 0x7FFFFFFF, entry & 0x7FFFFFFF
-        taken, last = taken * (copy == last), copy
+    last_copy = -1
+    taken = 0
+    clashes = 0
+    for entry in listed:
+        copy = entry >> _HALF & _LOW_BITS
+        edge = entry & _LOW_BITS
+        taken *= copy == last_copy
+        last_copy = copy
         if fits(rules, holders, copy, edge, taken):
             hold(rules, holders, copy, edge)
             matchings[copy, edge] = 1
@@ -135,7 +163,7 @@ def _resolve(
         else:
             conflicts[copy] += 1
             clashes += 1
-    return _BAD_VALUE if bad else _CLASH if strict and clashes else _FINE
+    return clashes
 
 
 class IndexActions(ActionMode):
@@ -163,7 +191,7 @@ class IndexActions(ActionMode):
 def _fill_masks(
     ends: Ints, stock: Ints, queues: Ints, quality: Array, words: Array, allowed: Bools
 ) -> None:
-    """``words[word, row]`` has a bit for each edge of a matching, which must miss none."""
+    """Fill ``allowed``. ``words[word, row]`` has a bit for each edge of a matching."""
     for copy in range(len(allowed)):
         for word in range(len(words)):
             missing = 0
@@ -176,6 +204,7 @@ def _fill_masks(
 
 
 def indexed_matchings(switch: Switch) -> Flags:
+    """A row for each action of the ``"index"`` mode."""
     table = all_matchings(switch, limits.INDEXED_MATCHINGS)
     if table is None:
         raise TooLargeError(
@@ -187,6 +216,7 @@ def indexed_matchings(switch: Switch) -> Flags:
 
 @kernel
 def _look_up(table: Flags, indices: Floats, matchings: Flags) -> bool:
+    """Copy the rows of ``table`` into ``matchings``. False if an index is not a row's."""
     for copy, index in enumerate(indices):
         if not (0 <= index < len(table) and index == int(index)):
             return False
@@ -202,12 +232,14 @@ class ScoreActions(ActionMode):
         self.space = spaces.Box(-1.0, 1.0, (edges,), np.float32)
         self.allowed = f"a score from -1 to 1 for each of the {edges} edges"
         self._matcher = new_matcher(self._rules)
-        self._scores, self._next = np.zeros(self.matchings.shape), np.zeros(1, np.int64)
+        self._scores = np.zeros(self.matchings.shape)
+        self._next = np.zeros(1, np.int64)  # the copy at which the kernel goes on
         arrays = self._scores, self._next, self.matchings
         self._match = Bound(_match_scores, self._matcher, *self._state, *arrays)
 
     def _decode(self, actions: Array) -> bool:
-        self._scores[...], self._next[0] = actions, 0
+        self._scores[...] = actions
+        self._next[0] = 0
         while (outcome := self._match.call()) == _UNSOLVED:
             solve_matching(self._matcher, self.matchings[self._next[0] - 1])
         return bool(outcome == _FINE)
@@ -223,7 +255,7 @@ def _match_scores(
     upcoming: Ints,
     matchings: Flags,
 ) -> int:
-    """From the copy ``upcoming`` on, until one needs more than the search."""
+    """Fill ``matchings`` from the copy ``upcoming`` on, until one needs more than the search."""
     for copy in range(upcoming[0], len(scores)):
         bad = False
         for edge, score in enumerate(scores[copy]):

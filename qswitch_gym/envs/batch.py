@@ -13,24 +13,19 @@ from ..support.errors import InputError, show
 from ..support.known_shapes import bound_for
 from ..switch.description import Switch, purifies
 from ..world.fidelity import appraise_all
-from ..world.state import World, build_model, empty_world, seed_world
+from ..world.fields import FIELDS, arrays_of
+from ..world.model import build_model
+from ..world.state import ARRIVED, NODE_EVENTS, SERVED, World, empty_world, seed_world
 from ..world.transition import advance_all, flags_for
 from .episode_switches import EpisodeSwitches, Source, first_switch
 from .features import Singles, feature_count, fill_all_features, flat_space, usual_saturation
 from .graph_observation import GraphEncoder, graph_space
-from .observations import (
-    EMPTY,
-    arrays_of,
-    completed,
-    observation_space,
-    observe,
-    starting_state,
-)
+from .observations import Observer, observation_space, of_copy
 from .pooled_actions import actions_for
 from .rewards import REWARDS, Reward, Slot
+from .starts import completed, starting_state
 
-# The keys of `info` for the rows of `World.node_events`.
-_NODE_EVENTS = "generated", "used", "decohered", "overflowed", "expired", "purified", "trimmed"
+_ALL = slice(None)
 
 
 class Batch:
@@ -49,37 +44,35 @@ class Batch:
         """With ``world``, the copies are those of someone else, who has seeded them."""
         first = first_switch(switch)
         self.shape = shape
+        self._shown_copies: int | slice = _ALL if shape else 0
         self._view = checks.choice("observation", observation, VIEWS)
+
         self.world = world or empty_world(first, shape[0] if shape else 1)
         count = len(self.world.keys)
+        if world is None:
+            self.world.keys[:] = np.random.SeedSequence().generate_state(count, np.uint64)
         self.episode_switches = EpisodeSwitches(switch, first, count)
         self.resting = np.zeros(count, np.bool_)  # copies that sit the next step out
+
         strict = checks.flag("strict", strict)
         self.actions = actions_for(first, self.world, shape, action_mode, strict)
         self.reward = reward
         self._built_in = None if callable(reward) else checks.choice("reward", reward, REWARDS)
-        self._copies: int | slice = slice(None) if shape else 0
-        self._aged = first.has_ages
-        present = {
-            "expired": self._aged,
-            "purified": purifies(first),
-            "trimmed": first.shared_memories,
-        }
-        self._node_events = {
-            key: row for row, key in enumerate(_NODE_EVENTS) if present.get(key, True)
-        }
+
+        self._counts = Observer(self.world, self._shown_copies)
+        self._has_ages = first.has_ages
+        self._node_events = _node_events_of(first)
         self._event_rows = max(self._node_events.values()) + 1
         self._features = np.zeros((0, 0), np.float32)
-        self._install()
-        if world is None:
-            self.world.keys[:] = np.random.SeedSequence().generate_state(count, np.uint64)
+        self._install_switches()
 
     @property
     def switch(self) -> Switch:
         """That of the first copy."""
         return self.episode_switches.running[0]
 
-    def _install(self) -> None:
+    def _install_switches(self) -> None:
+        """Build the model of the switches that run now. Kernels are bound to it on first use."""
         self.model = build_model(self.episode_switches.running)
         self.actions.follow(self.episode_switches.running)
         self._advance: Bound | None = None
@@ -90,22 +83,15 @@ class Batch:
     def _bound(self, function: Any, *arguments: Any) -> Bound:
         return bound_for(self.world.queues.shape, function, self.model, self.world, *arguments)
 
-    def advance(self) -> None:
-        """Play the decoded actions."""
-        if self._advance is None:
-            own = specialised(advance_all, flags_for(self.episode_switches.running))
-            self._advance = self._bound(own, self.actions.matchings, self.resting)
-        self._advance.call()
-
     def appraise(self) -> None:
         """Bring the fidelities up to date, after the world was written to."""
-        if self._aged:
+        if self._has_ages:
             appraise_all(self.model, self.world)
 
-    def observation_space(self) -> Space[Any]:
-        return self._view.space(self.switch)
+    # --- Starting an episode ---
 
     def seed(self, seeds: Sequence[int | None]) -> None:
+        """Restart the stream of each copy whose seed is not None."""
         seed_world(self.world, seeds)
         self.episode_switches.restart(copy for copy, seed in enumerate(seeds) if seed is not None)
 
@@ -116,121 +102,159 @@ class Batch:
         chosen: Bools | None = None,
     ) -> None:
         """Start an episode of the ``chosen`` copies, or of all. Without a seed a stream runs on."""
-        world, rows = self.world, slice(None) if chosen is None else chosen
-        copies = np.arange(len(world.keys))[rows]
+        rows = _ALL if chosen is None else chosen
+        copies = np.arange(len(self.world.keys))[rows]
         if not isinstance(options or {}, Mapping):
             raise InputError(f"options is {show(options)}; it must be a dict")
         options = dict(options or {})
-        source = options.pop("switch", None)
-        start = starting_state(self.switch, options, self.shape) if options else None
-        if source is not None:
-            self.episode_switches.assign(source, copies)
+        new_switch = options.pop("switch", None)
+        start = starting_state(self.switch, options, self.shape) if options else {}
+
+        if new_switch is not None:
+            self.episode_switches.assign(new_switch, copies)
         if seeds is not None:
-            self.seed([s if chosen is None or chosen[i] else None for i, s in enumerate(seeds)])
+            if chosen is not None:
+                seeds = [seed if chosen[copy] else None for copy, seed in enumerate(seeds)]
+            self.seed(seeds)
         if not self.episode_switches.settled:
-            self.episode_switches.renew(copies, world.keys)
-            self._install()
-        self._start_from(start or {}, copies)
-        world.edge_events[:, rows] = world.node_events[:, rows] = self.actions.conflicts[rows] = 0
-        world.quality["delivered"][rows] = 0
+            self.episode_switches.renew(copies, self.world.keys)
+            self._install_switches()
+
+        self._start_from(start, copies)
+        self._clear_events(rows)
         self.appraise()
         if "fidelity" in options:
             self._require_fidelity(options["fidelity"], rows)
 
     def _start_from(self, start: Observation, copies: Ints) -> None:
-        wholes, running = arrays_of(self.world), self.episode_switches.running
-        given = {k: np.broadcast_to(v, wholes[k].shape)[copies] for k, v in start.items()}
-        if start and self._aged:
-            own = [
-                completed(running[copy], {key: rows[place] for key, rows in given.items()})
+        arrays = arrays_of(self.world)
+        given = {key: np.broadcast_to(start[key], arrays[key].shape)[copies] for key in start}
+        if start and self._has_ages:
+            states = [
+                completed(self.episode_switches.running[copy], of_copy(given, place))
                 for place, copy in enumerate(copies)
             ]
-            given = {key: np.array([each[key] for each in own]) for key in wholes}
-        for key, whole in wholes.items():
-            whole[copies] = given.get(key, EMPTY[key])
+            given = {key: np.array([state[key] for state in states]) for key in arrays}
+        for key, array in arrays.items():
+            array[copies] = given.get(key, FIELDS[key].empty)
         self.world.allotment[copies] = self.switch.buffer_size
 
-    def _require_fidelity(self, given: Any, rows: Any) -> None:
+    def _clear_events(self, rows: Bools | slice) -> None:
+        self.world.edge_events[:, rows] = 0
+        self.world.node_events[:, rows] = 0
+        self.world.quality["delivered"][rows] = 0
+        self.actions.conflicts[rows] = 0
+
+    def _require_fidelity(self, given: Any, rows: Bools | slice) -> None:
         """An observation may be passed as the options, but its fidelities are not free."""
         found = self.world.quality["fidelity"]
-        fitting = np.shape(given) in (found.shape, found.shape[1:])
-        if not (fitting and np.allclose(np.broadcast_to(given, found.shape)[rows], found[rows])):
+        fits = np.shape(given) in (found.shape, found.shape[1:])
+        if not (fits and np.allclose(np.broadcast_to(given, found.shape)[rows], found[rows])):
             raise InputError(f"option fidelity is {show(given)}, but the ages give {show(found)}")
+
+    # --- Stepping ---
+
+    def step(self, actions: Any) -> Floats:
+        """Run a slot. The rewards that come back last until the next one."""
+        self.actions.decode(actions)
+        if self._built_in is None:
+            return self._advance_for_a_function()
+        self.advance()
+        return self._built_in(self.model, self.world)
+
+    def advance(self) -> None:
+        """Play the decoded actions."""
+        if self._advance is None:
+            own = specialised(advance_all, flags_for(self.episode_switches.running))
+            self._advance = self._bound(own, self.actions.matchings, self.resting)
+        self._advance.call()
+
+    def _advance_for_a_function(self) -> Floats:
+        """Play the decoded actions, and ask the user's function for the rewards."""
+        assert callable(self.reward)
+        fields: dict[str, Any] = {}
+        fields["entanglement"] = self.world.stock.copy()
+        fields["requests"] = self.world.queues.copy()
+        self.advance()
+        fields["next_entanglement"] = self.world.stock.copy()
+        fields["next_requests"] = self.world.queues.copy()
+        fields |= self._events(_ALL)
+
+        if getattr(self.reward, "batched", False):
+            rewards = self.reward(Slot(**fields))
+        else:
+            rewards = [0] * len(self.resting)
+            for copy in np.flatnonzero(~self.resting).tolist():
+                rewards[copy] = self.reward(Slot(**of_copy(fields, copy)))
+        allowed = "one number for each copy of the switch"
+        return checks.numeric_array("reward", rewards, self.resting.shape, allowed).astype(float)
+
+    # --- What comes out ---
+
+    def observation_space(self) -> Space[Any]:
+        """That of one copy."""
+        return self._view.space(self.switch)
 
     def observe(self) -> Any:
         """The state, in the kind of observation that the batch was made with."""
         return self._view.observe(self)
 
     def counts(self) -> Observation:
-        return observe(self.world, self._copies)
+        return self._counts()
 
     def flat(self) -> Singles:
         return self.features(usual_saturation(self.switch))
 
-    def graph(self) -> Observation:
-        if self._graph is None:
-            self._graph = GraphEncoder(self.episode_switches.running, self.model, self.world)
-        return self._graph(self._copies)
-
     def features(self, saturation: float) -> Singles:
+        """The flat observation, in which a backlog above ``saturation`` is scaled down."""
         if not self._features.size:
             self._features = np.zeros((len(self.resting), feature_count(self.switch)), np.float32)
         if saturation not in self._encoders:
             self._encoders[saturation] = self._bound(fill_all_features, saturation, self._features)
         self._encoders[saturation].call()
-        encoded: Singles = self._features[self._copies].copy()
+        encoded: Singles = self._features[self._shown_copies].copy()
         return encoded
 
-    def step(self, actions: Any) -> Floats:
-        """Run a slot. The rewards that come back last until the next one."""
-        world = self.world
-        self.actions.decode(actions)
-        if self._built_in:
-            self.advance()
-            return self._built_in(self.model, world)
-        assert callable(self.reward)
-        fields: dict[str, Any] = {
-            "entanglement": world.stock.copy(),
-            "requests": world.queues.copy(),
-        }
-        self.advance()
-        fields |= {"next_entanglement": world.stock.copy(), "next_requests": world.queues.copy()}
-        fields |= self._events(slice(None))
-        if getattr(self.reward, "batched", False):
-            given = self.reward(Slot(**fields))
-        else:
-            given = [
-                0
-                if rests
-                else self.reward(Slot(**{key: rows[copy] for key, rows in fields.items()}))
-                for copy, rests in enumerate(self.resting)
-            ]
-        allowed = "one number for each copy of the switch"
-        return checks.numeric_array("reward", given, world.keys.shape, allowed).astype(float)
-
-    def _events(self, copies: int | slice) -> dict[str, Any]:
-        edges = self.world.edge_events[:, copies].copy()
-        nodes = self.world.node_events[: self._event_rows, copies].copy()
-        events = {"served": edges[0], "arrivals": edges[1]}
-        for key, row in self._node_events.items():
-            events[key] = nodes[row]
-        if self._aged:
-            events["fidelity"] = self.world.quality["delivered"][copies].copy()
-        return events
+    def graph(self) -> Observation:
+        if self._graph is None:
+            self._graph = GraphEncoder(self.episode_switches.running, self.model, self.world)
+        return self._graph(self._shown_copies)
 
     def events(self) -> dict[str, Any]:
         """The last slot's ``info``."""
-        events, conflicts = self._events(self._copies), self.actions.conflicts
+        events = self._events(self._shown_copies)
+        conflicts = self.actions.conflicts
         events["conflicts"] = conflicts.copy() if self.shape else conflicts.item()
         return events
 
+    def _events(self, copies: int | slice) -> dict[str, Any]:
+        # Two copies of whole blocks are quicker than one for each key.
+        edges = self.world.edge_events[:, copies].copy()
+        nodes = self.world.node_events[: self._event_rows, copies].copy()
+        events = {"served": edges[SERVED], "arrivals": edges[ARRIVED]}
+        for key, row in self._node_events.items():
+            events[key] = nodes[row]
+        if self._has_ages:
+            events["fidelity"] = self.world.quality["delivered"][copies].copy()
+        return events
+
     def masks(self) -> Bools:
-        masks: Bools = self.actions.masks()[self._copies]
+        masks: Bools = self.actions.masks()[self._shown_copies]
         return masks
 
     def mask_for_info(self) -> Flags:
         """As Gymnasium's ``Discrete.sample`` takes it."""
         return self.masks().view(np.int8)
+
+
+def _node_events_of(switch: Switch) -> dict[str, int]:
+    """The keys of ``info`` that this switch has, with their rows of ``World.node_events``."""
+    can_happen = {
+        "expired": switch.has_ages,
+        "purified": purifies(switch),
+        "trimmed": switch.shared_memories is not None,
+    }
+    return {key: row for row, key in enumerate(NODE_EVENTS) if can_happen.get(key, True)}
 
 
 class View(NamedTuple):

@@ -15,6 +15,7 @@ Source = SwitchLike | Sampler
 
 
 def first_switch(source: Source) -> Switch:
+    """The switch that fixes an env's spaces."""
     return load_switch(source(np.random.default_rng(0)) if callable(source) else source)
 
 
@@ -29,11 +30,14 @@ class EpisodeSwitches:
         self.settled = not callable(source)  # no reset will change a switch
 
     def checked(self, source: Source) -> Switch | Sampler:
+        """The switch, if it has the env's shape. A function is checked at each draw."""
         if callable(source):
             return source
         switch = load_switch(source)
-        other_arrivals = "arrivals" * (switch.arrivals != self._first.arrivals)
-        if differences := shape_differences(self._first, switch) or other_arrivals:
+        differences = shape_differences(self._first, switch)
+        if not differences and switch.arrivals != self._first.arrivals:
+            differences = "arrivals"
+        if differences:
             raise InputError(
                 f"switch {switch.name!r} differs from the env's in {differences}; an env keeps "
                 "its spaces, so make a new env for it"
@@ -41,6 +45,7 @@ class EpisodeSwitches:
         return switch
 
     def assign(self, source: Source, copies: Iterable[int]) -> None:
+        """These copies take their switch from ``source`` at each later reset."""
         checked = self.checked(source)
         for copy in copies:
             self._sources[copy] = checked

@@ -16,75 +16,89 @@ from numpy.typing import NDArray
 from ..support.arrays import Array
 from ..support.compiling import inlined, kernel
 from ..switch.description import Switch, purifies
-from ..world.state import Model, State, World, row_of, state_of
+from ..world.model import Model, row_of
+from ..world.state import State, World, state_of
 
 Singles = NDArray[np.float32]
 
-_MEMORIES = 4
+_MEMORIES = 4  # that are shown of each node
 _LONGEST_LIFE = 100.0  # in slots: ages are measured against a node's life, or this
+USEFUL_DECAY = 0.2  # an entanglement's life ends when about this share has decayed
+_SATURATION_PER_EDGE = 30.0
 _HALF_LOGS = np.array([math.log1p(count) / 2 for count in range(256)], np.float32)
 
 
 def feature_count(switch: Switch) -> int:
-    nodes, edges = len(switch.nodes), len(switch.edges)
-    memories = min(_MEMORIES, int(switch.buffer_size.max()))
-    return (
-        2 * nodes
-        + 3 * edges
-        + switch.has_ages * (memories * nodes * (1 + 2 * purifies(switch)) + 2 * edges)
-    )
+    """The length of the vector."""
+    nodes = len(switch.nodes)
+    edges = len(switch.edges)
+    memories = nodes * min(_MEMORIES, int(switch.buffer_size.max()))
+    count = 2 * nodes + 3 * edges
+    if switch.has_ages:
+        count += memories + 2 * edges
+    if purifies(switch):
+        count += 2 * memories
+    return count
 
 
 def usual_saturation(switch: Switch) -> float:
-    return 30.0 * len(switch.edges)
+    """The backlog above which ``observation="flat"`` shows only the queues' proportions."""
+    return _SATURATION_PER_EDGE * len(switch.edges)
 
 
 def flat_space(switch: Switch) -> spaces.Box:
+    """The space of one copy's observation."""
     top = np.float32(np.log1p(usual_saturation(switch)) / 2 + 1e-3)
     return spaces.Box(np.float32(0), top, (feature_count(switch),), np.float32)
 
 
 @inlined
 def fill_features(nodes: Array, state: State, saturation: float, out: Singles) -> None:
-    """A backlog above ``saturation`` is scaled down to it, so only its proportions show."""
-    stock, queues = state.stock, state.queues
-    count, edges = len(stock), len(queues)
-    for node in range(count):
-        out[node] = stock[node] / nodes[node].buffer_size
-        out[uint64(count + node)] = stock[node] > 0
+    """Fill ``out``. A backlog above ``saturation`` is scaled down, so only its proportions show."""
+    node_count = len(state.stock)
+    edge_count = len(state.queues)
+    for node in range(node_count):
+        out[node] = state.stock[node] / nodes[node].buffer_size
+        out[uint64(node_count + node)] = state.stock[node] > 0
+
     backlog = 0
-    for edge in range(edges):
-        backlog += queues[edge]
+    for edge in range(edge_count):
+        backlog += state.queues[edge]
     shrink = saturation / backlog if backlog > saturation else 1.0
-    for edge in range(edges):
-        waiting, place = queues[edge] * shrink, 2 * count + edge
-        if shrink == 1 and queues[edge] < len(_HALF_LOGS):
-            out[uint64(place)] = _HALF_LOGS[uint64(queues[edge])]
+    for edge in range(edge_count):
+        waiting = state.queues[edge] * shrink
+        place = 2 * node_count + edge
+        if shrink == 1 and state.queues[edge] < len(_HALF_LOGS):
+            out[uint64(place)] = _HALF_LOGS[uint64(state.queues[edge])]
         else:
             out[uint64(place)] = math.log1p(waiting) / 2
-        out[uint64(place + edges)] = waiting / (1.0 + backlog * shrink)
-        out[uint64(place + 2 * edges)] = waiting > 0
-    place = 2 * count + 3 * edges
+        out[uint64(place + edge_count)] = waiting / (1.0 + backlog * shrink)
+        out[uint64(place + 2 * edge_count)] = waiting > 0
+    _fill_qualities(nodes, state, out, 2 * node_count + 3 * edge_count)
+
+
+@inlined
+def _fill_qualities(nodes: Array, state: State, out: Singles, place: int) -> None:
+    """Fill ``out`` from ``place`` on. Without ages, every loop here is empty."""
     for node in range(len(state.offers)):
-        life = min(nodes[node].cutoff + 1.0, 0.2 / (1 - nodes[node].retention), _LONGEST_LIFE)
+        until_decayed = USEFUL_DECAY / (1 - nodes[node].retention)
+        life = min(nodes[node].cutoff + 1.0, until_decayed, _LONGEST_LIFE)
         for age in state.ages[node, :_MEMORIES]:
             out[place] = life / (life + 2 * age) if age >= 0 else 0.0
             place += 1
-    for node in range(count if state.purity.size else 0):
-        for own in state.purity[node, :_MEMORIES]:
-            out[place], out[place + 1] = (
-                own.werner,
-                (own.rounds + 1) / (nodes[node].purify_rounds + 1),
-            )
+    for node in range(len(state.stock) if state.purity.size else 0):
+        for stored in state.purity[node, :_MEMORIES]:
+            out[place] = stored.werner
+            out[place + 1] = (stored.rounds + 1) / (nodes[node].purify_rounds + 1)
             place += 2
     for edge in range(len(state.quality)):
         out[place + edge] = state.quality[edge].fidelity
-        out[place + edges + edge] = state.quality[edge].enough
+        out[place + len(state.quality) + edge] = state.quality[edge].enough
 
 
 @kernel
 def fill_all_features(model: Model, world: World, saturation: float, out: Singles) -> None:
+    """Fill a row of ``out`` for each copy."""
     for copy in range(len(out)):
-        fill_features(
-            model.nodes[row_of(model, copy)], state_of(world, copy), saturation, out[copy]
-        )
+        nodes = model.nodes[row_of(model, copy)]
+        fill_features(nodes, state_of(world, copy), saturation, out[copy])

@@ -19,9 +19,10 @@ from ..switch.derived import most_attempts, most_memories, supply_of
 from ..switch.description import Switch, values_of
 from ..switch.parameters import PICKS
 from ..world.fidelity import best_fidelities, werner_at
+from ..world.model import Model, row_of
 from ..world.serving import is_ready
-from ..world.state import Model, State, World, row_of, state_of
-from .features import Singles
+from ..world.state import State, World, state_of
+from .features import USEFUL_DECAY, Singles
 
 _NODE_STATE = (
     "fill",
@@ -82,7 +83,6 @@ _EDGE: Any = _EdgeColumns._make(range(len(_EDGE_STATE)))
 
 _HALF_QUEUE = 10.0  # the length at which the column `queue` is 1/2
 _LONGEST_LOG = 10.0  # `log_queue` stops rising at about 22,000 requests
-_USEFUL_DECAY = 0.2  # an entanglement's life ends when about this share has decayed
 
 
 def graph_space(switch: Switch) -> spaces.Dict:
@@ -187,6 +187,7 @@ def _fill_all(
 
 @inlined
 def _fill_node(hardware: Any, state: State, node: int, out: Singles) -> None:
+    """Write one node's columns of the state into ``out``."""
     held = state.stock[node]
     out[_NODE.fill] = held / hardware.buffer_size
     out[_NODE.has_stock] = held > 0
@@ -213,7 +214,7 @@ def _entanglement(hardware: Any, state: State, node: int, turn: int) -> tuple[fl
         return 1.0, 1.0, 0.0
     place = held - 1 - turn if hardware.picks_oldest else turn
     age = state.ages[node, place]
-    ageing = max(1 / (hardware.cutoff + 1.0), (1 - hardware.retention) / _USEFUL_DECAY)
+    ageing = max(1 / (hardware.cutoff + 1.0), (1 - hardware.retention) / USEFUL_DECAY)
     freshness = 1 / (1 + 2 * age * ageing)
     if not state.purity.size:
         return freshness, werner_at(hardware, age), 0.0
@@ -223,6 +224,7 @@ def _entanglement(hardware: Any, state: State, node: int, turn: int) -> tuple[fl
 
 @inlined
 def _fill_queues(model: Model, state: State, squares: Floats, out: Singles) -> None:
+    """Write the columns of the queues into ``out``, which has a row for each edge."""
     # The squared queues are summed over the whole switch, and at each node.
     edges = model.edges[0]
     total = 0.0
@@ -230,13 +232,13 @@ def _fill_queues(model: Model, state: State, squares: Floats, out: Singles) -> N
     for edge in range(len(state.queues)):
         square = float(state.queues[edge]) ** 2
         total += square
-        for place in range(edges[edge].size):
+        for place in range(edges[edge].members):
             squares[model.ends[edge, place]] += square
 
     for edge in range(len(state.queues)):
         waiting = float(state.queues[edge])
         nearby = waiting**2
-        for place in range(edges[edge].size):
+        for place in range(edges[edge].members):
             nearby += max(squares[model.ends[edge, place]] - waiting**2, 0.0)
         out[edge, _EDGE.queue] = waiting / (waiting + _HALF_QUEUE)
         out[edge, _EDGE.log_queue] = min(math.log1p(waiting) / _LONGEST_LOG, 1.0)
@@ -249,6 +251,7 @@ def _fill_queues(model: Model, state: State, squares: Floats, out: Singles) -> N
 def _fill_readiness(
     model: Model, state: State, edge: int, threshold: float, best: float, out: Singles
 ) -> None:
+    """Write into ``out`` whether one edge could be served, and at what fidelity."""
     ready = is_ready(model.ends, state.stock, state.quality, edge)
     fidelity = state.quality[edge].fidelity if len(state.quality) else 1.0 * ready
     margin = (fidelity - threshold) / (max(best, fidelity) - threshold)

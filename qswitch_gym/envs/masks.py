@@ -9,7 +9,9 @@ from ..support import checks
 from ..support.arrays import Flags
 from ..support.errors import InputError
 
-_ALWAYS_ZERO, _EITHER = 0, 2  # Gymnasium's codes for an entry of a MultiBinary
+# Gymnasium's codes for an entry of a MultiBinary.
+_ALWAYS_ZERO = 0
+_EITHER = 2
 
 
 def gymnasium_mask(space: Space[Any], mask: Any) -> Flags | tuple[Flags, ...]:

@@ -11,25 +11,30 @@ from ..support.compiling import Bound, kernel
 from ..support.errors import InputError, show
 from ..switch import Switch
 from ..world.allotment import Pool, allot_by_waiting, deal_by_scores, pool_of, trim_to_pool
+from ..world.model import distinct
 from ..world.state import World, state_of
 from .actions import ACTION_MODES, ROUNDING, ActionMode
+from .masks import choices_of
 
 
 class PooledActions:
     """An action without the nodes' entries is taken too, and gets the default allotment."""
 
     def __init__(self, inner: ActionMode, world: World, batch: tuple[int, ...]) -> None:
-        self._inner, self._world, self._batch = inner, world, batch
-        self.matchings, self.conflicts = inner.matchings, inner.conflicts
-        sizes, self._width = inner.switch.buffer_size, int(np.prod(inner.space.shape or 1))
+        self._inner = inner
+        self._world = world
+        self.matchings = inner.matchings
+        self.conflicts = inner.conflicts
+        self._width = int(np.prod(inner.space.shape or 1))  # the entries for the matching
         self._scored = isinstance(inner.space, spaces.Box)
+
+        sizes = inner.switch.buffer_size
         self.space: Space[Any]
         if self._scored:
             self.space = spaces.Box(-1.0, 1.0, (self._width + len(sizes),), np.float32)
             added = "a score"
         else:
-            choices = [2] * self._width if inner.space.shape else [vars(inner.space)["n"]]
-            self.space = spaces.MultiDiscrete([*choices, *(sizes + 1)])
+            self.space = spaces.MultiDiscrete([*choices_of(inner.space), *(sizes + 1)])
             added = f"a number of memories, up to {show(sizes)},"
         self.allowed = f"{inner.allowed}, and then {added} for each of the {len(sizes)} nodes"
         self.shape = (*batch, self._width + len(sizes))
@@ -38,13 +43,11 @@ class PooledActions:
 
     def follow(self, switches: list[Switch]) -> None:
         """Take the switch of each copy, whose request rates the default rule reads."""
-        pools = {id(switch): pool_of(switch) for switch in {id(s): s for s in switches}.values()}
-        self._pool = pools[id(switches[0])]
-        own = [pools[id(switch)] for switch in (switches if len(pools) > 1 else switches[:1])]
-        self._rows = (
-            np.array([each.urgency for each in own]),
-            np.array([each.least for each in own]),
-        )
+        different, rows = distinct(switches)
+        pools = [pool_of(switch) for switch in different]
+        self._pool = pools[0]
+        self._urgency = np.array([pools[row].urgency for row in rows])
+        self._least = np.array([pools[row].least for row in rows])
         given = self._pool, self._entries, self._scored, self._world.allotment
         self._take = Bound(_take_entries, *given)
         self._by_default: Bound | None = None
@@ -53,9 +56,10 @@ class PooledActions:
         )
 
     def decode(self, actions: Any) -> None:
+        """Fill ``matchings``, ``conflicts`` and the world's allotment, or raise ``InputError``."""
         if _shape_of(actions) == self._inner.shape:
             self._inner.decode(actions)
-            parts = self._pool, *self._rows, self._world, self.matchings
+            parts = self._pool, self._urgency, self._least, self._world, self.matchings
             self._by_default = self._by_default or Bound(_allot_all, *parts)
             self._by_default.call()
             return
@@ -80,6 +84,7 @@ Actions = ActionMode | PooledActions
 def actions_for(
     switch: Switch, world: World, batch: tuple[int, ...], mode: str, strict: bool
 ) -> Actions:
+    """The reader of a mode's actions, with the nodes' entries if the switch has a pool."""
     inner = checks.choice("action_mode", mode, ACTION_MODES)(switch, world, batch, strict)
     return PooledActions(inner, world, batch) if switch.shared_memories else inner
 
@@ -93,6 +98,7 @@ def _shape_of(actions: Any) -> tuple[int, ...] | None:
 
 @kernel
 def _in_range(entries: Floats, sizes: Ints, scored: bool) -> bool:
+    """Whether every node's entry is a score, or else a number of its memories."""
     fine = True
     for copy in range(len(entries)):
         for node in range(len(sizes)):
@@ -104,6 +110,7 @@ def _in_range(entries: Floats, sizes: Ints, scored: bool) -> bool:
 
 @kernel
 def _take_entries(pool: Pool, entries: Floats, scored: bool, allotments: Ints) -> None:
+    """Fill ``allotments`` from the nodes' entries, within the pool."""
     for copy in range(len(entries)):
         for node in range(entries.shape[1]):
             pool.scores[node] = entries[copy, node]
@@ -116,16 +123,17 @@ def _take_entries(pool: Pool, entries: Floats, scored: bool, allotments: Ints) -
 
 @kernel
 def _allot_all(pool: Pool, urgency: Floats, least: Ints, world: World, matchings: Flags) -> None:
+    """Fill the allotment of every copy in ``world`` by the default rule."""
     for copy in range(len(matchings)):
         row = copy if len(urgency) > 1 else 0
         own = Pool(
-            pool.size,
-            pool.most,
-            least[row],
-            pool.ends,
-            pool.sizes,
-            urgency[row],
-            pool.waits,
-            pool.scores,
+            size=pool.size,
+            most=pool.most,
+            least=least[row],
+            ends=pool.ends,
+            sizes=pool.sizes,
+            urgency=urgency[row],
+            waits=pool.waits,
+            scores=pool.scores,
         )
         allot_by_waiting(own, state_of(world, copy), matchings[copy], world.allotment[copy])

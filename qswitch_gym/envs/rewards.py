@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..support.arrays import Floats, Ints
-from ..world.state import ARRIVED, BACKLOG, KEY, SERVED, THROUGHPUT, WEIGHTED, Model, World
+from ..world.model import Model
+from ..world.state import ARRIVED, BACKLOG, KEY, SERVED, THROUGHPUT, WEIGHTED, World
 
 
 @dataclass(frozen=True)

@@ -13,11 +13,11 @@ from .actions import indexed_matchings
 from .batch import Batch
 from .episode_switches import Source
 
-# For each value of `events`: whether `step`, and whether `reset`, puts them in `info`.
 _EVENTS = {"step": (True, False), "always": (True, True), "never": (False, False)}
 
 
 def check_events(events: str) -> tuple[bool, bool]:
+    """Whether ``step``, and whether ``reset``, puts the events into ``info``."""
     return checks.choice("events", events, _EVENTS)
 
 

@@ -9,16 +9,22 @@ from typing import NamedTuple
 import numpy as np
 
 from ..support import limits
-from ..support.arrays import Array, Flags, Floats, Ints
-from ..support.compiling import kernel
+from ..support.arrays import Array, Flags, Floats, Ints, records
+from ..support.compiling import inlined, kernel
 from ..support.errors import TooLargeError
 from .rules import Rules, fits, hold
 
-_SEARCH_EDGES, _SEARCH_STEPS = 40, 10_000
+# Past either limit, a plain graph goes to the blossom algorithm.
+_SEARCH_EDGES = 40
+_SEARCH_STEPS = 10_000
 _PACKING_STEPS = 1_000_000  # with groups or a cap, about the cost of a call to HiGHS
+_TOO_MANY = -1
+
+# Marks in `Matcher.holders`.
+_FREE = 0
 _BUSY = 1
 
-_LEVEL = np.dtype(
+_LEVEL = records(
     [
         ("edge", "i8"),  # the candidates, heaviest first
         ("onward", "f8"),  # their weight from this one on
@@ -31,7 +37,7 @@ _LEVEL = np.dtype(
 
 
 class Matcher(NamedTuple):
-    """A problem: fill ``weights``, then solve."""
+    """A problem: fill ``weights``, then solve. The other arrays are work space."""
 
     rules: Rules
     weights: Floats
@@ -42,76 +48,108 @@ class Matcher(NamedTuple):
 
 
 def new_matcher(rules: Rules) -> Matcher:
-    nodes, plain = int(rules.ends.max(initial=0)) + 1, rules.plain
+    """With all weights 0. Raises ``TooLargeError`` for very many edges with groups or a cap."""
+    nodes = int(rules.ends.max(initial=0)) + 1
+    plain = rules.plain
     if not plain:
         what = "edges in a search for the heaviest schedule with groups or max_swaps"
         limits.check_limit(what, len(rules.ends), limits.PACKED_EDGES)
     return Matcher(
-        rules,
-        np.zeros(len(rules.ends)),
-        np.zeros((_SEARCH_EDGES if plain else len(rules.ends)) + 1, _LEVEL),
-        np.zeros(nodes),
-        np.zeros(nodes, np.int64),
-        _SEARCH_STEPS if plain else _PACKING_STEPS,
+        rules=rules,
+        weights=np.zeros(len(rules.ends)),
+        levels=np.zeros((_SEARCH_EDGES if plain else len(rules.ends)) + 1, _LEVEL),
+        shares=np.zeros(nodes),
+        holders=np.zeros(nodes, np.int64),
+        most_steps=_SEARCH_STEPS if plain else _PACKING_STEPS,
     )
 
 
 @kernel
 def search_matching(matcher: Matcher, matching: Flags) -> bool:
-    """Branch and bound over the positive edges. False means: use ``solve_matching``."""
-    rules, weights, levels, shares, holders, most_steps = matcher
-    ends, count = rules.ends, 0
+    """Fill ``matching`` by branch and bound. If it gives up, it returns False."""
+    count = _rank_candidates(matcher.weights, matcher.levels, matching)
+    if count == _TOO_MANY:
+        return False
+    if count <= 1:
+        if count:
+            matching[matcher.levels[0].edge] = 1
+        return True
+    return _branch_and_bound(matcher, count, matching)
+
+
+@inlined
+def _rank_candidates(weights: Floats, levels: Array, matching: Flags) -> int:
+    """Sort the positive edges into ``levels``, and clear ``matching``. Returns their number."""
+    count = 0
     for edge in range(len(weights)):
         matching[edge] = 0
         if weights[edge] > 0:
             if count == len(levels) - 1:
-                return False
+                return _TOO_MANY
             place = count
             while place > 0 and weights[levels[place - 1].edge] < weights[edge]:
                 levels[place].edge = levels[place - 1].edge
                 place -= 1
             levels[place].edge = edge
             count += 1
-    if count <= 1:
-        if count:
-            matching[levels[0].edge] = 1
-        return True
+    return count
 
+
+@inlined
+def _set_bounds(matcher: Matcher, count: int) -> None:
+    """Fill in the work space with two bounds on what a branch can still gain."""
+    levels = matcher.levels
+    shares = matcher.shares
     shares[:] = 0.0
-    holders[:] = 0
-    levels[count].onward = levels[0].weight = 0.0
+    levels[count].onward = 0.0
     for place in range(count - 1, -1, -1):
         edge = levels[place].edge
-        levels[place].onward = levels[place + 1].onward + weights[edge]
-        for node in ends[edge]:
-            shares[node] = max(shares[node], weights[edge] / rules.sizes[edge])
+        levels[place].onward = levels[place + 1].onward + matcher.weights[edge]
+        for node in matcher.rules.ends[edge]:
+            shares[node] = max(shares[node], matcher.weights[edge] / matcher.rules.sizes[edge])
+    levels[0].weight = 0.0
     levels[0].spare = shares.sum()
-    capped = most_steps != _SEARCH_STEPS
 
-    best, best_depth, depth, place = 0.0, 0, 0, 0
-    for _ in range(most_steps):
+
+@inlined
+def _branch_and_bound(matcher: Matcher, count: int, matching: Flags) -> bool:
+    """A depth-first search over ``count`` ranked candidates. Sets the best ones in ``matching``."""
+    _set_bounds(matcher, count)
+    rules = matcher.rules
+    levels = matcher.levels
+    matcher.holders[:] = _FREE
+    may_be_capped = matcher.most_steps != _SEARCH_STEPS
+    best_weight = 0.0
+    best_depth = 0
+    depth = 0
+    place = 0  # of the next candidate to try
+    for _ in range(matcher.most_steps):
         here = levels[depth]
         onward = levels[min(place, count)].onward
-        if capped:
+        if may_be_capped:
             onward -= levels[min(place + rules.max_swaps - depth, count)].onward
-        if place < count and here.weight + min(onward, here.spare) > best:
+        if place < count and here.weight + min(onward, here.spare) > best_weight:
             edge = levels[place].edge
-            if fits(rules, holders, _BUSY, edge, depth):
-                hold(rules, holders, _BUSY, edge)
+            if fits(rules, matcher.holders, _BUSY, edge, depth):
+                # Go one deeper, with this edge.
+                hold(rules, matcher.holders, _BUSY, edge)
                 here.place = place
                 depth += 1
                 below = levels[depth]
-                below.weight, below.spare = here.weight + weights[edge], here.spare
+                below.weight = here.weight + matcher.weights[edge]
+                below.spare = here.spare
                 for member in range(rules.sizes[edge]):
-                    below.spare -= shares[ends[edge, member]]
-                if below.weight > best:
-                    best, best_depth = below.weight, depth
+                    below.spare -= matcher.shares[rules.ends[edge, member]]
+                if below.weight > best_weight:
+                    best_weight = below.weight
+                    best_depth = depth
                     for level in range(depth):
                         levels[level].best = levels[levels[level].place].edge
         elif depth > 0:
+            # Nothing further can beat the best, so take the last edge back.
             depth -= 1
             place = levels[depth].place
-            hold(rules, holders, 0, levels[place].edge)
+            hold(rules, matcher.holders, _FREE, levels[place].edge)
         else:
             for level in range(best_depth):
                 matching[levels[level].best] = 1
@@ -121,7 +159,7 @@ def search_matching(matcher: Matcher, matching: Flags) -> bool:
 
 
 def solve_matching(matcher: Matcher, matching: Flags) -> None:
-    """The heaviest legal set of the positive edges, where the search gave up."""
+    """Fill ``matching`` with the heaviest legal set of positive edges, where the search gave up."""
     chosen = np.flatnonzero(matcher.weights > 0)
     solver = _blossom if matcher.most_steps == _SEARCH_STEPS else _integer_program
     matching[:] = 0
@@ -132,7 +170,8 @@ def _blossom(rules: Rules, chosen: Ints, weights: Floats) -> list[int]:
     import rustworkx
 
     # rustworkx takes integers. A power of two keeps whole weights, and so their ties, exact.
-    scaled = np.ceil(np.ldexp(weights, 52 - np.frexp(weights.max(initial=1e-300))[1]))
+    _, greatest_exponent = np.frexp(weights.max(initial=1e-300))
+    scaled = np.ceil(np.ldexp(weights, np.finfo(float).nmant - greatest_exponent))
     whole = dict(zip(chosen.tolist(), scaled.astype(np.int64).tolist(), strict=True))
     graph: rustworkx.PyGraph[None, int] = rustworkx.PyGraph()
     graph.extend_from_weighted_edge_list(
@@ -164,6 +203,7 @@ def _integer_program(rules: Rules, chosen: Ints, weights: Floats) -> list[int]:
 
 
 def heaviest_matching(matcher: Matcher, weights: Array) -> Flags:
+    """A new array with the heaviest legal set for these weights. Changes the matcher."""
     matcher.weights[:] = weights
     matching = np.empty(len(weights), np.int8)
     if not search_matching(matcher, matching):

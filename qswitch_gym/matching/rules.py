@@ -29,7 +29,9 @@ class Rules(NamedTuple):
 def rules_of(switch: Switch, kept: Ints | slice = slice(None)) -> Rules:
     """The rules among the edges at the positions ``kept``."""
     cap = min(switch.max_swaps or len(switch.edges), len(switch.edges))
-    return Rules(switch.endpoints[kept].copy(), switch.edge_sizes[kept].copy(), cap)
+    return Rules(
+        ends=switch.endpoints[kept].copy(), sizes=switch.edge_sizes[kept].copy(), max_swaps=cap
+    )
 
 
 @inlined
@@ -44,8 +46,10 @@ def fits(rules: Rules, holders: Ints, mark: int, edge: int, chosen: int) -> bool
 
 @inlined
 def hold(rules: Rules, holders: Ints, mark: int, edge: int) -> None:
+    """Set ``holders`` to ``mark`` at the edge's nodes."""
     ends = rules.ends
-    holders[np.uint64(ends[edge, 0])] = holders[np.uint64(ends[edge, 1])] = mark
+    holders[np.uint64(ends[edge, 0])] = mark
+    holders[np.uint64(ends[edge, 1])] = mark
     for place in range(2, ends.shape[1]):
         holders[np.uint64(ends[edge, place])] = mark
 
@@ -72,8 +76,10 @@ def all_matchings(switch: Switch, limit: int) -> Flags | None:
     The rows rise as binary numbers with edge 0 the lowest bit, so row 0 is empty. Trained
     agents depend on this order.
     """
-    groups, cap = members(switch), rules_of(switch).max_swaps
-    edges, degrees = len(groups), np.bincount(np.concatenate(groups))
+    groups = members(switch)
+    cap = rules_of(switch).max_swaps
+    edges = len(groups)
+    degrees = np.bincount(np.concatenate(groups))
     disjoint_pairs = (edges * (edges - 1) - int(degrees @ (degrees - 1))) // 2
     if 1 + edges + max(disjoint_pairs, 0) * (cap > 1) > limit:
         return None

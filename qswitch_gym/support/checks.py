@@ -26,6 +26,7 @@ def _real(value: Any) -> float:
 
 
 def number(field: str, value: Any, low: float = 0.0, high: float = math.inf) -> float:
+    """A finite number from ``low`` to ``high``."""
     real = _real(value)
     if not (low <= real <= high and math.isfinite(real)):
         allowed = f"from {low:g} to {high:g}" if high < math.inf else f"of at least {low:g}"
@@ -34,16 +35,19 @@ def number(field: str, value: Any, low: float = 0.0, high: float = math.inf) -> 
 
 
 def positive(field: str, value: Any) -> float:
+    """A finite number above 0."""
     if not 0 < _real(value) < math.inf:
         raise InputError(f"{field} is {show(value)}; it must be a number above 0")
     return float(value)
 
 
 def probability(field: str, value: Any) -> float:
+    """A number from 0 to 1."""
     return number(field, value, 0.0, 1.0)
 
 
 def integer(field: str, value: Any, low: int = 0, high: float = math.inf) -> int:
+    """A whole number from ``low`` to ``high``, which may be written as a float."""
     real = _real(value)
     if not (low <= real <= high and real.is_integer()):
         allowed = f"from {low:,} to {high:,}" if high < math.inf else f"of at least {low:,}"
@@ -59,6 +63,7 @@ def flag(field: str, value: Any) -> bool:
 
 
 def choice(field: str, value: Any, table: Mapping[str, T]) -> T:
+    """What ``table`` has for this name."""
     if not isinstance(value, str) or value not in table:
         raise unknown(field, value, table)
     return table[value]

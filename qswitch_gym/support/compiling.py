@@ -1,10 +1,8 @@
-"""Kernels: functions that Numba compiles on first use, with as little compiling as possible.
+"""Kernels: functions that Numba compiles on first use, and that are then cached on disk.
 
 Kernels run without reference counting, which would cost more than a slot does. So they cannot
-allocate or copy arrays: callers pass the work space in.
-
-Numba would optimise each function, wrap it for Python, and then do it all again inside each of its
-callers. Here only the kernel that Python calls gets that treatment, once, with all that it calls.
+allocate or copy arrays: callers pass the work space in. With ``NUMBA_DISABLE_JIT=1`` they run as
+plain Python, for a debugger.
 """
 
 import functools
@@ -14,12 +12,16 @@ from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import cgutils, codegen, compiler, registry, typing
-from numba.extending import intrinsic, lower_builtin, typeof_impl
+import numpy as np
+from numba.extending import typeof_impl
 
+from .callees import callee_type
 from .kernel_cache import cached_dispatcher, digest_of
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+IS_COMPILING = not vars(numba.config)["DISABLE_JIT"]
+_USUAL_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
 
 
 def kernel(function: F) -> F:
@@ -43,11 +45,13 @@ def counted(function: F) -> F:
 
 
 class Kernel:
+    """A function that Python or another kernel can call. ``flags`` are from ``specialised``."""
+
     def __init__(self, function: Any, **options: Any) -> None:
         functools.update_wrapper(self, function, updated=())
-        self.function, self.flags = function, dict[str, bool]()
-        self._options = {"nogil": True, "error_model": "numpy", "_nrt": False} | options
-        self._parts: dict[Any, Any] = {}
+        self.function = function
+        self.flags: dict[str, Any] = {}
+        self._options = _USUAL_OPTIONS | options
         self._variants: dict[Any, Kernel] = {}
 
     def __call__(self, *arguments: Any) -> Any:
@@ -56,85 +60,61 @@ class Kernel:
     def __reduce__(self) -> tuple[Any, ...]:
         return _by_name, (self.function.__module__, self.function.__name__, self.flags)
 
-    def _reachable(self) -> Iterator[tuple[str, Any]]:
-        """The globals that it reads, and those of the kernels that it calls."""
+    @functools.cached_property
+    def dispatcher(self) -> Any:
+        """What Python calls."""
+        if not IS_COMPILING:
+            return np.errstate(all="ignore")(self.function)  # the streams overflow on purpose
+        return cached_dispatcher(self.function, digest_of(self._ingredients()), self._options)
+
+    @functools.cached_property
+    def numba_type(self) -> Any:
+        """What another kernel calls."""
+        return callee_type(self, self.function, self._options)
+
+    def _globals(self) -> Iterator[tuple[str, Any]]:
+        """Those that it reads, and those of the kernels that it calls."""
         scope = self.function.__globals__
         for name in self.function.__code__.co_names:
             if name in scope:
                 yield name, scope[name]
-                yield from scope[name]._reachable() if isinstance(scope[name], Kernel) else ()
+            if isinstance(scope.get(name), Kernel):
+                yield from scope[name]._globals()
 
-    @functools.cached_property
-    def dispatcher(self) -> Any:
-        if vars(numba.config)["DISABLE_JIT"]:
-            return self.function
-        used = [getattr(value, "function", value) for _, value in self._reachable()]
-        return cached_dispatcher(self.function, digest_of([self.function, *used]), self._options)
+    def _ingredients(self) -> Iterator[Any]:
+        """All that its machine code depends on."""
+        for value in (self, *(value for _, value in self._globals())):
+            yield from (value.function, value._options) if isinstance(value, Kernel) else [value]
 
-    def variant(self, flags: dict[str, bool]) -> "Kernel":
+    def variant(self, flags: dict[str, Any]) -> "Kernel":
+        """See ``specialised``."""
         key = tuple(flags.items())
         if key not in self._variants:
-            self._variants[key] = self
-            if any(name in flags for name, _ in self._reachable()):
-                scope = self.function.__globals__ | flags
-                for name in self.function.__code__.co_names:
-                    if isinstance(scope.get(name), Kernel):
-                        scope[name] = scope[name].variant(flags)
-                function = types.FunctionType(self.function.__code__, scope)
-                self._variants[key] = Kernel(function, **self._options)
-                self._variants[key].flags = flags
+            reads_a_flag = any(name in flags for name, _ in self._globals())
+            self._variants[key] = self._with_globals(flags) if reads_a_flag else self
         return self._variants[key]
 
-    def _part(self, arguments: tuple[Any, ...]) -> Any:
-        """The kernel as a part of another: lowered to LLVM's language, and no further."""
-        target: Any = registry.cpu_target
-        flags = target.options.parse_as_flags(compiler.Flags(), self._options | {"nopython": True})
-        flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
-        key = arguments, bool(flags.fastmath)  # which it inherits from its caller
-        if key not in self._parts:
-            contexts = target.typing_context, target.target_context
-            library = cast(Any, _Unoptimised)(contexts[1].codegen(), self.function.__name__)
-            self._parts[key] = compiler.compile_extra(
-                *contexts, self.function, arguments, None, flags, {}, library
-            )
-        return self._parts[key]
-
-    @functools.cached_property
-    def numba_type(self) -> Any:
-        def signature(template: Any, arguments: Any, keywords: Any) -> Any:
-            return self._part(tuple(map(numba.types.unliteral, arguments))).signature
-
-        def call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            part = self._part(signature.args)
-            context.add_linking_libs([part.library])
-            return context.call_internal(builder, part.fndesc, signature, arguments)
-
-        lower_builtin(self, numba.types.VarArg(numba.types.Any))(call)
-        registry.cpu_target.target_context.refresh()
-        members = {"key": self, "generic": signature, "metadata": {"target": "generic"}}
-        template = type(self.function.__name__, (typing.templates.AbstractTemplate,), members)
-        return numba.types.Function(template)
+    def _with_globals(self, flags: dict[str, Any]) -> "Kernel":
+        scope = self.function.__globals__ | flags
+        for name in self.function.__code__.co_names:
+            if isinstance(scope.get(name), Kernel):
+                scope[name] = scope[name].variant(flags)
+        variant = Kernel(types.FunctionType(self.function.__code__, scope), **self._options)
+        variant.flags = flags
+        return variant
 
 
 typeof_impl.register(Kernel)(lambda value, context: value.numba_type)
 
 
-class _Unoptimised(codegen.JITCodeLibrary):
-    def _optimize_final_module(self) -> None:
-        """The kernel that Python calls optimises all its parts together."""
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
-
-
-def _by_name(module: str, name: str, flags: dict[str, bool]) -> Any:
+def _by_name(module: str, name: str, flags: dict[str, Any]) -> Any:
     return specialised(getattr(importlib.import_module(module), name), flags)
 
 
-def specialised(function: F, flags: dict[str, bool]) -> F:
-    """A kernel with other values of some boolean globals, also in the kernels that it calls.
+def specialised(function: F, flags: dict[str, Any]) -> F:
+    """A kernel with other values of some globals, also in the kernels that it calls.
 
-    Numba drops a branch on such a global before it compiles anything, so it costs nothing.
+    Numba drops a branch on a boolean global before it compiles anything, so it costs nothing.
     """
     return cast(F, cast(Kernel, function).variant(flags))
 
@@ -145,37 +125,18 @@ def in_python(function: F) -> F:
 
 
 class Bound:
-    """A kernel with fixed arguments. ``call()`` skips Numba's look-up of their types."""
+    """A kernel with fixed arguments. ``call()`` skips Numba's look-up of their types.
+
+    It keeps the very arrays that it was given. So change those in place, as in ``array[:] = 0``: a
+    new array under the old name would not reach the kernel.
+    """
 
     def __init__(self, function: Any, *arguments: Any) -> None:
         self._parts = function, *arguments
         compiled = function.dispatcher
-        if compiled is not function.function:
+        if IS_COMPILING:
             compiled = compiled.compile(tuple(map(numba.typeof, arguments)))
         self.call: Callable[..., Any] = functools.partial(compiled, *arguments)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), self._parts
-
-
-def address_of(function: Any, *arguments: Any) -> int:
-    """Where the machine code of a kernel is, for arguments of these types. See ``call_at``."""
-    signature = tuple(map(numba.typeof, arguments))
-    function.dispatcher.compile(signature)
-    compiled = function.dispatcher.overloads[signature]
-    assert isinstance(compiled.signature.return_type, numba.types.Boolean)
-    return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
-
-
-def _call_at(typing_context: Any, address: Any, arguments: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        convention, kinds = context.call_conv, (numba.types.boolean, tuple(arguments))
-        target = builder.inttoptr(values[0], convention.get_function_type(*kinds).as_pointer())
-        unpacked = cgutils.unpack_tuple(builder, values[1])
-        return convention.call_function(builder, target, *kinds, unpacked)[1]
-
-    return numba.types.boolean(address, arguments), generate
-
-
-# ``call_at(address, arguments)`` in a kernel calls another, which is then not compiled into it.
-call_at: Callable[[int, tuple[Any, ...]], bool] = cast(Any, intrinsic(_call_at))

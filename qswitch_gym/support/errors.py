@@ -11,7 +11,8 @@ import numpy as np
 _PACKAGES = ("qswitch_gym", "baselines")
 _LISTED = 16
 _brief = reprlib.Repr()
-_brief.maxstring = _brief.maxother = 80
+_brief.maxstring = 80
+_brief.maxother = 80
 _brief.maxlevel = 2
 
 
@@ -29,9 +30,11 @@ class InputWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Warn from the first line of the caller's own code."""
-    frame, level = sys._getframe(), 1
+    frame = sys._getframe()
+    level = 1
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _PACKAGES:
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, InputWarning, stacklevel=level)
 
 

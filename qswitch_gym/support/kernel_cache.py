@@ -1,7 +1,9 @@
-"""Numba's cache on disk, made safe against changed code, other processes and full disks."""
+"""Numba's cache on disk, made safe against changed code, other processes and full disks.
+
+This uses Numba's private API.
+"""
 
 import contextlib
-import functools
 import gc
 import hashlib
 import pickle
@@ -17,23 +19,31 @@ import numpy as np
 compile_listeners: list[Callable[[], None]] = []  # each is called once, when compiling next starts
 compiling_seconds = [0.0]  # in this process so far, loading from the cache included
 
-
-def digest_of(used: Iterable[Any]) -> str:
-    """Numba notices changes to a kernel's own file only. This covers all that the kernel uses."""
-    parts = [_file_digest(str(Path(__file__).with_name("compiling.py")))]
-    for value in used:
-        if isinstance(value, types.FunctionType):
-            parts.append(_file_digest(value.__code__.co_filename))
-        elif isinstance(value, int | float | tuple | np.generic):
-            parts.append(repr(value))
-        else:
-            parts.append(repr(getattr(value, "_fields", "")))
-    return _short_hash(parts)
+# These shape every kernel's machine code. They are read at import, before anyone can edit them.
+_LAYER = ("addresses.py", "callees.py", "known_shapes.py")
+_LAYER_SOURCE = [Path(__file__).with_name(name).read_bytes() for name in _LAYER]
 
 
-@functools.cache
-def _file_digest(path: str) -> str:
-    return hashlib.sha256(Path(path).read_bytes()).hexdigest()
+def digest_of(ingredients: Iterable[Any]) -> str:
+    """A name for a kernel's machine code, from the functions and constants that it uses.
+
+    Numba notices only changes to a kernel's own file. And the digest is of the code that was
+    imported, since the files may have changed since then.
+    """
+    checks_bounds = vars(numba.config)["BOUNDSCHECK"]
+    return _short_hash([_LAYER_SOURCE, checks_bounds, *map(_essence, ingredients)])
+
+
+def _essence(value: Any) -> Any:
+    if isinstance(value, types.FunctionType):
+        return _essence(value.__code__)
+    if isinstance(value, types.CodeType):
+        return value.co_code, value.co_names, list(map(_essence, value.co_consts))
+    if isinstance(value, np.ndarray):
+        return value.dtype, value.shape, value.tobytes()
+    if isinstance(value, int | float | str | tuple | dict | np.generic):
+        return value
+    return getattr(value, "_fields", None)  # of a named tuple that it builds
 
 
 def _short_hash(value: Any) -> str:
@@ -48,6 +58,7 @@ def _layout(kind: Any) -> Any:
 
 
 def cached_dispatcher(function: Any, digest: str, options: dict[str, Any]) -> Any:
+    """``njit`` of the function, cached under its name and this digest."""
     named = types.FunctionType(function.__code__, function.__globals__)
     named.__qualname__ = f"{function.__name__}_{digest}"
     compiled = cast(Any, numba.njit)(no_cfunc_wrapper=True, **options)(named)
@@ -61,19 +72,23 @@ def cached_dispatcher(function: Any, digest: str, options: dict[str, Any]) -> An
 @contextlib.contextmanager
 def _without_collecting() -> Iterator[None]:
     """The compiler makes millions of small objects, and Python would search them all for cycles."""
-    was_on, start, before = gc.isenabled(), time.monotonic(), compiling_seconds[0]
+    was_collecting = gc.isenabled()
+    start = time.monotonic()
+    seconds_before = compiling_seconds[0]
     gc.disable()
     try:
         yield
     finally:
-        compiling_seconds[0] = before + time.monotonic() - start
-        if was_on:
+        compiling_seconds[0] = seconds_before + time.monotonic() - start
+        if was_collecting:
             gc.enable()
 
 
 def _harden(cache: Any) -> None:
-    load, save = cache.load_overload, cache.save_overload
-    key_of, files = cache._index_key, cache._cache_file
+    load = cache.load_overload
+    save = cache.save_overload
+    key_of = cache._index_key
+    files = cache._cache_file
 
     def load_or_forget(*arguments: Any) -> Any:
         """A file that is empty or cut short counts as missing, and a miss is announced."""
@@ -101,5 +116,7 @@ def _harden(cache: Any) -> None:
         with contextlib.suppress(OSError):  # a full disk only costs the next run its compiling
             save(*arguments)
 
-    cache.load_overload, cache._index_key = load_or_forget, key_with_layout
-    cache.save_overload, files.save = save_if_possible, save_under_its_key
+    cache.load_overload = load_or_forget
+    cache._index_key = key_with_layout
+    cache.save_overload = save_if_possible
+    files.save = save_under_its_key

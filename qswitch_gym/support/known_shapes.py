@@ -12,15 +12,20 @@ import numpy as np
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .compiling import Bound, Kernel, kernel, specialised
+from .compiling import IS_COMPILING, Bound, Kernel, kernel, specialised
 
-FEWEST_COPIES, MOST_EDGES = 1_000, 16  # otherwise a second of compiling is not worth it
+# Otherwise a second of compiling is not worth it.
+FEWEST_COPIES = 1_000
+MOST_EDGES = 16
+
+# `specialised` gives these their values.
 TARGET: Any = None
 LENGTHS: tuple[int, ...] = ()
 
 
 @kernel
 def _call(arguments: tuple[Any, ...]) -> Any:
+    """Run the target, once its arrays are known to have these lengths."""
     _require(arguments, LENGTHS)
     return TARGET(*arguments)
 
@@ -71,6 +76,6 @@ class BoundToShapes(Bound):
 def bound_for(shape: tuple[int, ...], function: Any, *arguments: Any) -> Bound:
     """``shape`` is that of the queues: copies by edges."""
     pays = shape[0] >= FEWEST_COPIES and shape[1] <= MOST_EDGES
-    return (BoundToShapes if pays and not vars(numba.config)["DISABLE_JIT"] else Bound)(
-        function, *arguments
-    )
+    if pays and IS_COMPILING:
+        return BoundToShapes(function, *arguments)
+    return Bound(function, *arguments)

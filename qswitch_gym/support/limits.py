@@ -25,5 +25,6 @@ INDEXED_MATCHINGS = 10_000
 
 
 def check_limit(what: str, count: int, limit: int) -> None:
+    """Raise ``TooLargeError`` if there are more of ``what`` than the limit."""
     if count > limit:
         raise TooLargeError(f"too many {what}: {count:,}; the limit is {limit:,}")

@@ -31,8 +31,7 @@ class Owners:
 
     def spread(self, field: str, values: Any, check: Check, rest: Any = None) -> Array:
         """A checked, read-only array. ``rest`` has the values that a mapping may leave out."""
-        if isinstance(values, Mapping) or self._has_labels(values):
-            values = self._in_order(field, values, rest)
+        values = self.in_order(field, values, rest)
         if isinstance(values, str | Set) or not np.iterable(values):
             return frozen([check(field, values)] * len(self.labels))
         values = list(values)
@@ -60,7 +59,10 @@ class Owners:
             for_new_labels = [value if key in dropped else otherwise for key, value in old.items()]
         return [old.get(key, new) for key, new in zip(keys, for_new_labels, strict=True)]
 
-    def _in_order(self, field: str, values: Any, rest: Any) -> list[Any]:
+    def in_order(self, field: str, values: Any, rest: Any = None) -> Any:
+        """Values that are given by label, as a list; others as they are."""
+        if not (isinstance(values, Mapping) or self._has_labels(values)):
+            return values
         position = {self._key(label): index for index, label in enumerate(self.labels)}
         ordered = [MISSING] * len(self.labels) if rest is None else list(rest)
         named = set()

@@ -12,6 +12,9 @@ from ..switch.description import values_of
 from .fidelity import never_met
 from .state import State
 
+_LEAST_RATE = 1e-12  # for an edge without demand, which may still start with requests
+_NOBODY = -1
+
 
 class Pool(NamedTuple):
     size: int
@@ -25,73 +28,86 @@ class Pool(NamedTuple):
 
 
 def pool_of(switch: Switch) -> Pool:
-    size, most, ends = switch.shared_memories or 0, most_memories(switch), switch.endpoints.copy()
-    supplied = switch.entanglement_rate[ends].all(axis=1) & (values_of(switch, "swap_success") > 0)
-    urgency = (supplied & ~never_met(switch)) / np.maximum(switch.request_rate, 1e-12)
-    least = np.minimum(switch.purify_rounds + 1, most)
+    """What the rules below need to know of a switch, with new work space."""
+    most = most_memories(switch)
+    supplied = switch.entanglement_rate[switch.endpoints].all(axis=1)
+    ever_served = supplied & (values_of(switch, "swap_success") > 0) & ~never_met(switch)
     return Pool(
-        size,
-        most,
-        least,
-        ends,
-        switch.edge_sizes.copy(),
-        urgency,
-        np.zeros(len(ends)),
-        np.zeros(len(most)),
+        size=switch.shared_memories or 0,
+        most=most,
+        least=np.minimum(switch.purify_rounds + 1, most),
+        ends=switch.endpoints.copy(),
+        sizes=switch.edge_sizes.copy(),
+        urgency=ever_served / np.maximum(switch.request_rate, _LEAST_RATE),
+        waits=np.zeros(len(switch.edges)),
+        scores=np.zeros(len(switch.nodes)),
     )
 
 
 @inlined
 def trim_to_pool(pool: Pool, allotment: Ints) -> None:
-    """While the sum is too great, the node with the most gives one up; the first in a tie."""
+    """While ``allotment`` is too great, its greatest entry gives one up; the first in a tie."""
     for _ in range(allotment.sum() - pool.size):
         allotment[allotment.argmax()] -= 1
 
 
 @inlined
 def deal_by_scores(pool: Pool, allotment: Ints) -> None:
-    """Each memory left goes to the greatest positive score / (memories so far + 1)."""
+    """Add each memory left to ``allotment``, at the greatest positive score / (memories + 1)."""
     for _ in range(pool.size - allotment.sum()):
-        best, claim = -1, 0.0
+        winner = _NOBODY
+        best_claim = 0.0
         for node in range(len(allotment)):
-            own = pool.scores[node] / (allotment[node] + 1)
-            if own > claim and allotment[node] < pool.most[node]:
-                best, claim = node, own
-        if best < 0:
+            claim = pool.scores[node] / (allotment[node] + 1)
+            if claim > best_claim and allotment[node] < pool.most[node]:
+                winner = node
+                best_claim = claim
+        if winner == _NOBODY:
             break
-        allotment[best] += 1
+        allotment[winner] += 1
 
 
 @kernel
 def allot_by_waiting(pool: Pool, state: State, matching: Flags, allotment: Ints) -> bool:
-    """The default rule, for a policy that gives a matching alone.
+    """The default rule, for a policy that gives a matching alone. Fills ``allotment``.
 
     Edges take turns, the longest wait first, where a wait is the queue's length over its request
     rate. An edge's nodes get the least that they need if all of that fits. What is left goes by
     ``deal_by_scores``, where a node's score is the sum of 1 + the queue's length over its edges.
     The wait of an edge that gets nothing grows fastest, so no node is starved for ever.
     """
-    ends, waits, left = pool.ends, pool.waits, pool.size
-    allotment[:] = pool.scores[:] = 0
-    for edge in range(len(ends)):
-        waits[edge] = state.queues[edge] * pool.urgency[edge]
+    allotment[:] = 0
+    pool.scores[:] = 0
+    for edge in range(len(pool.ends)):
+        pool.waits[edge] = state.queues[edge] * pool.urgency[edge]
         for place in range(pool.sizes[edge]):
-            pool.scores[ends[edge, place]] += 1 + state.queues[edge]
+            pool.scores[pool.ends[edge, place]] += 1 + state.queues[edge]
+    left = pool.size
     while left:
-        edge = int(waits.argmax())
-        if waits[edge] <= 0:
+        edge = int(pool.waits.argmax())
+        if pool.waits[edge] <= 0:
             break
-        waits[edge], needed, in_all = 0.0, 0, 0
-        for place in range(pool.sizes[edge]):
-            needed += max(pool.least[ends[edge, place]] - allotment[ends[edge, place]], 0)
-            in_all += pool.least[ends[edge, place]]
-        if needed <= left:
-            left -= needed
-            for node in ends[edge]:
-                allotment[node] = max(allotment[node], pool.least[node])
-        elif in_all > pool.size == left:  # the pool is too small to purify at all its nodes
-            left -= pool.sizes[edge]
-            for node in ends[edge]:
-                allotment[node] = 1
+        pool.waits[edge] = 0.0
+        left -= _equip(pool, edge, left, allotment)
     deal_by_scores(pool, allotment)
     return True
+
+
+@inlined
+def _equip(pool: Pool, edge: int, left: int, allotment: Ints) -> int:
+    """Raise ``allotment`` to what an edge's nodes need, if it fits. Returns the memories taken."""
+    missing = 0
+    needed = 0
+    for place in range(pool.sizes[edge]):
+        node = pool.ends[edge, place]
+        missing += max(pool.least[node] - allotment[node], 0)
+        needed += pool.least[node]
+    if missing <= left:
+        for node in pool.ends[edge]:
+            allotment[node] = max(allotment[node], pool.least[node])
+        return missing
+    if needed > pool.size == left:  # the pool is too small to purify at all its nodes
+        for node in pool.ends[edge]:
+            allotment[node] = 1
+        return int(pool.sizes[edge])
+    return 0

@@ -14,11 +14,13 @@ from ..support.arrays import Bools, Floats, Ints
 from ..support.compiling import in_python, inlined, kernel
 from ..switch import Switch
 from ..switch.derived import members, most_memories
-from .state import SLACK, Model, World, node_records, row_of
+from .model import SLACK, Model, node_records, row_of
+from .state import World
 
 
 @inlined
 def werner_at(node: Any, age: int) -> float:
+    """The Werner parameter of an unpurified entanglement of this age."""
     werner: float = node.werner * node.retention**age
     return werner
 
@@ -26,7 +28,9 @@ def werner_at(node: Any, age: int) -> float:
 @inlined
 def fidelity_line(ends: Ints, size: int, offers: Floats, left_out: int) -> tuple[float, float]:
     """F is linear in each w: its value at 0, and its slope, for the member at ``left_out``."""
-    plus = minus = product = 1.0
+    plus = 1.0
+    minus = 1.0
+    product = 1.0
     for place in range(size):
         if place != left_out:
             werner = offers[ends[place]]
@@ -38,6 +42,7 @@ def fidelity_line(ends: Ints, size: int, offers: Floats, left_out: int) -> tuple
 
 @inlined
 def fidelity_of(ends: Ints, size: int, offers: Floats) -> float:
+    """What an edge with these ``ends`` delivers from the nodes' ``offers``."""
     floor, slope = fidelity_line(ends, size, offers, 0)
     fidelity: float = floor + slope * offers[ends[0]]
     return fidelity
@@ -60,7 +65,9 @@ def _entropy(correlation: float) -> float:
 @kernel
 def secret_bits(ends: Ints, size: int, offers: Floats) -> float:
     """BB84 for a pair; for a group, conference key agreement led by its first node."""
-    first, product, worst = offers[ends[0]], 1.0, 1.0
+    first = offers[ends[0]]
+    product = 1.0
+    worst = 1.0
     for place in range(1, size):
         product *= offers[ends[place]]
         worst = min(worst, offers[ends[place]])
@@ -69,10 +76,13 @@ def secret_bits(ends: Ints, size: int, offers: Floats) -> float:
 
 @kernel
 def appraise(model: Model, world: World, copy: int) -> None:
-    """Work out the offers and each edge's quality from the ages."""
-    row, stock, offers = row_of(model, copy), world.stock[copy], world.offers[copy]
+    """Set one copy's ``offers`` and ``quality`` in ``world``, from its ages."""
+    row = row_of(model, copy)
+    stock = world.stock[copy]
+    offers = world.offers[copy]
     for index in range(len(offers)):
-        node, held = model.nodes[row, index], stock[index]
+        node = model.nodes[row, index]
+        held = stock[index]
         place = held - 1 if node.picks_oldest else 0
         if not held:
             offers[index] = 0.0
@@ -81,16 +91,19 @@ def appraise(model: Model, world: World, copy: int) -> None:
         else:
             offers[index] = werner_at(node, world.ages[copy, index, place])
     for index in range(world.quality.shape[1]):
-        edge, ends, quality = model.edges[row, index], model.ends[index], world.quality[copy, index]
+        edge = model.edges[row, index]
+        ends = model.ends[index]
+        quality = world.quality[copy, index]
         stocked = True
         for member in ends:
             stocked &= stock[member] > 0
-        quality.fidelity = fidelity_of(ends, edge.size, offers) if stocked else 0.0
+        quality.fidelity = fidelity_of(ends, edge.members, offers) if stocked else 0.0
         quality.enough = quality.fidelity >= edge.threshold
 
 
 @kernel
 def appraise_all(model: Model, world: World) -> None:
+    """``appraise`` for every copy."""
     for copy in range(len(world.stock)):
         appraise(model, world, copy)
 
@@ -115,4 +128,5 @@ def best_fidelities(switch: Switch) -> Floats:
 
 
 def never_met(switch: Switch) -> Bools:
+    """The edges whose threshold even the best entanglements miss."""
     return best_fidelities(switch) < switch.min_fidelity - SLACK

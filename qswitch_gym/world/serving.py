@@ -21,6 +21,7 @@ def is_ready(ends: Ints, stock: Ints, quality: Array, edge: int) -> bool:
 
 @inlined
 def can_serve(ends: Ints, state: State, edge: int) -> bool:
+    """Whether the edge is ready and has a request."""
     return bool(state.queues[edge] > 0 and is_ready(ends, state.stock, state.quality, edge))
 
 
@@ -28,20 +29,23 @@ def can_serve(ends: Ints, state: State, edge: int) -> bool:
 def list_servable(ends: Ints, state: State, listed: Ints) -> int:
     """Put the servable edges at the start of ``listed``, in order, and return their number.
 
-    Neither loop branches on the data, which the processor cannot predict.
+    Each loop writes every edge, and keeps it by adding a bool to the count. That avoids a branch,
+    which the processor could not predict.
     """
-    waiting = count = 0
+    waiting = 0
     for edge in range(len(state.queues)):
         listed[np.uint64(waiting)] = edge
         waiting += state.queues[edge] > 0
+    count = 0
     for place in range(waiting):
-        edge = listed[np.uint64(count)] = listed[place]
+        edge = listed[place]
+        listed[np.uint64(count)] = edge
         count += is_ready(ends, state.stock, state.quality, edge)
     return count
 
 
 def servable(ends: Ints, world: World) -> Bools:
-    """A row for each copy."""
+    """Whether each edge can be served, in a row for each copy."""
     ready = np.empty(world.queues.shape, np.bool_)
     _fill(ends, world.stock, world.queues, world.quality, ready)
     return ready
@@ -49,6 +53,7 @@ def servable(ends: Ints, world: World) -> Bools:
 
 @kernel
 def _fill(ends: Ints, stock: Ints, queues: Ints, quality: Array, ready: Bools) -> None:
+    """Fill ``ready`` with whether each edge of each copy can be served."""
     for copy in range(len(ready)):
         for edge in range(len(ends)):
             stocked = is_ready(ends, stock[copy], quality[copy], edge)

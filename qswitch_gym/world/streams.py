@@ -8,17 +8,20 @@ import numpy as np
 from ..support import checks
 from ..support.compiling import inlined
 
-WORLD, POLICY = 0, 1
+# What a stream is for. One seed has a stream for each.
+WORLD = 0
+POLICY = 1
+
 _STEP = np.uint64(0x9E3779B97F4A7C15)
-_FIRST_MIX, _SECOND_MIX = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
+_FIRST_MIX = np.uint64(0xBF58476D1CE4E5B9)
+_SECOND_MIX = np.uint64(0x94D049BB133111EB)
 
 
 def stream_key(seed: int | None, purpose: int) -> np.uint64:
     """The key of one of a seed's streams; ``None`` takes fresh entropy."""
     entropy = None if seed is None else checks.integer("seed", seed)
-    key: np.uint64 = np.random.SeedSequence(entropy, spawn_key=(purpose,)).generate_state(
-        1, np.uint64
-    )[0]
+    sequence = np.random.SeedSequence(entropy, spawn_key=(purpose,))
+    key: np.uint64 = sequence.generate_state(1, np.uint64)[0]
     return key
 
 
@@ -34,4 +37,5 @@ def mixed(key: np.uint64, position: int) -> np.uint64:
 @inlined
 def uniform(key: np.uint64, position: int) -> float:
     """The stream's number at ``position``, in [0, 1)."""
-    return float(np.int64(mixed(key, position) >> 11)) * 2.0**-53
+    top_53_bits = np.int64(mixed(key, position) >> 11)
+    return float(top_53_bits) * 2.0**-53

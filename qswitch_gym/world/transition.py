@@ -3,26 +3,29 @@
 This is the only transition code. Without the optional features it is eq. 1-2 of the paper, and
 each feature is compiled in only for a switch that has it: see ``flags_for``.
 
-A slot owns two draws for each edge and two for each node, at fixed positions in the copy's
-stream, so a seed fixes every arrival whatever is scheduled. Each feature has a stream of its own.
-The plain path hardly branches on the data, which the processor cannot predict, and its indices
-are unsigned, which spares the check for wrap-around.
+A slot owns these draws of the copy's stream, in this order: one for each edge's requests, one for
+each edge's swap, and two for each node. So a seed fixes every arrival, whatever is scheduled. Each
+optional feature has a stream of its own.
+
+The plain path hardly branches on the data, which the processor cannot predict. Its indices are
+unsigned, which spares the check for wrap-around.
 """
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy import uint64
 
-from ..support.arrays import Bools, Flags, Floats, Ints
+from ..support.arrays import Bools, Flags
 from ..support.compiling import inlined, kernel
 from ..switch import Switch
 from ..switch.derived import most_attempts
 from ..switch.description import purifies
+from .chances import binomial_quantile, further_successes, requests_at
 from .fidelity import appraise, secret_bits
-from .memories import clear, insert, lose_and_age, purify, remove
+from .memories import add_new, give_up, lose_and_age, purify
+from .model import TABULATED, Model, distinct
 from .serving import is_ready
 from .state import (
     ARRIVED,
@@ -34,17 +37,18 @@ from .state import (
     OVERFLOWED,
     PURIFIED,
     SERVED,
-    TABULATED,
     THROUGHPUT,
     TRIMMED,
     USED,
     WEIGHTED,
-    Model,
     World,
 )
 from .streams import mixed, uniform
 
-WITH_AGES = WITH_PURIFYING = WITH_ATTEMPTS = False
+# `specialised` gives these other values. Numba drops a branch only if its flag stands alone.
+WITH_AGES = False
+WITH_PURIFYING = False
+WITH_ATTEMPTS = False
 
 _AGE_STREAM = uint64(0xD1B54A32D192ED03)
 _PURIFYING_STREAM = uint64(0x8CB92BA72F3D8DD7)
@@ -56,20 +60,8 @@ def flags_for(switches: Sequence[Switch]) -> dict[str, bool]:
     return {
         "WITH_AGES": switches[0].has_ages,
         "WITH_PURIFYING": purifies(switches[0]),
-        "WITH_ATTEMPTS": any(
-            most_attempts(each).any() for each in {id(s): s for s in switches}.values()
-        ),
+        "WITH_ATTEMPTS": any(most_attempts(each).any() for each in distinct(switches)[0]),
     }
-
-
-@inlined
-def requests_at(sizes: Ints, tails: Floats, row: Any, edge: int, draw: float) -> int:
-    """The number of requests that a draw stands for."""
-    kind = uint64(draw < tails[row, edge, 0])
-    while draw < tails[row, edge, kind]:
-        kind += uint64(1)
-    count: int = sizes[kind]
-    return count
 
 
 @inlined
@@ -79,125 +71,137 @@ def first_draw(edges: int, nodes: int, slot: int) -> int:
 
 
 @kernel
-def _binomial_quantile(trials: int, chance: float, draw: float) -> int:
-    if draw < 1.0 - trials * chance:  # nothing is lost with at least this probability
-        return 0
-    if chance == 1.0:
-        return trials
-    odds = chance / (1.0 - chance)
-    mass = (1.0 - chance) ** float(trials)
-    count = 0
-    if mass < 1e-290:  # step over the counts whose mass underflows
-        log_mass = trials * math.log1p(-chance)
-        while log_mass < -600.0:
-            log_mass += math.log(odds * (trials - count) / (count + 1))
-            count += 1
-        mass = math.exp(log_mass)
-    while draw >= mass and count < trials:
-        draw -= mass
-        mass *= odds * (trials - count) / (count + 1)
-        count += 1
-    return count
+def advance_all(model: Model, world: World, matchings: Flags, resting: Bools) -> None:
+    """Run a slot of each copy that is not resting, in ``world``."""
+    for copy in range(len(matchings)):
+        if not resting[copy]:
+            advance(model, world, matchings, copy)
 
 
 @inlined
 def advance(model: Model, world: World, matchings: Flags, copy: Any) -> None:
-    """Run one slot of one copy. ``matchings[copy]`` and its allotment must be legal."""
-    ends, nodes, edges, sizes, tails, few_losses = model
-    stock, queues, keys, clock, events, edge_events, rewards = world[:7]
-    copy, key, slot = uint64(copy), keys[copy], clock[copy]
-    row, node_count, edge_count = copy * uint64(len(nodes) > 1), stock.shape[1], len(ends)
-    request_draws = first_draw(edge_count, node_count, slot)
-    clock[copy] = slot + 1
+    """Run one slot of one copy. ``matchings[copy]`` and its allotment must be legal.
 
-    for index in range(node_count):
-        events[USED, copy, index] = 0
-    throughput = weighted = backlog = 0
-    for edge in range(edge_count):
-        waiting, served = queues[copy, edge], 0
+    Changes that copy's state, clock, events and rewards in ``world``.
+    """
+    own = uint64(copy)
+    row = own * uint64(len(model.nodes) > 1)
+    key = world.keys[own]
+    slot = world.clock[own]
+    world.clock[own] = slot + 1
+
+    _serve_and_add_requests(model, world, matchings, row, own, key, slot)
+    if WITH_AGES:
+        _record_deliveries(model, world, row, own)
+    _renew_stocks(model, world, row, own, key, slot)
+    if WITH_AGES:
+        appraise(model, world, np.int64(own))  # type: ignore[arg-type]
+
+
+@inlined
+def _serve_and_add_requests(
+    model: Model, world: World, matchings: Flags, row: Any, copy: Any, key: uint64, slot: int
+) -> None:
+    """Changes the queues, the edges' events and the rewards, and marks the nodes that were used."""
+    ends = model.ends
+    request_draws = first_draw(len(ends), world.stock.shape[1], slot)
+    swap_draws = request_draws + len(ends)
+    for node in range(world.stock.shape[1]):
+        world.node_events[USED, copy, node] = 0
+
+    throughput = 0
+    weighted = 0
+    backlog = 0
+    for edge in range(len(ends)):
+        waiting = world.queues[copy, edge]
+        served = 0
         if matchings[copy, edge]:
-            served = (waiting > 0) & is_ready(ends, stock[copy], world.quality[copy], edge)
+            served = (waiting > 0) & is_ready(ends, world.stock[copy], world.quality[copy], edge)
             for place in range(ends.shape[1]):
-                events[USED, copy, uint64(ends[edge, place])] = served
-            if edges[row, edge].swap_success < 1:
-                draw = uniform(key, request_draws + edge_count + edge)
-                served &= draw < edges[row, edge].swap_success
+                world.node_events[USED, copy, uint64(ends[edge, place])] = served
+            success = model.edges[row, edge].swap_success
+            if success < 1:
+                served &= uniform(key, swap_draws + edge) < success
             throughput += served
             weighted += waiting * served
-        arrived = requests_at(sizes, tails, row, edge, uniform(key, request_draws + edge))
-        edge_events[SERVED, copy, edge], edge_events[ARRIVED, copy, edge] = served, arrived
-        queues[copy, edge] = waiting = waiting - served + arrived
+        draw = uniform(key, request_draws + edge)
+        arrived = requests_at(model.batch_sizes, model.batch_tail, row, edge, draw)
+        waiting += arrived - served
+        world.edge_events[SERVED, copy, edge] = served
+        world.edge_events[ARRIVED, copy, edge] = arrived
+        world.queues[copy, edge] = waiting
         backlog += waiting
-    rewards[BACKLOG, copy], rewards[WEIGHTED, copy] = -backlog, weighted
-    rewards[THROUGHPUT, copy] = rewards[KEY, copy] = throughput
-    if WITH_AGES:
-        _deliver(model, world, row, copy)
 
-    node_draws = request_draws + 2 * edge_count
-    for index in range(node_count):
-        node, before, used = nodes[row, index], stock[copy, index], events[USED, copy, index]
-        held, turn = before - used, (slot + 1) * node_count + index
-        if WITH_AGES:
-            ages, purity = world.ages[copy, index], world.purity[copy, index]
-            if used and not node.picks_oldest:
-                remove(ages, purity, before, 0)
-        if WITH_PURIFYING:
-            draw = uniform(key ^ _PURIFYING_STREAM, turn)
-            events[PURIFIED, copy, index] = spent = purify(
-                ages, purity, held, node.purify_rounds, draw
+    world.rewards[BACKLOG, copy] = -backlog
+    world.rewards[WEIGHTED, copy] = weighted
+    world.rewards[THROUGHPUT, copy] = throughput
+    world.rewards[KEY, copy] = throughput  # a perfect pair gives one secret bit
+
+
+@inlined
+def _record_deliveries(model: Model, world: World, row: Any, copy: Any) -> None:
+    """Changes the fidelity that each edge delivered, and the reward in secret bits."""
+    bits = 0.0
+    for edge in range(len(model.ends)):
+        quality = world.quality[copy, edge]
+        served = world.edge_events[SERVED, copy, edge]
+        quality.delivered = served * quality.fidelity
+        if served:
+            bits += secret_bits(
+                model.ends[edge], model.edges[row, edge].members, world.offers[copy]
             )
+    world.rewards[KEY, copy] = bits
+
+
+@inlined
+def _renew_stocks(model: Model, world: World, row: Any, copy: Any, key: uint64, slot: int) -> None:
+    """Each node gives up, purifies, loses and gains. Changes its stock, memories and events."""
+    events = world.node_events
+    node_count = world.stock.shape[1]
+    node_draws = first_draw(len(model.ends), node_count, slot) + 2 * len(model.ends)
+    for index in range(node_count):
+        node = model.nodes[row, index]
+        turn = (slot + 1) * node_count + index  # its position in the features' streams
+        before = world.stock[copy, index]
+        held = before - events[USED, copy, index]
+        if WITH_AGES:
+            ages = world.ages[copy, index]
+            purity = world.purity[copy, index]
+            give_up(node, ages, purity, before, held)
+        if WITH_PURIFYING:
+            spent = purify(node, ages, purity, held, uniform(key ^ _PURIFYING_STREAM, turn))
+            events[PURIFIED, copy, index] = spent
             held -= spent
 
-        draw, level = (
-            uniform(key, node_draws + 2 * index),
-            uint64(held if held < TABULATED else TABULATED),
-        )
-        lost = (draw >= few_losses[row, index, level, 0]) + (
-            draw >= few_losses[row, index, level, 1]
-        )
-        if draw >= few_losses[row, index, level, 2]:
-            lost = _binomial_quantile(held, node.decoherence, draw)
+        draw = uniform(key, node_draws + 2 * index)
+        at_most = model.few_losses[row, index, uint64(held if held < TABULATED else TABULATED)]
+        lost = int(draw >= at_most[0]) + int(draw >= at_most[1])
+        if draw >= at_most[2]:
+            lost = binomial_quantile(held, node.decoherence, draw)
+        events[DECOHERED, copy, index] = lost
         kept = held - lost
         if WITH_AGES:
             kept = lose_and_age(node, ages, purity, held, lost, key ^ _AGE_STREAM, turn * len(ages))
             events[EXPIRED, copy, index] = held - lost - kept
 
-        generated = np.int64(uniform(key, node_draws + 2 * index + 1) < node.entanglement_rate)
-        if WITH_ATTEMPTS:  # noqa: SIM102  # Numba drops the branch only if the flag stands alone
+        generated = int(uniform(key, node_draws + 2 * index + 1) < node.entanglement_rate)
+        if WITH_ATTEMPTS:  # noqa: SIM102
             if node.attempts:
                 free = world.allotment[copy, index] - kept
-                events[TRIMMED, copy, index] = trimmed = max(-free, 0)
-                kept -= trimmed
-                generated *= free > 0
-                for attempt in range(1, min(node.attempts, free)):
-                    draw = uniform(mixed(key ^ _ATTEMPT_STREAM, turn), attempt)
-                    generated += draw < node.entanglement_rate
+                events[TRIMMED, copy, index] = max(-free, 0)
+                kept += min(free, 0)
+                generated = _on_free_memories(node, free, generated, key, turn)
         overflowed = kept + generated > node.buffer_size
-        stock[copy, index] = after = kept + generated - overflowed
-        events[GENERATED, copy, index], events[DECOHERED, copy, index] = generated, lost
+        events[GENERATED, copy, index] = generated
         events[OVERFLOWED, copy, index] = overflowed
+        world.stock[copy, index] = kept + generated - overflowed
         if WITH_AGES:
-            for new in range(generated):
-                insert(ages, purity, kept + new, node.buffer_size, 0, node.werner, 0)
-            clear(ages, purity, after, before)
-    if WITH_AGES:
-        appraise(model, world, np.int64(copy))  # type: ignore[arg-type]
+            add_new(node, ages, purity, kept, generated, before)
 
 
 @inlined
-def _deliver(model: Model, world: World, row: Any, copy: int) -> None:
-    """Record the fidelity and the secret bits of the edges that were served."""
-    bits = 0.0
-    for edge in range(len(model.ends)):
-        quality, served = world.quality[copy, edge], world.edge_events[SERVED, copy, edge]
-        quality.delivered = served * quality.fidelity
-        if served:
-            bits += secret_bits(model.ends[edge], model.edges[row, edge].size, world.offers[copy])
-    world.rewards[KEY, copy] = bits
-
-
-@kernel
-def advance_all(model: Model, world: World, matchings: Flags, resting: Bools) -> None:
-    for copy in range(len(matchings)):
-        if not resting[copy]:
-            advance(model, world, matchings, copy)
+def _on_free_memories(node: Any, free: int, first_success: int, key: uint64, turn: int) -> int:
+    """How many entanglements a node gains if each attempt needs a free memory."""
+    own_key = mixed(key ^ _ATTEMPT_STREAM, turn)
+    further = further_successes(min(node.attempts, free), node.entanglement_rate, own_key)
+    return first_success * (free > 0) + further

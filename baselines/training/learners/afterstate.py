@@ -14,7 +14,7 @@ from torch import nn
 
 from qswitch_gym import Switch
 from qswitch_gym.envs.features import Singles
-from qswitch_gym.support.arrays import Array, Bools, Floats, Ints, Observation
+from qswitch_gym.support.arrays import Array, Bools, Floats, Ints, Observation, records
 from qswitch_gym.support.compiling import Bound, kernel
 
 from ...rl.afterstate import LONGEST, WIDTH, Layout, allotment_heads, describe, layout_of
@@ -31,7 +31,7 @@ _LEARNING_RATE, _TRACE = 0.01, 0.3
 _EXPLORING, _EXPLORING_POOL = 0.01, 0.1
 _EPISODE = 6_000  # slots, on average
 
-_OPTION = np.dtype(
+_OPTION = records(
     [("copy", "i8"), ("row", "i8"), ("backlog", "f8"), ("quadratic", "f8"), ("scale", "f8")]
 )
 

@@ -1,0 +1,141 @@
+"""From the options of ``reset`` to a checked starting state."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..support import checks, limits
+from ..support.arrays import Array, Bools, Ints, Observation
+from ..support.errors import InputError, show, unknown
+from ..switch.by_label import Owners
+from ..switch.derived import most_attempts
+from ..switch.description import Switch, purifies, values_of
+from ..switch.parameters import EDGE, NODE
+from ..world.fields import MEMORY, Field, fields_of
+from ..world.model import node_records
+
+_EMPTY = -1  # as an age or a number of rounds
+
+
+def starting_state(
+    switch: Switch, options: Mapping[str, Any], batch: tuple[int, ...]
+) -> Observation:
+    """The options as arrays. Each is for one copy, or has the axes ``batch``."""
+    fields = {field.key: field for field in fields_of(switch)}
+    for key in options:
+        if key not in fields:
+            raise unknown("reset option", key, fields)
+    nodes = Owners(NODE, switch.nodes)
+    edges = Owners(EDGE, switch.edges)
+    longest = np.full(len(switch.edges), limits.QUEUE_LENGTH)
+    start = {
+        "entanglement": _counts("entanglement", options, nodes, switch.buffer_size, batch),
+        "requests": _counts("requests", options, edges, longest, batch),
+    }
+    _require_companions(options)
+    for key in options:
+        if fields[key].scope == MEMORY:
+            start[key] = _for_each_memory(switch, fields[key], options[key], batch)
+    if "age" in options and "entanglement" not in options:
+        start["entanglement"] = (start["age"] >= 0).sum(axis=-1)
+
+    held = start["entanglement"].sum(axis=-1).max()
+    if switch.shared_memories and held > switch.shared_memories:
+        raise InputError(
+            f"the starting entanglement is {held:g} in all, but shared_memories is only "
+            f"{switch.shared_memories}"
+        )
+    return start
+
+
+def _require_companions(options: Mapping[str, Any]) -> None:
+    for key in ("fidelity", "rounds", "werner"):
+        if key in options and "age" not in options:
+            raise InputError(f"option {key} goes with the ages; give the option age")
+    if ("werner" in options) != ("rounds" in options):
+        raise InputError("the options werner and rounds go together; give both or neither")
+
+
+def _counts(
+    key: str, options: Mapping[str, Any], owners: Owners, high: Ints, batch: tuple[int, ...]
+) -> Array:
+    if key not in options:
+        return np.zeros_like(high)
+    value = owners.in_order(f"option {key}", options[key])
+    allowed = f"{len(high)} whole numbers from 0 up to {show(high)}"
+    shape = _shape_given(value, high.shape, batch)
+    counts = checks.numeric_array(f"option {key}", value, shape, allowed)
+    if not np.all((counts >= 0) & (counts <= high) & _is_whole(counts)):
+        raise InputError(f"option {key} is {show(value)}; it must be {allowed}")
+    return counts
+
+
+def _for_each_memory(switch: Switch, field: Field, value: Any, batch: tuple[int, ...]) -> Array:
+    shape = _shape_given(value, field.shape(switch), batch)
+    return checks.numeric_array(f"option {field.key}", value, shape, field.meaning)
+
+
+def _shape_given(value: Any, of_one: tuple[int, ...], batch: tuple[int, ...]) -> tuple[int, ...]:
+    """The shape that a value should have, by whether it is nested more deeply than for one copy."""
+    depth = 0
+    while np.iterable(value) and not isinstance(value, str):
+        value = next(iter(value), None)
+        depth += 1
+    return batch + of_one if depth > len(of_one) else of_one
+
+
+def _is_whole(values: Array) -> Bools:
+    whole: Bools = values == np.round(values)
+    return whole
+
+
+def completed(switch: Switch, start: Observation) -> Observation:
+    """One copy's starting state, checked. Entanglements are as young as can be, and unpurified."""
+    if not switch.has_ages:
+        return start
+    nodes = node_records(switch)[:, None]
+    places = np.arange(switch.buffer_size.max())
+    held = places < start["entanglement"][:, None]
+    youngest_possible = places // np.maximum(nodes["attempts"], 1)
+    start = {"age": np.where(held, youngest_possible, _EMPTY)} | start
+    if purifies(switch):
+        werner = held * nodes["werner"] * nodes["retention"] ** np.maximum(start["age"], 0)
+        start = {"werner": werner, "rounds": np.where(held, 0, _EMPTY)} | start
+    require_ages(switch, start)
+    return start
+
+
+def require_ages(switch: Switch, obs: Observation) -> None:
+    """Raise unless the switch could have reached these stored entanglements."""
+    stock = obs["entanglement"]
+    ages = obs["age"]
+    held = np.arange(ages.shape[-1]) < stock[..., None]
+
+    oldest = np.minimum(values_of(switch, "cutoff"), limits.CUTOFF)[:, None]
+    is_an_age = (ages >= 0) & (ages <= oldest) & _is_whole(ages)
+    of_the_same_age = (ages[..., None] == ages[..., None, :]).sum(axis=-1)
+    gained_in_a_slot = of_the_same_age <= np.maximum(most_attempts(switch), 1)[:, None]
+    in_order = (np.diff(ages, prepend=_EMPTY) >= 0) | purifies(switch)
+    fine = np.where(held, is_an_age & gained_in_a_slot & in_order, ages == _EMPTY)
+    if not (fine.all() and (stock <= switch.buffer_size).all()):
+        raise InputError(
+            f"age is {show(ages)} for entanglement {show(stock)}; each node needs one age for each "
+            "that it holds, youngest first and within its cutoff, and then -1. Ages are distinct, "
+            "unless a node makes several attempts in a slot"
+        )
+    if purifies(switch):
+        _require_ranked(switch, held, ages, obs["werner"], obs["rounds"])
+
+
+def _require_ranked(switch: Switch, held: Array, ages: Array, werner: Array, rounds: Array) -> None:
+    possible_rounds = (rounds >= 0) & (rounds <= switch.purify_rounds[:, None]) & _is_whole(rounds)
+    possible_werner = (werner >= 0) & (werner <= 1)
+    fine = np.where(held, possible_rounds & possible_werner, (rounds == _EMPTY) & (werner == 0))
+    best_first = np.lexsort((rounds, ages, -werner, ~held)) == np.arange(ages.shape[-1])
+    if not (fine.all() and best_first.all()):
+        raise InputError(
+            f"werner is {show(werner)} and rounds {show(rounds)}; each entanglement needs a Werner "
+            "parameter from 0 to 1 and at most its node's purify_rounds, the best first, and an "
+            "empty memory 0 and -1"
+        )

@@ -1,0 +1,45 @@
+"""Calling a kernel by its address, so that it is not compiled into its caller."""
+
+from collections.abc import Callable
+from typing import Any, cast
+
+import numba
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from .compiling import IS_COMPILING
+
+
+def address_of(function: Any, *arguments: Any) -> Any:
+    """For ``call_at``: a kernel that returns a bool, compiled for arguments of these types."""
+    if not IS_COMPILING:
+        return function
+    signature = tuple(map(numba.typeof, arguments))
+    function.dispatcher.compile(signature)
+    compiled = function.dispatcher.overloads[signature]
+    assert isinstance(compiled.signature.return_type, numba.types.Boolean)
+    return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+
+
+def _compiled_call(typing_context: Any, address: Any, arguments: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        convention = context.call_conv
+        kinds = numba.types.boolean, tuple(arguments)
+        target = builder.inttoptr(values[0], convention.get_function_type(*kinds).as_pointer())
+        unpacked = cgutils.unpack_tuple(builder, values[1])
+        status, result = convention.call_function(builder, target, *kinds, unpacked)
+        with cgutils.if_unlikely(builder, status.is_error):
+            convention.return_status_propagate(builder, status)
+        return result
+
+    return numba.types.boolean(address, arguments), generate
+
+
+def _plain_call(function: Any, arguments: tuple[Any, ...]) -> bool:
+    return bool(function(*arguments))
+
+
+# In a kernel, `call_at(address, arguments)` returns the other kernel's result, or raises its error.
+call_at: Callable[[Any, tuple[Any, ...]], bool] = (
+    cast(Any, intrinsic(_compiled_call)) if IS_COMPILING else _plain_call
+)
