@@ -45,9 +45,8 @@ def changed_hardware(
     of_owners.sort(key=lambda each: (each.key in _FIBRE_SETTINGS, each.owner != _ALL))
     for change in of_owners:
         ((field, value),) = per_slot({change.key: change.value}, hardware.slot_seconds).items()
-        if change.owner != _ALL:
-            value = {_owner(hardware, change): value}
-        hardware = changed(hardware, {field: value})
+        given = value if change.owner == _ALL else {_owner(hardware, change): value}
+        hardware = changed(hardware, {field: given})
     return hardware
 
 

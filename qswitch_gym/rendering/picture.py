@@ -19,17 +19,23 @@ from ..switch.description import Switch
 from ..world.state import State
 from .text import age_labels, headline
 
-_INK, _FAINT, _EMPTY = "#1f2933", "#eceff3", "#d3d9e0"
-_STOCK, _WAITING, _SERVED = "#0072b2", "#e69f00", "#009e73"
+_INK = "#1f2933"
+_FAINT = "#eceff3"
+_EMPTY = "#d3d9e0"
+_STOCK = "#0072b2"
+_WAITING = "#e69f00"
+_SERVED = "#009e73"
 _SMOOTHING = 2  # drawn larger, then reduced
 _RING_CELLS = 12
 _NUMBERED_QUEUES = 30
 _NAME_LENGTH = 14
 _CURVE_POINTS = 16
+_GOLDEN_ANGLE = 2.4  # successive turns by it never point the same way
 
 
 def draw(switch: Switch, state: State, served: Ints, allotment: Ints, slot: int) -> Array:
-    nodes, queues = len(switch.nodes), state.queues
+    """The picture, as rows of RGB pixels."""
+    nodes = len(switch.nodes)
     side = (560 if nodes <= 12 else 880) * _SMOOTHING
     image = Image.new("RGB", (side, side), "white")
     pen = ImageDraw.Draw(image)
@@ -44,31 +50,38 @@ def draw(switch: Switch, state: State, served: Ints, allotment: Ints, slot: int)
     for edge, group in enumerate(members(switch)):
         if len(group) > 2:
             # Each a little apart, since groups may share their centre.
-            aside = (
-                0.16
-                * orbit
-                * np.array([math.cos(2.4 * len(hubs) + 1), math.sin(2.4 * len(hubs) + 1)])
-            )
-            hubs[edge] = hub = 0.85 * centres[group].mean(axis=0) + 0.15 * side / 2 + aside
-            lines[edge] = np.array([point for node in group for point in (hub, centres[node])])
-    _draw_edges(pen, lines, hubs, queues, served)
+            turn = _GOLDEN_ANGLE * len(hubs) + 1
+            aside = 0.16 * orbit * np.array([math.cos(turn), math.sin(turn)])
+            hubs[edge] = 0.85 * centres[group].mean(axis=0) + 0.15 * side / 2 + aside
+            lines[edge] = np.array([at for node in group for at in (hubs[edge], centres[node])])
+    _draw_edges(pen, lines, hubs, state.queues, served)
     for node, centre in enumerate(centres):
         _draw_buffer(pen, centre, radius, state, node, allotment[node], switch.buffer_size[node])
         if radius > 12:
             _draw_name(pen, str(switch.nodes[node]), centre, outward[node], radius, side)
     pen.text((30, 24), headline(switch, state, served, slot), _INK, _font(32))
-    left, stored = 30.0, "stored, with its age" if switch.has_ages else "stored"
-    for colour, meaning in (_STOCK, stored), (_WAITING, "waiting"), (_SERVED, "just served"):
+    _draw_legend(pen, side, switch.has_ages)
+    return np.array(image.reduce(_SMOOTHING))
+
+
+def _draw_legend(pen: ImageDraw.ImageDraw, side: int, has_ages: bool) -> None:
+    meanings = {
+        _STOCK: "stored, with its age" if has_ages else "stored",
+        _WAITING: "waiting",
+        _SERVED: "just served",
+    }
+    left = 30.0
+    for colour, meaning in meanings.items():
         pen.rounded_rectangle((left, side - 52, left + 36, side - 32), 6, colour)
         pen.text((left + 48, side - 42), meaning, _INK, _font(26), "lm")
         left += 88 + pen.textlength(meaning, _font(26))
-    return np.array(image.reduce(_SMOOTHING))
 
 
 def _curves(ends: Floats, middle: float, bend: float) -> Floats:
     """Points along each edge. Short edges bend inwards, clear of the nodes between their ends."""
     along = np.linspace(0, 1, _CURVE_POINTS)[:, None]
-    first, last = ends[:, None, 0], ends[:, None, 1]
+    first = ends[:, None, 0]
+    last = ends[:, None, 1]
     inwards = middle - (first + last) / 2
     length = np.linalg.norm(last - first, axis=2, keepdims=True) / middle
     pull = bend * np.minimum(0.08 + 0.45 * length, 0.35) * 4 * along * (1 - along)
@@ -112,7 +125,8 @@ def _draw_buffer(
     own: int,
     size: int,
 ) -> None:
-    held, ages = state.stock[node], state.ages[node]
+    held = state.stock[node]
+    ages = state.ages[node]
 
     def disc(scale: float) -> list[float]:
         return [*(centre - scale * radius), *(centre + scale * radius)]
@@ -130,10 +144,11 @@ def _draw_buffer(
         rim = centre + radius * np.array([math.sin(angle), -math.cos(angle)])
         pen.line([*centre, *rim], "white", 4)
     pen.ellipse(disc(0.62), "white")
-    text = ",".join(age_labels(state, node)[:3]) + "+" * int(held > 3) if len(ages) else str(held)
-    pen.text(
-        tuple(centre), text, _INK, _font(1 + round(radius * min(0.6, 1.9 / (len(text) or 1)))), "mm"
-    )
+    text = str(held)
+    if len(ages):
+        text = ",".join(age_labels(state, node)[:3]) + ("+" if held > 3 else "")
+    letter_height = radius * min(0.6, 1.9 / (len(text) or 1))
+    pen.text(tuple(centre), text, _INK, _font(1 + round(letter_height)), "mm")
 
 
 def _draw_name(

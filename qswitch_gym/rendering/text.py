@@ -1,5 +1,7 @@
 """A slot as plain text."""
 
+import math
+
 from ..support.arrays import Ints
 from ..switch.description import Switch, purifies
 from ..world.state import State
@@ -10,46 +12,62 @@ _ALWAYS_LISTED = 15
 
 
 def headline(switch: Switch, state: State, served: Ints, slot: int) -> str:
-    pool = f"   pool {state.stock.sum()}/{switch.shared_memories}" * bool(switch.shared_memories)
-    return f"slot {slot}   waiting {state.queues.sum()}   served {served.sum()}{pool}"
+    """The slot's totals, in a line."""
+    line = f"slot {slot}   waiting {state.queues.sum()}   served {served.sum()}"
+    if switch.shared_memories:
+        line += f"   pool {state.stock.sum()}/{switch.shared_memories}"
+    return line
 
 
 def age_labels(state: State, node: int) -> list[str]:
     """Each stored entanglement's age, with a mark for each round of purification."""
-    ages, rounds = state.ages[node, : state.stock[node]], state.purity["rounds"][node]
-    return [
-        f"{age}" + "'" * (rounds[place] if len(rounds) else 0) for place, age in enumerate(ages)
-    ]
+    labels = [str(age) for age in state.ages[node, : state.stock[node]]]
+    if not state.purity.size:
+        return labels
+    rounds = state.purity["rounds"][node]
+    return [label + "'" * rounds[place] for place, label in enumerate(labels)]
 
 
 def describe(switch: Switch, state: State, served: Ints, allotment: Ints, slot: int) -> str:
-    buffers, queues = [], state.queues
-    pad = max(len(str(node)) for node in switch.nodes)
-    for place, (node, size) in enumerate(zip(switch.nodes, switch.buffer_size, strict=True)):
-        cells, held = min(size, _BAR), state.stock[place]
-        filled = -(-held * cells // size)
-        buffers.append(f"{node!s:>{pad}} [{'#' * filled}{'.' * (cells - filled)}] {held}/{size}")
-        if switch.shared_memories and slot:
-            buffers[-1] += f" allotted {allotment[place]}"
-        if shown := age_labels(state, place)[:_BAR]:
-            buffers[-1] += f" age {','.join(shown)}"
-    sparse = len(switch.edges) > _ALWAYS_LISTED
-    fidelities = state.quality["fidelity"] if switch.has_ages else 0 * queues
-    requests = [
-        f"{'-'.join(map(str, edge))}: {waiting}{' *' * done}" + (f" F={now:.3f}" if now else "")
-        for edge, waiting, done, now in zip(switch.edges, queues, served, fidelities, strict=True)
-        if waiting or done or not sparse
-    ]
-    legend = "requests (* just served" + ("; empty queues left out)" if sparse else ")")
-    title = "buffers" + " (' for each round of purification)" * purifies(switch)
+    """The buffers and the queues after a slot."""
+    is_large = len(switch.edges) > _ALWAYS_LISTED
     lines = [
         headline(switch, state, served, slot),
-        title,
-        *_grid(buffers),
-        legend,
-        *_grid(requests),
+        "buffers (' for each round of purification)" if purifies(switch) else "buffers",
+        *_grid(_buffers(switch, state, allotment if switch.shared_memories and slot else None)),
+        "requests (* just served" + ("; empty queues left out)" if is_large else ")"),
+        *_grid(_queues(switch, state, served, with_idle=not is_large)),
     ]
     return "\n".join(lines) + "\n"
+
+
+def _buffers(switch: Switch, state: State, allotment: Ints | None) -> list[str]:
+    name_width = max(len(str(node)) for node in switch.nodes)
+    texts = []
+    for place, (node, size) in enumerate(zip(switch.nodes, switch.buffer_size, strict=True)):
+        held = state.stock[place]
+        cells = min(size, _BAR)
+        bar = ("#" * math.ceil(held * cells / size)).ljust(cells, ".")
+        text = f"{node!s:>{name_width}} [{bar}] {held}/{size}"
+        if allotment is not None:
+            text += f" allotted {allotment[place]}"
+        if ages := age_labels(state, place)[:_BAR]:
+            text += f" age {','.join(ages)}"
+        texts.append(text)
+    return texts
+
+
+def _queues(switch: Switch, state: State, served: Ints, with_idle: bool) -> list[str]:
+    texts = []
+    for place, edge in enumerate(switch.edges):
+        text = f"{'-'.join(map(str, edge))}: {state.queues[place]}"
+        if served[place]:
+            text += " *"
+        if switch.has_ages and (fidelity := state.quality["fidelity"][place]):
+            text += f" F={fidelity:.3f}"
+        if state.queues[place] or served[place] or with_idle:
+            texts.append(text)
+    return texts
 
 
 def _grid(cells: list[str]) -> list[str]:

@@ -29,6 +29,7 @@ class Element(NamedTuple):
 def entries_of(
     nodes: list[Element], edges: list[Element], reading: Reading
 ) -> tuple[list[Entry], list[Entry]]:
+    """The nodes and the edges, with the attributes that are ours as their values."""
     limits.check_limit("nodes", len(nodes), limits.NODES)
     limits.check_limit("edges", len(edges), limits.EDGES)
     reading.require_used({name: None for each in nodes + edges for name in each.attributes})
@@ -44,7 +45,8 @@ def _names(nodes: list[Element], reading: Reading) -> dict[str, str]:
     names: dict[str, str] = {}
     for count, ((own,), attributes) in enumerate(nodes, 1):
         with located(f"node {count}"):
-            name = identity = label(own)
+            identity = label(own)
+            name = identity
             if identity in names:
                 raise InputError(f"the id {show(own)} is declared twice; keep one")
             if reading.label:
@@ -58,16 +60,21 @@ def _names(nodes: list[Element], reading: Reading) -> dict[str, str]:
                     "label out to name the nodes by their ids"
                 )
             names[identity] = name
-    for (own,), attributes in () if reading.label else nodes:
+    if not reading.label:
+        _warn_of_labels_like_ids(nodes, names, reading)
+    return names
+
+
+def _warn_of_labels_like_ids(nodes: list[Element], ids: Collection[str], reading: Reading) -> None:
+    for (own,), attributes in nodes:
         other = str(attributes.get("label", own)).strip()
-        if other in names and other != label(own):
+        if other in ids and other != label(own):
             warn(
                 f"{reading.file}: nodes are named by their ids, but node {own} has the label "
                 f"{other}, by which networkx would name it. Write {reading.line('label: label')}, "
                 "or label: id to keep the ids"
             )
-            break
-    return names
+            return
 
 
 def _entries(
@@ -77,15 +84,9 @@ def _entries(
     names: dict[str, str],
     reading: Reading,
 ) -> list[Entry]:
-    read = [key for key in keys if reading.spelled_out or key in _FIRST_KEYS]
-    read = [key for key in read if key not in MAPPED_ONLY or key in reading.columns.values()]
-    meanings: dict[str, str | None] = {}
-    for name in {name: None for each in elements for name in each.attributes}:
-        key = reading.columns.get(standard(name), standard(name))
-        meanings[name] = key if key in (*read, IGNORE) else None
-        if meanings[name] is None and key not in keys:
-            refuse_near_miss(f"{kind} attribute", name, read, reading)
-    entries, unused = [], defaultdict(list)
+    meanings = _meanings(elements, kind, keys, reading)
+    entries = []
+    unused = defaultdict(list)
     for count, (ids, attributes) in enumerate(elements, 1):
         values: dict[str, Any] = {}
         with located(f"{kind} {count}"):
@@ -100,8 +101,9 @@ def _entries(
                     values[meaning] = value
             own = tuple(map(label, ids))
             # A file that declares no node at all is a plain list of edges.
-            for end in (end for end in own if names and end not in names):
-                raise InputError(f"the node {show(end)} is not declared")
+            for end in own:
+                if names and end not in names:
+                    raise InputError(f"the node {show(end)} is not declared")
         labels = tuple(names.get(end, end) for end in own)
         entries.append(Entry(f"{reading.file}: {kind} {count}", labels, values, attributes))
     naming = ("label", "name", standard(reading.label or ""))
@@ -109,3 +111,18 @@ def _entries(
         {k: v for k, v in unused.items() if standard(k) not in naming}, f"{kind} attribute", keys
     )
     return entries
+
+
+def _meanings(
+    elements: list[Element], kind: str, keys: Collection[str], reading: Reading
+) -> dict[str, str | None]:
+    """The key that each attribute stands for; None if it is not read."""
+    read = [key for key in keys if reading.spelled_out or key in _FIRST_KEYS]
+    read = [key for key in read if key not in MAPPED_ONLY or key in reading.columns.values()]
+    meanings: dict[str, str | None] = {}
+    for name in {name: None for each in elements for name in each.attributes}:
+        key = reading.columns.get(standard(name), standard(name))
+        meanings[name] = key if key in (*read, IGNORE) else None
+        if meanings[name] is None and key not in keys:
+            refuse_near_miss(f"{kind} attribute", name, read, reading)
+    return meanings

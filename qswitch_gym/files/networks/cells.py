@@ -23,14 +23,17 @@ class Number(str):
 
 
 def number_text(value: float) -> Number:
+    """A workbook's number as text, without a point if it is whole."""
     return Number(int(value) if value.is_integer() else repr(value))
 
 
 def is_error(cell: str) -> bool:
+    """Whether it is a spreadsheet's error value, such as ``#N/A``."""
     return bool(_ERROR.fullmatch(cell))
 
 
 def checked(cell: str) -> str:
+    """The cell, unless it is an error value or a formula without a value."""
     if cell == UNSAVED:
         raise InputError(
             "a formula has no stored value; open the file in a spreadsheet program and save it"
@@ -46,14 +49,17 @@ def node_name(cell: str) -> str:
 
 
 def is_total(cell: str, surely: bool = False) -> bool:
+    """Whether it is the title of a sum. Unless ``surely``, All and Sum count too."""
     return bool(_TOTAL.fullmatch(cell) or (not surely and _MAYBE_TOTAL.fullmatch(cell)))
 
 
 def is_number(cell: str) -> bool:
+    """Whether it spells a number, with a decimal point or comma."""
     return isinstance(numeric(cell.replace(",", ".")), float)
 
 
 def decimal(key: str, cell: str) -> str:
+    """The cell with a decimal point, or an error if its comma may mark thousands."""
     if isinstance(checked(cell), Number):
         return cell
     # Only a rate in Hz can be large enough for a thousands separator.

@@ -12,7 +12,9 @@ from ..text import plain_key
 from .cells import is_number
 
 IGNORE = "ignore"
-SOURCE, TARGET, MEMBERS = "source", "target", "members"
+SOURCE = "source"
+TARGET = "target"
+MEMBERS = "members"
 TARGETS = (*NODE_KEYS, *EDGE_KEYS, SOURCE, TARGET, MEMBERS, IGNORE)
 
 _USUAL = {
@@ -79,6 +81,7 @@ def standard(name: str) -> str:
 
 
 def column_key(name: str, reading: Reading) -> str:
+    """The key that a header stands for, by the scenario's ``columns`` or by its usual names."""
     plain = standard(name)
     return reading.columns.get(plain) or _ALIASES.get(plain, plain)
 

@@ -23,6 +23,7 @@ _Pairs = list[tuple[str, Any]]
 
 
 def read_gml(path: Path, reading: Reading) -> tuple[list[Entry], list[Entry]]:
+    """The nodes and the edges of the file's one graph."""
     graphs = [
         value for key, value in _parse(read_text(path, reading.encoding)) if key.lower() == "graph"
     ]
@@ -47,8 +48,10 @@ def _parse(text: str) -> _Pairs:
             line = text.count("\n", 0, found.start()) + 1
             raise InputError(f"not valid GML: line {line} has {show(token)} out of place")
         else:
-            stack[-1].append((key, [] if token == "[" else html.unescape(token.strip('"'))))
-            stack += [stack[-1][-1][1]] * (token == "[")
+            value: Any = [] if token == "[" else html.unescape(token.strip('"'))
+            stack[-1].append((key, value))
+            if token == "[":
+                stack.append(value)
             key = None
     if key or len(stack) > 1:
         raise InputError("not valid GML: the file ends before its last ]")

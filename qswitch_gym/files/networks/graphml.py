@@ -16,6 +16,7 @@ from .columns import Reading
 
 
 def read_graphml(path: Path, reading: Reading) -> tuple[list[Entry], list[Entry]]:
+    """The nodes and the edges of the file's one graph. A hyperedge is a group."""
     encoding = reading.encoding
     declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"']([\w-]+)", read_bytes(path))
     if declared and not declared[1].lower().startswith(b"utf"):
@@ -24,8 +25,8 @@ def read_graphml(path: Path, reading: Reading) -> tuple[list[Entry], list[Entry]
     graphs = root.findall(".//{*}graph")
     if len(graphs) != 1:
         raise InputError("the file must hold exactly one graph")
-    nodes, edges = _elements(root, "node", "id"), _elements(root, "edge", "source", "target")
-    edges += _elements(root, "hyperedge")
+    nodes = _elements(root, "node", "id")
+    edges = _elements(root, "edge", "source", "target") + _elements(root, "hyperedge")
     return entries_of(nodes, edges, reading)
 
 

@@ -23,7 +23,10 @@ def headless_entries(rows: list[Row], reading: Reading) -> tuple[list[Entry], li
     if matrix := find_matrix(rows):
         return matrix_entries(*matrix, reading)
     if rows and len(rows[0].cells) == 3:  # split at spaces, a row of totals is one cell short
-        wide = [Row(n, [c[0], "", c[1]] if len(c) == 2 else c) for n, c in rows]
+        wide = [
+            Row(line, [cells[0], "", cells[1]] if len(cells) == 2 else cells)
+            for line, cells in rows
+        ]
         kept = {row.line for row in without_totals(wide, [0, 1], reading)}
         rows = [row for row in rows if row.line in kept]
     entries = []
@@ -35,14 +38,9 @@ def headless_entries(rows: list[Row], reading: Reading) -> tuple[list[Entry], li
             if len(cells) == 2 and line == rows[0].line and _is_like_a_header(rows):
                 raise _no_header(reading)
             labels = tuple(map(node_name, cells[:2]))
-            entries.append(
-                Entry(
-                    f"{reading.file}: line {line}",
-                    labels,
-                    values,
-                    notes if values and cells[2][0] != "{" else {},
-                )
-            )
+            has_bare_number = bool(values) and not cells[2].startswith("{")
+            place = f"{reading.file}: line {line}"
+            entries.append(Entry(place, labels, values, notes if has_bare_number else {}))
     if not entries:
         raise _no_header(reading)
     return [], entries

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from ...support.errors import InputError, show, warn
 from ...switch.names import numeric
@@ -31,8 +31,8 @@ def find_matrix(rows: Rows) -> tuple[list[str], Rows] | None:
         if len(names) == len(body) > 1:
             has_corner = len(top) >= max(len(cells) for _, cells in body)
             columns = top[has_corner:]
-            sides = (sorted(x.casefold() for x in s if not is_total(x)) for s in (columns, names))
-            if next(sides) == next(sides) and not (has_corner and is_number(top[0])):
+            same_nodes = _nodes_among(columns) == _nodes_among(names)
+            if same_nodes and not (has_corner and is_number(top[0])):
                 return [names.get(name.casefold(), name) for name in columns], body
         if not top[0] and len(top) > 2 and body and all(top[1:]):
             raise InputError(
@@ -40,6 +40,10 @@ def find_matrix(rows: Rows) -> tuple[list[str], Rows] | None:
                 f"the columns are {show(top[1:])} and the rows {show([c[0] for _, c in body])}"
             )
     return None
+
+
+def _nodes_among(titles: Iterable[str]) -> list[str]:
+    return sorted(title.casefold() for title in titles if not is_total(title))
 
 
 def _is_bare(rows: Rows) -> bool:
@@ -82,6 +86,7 @@ def find_pivot(rows: Rows, reading: Reading) -> tuple[list[str], Rows] | None:
 
 
 def trimmed(cells: list[str]) -> list[str]:
+    """The cells up to the last that is filled."""
     return cells[: max(place for place, cell in enumerate(cells) if cell) + 1]
 
 

@@ -19,6 +19,7 @@ def is_node_link(document: Any) -> bool:
 
 
 def read_node_link(path: Path, reading: Reading) -> tuple[list[Entry], list[Entry]]:
+    """The nodes and the edges of the file."""
     document = read_document(path)
     if not is_node_link(document) or {"edges", "links"} <= document.keys():
         raise InputError(

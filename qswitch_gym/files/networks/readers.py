@@ -38,6 +38,7 @@ def file_settings(edges: Any) -> dict[str, Any] | None:
 
 
 def path_of(settings: dict[str, Any], folder: Path) -> Path:
+    """The file that the settings name, relative to the scenario's folder."""
     path = folder / str(settings["file"]).strip().replace("\\", "/")
     if path.suffix.lower() not in READERS:
         raise InputError(
@@ -48,9 +49,11 @@ def path_of(settings: dict[str, Any], folder: Path) -> Path:
 
 
 def read_network(edges: Any, folder: Path, encoding: str | None) -> Network:
+    """The nodes and the edges of the file that a scenario's ``edges`` names."""
     settings = file_settings(edges)
     assert settings is not None
-    path, columns = path_of(settings, folder), settings.get("columns") or {}
+    path = path_of(settings, folder)
+    columns = settings.get("columns") or {}
     if not isinstance(columns, dict):
         raise InputError(f"columns is {show(columns)}; write it like {{demand: request_rate}}")
     allowed = {key: key for key in TARGETS}
@@ -63,9 +66,16 @@ def read_network(edges: Any, folder: Path, encoding: str | None) -> Network:
         "label": reader not in (read_delimited, read_workbook),
         "sheet": reader is read_workbook,
     }
-    for key in (key for key in fitting if key in settings and not fitting[key]):
-        raise InputError(f"edges: {key} has no meaning for a {path.suffix} file")
-    label, sheet = (str(settings[key]) if key in settings else None for key in fitting)
-    reading = Reading(settings["file"], encoding, label, sheet, mapped, isinstance(edges, dict))
+    for key, fits in fitting.items():
+        if key in settings and not fits:
+            raise InputError(f"edges: {key} has no meaning for a {path.suffix} file")
+    reading = Reading(
+        file=settings["file"],
+        encoding=encoding,
+        label=str(settings["label"]) if "label" in settings else None,
+        sheet=str(settings["sheet"]) if "sheet" in settings else None,
+        columns=mapped,
+        spelled_out=isinstance(edges, dict),
+    )
     with located(path.name):
         return reader(path, reading)

@@ -46,6 +46,7 @@ def read_delimited(path: Path, reading: Reading) -> tuple[list[Entry], list[Entr
 
 
 def entries_of_rows(rows: list[Row], reading: Reading) -> tuple[list[Entry], list[Entry]]:
+    """The nodes and the edges in a table, a matrix, a plain list or a pivot table."""
     read = table_entries if find_header(iter(rows), reading) else headless_entries
     try:
         return read(rows, reading)
@@ -76,6 +77,7 @@ def _header(rows: Iterator[Row], reading: Reading) -> Row | None:
 
 
 def bounded(rows: Iterator[Row]) -> list[Row]:
+    """The rows as a list, unless they are more than any switch has edges."""
     taken = list(itertools.islice(rows, _MOST_ROWS + 1))
     limits.check_limit("rows of edges", len(taken), _MOST_ROWS)
     return taken
@@ -116,7 +118,8 @@ def without_comments(rows: list[Row], text: str, reading: Reading) -> list[Row]:
     lines = text.split("\n")
     plain = [row for row in rows if not row.cells[0].startswith("#")]
     names = {cell for row in plain for cell in row.cells[1:]}
-    kept, header = [], find_header(iter(rows), reading)
+    header = find_header(iter(rows), reading)
+    kept = []
     for row in rows:
         filled = [cell for cell in row.cells if cell]
         alone = len(filled) == 1 and filled[0].startswith("#")

@@ -25,8 +25,10 @@ def _keys(row: Row, reading: Reading) -> list[str]:
 
 
 def find_header(rows: Iterator[Row], reading: Reading) -> Row | None:
+    """The first row that names the columns of an edge's nodes, if one is near the top."""
     for count, row in enumerate(itertools.islice(rows, TITLE_ROWS)):
-        keys, written = _keys(row, reading), {cell.lower() for cell in row.cells}
+        keys = _keys(row, reading)
+        written = {cell.lower() for cell in row.cells}
         numbers = any(isinstance(numeric(cell), float) for cell in row.cells)
         ends = {SOURCE, TARGET} <= set(keys) or (
             written & {SOURCE, TARGET} and len(written - {""}) > 1
@@ -38,11 +40,13 @@ def find_header(rows: Iterator[Row], reading: Reading) -> Row | None:
 
 
 def is_header_in_full(row: Row, reading: Reading) -> bool:
+    """Whether the row has both ends, and no title that we do not know."""
     keys = set(_keys(row, reading))
     return {SOURCE, TARGET} <= keys <= {*_KNOWN, IGNORE}
 
 
 def table_entries(rows: list[Row], reading: Reading) -> tuple[list[Entry], list[Entry]]:
+    """No nodes, and an edge for each row below the header."""
     header = find_header(iter(rows), reading)
     assert header is not None
     with located(f"line {header.line}"):

@@ -20,6 +20,7 @@ _WIDEST_MERGE = 4_200  # columns that are filled, which is more than a matrix ha
 
 
 def read_workbook(path: Path, reading: Reading) -> tuple[list[Entry], list[Entry]]:
+    """The nodes and the edges on the one filled sheet, or on the one that is named."""
     contents = read_bytes(path)
     try:
         sheets = _sheets(contents)
