@@ -6,13 +6,14 @@ from .support.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from . import lp, mdp, rl
+    from .analysis.findings import Analysis
     from .analysis.stages import analyze
-    from .analysis.verdict import Analysis
     from .core.policy import Policy, PolicyError, make_policy, policy_names
     from .loading.sb3.policy import SB3Policy
     from .loading.vector_policy import VectorPolicy
-    from .measure.evaluation import Evaluation, evaluate
+    from .measure.evaluation import evaluate
     from .measure.limit import stability_limit
+    from .measure.result import Evaluation
     from .measure.statistics import Estimate
     from .reports.comparison import compare
     from .suite.scoring import score
@@ -45,13 +46,13 @@ __getattr__, __dir__ = lazy_exports(
     __name__,
     {
         "Estimate": ".measure.statistics",
-        "Evaluation": ".measure.evaluation",
+        "Evaluation": ".measure.result",
         "Policy": ".core.policy",
         "PolicyError": ".core.policy",
         "SB3Policy": ".loading.sb3.policy",
         "VectorPolicy": ".loading.vector_policy",
         "analyze": ".analysis.stages",
-        "Analysis": ".analysis.verdict",
+        "Analysis": ".analysis.findings",
         "compare": ".reports.comparison",
         "evaluate": ".measure.evaluation",
         "load_results": ".sweeps.table",

@@ -12,7 +12,7 @@ from measuring import markdown, put_between_marks
 
 import baselines
 from baselines import lp
-from baselines.measure.yardsticks import known_bound
+from baselines.measure.capacity import quick_upper_bound
 from baselines.support.plots import figure, log_scale
 from baselines.support.storage import replacing
 from qswitch_gym import load_switch
@@ -61,7 +61,7 @@ def draw(table):
                 share = lp.guarantee(name, policy)
                 axes.axvline(share, color=STYLES[policy]["color"], linewidth=0.8)
             axes.axvspan(
-                known_bound(load_switch(name)) / lp.capacity_bound(name).scale, 1, fc="0.9"
+                quick_upper_bound(load_switch(name)) / lp.capacity_bound(name).scale, 1, fc="0.9"
             )
             axes.set(xlim=(0, 1), xlabel="load, as a share of the LP's bound")
             axes.set_title(name, loc="left")

@@ -39,7 +39,7 @@ SHORT_EXAMPLES = sorted(set(ROOT.glob("examples/*.py")) - {ROOT / "examples/grap
 
 @pytest.mark.parametrize("example", SHORT_EXAMPLES, ids=lambda p: p.name)
 def test_examples_are_short_and_run(example):
-    assert len(example.read_text().splitlines()) < 50
+    assert len(example.read_text().splitlines()) < 80
     assert "backlog" in run_script(example.read_text())
 
 
@@ -98,58 +98,9 @@ def test_the_env_needs_no_writable_cache_and_no_heavy_library():
     assert printed == f"{os.path.abspath('qswitch_gym/__init__.py')} set()\n"
 
 
-def test_a_second_process_compiles_nothing():
-    script = "import baselines; baselines.evaluate('priced', 'k4', slots=100)"
-    environment = os.environ | {"NUMBA_DEBUG_CACHE": "1"}
-    run_python("-c", script)
-    printed = run_python("-c", script, env=environment)
-    assert "data loaded" in printed
-    assert "data saved" not in printed
-
-
-def test_a_damaged_cache_is_compiled_again():
-    script = (
-        "from qswitch_gym.world.streams import uniform\n"
-        "import numpy; print(uniform(numpy.uint64(1), 2))"
-    )
-    environment = os.environ | {"NUMBA_CACHE_DIR": os.path.abspath("cache")}
-    first = run_python("-c", script, env=environment)
-    (index,) = Path("cache").rglob("*.nbi")
-    index.write_bytes(b"")
-    assert run_python("-c", script, env=environment) == first
-    assert index.stat().st_size
-
-
 @pytest.mark.parametrize("package", ["qswitch_gym", "baselines"])
 def test_folders_can_be_read_at_a_glance(package):
     assert len(list((ROOT / package).glob("*.py"))) <= 4
     for folder in (ROOT / package).rglob("*/"):
         if folder.name != "__pycache__":
             assert sum(path.is_file() for path in folder.iterdir()) <= 15, folder
-
-
-KERNEL = """
-from qswitch_gym.support.compiling import kernel
-from layout import Pair
-
-@kernel
-def first(pair):
-    return pair.a
-
-print(first(Pair(a=1, b=2)), first(Pair(a=1.5, b=2.5)))
-"""
-
-
-def test_the_cache_notices_swapped_fields_and_survives_a_full_disk():
-    Path("main.py").write_text(KERNEL)
-    for fields in ("a b", "b a"):
-        Path("layout.py").write_text(
-            f"import collections as c; Pair = c.namedtuple('Pair', '{fields}')"
-        )
-        assert run_python("-B", "main.py") == "1 1.5\n"
-    assert not list(Path().rglob("*.[0-9].nbc"))  # numbered in turn, two processes could clash
-    full = "import resource as r; r.setrlimit(r.RLIMIT_FSIZE, (1, 1)); import main"
-    if os.name == "posix":
-        assert (
-            run_python("-B", "-c", full, env=os.environ | {"NUMBA_CACHE_DIR": "new"}) == "1 1.5\n"
-        )

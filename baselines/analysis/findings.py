@@ -1,19 +1,16 @@
-"""An analysis as lines for people."""
-
-from __future__ import annotations
+"""``Analysis``: what was found about a switch, and its lines for people."""
 
 import math
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field
+from typing import Any
 
 from ..lp.guarantees import GUARANTEED, LP_PRICED
-from ..measure.yardsticks import ESTIMATED, EXACT
+from ..measure.capacity import ESTIMATED, EXACT
 from ..support.tables import table_text
-from .upgrades import ALL
+from .upgrades import ALL, Upgrade
 
-if TYPE_CHECKING:
-    from .verdict import Analysis
-
-GUARANTEE, SIMULATED = "guarantee of the LP schedulers", "simulation of priced"
+GUARANTEE = "guarantee of the LP schedulers"
+SIMULATED = "simulation of priced"
 TIMED_OUT = "The clock cut in before the work was done, so a faster machine may find more."
 Lines = list[list[str]]
 
@@ -32,14 +29,52 @@ _CAUSES = {
     "stale": "stock that is too old, and is never dropped",
     "pool": "the shared memories",
 }
-_LISTED, _RANKED, _LABEL_WIDTH = 12, 8, 19
+_LISTED = 12  # nodes in a line
+_RANKED = 8  # upgrades of each kind
+_LEAST_GAIN = 5e-4  # a smaller one is within the solvers' tolerance
+_LABEL_WIDTH = 19
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """Capacities are factors on the request rates. ``qswitch analyze --json`` prints the fields."""
+
+    scenario: str
+    carries: bool | None  # None: the interval does not decide it
+    load: float
+    load_basis: str
+    capacity: float | None
+    capacity_note: str  # why there is no exact capacity, or why it is 0
+    lp_bound: float
+    guarantees: dict[str, float]  # fractions of capacity
+    bottleneck: list[str]
+    bottleneck_kind: str  # a cause of `lp.Bound`
+    utilisation: dict[str, float]  # each node's demand for entanglements over its supply
+    capacity_low: float
+    low_basis: str  # SIMULATED is the only one that is no proof
+    capacity_high: float
+    high_basis: str
+    demand: float  # requests per slot, on all edges
+    slot_seconds: float | None
+    coarsening: int = 1  # above 1, whatever was simulated or had ages used a slot this much longer
+    upgrades: list[Upgrade] = field(default_factory=list)
+    upgrades_basis: str = ""
+    upgrades_left: int = 0  # not tried within the time budget, or not comparable
+    timed_out: bool = False  # the clock cut in before the work was done, so a rerun may differ
+    lp_attained: bool = True  # False: with many groups, no schedule is known to reach the LP bound
+    unproved: dict[str, str] = field(default_factory=dict)  # why a policy has no guarantee
+
+    def __str__(self) -> str:
+        return text_of(self)
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
 
 
 def as_factor(analysis: Analysis, *factors: float) -> str:
-    text = (
-        " to ".join(f"{factor:.{5 - len(factors) // 2}g}" for factor in factors)
-        + " times the request rates"
-    )
+    """One factor on the request rates, or an interval; also in Hz if the slot's length is known."""
+    digits = 5 if len(factors) == 1 else 4
+    text = " to ".join(f"{factor:.{digits}g}" for factor in factors) + " times the request rates"
     if analysis.slot_seconds and max(factors) < math.inf:
         rates = (f"{factor * analysis.demand / analysis.slot_seconds:.4g}" for factor in factors)
         text += f", or {' to '.join(rates)} Hz in all"
@@ -47,10 +82,12 @@ def as_factor(analysis: Analysis, *factors: float) -> str:
 
 
 def _named(nodes: list[str], most: int) -> str:
-    return ", ".join(nodes[:most]) + f" and {len(nodes) - most} more" * (len(nodes) > most)
+    rest = f" and {len(nodes) - most} more" if len(nodes) > most else ""
+    return ", ".join(nodes[:most]) + rest
 
 
 def first_lines(analysis: Analysis) -> Lines:
+    """What is known at once."""
     per_slot = f"{analysis.demand:.4g} requests in a slot"
     demand = (
         f"{analysis.demand / analysis.slot_seconds:.4g} Hz" if analysis.slot_seconds else per_slot
@@ -63,6 +100,7 @@ def first_lines(analysis: Analysis) -> Lines:
 
 
 def capacity_lines(analysis: Analysis) -> Lines:
+    """The capacity, the guarantees and the bottleneck."""
     if analysis.load_basis == ESTIMATED:
         lines = [
             [ESTIMATED, as_factor(analysis, analysis.capacity_low, analysis.capacity_high)],
@@ -120,6 +158,7 @@ def _covers(analysis: Analysis, share: float) -> str:
 
 
 def answer(analysis: Analysis) -> str:
+    """The verdict, as a sentence."""
     simulated = analysis.carries and analysis.low_basis == SIMULATED
     return (
         f"{analysis.scenario} {_ANSWERS[analysis.carries]}{', as simulated' if simulated else ''}."
@@ -127,18 +166,14 @@ def answer(analysis: Analysis) -> str:
 
 
 def upgrade_lines(analysis: Analysis) -> Lines:
-    """Gains below 0.05% are within the solvers' tolerance."""
-    lines = [
-        [
-            f"{each.gain:+.1%}",
-            each.change,
-            "at " + "any one of " * (len(each.nodes) > 1) + _named(each.nodes, 4),
-        ]
-        for single in (True, False)
-        for each in [
-            u for u in analysis.upgrades if (u.nodes != [ALL]) == single and u.gain > 5e-4
-        ][:_RANKED]
-    ]
+    """The best at single nodes, and then the best at all nodes."""
+    useful = [each for each in analysis.upgrades if each.gain > _LEAST_GAIN]
+    at_one_node = [each for each in useful if each.nodes != [ALL]]
+    at_all_nodes = [each for each in useful if each.nodes == [ALL]]
+    lines = []
+    for each in at_one_node[:_RANKED] + at_all_nodes[:_RANKED]:
+        where = "at any one of" if len(each.nodes) > 1 else "at"
+        lines.append([f"{each.gain:+.1%}", each.change, f"{where} {_named(each.nodes, 4)}"])
     if not lines and analysis.upgrades:
         lines.append(["", "none of those tried", ""])
     if analysis.upgrades_left:
@@ -149,6 +184,7 @@ def upgrade_lines(analysis: Analysis) -> Lines:
 
 
 def labelled(lines: Lines) -> str:
+    """Pairs of a label and a text, aligned."""
     return "\n".join(f"  {label:{_LABEL_WIDTH}}  {text}" for label, text in lines)
 
 
@@ -163,5 +199,6 @@ def closing_text(analysis: Analysis) -> str:
 
 
 def text_of(analysis: Analysis) -> str:
+    """All of it."""
     lines = labelled(first_lines(analysis) + capacity_lines(analysis))
     return "\n".join([analysis.scenario, lines, answer(analysis), closing_text(analysis)]).strip()

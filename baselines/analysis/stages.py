@@ -10,15 +10,19 @@ from qswitch_gym.support import checks
 
 from .. import lp, mdp
 from ..lp.pairs import detail_of
+from ..measure.capacity import PAIR_BOUND
 from ..measure.coarsening import coarse, coarsening, solver_factor
-from ..measure.yardsticks import PAIR_BOUND
 from ..support.budget import budget, charged_to, clock_account
+from .findings import Analysis
 from .simulated_capacity import simulated_capacity
 from .upgrades import IncomparableError, rank_upgrades
-from .verdict import Analysis, first_look, with_capacity, with_simulated
+from .verdict import first_look, with_capacity, with_simulated
 
-# Shares of the budget. Exact capacity and the pair bound have the first one each.
-_SOLVING, _QUICK, _SIMULATING, _RANKING = 0.35, 0.04, 0.15, 0.1
+# Shares of the budget.
+_SOLVING = 0.35  # for exact capacity, and again for the pair bound
+_QUICK = 0.04  # if exact capacity took less, it also ranks the upgrades
+_SIMULATING = 0.15
+_RANKING = 0.1
 _CLOCK = 1.5  # times the budget, after which the clock cuts in
 
 
@@ -45,11 +49,10 @@ def analyze(
     """
     switch = load_switch(switch)
     factor = coarsening(switch, not checks.flag("true_slot", true_slot))
-    limits = (
-        checks.integer("max_states", max_states, 1),
-        checks.positive("time_budget", time_budget),
-    )
-    return [*stages(switch, factor, *limits, rank=True)][-1]
+    max_states = checks.integer("max_states", max_states, 1)
+    time_budget = checks.positive("time_budget", time_budget)
+    *_, last = stages(switch, factor, max_states, time_budget, rank=True)
+    return last
 
 
 def stages(
@@ -65,16 +68,20 @@ def stages(
         if analysis.capacity is None:
             carried = simulated_capacity(switch, factor, _SIMULATING * seconds)
             analysis = with_simulated(analysis, carried)
-    yield (analysis := replace(analysis, timed_out=clock.timed_out))
+    analysis = replace(analysis, timed_out=clock.timed_out)
+    yield analysis
     if rank and 0 < analysis.capacity_high < math.inf:
         exact = analysis.capacity is not None and solving.spent < _QUICK * seconds
         with charged_to(clock):
             solved = coarse(switch, solver_factor(switch, factor))
-            analysis = _with_upgrades(analysis, solved, exact * max_states, _RANKING * seconds)
+            states = max_states if exact else None
+            analysis = _with_upgrades(analysis, solved, states, _RANKING * seconds)
     yield replace(analysis, timed_out=clock.timed_out)
 
 
-def _with_upgrades(analysis: Analysis, switch: Switch, max_states: int, work: float) -> Analysis:
+def _with_upgrades(
+    analysis: Analysis, switch: Switch, max_states: int | None, work: float
+) -> Analysis:
     """By exact capacity, or without ``max_states`` by the pair bound."""
 
     def capacity(changed: Switch) -> float:

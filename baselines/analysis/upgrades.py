@@ -59,7 +59,11 @@ def rank_upgrades(
     places = [([str(switch.nodes[v]) for v in nodes], nodes[:1]) for nodes in groups]
     places.insert(1, ([ALL], list(range(len(switch.nodes)))))
     found: list[Upgrade] = []
-    tries = [(names, *each) for names, nodes in places for each in _changes(switch, nodes).items()]
+    tries = [
+        (names, change, values)
+        for names, nodes in places
+        for change, values in _changes(switch, nodes).items()
+    ]
     with contextlib.suppress(SolverError), budget(seconds):
         base = capacity(switch)
         for names, change, values in tries:

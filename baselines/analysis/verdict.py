@@ -1,13 +1,12 @@
 """Can this switch carry this demand? Each step here narrows the answer."""
 
-import functools
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from qswitch_gym import Switch, TooLargeError
+from qswitch_gym import Switch
 from qswitch_gym.switch.derived import supply_of
 from qswitch_gym.world.fidelity import best_fidelities
 
@@ -15,67 +14,34 @@ from .. import lp, mdp
 from ..lp.bound import dead_edges
 from ..lp.guarantees import GUARANTEED, LP_PRICED, outside_the_proof
 from ..lp.separation import node_sums
-from ..measure.coarsening import coarse, solved_with_error, solver_factor
-from ..measure.yardsticks import ESTIMATED, EXACT, LP_BOUND, PAIR_BOUND, guarantees
-from ..support.budget import budget
-from ..support.failures import OutOfWorkError, SolverError
-from . import findings
-from .findings import GUARANTEE, SIMULATED
-from .upgrades import Upgrade
+from ..measure.capacity import LP_BOUND, KnownCapacity, known_capacity
+from ..measure.yardsticks import guarantees
+from ..support.failures import OutOfWorkError
+from .findings import GUARANTEE, SIMULATED, Analysis
 
-_REFINEMENT = 3  # how much shorter the next slot is, while a longer one decides nothing
-
-
-@dataclass(frozen=True)
-class Analysis:
-    """Capacities are factors on the request rates. ``qswitch analyze --json`` prints the fields."""
-
-    scenario: str
-    carries: bool | None  # None: the interval does not decide it
-    load: float
-    load_basis: str
-    capacity: float | None
-    capacity_note: str  # why there is no exact capacity, or why it is 0
-    lp_bound: float
-    guarantees: dict[str, float]  # fractions of capacity
-    bottleneck: list[str]
-    bottleneck_kind: str  # a cause of `lp.Bound`
-    utilisation: dict[str, float]  # each node's demand for entanglements over its supply
-    capacity_low: float
-    low_basis: str  # SIMULATED is the only one that is no proof
-    capacity_high: float
-    high_basis: str
-    demand: float  # requests per slot, on all edges
-    slot_seconds: float | None
-    coarsening: int = 1  # above 1, whatever was simulated or had ages used a slot this much longer
-    upgrades: list[Upgrade] = field(default_factory=list)
-    upgrades_basis: str = ""
-    upgrades_left: int = 0  # not tried within the time budget, or not comparable
-    timed_out: bool = False  # the clock cut in before the work was done, so a rerun may differ
-    lp_attained: bool = True  # False: with many groups, no schedule is known to reach the LP bound
-    unproved: dict[str, str] = field(default_factory=dict)  # why a policy has no guarantee
-
-    def __str__(self) -> str:
-        return findings.text_of(self)
-
-    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
-        printer.text(str(self))
+_FAR_BELOW = 0.9  # of the LP's bound: below this, the LP's bottleneck is not the true one
+_BINDING_WEIGHT = 0.25  # in the normal of the face that binds, whose greatest entry is 1
+_NOISE = 1.05  # a simulated limit this far above a bound is not believed
 
 
 def _narrowed(analysis: Analysis, **changes: Any) -> Analysis:
     new = replace(analysis, **changes)
-    return replace(
-        new, carries=True if new.capacity_low > 1 else False if new.capacity_high < 1 else None
-    )
+    return replace(new, carries=_verdict(new.capacity_low, new.capacity_high))
+
+
+def _verdict(low: float, high: float) -> bool | None:
+    if low > 1:
+        return True
+    return False if high < 1 else None
 
 
 def first_look(switch: Switch) -> Analysis:
     """What the paper's LP tells at once."""
-    bound, proven = lp.capacity_bound(switch), guarantees(switch)
+    bound = lp.capacity_bound(switch)
+    proven = guarantees(switch)
     with np.errstate(divide="ignore", invalid="ignore"):
-        demand = node_sums(
-            switch, np.where(switch.request_rate > 0, switch.request_rate / switch.swap_success, 0)
-        )
+        attempts = np.where(switch.request_rate > 0, switch.request_rate / switch.swap_success, 0)
+        demand = node_sums(switch, attempts)
         shares = np.where(demand > 0, demand / supply_of(switch), 0)
     analysis = Analysis(
         scenario=switch.name,
@@ -126,57 +92,52 @@ def _why_nothing(switch: Switch, bound: lp.Bound) -> str:
 
 def with_capacity(analysis: Analysis, switch: Switch, max_states: int, work: float) -> Analysis:
     """Exact capacity, or else the pair bound. Each has this much work."""
-    factor = solver_factor(switch, analysis.coarsening) if analysis.lp_bound else 1
-    found = None
-    try:
-        with budget(work):
-            found = _with_exact(analysis, switch, factor, max_states)
-            while found.carries is None and factor > 1:
-                factor = max(factor // _REFINEMENT, 1)
-                found = _with_exact(analysis, switch, factor, max_states)
-    except OutOfWorkError:
+    known = known_capacity(
+        switch,
+        analysis.coarsening,
+        max_states=max_states,
+        work=work,
+        decides=lambda found: _verdict(found.low, found.high) is not None,
+    )
+    if known.exact:
+        return _with_exact(analysis, switch, known, known.exact)
+    if isinstance(known.why_not_exact, OutOfWorkError):
         note = "not found within the budget; raise --time-budget"
-    except (TooLargeError, SolverError) as error:
-        note = str(error).replace("max_states=", "--max-states ").partition(". Use")[0]
-    if found:
-        return found
-    try:
-        with budget(work):
-            bound = lp.pair_bound(coarse(switch, factor))
-            high = sum(solved_with_error(lambda s: lp.pair_bound(s).scale, switch, factor))
-    except OutOfWorkError:
-        return replace(analysis, capacity_note=note)
-    if bound.scale < 0.9 * analysis.lp_bound:
-        analysis = replace(
-            analysis, bottleneck=list(map(str, bound.nodes)), bottleneck_kind=bound.cause
+    else:
+        note = (
+            str(known.why_not_exact).replace("max_states=", "--max-states ").partition(". Use")[0]
         )
-    high = min(high, analysis.lp_bound)
-    return _narrowed(analysis, capacity_note=note, capacity_high=high, high_basis=PAIR_BOUND)
+    if known.pairs and known.pairs.scale < _FAR_BELOW * known.lp_bound:
+        nodes = [str(node) for node in known.pairs.nodes]
+        analysis = replace(analysis, bottleneck=nodes, bottleneck_kind=known.pairs.cause)
+    return _narrowed(analysis, capacity_note=note, capacity_high=known.high, high_basis=known.basis)
 
 
-def _with_exact(analysis: Analysis, switch: Switch, factor: int, max_states: int) -> Analysis:
-    """With a longer slot the value is an estimate, and its interval holds the measured error."""
-    solve = functools.partial(mdp.capacity, max_states=max_states)
-    exact = solve(coarse(switch, factor))
-    error = solved_with_error(lambda s: solve(s).scale, switch, factor)[1] if factor > 1 else 0.0
-    if exact.scale < 0.9 * exact.lp_bound:
+def _with_exact(
+    analysis: Analysis, switch: Switch, known: KnownCapacity, exact: mdp.Capacity
+) -> Analysis:
+    if exact.scale < _FAR_BELOW * exact.lp_bound:
         # The LP's limit is far off, so what binds is how seldom partners are stocked at once.
-        binding = np.unique(switch.endpoints[np.array(exact.weights) > 0.25])
+        binding = np.unique(switch.endpoints[np.array(exact.weights) > _BINDING_WEIGHT])
         nodes = [str(switch.nodes[node]) for node in binding]
         analysis = replace(analysis, bottleneck=nodes, bottleneck_kind="availability")
     if exact.lp_bound and not exact.scale:
         analysis = replace(analysis, capacity_note="in the long run an edge is never ready")
-    basis = EXACT if factor == 1 else ESTIMATED
     return _narrowed(
-        analysis, capacity=exact.scale, load=1 / exact.scale if exact.scale else math.inf,
-        load_basis=basis, capacity_low=max(exact.lower - error, 0.0), low_basis=basis,
-        capacity_high=min(exact.upper + error, analysis.lp_bound), high_basis=basis,
-    )  # fmt: skip
+        analysis,
+        capacity=exact.scale,
+        load=1 / exact.scale if exact.scale else math.inf,
+        load_basis=known.basis,
+        capacity_low=known.low,
+        low_basis=known.basis,
+        capacity_high=known.high,
+        high_basis=known.basis,
+    )
 
 
 def with_simulated(analysis: Analysis, carried: float) -> Analysis:
     """``carried`` is a factor that ``priced`` seemed to carry. Far above a bound, it is noise."""
-    if not analysis.capacity_low < carried <= 1.05 * analysis.capacity_high:
+    if not analysis.capacity_low < carried <= _NOISE * analysis.capacity_high:
         return analysis
     return _narrowed(
         analysis, capacity_low=min(carried, analysis.capacity_high), low_basis=SIMULATED

@@ -14,12 +14,10 @@ import numpy as np
 
 from qswitch_gym import Switch, TooLargeError
 from qswitch_gym.support import limits
-from qswitch_gym.support.arrays import Array, Floats, Ints, records
-from qswitch_gym.support.compiling import inlined
+from qswitch_gym.support.arrays import Array, Floats, Ints
 from qswitch_gym.switch.derived import most_memories
 from qswitch_gym.switch.description import values_of
 from qswitch_gym.world.model import node_records
-from qswitch_gym.world.state import State
 
 from .counts import attempt_matrix, refill_matrix
 from .lifetimes import last_useful_ages
@@ -44,35 +42,51 @@ class Chain(NamedTuple):
 
 
 def nodes_of(switch: Switch) -> list[Node]:
-    """An isolated node's stock does not matter, so it has one state."""
-    connected = np.bincount(switch.endpoints.ravel(), minlength=len(switch.nodes)) > 0
+    """Each node of the switch. An isolated node's stock does not matter, so it has one state."""
+    is_connected = np.bincount(switch.endpoints.ravel(), minlength=len(switch.nodes)) > 0
     rows = zip(
         node_records(switch),
-        (most_memories(switch) * connected).tolist(),
+        (most_memories(switch) * is_connected).tolist(),
         values_of(switch, "cutoff").tolist(),
         last_useful_ages(switch).tolist(),
         strict=True,
     )
-    found = []
-    for own, size, cutoff, useful in rows:
-        rate, loss, werner = (own[k].item() for k in ("entanglement_rate", "decoherence", "werner"))
-        node = Node(rate, loss, size, werner, attempts=int(own["attempts"]))
-        node = node._replace(pooled=bool(switch.shared_memories))
-        rounds = min(int(own["purify_rounds"]), max(size - 1, 0))
-        if size and (rounds or min(cutoff, useful) < math.inf):
-            last = cutoff if cutoff < math.inf else 0 if rounds else useful
-            node = node._replace(
-                retention=float(own["retention"]), last_age=int(last), expires=cutoff < math.inf,
-                picks_oldest=bool(own["picks_oldest"]), purify_rounds=rounds,
-            )  # fmt: skip
-        found.append(node)
-    return found
+    return [_node(*row, pooled=bool(switch.shared_memories)) for row in rows]
+
+
+def _node(record: Any, size: int, cutoff: float, last_useful_age: float, pooled: bool) -> Node:
+    count = Node(
+        entanglement_rate=float(record.entanglement_rate),
+        decoherence=float(record.decoherence),
+        buffer_size=size,
+        werner=float(record.werner),
+        attempts=int(record.attempts),
+        pooled=pooled,
+    )
+    rounds = min(int(record.purify_rounds), max(size - 1, 0))  # each needs one more memory
+    if size == 0 or (rounds == 0 and min(cutoff, last_useful_age) == math.inf):
+        return count
+    last_age = cutoff
+    if cutoff == math.inf:
+        last_age = 0 if rounds else last_useful_age
+    return count._replace(
+        retention=float(record.retention),
+        last_age=int(last_age),
+        expires=cutoff < math.inf,
+        picks_oldest=bool(record.picks_oldest),
+        purify_rounds=rounds,
+    )
 
 
 def as_count(node: Node, loss: float, size: int, werner: float) -> Node:
     """The node without its ages and its purification."""
     return Node(
-        node.entanglement_rate, loss, size, werner, attempts=node.attempts, pooled=node.pooled
+        entanglement_rate=node.entanglement_rate,
+        decoherence=loss,
+        buffer_size=size,
+        werner=werner,
+        attempts=node.attempts,
+        pooled=node.pooled,
     )
 
 
@@ -81,43 +95,55 @@ def state_count(node: Node) -> int:
     """Without listing them, unless the node purifies. Too many of those count as one too many."""
     if node.purify_rounds:
         return len(states_of(node)) or MOST_STATES + 1
-    ages, alike = node.last_age + 1, max(node.attempts, 1) + 1
+    ages = node.last_age + 1
+    most_alike = max(node.attempts, 1)  # of one age
+    total = 0
+    for fresh in range(min(node.buffer_size, ages * most_alike) + 1):
+        stale_counts = 1 if node.expires else node.buffer_size - fresh + 1
+        total += _multisets(ages, fresh, most_alike) * stale_counts
+    return total
 
-    def multisets(size: int) -> int:
-        """Of so many ages, with fewer than ``alike`` of each, by inclusion and exclusion."""
-        if alike == 2 or not size:
-            return math.comb(ages, size)
-        return sum(
-            (-1) ** over
-            * math.comb(ages, over)
-            * math.comb(ages + size - 1 - over * alike, size - over * alike)
-            for over in range(size // alike + 1)
-        )
 
-    fresh = range(min(node.buffer_size, ages * (alike - 1)) + 1)
-    return sum(multisets(k) * (1 if node.expires else node.buffer_size - k + 1) for k in fresh)
+def _multisets(kinds: int, size: int, most_alike: int) -> int:
+    """The ways to take ``size`` things of so many kinds, by inclusion and exclusion."""
+    if most_alike == 1 or size == 0:
+        return math.comb(kinds, size)
+    total = 0
+    for overfull in range(size // (most_alike + 1) + 1):
+        free = size - overfull * (most_alike + 1)
+        total += (-1) ** overfull * math.comb(kinds, overfull) * math.comb(kinds + free - 1, free)
+    return int(total)
 
 
 def listed_allotments(nodes: list[Node], size: int, limit: int, only_full: bool) -> Ints | None:
-    """Those within the pool, the most generous to the first nodes first; None if over ``limit``."""
-    most = [node.buffer_size for node in nodes]
-    ways, fewest = np.ones(1), min(size, sum(most)) * only_full
-    for own in most:
-        ways = np.minimum(np.convolve(ways, np.ones(own + 1))[: size + 1], limit + 1)
-    if ways[fewest:].sum() > limit:
+    """Those within the pool, the most generous to the first nodes first; None if over ``limit``.
+
+    With ``only_full``, only those that give out as many memories as can be.
+    """
+    buffers = [node.buffer_size for node in nodes]
+    fewest = min(size, sum(buffers)) if only_full else 0
+    ways_by_total = np.ones(1)
+    for buffer in buffers:
+        ways_by_total = np.convolve(ways_by_total, np.ones(buffer + 1))[: size + 1].clip(
+            max=limit + 1
+        )
+    if ways_by_total[fewest:].sum() > limit:
         return None
+
     rows: list[tuple[int, ...]] = [()]
-    for place, own in enumerate(most):
-        later = sum(most[place + 1 :])
-        rows = [
-            (*row, count)
-            for row in rows
-            for count in range(min(own, size - sum(row)), max(fewest - sum(row) - later, 0) - 1, -1)
-        ]
+    for place, buffer in enumerate(buffers):
+        room_later = sum(buffers[place + 1 :])
+        longer = []
+        for row in rows:
+            most = min(buffer, size - sum(row))
+            least = max(fewest - sum(row) - room_later, 0)
+            longer += [(*row, count) for count in range(most, least - 1, -1)]
+        rows = longer
     return np.array(rows)
 
 
 def require_finite(switch: Switch) -> None:
+    """Raise ``TooLargeError`` if a node purifies, and has more states than can be listed."""
     for name, node in zip(switch.nodes, nodes_of(switch), strict=True):
         if node.purify_rounds and state_count(node) > MOST_STATES:
             endless = node.retention < 1 and not node.expires
@@ -134,122 +160,59 @@ def require_finite(switch: Switch) -> None:
 
 @functools.lru_cache(maxsize=256)
 def chain_of(node: Node) -> Chain:
+    """The node's chain. It is shared, so never change its arrays."""
     allotments = range(node.buffer_size + 1) if node.pooled else [node.buffer_size]
-    if node.last_age < 0:
-        levels = np.arange(node.buffer_size + 1)
-        matrices = [
-            attempt_matrix(*node[:3], node.attempts, memories)
-            if node.attempts
-            else refill_matrix(*node[:3])
-            for memories in allotments
-        ]
-        unlisted = np.zeros((0, 3)), np.zeros((0, 0), np.int64)
-        return Chain(
-            np.array(matrices),
-            np.maximum(levels - 1, 0),
-            np.where(levels > 0, node.werner, 0.0),
-            levels,
-            *unlisted,
-        )
-    what = "sets of ages at one node for the exact solvers"
-    limits.check_limit(what, state_count(node), MOST_STATES)
-    states = states_of(node)
-    index = {state: place for place, state in enumerate(states)}
-    kinds = {
-        kind: place
-        for place, kind in enumerate(sorted({k for s in states for k in s}, key=by_rank))
-    }
-    table = np.zeros((len(allotments), len(states), len(states)))
-    with_worse = np.zeros((sum(len(s) < node.buffer_size for s in states), len(kinds)), np.int64)
-    for place, state in enumerate(states):
-        for matrix, memories in zip(table, allotments, strict=True):
-            for reached, chance in law_of(node, state, memories).items():
-                matrix[place, index[reached]] += chance
-        if state:
-            with_worse[index[state[:-1]], kinds[state[-1]]] = place
+    return _count_chain(node, allotments) if node.is_count else _listed_chain(node, allotments)
+
+
+def _count_chain(node: Node, allotments: Sequence[int]) -> Chain:
+    hardware = node.entanglement_rate, node.decoherence, node.buffer_size
+    if node.attempts:
+        matrices = [attempt_matrix(*hardware, node.attempts, memories) for memories in allotments]
+    else:
+        matrices = [refill_matrix(*hardware)] * len(allotments)
+    levels = np.arange(node.buffer_size + 1)
     return Chain(
-        table,
-        np.array([index[node.giving_one_up(state)] for state in states]),
-        np.array([node.offer(state) for state in states]),
-        np.array(list(map(len, states))),
-        np.array(list(kinds), float),
-        with_worse,
+        matrices=np.array(matrices),
+        after=np.maximum(levels - 1, 0),
+        werner=np.where(levels > 0, node.werner, 0.0),
+        stock=levels,
+        kinds=np.zeros((0, 3)),
+        with_worse=np.zeros((0, 0), np.int64),
     )
 
 
-_READING = records(
-    [
-        ("most", "i8"),  # the stock that all greater ones count as
-        ("oldest", "i8"),  # the age that all greater ones count as; -1 for a count
-        ("kinds", "i8"),  # above 0 if the node purifies: a kind is then searched for
-        ("ranked", "i8"),  # whether only the order of the ages is kept
-    ]
-)
+def _listed_chain(node: Node, allotments: Sequence[int]) -> Chain:
+    what = "sets of ages at one node for the exact solvers"
+    limits.check_limit(what, state_count(node), MOST_STATES)
+    states = states_of(node)
+    place_of = {state: place for place, state in enumerate(states)}
+    kinds = sorted({kind for state in states for kind in state}, key=by_rank)
+    kind_of = {kind: place for place, kind in enumerate(kinds)}
 
-
-class Reader(NamedTuple):
-    """Finds each node's state from what a policy sees."""
-
-    with_worse: Ints  # (nodes, states with room, kinds)
-    kinds: Floats  # (nodes, kinds, 3)
-    nodes: Array  # records of _READING
+    matrices = np.zeros((len(allotments), len(states), len(states)))
+    with_room = sum(len(state) < node.buffer_size for state in states)
+    with_worse = np.zeros((with_room, len(kinds)), np.int64)
+    for place, state in enumerate(states):
+        for matrix, memories in zip(matrices, allotments, strict=True):
+            for reached, chance in law_of(node, state, memories).items():
+                matrix[place, place_of[reached]] += chance
+        if state:
+            with_worse[place_of[state[:-1]], kind_of[state[-1]]] = place
+    return Chain(
+        matrices=matrices,
+        after=np.array([place_of[node.giving_one_up(state)] for state in states]),
+        werner=np.array([node.offer(state) for state in states]),
+        stock=np.array([len(state) for state in states]),
+        kinds=np.array(kinds, float),
+        with_worse=with_worse,
+    )
 
 
 def stacked(tables: Sequence[Array]) -> Array:
     """The tables along a new first axis, each padded with zeros to the size of the largest."""
-    whole = np.zeros((len(tables), *np.max([t.shape for t in tables], axis=0)), tables[0].dtype)
+    largest = np.max([table.shape for table in tables], axis=0)
+    whole = np.zeros((len(tables), *largest), tables[0].dtype)
     for padded, table in zip(whole, tables, strict=True):
         padded[tuple(map(slice, table.shape))] = table
     return whole
-
-
-def new_reader(nodes: Sequence[Node]) -> Reader:
-    chains = list(map(chain_of, nodes))
-    records = [
-        (
-            node.buffer_size,
-            int(chain.kinds[:, 1].max(initial=-1)),
-            len(chain.kinds) * bool(node.purify_rounds),
-            node.ranks_ages,
-        )
-        for node, chain in zip(nodes, chains, strict=True)
-    ]
-    tables = stacked([chain.with_worse for chain in chains]), stacked([c.kinds for c in chains])
-    return Reader(*tables, np.array(records, _READING))
-
-
-@inlined
-def read_state(reader: Reader, state: State, node: int) -> int:
-    own = reader.nodes[node]
-    held: int = min(state.stock[node], own.most)
-    if own.oldest < 0:
-        return held
-    found = 0
-    for place in range(held):
-        kind = min(state.ages[node, place], own.oldest)
-        if own.kinds:
-            kind = _nearest_kind(
-                reader.kinds[node, : own.kinds],
-                state.ages[node, :held],
-                state.purity[node, place],
-                place,
-                own,
-            )
-        found = reader.with_worse[node, found, kind] or found
-    return found
-
-
-@inlined
-def _nearest_kind(kinds: Floats, ages: Ints, purity: Any, place: int, own: Any) -> int:
-    age = min(ages[place], own.oldest)
-    if own.ranked:
-        age = 0
-        for other in range(place):
-            age += ages[other] != ages[other + 1]
-    nearest, distance = 0, math.inf
-    for kind in range(len(kinds)):
-        gap = abs(kinds[kind, 0] - purity.werner) + abs(kinds[kind, 1] - age)
-        gap += abs(kinds[kind, 2] - purity.rounds)
-        if gap < distance:
-            nearest, distance = kind, gap
-    return nearest

@@ -46,52 +46,70 @@ class CompiledPolicy:
 
     def __init__(self, switch: Switch) -> None:
         self.switch = switch
-        self.allotter = (
-            Allotter(allot_by_waiting, pool_of(switch)) if switch.shared_memories else None
-        )
+        self.allotter: Allotter | None = None
+        if switch.shared_memories:
+            self.allotter = Allotter(allot_by_waiting, pool_of(switch))
 
     def reset(self, seed: int | None = None) -> None:
         """Forget every earlier slot. The seed fixes the policy's own random choices."""
 
     def act(self, obs: Observation) -> Array:
         """A matching, as 0 or 1 for each edge. With shared memories, each node's number follows."""
-        read, matching, decide, allot = self._calls
-        state = read(obs)
-        if not decide.call():
-            self.assist(state, matching)
-        if allot is None:
-            return matching.copy()
-        allot.call()
-        return np.append(matching, read.allotment)
+        calls = self._calls
+        state = calls.read(obs)
+        if not calls.decide.call():
+            self.assist(state, calls.matching)
+        if calls.allot is None:
+            return calls.matching.copy()
+        calls.allot.call()
+        return np.append(calls.matching, calls.read.allotment)
 
     @functools.cached_property
-    def _calls(self) -> tuple["StateReader", Flags, Bound, Bound | None]:
-        read, matching = StateReader(self.switch), np.zeros(len(self.switch.edges), np.int8)
-        allot = self.allotter and Bound(*self.allotter, read.state, matching, read.allotment)
-        return read, matching, Bound(self.rule, self.memory, read.state, matching), allot
+    def _calls(self) -> "_Calls":
+        read = StateReader(self.switch)
+        matching = np.zeros(len(self.switch.edges), np.int8)
+        decide = Bound(self.rule, self.memory, read.state, matching)
+        if self.allotter is None:
+            return _Calls(read, matching, decide, allot=None)
+        rule, memory = self.allotter
+        allot = Bound(rule, memory, read.state, matching, read.allotment)
+        return _Calls(read, matching, decide, allot)
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy makes its own calls, since views do not survive copying."""
         return {name: value for name, value in vars(self).items() if name != "_calls"}
 
     def assist(self, state: State, matching: Flags) -> None:
+        """Fill ``matching`` where ``rule`` could not. By default it solves ``memory.matcher``."""
         # Groups need an integer program, whose cost rises steeply with their number.
-        groups = self.switch.endpoints.shape[1] > 2
-        spend(5e-3 + (len(matching) / 250) ** 4 if groups else 1e-6 * len(matching))
+        has_groups = self.switch.endpoints.shape[1] > 2
+        spend(5e-3 + (len(matching) / 250) ** 4 if has_groups else 1e-6 * len(matching))
         solve_matching(self.memory.matcher, matching)
+
+
+class _Calls(NamedTuple):
+    """A policy's kernels, bound to the arrays that ``act`` fills and reads."""
+
+    read: "StateReader"
+    matching: Flags
+    decide: Bound
+    allot: Bound | None
 
 
 class StateReader:
     """Checks an observation, and puts it into ``state``."""
 
     def __init__(self, switch: Switch) -> None:
-        world, self._sizes = empty_world(switch, 1), switch.buffer_size.copy()
-        self.state, self.allotment = view_of(world, 0), world.allotment[0]
+        world = empty_world(switch, 1)
+        self.state = view_of(world, 0)
+        self.allotment = world.allotment[0]
         self._arrays = [(key, array[0]) for key, array in arrays_of(world).items()]
-        self._in_range = Bound(_in_range, self._sizes, *self.state[:3], not purifies(switch))
-        self._appraise = (
-            Bound(appraise_all, build_model([switch]), world) if switch.has_ages else None
-        )
+        self._sizes = switch.buffer_size.copy()
+        counts = self.state.stock, self.state.queues, self.state.ages
+        self._in_range = Bound(_in_range, self._sizes, *counts, not purifies(switch))
+        self._appraise = None
+        if switch.has_ages:
+            self._appraise = Bound(appraise_all, build_model([switch]), world)
 
     def __call__(self, obs: Observation) -> State:
         for key, array in self._arrays:
@@ -118,11 +136,13 @@ def _entry(obs: Observation, key: str, like: Array) -> Array:
 
 @kernel
 def _in_range(buffer_size: Ints, stock: Ints, queues: Ints, ages: Ints, by_age: bool) -> bool:
+    """Whether the counts are possible. With ``by_age``, a node's ages must also rise."""
     fine = True
     for node in range(len(stock)):
         fine &= 0 <= stock[node] <= buffer_size[node]
         for place in range(min(stock[node], ages.shape[1])):
-            fine &= ages[node, place] >= (ages[node, place - 1] if place and by_age else 0)
+            youngest = ages[node, place - 1] if place and by_age else 0
+            fine &= ages[node, place] >= youngest
     for waiting in queues:
         fine &= waiting >= 0
     return fine

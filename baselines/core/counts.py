@@ -30,7 +30,8 @@ def attempt_matrix(
 ) -> Floats:
     """As ``refill_matrix``, if the node keeps at most ``memories`` and attempts on free ones."""
     levels = buffer_size + 1
-    successes, gains = loss_table(entanglement_rate, levels, levels), np.zeros((levels, levels))
+    successes = loss_table(entanglement_rate, levels, levels)
+    gains = np.zeros((levels, levels))
     for survivors in range(levels):
         kept = min(survivors, memories)
         gains[survivors, kept:] = successes[min(attempts, memories - kept), : levels - kept]

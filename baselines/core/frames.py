@@ -11,6 +11,7 @@ _ADAPTIVE = 0
 
 
 def check_frame(frame: int | str) -> int:
+    """A frame's length as ``frame_length`` takes it."""
     if isinstance(frame, str) and frame == "adaptive":
         return _ADAPTIVE
     try:

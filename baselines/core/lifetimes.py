@@ -37,7 +37,8 @@ def last_useful_ages(switch: Switch) -> Floats:
     It is infinite where a node's ages decide nothing.
     """
     best = best_werner(switch)
-    nodes, last = node_records(switch), np.full(len(switch.nodes), -math.inf)
+    nodes = node_records(switch)
+    last = np.full(len(switch.nodes), -math.inf)
     groups = members(switch) if switch.min_fidelity.any() else []
     for edge in np.flatnonzero(has_threshold(switch)):
         group = groups[edge]
@@ -51,7 +52,8 @@ def last_useful_ages(switch: Switch) -> Floats:
 def edge_lives(switch: Switch) -> Floats:
     """For each edge, the greatest age that all its members may have at once."""
     best = best_werner(switch)
-    nodes, lives = node_records(switch), np.full(len(switch.edges), math.inf)
+    nodes = node_records(switch)
+    lives = np.full(len(switch.edges), math.inf)
     groups = members(switch) if switch.min_fidelity.any() else []
     for edge in np.flatnonzero(has_threshold(switch)):
         own = nodes[groups[edge]]
@@ -66,6 +68,7 @@ def loss_within(decoherence: Floats, last_age: Floats) -> Floats:
 
 
 def effective_loss(switch: Switch) -> Floats:
+    """Each node's ``decoherence``, raised to stand in for its cut-off and its thresholds."""
     last = np.minimum(values_of(switch, "cutoff"), last_useful_ages(switch))
     return loss_within(switch.decoherence, last)
 
@@ -76,16 +79,14 @@ def clogged_nodes(switch: Switch) -> Bools:
     That takes a node which never loses one, and either stops trying when it is full or must give
     up the oldest of a full buffer.
     """
-    asked, last = switch.request_rate > 0, last_useful_ages(switch)
-    keeps = (
-        (switch.decoherence == 0) & (values_of(switch, "cutoff") == math.inf) & (last < math.inf)
-    )
+    asked = switch.request_rate > 0
+    last = last_useful_ages(switch)
+    never_loses = (switch.decoherence == 0) & (values_of(switch, "cutoff") == math.inf)
+    keeps = never_loses & (last < limits.CUTOFF)
     keeps[switch.endpoints[asked & ~has_threshold(switch)]] = False  # such an edge clears them
-    keeps &= last < limits.CUTOFF
     blocks = (most_attempts(switch) > 0) & (not switch.shared_memories)
-    buried = (
-        (switch.pick == "oldest") & (switch.buffer_size - 1 > last) & (most_attempts(switch) == 0)
-    )
+    oldest_is_stale = (switch.buffer_size - 1 > last) & (most_attempts(switch) == 0)
+    buried = oldest_is_stale & (switch.pick == "oldest")
     pauses = switch.entanglement_rate.max() < 1
     clogged: Bools = keeps & (blocks | buried) & (switch.purify_rounds == 0) & pauses
     return clogged

@@ -36,26 +36,32 @@ class Node(NamedTuple):
     pooled: bool = False
 
     @property
+    def is_count(self) -> bool:
+        """Whether only the number of its entanglements matters."""
+        return self.last_age < 0
+
+    @property
     def ranks_ages(self) -> bool:
         """Where purifying leaves the Werner parameter as it is, the order of the ages decides."""
         same = in_python(purified)(self.werner, self.werner)[1] == self.werner
         return bool(self.purify_rounds and same and not self.expires)
 
     def giving_one_up(self, state: Stored) -> Stored:
+        """The state after a swap."""
         return _in_order(self, state[:-1] if self.picks_oldest else state[1:])
 
     def offer(self, state: Stored) -> float:
+        """The Werner parameter of what a swap would get; 0 if that is nothing, or stale."""
         if not state:
             return 0.0
         werner, age, _ = state[-1 if self.picks_oldest else 0]
-        return (
-            werner
-            if self.purify_rounds
-            else self.werner * self.retention**age * (age <= self.last_age)
-        )
+        if self.purify_rounds:
+            return werner
+        return self.werner * self.retention**age if age <= self.last_age else 0.0
 
 
 def by_rank(own: Entanglement) -> Entanglement:
+    """A key that sorts the best first: the purest, then the youngest."""
     return -own[0], own[1], own[2]
 
 
@@ -87,11 +93,11 @@ def _survivors(node: Node, state: Stored) -> Law:
         older = age + 1 if node.ranks_ages else min(age, node.last_age) + 1
         if node.purify_rounds and not (node.expires or node.ranks_ages):
             older = 0
-        before, law = law, defaultdict(float)
+        aged = werner * node.retention, older, rounds
+        before = law
+        law = defaultdict(float)
         for kept, chance in before.items():
-            law[(*kept, (werner * node.retention, older, rounds))] += chance * (
-                1 - node.decoherence
-            )
+            law[(*kept, aged)] += chance * (1 - node.decoherence)
             if node.decoherence or not node.purify_rounds:
                 law[kept] += chance * node.decoherence
     return law
@@ -101,7 +107,8 @@ def _survivors(node: Node, state: Stored) -> Law:
 def law_of(node: Node, state: Stored, memories: int) -> Law:
     """From a state after service to the slot's end. It may list states of probability 0."""
     law: Law = defaultdict(float)
-    new, rate = (node.werner * bool(node.purify_rounds), 0, 0), node.entanglement_rate
+    new = (node.werner if node.purify_rounds else 0.0, 0, 0)
+    rate = node.entanglement_rate
     for merged, first in _after_purifying(node, state).items():
         for survivors, second in _survivors(node, merged).items():
             kept = tuple(sorted(survivors, key=by_rank)[:memories])

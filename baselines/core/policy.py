@@ -14,6 +14,8 @@ from qswitch_gym.support.errors import unknown
 from qswitch_gym.world.model import Model
 from qswitch_gym.world.state import World
 
+from .features import require_support
+
 
 class Policy(Protocol):
     """Anything with ``act``. A plain function of the observation works too.
@@ -65,10 +67,6 @@ class PolicyError(InputError):
     """A policy raised, or returned something other than a matching."""
 
 
-class UnavailableError(InputError):
-    """The policy does not exist for this switch. A benchmark skips it."""
-
-
 class Entry(NamedTuple):
     module: str
     factory: str
@@ -110,20 +108,28 @@ POLICIES = {
         "like max-weight, but saves entanglements that are worth more later",
     ),
     "ppo": Entry(
-        ".rl.shipped", "ppo", "a PPO network, trained with replays; leaves long queues to priced"
+        ".learned.shipped",
+        "ppo",
+        "a PPO network, trained with replays; leaves long queues to priced",
     ),
     "dqn": Entry(
-        ".rl.shipped", "dqn", "a DQN network, trained with replays; leaves long queues to priced"
+        ".learned.shipped",
+        "dqn",
+        "a DQN network, trained with replays; leaves long queues to priced",
     ),
     "graph-ppo": Entry(
-        ".rl.shipped",
+        ".learned.shipped",
         "graph_ppo",
         "a graph network for any switch, taught by priced and then by PPO",
     ),
-    "graph-pi": Entry(".rl.shipped", "graph_pi", "priced, corrected by a learned graph network"),
-    "graph-es": Entry(".rl.shipped", "graph_es", "graph-pi, trained on by evolution strategies"),
+    "graph-pi": Entry(
+        ".learned.shipped", "graph_pi", "priced, corrected by a learned graph network"
+    ),
+    "graph-es": Entry(
+        ".learned.shipped", "graph_es", "graph-pi, trained on by evolution strategies"
+    ),
     "afterstate": Entry(
-        ".rl.shipped", "afterstate", "a network that learned from scratch, from the env alone"
+        ".learned.shipped", "afterstate", "a network that learned from scratch, from the env alone"
     ),
     "mew": Entry(
         ".heuristics.expected_weight",
@@ -158,10 +164,14 @@ def make_policy(name: str, switch: SwitchLike, **options: Any) -> Any:
     >>> policy.act({"entanglement": [1, 1, 1], "requests": [2, 5]}).tolist()
     [0, 1]
     """
-    return named_factory(name, options)(load_switch(switch), **options)
+    factory = named_factory(name, options)
+    switch = load_switch(switch)
+    require_support(f"the policy {name}", switch)
+    return factory(switch, **options)
 
 
 def named_factory(name: str, options: dict[str, Any]) -> Any:
+    """What builds a built-in policy, once its name and the options' names are checked."""
     entry = checks.choice("policy", name, POLICIES)
     factory = getattr(importlib.import_module(entry.module, "baselines"), entry.factory)
     allowed = list(inspect.signature(factory).parameters)[1:]

@@ -17,12 +17,14 @@ from .listed_states import Node
 
 _SMALL = 8  # a buffer of this size is left as it is
 _TOP_LEVEL = 31  # to a heuristic, more stock than this is like this much
-_MOST_STATES, _POOLED_STATES = 400, 60
+_MOST_STATES = 400
+_POOLED_STATES = 60
 
 
 def separate_parts(switch: Switch) -> list[Ints]:
     """The edges with demand, in sets that share no node, no cap on swaps and no pool."""
-    asked, (edges, nodes) = np.flatnonzero(switch.request_rate > 0), incidence(switch)
+    asked = np.flatnonzero(switch.request_rate > 0)
+    (edges, nodes) = incidence(switch)
     capped = (switch.max_swaps or math.inf) < min(len(asked), len(switch.nodes) // 2)
     if capped or switch.shared_memories:
         return [asked]
@@ -51,7 +53,7 @@ def with_usual_levels(switch: Switch, error: float) -> tuple[Switch, float]:
     allowed = math.log(error * least_need / switch.edge_sizes.max())
     sizes = switch.buffer_size.copy()
     for place, node in enumerate(nodes_of(switch)):
-        if node.last_age < 0 and node.decoherence and node.entanglement_rate:
+        if node.is_count and node.decoherence and node.entanglement_rate:
             log_rate = math.log(node.entanglement_rate)
             log_mean = log_rate - math.log(node.decoherence)
             levels = range(_SMALL, sizes[place])
@@ -72,7 +74,9 @@ def small_nodes(switch: Switch) -> list[Node]:
     found = []
     for node, loss, best in rows:
         ageless = node._replace(decoherence=loss, retention=1.0, last_age=0, expires=False)
-        listed = [node] * (node.last_age >= 0) + [ageless] * bool(node.purify_rounds)
+        listed = [] if node.is_count else [node]
+        if node.purify_rounds:
+            listed.append(ageless)
         count = as_count(node, loss, min(node.buffer_size, _TOP_LEVEL), float(best))
         found.append(next((each for each in listed if state_count(each) <= most), count))
     return found

@@ -33,7 +33,7 @@ def allotments_of(switch: Switch) -> Ints:
     """Where nodes are counts, more memory never hurts, so only the full allotments are tried."""
     if not switch.shared_memories:
         return np.zeros((0, len(switch.nodes)), np.int64)
-    only_full = all(node.last_age < 0 for node in nodes_of(switch))
+    only_full = all(node.is_count for node in nodes_of(switch))
     table = listed_allotments(nodes_of(switch), switch.shared_memories, _MOST_ALLOTMENTS, only_full)
     if table is None:
         raise TooLargeError(
@@ -44,14 +44,17 @@ def allotments_of(switch: Switch) -> Ints:
 
 
 def new_allotments(switch: Switch, states: int) -> Allotments:
-    table, chains = allotments_of(switch), list(map(chain_of, nodes_of(switch)))
-    states *= bool(len(table))
+    """The table and work space for a sweep over so many states."""
+    table = allotments_of(switch)
+    chains = list(map(chain_of, nodes_of(switch)))
+    if not len(table):
+        states = 0
     return Allotments(
-        table,
-        stacked([chain.matrices for chain in chains]) if states else np.zeros((0, 0, 0, 0)),
-        np.array([len(chain.after) for chain in chains]),
-        np.zeros((len(chains) + 1, states)),
-        np.zeros(states, np.int64),
+        table=table,
+        matrices=stacked([c.matrices for c in chains]) if states else np.zeros((0, 0, 0, 0)),
+        levels=np.array([len(chain.after) for chain in chains]),
+        partial=np.zeros((len(chains) + 1, states)),
+        chosen=np.zeros(states, np.int64),
     )
 
 
@@ -63,14 +66,17 @@ def work_of(allotments: Allotments) -> int:
 
 @inlined
 def _along_axis(own: Allotments, node: int, memories: int, stride: int, forwards: bool) -> None:
-    """From ``partial[node]`` to the next: an expectation, or ``forwards`` a distribution."""
-    size, source, target = own.levels[node], own.partial[node], own.partial[node + 1]
+    """Fill ``partial[node + 1]``: with an expectation, or ``forwards`` with a distribution."""
+    size = own.levels[node]
+    source = own.partial[node]
+    target = own.partial[node + 1]
     target[:] = 0.0
     for origin in range(size):
         for reached in range(size):
             chance = own.matrices[node, memories, origin, reached]
             if chance:
-                read, written = (origin, reached) if forwards else (reached, origin)
+                read = origin if forwards else reached
+                written = reached if forwards else origin
                 for block in range(0, len(source), size * stride):
                     for place in range(block, block + stride):
                         later = source[np.uint64(place + read * stride)]
@@ -79,7 +85,7 @@ def _along_axis(own: Allotments, node: int, memories: int, stride: int, forwards
 
 @kernel
 def _apply(own: Allotments, row: int, shared: int, forwards: bool) -> None:
-    """The products of one allotment, of which those for the first ``shared`` nodes are there."""
+    """Fill ``partial`` for one allotment. The products of its first ``shared`` nodes are there."""
     stride = own.partial.shape[1]
     for node in range(len(own.levels)):
         stride //= own.levels[node]
@@ -89,9 +95,10 @@ def _apply(own: Allotments, row: int, shared: int, forwards: bool) -> None:
 
 @kernel
 def take_best_allotment(own: Allotments, values: Floats) -> None:
-    """Replace the values by the best expectation of them, and keep the choice."""
+    """Replace ``values`` by their best expectation, and put the choice in ``own.chosen``."""
     for state in range(len(own.chosen)):
-        own.partial[0, state], values[state] = values[state], -math.inf
+        own.partial[0, state] = values[state]
+        values[state] = -math.inf
     for row in range(len(own.table)):
         shared = 0
         while row and own.table[row, shared] == own.table[row - 1, shared]:
@@ -99,12 +106,13 @@ def take_best_allotment(own: Allotments, values: Floats) -> None:
         _apply(own, row, shared, False)
         for state, value in enumerate(own.partial[-1]):
             if value > values[state]:
-                values[state], own.chosen[state] = value, row
+                values[state] = value
+                own.chosen[state] = row
 
 
 @kernel
 def follow_allotments(own: Allotments, shares: Floats, moved: Floats) -> None:
-    """From a distribution of the states after service to that at the slot's end."""
+    """From ``shares``, the law of the states after service, fill ``moved`` with the next one."""
     moved[:] = 0.0
     for row in range(len(own.table)):
         total = 0.0

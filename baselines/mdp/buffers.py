@@ -18,11 +18,16 @@ from qswitch_gym.world.model import edge_records
 from qswitch_gym.world.serving import can_serve
 from qswitch_gym.world.state import State
 
-from ..core.chain import Reader, chain_of, new_reader, nodes_of, read_state, stacked
+from ..core.chain import chain_of, nodes_of, stacked
 from ..core.lifetimes import has_threshold
+from ..core.reading import Reader, new_reader, read_state
 from .allotments import Allotments, new_allotments
 from .sizing import buffer_levels, listed_matchings
-from .sweep import Ages, Sweep, best_option, new_sweep
+from .sweep import Sweep, best_option
+from .tables import Ages, new_sweep
+
+_MOST_THRESHOLDS = 40  # each takes a bit of an integer
+_LEAST = -1e300  # in place of minus infinity, which the sweep's arithmetic does not allow
 
 
 class BufferModel(NamedTuple):
@@ -42,14 +47,18 @@ def node_matrices(switch: Switch) -> list[Floats]:
 def thresholds_of(switch: Switch, table: Flags) -> list[int]:
     """For each matching, a bit for each of its edges that has a threshold."""
     checked = table[:, has_threshold(switch)]
-    limits.check_limit("edges with a min_fidelity for the exact solvers", checked.shape[1], 40)
+    limits.check_limit(
+        "edges with a min_fidelity for the exact solvers", checked.shape[1], _MOST_THRESHOLDS
+    )
     bits: list[int] = (checked @ (1 << np.arange(checked.shape[1]))).tolist()
     return bits
 
 
 def ages_of(switch: Switch, thresholds: list[int]) -> Ages:
+    """What a sweep needs to know of the nodes' ages. ``thresholds`` has each option's bits."""
     nodes = nodes_of(switch)
-    chains, checked = list(map(chain_of, nodes)), has_threshold(switch)
+    chains = list(map(chain_of, nodes))
+    checked = has_threshold(switch)
     sizes = np.array([len(chain.after) for chain in chains])
     barred = np.zeros(int(sizes.prod() * checked.any()), np.int64)
     if len(barred):
@@ -59,7 +68,7 @@ def ages_of(switch: Switch, thresholds: list[int]) -> Ages:
     # With an arrival in every slot, ages can go round in a cycle.
     # So can a stock whose memories block or are taken away.
     periodic = any(
-        node.pooled or (node.entanglement_rate == 1 and (node.last_age >= 0 or node.attempts))
+        node.pooled or (node.entanglement_rate == 1 and (not node.is_count or node.attempts))
         for node in nodes
     )
     return Ages([chain.after for chain in chains], barred, thresholds, periodic)
@@ -69,18 +78,19 @@ def ages_of(switch: Switch, thresholds: list[int]) -> Ages:
 def _bar(
     ends: Ints, edges: Array, sizes: Ints, werner: Floats, offers: Floats, barred: Ints
 ) -> None:
+    """Set in ``barred``, for each joint state, a bit for each edge that it cannot serve."""
     for state in range(len(barred)):
         rest = state
         for node in range(len(sizes) - 1, -1, -1):
             offers[node] = werner[node, rest % sizes[node]]
             rest //= sizes[node]
         for bit, edge in enumerate(edges):
-            barred[state] |= (
-                int(fidelity_of(ends[bit], edge.members, offers) < edge.threshold) << bit
-            )
+            misses = fidelity_of(ends[bit], edge.members, offers) < edge.threshold
+            barred[state] |= int(misses) << bit
 
 
 def new_buffer_model(switch: Switch) -> BufferModel:
+    """With all values 0. Give it its weights with ``set_weights``."""
     table = listed_matchings(switch)
     options: dict[tuple[frozenset[int], int], int] = {}
     covered = (frozenset(switch.endpoints[row == 1].ravel().tolist()) for row in table)
@@ -88,15 +98,15 @@ def new_buffer_model(switch: Switch) -> BufferModel:
     covers = np.array([options.setdefault(kind, len(options)) for kind in kinds])
     ages = ages_of(switch, [bits for _, bits in options])
     allotments = new_allotments(switch, math.prod(buffer_levels(switch)))
-    sweep = new_sweep(
-        node_matrices(switch), [[(list(nodes), 1.0)] for nodes, _ in options], ages, allotments
-    )
+    certain_outcomes = [[(list(nodes), 1.0)] for nodes, _ in options]
+    sweep = new_sweep(node_matrices(switch), certain_outcomes, ages, allotments)
     heaviest = np.zeros(len(options), np.int64)
     return BufferModel(sweep, table, covers, heaviest, new_reader(nodes_of(switch)))
 
 
 @inlined
 def buffer_index(reader: Reader, strides: Ints, state: State) -> int:
+    """The position of the nodes' joint state in a sweep's arrays."""
     index = 0
     for node in range(len(state.stock)):
         index += read_state(reader, state, node) * strides[node]
@@ -105,18 +115,21 @@ def buffer_index(reader: Reader, strides: Ints, state: State) -> int:
 
 @kernel
 def set_weights(model: BufferModel, weights: Floats) -> None:
+    """Set each option's reward in the sweep, and its heaviest matching in the model."""
     rewards = model.sweep.rewards
-    rewards[:] = -1e300
+    rewards[:] = _LEAST
     for row, option in enumerate(model.covers):
         total = 0.0
         for edge, weight in enumerate(weights):
             total += weight * model.matchings[row, edge]
         if total > rewards[option]:
-            rewards[option], model.heaviest[option] = total, row
+            rewards[option] = total
+            model.heaviest[option] = row
 
 
 @kernel
 def choose(model: BufferModel, weights: Floats, state: State, matching: Flags) -> None:
+    """Fill ``matching`` with what the last sweep found best, less the edges without weight."""
     index = buffer_index(model.reader, model.sweep.strides, state)
     row = model.heaviest[best_option(model.sweep, index)]
     for edge in range(len(matching)):
@@ -134,16 +147,23 @@ class BestAllotment(NamedTuple):
 
 
 def new_best_allotment(switch: Switch, sweep: Sweep) -> BestAllotment:
+    """For ``allot_as_solved``, which then follows this sweep as it changes."""
     nodes = nodes_of(switch)
     after = stacked([chain_of(node).after for node in nodes])
     return BestAllotment(
-        sweep.allotments, new_reader(nodes), sweep.strides, after, switch.endpoints.copy()
+        allotments=sweep.allotments,
+        reader=new_reader(nodes),
+        strides=sweep.strides,
+        after=after,
+        ends=switch.endpoints.copy(),
     )
 
 
 @kernel
 def allot_as_solved(memory: BestAllotment, state: State, matching: Flags, allotment: Ints) -> bool:
-    index, nodes = 0, len(allotment)
+    """Fill ``allotment`` with the sweep's choice for the state after this service."""
+    index = 0
+    nodes = len(allotment)
     allotment[:] = 0  # for now, whether each node gives one up
     for edge, waiting in enumerate(state.queues):
         served = matching[edge] and can_serve(memory.ends, state, edge)

@@ -20,13 +20,15 @@ from qswitch_gym.support.arrays import Flags, Floats
 from qswitch_gym.switch.arrivals import distribution
 from qswitch_gym.switch.description import values_of
 
-from ..core.policy import UnavailableError
+from ..core.features import require_support
+from ..support.failures import UnavailableError
 from .allotments import new_allotments
 from .buffers import ages_of, node_matrices, thresholds_of
 from .convergence import converge
 from .region import capacity
 from .sizing import MAX_MEMORY, buffer_levels, listed_matchings, require_fit
-from .sweep import Outcomes, Sweep, new_sweep
+from .sweep import Sweep
+from .tables import Outcomes, new_sweep
 
 MAX_STATES = 2_500_000
 TOLERANCE = 0.005
@@ -71,15 +73,19 @@ def minimum_backlog(
         TooLargeError: If even the first cap is past those limits.
         InputError: If the demand is past capacity, where every backlog is infinite.
     """
+    switch = load_switch(switch)
+    require_support("the exact solvers", switch)
     cap = None if queue_cap is None else checks.integer("queue_cap", queue_cap, 1)
     tolerance = checks.number("tolerance", tolerance, 1e-8, 1)
-    return solve_queues(load_switch(switch), cap, tolerance, max_states, max_memory).result
+    return solve_queues(switch, cap, tolerance, max_states, max_memory).result
 
 
 @functools.lru_cache(maxsize=4)
 def solve_queues(
     switch: Switch, fixed_cap: int | None, tolerance: float, max_states: int, max_memory: int
 ) -> Solved:
+    """The MDP at a fixed cap, or at rising ones until it settles or no longer fits."""
+
     def require(cap: int) -> None:
         task = f"the least backlog of {switch.name}, with queues up to {cap},"
         advice = "compare with priced"
@@ -126,7 +132,8 @@ def _levels(switch: Switch, cap: int) -> list[int]:
 
 def _solve_capped(switch: Switch, cap: int, tolerance: float, last: Solved | None) -> Solved:
     table = listed_matchings(switch)
-    table = table[table @ (switch.request_rate == 0) == 0]
+    idle_edges_served = table @ (switch.request_rate == 0)
+    table = table[idle_edges_served == 0]
     options = [_outcomes(switch, np.flatnonzero(row).tolist()) for row in table]
     matrices = node_matrices(switch) + _queue_matrices(switch, cap)
     ages = ages_of(switch, thresholds_of(switch, table))
@@ -139,7 +146,8 @@ def _solve_capped(switch: Switch, cap: int, tolerance: float, last: Solved | Non
     for share in (1.0, tolerance / 5):  # a rough pass finds the size that precision is relative to
         low, high, _ = converge(sweep, max(known, 1e-12) * share, 10**7)
         known = max(known, -high)
-    lower, upper = max(0.0, -high), max(0.0, -low)
+    lower = max(0.0, -high)
+    upper = max(0.0, -low)
     backlog = (lower + upper) / 2
     change = abs(backlog - last.result.backlog) / (backlog or 1.0) if last else math.nan
     result = MinimumBacklog(backlog, lower, upper, cap, change, change <= tolerance)
@@ -148,17 +156,16 @@ def _solve_capped(switch: Switch, cap: int, tolerance: float, last: Solved | Non
 
 def _outcomes(switch: Switch, edges: list[int]) -> Outcomes:
     """Every attempt uses its entanglements; a failed one leaves its request in the queue."""
-    nodes, success = np.unique(switch.endpoints[edges]).tolist(), values_of(switch, "swap_success")
-    outcomes = [
-        (
-            nodes + [len(switch.nodes) + edge for edge in served],
-            math.prod(success[edge] if edge in served else 1 - success[edge] for edge in edges)
-            * 1.0,
-        )
-        for count in range(len(edges), -1, -1)
-        for served in itertools.combinations(edges, count)
-    ]
-    return outcomes[:1] + [each for each in outcomes[1:] if each[1] > 0]
+    nodes = np.unique(switch.endpoints[edges]).tolist()
+    success = values_of(switch, "swap_success")
+    outcomes = []
+    for count in range(len(edges), -1, -1):
+        for served in itertools.combinations(edges, count):
+            chance = math.prod(success[e] if e in served else 1 - success[e] for e in edges)
+            if chance > 0 or count == len(edges):  # the first says which queues the option needs
+                queues = [len(switch.nodes) + edge for edge in served]
+                outcomes.append((nodes + queues, float(chance)))
+    return outcomes
 
 
 def _queue_matrices(switch: Switch, cap: int) -> list[Floats]:

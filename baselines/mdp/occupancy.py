@@ -13,6 +13,7 @@ from qswitch_gym.switch.derived import per_edge
 from qswitch_gym.switch.description import Values
 
 from ..core.chain import chain_of, nodes_of
+from ..core.features import require_support
 from ..support.pulp_bridge import minimise
 from .allotments import allotments_of
 from .buffers import ages_of, thresholds_of
@@ -36,11 +37,14 @@ def occupancy_gain(
     import pulp
 
     switch = load_switch(switch)
+    require_support("the exact solvers", switch)
     given = per_edge(switch, "weights", weights, checks.number) * switch.swap_success
-    levels, task = buffer_levels(switch), f"the occupancy LP of {switch.name}"
+    levels = buffer_levels(switch)
+    task = f"the occupancy LP of {switch.name}"
     require_fit(task, switch, 10_000, max_states, MAX_MEMORY, "use mdp.solve")
     states = list(itertools.product(*map(range, levels)))
-    chains, table = list(map(chain_of, nodes_of(switch))), listed_matchings(switch)
+    chains = list(map(chain_of, nodes_of(switch)))
+    table = listed_matchings(switch)
     allotments = allotments_of(switch).tolist() or [[0] * len(chains)]
 
     problem = pulp.LpProblem("occupancy", pulp.LpMinimize)
@@ -51,10 +55,8 @@ def occupancy_gain(
     choices = itertools.product(enumerate(states), enumerate(table), allotments)
     for (origin, state), (row, matching), allotment in choices:
         used = set(switch.endpoints[matching == 1].ravel().tolist())
-        if (
-            not all(state[node] for node in used)
-            or ages.barred[origin : origin + 1].sum() & ages.thresholds[row]
-        ):
+        misses_a_threshold = len(ages.barred) and ages.barred[origin] & ages.thresholds[row]
+        if misses_a_threshold or not all(state[node] for node in used):
             continue
         left = [ages.after[node][own] if node in used else own for node, own in enumerate(state)]
         share = problem.add_variable(f"share_{len(shares)}", lowBound=0)

@@ -8,7 +8,7 @@ from qswitch_gym.support.compiling import kernel
 from qswitch_gym.world.state import State
 
 from ..core.compiled import Allotter
-from ..core.policy import UnavailableError
+from ..support.failures import UnavailableError
 from .buffers import BestAllotment, allot_as_solved, buffer_index, new_best_allotment
 from .least_backlog import MAX_STATES, TOLERANCE, solve_queues
 from .schedulers import Planner, PlanningPolicy, clear_planner, follow_plan, new_planner
@@ -28,6 +28,7 @@ class _Table(NamedTuple):
 
 @kernel
 def _look_up(memory: _Table, state: State, matching: Flags) -> bool:
+    """Fill ``matching`` from the solved table, or from ``mdp`` if a queue is too long."""
     strides = memory.sweep.strides
     index = buffer_index(memory.fallback.model.reader, strides, state)
     for edge, waiting in enumerate(state.queues):
@@ -49,6 +50,7 @@ class _Allotting(NamedTuple):
 
 @kernel
 def _allot(memory: _Allotting, state: State, matching: Flags, allotment: Ints) -> bool:
+    """Fill ``allotment`` from the same source as ``_look_up``."""
     for edge, waiting in enumerate(state.queues):
         if waiting > memory.trusted[edge]:
             return allot_as_solved(memory.fallback, state, matching, allotment)

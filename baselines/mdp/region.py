@@ -20,6 +20,7 @@ from qswitch_gym.switch.derived import only_edges, relative_success
 from qswitch_gym.switch.description import values_of
 
 from ..core.chain import nodes_of
+from ..core.features import require_support
 from ..core.lifetimes import surplus_can_help
 from ..core.reduction import separate_parts, with_usual_levels
 from ..lp.bound import capacity_bound
@@ -30,11 +31,14 @@ from ..support.progress import progress_bar
 from .allotments import follow_allotments
 from .buffers import BufferModel, new_buffer_model, node_matrices, set_weights
 from .convergence import BURST, LEAST_STRETCH, converge
+from .kronecker import Kronecker, multiply, new_kronecker
 from .sizing import MAX_MEMORY, require_fit
-from .sweep import Kernel, Sweep, best_option, multiply, new_kernel, shift_of, work_of_sweep
+from .sweep import Sweep, best_option, shift_of, work_of_sweep
 
 _NOTHING = 1e-12  # of the LP's bound: rounding cannot tell a smaller capacity from 0
-_MOST_ROUNDS, _MOST_SWEEPS = 5_000, 2_000_000
+_PLAIN_EVERY = 8  # rounds, the duals are taken as they are
+_MOST_ROUNDS = 5_000
+_MOST_SWEEPS = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -68,8 +72,10 @@ def capacity(
     1.1207
     """
     switch = load_switch(switch)
+    require_support("the exact solvers", switch)
     tolerance = checks.number("tolerance", tolerance, 1e-8, 1)
-    weights, bound = np.zeros(len(switch.edges)), capacity_bound(switch).scale
+    weights = np.zeros(len(switch.edges))
+    bound = capacity_bound(switch).scale
     if not 0 < bound < math.inf:
         return Capacity(bound, bound, bound, bound, tuple(weights.tolist()))
     parts = []
@@ -79,16 +85,19 @@ def capacity(
         task = f"the exact capacity of {switch.name}"
         require_fit(task, part, 7, max_states, max_memory, "use lp.capacity_bound")
         parts.append((edges, part, slack))
-    lower = upper = math.inf
+    lower = math.inf
+    upper = math.inf
     for edges, part, slack in parts:
         low, high, normal = _search(_in_attempts(part), tolerance * (0.9 if slack else 1))
         attempts = (part.request_rate / values_of(part, "swap_success")).max()
         lower = min(lower, low / attempts)
         if high / attempts + slack < upper:
-            upper, weights[:] = high / attempts + slack, 0
+            upper = high / attempts + slack
+            weights[:] = 0
             weights[edges] = normal / relative_success(part)
     upper = min(float(upper), bound)
-    lower, weights = min(float(lower), upper), weights / weights.max()
+    lower = min(float(lower), upper)
+    weights = weights / weights.max()
     return Capacity((lower + upper) / 2, lower, upper, bound, tuple(weights.tolist()))
 
 
@@ -101,7 +110,9 @@ def _in_attempts(switch: Switch) -> Switch:
 
 @cached_with_cost
 def _search(switch: Switch, tolerance: float) -> tuple[float, float, Floats]:
-    model, edges = new_buffer_model(switch), len(switch.edges)
+    """The lower and the upper bound on capacity, and the weights of the face that binds."""
+    model = new_buffer_model(switch)
+    edges = len(switch.edges)
     rates = _ServiceRates(switch, model)
     # Rows are scaled to the LP's bound, so that the master's value is of order 1.
     unit = capacity_bound(switch).scale
@@ -111,8 +122,11 @@ def _search(switch: Switch, tolerance: float) -> tuple[float, float, Floats]:
     spare = 0.0 if surplus_can_help(switch) else INFINITY  # no edge is served more than it is asked
     master.add_rows(np.append(np.zeros(edges), -INFINITY), np.append(np.full(edges, spare), 1))
     master.add_dense_columns(-1.0, np.append(-demand / size, 0)[None])
-    lower, upper, gap = 0.0, math.inf, 1.0
-    weights = best = np.ones(edges) / demand.sum()
+    lower = 0.0
+    upper = math.inf
+    gap = 1.0
+    weights = np.ones(edges) / demand.sum()
+    best = weights  # those that gave the upper bound
     with progress_bar("capacity", unit="policy") as bar:
         for step in range(_MOST_ROUNDS):
             top = np.abs(weights).max()
@@ -120,7 +134,8 @@ def _search(switch: Switch, tolerance: float) -> tuple[float, float, Floats]:
             precision = max(gap * 0.05, tolerance * 0.1) * max(lower, 0.05) / top
             gain = converge(model.sweep, precision, _MOST_SWEEPS)[1] * top
             if gain < upper:
-                upper, best = gain, weights
+                upper = gain
+                best = weights
             if upper < _NOTHING:
                 return 0.0, 0.0, best / best.max()
             served = rates.of_best_policy(0.1 * tolerance * max(lower, 0.05) / top)
@@ -132,7 +147,7 @@ def _search(switch: Switch, tolerance: float) -> tuple[float, float, Floats]:
             duals = np.maximum(master.duals()[:edges], 0 if spare else -INFINITY)
             duals /= duals @ demand
             # The duals alone zigzag, so they are mostly drawn towards the best weights so far.
-            weights = duals if step % 8 == 7 else 0.2 * duals + 0.8 * best
+            weights = duals if (step + 1) % _PLAIN_EVERY == 0 else 0.2 * duals + 0.8 * best
             bar.set_postfix(gap=f"{gap:.1e}", refresh=False)
             bar.update()
     raise SolverError(f"capacity lies between {lower * unit} and {upper * unit}; raise tolerance")
@@ -143,23 +158,26 @@ class _ServiceRates:
 
     def __init__(self, switch: Switch, model: BufferModel) -> None:
         self._model = model
-        self._forward = new_kernel([matrix.T for matrix in node_matrices(switch)])
+        self._forward = new_kronecker([matrix.T for matrix in node_matrices(switch)])
         states = len(model.sweep.values)
-        self._choices, self._shares = np.zeros(states, np.int64), np.zeros(states)
+        self._choices = np.zeros(states, np.int64)
+        self._shares = np.zeros(states)
         self._shares[-1] = 1.0  # full: a node that never runs short would fill only slowly
         self._stock = sum(node.buffer_size + 1 for node in nodes_of(switch))
-        self._targets, self._work = np.zeros(states, np.int64), np.zeros((2, states))
+        self._targets = np.zeros(states, np.int64)
+        self._work = np.zeros((2, states))
 
     def of_best_policy(self, error: float) -> Floats:
         """An entanglement is worth at most one service, so the stock bounds an imbalance's harm."""
-        model, sweep = self._model, self._model.sweep
+        model = self._model
+        sweep = self._model.sweep
         stretch = sweep.stretch if sweep.stretch >= LEAST_STRETCH else 1.0
         _follow(sweep, self._choices, self._targets)
         stays = np.where(self._choices == 0, stretch, 1.0)
         arrays = self._targets, stays, self._shares, self._work
         work = work_of_sweep(sweep)
         burst = max(1, int(BURST / work))
-        for _ in range(-(-_MOST_SWEEPS // burst)):
+        for _ in range(math.ceil(_MOST_SWEEPS / burst)):
             steps = _settle(sweep, self._forward, *arrays, max(error / self._stock, 1e-14), burst)
             spend(min(steps, burst) * work + 5e-4)
             if steps <= burst:
@@ -171,6 +189,7 @@ class _ServiceRates:
 
 @kernel
 def _follow(sweep: Sweep, choices: Ints, targets: Ints) -> None:
+    """Fill in each state's best option, and the state that its service leads to."""
     for state in range(len(choices)):
         row, column = divmod(state, len(sweep.column_zeros))
         choices[state] = best_option(sweep, state)
@@ -180,7 +199,7 @@ def _follow(sweep: Sweep, choices: Ints, targets: Ints) -> None:
 @kernel
 def _settle(
     sweep: Sweep,
-    forward: Kernel,
+    forward: Kronecker,
     targets: Ints,
     stays: Floats,
     visits: Floats,
@@ -188,10 +207,12 @@ def _settle(
     error: float,
     most_steps: int,
 ) -> int:
-    """The steps that it took, or one more than the most. A visit to an idle state stands for
-    ``stays`` slots, as in a stretched sweep.
+    """Move ``visits`` towards their long-run law. Returns the steps, or one more than the most.
+
+    A visit to an idle state stands for ``stays`` slots, as in a stretched sweep.
     """
-    served, moved = work[0], work[1]
+    served = work[0]
+    moved = work[1]
     for step in range(most_steps):
         served[:] = 0.0
         for state, share in enumerate(visits):
@@ -200,7 +221,8 @@ def _settle(
             follow_allotments(sweep.allotments, served, moved)
         else:
             multiply(forward, served, moved, sweep.spare, 0, len(forward.first))
-        change = total = 0.0
+        change = 0.0
+        total = 0.0
         for state, inflow in enumerate(moved):
             outflow = visits[state] * stays[state]
             change += abs(inflow - outflow)

@@ -39,26 +39,29 @@ class Planner(NamedTuple):
 
 
 def new_planner(switch: Switch, frame: int | str, max_states: int) -> Planner:
-    checked, task = check_frame(frame), f"an MDP policy on {switch.name}"
+    """Raises ``TooLargeError`` if the buffers have more than ``max_states`` states."""
+    checked = check_frame(frame)
+    task = f"an MDP policy on {switch.name}"
     require_fit(task, switch, 3, max_states, MAX_MEMORY, "use priced")
-    weights = np.zeros(len(switch.edges))
-    supply = supply_of(switch)[switch.endpoints].min(axis=1)
     return Planner(
-        new_buffer_model(switch),
-        weights,
-        supply,
-        relative_success(switch),
-        checked,
-        np.zeros(1, np.int64),
+        model=new_buffer_model(switch),
+        weights=np.zeros(len(switch.edges)),
+        supply=supply_of(switch)[switch.endpoints].min(axis=1),
+        success=relative_success(switch),
+        frame=checked,
+        slots_left=np.zeros(1, np.int64),
     )
 
 
 def clear_planner(planner: Planner) -> None:
-    planner.model.sweep.values[:] = planner.slots_left[0] = 0
+    """Forget the values, and start a new frame."""
+    planner.model.sweep.values[:] = 0
+    planner.slots_left[0] = 0
 
 
 @kernel
 def _weigh(planner: Planner, queues: Ints) -> None:
+    """Make the queues the planner's weights."""
     for edge, waiting in enumerate(queues):
         planner.weights[edge] = waiting * planner.success[edge]
     set_weights(planner.model, planner.weights)
@@ -66,6 +69,7 @@ def _weigh(planner: Planner, queues: Ints) -> None:
 
 @kernel
 def follow_plan(memory: Planner, state: State, matching: Flags) -> bool:
+    """Fill ``matching``, after solving again if a frame starts. False if that does not converge."""
     if memory.slots_left[0] == 0:
         _weigh(memory, state.queues)
         gap = 0.0
@@ -108,6 +112,7 @@ class FrameMdp(PlanningPolicy):
 
 @kernel
 def _sweep_once(memory: Planner, state: State, matching: Flags) -> bool:
+    """Update the values by one sweep, and fill ``matching`` by them."""
     _weigh(memory, state.queues)
     run_sweeps(memory.model.sweep, 0.0, 1, 1.0)
     choose(memory.model, memory.weights, state, matching)

@@ -33,7 +33,8 @@ def require_fit(
 ) -> None:
     """``arrays`` is how many numbers the task keeps for each state; ``queues`` adds axes."""
     levels = [*buffer_levels(switch), *queues]
-    arrays += (len(switch.nodes) + 2) * bool(switch.shared_memories)
+    if switch.shared_memories:
+        arrays += len(switch.nodes) + 2  # for the best allotment
     max_states = checks.integer("max_states", max_states, 1, 2**40)
     max_memory = checks.integer("max_memory", max_memory, 1)
     states = math.prod(levels)
@@ -57,6 +58,7 @@ def _rough(count: int) -> str:
 
 
 def listed_matchings(switch: Switch) -> Flags:
+    """Every legal set of edges as a row, or ``TooLargeError``."""
     table = all_matchings(switch, MAX_MATCHINGS)
     if table is None:
         raise TooLargeError(

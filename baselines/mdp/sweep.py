@@ -11,39 +11,23 @@ On an axis of ages a step's length depends on the state, so it is looked up, and
 fidelity bars options state by state.
 """
 
-import itertools
-import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from qswitch_gym.support import limits
 from qswitch_gym.support.arrays import Floats, Ints
-from qswitch_gym.support.compiling import counted, inlined, kernel, vectorised
+from qswitch_gym.support.compiling import inlined, kernel, vectorised
 
 from .allotments import Allotments, take_best_allotment, work_of
+from .kronecker import Kronecker, multiply
 
-_MERGED = 36  # neighbouring axes share one Kronecker product up to this size
-_ROW = 200  # the maximum runs along rows of at least this many states
-_SMALL, _SHORT = 5_000, 6  # states, and levels of an axis
 _TIE = 1e-12
-
-Outcomes = Sequence[tuple[Sequence[int], float]]  # the axes that step down, and the probability
-
-
-class Kernel(NamedTuple):
-    """A Kronecker product: ``first``, the square matrices packed in ``rest``, then ``bands``."""
-
-    first: Floats
-    rest: Floats
-    sizes: Ints
-    bands: Floats  # [axis, 2, level]: of last axes on which a level only stays or rises by one
+_HUGE = 1e300  # in place of infinity, which a vectorised kernel may not see
 
 
 class Sweep(NamedTuple):
-    kernel: Kernel
-    allotments: Allotments  # with shared memories these move the nodes, which the kernel leaves
+    product: Kronecker
+    allotments: Allotments  # with shared memories these move the nodes, which the product leaves
     values: Floats
     expected: Floats  # U, after ``padding`` entries that only barred options read
     padding: int
@@ -65,160 +49,17 @@ class Sweep(NamedTuple):
     stretch: float  # how many idle slots leave no state more often than once
 
 
-class Ages(NamedTuple):
-    """What the leading axes need beyond steps of 1."""
-
-    after: Sequence[Ints]  # for each axis, where a step leads
-    barred: Ints  # for each state of those axes, a bit for each threshold that it misses
-    thresholds: Sequence[int]  # for each option, the bits of those that it must meet
-    periodic: bool
-
-
-def new_kernel(matrices: Sequence[Floats]) -> Kernel:
-    others, banded = [matrix for matrix in matrices if len(matrix) > 1], list[Floats]()
-    while (
-        len(others) > 2
-        and _is_banded(others[-1])
-        and len(others[-1]) == len([*banded, others[-1]][0])
-    ):
-        banded.insert(0, others.pop())
-    bands = np.zeros((len(banded), 2, len(banded[0]) if banded else 0))
-    for band, matrix in zip(bands, banded, strict=True):
-        band[0], band[1, :-1] = matrix.diagonal(), matrix.diagonal(1)
-    # A small product is quickest in few calls, and a large one in pieces that fit the cache.
-    first = np.ones((1, 1)) if math.prod(map(len, matrices)) <= _SMALL else others.pop(0)
-    merged: list[Floats] = []
-    for matrix in others:
-        if merged and len(merged[-1]) * len(matrix) <= _MERGED:
-            matrix = np.kron(merged.pop(), matrix).astype(float)
-        merged.append(matrix)
-    packed = np.concatenate([matrix.T.ravel() for matrix in merged])
-    return Kernel(first.copy(), packed, np.array([len(matrix) for matrix in merged]), bands)
-
-
-def _is_banded(matrix: Floats) -> bool:
-    return len(matrix) > _SHORT and not (np.tril(matrix, -1).any() or np.triu(matrix, 2).any())
-
-
-def new_sweep(
-    matrices: Sequence[Floats],
-    options: Sequence[Outcomes],
-    ages: Ages,
-    allotments: Allotments,
-    costly: int = 0,
-) -> Sweep:
-    """Each level of the last ``costly`` axes costs 1. Option 0 must step down nothing."""
-    levels = [len(matrix) for matrix in matrices]
-    states = math.prod(levels)
-    strides = [math.prod(levels[axis + 1 :]) * (size > 1) for axis, size in enumerate(levels)]
-    live = np.array(levels) > 1
-    bits = live * (1 << np.cumsum(live))
-    split = max(
-        (axis for axis in range(len(levels)) if math.prod(levels[axis:]) >= _ROW), default=0
-    )
-
-    def tabulate(axes: range) -> tuple[Ints, Floats]:
-        zeros, costs = np.zeros(1, np.int64), np.zeros(1)
-        for axis in axes:
-            counts = np.arange(levels[axis])
-            zeros = np.add.outer(zeros, bits[axis] * (counts == 0)).ravel()
-            costs = np.add.outer(costs, counts * (axis >= len(levels) - costly)).ravel()
-        return zeros, costs
-
-    row_zeros, row_costs = tabulate(range(split))
-    column_zeros, column_costs = tabulate(range(split, len(levels)))
-    needs = [
-        sum(bits[list({a for axes, _ in option for a in axes})].tolist()) for option in options
-    ]
-    flat = list(itertools.chain(*options))
-    shifts = np.array([sum(strides[axis] for axis in axes) for axes, _ in flat])
-    padding = len(column_zeros)
-    extra = {
-        axis: strides[axis] * np.maximum(np.arange(len(after)) - after - 1, 0)
-        for axis, after in enumerate(ages.after)
-    }
-    irregular = len(ages.barred) > 0 or any(steps.any() for steps in extra.values())
-    limits.check_limit(
-        "look-ups of ages", irregular * len(flat) * (len(row_zeros) + padding), 10**8
-    )
-
-    def look_ups(axes: range) -> Ints:
-        table = np.zeros((len(flat) * irregular, 1), np.int64)
-        for axis in axes if irregular else ():
-            steps = np.outer(
-                [axis in stepped for stepped, _ in flat], extra.get(axis, [0] * levels[axis])
-            )
-            table = (table[:, :, None] + steps[:, None, :]).reshape(len(flat), -1)
-        return table
-
-    first_bit = int(live.sum()) + 1
-    limits.check_limit(
-        "nodes, queues and thresholds", first_bit + max(ages.thresholds).bit_length(), 62
-    )
-    needs = [need | met << first_bit for need, met in zip(needs, ages.thresholds, strict=True)]
-    barred = np.repeat(ages.barred << first_bit, states // max(len(ages.barred), 1))
-    leaving = 1 - math.prod(float(matrix.diagonal().min()) for matrix in matrices)
-    return Sweep(
-        new_kernel(matrices), allotments, np.zeros(states), np.zeros(padding + states), padding,
-        np.zeros(states), np.array(strides), row_zeros, column_zeros, row_costs,
-        column_costs, np.array(needs), np.zeros(len(options)),
-        np.cumsum([0, *map(len, options)]), shifts, np.array([chance for _, chance in flat]),
-        look_ups(range(split)), look_ups(range(split, len(levels))), barred,
-        0.7 if ages.periodic else 1.0, 1.0 if len(allotments.table) else 0.95 / max(leaving, 1e-12),
-    )  # fmt: skip
-
-
 def work_of_sweep(sweep: Sweep) -> float:
     """In the nominal seconds of ``support.budget``."""
-    products = len(sweep.kernel.first) + sweep.kernel.sizes.sum() + 8 * len(sweep.kernel.bands)
+    products = len(sweep.product.first) + sweep.product.sizes.sum() + 8 * len(sweep.product.bands)
     options = len(sweep.shifts) * (1.0 if len(sweep.row_steps) else 0.2)
-    return 1e-6 + 1e-9 * len(sweep.values) * float(
-        3 + 0.08 * products + options + work_of(sweep.allotments)
-    )
-
-
-@vectorised
-def _multiply_band(band: Floats, source: Floats, target: Floats) -> None:
-    size = band.shape[1]
-    others = len(source) // size
-    for level in range(size):
-        own, above = source[level * others :], source[min(level + 1, size - 1) * others :]
-        stays, rises = band[0, level], band[1, level]
-        for other in range(others):
-            target[np.uint64(other * size + level)] = stays * own[other] + rises * above[other]
-
-
-@counted
-def multiply(
-    product: Kernel, source: Floats, target: Floats, spare: Floats, start: int, stop: int
-) -> None:
-    """``target = product @ source``, for the levels ``start`` to ``stop`` of the first axis."""
-    levels, dense = len(product.first), len(product.sizes)
-    length, steps = len(source) // levels, dense + len(product.bands)
-    for level in range(start, stop):
-        here = target[level * length : (level + 1) * length]
-        there = spare[level * length : (level + 1) * length]
-        if steps % 2:
-            here, there = there, here
-        if levels > 1:
-            np.dot(product.first[level], source.reshape(levels, length), here)
-        offset = 0
-        # Each product moves the leading axis to the end, so the last one restores the order.
-        for step in range(steps):
-            given = source if levels == 1 and step == 0 else here
-            if step < dense:
-                size = product.sizes[step]
-                matrix = product.rest[offset : offset + size * size].reshape(size, size)
-                others = length // size
-                np.dot(given.reshape(size, others).T, matrix, there.reshape(others, size))
-                offset += size * size
-            else:
-                _multiply_band(product.bands[step - dense], given, there)
-            here, there = there, here
+    nanoseconds_a_state = float(3 + 0.08 * products + options + work_of(sweep.allotments))
+    return 1e-6 + 1e-9 * len(sweep.values) * nanoseconds_a_state
 
 
 @inlined
 def shift_of(sweep: Sweep, outcome: int, row: int, column: int) -> int:
+    """How far back in the arrays an outcome leads from this state."""
     shift: int = sweep.shifts[outcome]
     if len(sweep.row_steps):
         shift += sweep.row_steps[outcome, row] + sweep.column_steps[outcome, column]
@@ -227,6 +68,7 @@ def shift_of(sweep: Sweep, outcome: int, row: int, column: int) -> int:
 
 @inlined
 def _option_value(sweep: Sweep, option: int, row: int, column: int) -> float:
+    """An option's reward in this state, plus the mean of U over its outcomes."""
     value: float = sweep.rewards[option]
     place = sweep.padding + row * len(sweep.column_zeros) + column
     for outcome in range(sweep.outcomes[option], sweep.outcomes[option + 1]):
@@ -250,31 +92,22 @@ def maximise(sweep: Sweep, start: int, stop: int, stretch: float) -> tuple[float
 
     An idle slot stands for ``stretch`` slots. Only at 1 do the changes bracket the gain.
     """
-    zeros, width = sweep.column_zeros, len(sweep.column_zeros)
+    width = len(sweep.column_zeros)
     best = sweep.spare[start * width : (start + 1) * width]
-    origin, least, most = sweep.expected[sweep.padding], 1e300, -1e300
+    origin = sweep.expected[sweep.padding]  # the values are kept relative to this
+    least = _HUGE
+    most = -_HUGE
     for row in range(start, stop):
-        values, cost = sweep.values[row * width : (row + 1) * width], sweep.row_costs[row]
+        values = sweep.values[row * width : (row + 1) * width]
+        cost = sweep.row_costs[row]
         idle = sweep.expected[sweep.padding + row * width :]
         for column in range(width):
             best[column] = idle[column]
-        for column in range(width if stretch > 1 else 0):
-            drift = idle[column] - values[column] - origin - cost - sweep.column_costs[column]
-            best[column] += (stretch - 1) * drift
-        for option in range(1, len(sweep.needs)):
-            needs = sweep.needs[option]
-            if needs & sweep.row_zeros[row]:
-                continue
-            outcome, reward = sweep.outcomes[option], sweep.rewards[option]
-            if sweep.outcomes[option + 1] == outcome + 1 and not len(sweep.row_steps):
-                shifted = sweep.expected[sweep.padding + row * width - sweep.shifts[outcome] :]
-                for column in range(width):
-                    value, held = shifted[column] + reward, best[column]
-                    best[column] = value if (value > held) & (zeros[column] & needs == 0) else held
-            else:
-                for column in range(width):
-                    if not _lacks(sweep, row, column) & needs:
-                        best[column] = max(best[column], _option_value(sweep, option, row, column))
+        if stretch > 1:
+            for column in range(width):
+                drift = idle[column] - values[column] - origin - cost - sweep.column_costs[column]
+                best[column] += (stretch - 1) * drift
+        _try_options(sweep, row, best)
         if sweep.blend < 1:
             for column in range(width):
                 held = values[column] + origin + cost + sweep.column_costs[column]
@@ -290,15 +123,44 @@ def maximise(sweep: Sweep, start: int, stop: int, stretch: float) -> tuple[float
     return least, most
 
 
+@inlined
+def _try_options(sweep: Sweep, row: int, best: Floats) -> None:
+    """Raise each state's entry of ``best`` to the value of the best option that it allows."""
+    zeros = sweep.column_zeros
+    width = len(zeros)
+    for option in range(1, len(sweep.needs)):
+        needs = sweep.needs[option]
+        if needs & sweep.row_zeros[row]:
+            continue
+        outcome = sweep.outcomes[option]
+        if sweep.outcomes[option + 1] == outcome + 1 and not len(sweep.row_steps):
+            # One outcome with one shift for the whole row: a loop that runs as vector code.
+            reward = sweep.rewards[option]
+            shifted = sweep.expected[sweep.padding + row * width - sweep.shifts[outcome] :]
+            for column in range(width):
+                value = shifted[column] + reward
+                held = best[column]
+                best[column] = value if (value > held) & (zeros[column] & needs == 0) else held
+        else:
+            for column in range(width):
+                if not _lacks(sweep, row, column) & needs:
+                    best[column] = max(best[column], _option_value(sweep, option, row, column))
+
+
 @kernel
 def run_sweeps(
     sweep: Sweep, gap: float, most_sweeps: int, stretch: float
 ) -> tuple[float, float, int]:
-    """Sweep on one core until the bounds on the gain are within ``gap``."""
-    count, lower, upper = 0, -np.inf, np.inf
+    """Update the values on one core, until the bounds on the gain are within ``gap``.
+
+    Returns the lower bound, the upper bound and the sweeps done.
+    """
+    count = 0
+    lower = -np.inf
+    upper = np.inf
     while upper - lower > gap and count < most_sweeps:
         expected = sweep.expected[sweep.padding :]
-        multiply(sweep.kernel, sweep.values, expected, sweep.spare, 0, len(sweep.kernel.first))
+        multiply(sweep.product, sweep.values, expected, sweep.spare, 0, len(sweep.product.first))
         take_best_allotment(sweep.allotments, expected)
         lower, upper = maximise(sweep, 0, len(sweep.row_zeros), stretch)
         count += 1
@@ -310,10 +172,12 @@ def best_option(sweep: Sweep, state: int) -> int:
     """The best option against the last sweep's U; the first wins a tie."""
     row, column = divmod(state, len(sweep.column_zeros))
     zeros = _lacks(sweep, row, column)
-    best, best_value = 0, _option_value(sweep, 0, row, column)
+    best = 0
+    best_value = _option_value(sweep, 0, row, column)
     for option in range(1, len(sweep.needs)):
         if not sweep.needs[option] & zeros:
             value = _option_value(sweep, option, row, column)
             if value > best_value + _TIE:
-                best, best_value = option, value
+                best = option
+                best_value = value
     return best

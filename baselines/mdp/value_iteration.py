@@ -17,6 +17,7 @@ from qswitch_gym.support.arrays import Floats
 from qswitch_gym.switch.derived import per_edge
 from qswitch_gym.switch.description import Values
 
+from ..core.features import require_support
 from .buffers import new_buffer_model, set_weights
 from .convergence import converge
 from .sizing import MAX_MEMORY, buffer_levels, require_fit
@@ -60,12 +61,14 @@ def solve(
     0.89259
     """
     switch = load_switch(switch)
+    require_support("the exact solvers", switch)
     given = per_edge(switch, "weights", weights, checks.number) * switch.swap_success
     tolerance = checks.number("tolerance", tolerance, 1e-13, 1)
     max_iterations = checks.integer("max_iterations", max_iterations, 1)
     levels = tuple(buffer_levels(switch))
     require_fit(f"the MDP of {switch.name}", switch, 3, max_states, max_memory, "use lp.solve")
-    model, scale = new_buffer_model(switch), float(given.max())
+    model = new_buffer_model(switch)
+    scale = float(given.max())
     if warm_start is not None:
         if not isinstance(warm_start, Solution) or warm_start.values.shape != levels:
             raise InputError("warm_start must be a solution for a switch with the same buffers")
@@ -76,5 +79,6 @@ def solve(
     values = model.sweep.values
     values -= values[0]
     values *= scale
-    lower, upper = lower * scale, upper * scale
+    lower = lower * scale
+    upper = upper * scale
     return Solution((lower + upper) / 2, lower, upper, count, values.reshape(levels))

@@ -56,6 +56,7 @@ def coarsening(switch: Switch, wanted: bool | int = True, foreign: bool = False)
 
 
 def coarse(switch: Switch, factor: int) -> Switch:
+    """The switch with a slot ``factor`` times as long; itself at 1."""
     return switch if factor == 1 else switch.coarsened(factor)
 
 
@@ -72,10 +73,12 @@ class Checks(NamedTuple):
 
 def checks_of(switch: Switch, factor: int) -> Checks:
     """The switches of the second run. Where no longer slot is possible, theirs is shorter."""
+    other = _RATIO * factor
     try:
-        other, longer = _RATIO * factor, switch.coarsened(_RATIO * factor)
+        longer = switch.coarsened(other)
     except InputError:
-        longer = coarse(switch, other := max(factor // _RATIO, 1))
+        other = max(factor // _RATIO, 1)
+        longer = coarse(switch, other)
     if other == 1:
         return Checks(other, [switch])
     longer = longer.replace(max_swaps=switch.max_swaps and switch.max_swaps * factor)
@@ -112,7 +115,8 @@ def solved_with_error(
 
 
 def notice(switch: Switch, factor: int, measured: bool) -> str:
-    error = ". The error of that is measured, and is part of each interval" * measured
+    """A sentence that tells the user of the longer slot."""
+    error = ". The error of that is measured, and is part of each interval" if measured else ""
     return (
         f"{switch.name} is mostly idle, so it runs with a slot {factor:,} times as long{error}; "
         "see --true-slot"

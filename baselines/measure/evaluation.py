@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from qswitch_gym import InputError, Switch, load_switch
+from qswitch_gym import Switch, load_switch
 from qswitch_gym.files import SwitchLike
 from qswitch_gym.support import checks
 from qswitch_gym.support.arrays import Floats
@@ -16,100 +16,18 @@ from qswitch_gym.switch.arrivals import distribution
 
 from ..core.policy import Driver
 from ..loading import specs
-from . import presentation
 from .replication import PARTS, Replication, replicate
+from .result import Evaluation
 from .statistics import (
-    FEWEST_REQUESTS,
     UNBOUNDED,
-    UNKNOWN,
     WARM_UP,
     Estimate,
     estimate,
     growing_edges,
     verdict,
-    widened,
 )
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-    from pandas import DataFrame
-
 MOST_REPLICATIONS = 100_000
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Evaluation:
-    """What a policy does after the warm-up. Times are in slots, rates per slot.
-
-    If ``stable`` is False, backlog, delay and waits are infinite and ``growth`` says how fast
-    the backlog rises. If it is None, the run was too short to tell, and they may be too low.
-    """
-
-    stable: bool | None
-    backlog: Estimate
-    throughput: Estimate
-    delay: Estimate  # by Little's law
-    median_wait: Estimate  # first in, first out
-    p99_wait: Estimate
-    wasted: Estimate  # the share of generated entanglements that decohered, expired or overflowed
-    growth: Estimate
-    decision_seconds: float  # one call of ``act`` from Python
-    edge_backlog: Floats
-    edge_throughput: Floats
-    edge_delay: Floats
-    trace: Floats  # the mean backlog in each hundredth of the whole run
-    switch: Switch
-    slots: int
-    seeds: tuple[int, ...]
-    fidelity: Estimate = UNKNOWN  # the mean over served requests; 1 in the paper's model
-    key_rate: Estimate = UNKNOWN  # secret bits
-    handed_over: float = 0.0  # the share of the slots that an agent left to `priced`
-    assumed: str = ""  # how a user's model was run
-
-    @property
-    def requests(self) -> int:
-        """How many requests the figures rest on: those expected in the measured slots."""
-        return round(
-            float(self.switch.request_rate.sum()) * self.slots * (1 - WARM_UP) * len(self.seeds)
-        )
-
-    @property
-    def too_few(self) -> str:
-        """Why the figures are not to be trusted, with the remedy; or empty."""
-        if self.requests >= FEWEST_REQUESTS or not self.switch.request_rate.any():
-            return ""
-        return (
-            f"the runs hold only about {self.requests} requests, too few for any figure; use more "
-            "slots or, on a mostly idle switch, a longer slot (Switch.coarsened)"
-        )
-
-    def minus(self, other: "Evaluation", figure: str = "backlog") -> Estimate:
-        """This figure less the other's, paired on their common random numbers.
-
-        Raises:
-            InputError: If the two differ in their switch, slots or seeds.
-        """
-        if (self.switch, self.slots, self.seeds) != (other.switch, other.slots, other.seeds):
-            raise InputError("a paired difference needs the same switch, slots and seeds in both")
-        figures = {k: v for k, v in vars(self).items() if isinstance(v, Estimate)}
-        own, theirs = checks.choice("figure", figure, figures), getattr(other, figure)
-        if not (own.samples and theirs.samples):
-            return Estimate(*[own.mean - theirs.mean] * 3)
-        # What an interval holds beyond its samples' noise is the error of a longer slot.
-        errors = [each.margin - estimate(each.samples).margin for each in (own, theirs)]
-        paired = estimate(np.subtract(own.samples, theirs.samples))
-        return widened(paired, sum(errors)) if other is not self and sum(errors) > 0 else paired
-
-    def to_frame(self) -> "DataFrame":
-        """A row for each value, with its interval and its unit."""
-        return presentation.frame_of(self)
-
-    def plot(self) -> "Figure":
-        """The backlog over time, and that of each edge."""
-        return presentation.plot_of(self)
-
-    def __repr__(self) -> str:
-        return presentation.text_of(self)
 
 
 def evaluate(
@@ -134,7 +52,8 @@ def evaluate(
     >>> round(evaluate("max-weight", "k4").backlog.mean)
     2
     """
-    switch, slots = load_switch(switch), check_slots(slots)
+    switch = load_switch(switch)
+    slots = check_slots(slots)
     seeds = seed_range(seed, replications)
     player = specs.build(policy, switch)
     result = summarise(switch, slots, replicate(switch, player, slots, seeds))
@@ -152,21 +71,28 @@ def slots_for(switch: Switch, requests: int, least: int, most: int) -> int:
 
 
 def check_slots(slots: int) -> int:
+    """The length of a replication, checked."""
     return checks.integer("slots", slots, PARTS, 10**12)
 
 
 def seed_range(seed: int, replications: int) -> list[int]:
+    """The seeds of so many replications, checked."""
     first = checks.integer("seed", seed)
     count = checks.integer("replications", replications, 1, MOST_REPLICATIONS)
     return list(range(first, first + count))
 
 
 def summarise(switch: Switch, slots: int, runs: Sequence[Replication]) -> Evaluation:
+    """The values over all replications, with the verdict on stability."""
+
     def column(name: str) -> Floats:
         return np.array([getattr(run, name) for run in runs], float)
 
-    early, late = column("early_queues"), column("late_queues")
-    queues, served, arrived = column("queues"), column("served"), column("arrived")
+    early = column("early_queues")
+    late = column("late_queues")
+    queues = column("queues")
+    served = column("served")
+    arrived = column("arrived")
     sizes, chances = distribution(switch.arrivals, switch.request_rate)
     variances = np.maximum(chances @ sizes**2 - switch.request_rate**2, 0)
     stable = verdict(early, late, variances, slots)

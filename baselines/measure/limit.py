@@ -25,22 +25,25 @@ from qswitch_gym.support.errors import warn
 from qswitch_gym.switch.arrivals import highest_rate
 
 from ..core.compiled import CompiledPolicy
-from ..core.policy import Driver, UnavailableError
+from ..core.policy import Driver
 from ..loading import specs
 from ..lp.bound import capacity_bound
 from ..support.budget import spend
+from ..support.failures import UnavailableError
+from .capacity import quick_upper_bound
 from .evaluation import seed_range
 from .simulation import Simulation
 from .statistics import SHORTEST_RUN, UNKNOWN, Estimate, estimate
-from .yardsticks import known_bound
 
-_STAGES, _DOUBLINGS = 12, 6  # only the stages after the last doubling are measured
+_STAGES = 12
+_DOUBLINGS = 6  # only the stages after the last doubling are measured
 _ADJUSTMENTS = 160  # of the factor, in each stage
 _FIRST_TIME_CONSTANT = 1.25  # in adjustments; below 1 the factor would overshoot
 _HEADROOM = 1.5  # the factor at an empty switch, over the LP's bound
 _REMEDY = "give the limit more slots, or let it choose them with --limit-slots auto"
 _PROBES = 20  # a rarer demand is raised to this many measured requests, to see if it is served
-_FEWEST_EVENTS, _ENOUGH_EVENTS = 100, 5_000  # at the bottleneck, in one replication
+_FEWEST_EVENTS = 100  # at the bottleneck, in one replication
+_ENOUGH_EVENTS = 5_000
 _LONGEST = {True: 3 * 10**7, False: 2 * 10**6}  # slots by default, for a compiled policy or another
 
 
@@ -84,7 +87,9 @@ def stability_limit(
     player = specs.build(policy, switch)
     seeds = seed_range(seed, replications)
     try:
-        return within(estimate(carried_factors(switch, player, length, seeds)), known_bound(switch))
+        return within(
+            estimate(carried_factors(switch, player, length, seeds)), quick_upper_bound(switch)
+        )
     except TooFewEventsError as error:
         warn(f"no stability limit for {specs.label(policy)} on {switch.name}: {error}")
         return UNKNOWN
@@ -102,10 +107,12 @@ def within(limit: Estimate, bound: float) -> Estimate:
 
 
 def check_limit_slots(slots: int) -> int:
+    """The length of a replication for a stability limit, checked."""
     return checks.integer("slots", slots, SHORTEST_RUN, 10**12)
 
 
 def default_slots(switch: Switch) -> int:
+    """About as many as serve 200,000 requests at the LP's bound."""
     flow = _bound(switch) * switch.request_rate.sum()
     return int(np.clip(200_000 / (flow or 1.0), 50_000, 10**7))
 
@@ -159,6 +166,7 @@ def rough_limit(switch: Switch, player: Any, slots: int, seed: int) -> float:
 def _steer(
     original: Switch, player: Any, slots: int, seeds: Sequence[int], blind: bool = False
 ) -> list[Carried]:
+    """One steered run for each seed."""
     bound = _bound(original)
     step = max(1, slots // (_STAGES * _ADJUSTMENTS))
     adjustments = slots // (_STAGES * step)
@@ -167,18 +175,19 @@ def _steer(
     # The probes may add only a little to the load.
     least = min(_PROBES / (measured * bound), 0.003 * rates.mean())
     rates = np.where(rates > 0, np.maximum(rates, least), 0.0)
-    switch, highest = original.replace(request_rate=rates), _HEADROOM * bound
+    switch = original.replace(request_rate=rates)
+    highest = _HEADROOM * bound
     allowed = highest_rate(switch.arrivals) / rates.max() * (1 - 1e-12)
     full = highest * rates.sum() * step * _FIRST_TIME_CONSTANT  # the backlog that stops arrivals
     heaviest = max(1, full * 2**_DOUBLINGS / (100 * math.sqrt(len(rates))))
-    request_weight = np.clip(rates.max() / (2 * np.maximum(rates, least)), 1, heaviest).astype(
-        np.int64
-    )
+    slowness = rates.max() / (2 * np.maximum(rates, least))
+    request_weight = np.clip(slowness, 1, heaviest).astype(np.int64)
     # Made at the greatest demand, so that its tables hold every batch size that can come.
     simulation = Simulation(
         switch.scaled(min(highest, allowed)), player, seeds, -1, request_weight, blind
     )
-    queues, tally = simulation.world.queues, simulation.tally.edges
+    queues = simulation.world.queues
+    tally = simulation.tally.edges
     waiting = []  # in requests, at the end of each stage
     for stage in range(_STAGES):
         if 0 < stage <= _DOUBLINGS:

@@ -3,17 +3,20 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from qswitch_gym import Switch
+from qswitch_gym.support.arrays import Array
 
 from .simulation import Simulation, is_batched
 from .statistics import WARM_UP
 from .tally import wait_quantiles
 
 PARTS = 100  # a run is cut into this many parts, which are the points of its trace
+_FIRST_MEASURED = round(WARM_UP * PARTS)
+_MIDDLE = (_FIRST_MEASURED + PARTS) // 2
 _TIMED_SLOTS = 200
 
 
@@ -50,54 +53,76 @@ def replicate(
     if len(seeds) > 1 and not is_batched(policy):
         return [run for seed in seeds for run in replicate(switch, policy, slots, [seed], blind)]
     cuts = np.arange(PARTS + 1) * slots // PARTS
-    first = round(WARM_UP * PARTS)
-    middle = (first + PARTS) // 2
-    simulation = Simulation(switch, policy, seeds, int(cuts[first]), blind=blind)
+    simulation = Simulation(switch, policy, seeds, int(cuts[_FIRST_MEASURED]), blind=blind)
     tally = simulation.tally
-    backlog = np.zeros((PARTS + 1, len(seeds)))
-    marks = {}
+    backlog = np.zeros((PARTS + 1, len(seeds)))  # summed over the slots so far
+    marks = []
     for part, length in enumerate(np.diff(cuts).tolist(), 1):
         simulation.run(length)
         after_part()
         backlog[part] = tally.edges["queued"].sum(axis=1)
-        if part in (first, middle, PARTS):
-            marks[part] = tally.edges.copy(), tally.copies.copy(), simulation.handed_over
-
-    def mean(start: int, stop: int, field: str, copy: int) -> list[float]:
-        total = marks[stop][0][field][copy] - marks[start][0][field][copy]
-        means: list[float] = (total / (cuts[stop] - cuts[start])).tolist()
-        return means
-
+        if part in (_FIRST_MEASURED, _MIDDLE, PARTS):
+            totals = tally.edges.copy(), tally.copies.copy(), simulation.handed_over
+            marks.append(_Mark(int(cuts[part]), *totals))
+    traces = np.diff(backlog, axis=0).T / np.diff(cuts)
     waits = wait_quantiles(simulation.model, simulation.world, tally, [0.5, 0.99])
-    if not simulation.decisions:  # the compiled loop takes no times
-        simulation.run_timed(1)  # loads the kernel
-        simulation.decisions, simulation.decision_seconds = 0, 0.0
-        simulation.run_timed(min(_TIMED_SLOTS, slots // 5))
-    generated, wasted, infidelity, key = (
-        (marks[PARTS][1][field] - marks[first][1][field]).tolist()
-        for field in ("generated", "wasted", "infidelity", "key")
-    )
-    served = (marks[PARTS][0]["served"] - marks[first][0]["served"]).sum(axis=1).tolist()
+    seconds = _decision_seconds(simulation, slots)
     return [
-        Replication(
-            seed=seed,
-            trace=(np.diff(backlog[:, copy]) / np.diff(cuts)).tolist(),
-            early_queues=mean(first, middle, "queued", copy),
-            late_queues=mean(middle, PARTS, "queued", copy),
-            queues=mean(first, PARTS, "queued", copy),
-            served=mean(first, PARTS, "served", copy),
-            arrived=mean(first, PARTS, "arrived", copy),
-            generated=generated[copy],
-            wasted=wasted[copy],
-            median_wait=waits[copy][0],
-            p99_wait=waits[copy][1],
-            decision_seconds=simulation.decision_seconds / simulation.decisions,
-            fidelity=1 - infidelity[copy] / served[copy] if served[copy] else math.nan,
-            key_rate=key[copy] / int(slots - cuts[first]),
-            handed_over=(marks[PARTS][2] - marks[first][2]) / int(slots - cuts[first]),
-        )
+        _replication(seed, copy, marks, traces[copy].tolist(), waits[copy], seconds)
         for copy, seed in enumerate(seeds)
     ]
+
+
+class _Mark(NamedTuple):
+    """The running totals at one slot."""
+
+    slot: int
+    edges: Array
+    copies: Array
+    handed_over: int
+
+
+def _decision_seconds(simulation: Simulation, slots: int) -> float:
+    """The compiled loop takes no times, so it is followed by a few calls from Python."""
+    if not simulation.decisions:
+        simulation.run_timed(1)  # loads the kernel
+        simulation.decisions = 0
+        simulation.decision_seconds = 0.0
+        simulation.run_timed(min(_TIMED_SLOTS, slots // 5))
+    return simulation.decision_seconds / simulation.decisions
+
+
+def _replication(
+    seed: int, copy: int, marks: list[_Mark], trace: list[float], waits: list[float], seconds: float
+) -> Replication:
+    first, middle, last = marks
+    median_wait, p99_wait = waits
+
+    def means(start: _Mark, stop: _Mark, field: str) -> list[float]:
+        totals = stop.edges[field][copy] - start.edges[field][copy]
+        return list((totals / (stop.slot - start.slot)).tolist())
+
+    def total(field: str) -> Any:
+        return (last.copies[field][copy] - first.copies[field][copy]).item()
+
+    served = float((last.edges["served"][copy] - first.edges["served"][copy]).sum())
+    return Replication(
+        seed=seed,
+        trace=trace,
+        early_queues=means(first, middle, "queued"),
+        late_queues=means(middle, last, "queued"),
+        queues=means(first, last, "queued"),
+        served=means(first, last, "served"),
+        arrived=means(first, last, "arrived"),
+        generated=total("generated"),
+        wasted=total("wasted"),
+        median_wait=median_wait,
+        p99_wait=p99_wait,
+        decision_seconds=seconds,
+        fidelity=1 - total("infidelity") / served if served else math.nan,
+        key_rate=total("key") / (last.slot - first.slot),
+        handed_over=(last.handed_over - first.handed_over) / (last.slot - first.slot),
+    )
 
 
 def in_true_slots(run: Replication, factor: int) -> Replication:

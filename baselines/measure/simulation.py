@@ -32,6 +32,7 @@ _VECTOR_HINT = (
 
 
 def is_batched(policy: Any) -> bool:
+    """Whether the policy acts on all replications at once."""
     return isinstance(policy, Driver) or hasattr(policy, "act_batch")
 
 
@@ -42,6 +43,12 @@ def _is_compiled(policy: Any) -> bool:
 def unrelated_seed(seed: int) -> int:
     """A seed for a policy, which does not give away the arrivals of ``seed``."""
     return 2**31 + int(np.random.SeedSequence(seed, spawn_key=(2,)).generate_state(1)[0]) // 2
+
+
+def _with_a_row_for_each(model: Model, copies: int) -> Model:
+    """So that each copy can have its own demand."""
+    rows = ("nodes", "edges", "batch_tail", "few_losses")
+    return model._replace(**{name: getattr(model, name).repeat(copies, axis=0) for name in rows})
 
 
 class Simulation:
@@ -65,17 +72,14 @@ class Simulation:
             raise InputError(
                 f"the policy was made for {policy.switch}; {switch} differs in {differences}"
             )
-        self.switch, self.policy = switch, policy
-        self.model = Model(
-            *(
-                part.repeat(len(seeds), axis=0) if part.ndim > 1 and name != "ends" else part
-                for name, part in build_model([switch])._asdict().items()
-            )
-        )  # a row for each copy, so that each can have its own demand
+        self.switch = switch
+        self.policy = policy
+        self.model = _with_a_row_for_each(build_model([switch]), len(seeds))
         self.world = empty_world(switch, len(seeds))
         seed_world(self.world, seeds)
         self.tally = new_tally(self.world, waits_from, request_weight)
-        self.decisions, self.decision_seconds = 0, 0.0
+        self.decisions = 0
+        self.decision_seconds = 0.0
         self._matchings = np.zeros(self.world.queues.shape, np.int8)
         self._span = np.array([0, len(seeds)])
         self._parts = self.model, self.world, self.tally, self._matchings, self._span
@@ -92,7 +96,7 @@ class Simulation:
     def _compiled_loop(self, policy: CompiledPolicy) -> Bound:
         state = view_of(self.world, 0), self._matchings[0]
         decide = address_of(policy.rule, policy.memory, *state), policy.memory
-        allot: tuple[int, Any] = 0, None
+        allot: tuple[Any, Any] = 0, None
         if policy.allotter:
             allot = (
                 address_of(*policy.allotter, *state, self.world.allotment[0]),
@@ -106,13 +110,14 @@ class Simulation:
         return Bound(self._play_slots, *self._parts)
 
     def _play(self, matchings: Flags, first: int) -> None:
-        self._span[0], self._span[1] = first, first + len(matchings)
+        self._span[0] = first
+        self._span[1] = first + len(matchings)
         self._matchings[first : first + len(matchings)] = matchings
         self._play_span.call()
 
     @functools.cached_property
     def _actions(self) -> Actions:
-        batch = self.world.keys.shape * is_batched(self.policy)
+        batch = self.world.keys.shape if is_batched(self.policy) else ()
         return actions_for(self.switch, self.world, batch, "edges", strict=True)
 
     def set_demand(self, switch: Switch, factors: ArrayLike) -> None:
@@ -132,6 +137,7 @@ class Simulation:
         return self.policy.handed_over if isinstance(self.policy, CompiledPolicy) else 0
 
     def run(self, slots: int) -> None:
+        """Play so many more slots of every copy."""
         if not _is_compiled(self.policy):
             self.run_timed(slots)
             return
@@ -149,7 +155,8 @@ class Simulation:
             self._ask("act", self.policy.drive, slots)
             self.decision_seconds += time.perf_counter() - start
             return
-        batched, actions = is_batched(self.policy), self._actions
+        batched = is_batched(self.policy)
+        actions = self._actions
         act = self.policy.act_batch if batched else self.policy.act
         observe = Observer(self.world, slice(None) if batched else 0)
         for _ in range(slots):
@@ -176,11 +183,10 @@ class Simulation:
             raise PolicyError(f"in slot {self.world.clock[0]:,}, {error}") from error.__cause__
         except (Exception, SystemExit) as error:
             frame = traceback.extract_tb(error.__traceback__)[-1]
+            hint = self._hint() if method == "act" else ""
             raise PolicyError(
                 f"in slot {self.world.clock[0]:,}, {method} raised {type(error).__name__}: "
-                f"{error} ({Path(frame.filename).name}, line {frame.lineno})"
-                + self._hint()
-                * (method == "act")
+                f"{error} ({Path(frame.filename).name}, line {frame.lineno}){hint}"
             ) from error
 
 
@@ -193,7 +199,8 @@ def _loop(
 
     ``decide``, ``allot`` and ``play`` are addresses, so all policies share one compiled transition.
     """
-    ready, state = countdown[0] < 0, state_of(world, 0)
+    ready = countdown[0] < 0
+    state = state_of(world, 0)
     for left in range(abs(countdown[0]), 0, -1):
         if not (ready or call_at(decide, (memory, state, matchings[0]))):
             countdown[0] = left

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .evaluation import Evaluation
 from .replication import Replication
+from .result import Evaluation
 from .statistics import UNBOUNDED, UNKNOWN, Estimate, estimate, widened
 
 REMEDY = "use --true-slot, or coarsen=False"
@@ -62,7 +62,7 @@ def with_slot_error(
         if math.isnan(value.mean) and not math.isnan(getattr(found, name).mean)
     ]
     note = f"{', '.join(lost)} withheld, as the longer slot changes that too much; {REMEDY}"
-    return result, note * bool(lost)
+    return result, note if lost else ""
 
 
 def with_checked_edges(

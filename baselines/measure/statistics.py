@@ -16,7 +16,8 @@ WARM_UP = 0.1  # the share of a run that is discarded
 # From an empty start, a backlog that grows like t^p is _LINEAR^p times as large in the late half
 # of the measured slots as in the early half. Overload gives p = 1, a load on the limit p = 1/2.
 _LINEAR = (3 + WARM_UP) / (1 + 3 * WARM_UP)
-_GROWING, _SETTLED = _LINEAR**0.7, _LINEAR**0.3
+_GROWING = _LINEAR**0.7
+_SETTLED = _LINEAR**0.3
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,8 @@ class Estimate:
             return str(self)
         if form[-1] in "s<>^0123456789" and "." not in form:  # only a width
             return format(str(self), form)
-        mean, margin = format(self.mean, form), format(self.margin, form).strip(" +")
+        mean = format(self.mean, form)
+        margin = format(self.margin, form).strip(" +")
         return f"{mean} ± {margin}" if math.isfinite(self.high) else mean
 
     def __str__(self) -> str:
@@ -55,7 +57,8 @@ def interval_text(value: Estimate, signed: bool = False) -> str:
     """``mean ± margin``, with no more digits than the margin supports."""
     if not math.isfinite(value.mean):
         return ""
-    margin, sign = value.margin, "+" * signed
+    margin = value.margin
+    sign = "+" * signed
     if not margin > 1e-9:
         return f"{value.mean:{sign}.4g}" if value.mean else "0"
     digits = min(8 if abs(value.mean) < 0.01 else 4, max(0, 1 - math.floor(math.log10(margin))))
@@ -63,10 +66,12 @@ def interval_text(value: Estimate, signed: bool = False) -> str:
 
 
 def widened(value: Estimate, error: float) -> Estimate:
+    """With this much more on each side of its interval."""
     return Estimate(value.mean, value.low - error, value.high + error, value.samples)
 
 
 def scaled(value: Estimate, factor: float) -> Estimate:
+    """In another unit."""
     samples = tuple(sample * factor for sample in value.samples)
     return Estimate(value.mean * factor, value.low * factor, value.high * factor, samples)
 
@@ -76,6 +81,7 @@ UNKNOWN = Estimate(math.nan, math.nan, math.nan)
 
 
 def estimate(samples: ArrayLike) -> Estimate:
+    """The mean of independent samples, with its interval."""
     values = np.asarray(samples, float)
     mean = float(values.mean())
     margin = float(_margin(values)) if len(values) > 1 else math.nan
@@ -101,12 +107,14 @@ def verdict(early: Floats, late: Floats, variances: Floats, slots: int) -> bool 
     # A queue on the very limit is a random walk, and strays about this far.
     reach = np.sqrt(2 * variances * slots)
     total_reach = float(np.linalg.norm(reach))
-    before, after = early.sum(axis=1), late.sum(axis=1)
+    before = early.sum(axis=1)
+    after = late.sum(axis=1)
     if _outgrows(before, after, total_reach):
         return False
     if _outgrows(early, late, reach).any():  # a starved edge, hidden in the total so far
         return None
-    rise, margin = (after - before).mean(), _margin(after - before)
+    rise = (after - before).mean()
+    margin = _margin(after - before)
     level = rise + margin <= (_SETTLED - 1) * before.mean()
     steady = rise <= max(margin, (_SETTLED - 1) * before.mean())
     far_below_the_limit = steady and after.mean() < 0.1 * total_reach

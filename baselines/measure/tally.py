@@ -28,7 +28,9 @@ from qswitch_gym.world.streams import uniform
 from qswitch_gym.world.transition import advance, first_draw
 
 # Waits are counted exactly up to _EXACT slots, and beyond it in bins 0.5% wide.
-_EXACT, _BIN_RATIO, _BINS = 1024, 1.005, 5120
+_EXACT = 1024
+_BIN_RATIO = 1.005
+_BINS = 5120
 
 _EDGE = records(
     [
@@ -47,43 +49,46 @@ class Tally(NamedTuple):
     copies: Array  # records of _COPY
     waits: Ints  # (copies, bins)
     waits_from: int  # earlier arrivals are not counted; negative turns the counting off
-    request_weight: (
-        Ints  # how far one request moves each edge's queue; empty where that is always 1
-    )
+    request_weight: Ints  # how far one request moves each edge's queue; empty for always 1
 
 
 def new_tally(world: World, waits_from: int, request_weight: Ints | None = None) -> Tally:
+    """All totals 0, for the copies in ``world``."""
     edges = np.zeros(world.queues.shape, _EDGE)
     edges["head_slot"] = -1
-    waits = np.zeros((len(edges), _BINS), np.int64)
-    request_weight = np.zeros(0, np.int64) if request_weight is None else request_weight
-    return Tally(edges, np.zeros(len(edges), _COPY), waits, waits_from, request_weight)
+    return Tally(
+        edges=edges,
+        copies=np.zeros(len(edges), _COPY),
+        waits=np.zeros((len(edges), _BINS), np.int64),
+        waits_from=waits_from,
+        request_weight=np.zeros(0, np.int64) if request_weight is None else request_weight,
+    )
 
 
 @inlined
 def _depart(model: Model, world: World, tally: Tally, copy: int, edge: int, slot: int) -> None:
     """Count the wait of the edge's oldest request, as if it left in ``slot``."""
     own = tally.edges[copy, edge]
-    came, count = own.head_slot, own.head_count
+    came = own.head_slot
+    count = own.head_count
     while count == 0:
         came += 1
-        draw = uniform(
-            world.keys[copy], first_draw(len(model.ends), world.stock.shape[1], came) + edge
-        )
+        position = first_draw(len(model.ends), world.stock.shape[1], came) + edge
+        draw = uniform(world.keys[copy], position)
         count = requests_at(model.batch_sizes, model.batch_tail, 0, edge, draw)
-    own.head_slot, own.head_count = came, count - 1
+    own.head_slot = came
+    own.head_count = count - 1
     if came >= tally.waits_from:
         wait = slot - came
         if wait > _EXACT:
-            wait = min(
-                _BINS - 1, _EXACT + math.ceil(math.log(wait / _EXACT) / math.log(_BIN_RATIO))
-            )
+            wide_bins = math.ceil(math.log(wait / _EXACT) / math.log(_BIN_RATIO))
+            wait = min(_BINS - 1, _EXACT + wide_bins)
         tally.waits[copy, wait] += 1
 
 
 @kernel
 def play_slots(model: Model, world: World, tally: Tally, matchings: Flags, span: Ints) -> bool:
-    """One slot of each of the copies from ``span[0]`` up to ``span[1]``."""
+    """Advance and tally one slot of each of the copies from ``span[0]`` up to ``span[1]``."""
     for copy in range(span[0], span[1]):
         _play_slot(model, world, tally, copy, matchings)
     return True
@@ -91,8 +96,10 @@ def play_slots(model: Model, world: World, tally: Tally, matchings: Flags, span:
 
 @inlined
 def _play_slot(model: Model, world: World, tally: Tally, copy: int, matchings: Flags) -> None:
+    """Advance one copy in ``world``, and add its slot to ``tally``."""
     advance(model, world, matchings, copy)
-    totals, events = tally.copies[copy], world.edge_events
+    totals = tally.copies[copy]
+    events = world.edge_events
     for edge in range(len(tally.request_weight)):
         change = events[ARRIVED, copy, edge] - events[SERVED, copy, edge]
         world.queues[copy, edge] += (tally.request_weight[edge] - 1) * change
@@ -107,7 +114,9 @@ def _play_slot(model: Model, world: World, tally: Tally, copy: int, matchings: F
             if tally.waits_from >= 0:
                 _depart(model, world, tally, copy, edge, world.clock[copy] - 1)
     totals.key += world.rewards[KEY, copy]
-    generated, wasted, events = 0, 0, world.node_events
+    generated = 0
+    wasted = 0
+    events = world.node_events
     for node in range(world.stock.shape[1]):
         generated += events[GENERATED, copy, node]
         wasted += events[DECOHERED, copy, node] + events[OVERFLOWED, copy, node]
@@ -118,6 +127,7 @@ def _play_slot(model: Model, world: World, tally: Tally, copy: int, matchings: F
 
 @kernel
 def _count_waiting(model: Model, world: World, tally: Tally) -> None:
+    """Add to ``tally`` each request that still waits, as if it left now."""
     for copy in range(len(world.queues)):
         for edge in range(world.queues.shape[1]):
             for _ in range(world.queues[copy, edge]):

@@ -12,9 +12,10 @@ from mixed_switches import quick, switches
 
 import baselines
 from baselines import lp, mdp
-from baselines.core.chain import chain_of, read_state
+from baselines.core.chain import chain_of
 from baselines.core.compiled import StateReader
 from baselines.core.listed_states import Node
+from baselines.core.reading import read_state
 from baselines.lp.guarantees import outside_the_proof
 from baselines.lp.priced.node_values import node_values
 from baselines.lp.priced.plan import plan_for
@@ -184,7 +185,7 @@ def test_among_many_groups_the_plan_is_still_a_mixture_of_schedules():
 @pytest.mark.parametrize(
     ("switch", "cause"),
     [
-        ("pool-star", "shared memories"),
+        ("pool-star", "shared_memories"),
         ("aging-star", "min_fidelity"),
         (switch_of(cutoff=50, buffer_size=3), "too many sets of ages"),
     ],
@@ -205,7 +206,7 @@ def test_the_tables_give_each_guarantee_or_the_reason(qswitch):
     policies = "--policy", "lp1", "lp-priced", "--load", "0.3", "--slots", "5000"
     printed = qswitch("bench", "k4", "blocking-k4", *policies, "--jobs", "1").out
     assert f"{lp.guarantee('k4', 'lp-priced'):.3f}\n" in printed
-    assert "lp1 on blocking-k4 has no guarantee: its proof does not cover a cutoff" in printed
+    assert "lp1 on blocking-k4 has no guarantee: its proof does not cover attempts" in printed
     assert "lp-priced on blocking-k4 has no guarantee: its proof does not cover a min_" in printed
     assert "Of the exact capacity, lp-priced carries " in printed
     assert "(proved: 67%)." in printed

@@ -10,8 +10,8 @@ from helpers import DATA, SMALL, WIDER, switch_of
 
 import baselines
 from baselines import evaluate, rl
-from baselines.rl.residual import ResidualAgent
-from baselines.rl.shipped import FOLDER
+from baselines.learned.residual import ResidualAgent
+from baselines.learned.shipped import FOLDER
 from qswitch_gym import InputError, load_switch
 
 

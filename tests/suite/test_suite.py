@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 
 import baselines
-from baselines.rl.shipped import FOLDER
+from baselines.learned.shipped import FOLDER
 from baselines.suite import protocols as suite
 from baselines.suite import scoring
 from qswitch_gym import InputError, InputWarning, load_switch

@@ -11,7 +11,7 @@ from helpers import DATA, make
 
 import baselines
 from baselines import rl
-from baselines.rl.agents import AGENTS
+from baselines.learned.agents import AGENTS
 from qswitch_gym import InputError, load_switch
 
 sb3 = pytest.importorskip("stable_baselines3")

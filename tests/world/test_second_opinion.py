@@ -14,8 +14,7 @@ from scipy import stats
 
 import baselines
 from baselines import lp, mdp
-from baselines.core.policy import UnavailableError
-from baselines.support.failures import SolverError
+from baselines.support.failures import SolverError, UnavailableError
 from qswitch_gym import TooLargeError
 
 COPIES = 400

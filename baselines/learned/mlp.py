@@ -35,7 +35,7 @@ class Network(NamedTuple):
 
 @vectorised
 def _tanh(values: Singles) -> None:
-    """Lambert's continued fraction, which compiles to vector code; good to 1e-6."""
+    """In place, by Lambert's continued fraction, which compiles to vector code; good to 1e-6."""
     for index in range(len(values)):
         x = min(max(np.float64(values[index]), -9.0), 9.0) / 4
         square = x * x
@@ -47,7 +47,9 @@ def _tanh(values: Singles) -> None:
 
 @kernel
 def best_matching(memory: Network, state: State, matching: Flags) -> bool:
-    ready, table = memory.ready, memory.table
+    """Fill ``matching`` with the allowed row of the table that the network rates highest."""
+    ready = memory.ready
+    table = memory.table
     for edge in range(len(ready)):
         ready[edge] = can_serve(memory.ends, state, edge)
     best = 0
@@ -77,15 +79,19 @@ class MlpAgent(CompiledPolicy):
         self, switch: Switch, weights: Mapping[str, Array], saturation: float = math.inf
     ) -> None:
         super().__init__(switch)
-        table, inputs = indexed_matchings(switch), feature_count(switch)
+        table = indexed_matchings(switch)
+        inputs = feature_count(switch)
         width = np.size(weights.get("first.bias", ()))
         shapes = [(inputs, width), (width, width), (width, len(table))]
+        first, second, output = take_layers(weights, dict(zip(LAYERS, shapes, strict=True)))
         self.memory = Network(
-            switch.endpoints.copy(),
-            node_records(switch),
-            saturation,
-            table,
-            np.zeros(len(switch.edges), np.bool_),
-            np.zeros(inputs, np.float32),
-            *take_layers(weights, dict(zip(LAYERS, shapes, strict=True))),
+            ends=switch.endpoints.copy(),
+            nodes=node_records(switch),
+            saturation=saturation,
+            table=table,
+            ready=np.zeros(len(switch.edges), np.bool_),
+            features=np.zeros(inputs, np.float32),
+            first=first,
+            second=second,
+            output=output,
         )

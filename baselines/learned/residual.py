@@ -37,7 +37,8 @@ from ..lp.separation import node_sums
 from .layers import Layer, take_layers
 
 WIDTH = 16
-_NODE_INPUTS, _EDGE_INPUTS = 7, 6  # that change in each slot
+_NODE_INPUTS = 7  # that change in each slot
+_EDGE_INPUTS = 6
 _FADE = 80.0  # the backlog at a node at which half of a correction is left
 SHAPES = {
     "hardware": (6, WIDTH),
@@ -63,7 +64,9 @@ class Corrector(NamedTuple):
 
 
 def _fixed_inputs(switch: Switch, trader: Trader) -> tuple[Array, Array]:
-    supply, loss, ends = supply_of(switch), effective_loss(switch), switch.endpoints
+    supply = supply_of(switch)
+    loss = effective_loss(switch)
+    ends = switch.endpoints
     attempts = switch.request_rate / np.maximum(switch.swap_success, 1e-9)
     demand = node_sums(switch, attempts)
     strain = np.minimum(demand / np.maximum(supply, 1e-12), 1.5)
@@ -84,6 +87,7 @@ def _fixed_inputs(switch: Switch, trader: Trader) -> tuple[Array, Array]:
 
 @inlined
 def _mix(inputs: Singles, weight: Singles, fixed: Singles, hidden: Singles) -> None:
+    """Fill ``hidden`` with ``fixed`` + ``inputs`` @ ``weight``."""
     for unit in range(WIDTH):
         hidden[unit] = fixed[unit]
     for row in range(len(weight)):
@@ -99,6 +103,7 @@ def _factor(output: float) -> float:
 
 @inlined
 def queue_share(trader: Trader, waiting: int, node: int) -> float:
+    """An edge's queue as a share of a node's backlog, from -1 to 1."""
     share: float = 2 * waiting / (1 + trader.backlogs[node]) - 1
     return share
 
@@ -113,57 +118,84 @@ def faded(trader: Trader, node: int) -> float:
 @vectorised
 def _correct(network: Corrector, state: State, live: Ints) -> None:
     """Set each live edge's worth, and its weight if it can be served."""
-    trader, nodes = network.trader, len(state.stock)
-    market, rules, own = trader.market, network.matcher.rules, network.hidden[nodes]
+    trader = network.trader
+    market = trader.market
+    rules = network.matcher.rules
+    nodes = len(state.stock)
     for node in range(nodes):
-        held, root = state.stock[node], math.sqrt(1 + trader.backlogs[node])
-        x = network.inputs[node]
-        x[0] = held > 0
-        x[1] = 2 * held / network.buffer_size[node] - 1
-        x[2] = held == network.buffer_size[node]
-        x[3] = held == 1
-        x[4] = min(market.nodes[node].price / root, 3.0) if held else 0.0
-        x[5] = 1 - 3 / root
-        x[6] = 4 / (4 + state.ages[node, 0]) if held and len(state.offers) else 0.0
-        _mix(x, network.node, network.fixed[node], network.hidden[node])
+        _describe_node(network, state, node, network.inputs[node])
+        _mix(network.inputs[node], network.node, network.fixed[node], network.hidden[node])
+
+    own = network.hidden[nodes]
     for edge in live:
-        waiting, worth, size = state.queues[edge], market.edges[edge].worth, rules.sizes[edge]
+        waiting = state.queues[edge]
+        size = rules.sizes[edge]
         ready = is_ready(rules.ends, state.stock, state.quality, edge)
-        x = network.inputs[nodes + edge]
-        x[0] = waiting == 0
-        x[1] = waiting == 1
-        x[2] = 1 - 3 / math.sqrt(1 + waiting)
-        x[3] = ready
-        x[4] = max(2 - 2 * price_of(market, rules, edge) / (worth + 1e-12), -2.0) if ready else 0.0
-        x[5] = 0.0
-        if ready and market.edges[edge].threshold:
-            x[5] = min(20 * (state.quality[edge].fidelity - market.edges[edge].threshold), 2.0)
-        _mix(x, network.edge, network.fixed[nodes + edge], own)
-        in_market = now = paid = 0.0
+        _describe_edge(network, state, edge, ready, network.inputs[nodes + edge])
+        _mix(network.inputs[nodes + edge], network.edge, network.fixed[nodes + edge], own)
+        in_market = 0.0
+        in_matching = 0.0
+        paid = 0.0
         for node in rules.ends[edge, :size]:
             share = np.float32(queue_share(trader, waiting, node))
-            first, second, third = (
-                network.out[0, WIDTH],
-                network.out[1, WIDTH],
-                network.out[2, WIDTH],
-            )
+            to_market = network.out[0, WIDTH]
+            to_matching = network.out[1, WIDTH]
+            to_price = network.out[2, WIDTH]
             for unit in range(WIDTH):
                 message = own[unit] + network.hidden[node, unit] + share * network.link[unit]
                 message = max(message, np.float32(0))
-                first += message * network.out[0, unit]
-                second += message * network.out[1, unit]
-                third += message * network.out[2, unit]
+                to_market += message * network.out[0, unit]
+                to_matching += message * network.out[1, unit]
+                to_price += message * network.out[2, unit]
             left = faded(trader, node)
-            in_market += left * first / size
-            now += left * second / size
-            paid += market.nodes[node].price * (1 + left * third)
-        market.edges[edge].worth = worth = worth * _factor(in_market)
+            in_market += left * to_market / size
+            in_matching += left * to_matching / size
+            paid += market.nodes[node].price * (1 + left * to_price)
+        worth = market.edges[edge].worth * _factor(in_market)
+        market.edges[edge].worth = worth
         if ready and waiting:
-            network.matcher.weights[edge] = worth * (1 + now) - price_share(trader, edge) * paid
+            paid *= price_share(trader, edge)
+            network.matcher.weights[edge] = worth * (1 + in_matching) - paid
+
+
+@inlined
+def _describe_node(network: Corrector, state: State, node: int, inputs: Singles) -> None:
+    """Fill in a node's ``inputs``: its stock, its price, its backlog and its best one's age."""
+    held = state.stock[node]
+    root = math.sqrt(1 + network.trader.backlogs[node])
+    inputs[0] = held > 0
+    inputs[1] = 2 * held / network.buffer_size[node] - 1
+    inputs[2] = held == network.buffer_size[node]
+    inputs[3] = held == 1
+    inputs[4] = min(network.trader.market.nodes[node].price / root, 3.0) if held else 0.0
+    inputs[5] = 1 - 3 / root
+    inputs[6] = 4 / (4 + state.ages[node, 0]) if held and len(state.offers) else 0.0
+
+
+@inlined
+def _describe_edge(
+    network: Corrector, state: State, edge: int, ready: bool, inputs: Singles
+) -> None:
+    """Fill in an edge's ``inputs``: its queue, readiness, surplus and spare fidelity."""
+    market = network.trader.market
+    own = market.edges[edge]
+    waiting = state.queues[edge]
+    inputs[0] = waiting == 0
+    inputs[1] = waiting == 1
+    inputs[2] = 1 - 3 / math.sqrt(1 + waiting)
+    inputs[3] = ready
+    inputs[4] = 0.0
+    inputs[5] = 0.0
+    if ready:
+        price = price_of(market, network.matcher.rules, edge)
+        inputs[4] = max(2 - 2 * price / (own.worth + 1e-12), -2.0)
+    if ready and own.threshold:
+        inputs[5] = min(20 * (state.quality[edge].fidelity - own.threshold), 2.0)
 
 
 @kernel
 def corrected_trade(memory: Corrector, state: State, matching: Flags) -> bool:
+    """As ``trade``, with the network's corrections."""
     trader = memory.trader
     live = trader.live[: appraise(trader, state)]
     memory.matcher.weights[:] = 0.0
@@ -178,24 +210,32 @@ class ResidualAgent(PricingPolicy):
 
     def __init__(self, switch: Switch, weights: Mapping[str, Array]) -> None:
         super().__init__(switch)
-        trader, nodes = self.trade_with(new_trader(switch)), len(switch.nodes)
+        trader = self.trade_with(new_trader(switch))
         self.fixed_inputs = _fixed_inputs(switch, trader)
-        shapes = [
-            (nodes + len(switch.edges), WIDTH), (nodes + 1, WIDTH),
-            (nodes + len(switch.edges), _NODE_INPUTS),
-            SHAPES["node"], SHAPES["edge"], (WIDTH,), (3, WIDTH + 1),
-        ]  # fmt: skip
-        arrays = (np.zeros(shape, np.float32) for shape in shapes)
-        self.memory = Corrector(trader.matcher, trader, switch.buffer_size.copy(), *arrays)
+        rows = len(switch.nodes) + len(switch.edges)
+        self.memory = Corrector(
+            matcher=trader.matcher,
+            trader=trader,
+            buffer_size=switch.buffer_size.copy(),
+            fixed=np.zeros((rows, WIDTH), np.float32),
+            hidden=np.zeros((len(switch.nodes) + 1, WIDTH), np.float32),
+            inputs=np.zeros((rows, _NODE_INPUTS), np.float32),
+            node=np.zeros(SHAPES["node"], np.float32),
+            edge=np.zeros(SHAPES["edge"], np.float32),
+            link=np.zeros(WIDTH, np.float32),
+            out=np.zeros((3, WIDTH + 1), np.float32),
+        )
         self.load(weights)
 
     def load(self, weights: Mapping[str, Array]) -> None:
         """Take other weights, in place."""
         layers: dict[str, Layer] = dict(zip(SHAPES, take_layers(weights, SHAPES), strict=True))
-        network, (nodes, edges) = self.memory, self.fixed_inputs
+        network = self.memory
+        nodes, edges = self.fixed_inputs
         biases = sum(layer.bias for name, layer in layers.items() if name != "out")
         network.fixed[: len(nodes)] = nodes @ layers["hardware"].weight + biases
         network.fixed[len(nodes) :] = edges @ layers["demand"].weight
-        network.node[:], network.edge[:] = layers["node"].weight, layers["edge"].weight
+        network.node[:] = layers["node"].weight
+        network.edge[:] = layers["edge"].weight
         network.link[:] = layers["link"].weight[0]
         network.out[:] = np.column_stack([layers["out"].weight.T, layers["out"].bias])

@@ -45,7 +45,8 @@ def features(switch: Switch, obs: Observation) -> Singles:
 
 @functools.lru_cache(maxsize=16)
 def _encoder(switch: Switch, copies: int, thread: int) -> tuple[Model, World, Singles, Bound]:
-    model, world = build_model([switch]), empty_world(switch, copies)
+    model = build_model([switch])
+    world = empty_world(switch, copies)
     out = np.zeros((copies, feature_count(switch)), np.float32)
     return model, world, out, Bound(fill_all_features, model, world, math.inf, out)
 
@@ -63,5 +64,6 @@ training_reward.batched = True  # type: ignore[attr-defined]
 
 
 def backlog_penalty(queues: Ints) -> Floats:
+    """``training_reward`` of these queues."""
     penalty: Floats = -0.1 * np.sqrt(queues.sum(axis=-1))
     return penalty

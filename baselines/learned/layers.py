@@ -28,9 +28,9 @@ def take_layers(weights: Mapping[str, Array], shapes: dict[str, tuple[int, int]]
 
     return [
         Layer(
-            take(f"{name}.weight", shape),
-            take(f"{name}.bias", shape[1:]),
-            np.zeros(shape[1], np.float32),
+            weight=take(f"{name}.weight", shape),
+            bias=take(f"{name}.bias", shape[1:]),
+            out=np.zeros(shape[1], np.float32),
         )
         for name, shape in shapes.items()
     ]
@@ -38,11 +38,12 @@ def take_layers(weights: Mapping[str, Array], shapes: dict[str, tuple[int, int]]
 
 @vectorised
 def affine(layer: Layer, inputs: Singles) -> None:
-    weight, bias, out = layer
+    """Fill ``layer.out`` with ``inputs @ weight + bias``."""
+    out = layer.out
     for column in range(len(out)):
-        out[column] = bias[column]
+        out[column] = layer.bias[column]
     for row in range(len(inputs)):
         value = inputs[row]
         if value != 0:
             for column in range(len(out)):
-                out[column] += value * weight[row, column]
+                out[column] += value * layer.weight[row, column]

@@ -6,7 +6,7 @@ from qswitch_gym import Switch
 from qswitch_gym.switch.parameters import feature_defaults
 
 from ...core.compiled import CompiledPolicy
-from ...core.policy import UnavailableError
+from ...support.failures import UnavailableError
 from ...support.storage import switch_record
 from ..agents import load_agent, read_description
 
@@ -15,6 +15,7 @@ _HARDWARE = ("edges", "entanglement_rate", "decoherence", "buffer_size", *featur
 
 
 def ppo(switch: Switch, handover: bool = True) -> CompiledPolicy:
+    """The agent that was trained on this hardware."""
     return _trained_for(switch, "ppo", handover)
 
 

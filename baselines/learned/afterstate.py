@@ -19,7 +19,7 @@ from qswitch_gym.envs.actions import indexed_matchings
 from qswitch_gym.envs.features import Singles
 from qswitch_gym.support.arrays import Array, Flags, Ints
 from qswitch_gym.support.compiling import inlined, kernel, vectorised
-from qswitch_gym.switch.derived import incidence, members
+from qswitch_gym.switch.derived import members
 from qswitch_gym.switch.description import purifies
 from qswitch_gym.world.serving import can_serve
 from qswitch_gym.world.state import State
@@ -52,19 +52,15 @@ class Layout(NamedTuple):
 
 
 def layout_of(switch: Switch) -> Layout:
-    table, uses = (
-        indexed_matchings(switch),
-        np.zeros((len(switch.edges), len(switch.nodes)), np.int64),
-    )
-    uses[incidence(switch)] = 1
-    shown = min(3, int(switch.buffer_size.max())) * switch.has_ages
+    """That of an agent for this switch."""
+    table = indexed_matchings(switch)
     return Layout(
-        table,
-        table @ uses,
-        switch.buffer_size.copy(),
-        shown,
-        switch.pick == "oldest",
-        purifies(switch),
+        table=table,
+        uses=table @ switch.incidence,
+        buffer_size=switch.buffer_size.copy(),
+        shown=min(3, int(switch.buffer_size.max())) if switch.has_ages else 0,
+        picks_oldest=switch.pick == "oldest",
+        with_rounds=purifies(switch),
     )
 
 
@@ -96,11 +92,10 @@ def describe(
     """Fill in the features after matching ``row``. Returns the backlog, quadratic and scale."""
     place = 0
     for node in range(len(stock)):
-        held, first = (
-            stock[node] - layout.uses[row, node],
-            layout.uses[row, node] * (not layout.picks_oldest),
-        )
-        out[place], out[place + 1] = 2 * held / layout.buffer_size[node] - 1, 2 * (held > 0) - 1
+        held = stock[node] - layout.uses[row, node]
+        first = 0 if layout.picks_oldest else layout.uses[row, node]  # of those that stay
+        out[place] = 2 * held / layout.buffer_size[node] - 1
+        out[place + 1] = 2 * (held > 0) - 1
         place += 2
         for memory in range(layout.shown):
             out[place] = 8 / (4 + ages[node, first + memory]) if memory < held else 0.0
@@ -108,12 +103,17 @@ def describe(
             if layout.with_rounds:
                 out[place] = rounds[node, first + memory] if memory < held else -0.5
                 place += 1
-    shrink, backlog, squares = LONGEST / max(queues.sum(), LONGEST), 0.0, 0.0
+    shrink = LONGEST / max(queues.sum(), LONGEST)
+    backlog = 0.0
+    squares = 0.0
     for edge in range(len(queues)):
         waiting = max(queues[edge] * shrink - layout.table[row, edge], 0.0)
-        out[place], out[place + 1] = waiting / 6 - 0.5, 2 / (1 + waiting) - 1
+        out[place] = waiting / 6 - 0.5
+        out[place + 1] = 2 / (1 + waiting) - 1
         out[place + 2] = layout.table[row, edge]  # its swap may yet fail
-        backlog, squares, place = backlog + waiting, squares + waiting**2, place + 3
+        place += 3
+        backlog += waiting
+        squares += waiting**2
     out[place] = backlog / 15 - 1
     quadratic = (20 * squares + 3 * backlog**2) / (1 + backlog / 100) + 10 * backlog
     return backlog, quadratic, (3 + np.sqrt(backlog)) * (20 + backlog)
@@ -133,6 +133,7 @@ class _Network(NamedTuple):
 
 @vectorised
 def _cost(memory: _Network) -> None:
+    """Run the network on ``features``. The result is in ``output.out``."""
     for layer, inputs in ((memory.first, memory.features), (memory.second, memory.first.out)):
         affine(layer, inputs)
         for unit, value in enumerate(layer.out):
@@ -142,14 +143,18 @@ def _cost(memory: _Network) -> None:
 
 @kernel
 def _cheapest(memory: _Network, state: State, matching: Flags) -> bool:
-    table, best, least, any_ready = memory.layout.table, 0, np.inf, len(memory.allotments) > 1
+    """Fill ``matching`` with the cheapest allowed row, and keep its allotment in ``chosen``."""
+    table = memory.layout.table
+    best = 0
+    least = np.inf
+    has_choice = len(memory.allotments) > 1
     for edge in range(len(matching)):
         matching[edge] = can_serve(memory.ends, state, edge)
-        any_ready |= matching[edge] > 0
+        has_choice |= matching[edge] > 0
     for node in range(len(state.purity)):
         for place in range(state.purity.shape[1]):
             memory.rounds[node, place] = state.purity[node, place].rounds
-    for row in range(len(table) * any_ready):
+    for row in range(len(table) if has_choice else 0):
         allowed = True
         for edge in range(len(matching)):
             allowed &= table[row, edge] <= matching[edge]
@@ -160,7 +165,9 @@ def _cheapest(memory: _Network, state: State, matching: Flags) -> bool:
             head = memory.output.out.argmin()
             cost = quadratic + scale * memory.output.out[head]
             if cost < least:
-                best, least, memory.chosen[0] = row, cost, head
+                best = row
+                least = cost
+                memory.chosen[0] = head
     for edge in range(len(matching)):
         matching[edge] = table[best, edge]
     return True
@@ -168,6 +175,7 @@ def _cheapest(memory: _Network, state: State, matching: Flags) -> bool:
 
 @kernel
 def _allot(memory: _Network, state: State, matching: Flags, allotment: Ints) -> bool:
+    """Fill ``allotment`` with the one that was chosen together with the matching."""
     for node in range(len(allotment)):
         allotment[node] = memory.allotments[memory.chosen[0], node]
     return True
@@ -178,14 +186,24 @@ class AfterstateAgent(CompiledPolicy):
 
     def __init__(self, switch: Switch, weights: Mapping[str, Array]) -> None:
         super().__init__(switch)
-        layout, (allotments, heads) = layout_of(switch), allotment_heads(switch)
+        layout = layout_of(switch)
+        allotments, heads = allotment_heads(switch)
         shapes = [(layout.inputs, WIDTH), (WIDTH, WIDTH), (WIDTH, len(heads))]
-        *hidden, last = take_layers(weights, dict(zip(LAYERS, shapes, strict=True)))
+        first, second, last = take_layers(weights, dict(zip(LAYERS, shapes, strict=True)))
         self.memory = _Network(
-            layout, switch.endpoints.copy(), allotments, np.zeros(1, np.int64),
-            np.zeros((len(switch.nodes), int(switch.buffer_size.max())), np.int64),
-            np.zeros(layout.inputs, np.float32), hidden[0], hidden[1],
-            Layer(last.weight @ heads, last.bias @ heads, np.zeros(len(allotments), np.float32)),
-        )  # fmt: skip
+            layout=layout,
+            ends=switch.endpoints.copy(),
+            allotments=allotments,
+            chosen=np.zeros(1, np.int64),
+            rounds=np.zeros((len(switch.nodes), int(switch.buffer_size.max())), np.int64),
+            features=np.zeros(layout.inputs, np.float32),
+            first=first,
+            second=second,
+            output=Layer(
+                weight=last.weight @ heads,
+                bias=last.bias @ heads,
+                out=np.zeros(len(allotments), np.float32),
+            ),
+        )
         if self.allotter:
             self.allotter = Allotter(_allot, self.memory)

@@ -73,34 +73,39 @@ class _Graph(NamedTuple):
 @inlined
 def _message(layer: Layer, link: Singles, own: Singles, other: Singles) -> None:
     """Leaves the message in ``layer.out``."""
-    weight, bias, out = layer
-    width = len(out)
+    width = len(layer.out)
     theirs = other[width:]
     for unit in range(width):
-        total = bias[unit] + own[unit] + theirs[unit]
+        total = layer.bias[unit] + own[unit] + theirs[unit]
         for feature in range(LINK_FEATURES):
-            total += link[feature] * weight[feature, unit]
-        out[unit] = max(total, np.float32(0))
+            total += link[feature] * layer.weight[feature, unit]
+        layer.out[unit] = max(total, np.float32(0))
 
 
 @inlined
 def _project(layer: Layer, inputs: Singles, target: Singles) -> None:
+    """Apply the layer, with its result in ``target``."""
     affine(Layer(layer.weight, layer.bias, target), inputs)
 
 
 @vectorised
 def _gather(graph: _Graph) -> None:
-    ends, nodes, projected = graph.pairs, graph.nodes, graph.projected
+    """Pass the first round of messages, and fill ``projected`` for the second."""
+    ends = graph.pairs
+    nodes = graph.nodes
+    projected = graph.projected
     message = graph.gather_link.out
     for node in range(len(nodes)):
         _project(graph.gather_ends, nodes[node, :NODE_FEATURES], projected[node])
         nodes[node, NODE_FEATURES:] = 0.0
     for edge in range(len(ends)):
         for side in range(2):
-            node, link = ends[edge, side], graph.links[edge, side]
+            node = ends[edge, side]
+            link = graph.links[edge, side]
             _message(graph.gather_link, link, projected[node], projected[ends[edge, 1 - side]])
             largest = nodes[node, NODE_FEATURES:]
-            weighted, share = nodes[node, NODE_FEATURES + len(message) :], link[SHARE]
+            weighted = nodes[node, NODE_FEATURES + len(message) :]
+            share = link[SHARE]
             for unit in range(len(message)):
                 largest[unit] = max(largest[unit], message[unit])
             for unit in range(len(message)):
@@ -115,11 +120,15 @@ def _gather(graph: _Graph) -> None:
 
 @vectorised
 def _score(graph: _Graph, edge: int, waiting: int) -> float:
-    projected, message = graph.projected, graph.score_link.out
-    score, pairs = math.sqrt(waiting), graph.starts[edge + 1] - graph.starts[edge]
+    """An edge's score, once ``_gather`` has run."""
+    projected = graph.projected
+    message = graph.score_link.out
+    score = math.sqrt(waiting)
+    pairs = graph.starts[edge + 1] - graph.starts[edge]
     for pair in range(graph.starts[edge], graph.starts[edge + 1]):
         for side in range(2):
-            node, partner = graph.pairs[pair, side], graph.pairs[pair, 1 - side]
+            node = graph.pairs[pair, side]
+            partner = graph.pairs[pair, 1 - side]
             _message(graph.score_link, graph.links[pair, side], projected[node], projected[partner])
             total = graph.out.bias[0]
             for unit in range(len(message)):
@@ -130,7 +139,10 @@ def _score(graph: _Graph, edge: int, waiting: int) -> float:
 
 @kernel
 def _scored_matching(memory: _Graph, state: State, matching: Flags) -> bool:
-    weights, queues, gathered = memory.matcher.weights, state.queues, False
+    """Fill ``matching`` by the scores. The network runs only if some edge can be served."""
+    weights = memory.matcher.weights
+    queues = state.queues
+    gathered = False
     for edge in range(len(queues)):
         weights[edge] = 0.0
         if can_serve(memory.matcher.rules.ends, state, edge):
@@ -152,17 +164,18 @@ class GraphAgent(CompiledPolicy):
     def __init__(self, switch: Switch, weights: Mapping[str, Array]) -> None:
         super().__init__(switch)
         width = np.size(weights.get("combine.bias", ()))
+        shapes = layer_shapes(width)
         nodes, links = fixed_features(switch)
         pairs, owners = pairs_of(switch)
         self.memory = _Graph(
-            new_matcher(rules_of(switch)),
-            relative_success(switch),
-            pairs,
-            np.searchsorted(owners, np.arange(len(switch.edges) + 1)),
-            np.zeros(len(pairs), np.int64),
-            switch.buffer_size.copy(),
-            np.pad(nodes, ((0, 0), (0, 2 * width))),
-            links,
-            np.zeros((len(nodes), 2 * width), np.float32),
-            *take_layers(weights, layer_shapes(width)),
+            matcher=new_matcher(rules_of(switch)),
+            success=relative_success(switch),
+            pairs=pairs,
+            starts=np.searchsorted(owners, np.arange(len(switch.edges) + 1)),
+            waiting=np.zeros(len(pairs), np.int64),
+            buffer_size=switch.buffer_size.copy(),
+            nodes=np.pad(nodes, ((0, 0), (0, 2 * width))),
+            links=links,
+            projected=np.zeros((len(nodes), 2 * width), np.float32),
+            **dict(zip(shapes, take_layers(weights, shapes), strict=True)),
         )

@@ -27,6 +27,7 @@ class _Pair(NamedTuple):
 
 @kernel
 def _agent_or_priced(memory: _Pair, state: State, matching: Flags) -> bool:
+    """Fill ``matching`` by the network or, at a long backlog, by ``priced``, which is counted."""
     if state.queues.sum() <= memory.threshold:
         return best_matching(memory.network, state, matching)
     memory.handed_over[0] += 1
@@ -39,11 +40,18 @@ class GuardedAgent(CompiledPolicy):
     def __init__(self, agent: MlpAgent, threshold: float) -> None:
         super().__init__(agent.switch)
         trader = new_trader(agent.switch)
-        self.memory = _Pair(trader.matcher, agent.memory, trader, threshold, np.zeros(1, np.int64))
+        self.memory = _Pair(
+            matcher=trader.matcher,
+            network=agent.memory,
+            trader=trader,
+            threshold=threshold,
+            handed_over=np.zeros(1, np.int64),
+        )
 
     @property
     def handed_over(self) -> int:  # type: ignore[override]
         return int(self.memory.handed_over[0])
 
     def reset(self, seed: int | None = None) -> None:
-        self.memory.trader.market.tables[:] = self.memory.handed_over[0] = 0
+        self.memory.trader.market.tables[:] = 0
+        self.memory.handed_over[0] = 0

@@ -20,10 +20,14 @@ from ..lp.bound import node_demand
 from ..lp.reference_chain import busy_chance
 from ..lp.separation import node_sums
 
-NODE_FEATURES, LINK_FEATURES = 12, 5
+NODE_FEATURES = 12
+LINK_FEATURES = 5
 _FIXED_NODE_FEATURES = 7
-SCALE = 11  # the node feature 1 / sqrt(1 + its longest queue)
-SHARE, RELATIVE, WAITING = 0, 2, 4  # link features
+# The features of a node's state. The last is 1 / sqrt(1 + its longest queue).
+_HAS_STOCK, _SCARCITY, _FILL, _IS_FULL, SCALE = range(_FIXED_NODE_FEATURES, NODE_FEATURES)
+# Those of a link: its share of the node's demand and supply, its queue beside the longest at each
+# end, and whether it has one.
+SHARE, _STRAIN, RELATIVE, _RELATIVE_THERE, WAITING = range(LINK_FEATURES)
 
 
 def pairs_of(switch: Switch) -> tuple[Ints, Ints]:
@@ -37,7 +41,9 @@ def fixed_features(switch: Switch) -> tuple[Singles, Singles]:
 
     A link is an edge as one of its ends sees it.
     """
-    supply, loss, sizes = supply_of(switch), effective_loss(switch), switch.buffer_size
+    supply = supply_of(switch)
+    loss = effective_loss(switch)
+    sizes = switch.buffer_size
     demand = node_demand(switch)
     attempts = node_sums(switch, switch.request_rate / np.maximum(switch.swap_success, 1e-9))
     stocked = np.array(list(map(busy_chance, supply, loss, sizes.tolist())))
@@ -51,7 +57,7 @@ def fixed_features(switch: Switch) -> tuple[Singles, Singles]:
     rates: Floats = switch.request_rate[owners, None]
     partners = switch.edge_sizes[owners, None] - 1
     links[:, :, SHARE] = rates / np.maximum(demand[pairs], 1e-12) / partners
-    links[:, :, 1] = np.minimum(rates / np.maximum(supply[pairs], 1e-9), 1.5)
+    links[:, :, _STRAIN] = np.minimum(rates / np.maximum(supply[pairs], 1e-9), 1.5)
     return nodes, links
 
 
@@ -59,19 +65,20 @@ def fixed_features(switch: Switch) -> tuple[Singles, Singles]:
 def fill_state(
     ends: Ints, buffer_size: Ints, stock: Ints, queues: Ints, nodes: Singles, links: Singles
 ) -> None:
+    """Write the features of the state into ``nodes`` and ``links``."""
     nodes[:, SCALE] = 0.0
     for edge, waiting in enumerate(queues):
         for node in ends[edge]:
             nodes[node, SCALE] = max(nodes[node, SCALE], waiting)
     for node, level in enumerate(stock):
-        nodes[node, 7] = level > 0
-        nodes[node, 8] = 1 / (1 + level)
-        nodes[node, 9] = level / buffer_size[node]
-        nodes[node, 10] = level == buffer_size[node]
+        nodes[node, _HAS_STOCK] = level > 0
+        nodes[node, _SCARCITY] = 1 / (1 + level)
+        nodes[node, _FILL] = level / buffer_size[node]
+        nodes[node, _IS_FULL] = level == buffer_size[node]
         nodes[node, SCALE] = 1 / math.sqrt(1 + nodes[node, SCALE])
     for edge, waiting in enumerate(queues):
         root = math.sqrt(waiting)
         for side in range(2):
             links[edge, side, RELATIVE] = root * nodes[ends[edge, side], SCALE]
-            links[edge, side, 3] = root * nodes[ends[edge, 1 - side], SCALE]
+            links[edge, side, _RELATIVE_THERE] = root * nodes[ends[edge, 1 - side], SCALE]
             links[edge, side, WAITING] = waiting > 0

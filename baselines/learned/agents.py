@@ -17,9 +17,11 @@ from qswitch_gym.support.arrays import Array
 from qswitch_gym.support.errors import show, warn
 from qswitch_gym.switch.derived import members
 from qswitch_gym.switch.description import purifies
+from qswitch_gym.switch.parameters import PARAMETERS
 
 from ..core.compiled import CompiledPolicy
-from ..core.policy import UnavailableError
+from ..core.features import require_support
+from ..support.failures import UnavailableError
 from ..support.ownership import OwnedFolder
 from ..support.storage import file_name, read_versioned, write_json
 from .afterstate import AfterstateAgent
@@ -28,9 +30,13 @@ from .handover import GuardedAgent
 from .mlp import MlpAgent
 from .residual import ResidualAgent
 
-FORMAT, VERSION = "qswitch-agent", 3
-DESCRIPTION, WEIGHTS = "agent.json", "weights.npz"
-CHECKPOINT, CURVE, CURVE_PLOT = "checkpoint.pt", "learning_curve.csv", "learning_curve.png"
+FORMAT = "qswitch-agent"
+VERSION = 3
+DESCRIPTION = "agent.json"
+WEIGHTS = "weights.npz"
+CHECKPOINT = "checkpoint.pt"
+CURVE = "learning_curve.csv"
+CURVE_PLOT = "learning_curve.png"
 FILES = [DESCRIPTION, WEIGHTS, CHECKPOINT, CURVE, CURVE_PLOT]
 AGENTS: dict[str, Callable[..., CompiledPolicy]] = {
     "ppo": MlpAgent,
@@ -44,6 +50,7 @@ FOR_ONE_GRAPH = ("ppo", "dqn", "afterstate")  # the others fit any switch
 
 
 def default_folder(scenario: str, algo: str) -> Path:
+    """Where ``qswitch train`` puts an agent, and ``qswitch bench`` finds it."""
     return Path("agents", f"{file_name(scenario)}-{algo}")
 
 
@@ -65,17 +72,20 @@ def written_before(folder: Path) -> list[str]:
 def save_agent(
     folder: OwnedFolder, description: dict[str, Any], weights: Mapping[str, Any]
 ) -> None:
+    """Write the weights, and then the description."""
     with folder.writing(WEIGHTS) as draft:
         np.savez_compressed(draft, **weights)
     save_description(folder, description)
 
 
 def save_description(folder: OwnedFolder, description: dict[str, Any]) -> None:
+    """Write ``agent.json``, with the format's name and version."""
     with folder.writing(DESCRIPTION) as draft:
         write_json(draft, {"format": FORMAT, "version": VERSION} | description)
 
 
 def read_description(folder: Path) -> dict[str, Any]:
+    """What ``agent.json`` holds, if this release can read it."""
     if not (folder / DESCRIPTION).is_file():
         raise InputError(f"{folder} is not an agent's folder: it has no {DESCRIPTION}")
     return read_versioned(folder / DESCRIPTION, FORMAT, VERSION)
@@ -94,10 +104,12 @@ def load_agent(
     Raises:
         InputError: If the folder is damaged, or the agent does not fit the switch.
     """
-    folder, switch = Path(path).expanduser(), load_switch(switch)
+    folder = Path(path).expanduser()
+    switch = load_switch(switch)
     description = read_description(folder)
     try:
         checks.choice("algorithm", description.get("algorithm"), AGENTS)
+        require_support(f"the policy {description['algorithm']}", switch)
         if description["algorithm"] in FOR_ONE_GRAPH:
             _require_same_graph(description.get("switch"), switch)
             _warn_of_another_slot(folder, description.get("slot_seconds"), switch)
@@ -122,9 +134,10 @@ def saturation_of(description: dict[str, Any]) -> float:
 def new_agent(
     description: dict[str, Any], switch: Switch, weights: Mapping[str, Array]
 ) -> CompiledPolicy:
+    """The policy of an agent's description and weights, without any hand-over."""
     agent = AGENTS[description["algorithm"]]
-    settings = [saturation_of(description)] * (agent is MlpAgent)
-    return agent(switch, weights, *settings)
+    saturation = saturation_of(description)
+    return MlpAgent(switch, weights, saturation) if agent is MlpAgent else agent(switch, weights)
 
 
 def _require_same_graph(trained: Any, switch: Switch) -> None:
@@ -146,17 +159,11 @@ def _require_same_graph(trained: Any, switch: Switch) -> None:
             f"{show(switch.name)} has {len(switch.nodes)} nodes and the edges {show(pairs)}"
         )
 
-    aged = trained.keys() & {
-        "link_fidelity",
-        "fidelity_decay",
-        "cutoff",
-        "min_fidelity",
-        "purify_rounds",
-    }
     before = (
-        bool(aged),
+        any(row.adds_ages and row.name in trained for row in PARAMETERS.values()),
         "purify_rounds" in trained,
-        *map(trained.get, ("max_swaps", "shared_memories")),
+        trained.get("max_swaps"),
+        trained.get("shared_memories"),
     )
     if before != (switch.has_ages, purifies(switch), switch.max_swaps, switch.shared_memories):
         raise UnavailableError(
@@ -177,6 +184,7 @@ def _warn_of_another_slot(folder: Path, trained: Any, switch: Switch) -> None:
 
 
 def read_weights(path: Path) -> dict[str, Array]:
+    """The arrays of a ``weights.npz``. It may hold no pickle."""
     try:
         with zipfile.ZipFile(path) as archive:
             size = sum(member.file_size for member in archive.infolist())

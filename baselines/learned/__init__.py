@@ -1,0 +1,1 @@
+"""Stored agents, and the networks that run them without torch."""
