@@ -32,6 +32,7 @@ class _Expectation(NamedTuple):
 
 @kernel
 def _allot(memory: _Expectation, state: State, matching: Flags, allotment: Ints) -> bool:
+    """Fill ``allotment`` for the heaviest expected matching on the next slot's queues."""
     own = memory.lookahead
     read_outlook(own, state, matching)
     for edge in range(len(matching)):
@@ -50,7 +51,10 @@ class MaximumExpectedWeight(MaxWeight):
         if self.allotter:
             nodes = small_nodes(switch)
             stock = stacked([chain.matrices @ chain.stock for chain in map(chain_of, nodes)])
-            demand = switch.request_rate.copy(), relative_success(switch)
-            self.allotter = Allotter(
-                _allot, _Expectation(new_lookahead(switch, nodes), stock, *demand)
+            expectation = _Expectation(
+                lookahead=new_lookahead(switch, nodes),
+                stock=stock,
+                rates=switch.request_rate.copy(),
+                success=relative_success(switch),
             )
+            self.allotter = Allotter(_allot, expectation)

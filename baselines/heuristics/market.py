@@ -19,16 +19,35 @@ from qswitch_gym.world.fidelity import fidelity_line
 from qswitch_gym.world.model import SLACK
 from qswitch_gym.world.state import State
 
-from ..core.chain import Reader, chain_of, new_reader, read_state
+from ..core.chain import chain_of, stacked
 from ..core.lifetimes import has_threshold
+from ..core.reading import Reader, new_reader, read_state
 from ..core.reduction import small_nodes
 
 NO_STOCK = 1e30  # the price where there is nothing to sell
 
+_LEAST_CHANCE = 1e-7  # a rarer move of a chain is left out
+
+VALUES, LATER, OFFERS = range(3)  # the rows of `Market.tables`: h, U and the best offer
+_TAKEN = 1  # as a mark in `holders`
+_NO_EDGE = -1
+
 _NODE = records(
-    [("price", "f8"), ("best", "f8"), ("second", "f8"), ("best_edge", "i8"), ("states", "i8")]
+    [
+        ("price", "f8"),  # of the entanglement that it would give up now
+        ("best", "f8"),  # the greatest surplus of any of its edges
+        ("second", "f8"),  # and the next
+        ("best_edge", "i8"),
+        ("states", "i8"),
+    ]
 )
-_EDGE = records([("worth", "f8"), ("surplus", "f8"), ("threshold", "f8")])
+_EDGE = records(
+    [
+        ("worth", "f8"),
+        ("surplus", "f8"),  # its worth less its nodes' prices
+        ("threshold", "f8"),  # on fidelity; 0 if it has none that can bind
+    ]
+)
 _MOVE = records([("origin", "u4"), ("target", "u4"), ("chance", "f8")])  # places in a flat table
 
 
@@ -40,7 +59,7 @@ class Market(NamedTuple):
     moves: Array  # otherwise K's entries, as records of _MOVE; with a pool, see `priced_pool`
     after: Ints  # [state, node]
     werner: Floats  # [state, node]
-    tables: Floats  # h, U and the best offer, as [3, state, node]
+    tables: Floats  # h, U and the best offer, as [row, state, node]
     nodes: Array  # records of _NODE
     edges: Array  # records of _EDGE
     holders: Ints
@@ -50,50 +69,75 @@ class Market(NamedTuple):
 
 
 def new_market(switch: Switch) -> Market:
+    """With all values 0."""
     nodes = small_nodes(switch)
-    chains = list(map(chain_of, nodes))
+    chains = [chain_of(node) for node in nodes]
     most = max(len(chain.after) for chain in chains)
-    by_count = all(node.last_age < 0 for node in nodes) and not has_threshold(switch).any()
-    by_count &= not switch.shared_memories and max(node.attempts for node in nodes) <= 1
-    refill, moves = np.zeros((by_count * most, most, len(nodes))), [np.zeros(0, _MOVE)]
-    after, werner = np.zeros((most, len(nodes)), np.int64), np.zeros((most, len(nodes)))
-    for node, chain in enumerate(chains):
-        size = len(chain.after)
+    all_alike = all(node.is_count and node.attempts <= 1 for node in nodes)
+    by_count = all_alike and not has_threshold(switch).any() and not switch.shared_memories
+
+    refill = np.zeros((most if by_count else 0, most, len(nodes)))
+    moves = [np.zeros(0, _MOVE)]
+    for place, chain in enumerate(chains):
         if by_count:
-            refill[:size, :size, node] = chain.matrix
-        elif (
-            not switch.shared_memories
-        ):  # by target, so that neighbours add to different sums; state 0 is worth nothing
-            pairs = np.argwhere((chain.matrix.T > 1e-7) & (np.arange(size) > 0)[:, None]).T[::-1]
-            columns = [*(pairs * len(nodes) + node), chain.matrix[tuple(pairs)]]
-            moves.append(np.asarray(np.rec.fromarrays(columns, _MOVE)))
-        after[:size, node], werner[:size, node] = chain.after, chain.werner
-    records, edges = np.zeros(len(nodes), _NODE), np.zeros(len(switch.edges), _EDGE)
-    records["states"] = [len(chain.after) for chain in chains]
-    edges["threshold"] = has_threshold(switch) * (switch.min_fidelity - SLACK)
+            refill[: len(chain.after), : len(chain.after), place] = chain.matrix
+        elif not switch.shared_memories:
+            moves.append(_moves_of(chain.matrix, place, len(nodes)))
+    node_rows = np.zeros(len(nodes), _NODE)
+    node_rows["states"] = [len(chain.after) for chain in chains]
+    edge_rows = np.zeros(len(switch.edges), _EDGE)
+    edge_rows["threshold"] = has_threshold(switch) * (switch.min_fidelity - SLACK)
     return Market(
-        new_reader(nodes), refill, np.concatenate(moves).astype(_MOVE), after, werner,
-        np.zeros((3, most, len(nodes))), records, edges, np.zeros(len(nodes), np.int64),
-        np.zeros(1), np.zeros((most, len(nodes))), np.zeros(1, np.int64),
-    )  # fmt: skip
+        reader=new_reader(nodes),
+        refill=refill,
+        moves=np.concatenate(moves).astype(_MOVE),
+        after=stacked([chain.after for chain in chains]).T.copy(),
+        werner=stacked([chain.werner for chain in chains]).T.copy(),
+        tables=np.zeros((3, most, len(nodes))),
+        nodes=node_rows,
+        edges=edge_rows,
+        holders=np.zeros(len(nodes), np.int64),
+        rent=np.zeros(1),
+        premiums=np.zeros((most, len(nodes))),
+        turn=np.zeros(1, np.int64),
+    )
+
+
+def _moves_of(matrix: Floats, node: int, node_count: int) -> Array:
+    """By target, so that neighbours add to different sums. State 0 is worth nothing."""
+    targets, origins = np.nonzero(matrix.T[1:] > _LEAST_CHANCE)
+    targets += 1
+    moves = np.zeros(len(targets), _MOVE)
+    moves["origin"] = origins * node_count + node
+    moves["target"] = targets * node_count + node
+    moves["chance"] = matrix[origins, targets]
+    return moves
 
 
 def clear_market(market: Market) -> None:
-    market.tables[:] = market.rent[:] = market.premiums[:] = market.turn[:] = 0
+    """Forget all that it has learned."""
+    for learned in (market.tables, market.rent, market.premiums, market.turn):
+        learned[:] = 0
 
 
 @inlined
 def set_prices(market: Market, state: State) -> None:
-    later = market.tables[1]
+    """Set each node's price for this slot, and clear the offers that it had."""
+    later = market.tables[LATER]
     for index in range(len(market.nodes)):
-        node, now = market.nodes[index], read_state(market.reader, state, index)
+        node = market.nodes[index]
+        now = read_state(market.reader, state, index)
         node.price = later[now, index] - later[market.after[now, index], index] if now else NO_STOCK
-        node.best = node.second = market.tables[2, 0, index] = 0.0
+        node.best = 0.0
+        node.second = 0.0
+        market.tables[OFFERS, 0, index] = 0.0
 
 
 @inlined
 def price_of(market: Market, rules: Rules, edge: int) -> float:
-    ends, nodes = rules.ends, market.nodes
+    """The sum of the prices at an edge's nodes."""
+    ends = rules.ends
+    nodes = market.nodes
     price: float = nodes[np.uint64(ends[edge, 0])].price + nodes[np.uint64(ends[edge, 1])].price
     for place in range(2, rules.sizes[edge]):
         price += nodes[ends[edge, place]].price
@@ -106,67 +150,87 @@ def _contested_swaps(market: Market, rules: Rules, live: Ints) -> tuple[float, f
     market.holders[:] = 0
     last = 0.0
     for taken in range(rules.max_swaps + 1):
-        best, surplus = -1, 0.0
+        best = _NO_EDGE
+        surplus = 0.0
         for edge in live:
-            if market.edges[edge].surplus > surplus and fits(rules, market.holders, 1, edge, 0):
-                best, surplus = edge, market.edges[edge].surplus
+            if market.edges[edge].surplus > surplus and fits(
+                rules, market.holders, _TAKEN, edge, 0
+            ):
+                best = edge
+                surplus = market.edges[edge].surplus
         if taken == rules.max_swaps:
             return last, surplus
-        if best < 0:
+        if best == _NO_EDGE:
             break
-        hold(rules, market.holders, 1, best)
+        hold(rules, market.holders, _TAKEN, best)
         last = surplus
     return 0.0, 0.0
 
 
 @inlined
 def learn(market: Market, rules: Rules, state: State, live: Ints, step: float) -> None:
-    """``live`` are the edges whose ``worth`` is set for this slot."""
-    ends, nodes, offers = rules.ends, market.nodes, market.tables[2]
+    """Move the market's values one step. ``live`` are the edges whose ``worth`` is set."""
+    _set_surpluses(market, rules, state, live)
+    if not len(market.refill):
+        market.tables[OFFERS] = 0.0
+    _make_offers(market, rules, state, live)
+    if len(market.refill):
+        _step_counts(market.tables, market.refill, step)
+    else:
+        _step_states(market.tables, market.after, market.moves, market.nodes, step)
+
+
+@inlined
+def _set_surpluses(market: Market, rules: Rules, state: State, live: Ints) -> None:
+    """Set each live edge's surplus, and each node's two best."""
     for edge in live:
         surplus = market.edges[edge].worth - price_of(market, rules, edge)
         if market.edges[edge].threshold and not state.quality[edge].enough:
             surplus = 0.0
         market.edges[edge].surplus = surplus
         for place in range(rules.sizes[edge] if surplus > 0 else 0):
-            node = nodes[ends[edge, place]]
+            node = market.nodes[rules.ends[edge, place]]
             node.second = max(node.second, min(surplus, node.best))
             if surplus > node.best:
-                node.best, node.best_edge = surplus, edge
-    capped = rules.max_swaps < min(len(ends), len(nodes) // 2)
-    last_in, first_out = _contested_swaps(market, rules, live) if capped else (0.0, 0.0)
-    if not len(market.refill):
-        offers[:] = 0.0
+                node.best = surplus
+                node.best_edge = edge
+
+
+@inlined
+def _make_offers(market: Market, rules: Rules, state: State, live: Ints) -> None:
+    """Raise each node's offers to what its live edges would pay for an entanglement."""
+    offers = market.tables[OFFERS]
+    is_capped = rules.max_swaps < min(len(rules.ends), len(market.nodes) // 2)
+    last_in, first_out = _contested_swaps(market, rules, live) if is_capped else (0.0, 0.0)
     for edge in live:
-        size, displaced = rules.sizes[edge], 0.0
-        if capped:
-            displaced = last_in if fits(rules, market.holders, 1, edge, 0) else first_out
+        size = rules.sizes[edge]
+        displaced = 0.0  # what another edge would gain from this one's swap
+        if is_capped:
+            displaced = last_in if fits(rules, market.holders, _TAKEN, edge, 0) else first_out
         for place in range(size):
-            prices = rivals = 0.0
+            prices = 0.0
+            rivals = 0.0
             for other in range(size):
-                partner = nodes[np.uint64(ends[edge, other])]
+                partner = market.nodes[np.uint64(rules.ends[edge, other])]
                 rival = partner.second if partner.best_edge == edge else partner.best
                 prices += partner.price * (other != place)
                 rivals += rival * (other != place)
             offer = market.edges[edge].worth - prices - max(rivals, displaced)
-            index = np.uint64(ends[edge, place])
+            node = np.uint64(rules.ends[edge, place])
             if not market.edges[edge].threshold:
-                offers[0, index] = max(offers[0, index], offer)
+                offers[0, node] = max(offers[0, node], offer)
             elif offer > 0:
                 _offer_to_fresh(market, rules, state, edge, place, offer)
-    if len(market.refill):
-        _step_counts(market.tables, market.refill, step)
-    else:
-        _step_states(market.tables, market.after, market.moves, nodes, step)
 
 
 @inlined
 def _offer_to_fresh(
     market: Market, rules: Rules, state: State, edge: int, place: int, offer: float
 ) -> None:
-    """Only the states that would meet the threshold with the partners' present stock."""
+    """Raise a member's offers in those states that meet the threshold with its partners' stock."""
     floor, slope = fidelity_line(rules.ends[edge], rules.sizes[edge], state.offers, place)
-    node, offers = rules.ends[edge, place], market.tables[2]
+    node = rules.ends[edge, place]
+    offers = market.tables[OFFERS]
     for own in range(1, market.nodes[node].states):
         meets = floor + slope * market.werner[own, node] >= market.edges[edge].threshold
         offers[own, node] = max(offers[own, node], offer * meets)
@@ -174,7 +238,10 @@ def _offer_to_fresh(
 
 @vectorised
 def _step_counts(tables: Floats, refill: Floats, step: float) -> None:
-    now, later, offers = tables[0], tables[1], tables[2, 0]
+    """Move h a step and recompute U in ``tables``, where all nodes are counts."""
+    now = tables[VALUES]
+    later = tables[LATER]
+    offers = tables[OFFERS, 0]
     for level in range(1, len(now)):
         for node in range(len(offers)):
             best = max(later[level, node], later[level - 1, node] + offers[node])
@@ -183,21 +250,25 @@ def _step_counts(tables: Floats, refill: Floats, step: float) -> None:
         total = later[level]
         total[:] = 0.0
         for reached in range(1, min(level + 2, len(now))):
-            chances, values = refill[level, reached], now[reached]
+            chances = refill[level, reached]
+            values = now[reached]
             for node in range(len(offers)):
                 total[node] += chances[node] * values[node]
 
 
 @kernel
 def _step_states(tables: Floats, after: Ints, moves: Array, nodes: Array, step: float) -> None:
-    """Row 0 of the offers holds those that every state can take."""
-    now, later, offers = tables[0], tables[1], tables[2]
+    """The same for any chains. Row 0 of the offers holds those that every state can take."""
+    now = tables[VALUES]
+    later = tables[LATER]
+    offers = tables[OFFERS]
     for node in range(len(nodes)):
         for own in range(1, nodes[node].states):
             offer = max(offers[0, node], offers[own, node])
             best = max(later[own, node], later[np.uint64(after[own, node]), node] + offer)
             now[own, node] += step * (best - later[0, node] - now[own, node])
     later[:] = 0.0
-    totals, values = later.flat, now.flat
+    totals = later.flat
+    values = now.flat
     for move in moves:
         totals[move.origin] += move.chance * values[move.target]

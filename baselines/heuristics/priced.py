@@ -43,9 +43,17 @@ class Tuning(NamedTuple):
 
 _RAREST = 0.01
 _SETTLING = 2**14  # slots, after which a node has forgotten its start
-_LONG, _LEAST_STEP = 200.0, 0.1  # past this backlog at a node the step shrinks, to this share
+_LONG = 200.0  # past this backlog at a node, the step shrinks,
+_LEAST_STEP = 0.1  # down to this share of itself
+_TOP_LEVEL = 31  # more memories than this add no readiness
 _EDGE = records(
-    [("rarity", "f8"), ("scale", "f8"), ("credit", "f8"), ("idle_worth", "f8"), ("patience", "f8")]
+    [
+        ("rarity", "f8"),  # 1 less how often it is ready, beside the edge that is so most often
+        ("scale", "f8"),  # its worth is this times the root of its queue and its credit
+        ("credit", "f8"),
+        ("idle_worth", "f8"),  # while its queue is empty
+        ("patience", "f8"),
+    ]
 )
 
 
@@ -62,9 +70,12 @@ class Trader(NamedTuple):
 
 def _purified_shares(switch: Switch) -> Floats:
     """For each edge, how often its purifying nodes' stock is good enough, if they are left idle."""
-    shares, nodes, best = np.ones(len(switch.edges)), small_nodes(switch), best_werner(switch)
+    shares = np.ones(len(switch.edges))
+    nodes = small_nodes(switch)
+    best = best_werner(switch)
     for edge in np.flatnonzero(has_threshold(switch)):
-        ends, size = switch.endpoints[edge].copy(), switch.edge_sizes[edge]
+        ends = switch.endpoints[edge].copy()
+        size = switch.edge_sizes[edge]
         for place in np.flatnonzero(switch.purify_rounds[ends[:size]]).tolist():
             chain = chain_of(nodes[ends[place]])
             stocked = np.linalg.matrix_power(chain.matrices[-1], _SETTLING)[0, 1:]
@@ -81,7 +92,9 @@ def _readiness(switch: Switch) -> Floats:
     losses = loss_within(switch.decoherence[ends], last_ages)
     hardware = np.stack([supply_of(switch)[ends], losses, switch.buffer_size[ends]], axis=-1)
     kinds, which = np.unique(hardware.reshape(-1, 3), axis=0, return_inverse=True)
-    each = np.array([busy_chance(rate, loss, min(int(size), 31)) for rate, loss, size in kinds])
+    each = np.array(
+        [busy_chance(rate, loss, min(int(size), _TOP_LEVEL)) for rate, loss, size in kinds]
+    )
     padding = np.arange(ends.shape[1]) >= switch.edge_sizes[:, None]
     chances = np.where(padding, 1.0, each[which].reshape(ends.shape)).prod(axis=1)
     chances *= _purified_shares(switch) if purifies(switch) else 1.0
@@ -91,7 +104,9 @@ def _readiness(switch: Switch) -> Floats:
 
 
 def new_trader(switch: Switch, step: float = 0.05, tuning: Tuning = Tuning()) -> Trader:  # noqa: B008
-    chances, edges = _readiness(switch), np.zeros(len(switch.edges), _EDGE)
+    """All that ``priced`` keeps, with nothing learned yet."""
+    chances = _readiness(switch)
+    edges = np.zeros(len(switch.edges), _EDGE)
     edges["rarity"] = 1 - chances
     edges["scale"] = chances**-tuning.priority * relative_success(switch)
     edges["credit"] = tuning.head_start * (1 - chances)
@@ -101,24 +116,33 @@ def new_trader(switch: Switch, step: float = 0.05, tuning: Tuning = Tuning()) ->
     np.maximum.at(rarest, switch.endpoints, (edges["rarity"] * (switch.request_rate > 0))[:, None])
     gap = np.maximum(rarest[switch.endpoints].max(axis=1) - edges["rarity"], 0)
     edges["patience"] = tuning.patience / (1 + tuning.courtesy * gap)
-    live = np.zeros(len(edges), np.int64)
-    matcher, backlogs = new_matcher(rules_of(switch)), np.zeros(len(switch.nodes))
+    matcher = new_matcher(rules_of(switch))
     return Trader(
-        matcher, new_folder(matcher), new_market(switch), edges, backlogs, live, tuning, step
+        matcher=matcher,
+        folder=new_folder(matcher),
+        market=new_market(switch),
+        edges=edges,
+        backlogs=np.zeros(len(switch.nodes)),
+        live=np.zeros(len(edges), np.int64),
+        tuning=tuning,
+        step=step,
     )
 
 
 @inlined
 def appraise(trader: Trader, state: State) -> int:
     """Set the prices, the worths and each node's backlog. Returns the number of live edges."""
-    rules, queues, count = trader.matcher.rules, state.queues, 0
+    rules = trader.matcher.rules
+    queues = state.queues
+    count = 0
     set_prices(trader.market, state)
     trader.backlogs[:] = 0.0
     for edge in range(len(queues)):
         trader.live[np.uint64(count)] = edge
         count += (queues[edge] > 0) | (trader.edges[edge].idle_worth > 0)
     for edge in trader.live[:count]:
-        waiting, own = queues[edge], trader.edges[edge]
+        waiting = queues[edge]
+        own = trader.edges[edge]
         # The square root lets a rare edge's turn come before its queue is the longest.
         worth = own.scale * math.sqrt(waiting + own.credit)
         trader.market.edges[edge].worth = worth if waiting else own.idle_worth
@@ -147,7 +171,10 @@ def learning_step(trader: Trader) -> float:
 
 @kernel
 def trade(memory: Trader, state: State, matching: Flags) -> bool:
-    market, rules, weights = memory.market, memory.matcher.rules, memory.matcher.weights
+    """Fill ``matching``, and teach the market one step. False if the matching needs a solver."""
+    market = memory.market
+    rules = memory.matcher.rules
+    weights = memory.matcher.weights
     live = memory.live[: appraise(memory, state)]
     weights[:] = 0.0
     for edge in live:
@@ -162,6 +189,7 @@ class PricingPolicy(CompiledPolicy):
     """A policy that keeps a market, and allots any shared memories by its prices."""
 
     def trade_with(self, trader: Trader) -> Trader:
+        """Make this trader's market the policy's own."""
         self._market = trader.market
         if self.allotter:
             self.allotter = priced_allotter(self.switch, trader.market, trader.edges)

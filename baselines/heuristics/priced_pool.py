@@ -26,7 +26,7 @@ from ..core.compiled import Allotter
 from ..core.lifetimes import has_threshold
 from ..core.reduction import small_nodes
 from .lookahead import Lookahead, best_allotment, new_lookahead, read_outlook, set_state, try_all
-from .market import Market
+from .market import LATER, VALUES, Market
 
 _RENT_STEP = 0.001  # of the greatest worth, for each memory too many
 _PREMIUM_STEP = 0.02
@@ -43,45 +43,56 @@ class _Landlord(NamedTuple):
 
 
 def priced_allotter(switch: Switch, market: Market, edges: Array) -> Allotter:
+    """The allotter that goes with this market. ``edges`` are those of the trader."""
     nodes = small_nodes(switch)
-    lookahead, matrices = (
-        new_lookahead(switch, nodes),
-        stacked([chain_of(n).matrices for n in nodes]),
-    )
+    lookahead = new_lookahead(switch, nodes)
     learns = np.full(len(nodes), len(lookahead.allotments) > 0)
     learns[switch.endpoints[has_threshold(switch)]] = False
-    rates = np.minimum(switch.request_rate, 1)
-    return Allotter(_allot, _Landlord(lookahead, market, matrices, edges, rates, 0 * rates, learns))
+    landlord = _Landlord(
+        lookahead=lookahead,
+        market=market,
+        matrices=stacked([chain_of(node).matrices for node in nodes]),
+        edges=edges,
+        rates=np.minimum(switch.request_rate, 1),
+        worths=np.zeros(len(switch.edges)),
+        learns=learns,
+    )
+    return Allotter(_allot, landlord)
 
 
 @inlined
 def _value_after_service(memory: _Landlord, node: int) -> int:
     """Set the node's ``U``. Returns how many memories it would rent now."""
-    own, market = memory.lookahead, memory.market
-    states, wanted, premiums = market.nodes[node].states, 0, market.premiums
+    own = memory.lookahead
+    market = memory.market
+    states = market.nodes[node].states
+    wanted = 0
+    premiums = market.premiums
     for origin in range(states):
-        best, rented = 0.0, 0
+        best = 0.0
+        rented = 0
         for memories in range(1, own.reader.nodes[node].most + 1):
             total = -market.rent[0] * memories
             for reached in range(1, states):
-                total += (
-                    memory.matrices[node, memories, origin, reached]
-                    * market.tables[0, reached, node]
-                )
+                chance = memory.matrices[node, memories, origin, reached]
+                total += chance * market.tables[VALUES, reached, node]
             if total > best:
-                best, rented = total, memories
+                best = total
+                rented = memories
         wanted += rented * (origin == own.left[node])
         level = origin
         while level:
-            best, level = best + premiums[level, node], own.after[node, level]
-        market.tables[1, origin, node] = best
+            best = best + premiums[level, node]
+            level = own.after[node, level]
+        market.tables[LATER, origin, node] = best
     return wanted
 
 
 @kernel
 def _set_outlook(memory: _Landlord) -> None:
     """Fill in the lookahead's values and weights, for its states after service."""
-    own, later = memory.lookahead, memory.market.tables[1]
+    own = memory.lookahead
+    later = memory.market.tables[LATER]
     for node, left in enumerate(own.left):
         for memories in range(own.reader.nodes[node].most + 1):
             total = 0.0
@@ -97,7 +108,10 @@ def _set_outlook(memory: _Landlord) -> None:
 
 @kernel
 def _allot(memory: _Landlord, state: State, matching: Flags, allotment: Ints) -> bool:
-    own, market, later = memory.lookahead, memory.market, memory.market.tables[1]
+    """Fill ``allotment``, and move the market's rent, its U and one premium."""
+    own = memory.lookahead
+    market = memory.market
+    later = memory.market.tables[LATER]
     read_outlook(own, state, matching)
     greatest = 0.0
     for edge, waiting in enumerate(own.weights):
@@ -110,7 +124,9 @@ def _allot(memory: _Landlord, state: State, matching: Flags, allotment: Ints) ->
         excess += _value_after_service(memory, node)
     market.rent[0] = max(market.rent[0] + _RENT_STEP * greatest * excess / own.size, 0.0)
 
-    market.turn[0] = node = (market.turn[0] + 1) % len(allotment)
+    # One node at a time learns what the pool would lose without one of its entanglements.
+    node = (market.turn[0] + 1) % len(allotment)
+    market.turn[0] = node
     held = own.left[node]
     if not (held and memory.learns[node]):
         _set_outlook(memory)

@@ -19,22 +19,26 @@ from qswitch_gym.world.streams import POLICY, stream_key, uniform
 
 from ..core.compiled import CompiledPolicy
 
+_IN_USE = 1  # as a mark in `holders`
+
 
 class _Weighing(NamedTuple):
     matcher: Matcher
     folder: Folder
     success: Floats
-    candidates: Ints
+    candidates: Ints  # work space
 
 
 @kernel
 def _max_weight(memory: _Weighing, state: State, matching: Flags) -> bool:
-    matcher, candidates = memory.matcher, memory.candidates
+    """Fill ``matching`` with the heaviest set of servable edges. False if that needs a solver."""
+    matcher = memory.matcher
+    count = list_servable(matcher.rules.ends, state, memory.candidates)
+    servable = memory.candidates[:count]
     matcher.weights[:] = 0.0
-    live = candidates[: list_servable(matcher.rules.ends, state, candidates)]
-    for edge in live:
+    for edge in servable:
         matcher.weights[edge] = state.queues[edge] * memory.success[edge]
-    return fold_and_search(matcher, memory.folder, live, matching)
+    return fold_and_search(matcher, memory.folder, servable, matching)
 
 
 class MaxWeight(CompiledPolicy):
@@ -47,60 +51,66 @@ class MaxWeight(CompiledPolicy):
 
     def __init__(self, switch: Switch, ties: str = "fixed") -> None:
         super().__init__(switch)
-        matcher, candidates = new_matcher(rules_of(switch)), np.zeros(len(switch.edges), np.int64)
+        matcher = new_matcher(rules_of(switch))
         folder = new_folder(matcher)
         if not checks.choice("ties", ties, {"fixed": False, "any": True}):
             folder = folder._replace(applies=False)
-        self.memory = _Weighing(matcher, folder, relative_success(switch), candidates)
+        self.memory = _Weighing(
+            matcher=matcher,
+            folder=folder,
+            success=relative_success(switch),
+            candidates=np.zeros(len(switch.edges), np.int64),
+        )
 
 
 class _Ranking(NamedTuple):
     rules: Rules
     ranks: Floats  # for each edge
     candidates: Ints
-    holders: Ints
-    key: NDArray[np.uint64]
-    draws: Ints
+    holders: Ints  # for each node
+    key: NDArray[np.uint64]  # of the policy's own stream; an array, so that `reset` can change it
+    draws: Ints  # taken from that stream so far
 
 
 def _new_ranking(switch: Switch) -> _Ranking:
-    edges = len(switch.edges)
     return _Ranking(
-        rules_of(switch),
-        np.zeros(edges),
-        np.zeros(edges, np.int64),
-        np.zeros(len(switch.nodes), np.int64),
-        np.zeros(1, np.uint64),
-        np.zeros(1, np.int64),
+        rules=rules_of(switch),
+        ranks=np.zeros(len(switch.edges)),
+        candidates=np.zeros(len(switch.edges), np.int64),
+        holders=np.zeros(len(switch.nodes), np.int64),
+        key=np.zeros(1, np.uint64),
+        draws=np.zeros(1, np.int64),
     )
 
 
 @inlined
 def _take_by_rank(memory: _Ranking, count: int, matching: Flags) -> bool:
-    """Take the highest-ranked candidate that still fits, until none does."""
-    rules, ranks, candidates, holders = (
-        memory.rules,
-        memory.ranks,
-        memory.candidates,
-        memory.holders,
-    )
-    holders[:] = matching[:] = taken = 0
+    """Fill ``matching`` with the highest-ranked candidate that still fits, until none does."""
+    candidates = memory.candidates
+    memory.holders[:] = 0
+    matching[:] = 0
+    taken = 0
     while count:
         best = candidates[0]
         for edge in candidates[1:count]:
-            if ranks[edge] > ranks[best]:
+            if memory.ranks[edge] > memory.ranks[best]:
                 best = edge
         matching[best] = 1
-        hold(rules, holders, 1, best)
-        left, count, taken = count, 0, taken + 1
-        for edge in candidates[:left]:
-            candidates[count] = edge
-            count += fits(rules, holders, 1, edge, taken)
+        hold(memory.rules, memory.holders, _IN_USE, best)
+        taken += 1
+
+        # Move the candidates that still fit to the front. Adding the bool avoids a branch.
+        kept = 0
+        for edge in candidates[:count]:
+            candidates[kept] = edge
+            kept += fits(memory.rules, memory.holders, _IN_USE, edge, taken)
+        count = kept
     return True
 
 
 @kernel
 def _greedy(memory: _Ranking, state: State, matching: Flags) -> bool:
+    """Fill ``matching``, the longest queue first."""
     count = list_servable(memory.rules.ends, state, memory.candidates)
     for edge in memory.candidates[:count]:
         memory.ranks[edge] = state.queues[edge]
@@ -119,6 +129,7 @@ class Greedy(CompiledPolicy):
 
 @kernel
 def _random(memory: _Ranking, state: State, matching: Flags) -> bool:
+    """Fill ``matching`` in a random order. Each slot takes a draw for every edge."""
     count = list_servable(memory.rules.ends, state, memory.candidates)
     for edge in memory.candidates[:count]:
         memory.ranks[edge] = uniform(memory.key[0], memory.draws[0] + edge)

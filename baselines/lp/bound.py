@@ -13,6 +13,7 @@ from qswitch_gym.switch.derived import relative_success, supply_of
 from qswitch_gym.switch.description import values_of
 from qswitch_gym.world.fidelity import never_met
 
+from ..core.features import require_support
 from ..core.lifetimes import clogged_nodes
 from .decomposition import cover
 from .separation import edges_inside, in_crowded_parts, memory_cost, node_sums, violated_sets
@@ -59,6 +60,7 @@ def capacity_bound(switch: SwitchLike) -> Bound:
     (1.25, True)
     """
     switch = load_switch(switch)
+    require_support("the LP's bound", switch)
     asked = switch.request_rate > 0
     if not asked.any():
         return Bound(math.inf, (), False)

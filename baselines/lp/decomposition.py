@@ -20,6 +20,7 @@ from qswitch_gym.support.errors import show
 from qswitch_gym.switch.derived import per_edge
 from qswitch_gym.switch.description import Values
 
+from ..core.features import require_support
 from .mixtures import least_cover
 from .separation import can_bind, edges_inside, node_sums, violated_sets
 
@@ -49,6 +50,7 @@ def decompose(switch: SwitchLike, rates: Values) -> Decomposition:
     [0.5, 0.25, 0.0]
     """
     switch = load_switch(switch)
+    require_support("the LP", switch)
     given = per_edge(switch, "rates", rates, _check_rate)
     _require_inside(switch, given / (1 + _SLACK))
     return mixture_for(switch, given)
@@ -56,7 +58,8 @@ def decompose(switch: SwitchLike, rates: Values) -> Decomposition:
 
 def _require_inside(switch: Switch, rates: Floats) -> None:
     """The master would find this out too, but slowly and without naming the nodes."""
-    ends, outside = switch.endpoints, "rates lie outside the matching polytope: they sum to"
+    ends = switch.endpoints
+    outside = "rates lie outside the matching polytope: they sum to"
     degrees = node_sums(switch, rates)
     if degrees.max() > 1:
         node = switch.nodes[degrees.argmax()]
@@ -82,10 +85,14 @@ def cover(switch: Switch, rates: Floats, enough: float = 1.0) -> tuple[Flags, Fl
     """Matchings and shares that give ``rates``. Their total is the least, or at most ``enough``."""
     support = np.flatnonzero(rates > _NEGLIGIBLE)
     limits.check_limit("edges with a rate to decompose", len(support), _MOST_EDGES)
-    rules, wanted, nodes = rules_of(switch, support), rates[support], len(switch.nodes)
-    columns, shares = np.zeros((len(support), len(support)), np.int8), np.zeros(len(support))
+    rules = rules_of(switch, support)
+    wanted = rates[support]
+    nodes = len(switch.nodes)
+    columns = np.zeros((len(support), len(support)), np.int8)
+    shares = np.zeros(len(support))
     _peel(rules, wanted.copy(), np.zeros(nodes), np.full(nodes, -1), columns, shares)
-    columns, shares = columns[shares > 0], shares[shares > 0]
+    columns = columns[shares > 0]
+    shares = shares[shares > 0]
     if shares.sum() > enough + _SLACK:
         columns, shares = least_cover(rules, wanted, columns, enough + _NEGLIGIBLE)
     matchings = np.zeros((len(shares), len(rates)), np.int8)
@@ -94,11 +101,13 @@ def cover(switch: Switch, rates: Floats, enough: float = 1.0) -> tuple[Flags, Fl
 
 
 def mixture_if_inside(switch: Switch, rates: Floats) -> Decomposition | None:
+    """A mixture of matchings with these rates, or None if there is none."""
     columns, shares = cover(switch, rates)
     return _with_idling(columns, shares) if shares.sum() <= 1 + _SLACK else None
 
 
 def mixture_for(switch: Switch, rates: Floats, scale_back: bool = False) -> Decomposition:
+    """A mixture with these rates. Without one it raises, or with ``scale_back`` lowers them."""
     columns, shares = cover(switch, rates)
     if scale_back and shares.sum() > 1 + _SLACK:
         shares = shares / shares.sum()
@@ -123,22 +132,29 @@ def _with_idling(columns: Flags, shares: Floats) -> Decomposition:
 def _peel(
     rules: Rules, left: Floats, load: Floats, holders: Ints, columns: Flags, shares: Floats
 ) -> None:
-    """Match the most loaded nodes first; each matching uses up at least one edge."""
-    ends, sizes = rules.ends, rules.sizes
+    """Fill ``columns`` and ``shares`` with matchings that use up the rates in ``left``.
+
+    The most loaded nodes are matched first, and each matching uses up at least one edge. ``load``
+    and ``holders`` are work space for each node.
+    """
+    ends = rules.ends
+    sizes = rules.sizes
     for edge in range(len(left)):
         for node in ends[edge, : sizes[edge]]:
             load[node] += left[edge]
     for row in range(len(left)):
         share = np.inf
         for taken in range(len(left)):
-            best, most = -1, -np.inf
+            best = -1
+            most = -np.inf
             for edge in range(len(left)):
                 if left[edge] > _NEGLIGIBLE and fits(rules, holders, row, edge, taken):
                     urgency = 0.0
                     for node in ends[edge, : sizes[edge]]:
                         urgency += load[node]
                     if urgency > most:
-                        best, most = edge, urgency
+                        best = edge
+                        most = urgency
             if best < 0:
                 break
             columns[row, best] = 1

@@ -7,13 +7,14 @@ import numpy as np
 from qswitch_gym import InputError, Switch, load_switch
 from qswitch_gym.files import SwitchLike
 from qswitch_gym.support import checks, limits
-from qswitch_gym.switch.derived import has_paper_memories, incidence
+from qswitch_gym.switch.derived import incidence
 from qswitch_gym.world.fidelity import fidelity_of
 from qswitch_gym.world.model import SLACK
 
 from ..core.chain import chain_of, nodes_of
+from ..core.features import unsupported
 from ..core.lifetimes import has_threshold
-from ..core.policy import UnavailableError
+from ..support.failures import UnavailableError
 from .priced.plan import plan_for, priced_nodes
 from .reference_chain import busy_availability
 
@@ -34,18 +35,15 @@ def outside_the_proof(switch: Switch, policy: str) -> str:
     """What the switch has that the policy's proof does not cover; or empty."""
     checks.choice("policy with a guarantee", policy, GUARANTEED)
     if policy == LP_PRICED:
-        return _outside_our_proof(switch)
-    if switch.cutoff is None and not has_threshold(switch).any() and has_paper_memories(switch):
-        return ""
-    return "a cutoff or a min_fidelity, or memories that block, are shared or purify"
+        return unsupported("the guarantee of lp-priced", switch) or _outside_our_proof(switch)
+    threshold = "a min_fidelity" if has_threshold(switch).any() else ""
+    return unsupported("the paper's guarantees", switch) or threshold
 
 
 def _outside_our_proof(switch: Switch) -> str:
-    if switch.shared_memories:
-        return "shared memories, which tie the nodes' stocks together"
     nodes = priced_nodes(switch)
     for name, priced, true in zip(switch.nodes, nodes, nodes_of(switch), strict=True):
-        if true.last_age >= 0 and priced != true:
+        if not true.is_count and priced != true:
             return f"a node, {name}, with too many sets of ages to price each"
     edges = np.flatnonzero(has_threshold(switch))
     if len(edges):
@@ -99,7 +97,8 @@ def smallest_buffer(switch: SwitchLike, wanted: float, policy: str = "lp1") -> i
     Raises:
         InputError: If no size is enough, or the switch has no guarantee.
     """
-    loaded, wanted = load_switch(switch), checks.probability("wanted", wanted)
+    loaded = load_switch(switch)
+    wanted = checks.probability("wanted", wanted)
     _require_a_proof(loaded, policy)
 
     def reached(size: int) -> float:

@@ -36,26 +36,40 @@ class Edge(NamedTuple):
     attempts: float  # needed in each slot, at a factor of 1
 
 
+class _NodeLaw(NamedTuple):
+    chain: Chain
+    keeps: Ints  # a variable for each state: the node is in it, and gives nothing up
+    gives: Ints  # one for each stocked state: it is in it, and gives one up
+    shared: Ints  # the rows that split ``gives`` among its edges
+
+
 class MarginalProgram:
+    """Add nodes, then their edges, then clusters. ``unit`` is that of the services."""
+
     def __init__(self, unit: float, pool: int | None) -> None:
-        self._unit, self._columns = unit, 1  # column 0 is the factor on the demand
+        self._unit = unit
+        self._columns = 1  # column 0 is the factor on the demand
         self._rows: list[tuple[float, float]] = []
         self._entries: list[tuple[Ints, Ints, Floats]] = []
-        self._nodes: dict[int, tuple[Chain, Ints, Ints, Ints]] = {}
+        self._nodes: dict[int, _NodeLaw] = {}
         self._services: dict[tuple[int, int], Ints] = {}
         self._demand_rows: dict[int, int] = {}
-        self._pool, self._pool_row = pool, self._constraints(1, 0.0, pool or 0.0)
+        self._pool = pool
+        self._pool_row = self._constraints(1, 0.0, pool or 0.0)
         self._allotments: dict[int, Ints] = {}  # each node's law as [memories, state]
 
     def _variables(self, count: int) -> Ints:
+        """So many new columns."""
         self._columns += count
         return np.arange(self._columns - count, self._columns)
 
     def _constraints(self, count: int, low: float = 0.0, high: float = 0.0) -> Ints:
+        """So many new rows, with these bounds."""
         self._rows += [(low, high)] * count
         return np.arange(len(self._rows) - count, len(self._rows))
 
     def _put(self, rows: Any, columns: Any, values: Any) -> None:
+        """Add entries to the matrix. The three arguments are broadcast together."""
         first, second, third = (part.ravel() for part in np.broadcast_arrays(rows, columns, values))
         self._entries.append((first, second, third.astype(float)))
 
@@ -66,10 +80,8 @@ class MarginalProgram:
 
         Returns the variables of the law after service, for each allotment.
         """
-        defined, balanced = (
-            self._constraints(len(idle)),
-            self._constraints(len(idle), -_SLACK, _SLACK),
-        )
+        defined = self._constraints(len(idle))
+        balanced = self._constraints(len(idle), -_SLACK, _SLACK)
         self._put(defined, idle, -1.0)
         laws = {}
         for memories in itertools.product(*(range(len(chain.matrices)) for chain in chains)):
@@ -93,27 +105,31 @@ class MarginalProgram:
     def add_node(self, key: int, chain: Chain, count: int) -> None:
         """It stands for ``count`` nodes that are alike."""
         stocked = np.arange(1, len(chain.after))
-        keeps, gives = self._variables(len(chain.after)), self._variables(len(stocked))
+        keeps = self._variables(len(chain.after))
+        gives = self._variables(len(stocked))
         laws = self._balance([chain], keeps, [(gives, stocked, chain.after[1:])])
         self._allotments[key] = np.array(list(laws.values()))
         self._put(
             self._pool_row, self._allotments[key][1:], count * np.arange(1, len(laws))[:, None]
         )
-        total, shared = self._constraints(1, 1.0, 1.0), self._constraints(len(stocked))
+        total = self._constraints(1, 1.0, 1.0)
+        shared = self._constraints(len(stocked))
         self._put(total, keeps, 1.0)
         self._put(total, gives, self._unit)
         self._put(shared, gives, -1.0)
-        self._nodes[key] = chain, keeps, gives, shared
+        self._nodes[key] = _NodeLaw(chain, keeps, gives, shared)
 
     def add_edge(self, key: int, edge: Edge) -> None:
         """Members that were not added as nodes are free to serve it at any rate."""
-        rate, demand = self._variables(1), self._constraints(1, 0.0, INFINITY)
+        rate = self._variables(1)
+        demand = self._constraints(1, 0.0, INFINITY)
         self._put(demand, rate, 1.0)
         self._put(demand, 0, -edge.attempts / self._unit)
         self._demand_rows[key] = int(demand[0])
         for place, (node, share) in enumerate(zip(edge.members, edge.shares, strict=True)):
             if node in self._nodes:
-                shared, total = self._nodes[node][3], self._constraints(1)
+                shared = self._nodes[node].shared
+                total = self._constraints(1)
                 services = self._services[key, place] = self._variables(len(shared))
                 self._put(shared, services, share)
                 self._put(total, services, 1.0)
@@ -122,28 +138,33 @@ class MarginalProgram:
     def add_cluster(self, key: int, edge: Edge, places: Sequence[int], allowed: Bools) -> None:
         """``allowed`` marks the joint states of the members at ``places`` that may serve it."""
         nodes = [self._nodes[edge.members[place]] for place in places]
-        chains = [node[0] for node in nodes]
+        chains = [node.chain for node in nodes]
         shape = [len(chain.after) for chain in chains]
         states = np.indices(shape).reshape(len(shape), -1)
         keeping = [self._constraints(size) for size in shape]
-        giving, serving = ([self._constraints(size - 1) for size in shape] for _ in range(2))
-        idle, moves = self._variables(math.prod(shape)), []
-        for side, (_, keeps, gives, _) in enumerate(nodes):
-            self._put(keeping[side], keeps, -1.0)
+        giving = [self._constraints(size - 1) for size in shape]
+        serving = [self._constraints(size - 1) for size in shape]
+        idle = self._variables(math.prod(shape))
+        moves = []
+        for side, node in enumerate(nodes):
+            self._put(keeping[side], node.keeps, -1.0)
             self._put(keeping[side][states[side]], idle, 1.0)
-            self._put(giving[side], gives, -1.0)
+            self._put(giving[side], node.gives, -1.0)
             self._put(serving[side], self._services[key, places[side]], -1.0)
         others = list(itertools.product((False, True), repeat=len(shape)))[1:]
         for givers, serves in [*((each, False) for each in others), (others[-1], True)]:
             possible = (states[list(givers)] > 0).all(axis=0) & (allowed.ravel() | (not serves))
-            own, variables = states[:, possible], self._variables(int(possible.sum()))
+            own = states[:, possible]
+            variables = self._variables(int(possible.sum()))
             after = [c.after[s] if g else s for c, s, g in zip(chains, own, givers, strict=True)]
             moves.append((variables, np.flatnonzero(possible), np.ravel_multi_index(after, shape)))
             for side, gives_one in enumerate(givers):
-                if not gives_one:
+                if gives_one:
+                    self._put(giving[side][own[side] - 1], variables, 1.0)
+                else:
                     self._put(keeping[side][own[side]], variables, self._unit)
-                for rows in [giving, serving][: gives_one + serves]:
-                    self._put(rows[side][own[side] - 1], variables, 1.0)
+                if serves:
+                    self._put(serving[side][own[side] - 1], variables, 1.0)
         laws = self._balance(chains, idle, moves)
         for side, place in enumerate(places if self._pool else ()):
             own = self._allotments[edge.members[place]][1:]  # the first follows from the others
@@ -160,10 +181,8 @@ class MarginalProgram:
         demands: dict[Any, float],
     ) -> None:
         """The joint law of some nodes. A move has the demands it serves, and states as above."""
-        idle, total = (
-            self._variables(math.prod(len(c.after) for c in chains)),
-            self._constraints(1, 1.0, 1.0),
-        )
+        idle = self._variables(math.prod(len(c.after) for c in chains))
+        total = self._constraints(1, 1.0, 1.0)
         rows = dict(zip(demands, self._constraints(len(demands), 0.0, INFINITY), strict=True))
         self._put(total, idle, 1.0)
         self._put(list(rows.values()), 0, -np.array(list(demands.values())) / self._unit)

@@ -20,7 +20,8 @@ _NEGLIGIBLE = 1e-13
 
 def least_cover(rules: Rules, wanted: Floats, first: Flags, enough: float) -> tuple[Flags, Floats]:
     """Schedules, and shares that give the rates ``wanted``, of the least total or ``enough``."""
-    master, matcher = LinearProgram(), new_matcher(rules)
+    master = LinearProgram()
+    matcher = new_matcher(rules)
     master.add_rows(wanted, wanted)
     columns = [*first, *np.eye(len(wanted), dtype=np.int8)]
     master.add_dense_columns(1.0, np.array(columns, float))
@@ -41,12 +42,12 @@ class MixtureProgram:
     """Maximises Σ w x over mixtures x within each node's supply. It keeps its columns."""
 
     def __init__(self, switch: Switch) -> None:
-        self._switch, self._matcher = switch, new_matcher(rules_of(switch))
+        self._switch = switch
+        self._matcher = new_matcher(rules_of(switch))
         self._edges, self._nodes = incidence(switch)
-        size = switch.shared_memories
-        self._pool = np.array([memory_cost(switch) / size] if size else []).reshape(
-            -1, len(switch.edges)
-        )
+        self._pool = np.zeros((0, len(switch.edges)))  # the pool's row, if there is one
+        if switch.shared_memories:
+            self._pool = memory_cost(switch)[None] / switch.shared_memories
         self._start()
 
     def _start(self) -> None:
@@ -58,9 +59,8 @@ class MixtureProgram:
 
     def _add(self, schedule: Floats) -> None:
         self._columns = np.vstack([self._columns, schedule])
-        self._program.add_dense_columns(
-            0.0, np.hstack([node_sums(self._switch, schedule), self._pool @ schedule, 1])[None]
-        )
+        uses = np.hstack([node_sums(self._switch, schedule), self._pool @ schedule, 1])
+        self._program.add_dense_columns(0.0, uses[None])
 
     def solve(self, weights: Floats) -> Floats:
         if not weights.any():
@@ -70,7 +70,8 @@ class MixtureProgram:
         weights = weights / weights.max()
         while True:
             self._program.set_costs(-self._columns @ weights)
-            shares, duals = self._program.solve(), self._program.duals()
+            shares = self._program.solve()
+            duals = self._program.duals()
             gains = weights + np.bincount(self._edges, duals[self._nodes])
             gains += duals[len(self._switch.nodes) : -1] @ self._pool
             schedule = heaviest_matching(self._matcher, gains)

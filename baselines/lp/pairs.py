@@ -13,13 +13,14 @@ import numpy as np
 
 from qswitch_gym import Switch, load_switch
 from qswitch_gym.files import SwitchLike
-from qswitch_gym.support.arrays import Bools
+from qswitch_gym.support.arrays import Bools, Floats
 from qswitch_gym.support.errors import warn
 from qswitch_gym.switch.derived import members, supply_of
 from qswitch_gym.world.fidelity import best_werner, fidelity_of
 from qswitch_gym.world.model import SLACK
 
 from ..core.chain import as_count, chain_of, nodes_of, state_count
+from ..core.features import require_support
 from ..core.lifetimes import effective_loss, has_threshold
 from ..core.listed_states import Node
 from ..core.reduction import with_usual_levels
@@ -32,8 +33,11 @@ from .reference_chain import busy_chance
 from .separation import node_sums
 from .symmetry import classes
 
-_NODE_STATES, _CLUSTER_STATES, _GROUP_VARIABLES = 300, 700, 3_000
-_PROGRAM_VARIABLES, _PROGRAMS = 7_000, 2
+_NODE_STATES = 300
+_CLUSTER_STATES = 700
+_GROUP_VARIABLES = 3_000
+_PROGRAM_VARIABLES = 7_000
+_PROGRAMS = 2
 _MARGIN = 1e-6  # for the solver's tolerances
 
 
@@ -47,6 +51,7 @@ def pair_bound(switch: SwitchLike) -> Bound:
     (1.122, 1.136)
     """
     switch = load_switch(switch)
+    require_support("the pair bound", switch)
     try:
         return _pair_bound(switch)[0]
     except OutOfWorkError:
@@ -63,12 +68,15 @@ def _pair_bound(switch: Switch) -> tuple[Bound, list[int]]:
     if not 0 < best.scale < math.inf:
         return best, []
     smaller, slack = with_usual_levels(switch, _MARGIN * best.scale)
-    reduced, share = _Reduced(smaller, best.scale), 1.0
+    reduced = _Reduced(smaller, best.scale)
+    share = 1.0
     dearest: dict[int, float] = {}
     for chosen in itertools.islice(reduced.neighbourhoods(), _PROGRAMS):
         found, prices = reduced.program(chosen).solve(share)
-        if (found := found * (1 + _MARGIN) + slack / reduced.scale) < share:
-            share, dearest = found, prices
+        found = found * (1 + _MARGIN) + slack / reduced.scale
+        if found < share:
+            share = found
+            dearest = prices
             best = Bound(share * reduced.scale, reduced.binding(prices), False, "availability")
     # On the paper's model the clusters are close enough, and a part would only take time.
     plain = switch.edge_sizes.max() == 2 and not (switch.has_ages or switch.shared_memories)
@@ -89,18 +97,29 @@ def detail_of(switch: Switch, nodes: Collection[Hashable]) -> set[Hashable]:
 
 def _dominating(node: Node, best_werner: float) -> Node | None:
     """A node that can do all that this one can, and is small enough; or none."""
-    if state_count(node) > _NODE_STATES and node.last_age >= 0:
+    if state_count(node) > _NODE_STATES and not node.is_count:
         fewer = node.expires and not node.attempts  # with attempts, spare memories are of use
         size = min(node.buffer_size, node.last_age + 1) if fewer else node.buffer_size
         node = as_count(node, node.decoherence, size, best_werner)
     return node if state_count(node) <= _NODE_STATES else None
 
 
+def _strains(switch: Switch, attempts: Floats) -> Floats:
+    """A node is the more strained, the more seldom its partners are stocked."""
+    supply = supply_of(switch)
+    buffers = np.minimum(switch.buffer_size, 31).tolist()
+    stocked = np.array(list(map(busy_chance, supply, effective_loss(switch), buffers)))
+    readiness = stocked[switch.endpoints].prod(axis=1) + 1e-12
+    strains: Floats = node_sums(switch, attempts / readiness**0.5) / (supply + 1e-300)
+    return strains
+
+
 class _Reduced:
     """The switch with one node and one edge for each class, at the demand of the LP bound."""
 
     def __init__(self, switch: Switch, scale: float) -> None:
-        self._switch, self.scale = switch, scale
+        self._switch = switch
+        self.scale = scale
         self._classes, self._edge_classes = classes(switch)
         self._nodes = dict(zip(self._classes, nodes_of(switch), strict=True))
         self._best = dict(zip(self._classes, best_werner(switch).tolist(), strict=True))
@@ -109,7 +128,9 @@ class _Reduced:
         self._attempts = attempts
         rates = np.maximum(switch.entanglement_rate, 1e-300)
         self._occupied = np.bincount(self._classes, node_sums(switch, attempts) / rates)
-        sizes, counts, groups = Counter(self._classes), Counter(self._edge_classes), members(switch)
+        sizes = Counter(self._classes)
+        counts = Counter(self._edge_classes)
+        groups = members(switch)
         self._examples = {key: edge for edge, key in enumerate(self._edge_classes)}
         self._edges: dict[int, Edge] = {}
         self._around: dict[int, list[int]] = defaultdict(list)
@@ -118,15 +139,7 @@ class _Reduced:
             self._edges[key] = Edge(own, [counts[key] / sizes[v] for v in own], attempts[edge])
             for node in set(own):
                 self._around[node].append(key)
-        # A node is the more strained, the more seldom its partners are stocked.
-        buffers = np.minimum(switch.buffer_size, 31).tolist()
-        stocked = np.array(
-            list(map(busy_chance, supply_of(switch), effective_loss(switch), buffers))
-        )
-        needs = node_sums(
-            switch, attempts / (stocked[switch.endpoints].prod(axis=1) + 1e-12) ** 0.5
-        )
-        self._strain = dict(zip(self._classes, needs / (supply_of(switch) + 1e-300), strict=True))
+        self._strain = dict(zip(self._classes, _strains(switch, attempts), strict=True))
 
     def _clusters(self, key: int) -> tuple[list[tuple[int, ...]], int]:
         """The whole edge, or else each pair of its members; and about how many variables."""
@@ -150,7 +163,8 @@ class _Reduced:
                 if key not in chosen and self._edges[key].attempts:
                     if chosen and size + self._clusters(key)[1] > _PROGRAM_VARIABLES:
                         yield chosen
-                        chosen, size = set(), 0
+                        chosen = set()
+                        size = 0
                     chosen.add(key)
                     size += self._clusters(key)[1] + 20
         yield chosen
@@ -181,7 +195,8 @@ class _Reduced:
 
     def _allowed(self, key: int, places: tuple[int, ...]) -> Bools:
         """Members outside the cluster are taken to offer their best."""
-        own, example = self._edges[key].members, self._examples[key]
+        own = self._edges[key].members
+        example = self._examples[key]
         offers = [chain_of(small).werner for p in places if (small := self._small[own[p]])]
         allowed = np.ones([len(each) for each in offers], np.bool_)
         if has_threshold(self._switch)[example]:

@@ -12,6 +12,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from qswitch_gym import Switch
+from qswitch_gym.matching.rules import all_matchings
 from qswitch_gym.support.arrays import Bools, Floats, Ints
 from qswitch_gym.switch.derived import members, supply_of
 from qswitch_gym.world.fidelity import fidelity_of
@@ -22,25 +23,32 @@ from ..core.lifetimes import has_threshold
 from ..core.listed_states import Node
 from .marginals import MarginalProgram
 
-_MOST_STATES, _MOST_VARIABLES, _MOST_EDGES = 500, 12_000, 12
+_MOST_STATES = 500
+_MOST_VARIABLES = 12_000
+_MOST_EDGES = 12
 
 
 class Part:
     """``nodes`` has a small stand-in for each node that has one; ``attempts`` is the demand."""
 
     def __init__(self, switch: Switch, nodes: Sequence[Node | None], attempts: Floats) -> None:
-        self._switch, self._small, self._attempts = switch, nodes, attempts
+        self._switch = switch
+        self._small = nodes
+        self._attempts = attempts
         self._groups = [list(group) for group in members(switch)]
         self.nodes: list[int] = []
 
     def grow(self, costs: Floats) -> None:
         """Take in the dearest edge, and then the dearest that touch the part, while it is small."""
         left = [int(edge) for edge in np.argsort(-costs, kind="stable") if costs[edge] > 0][:200]
-        while edge := [e for e in left if not self.nodes or {*self._groups[e]} & {*self.nodes}][:1]:
-            left.remove(edge[0])
-            grown = sorted({*self.nodes, *self._groups[edge[0]]})
+        while (edge := next(filter(self._touches, left), None)) is not None:
+            left.remove(edge)
+            grown = sorted({*self.nodes, *self._groups[edge]})
             if grown != self.nodes and self._is_small(grown):
                 self.nodes = grown
+
+    def _touches(self, edge: int) -> bool:
+        return not self.nodes or not set(self._groups[edge]).isdisjoint(self.nodes)
 
     def _is_small(self, nodes: list[int]) -> bool:
         small = [node for node in map(self._small.__getitem__, nodes) if node]
@@ -55,7 +63,8 @@ class Part:
 
     def _edges(self, nodes: list[int]) -> tuple[list[int], dict[int, float]]:
         """The edges inside, and the demand that the others make of each node."""
-        inner, leaving = [], dict[int, float]()
+        inner = []
+        leaving = dict[int, float]()
         for edge in np.flatnonzero(np.isin(self._switch.endpoints, nodes).any(axis=1)).tolist():
             inside = [node for node in self._groups[edge] if node in nodes]
             if len(inside) == len(self._groups[edge]):
@@ -66,31 +75,32 @@ class Part:
 
     def _moves(self, inner: list[int], leaving: dict[int, float]) -> Iterator[list[list[int]]]:
         """What can be served at once. An edge that leaves counts as an edge of one node."""
-
-        def extended(chosen: list[list[int]], rest: list[list[int]]) -> Iterator[list[list[int]]]:
-            for place, group in enumerate(rest):
-                move = [*chosen, group]
-                if sum(len(each) > 1 for each in move) <= (self._switch.max_swaps or math.inf):
-                    yield move
-                    yield from extended(move, [g for g in rest[place + 1 :] if not {*g} & {*group}])
-
-        return extended([], [self._groups[edge] for edge in inner] + [[node] for node in leaving])
+        table = all_matchings(self._switch, 2**_MOST_EDGES, among=np.array(inner, np.int64))
+        assert table is not None
+        for row in table:
+            served = [self._groups[edge] for edge in itertools.compress(inner, row)]
+            free = [[node] for node in leaving if not any(node in group for group in served)]
+            for count in range(0 if served else 1, len(free) + 1):
+                yield from ([*served, *givers] for givers in itertools.combinations(free, count))
 
     def solve(self, most: float) -> float:
         """The greatest factor on the demand, up to ``most``."""
         chains = {v: chain_of(small) for v in self.nodes if (small := self._small[v])}
-        shape, (inner, leaving) = [len(c.after) for c in chains.values()], self._edges(self.nodes)
+        shape = [len(c.after) for c in chains.values()]
+        (inner, leaving) = self._edges(self.nodes)
         states = dict(zip(chains, np.indices(shape).reshape(len(shape), -1), strict=True))
         demands: dict[tuple[int, ...], float] = {
             (node,): demand for node, demand in leaving.items()
         }
         ready = {group: states[group[0]] > 0 for group in demands}
         for edge in inner:
-            demands[group := tuple(self._groups[edge])] = self._attempts[edge]
+            group = tuple(self._groups[edge])
+            demands[group] = self._attempts[edge]
             ready[group] = self._ready(edge, chains, states)
         moves = []
         for move in self._moves(inner, leaving):
-            groups, givers = list(map(tuple, move)), {*itertools.chain(*move)}
+            groups = list(map(tuple, move))
+            givers = {*itertools.chain(*move)}
             before = np.flatnonzero(np.all([ready[group] for group in groups], axis=0))
             after = [
                 (c.after[states[v]] if v in givers else states[v])[before]

@@ -22,6 +22,7 @@ from qswitch_gym.support.arrays import Floats
 from qswitch_gym.switch.derived import incidence, per_edge, relative_success, supply_of
 from qswitch_gym.switch.description import Values
 
+from ..core.features import require_support
 from ..support.highs import INFINITY, LinearProgram
 from .mixtures import MixtureProgram
 from .separation import can_bind, edges_inside, memory_cost, violated_sets
@@ -52,6 +53,7 @@ def solve(
     0.9
     """
     switch = load_switch(switch)
+    require_support("the LP", switch)
     given = per_edge(switch, "weights", weights, checks.number)
     effective = given * relative_success(switch)
     if isinstance(solver, str) and not checks.choice("solver", solver, _WRITTEN_OUT):
@@ -65,6 +67,7 @@ _WRITTEN_OUT = {"highs": False, "pulp": True}
 
 
 def new_program(switch: Switch, blossoms: bool) -> "Relaxation | MixtureProgram":
+    """An LP for this switch, to be solved for one set of weights after another."""
     grouped = blossoms and switch.edge_sizes.max() > 2
     return MixtureProgram(switch) if grouped else Relaxation(switch, blossoms)
 
@@ -73,8 +76,10 @@ class Relaxation:
     """Keeps its basis and its cuts from one solve to the next, so ties depend on history."""
 
     def __init__(self, switch: Switch, blossoms: bool) -> None:
-        self._ends, self._supply = switch.endpoints, supply_of(switch)
-        self._members, self._cap = incidence(switch), switch.max_swaps
+        self._ends = switch.endpoints
+        self._supply = supply_of(switch)
+        self._members = incidence(switch)
+        self._cap = switch.max_swaps
         self._pool = (
             memory_cost(switch) / switch.shared_memories if switch.shared_memories else None
         )
@@ -82,7 +87,8 @@ class Relaxation:
         self._start()
 
     def _start(self) -> None:
-        edges, (owners, nodes) = np.arange(len(self._ends)), self._members
+        edges = np.arange(len(self._ends))
+        (owners, nodes) = self._members
         self._cuts: set[frozenset[int]] = set()
         self._program = LinearProgram()
         self._program.add_rows(np.full(len(self._supply), -INFINITY), self._supply)

@@ -31,14 +31,16 @@ class _Plan(NamedTuple):
     matchings: Flags
     thresholds: Floats  # cumulative probabilities
     key: NDArray[np.uint64]
-    clock: Ints
+    clock: Ints  # the draws so far, and the draw at which the frame ends
 
 
 @kernel
 def _draw(memory: _Plan, state: State, matching: Flags) -> bool:
+    """Fill ``matching`` with a draw from the plan. False if a new frame starts."""
     if memory.clock[_DRAWS] == memory.clock[_FRAME_END]:
         return False
-    draw, row = uniform(memory.key[0], memory.clock[_DRAWS]), 0
+    draw = uniform(memory.key[0], memory.clock[_DRAWS])
+    row = 0
     memory.clock[_DRAWS] += 1
     while draw >= memory.thresholds[row]:
         row += 1
@@ -55,12 +57,20 @@ class _LpScheduler(CompiledPolicy):
     def __init__(self, switch: Switch, frame: int | str = 20) -> None:
         super().__init__(switch)
         self._frame = check_frame(frame)
-        self._scale, self._success = scale_of(switch, self._name), relative_success(switch)
+        self._scale = scale_of(switch, self._name)
+        self._success = relative_success(switch)
         # A vertex of the plain LP has fewer than two edges for each node, and a matching for each.
-        plain = switch.edge_sizes.max() == 2
-        rows = min(len(switch.edges), 2 * len(switch.nodes) + 4 if plain else len(switch.edges)) + 1
+        most = len(switch.edges)
+        if switch.edge_sizes.max() == 2:
+            most = min(most, 2 * len(switch.nodes) + 4)
+        rows = most + 1  # with the empty matching
         matchings = np.zeros((rows, len(switch.edges)), np.int8)
-        self.memory = _Plan(matchings, np.ones(rows), np.zeros(1, np.uint64), np.zeros(2, np.int64))
+        self.memory = _Plan(
+            matchings=matchings,
+            thresholds=np.ones(rows),
+            key=np.zeros(1, np.uint64),
+            clock=np.zeros(2, np.int64),
+        )
         self._mixtures: dict[tuple[Any, bytes], Any] = {}
         self.reset(0)
 
@@ -110,7 +120,8 @@ class AlgorithmOne(_LpScheduler):
     ``ties="any"`` is as exact and quicker with groups, but its seeded runs there are other ones.
     """
 
-    _name, _blossoms = "lp1", True
+    _name = "lp1"
+    _blossoms = True
 
     def __init__(self, switch: Switch, frame: int | str = 20, ties: str = "fixed") -> None:
         super().__init__(switch, frame)
@@ -129,4 +140,5 @@ class AlgorithmOne(_LpScheduler):
 class AlgorithmTwo(_LpScheduler):
     """The same with 2/3 of the solution to the degree-only LP of eq. 24-26; less with groups."""
 
-    _name, _blossoms = "lp2", False
+    _name = "lp2"
+    _blossoms = False

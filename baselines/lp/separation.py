@@ -45,6 +45,7 @@ def node_sums(switch: Switch, rates: Floats) -> Floats:
 
 
 def edges_inside(ends: Ints, nodes: frozenset[int]) -> Bools:
+    """The pairs with both their nodes in this set."""
     inside = np.isin(ends, list(nodes))
     return inside[:, 0] & inside[:, 1]
 
@@ -52,7 +53,8 @@ def edges_inside(ends: Ints, nodes: frozenset[int]) -> Bools:
 def violated_sets(ends: Ints, rates: Floats) -> list[frozenset[int]]:
     """Odd sets that ``rates`` violate; none only if it meets every blossom inequality."""
     support = np.flatnonzero(rates > 1e-14)
-    ends, rates = ends[support], rates[support]
+    ends = ends[support]
+    rates = rates[support]
     graph = nx.Graph()
     whole = [round(rate * _UNIT) for rate in rates.tolist()]
     graph.add_weighted_edges_from(zip(*ends.T.tolist(), whole, strict=True), "capacity")
@@ -89,6 +91,7 @@ def memory_cost(switch: Switch) -> Floats:
     An entanglement has had a memory for 1 / rate slots by the time that it arrives. A node without
     supply has its own row, and counts nothing here.
     """
-    rates, (edges, nodes) = switch.entanglement_rate, incidence(switch)
+    rates = switch.entanglement_rate
+    (edges, nodes) = incidence(switch)
     slots = np.divide(1, rates, out=np.zeros(len(rates)), where=rates > 0)
     return np.bincount(edges, slots[nodes]).astype(float)

@@ -22,7 +22,8 @@ def _numbered(signatures: Iterable[Hashable]) -> list[int]:
 
 def classes(switch: Switch) -> tuple[list[int], list[int]]:
     """The class of each node, and of each edge."""
-    groups, nodes = members(switch), _numbered(nodes_of(switch))
+    groups = members(switch)
+    nodes = _numbered(nodes_of(switch))
     columns = [values_of(switch, row.name).tolist() for row in parameters_of(EDGE)]
     own = list(zip(*columns, strict=True))
     while True:

@@ -16,6 +16,7 @@ from qswitch_gym.support.errors import show
 from qswitch_gym.switch.derived import per_edge, supply_of
 from qswitch_gym.switch.description import Values
 
+from ..core.features import require_support
 from ..support.pulp_bridge import minimise
 from ..support.storage import replacing
 from .separation import memory_cost
@@ -26,7 +27,8 @@ MOST_NODES = 15
 def _model(switch: Switch, weights: Floats, blossoms: bool) -> tuple[Any, list[Any]]:
     import pulp
 
-    nodes, edges = range(len(switch.nodes)), [set(pair) for pair in switch.endpoints.tolist()]
+    nodes = range(len(switch.nodes))
+    edges = [set(pair) for pair in switch.endpoints.tolist()]
     grouped = blossoms and switch.edge_sizes.max() > 2
     if blossoms and not grouped and len(nodes) > MOST_NODES:
         raise TooLargeError(
@@ -55,7 +57,8 @@ def _model(switch: Switch, weights: Floats, blossoms: bool) -> tuple[Any, list[A
         for x, column in zip(rates, table.T, strict=True):
             problem += pulp.lpSum(shares[row] for row in np.flatnonzero(column)) == x
 
-    for size in range(3, len(nodes) + 1, 2) if blossoms and not grouped else ():
+    odd_sizes = range(3, len(nodes) + 1, 2) if blossoms and not grouped else ()
+    for size in odd_sizes:
         for members in map(set, itertools.combinations(nodes, size)):
             if inside := [x for x, edge in zip(rates, edges, strict=True) if edge <= members]:
                 name = "_".join(map(str, ["odd", *sorted(members)]))
@@ -64,6 +67,7 @@ def _model(switch: Switch, weights: Floats, blossoms: bool) -> tuple[Any, list[A
 
 
 def solve_with_pulp(switch: Switch, weights: Floats, blossoms: bool, solver: Any) -> Floats:
+    """The best rates, by a PuLP solver or, with None, by HiGHS through PuLP."""
     problem, variables = _model(switch, weights / (weights.max() or 1.0), blossoms)
     return np.where(weights > 0, minimise(problem, variables, solver), 0.0)
 
@@ -84,7 +88,9 @@ def export(
     Raises:
         TooLargeError: Past 15 nodes or, with groups, 10,000 schedules.
     """
-    switch, target = load_switch(switch), Path(path)
+    switch = load_switch(switch)
+    require_support("the LP", switch)
+    target = Path(path)
     writer = {".lp": "writeLP", ".mps": "writeMPS"}.get(target.suffix.lower())
     if writer is None:
         raise InputError(f"path is {show(str(path))}; it must end in .lp or .mps")

@@ -40,6 +40,7 @@ def _now() -> float:
 
 @contextlib.contextmanager
 def charged_to(account: Account) -> Iterator[Account]:
+    """Count the work in the block on this account too."""
     token = _accounts.set((*_accounts.get(), account))
     try:
         yield account
@@ -48,6 +49,7 @@ def charged_to(account: Account) -> Iterator[Account]:
 
 
 def budget(work: float) -> contextlib.AbstractContextManager[Account]:
+    """A block in which ``spend`` raises once so much work has been done."""
     return charged_to(Account(work))
 
 
@@ -57,6 +59,7 @@ def clock_account(seconds: float) -> Account:
 
 
 def seconds_left() -> float:
+    """Until the clock cuts in; infinite if nothing watches it."""
     return min((each.deadline for each in _accounts.get()), default=math.inf) - _now()
 
 

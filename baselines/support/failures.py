@@ -1,4 +1,6 @@
-"""The errors of numerical methods."""
+"""The errors of numerical methods, and of parts that do not fit a switch."""
+
+from qswitch_gym import InputError
 
 
 class SolverError(RuntimeError):
@@ -11,3 +13,7 @@ class OutOfWorkError(SolverError):
 
 class OutOfTimeError(OutOfWorkError):
     """The clock ran out before the budget of work did."""
+
+
+class UnavailableError(InputError):
+    """A policy or a solver does not exist for this switch. A benchmark skips it."""

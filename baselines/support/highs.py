@@ -27,7 +27,8 @@ class LinearProgram:
         self._highs = highspy.Highs()
         for name, value in _OPTIONS.items():
             _check(self._highs.setOptionValue(name, value))
-        self.rows = self.columns = 0
+        self.rows = 0
+        self.columns = 0
 
     def add_rows(self, lower: Floats, upper: Floats) -> None:
         """Rows with no entries yet."""
@@ -45,7 +46,8 @@ class LinearProgram:
     def add_columns(self, cost: float, starts: ArrayLike, rows: ArrayLike, values: Floats) -> None:
         """Columns in compressed form: each one's entries begin at its ``starts``."""
         first = np.asarray(starts, np.int32)
-        count, indices = len(first), np.asarray(rows, np.int32)
+        count = len(first)
+        indices = np.asarray(rows, np.int32)
         bounds = np.full(count, cost), np.zeros(count), np.full(count, INFINITY)
         _check(self._highs.addCols(count, *bounds, len(indices), first, indices, values))
         self.columns += count
@@ -80,10 +82,15 @@ def solve_sparse(costs: Floats, matrix: Any, lower: Floats, upper: Floats) -> tu
     """One large LP over non-negative columns, within the budget. Returns values and duals."""
     model = highspy.HighsLp()
     model.num_row_, model.num_col_ = matrix.shape
-    model.col_cost_, model.row_lower_, model.row_upper_ = costs, lower, upper
-    model.col_lower_, model.col_upper_ = np.zeros(len(costs)), np.full(len(costs), INFINITY)
+    model.col_cost_ = costs
+    model.row_lower_ = lower
+    model.row_upper_ = upper
+    model.col_lower_ = np.zeros(len(costs))
+    model.col_upper_ = np.full(len(costs), INFINITY)
     columns = model.a_matrix_
-    columns.start_, columns.index_, columns.value_ = matrix.indptr, matrix.indices, matrix.data
+    columns.start_ = matrix.indptr
+    columns.index_ = matrix.indices
+    columns.value_ = matrix.data
     for method, presolve in ("ipm", "on"), ("simplex", "on"), ("simplex", "off"):
         spend(_sparse_work(matrix))
         highs = highspy.Highs()

@@ -15,7 +15,8 @@ from qswitch_gym import InputError
 
 from .storage import replacing, write_json
 
-LEDGER, KEPT = ".qswitch-files.json", "kept"
+LEDGER = ".qswitch-files.json"
+KEPT = "kept"
 
 
 class OwnedFolder:
@@ -33,7 +34,8 @@ class OwnedFolder:
     ) -> None:
         if path.exists() and not path.is_dir():
             raise InputError(f"{path} is a file; the output needs a folder")
-        self.path, self._inputs = path, [each for each in inputs if each.exists()]
+        self.path = path
+        self._inputs = [each for each in inputs if each.exists()]
         self._unproven: list[str] = []
         try:
             stored = json.loads((path / LEDGER).read_bytes())
@@ -79,9 +81,8 @@ class OwnedFolder:
 
     def _keep_unproven(self) -> None:
         for name in self._unproven:
-            with replacing(
-                self.path / KEPT / f"{self._sums[name][0][:8]}-{Path(name).name}"
-            ) as draft:
+            copy_name = f"{self._sums[name][0][:8]}-{Path(name).name}"
+            with replacing(self.path / KEPT / copy_name) as draft:
                 shutil.copyfile(self.path / name, draft)
         self._unproven = []
 
@@ -90,6 +91,7 @@ class OwnedFolder:
 
 
 def stranger(folder: Path, name: str) -> InputError:
+    """The error for a file in the way that is not ours to replace."""
     return InputError(
         f"{folder} already has {name}, which qswitch did not write or which has changed since; "
         "move it away, or choose another --out"

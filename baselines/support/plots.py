@@ -50,6 +50,7 @@ def figure(
 
 
 def png_and_pdf(folder: OwnedFolder, name: str) -> list[Draft]:
+    """The drafts of one figure in both forms, for ``figure``."""
     return [folder.writing(f"{name}.png"), folder.writing(f"{name}.pdf")]
 
 
@@ -68,6 +69,7 @@ def log_scale(axes: Any, which: str = "y") -> None:
 
 
 def draw_learning_curve(curve: Sequence[tuple[int, float]], title: str, draft: Draft) -> None:
+    """Backlog against steps of training."""
     with figure([draft]) as (axes,):
         axes.plot([steps / 1e6 for steps, _ in curve], [value for _, value in curve], marker="o")
         axes.set(title=title, xlabel="million training steps", ylabel="backlog on validation seeds")

@@ -7,6 +7,7 @@ from tqdm import tqdm
 
 
 def progress_bar(title: str, shown: bool = True, **options: Any) -> "tqdm[Any]":
+    """A tqdm bar with these options. A worker process never shows it."""
     in_worker = multiprocessing.parent_process() is not None
     hidden = True if in_worker or not shown else None  # None: unless on a terminal
     return tqdm(desc=title, disable=hidden, delay=1.0, leave=False, **options)

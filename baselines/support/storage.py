@@ -64,6 +64,7 @@ def shell_command(words: Iterable[object]) -> str:
 
 
 def require_picture(path: Path) -> Path:
+    """The path, if a plot can be saved in the form that its suffix names."""
     if path.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"plot is {str(path)!r}; it must end in .png, .pdf or .svg")
     return path
@@ -75,6 +76,7 @@ def file_name(name: str) -> str:
 
 
 def write_json(path: Path, document: Any, indent: int | None = 1) -> None:
+    """Replace the file in one step."""
     with replacing(path) as draft:
         draft.write_text(json.dumps(document, indent=indent) + "\n", encoding="utf-8")
 
@@ -100,6 +102,7 @@ def read_versioned(path: Path, kind: str, version: int) -> dict[str, Any]:
 
 
 def package_versions() -> dict[str, str]:
+    """Of Python, and of each installed package that a result can depend on."""
     versions = {"python": platform.python_version()}
     for name in _PACKAGES:
         with contextlib.suppress(importlib.metadata.PackageNotFoundError):

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 def table_text(lines: Sequence[Sequence[str]], align: str = ">") -> str:
     """The first column is aligned left, and the others by ``align``."""
-    widths, texts = [max(map(len, column)) for column in zip(*lines, strict=True)], []
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    texts = []
     for first, *rest in lines:
         others = (f"{text:{align}{width}}" for text, width in zip(rest, widths[1:], strict=True))
         texts.append("  ".join([f"  {first:{widths[0]}}", *others]).rstrip())
@@ -13,5 +14,6 @@ def table_text(lines: Sequence[Sequence[str]], align: str = ">") -> str:
 
 
 def print_table(lines: Sequence[Sequence[str]], align: str = ">") -> None:
+    """Print ``table_text``, or nothing if there are no lines."""
     if lines:
         print(table_text(lines, align))

@@ -117,7 +117,7 @@ def priced_nodes(switch: Switch) -> list[Node]:
     most_levels = round((_MOST_WORK / max(long_buffers, 1)) ** (1 / 3))
     found = []
     for node, stand_in in zip(true_nodes, small_nodes(switch), strict=True):
-        if node.last_age < 0 and not node.pooled:
+        if node.is_count and not node.pooled:
             levels = min(node.buffer_size, most_levels, _useful_levels(node))
             found.append(node._replace(buffer_size=int(levels)))
         else:

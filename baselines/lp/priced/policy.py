@@ -14,8 +14,8 @@ from qswitch_gym.switch.derived import relative_success
 from qswitch_gym.world.serving import is_ready
 from qswitch_gym.world.state import State
 
-from ...core.chain import Reader, new_reader, read_state
 from ...core.compiled import CompiledPolicy
+from ...core.reading import Reader, new_reader, read_state
 from .plan import plan_for
 
 
