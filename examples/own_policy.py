@@ -12,7 +12,8 @@ class FullestFirst:
     """Serves first the edges whose nodes are closest to overflowing."""
 
     def __init__(self, switch):
-        self.ends, self.sizes = switch.endpoints, switch.buffer_size
+        self.ends = switch.endpoints
+        self.sizes = switch.buffer_size
 
     def act(self, obs):
         fill = obs["entanglement"] / self.sizes

@@ -12,7 +12,8 @@ options = {"reward": "net_drift", "max_episode_steps": -1}
 envs = gym.make_vec("qswitch_gym:QuantumSwitch-GhzPath-v1", 128, **options)
 obs = torch.tensor(envs.reset(seed=1_000)[0])  # the score uses the seeds 0 to 127
 net = nn.Sequential(nn.Linear(obs.shape[1], 64), nn.Tanh(), nn.Linear(64, 64), nn.Tanh())
-actor, critic = nn.Linear(64, envs.single_action_space.n), nn.Linear(64, 1)
+actor = nn.Linear(64, envs.single_action_space.n)
+critic = nn.Linear(64, 1)
 optimiser = torch.optim.Adam(nn.ModuleList([net, actor, critic]).parameters(), 2e-3)
 
 
@@ -37,7 +38,8 @@ for _ in range(60):
     for rows in torch.cat([torch.randperm(32), torch.randperm(32)]).chunk(8):
         logits, value = heads(seen[rows], masks[rows])
         after = torch.distributions.Categorical(logits=logits).log_prob(actions[rows])
-        ratio, gain = (after - before[rows]).exp(), (gains[rows] - gains.mean()) / gains.std()
+        ratio = (after - before[rows]).exp()
+        gain = (gains[rows] - gains.mean()) / gains.std()
         clipped = torch.min(ratio * gain, ratio.clamp(0.8, 1.2) * gain)
         optimiser.zero_grad()
         (0.5 * (value - values[rows] - gains[rows]).square() - clipped).mean().backward()

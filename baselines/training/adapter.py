@@ -21,7 +21,7 @@ from qswitch_gym.support import checks
 from qswitch_gym.support.arrays import Array, Bools, Floats
 from qswitch_gym.world.state import World
 
-from ..rl.encoding import training_reward
+from ..learned.encoding import training_reward
 
 # Training draws its arrivals from seeds far above those that benchmarks use.
 TRAINING_SEEDS = 2**48
@@ -73,7 +73,8 @@ class LockstepVecEnv(Configurable, VecEnv):
         self._restart(None if seed is None else TRAINING_SEEDS + seed * 2**20)
         self._reset_seeds()
         self._reset_options()
-        self._slot, self._returns = 0, np.zeros(self.num_envs)
+        self._slot = 0
+        self._returns = np.zeros(self.num_envs)
         return self.observe()
 
     def step_async(self, actions: Array) -> None:
@@ -83,7 +84,8 @@ class LockstepVecEnv(Configurable, VecEnv):
         rewards = self.advance(self._actions).astype(np.float32)
         self._slot += 1
         self._returns += rewards
-        observed, over = self.observe(), self._slot == self._episode_slots
+        observed = self.observe()
+        over = self._slot == self._episode_slots
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
         if over:
             for copy, info in enumerate(infos):

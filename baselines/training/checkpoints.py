@@ -11,16 +11,20 @@ from stable_baselines3.common.callbacks import BaseCallback
 from qswitch_gym import InputError, Switch
 from qswitch_gym.support import checks
 
-from ..rl.agents import CHECKPOINT, FILES, VERSION, saturation_of, save_agent, written_before
+from ..learned.agents import CHECKPOINT, FILES, VERSION, saturation_of, save_agent, written_before
 from ..support.ownership import OwnedFolder
 from .learners import one_thread
 from .record import Record
 
 
 class Keeper(BaseCallback):
+    """Saves a checkpoint whenever one is due."""
+
     def __init__(self, learner: ModuleType, record: Record, bar: Any) -> None:
         super().__init__()
-        self._learner, self.record, self._bar = learner, record, bar
+        self._learner = learner
+        self.record = record
+        self._bar = bar
 
     def restore(self, model: BaseAlgorithm) -> None:
         path = self.record.folder.path / CHECKPOINT
@@ -70,6 +74,7 @@ def learn(
     resume: bool,
     bar: Any,
 ) -> None:
+    """Train an SB3 learner for so many steps in all, and give its weights to ``record``."""
     imitation = None
     if hasattr(learner, "imitate") and not resume:
         imitation = OwnedFolder(record.folder.path / "imitation", written_before)

@@ -19,18 +19,20 @@ from qswitch_gym.support.arrays import Array, Bools, Floats, Ints
 from qswitch_gym.world.serving import servable
 from qswitch_gym.world.state import ARRIVED
 
-from ..rl.encoding import backlog_penalty
-from ..rl.graph_features import LINK_FEATURES, NODE_FEATURES, fill_state, fixed_features
+from ..learned.encoding import backlog_penalty
+from ..learned.graph_features import LINK_FEATURES, NODE_FEATURES, fill_state, fixed_features
 from .adapter import LockstepVecEnv, unbounded_space
 from .random_switches import MOST_NODES
 
 _PAIRS = list(itertools.combinations(range(MOST_NODES), 2))
 _BLANK = Switch(_PAIRS, entanglement_rate=0, decoherence=0, buffer_size=1, request_rate=0)
-ENDS, MATCHINGS = _BLANK.endpoints, indexed_matchings(_BLANK)
+ENDS = _BLANK.endpoints
+MATCHINGS = indexed_matchings(_BLANK)
 _NODE_FIELDS = ("entanglement_rate", "decoherence", "buffer_size")
 
 
 def can_embed(switch: Switch) -> bool:
+    """Whether the switch fits into the padded graph: it is small, and of the paper's model."""
     wider = switch.has_ages or switch.max_swaps or np.ndim(switch.swap_success)
     return len(switch.nodes) <= MOST_NODES and switch.edge_sizes.max() == 2 and not wider
 
@@ -53,7 +55,8 @@ class MixedVecEnv(LockstepVecEnv):
     """Each episode draws its switches from ``pool``, which share arrivals and swap_success."""
 
     def __init__(self, pool: Sequence[Switch], num_envs: int = 256) -> None:
-        self._pool, self._rng = pool, np.random.default_rng()
+        self._pool = pool
+        self._rng = np.random.default_rng()
         self._uses = MATCHINGS.T.astype(np.float32)
         width = MOST_NODES * NODE_FEATURES + ENDS.size * (LINK_FEATURES + 1)
         actions = spaces.Discrete(len(MATCHINGS))
@@ -93,7 +96,8 @@ class MixedVecEnv(LockstepVecEnv):
         )
 
     def observe(self) -> Singles:
-        world, switch = self._batch.world, self.switch
+        world = self._batch.world
+        switch = self.switch
         state = world.stock[0], world.queues[0]
         fill_state(switch.endpoints, switch.buffer_size, *state, self._nodes, self._links)
         parts = (self._nodes, self._links, self._present)

@@ -60,7 +60,8 @@ def with_groups(switch: Switch, rng: np.random.Generator) -> Switch:
 
 def with_ages(switch: Switch, rng: np.random.Generator) -> Switch:
     """Cut-offs and decay, and on about half of the edges a threshold that bars the old."""
-    count, ends = len(switch.nodes), members(switch)
+    count = len(switch.nodes)
+    ends = members(switch)
     aged = switch.replace(
         decoherence=switch.decoherence * (rng.random() < 0.5),
         buffer_size=rng.choice([1, 1, 2], count),
@@ -77,7 +78,8 @@ def with_ages(switch: Switch, rng: np.random.Generator) -> Switch:
 
 def wider_switch(rng: np.random.Generator, nodes: int | None = None) -> Switch:
     """A switch with groups, ages or both, and now and then a cap."""
-    switch, kind = random_switch(rng, rng.random() < 0.5, nodes), rng.random()
+    switch = random_switch(rng, rng.random() < 0.5, nodes)
+    kind = rng.random()
     switch = with_groups(switch, rng) if kind < 0.55 else switch
     switch = with_ages(switch, rng) if kind > 0.45 else switch
     return (
@@ -87,18 +89,22 @@ def wider_switch(rng: np.random.Generator, nodes: int | None = None) -> Switch:
 
 def memory_switch(rng: np.random.Generator) -> Switch:
     """A switch of 3 to 5 nodes whose memories block, are shared or purify, or several of those."""
-    switch = random_switch(rng, rng.random() < 0.5, count := int(rng.integers(3, 6)))
+    fragile = rng.random() < 0.5
+    count = int(rng.integers(3, 6))
+    switch = random_switch(rng, fragile, count)
     switch = switch.replace(
         buffer_size=rng.integers(1, 4, count), entanglement_rate=rng.uniform(0.05, 0.7, count)
     )
     switch = with_groups(switch, rng) if rng.random() < 0.25 else switch
-    shares, purifies = rng.random() < 0.5, rng.random() < 0.35
+    shares = rng.random() < 0.5
+    purifies = rng.random() < 0.35
     if not (shares or purifies) or rng.random() < 0.3:
         switch = switch.replace(attempts=rng.integers(1, 4, count))
     if purifies:
         rounds = rng.integers(0, 3, count) * (rng.random(count) < 0.7)
         switch = switch.replace(purify_rounds=rounds, link_fidelity=rng.uniform(0.85, 0.95))
-        plain, best = best_fidelities(switch.replace(purify_rounds=0)), best_fidelities(switch)
+        plain = best_fidelities(switch.replace(purify_rounds=0))
+        best = best_fidelities(switch)
         bars = np.maximum(plain + rng.uniform(0, 0.9, len(best)) * (best - plain), 0.25)
         switch = switch.replace(min_fidelity=bars * (rng.random(len(best)) < 0.5))
     elif rng.random() < 0.25:

@@ -8,7 +8,7 @@ from typing import Any
 from qswitch_gym import InputError
 from qswitch_gym.support.arrays import Array
 
-from ..rl.agents import CHECKPOINT, CURVE, save_agent, save_description
+from ..learned.agents import CHECKPOINT, CURVE, save_agent, save_description
 from ..support.ownership import OwnedFolder
 
 Weights = dict[str, Array]
@@ -19,15 +19,19 @@ _CHECKPOINTS = 20
 
 class Record:
     def __init__(self, folder: OwnedFolder, description: dict[str, Any], judge: Judge) -> None:
-        self.folder, self.description, self._judge = folder, description, judge
+        self.folder = folder
+        self.description = description
+        self._judge = judge
         self._training = description["training"]
         self._started = time.process_time() - 60 * self._training.get("minutes", 0)
         self.curve: list[tuple[int, float]] = []  # steps, and the judge's backlog
 
     def is_due(self, steps: int) -> bool:
+        """Whether it is time for another checkpoint."""
         return not self.curve or steps >= self.curve[-1][0] + self._training["steps"] / _CHECKPOINTS
 
     def keep(self, weights: Weights, steps: int) -> None:
+        """Judge these weights, save them if they are the best so far, and extend the curve."""
         if self.curve and self.curve[-1][0] == steps:
             return
         backlog = self._judge(weights)
@@ -45,6 +49,7 @@ class Record:
             csv.writer(file, lineterminator="\n").writerows(rows)
 
     def read_curve(self) -> None:
+        """Take up the curve of the run that is resumed."""
         path = self.folder.path / CURVE
         try:
             _, *rows = csv.reader(path.read_text().splitlines())

@@ -10,12 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qswitch_gym import Switch
 from qswitch_gym.envs.features import Singles
 from qswitch_gym.matching.heaviest import search_matching
 from qswitch_gym.support.arrays import Array, Flags, Floats, Ints, records
 from qswitch_gym.support.compiling import inlined, kernel, specialised
-from qswitch_gym.switch.derived import incidence
 from qswitch_gym.world.fidelity import appraise
+from qswitch_gym.world.fields import state_bytes
 from qswitch_gym.world.model import Model, build_model
 from qswitch_gym.world.serving import list_servable
 from qswitch_gym.world.state import BACKLOG, World, empty_world, seed_world, state_of
@@ -23,22 +24,35 @@ from qswitch_gym.world.streams import POLICY, stream_key, uniform
 from qswitch_gym.world.transition import advance, flags_for
 
 from ..heuristics.priced import price_share
-from ..rl.residual import SHAPES, Corrector, ResidualAgent, corrected_trade, faded, queue_share
+from ..learned.residual import SHAPES, Corrector, ResidualAgent, corrected_trade, faded, queue_share
 from .record import Weights
 
 SLOTS = 60_000  # of the agent, and about as many again in rollouts
 LINKS = 8  # the most members of the edges in which two choices differ
-_HORIZON, _WARM_UP = 30, 1_000
-_STRIDE, _LOOK_AHEAD = 10, 5  # states are kept this many slots apart, and compared this many on
-_NODE_INPUTS, _EDGE_INPUTS = SHAPES["node"][0], SHAPES["edge"][0]
+_HORIZON = 30  # slots of a rollout
+_WARM_UP = 1_000
+_STRIDE = 10  # the agent's states are kept this many slots apart,
+_LOOK_AHEAD = 5  # and each is compared with the one this many later
+_AGENT, _TWIN = range(2)  # the copies of the world: one follows the agent, one the other choice
+_NODE_INPUTS = SHAPES["node"][0]
+_EDGE_INPUTS = SHAPES["edge"][0]
 
-_DECISION = records([("margin", "f8"), ("unit", "f8"), ("cost", "f8")])
-_LINK = records(
+_DECISION = records(
     [
-        ("node", "i8"), ("edge", "i8"), ("inputs", "f4", _NODE_INPUTS + _EDGE_INPUTS + 1),
-        ("on_worth", "f4"), ("on_price", "f4"),
+        ("margin", "f8"),  # by how much the agent preferred its choice, before any correction
+        ("unit", "f8"),  # the greatest worth among the edges that differ
+        ("cost", "f8"),  # the other choice's extra backlog, summed over the rollout
     ]
-)  # fmt: skip
+)
+_LINK = records(  # one member of one edge that differs
+    [
+        ("node", "i8"),
+        ("edge", "i8"),
+        ("inputs", "f4", _NODE_INPUTS + _EDGE_INPUTS + 1),
+        ("on_worth", "f4"),  # how the margin moves with the link's two corrections
+        ("on_price", "f4"),
+    ]
+)
 
 
 class _Log(NamedTuple):
@@ -59,6 +73,7 @@ class Decisions(NamedTuple):
 
 @inlined
 def _store(world: World, copy: int, row: Floats) -> None:
+    """Fill ``row`` with one copy's queues, and then its stock."""
     edges = world.queues.shape[1]
     for edge in range(edges):
         row[edge] = world.queues[copy, edge]
@@ -68,19 +83,29 @@ def _store(world: World, copy: int, row: Floats) -> None:
 
 @kernel
 def _describe(agent: Corrector, queues: Ints, matchings: Flags, log: _Log, count: int) -> bool:
-    """Record the edges in which the two choices differ. False if they are too many."""
-    trader, rules, links = agent.trader, agent.matcher.rules, log.links[count]
-    decision, nodes, used = log.decisions[count], len(trader.backlogs), 0
-    decision.margin = decision.unit = decision.cost = 0.0
+    """Write into ``log`` the edges in which the two choices differ. False if they are too many."""
+    trader = agent.trader
+    rules = agent.matcher.rules
+    links = log.links[count]
+    decision = log.decisions[count]
+    nodes = len(trader.backlogs)
+    used = 0
+    decision.margin = 0.0
+    decision.unit = 0.0
+    decision.cost = 0.0
     for link in links:
-        link.on_worth = link.on_price = 0.0
+        link.on_worth = 0.0
+        link.on_price = 0.0
     for edge in range(len(queues)):
-        sign, worth = matchings[0, edge] - matchings[1, edge], trader.market.edges[edge].worth
+        sign = matchings[_AGENT, edge] - matchings[_TWIN, edge]
+        worth = trader.market.edges[edge].worth
         for node in rules.ends[edge, : rules.sizes[edge] * abs(sign)]:
             if used == LINKS:
                 return False
-            link, used = links[used], used + 1
-            link.node, link.edge = node, edge
+            link = links[used]
+            used = used + 1
+            link.node = node
+            link.edge = edge
             for place in range(_NODE_INPUTS):
                 link.inputs[place] = agent.inputs[node, place]
             for place in range(_EDGE_INPUTS):
@@ -88,7 +113,8 @@ def _describe(agent: Corrector, queues: Ints, matchings: Flags, log: _Log, count
             link.inputs[-1] = queue_share(trader, queues[edge], node)
             share = sign * worth / rules.sizes[edge]
             price = sign * price_share(trader, edge) * trader.market.nodes[node].price
-            link.on_worth, link.on_price = share * faded(trader, node), -price * faded(trader, node)
+            link.on_worth = share * faded(trader, node)
+            link.on_price = -price * faded(trader, node)
             decision.margin += share - price
             decision.unit = max(decision.unit, worth)
     return used > 0
@@ -98,66 +124,82 @@ def _describe(agent: Corrector, queues: Ints, matchings: Flags, log: _Log, count
 def _other_choice(
     agent: Corrector, world: World, matchings: Flags, listed: Ints, draw: float
 ) -> float:
-    """Turn one servable edge the other way. Returns how much lighter that is, over its worth."""
-    count = list_servable(agent.matcher.rules.ends, state_of(world, 0), listed)
+    """Fill the twin's matching, with one servable edge turned the other way.
+
+    Returns how much lighter that is than the agent's, over the edge's worth.
+    """
+    count = list_servable(agent.matcher.rules.ends, state_of(world, _AGENT), listed)
     if not count:
         return math.inf
-    edge, weights = listed[int(draw * count)], agent.matcher.weights
+    edge = listed[int(draw * count)]
+    weights = agent.matcher.weights
     own = weights[edge]
-    weights[edge] = 0.0 if matchings[0, edge] else 1e6
-    search_matching(agent.matcher, matchings[1])
-    weights[edge], lighter = own, 0.0
+    weights[edge] = 0.0 if matchings[_AGENT, edge] else 1e6
+    search_matching(agent.matcher, matchings[_TWIN])
+    weights[edge] = own
+    lighter = 0.0
     for each in listed[:count]:
-        lighter += (matchings[0, each] - matchings[1, each]) * weights[each]
+        lighter += (matchings[_AGENT, each] - matchings[_TWIN, each]) * weights[each]
     return float(lighter / (agent.trader.market.edges[edge].worth + 1e-12))
 
 
 @kernel
-def _branch_off(model: Model, world: World, agent: Corrector, twin: Corrector) -> None:
-    world.clock[1] = world.clock[0]
-    for whole in (world.stock, world.queues):
-        for place in range(whole.shape[1]):
-            whole[1, place] = whole[0, place]
-    for place, age in enumerate(world.ages[0].flat):
-        world.ages[1].flat[place] = age
-    for node in range(world.purity.shape[1]):
-        for place in range(world.purity.shape[2]):
-            source, target = world.purity[0, node, place], world.purity[1, node, place]
-            target.werner, target.rounds = source.werner, source.rounds
+def _branch_off(
+    model: Model, world: World, state: tuple[Array, ...], agent: Corrector, twin: Corrector
+) -> None:
+    """Make the twin's copy of ``world``, and its market, equal to the agent's."""
+    world.clock[_TWIN] = world.clock[_AGENT]
+    for rows in state:
+        for place in range(rows.shape[1]):
+            rows[_TWIN, place] = rows[_AGENT, place]
     for place, value in enumerate(agent.trader.market.tables.flat):
         twin.trader.market.tables.flat[place] = value
     if world.ages.shape[2]:
-        appraise(model, world, 1)
+        appraise(model, world, _TWIN)
 
 
 @kernel
 def _play(
-    model: Model, world: World, agent: Corrector, twin: Corrector, log: _Log,
-    matchings: Flags, listed: Ints, key: np.uint64,
-) -> int:  # fmt: skip
-    count, left, total = 0, 0, 0.0
+    model: Model,
+    world: World,
+    state: tuple[Array, ...],
+    agent: Corrector,
+    twin: Corrector,
+    log: _Log,
+    matchings: Flags,
+    listed: Ints,
+    key: np.uint64,
+) -> int:
+    """Run the agent in ``world``, one rollout at a time. Fills ``log``, and returns how far."""
+    count = 0
+    rollout_left = 0
+    backlog_so_far = 0.0
     for slot in range(-_WARM_UP, SLOTS):
         if slot >= 0 and slot % _STRIDE == 0:
-            _store(world, 0, log.path[slot // _STRIDE])
-            log.path[slot // _STRIDE, -1] = total
-        corrected_trade(agent, state_of(world, 0), matchings[0])
-        if left:
-            corrected_trade(twin, state_of(world, 1), matchings[1])
+            _store(world, _AGENT, log.path[slot // _STRIDE])
+            log.path[slot // _STRIDE, -1] = backlog_so_far
+
+        # Both choose. Without a rollout under way, a close decision may start one.
+        corrected_trade(agent, state_of(world, _AGENT), matchings[_AGENT])
+        if rollout_left:
+            corrected_trade(twin, state_of(world, _TWIN), matchings[_TWIN])
         elif slot >= 0 and count < len(log.decisions):
             lighter = _other_choice(agent, world, matchings, listed, uniform(key, 2 * slot))
-            close = uniform(key, 2 * slot + 1) < math.exp(-2 * lighter)
-            if close and _describe(agent, world.queues[0], matchings, log, count):
-                _branch_off(model, world, agent, twin)
-                left = _HORIZON
-        for copy in range(1 + (left > 0)):
+            is_close = uniform(key, 2 * slot + 1) < math.exp(-2 * lighter)
+            if is_close and _describe(agent, world.queues[_AGENT], matchings, log, count):
+                _branch_off(model, world, state, agent, twin)
+                rollout_left = _HORIZON
+
+        for copy in range(2 if rollout_left else 1):
             advance(model, world, matchings, copy)
-        total -= world.rewards[BACKLOG, 0]
-        if left:
-            log.decisions[count].cost += world.rewards[BACKLOG, 0] - world.rewards[BACKLOG, 1]
-            left -= 1
-            if not left:
-                _store(world, 0, log.ends[count, 0])
-                _store(world, 1, log.ends[count, 1])
+        backlog_so_far -= world.rewards[BACKLOG, _AGENT]
+        if rollout_left:
+            extra_backlog = world.rewards[BACKLOG, _AGENT] - world.rewards[BACKLOG, _TWIN]
+            log.decisions[count].cost += extra_backlog
+            rollout_left -= 1
+            if not rollout_left:
+                _store(world, _AGENT, log.ends[count, _AGENT])
+                _store(world, _TWIN, log.ends[count, _TWIN])
                 count += 1
     return count
 
@@ -175,7 +217,8 @@ def _relative_values(log: _Log, uses: Floats, states: Floats) -> Floats:
     features = _value_features(log.path[:, :-1], uses)
     spread = features.std(axis=0) + 1e-9
     features = (features - features.mean(axis=0)) / spread
-    now, later = features[:-_LOOK_AHEAD], features[_LOOK_AHEAD:]
+    now = features[:-_LOOK_AHEAD]
+    later = features[_LOOK_AHEAD:]
     costs = log.path[_LOOK_AHEAD:, -1] - log.path[:-_LOOK_AHEAD, -1]
     system = now.T @ (now - later) + 1e-4 * len(now) * np.eye(len(spread))
     fitted = np.linalg.solve(system, now.T @ (costs - costs.mean()))
@@ -183,52 +226,56 @@ def _relative_values(log: _Log, uses: Floats, states: Floats) -> Floats:
 
 
 class Sampler:
-    def __init__(self, agent: ResidualAgent, twin: ResidualAgent) -> None:
-        self._agents, switch = (agent, twin), agent.switch
+    """Each call runs an agent with the given weights on this switch, and returns its decisions."""
+
+    def __init__(self, switch: Switch, weights: Weights) -> None:
+        self._switch = switch
+        self._agent = ResidualAgent(switch, weights)
+        self._twin = ResidualAgent(switch, weights)
         self._model = build_model([switch])
-        self._uses = np.zeros((len(switch.edges), len(switch.nodes)))
-        self._uses[incidence(switch)] = 1
 
     def __call__(self, weights: Weights, seed: int) -> Decisions:
-        for each in self._agents:
+        for each in (self._agent, self._twin):
             each.load(weights)
             each.reset()
-        agent, twin = self._agents
-        world, (edges, nodes), most = (
-            empty_world(agent.switch, 2),
-            self._uses.shape,
-            SLOTS // _HORIZON,
-        )
-        seed_world(world, [seed, seed])
-        log = _Log(
-            np.zeros(most, _DECISION),
-            np.zeros((most, LINKS), _LINK),
-            np.zeros((most, 2, edges + nodes)),
-            np.zeros((SLOTS // _STRIDE, edges + nodes + 1)),
-        )
-        work = np.zeros((2, edges), np.int8), np.zeros(edges, np.int64), stream_key(seed, POLICY)
-        play = specialised(_play, flags_for([agent.switch]))
-        count = play(self._model, world, agent.memory, twin.memory, log, *work)
-        decisions, links = log.decisions[:count], log.links[:count]
-        own, other = (
-            _relative_values(log, self._uses, log.ends[:count].reshape(2 * count, edges + nodes))
-            .reshape(-1, 2)
-            .T
-        )
+        log, count = self._played(seed)
+        decisions = log.decisions[:count]
+        links = log.links[:count]
+
+        last_states = log.ends[:count].reshape(2 * count, log.ends.shape[2])
+        values = _relative_values(log, self._switch.incidence.astype(float), last_states)
+        own, other = values.reshape(-1, 2).T
         regret = decisions["cost"] + other - own
-        hardware, demand = agent.fixed_inputs
-        inputs = np.concatenate(
-            [hardware[links["node"]], demand[links["edge"]], links["inputs"]], axis=-1
-        )
-        slopes = (
-            np.stack([links["on_worth"], links["on_price"]], axis=-1)
-            / decisions["unit"][:, None, None]
-        )
         # Each switch counts alike, whatever its backlog and its rates.
-        parts = (
-            inputs,
-            slopes,
-            decisions["margin"] / decisions["unit"],
-            regret / (np.sqrt(np.mean(regret**2)) + 1e-9 if count else 1),
+        usual_regret = np.sqrt(np.mean(regret**2)) + 1e-9 if count else 1
+
+        hardware, demand = self._agent.fixed_inputs
+        inputs = [hardware[links["node"]], demand[links["edge"]], links["inputs"]]
+        slopes = np.stack([links["on_worth"], links["on_price"]], axis=-1)
+        return Decisions(
+            inputs=np.concatenate(inputs, axis=-1).astype(np.float32),
+            slopes=(slopes / decisions["unit"][:, None, None]).astype(np.float32),
+            base=(decisions["margin"] / decisions["unit"]).astype(np.float32),
+            regret=(regret / usual_regret).astype(np.float32),
         )
-        return Decisions(*(part.astype(np.float32) for part in parts))
+
+    def _played(self, seed: int) -> tuple[_Log, int]:
+        """The log of one run, and the number of decisions in it."""
+        edges = len(self._switch.edges)
+        state_size = edges + len(self._switch.nodes)
+        most = SLOTS // _HORIZON
+        log = _Log(
+            decisions=np.zeros(most, _DECISION),
+            links=np.zeros((most, LINKS), _LINK),
+            ends=np.zeros((most, 2, state_size)),
+            path=np.zeros((SLOTS // _STRIDE, state_size + 1)),
+        )
+        world = empty_world(self._switch, 2)
+        seed_world(world, [seed, seed])
+        players = self._agent.memory, self._twin.memory
+        matchings = np.zeros((2, edges), np.int8)
+        listed = np.zeros(edges, np.int64)
+        key = stream_key(seed, POLICY)
+        play = specialised(_play, flags_for([self._switch]))
+        count = play(self._model, world, state_bytes(world), *players, log, matchings, listed, key)
+        return log, count

@@ -16,9 +16,8 @@ from qswitch_gym.support import checks
 from qswitch_gym.support.arrays import Array
 from qswitch_gym.support.limits import INDEXED_MATCHINGS as MATCHINGS
 
-from ..measure.coarsening import coarsening
-from ..measure.replication import replicate
-from ..rl.agents import (
+from ..core.features import require_support
+from ..learned.agents import (
     AGENTS,
     CHECKPOINT,
     CURVE_PLOT,
@@ -29,7 +28,9 @@ from ..rl.agents import (
     read_description,
     written_before,
 )
-from ..rl.mlp import MlpAgent
+from ..learned.mlp import MlpAgent
+from ..measure.coarsening import coarsening
+from ..measure.replication import replicate
 from ..support.extra import require_sb3
 from ..support.ownership import OwnedFolder
 from ..support.progress import progress_bar
@@ -40,7 +41,6 @@ from .record import Record
 RANDOM = "random"  # in place of a scenario: the graph agents' randomly drawn switches
 _WITHOUT_TORCH: dict[str, Any] = {"graph-pi": iteration, "graph-es": evolution}
 _SAME_NETWORK = ("graph-pi", "graph-es")  # so each may go on from the other
-_ALLOTTING = ("afterstate", "graph-es")
 _LONG_QUEUES = {"saturation": 60.0, "handover": 120.0}  # backlogs, for ppo and dqn
 VALIDATION_SEEDS = 2**40  # apart from the seeds of benchmarks and of training
 
@@ -85,9 +85,8 @@ def train(
     if switch != RANDOM:
         target = load_switch(switch)
         source = os.fspath(switch) if isinstance(switch, str | os.PathLike) else target.name
-        origin = Origin(
-            target, [source, *["--true-slot"] * (coarsening(target) > 1)], source_files(switch)
-        )
+        words = [source, "--true-slot"] if coarsening(target) > 1 else [source]
+        origin = Origin(target, words, source_files(switch))
     return train_from(origin, algo, steps, seed, out, resume, overwrite, progress)
 
 
@@ -96,9 +95,9 @@ def _folder(name: str, algo: str, out: str | os.PathLike[str] | None) -> Path:
 
 
 def trained_on(switch: Switch, algo: str, out: str | None) -> bool:
-    return bool(
-        read_description(_folder(switch.name, algo, out)).get("switch") == switch_record(switch)
-    )
+    """Whether the agent in the folder was trained on this very switch."""
+    stored = read_description(_folder(switch.name, algo, out))
+    return bool(stored.get("switch") == switch_record(switch))
 
 
 def train_from(
@@ -111,64 +110,79 @@ def train_from(
     overwrite: bool,
     progress: bool = True,
 ) -> Path:
+    """``train``, for a switch that is already loaded."""
     target = origin.switch
     checks.choice("algo", algo, AGENTS)
-    if target and target.shared_memories and algo not in _ALLOTTING:
-        raise InputError(
-            f"{target.name} has shared_memories, which {algo} cannot learn to allot; use --algo "
-            f"{' or '.join(_ALLOTTING)}, or your own learner on the env"
-        )
-    if algo in FOR_ONE_GRAPH and target is None:
-        raise InputError(f"{algo} needs a scenario; only the graph agents train on {RANDOM!r}")
-    resume, overwrite = checks.flag("resume", resume), checks.flag("overwrite", overwrite)
+    _require_fit(algo, target)
+    resume = checks.flag("resume", resume)
+    overwrite = checks.flag("overwrite", overwrite)
     seed = checks.integer("seed", seed, 0, 2**31)
     steps = None if steps is None else checks.integer("steps", steps, 1)
+
+    # Claim the folder. A damaged checkpoint gets its own message when it is read.
     name = target.name if target else RANDOM
     folder = _folder(name, algo, out)
-    record = switch_record(target) if target else None
+    stored_switch = switch_record(target) if target else None
     owned = OwnedFolder(folder, written_before, origin.files)
-    earlier = _earlier_training(folder, (algo, record, seed), resume, overwrite)
-    # A damaged checkpoint gets its own message when it is read.
-    owned.require(name for name in FILES if not (resume and name == CHECKPOINT))
+    earlier = _earlier_training(folder, (algo, stored_switch, seed), resume, overwrite)
+    owned.require(file for file in FILES if not (resume and file == CHECKPOINT))
 
-    if target and algo in FOR_ONE_GRAPH and all_matchings(target, MATCHINGS) is None:
-        raise TooLargeError(
-            f"{name} has more than {MATCHINGS:,} matchings, too many for {algo}; use graph-ppo"
-        )
+    # Describe the agent.
     learner, run = _learner(algo)
     total = steps or earlier.get("steps") or learner.STEPS
-    command = ["qswitch", "train", *origin.words, "--algo", algo, "--steps", total, "--seed", seed]
-    training = {"command": shell_command(command), "seed": seed, "steps": total}
-    if earlier.get("command", training["command"]) != training["command"]:
-        training["earlier_commands"] = [*earlier.get("earlier_commands", ()), earlier["command"]]
     description: dict[str, Any] = {
         "algorithm": algo,
-        "switch": record,
+        "switch": stored_switch,
         "slot_seconds": target.slot_seconds if target else None,
-        "training": earlier | training | {"versions": package_versions()},
+        "training": _training(origin, algo, total, seed, earlier),
     }
     if target and AGENTS[algo] is MlpAgent:
         stored = read_description(folder) if earlier else _LONG_QUEUES
         description |= {key: stored.get(key) for key in _LONG_QUEUES}
-    judge = _judge(
-        [target] if target else getattr(learner, "held_out", training_switches.held_out)(total),
-        description,
-        total,
-        getattr(learner, "VALIDATION_SLOTS", total),
-    )
-    kept = Record(owned, description, judge)
+
+    # Train it.
+    held_out = getattr(learner, "held_out", training_switches.held_out)
+    most_slots = getattr(learner, "VALIDATION_SLOTS", total)
+    judge = _judge([target] if target else held_out(total), description, total, most_slots)
+    record = Record(owned, description, judge)
     with progress_bar(algo, progress, total=total, unit="step", unit_scale=True) as bar:
-        run(target, seed, total, kept, bool(earlier), bar)
+        run(target, seed, total, record, bool(earlier), bar)
     from ..support.plots import draw_learning_curve
 
-    draw_learning_curve(kept.curve, f"{algo} on {name}", owned.writing(CURVE_PLOT))
+    draw_learning_curve(record.curve, f"{algo} on {name}", owned.writing(CURVE_PLOT))
     return folder
+
+
+def _require_fit(algo: str, target: Switch | None) -> None:
+    if target:
+        require_support(f"training {algo}", target)
+    if algo not in FOR_ONE_GRAPH:
+        return
+    if target is None:
+        raise InputError(f"{algo} needs a scenario; only the graph agents train on {RANDOM!r}")
+    if all_matchings(target, MATCHINGS) is None:
+        raise TooLargeError(
+            f"{target.name} has more than {MATCHINGS:,} matchings, too many for {algo}; "
+            "use graph-ppo"
+        )
+
+
+def _training(
+    origin: Origin, algo: str, steps: int, seed: int, earlier: dict[str, Any]
+) -> dict[str, Any]:
+    """What ``agent.json`` says of how the agent was made."""
+    words = ["qswitch", "train", *origin.words, "--algo", algo, "--steps", steps, "--seed", seed]
+    command = shell_command(words)
+    training = earlier | {"command": command, "seed": seed, "steps": steps}
+    if earlier.get("command", command) != command:
+        training["earlier_commands"] = [*earlier.get("earlier_commands", ()), earlier["command"]]
+    return training | {"versions": package_versions()}
 
 
 def _learner(algo: str) -> tuple[Any, Callable[..., None]]:
     """The algorithm's module, and the function that runs it."""
     if algo in _WITHOUT_TORCH:
-        return (own := _WITHOUT_TORCH[algo]), own.run
+        return _WITHOUT_TORCH[algo], _WITHOUT_TORCH[algo].run
     require_sb3("training", contrib=True)
     from .checkpoints import learn
 

@@ -27,7 +27,8 @@ from .adapter import LockstepVecEnv, SaturatedVecEnv
 
 DISCOUNT = 0.999
 _SCALE = 0.3
-_POTENTIAL, _POTENTIAL_OFFSET = 20.0, 8.0
+_POTENTIAL = 20.0
+_POTENTIAL_OFFSET = 8.0
 _MEAN_SLOTS = 500
 _LONG_START_EVERY = 16
 
@@ -38,8 +39,11 @@ class ShapedEnv(VecEnvWrapper):
     def __init__(self, env: LockstepVecEnv, draws: int = 8, longest: float = 60.0) -> None:
         """``longest`` is the greatest backlog that a copy starts with."""
         super().__init__(env)
-        self._env, self._draws, self._longest = env, draws, longest
-        self._mean, self._slots = 0.0, 0
+        self._env = env
+        self._draws = draws
+        self._longest = longest
+        self._mean = 0.0
+        self._slots = 0
 
     def reset(self) -> Singles:
         self._env.reset()
@@ -48,9 +52,7 @@ class ShapedEnv(VecEnvWrapper):
     def _start_some_long(self) -> Singles:
         env = self._env
         queues = env.world.queues.reshape(self.num_envs, -1)
-        demanded = np.broadcast_to(
-            env.switch.request_rate.reshape(-1, queues.shape[1]), queues.shape
-        )
+        demanded = env.switch.request_rate.reshape(-1, queues.shape[1])
         # SB3 seeds NumPy's global generator, and draws from it too.
         shares = np.random.gamma(0.5, size=queues.shape) * (demanded > 0)
         totals = np.random.uniform(0, self._longest, (self.num_envs, 1))
@@ -68,15 +70,19 @@ class ShapedEnv(VecEnvWrapper):
         return potential
 
     def step_wait(self) -> VecEnvStepReturn:
-        env, world = self._env, self._env.world
+        env = self._env
+        world = self._env.world
         state = [(array, array.copy()) for array in arrays_of(world).values()]
-        shaped, drawn = -self._potential(), []
-        for _ in range(self._draws):
+        shaped = -self._potential()
+        drawn = []
+        for _ in range(self._draws):  # each draw of the slot is taken back
             shaped += (env.advance(self._actions) + DISCOUNT * self._potential()) / self._draws
             drawn.append(env.observe())
             for array, before in state:
                 array[:] = before
             env.refresh()
+
+        # The draw that counts.
         observed, _, over, infos = env.step(self._actions)
         reached = (
             np.array([info["terminal_observation"] for info in infos]) if over[0] else observed
@@ -88,12 +94,9 @@ class ShapedEnv(VecEnvWrapper):
         self._slots += 1
         self._mean += (shaped.mean() - self._mean) / min(self._slots, _MEAN_SLOTS)
         rewards = _SCALE * (shaped - self._mean) + DISCOUNT * (np.mean(others, axis=0) - real)
-        return (
-            self._start_some_long() if over[0] else observed,
-            rewards.astype(np.float32),
-            over,
-            infos,
-        )
+        if over[0]:
+            observed = self._start_some_long()
+        return observed, rewards.astype(np.float32), over, infos
 
 
 def shaped_env(switch: Switch, saturation: float) -> ShapedEnv:

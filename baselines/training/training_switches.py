@@ -13,12 +13,14 @@ from ..support.progress import progress_bar
 from .random_switches import any_switch, tightened
 
 ARRIVAL_SEEDS = 2**49  # far above those of benchmarks
-_POOL_SEED, _HELD_OUT_SEED = 2**35, 2**36
+_POOL_SEED = 2**35
+_HELD_OUT_SEED = 2**36
 _LOADS = (0.83, 0.93)  # of what `priced` carries
 SHORT_RUN = 12_500
 
 
 def short_backlog(policy: CompiledPolicy, seed: int) -> float:
+    """The mean backlog of one short run, and never quite 0."""
     simulation = Simulation(policy.switch, policy, [seed], waits_from=-1)
     simulation.run(SHORT_RUN)
     return (float(simulation.tally.edges["queued"].sum()) + 1) / SHORT_RUN
@@ -45,8 +47,10 @@ def _drawn(count: int, seed: int) -> list[Switch]:
 
 
 def training_pool(target: Switch | None, steps: int, seed: int) -> list[Switch]:
+    """The target alone, or random switches: the more, the longer the training."""
     return [target] if target else _drawn(int(np.clip(steps // 500_000, 2, 400)), _POOL_SEED + seed)
 
 
 def held_out(steps: int) -> list[Switch]:
+    """Random switches that no agent trains on."""
     return _drawn(int(np.clip(steps // 2_000_000, 2, 40)), _HELD_OUT_SEED)

@@ -14,7 +14,8 @@ torch.manual_seed(0)
 options = {"reward": "net_drift", "autoreset_mode": "SameStep", "events": "never"}
 copies = gym.make_vec("qswitch_gym:QuantumSwitch-GhzPath-v1", 128, **options)
 env = GymWrapper(copies)
-inputs, actions = copies.single_observation_space.shape[0], int(copies.single_action_space.n)
+inputs = copies.single_observation_space.shape[0]
+actions = int(copies.single_action_space.n)
 logits = MLP(inputs, actions, num_cells=[64, 64])
 actor = ProbabilisticActor(
     TensorDictModule(logits, ["observation"], ["logits"]),

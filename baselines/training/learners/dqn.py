@@ -21,7 +21,7 @@ from qswitch_gym.envs.actions import indexed_matchings
 from qswitch_gym.envs.features import feature_count
 from qswitch_gym.support.arrays import Array
 
-from ...rl.mlp import LAYERS
+from ...learned.mlp import LAYERS
 from ..shaping import DISCOUNT, shaped_env
 from . import export_layers
 
@@ -34,7 +34,8 @@ class _MaskedNetwork(QNetwork):
         self.value_net = nn.Sequential(*create_mlp(self.features_dim, 1, self.net_arch, nn.Tanh))
         # Replayed states carry no masks, but their flags for stock, requests and fidelity do.
         table = indexed_matchings(switch)
-        nodes, edges = len(switch.nodes), len(switch.edges)
+        nodes = len(switch.nodes)
+        edges = len(switch.edges)
         needs = np.zeros((feature_count(switch), len(table)), np.float32)
         needs[2 * nodes + 2 * edges : 2 * nodes + 3 * edges] = table.T
         needs[-edges:] = table.T
@@ -75,6 +76,7 @@ class _MaskedDQN(DQN):
 
 
 def build(switch: Switch, seed: int, steps: int, saturation: float = math.inf) -> DQN:
+    """An untrained model on the shaped env."""
     shaped = shaped_env(switch, saturation)
     model = _MaskedDQN(
         _MaskedPolicy,
@@ -101,4 +103,5 @@ def build(switch: Switch, seed: int, steps: int, saturation: float = math.inf) -
 
 
 def export(model: DQN) -> dict[str, Array]:
+    """The weights of the advantages, as the stored agent takes them."""
     return export_layers(zip(LAYERS, list(model.q_net.q_net)[::2], strict=True))

@@ -1,12 +1,12 @@
-"""The network of ``rl/graph.py`` in torch, for switches padded to one complete graph."""
+"""The network of ``learned/graph.py`` in torch, for switches padded to one complete graph."""
 
 import torch
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
-from ...rl.graph import WIDTH, layer_shapes
-from ...rl.graph_features import LINK_FEATURES, NODE_FEATURES, RELATIVE, SCALE, SHARE
+from ...learned.graph import WIDTH, layer_shapes
+from ...learned.graph_features import LINK_FEATURES, NODE_FEATURES, RELATIVE, SCALE, SHARE
 from ..graph_env import ENDS, MATCHINGS
 from ..random_switches import MOST_NODES
 
@@ -49,7 +49,8 @@ def _gather(layers: nn.ModuleDict, nodes: Tensor, links: Tensor, present: Tensor
 class _Network(nn.Module):
     def __init__(self) -> None:
         super().__init__()
-        actor, critic = layer_shapes(WIDTH), layer_shapes(_CRITIC_WIDTH)
+        actor = layer_shapes(WIDTH)
+        critic = layer_shapes(_CRITIC_WIDTH)
         self.actor = nn.ModuleDict({name: nn.Linear(*shape) for name, shape in actor.items()})
         gathering = ("gather_ends", "gather_link", "combine")
         self.critic = nn.ModuleDict({name: nn.Linear(*critic[name]) for name in gathering})
@@ -60,11 +61,11 @@ class _Network(nn.Module):
 
     def forward_actor(self, observed: Tensor) -> Tensor:
         nodes, links, present = _split(observed)
-        hidden, layers = _gather(self.actor, nodes, links, present), self.actor
+        hidden = _gather(self.actor, nodes, links, present)
+        layers = self.actor
         messages = _messages(layers["score_ends"], layers["score_link"], hidden, links)
-        halves = (layers["out"](messages)[..., 0] + links[..., RELATIVE] / 2) / nodes[
-            ..., SCALE, None
-        ]
+        relative_halves = layers["out"](messages)[..., 0] + links[..., RELATIVE] / 2
+        halves = relative_halves / nodes[..., SCALE, None]  # of each edge's score
         # The same sharpness at any backlog: scores grow with the longest queue.
         unit = nodes[..., SCALE].amin(dim=1, keepdim=True).sqrt()
         logits: Tensor = _SHARPNESS * unit * (halves.flatten(1) @ _MEMBERS)

@@ -25,7 +25,8 @@ from . import export_layers, ppo
 from .graph_network import GraphPolicy
 
 STEPS = 2_000_000
-_POOL_SEED, _HELD_OUT_SEED = 2**33, 2**34
+_POOL_SEED = 2**33
+_HELD_OUT_SEED = 2**34
 _LOADS = (0.7, 0.97)  # of what `priced` carries
 
 
@@ -48,6 +49,7 @@ def _loaded(switches: list[Switch], rng: np.random.Generator) -> list[Switch]:
 
 
 def held_out(steps: int) -> list[Switch]:
+    """Random switches that it never trains on, half of them hard ones."""
     rng = np.random.default_rng(_HELD_OUT_SEED)
     switches = _draw_tight(int(np.clip(steps // 5_000, 16, 400)), rng)
     return _loaded(switches[: len(switches) // 16] + switches[::16], rng)
@@ -81,7 +83,8 @@ def imitate(model: MaskablePPO, steps: int) -> None:
     env = model.env.venv
     assert isinstance(env, MixedVecEnv)
     observed, masks, choices = _demonstrations(env, max(steps // 5, 2_000))
-    batch, rounds = 512, 1 + 12 * len(choices) // 512
+    batch = 512
+    rounds = 1 + 12 * len(choices) // 512
     optimiser = torch.optim.Adam(model.policy.parameters())
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 5e-3, total_steps=rounds + 4)
     for _ in progress_bar("imitating priced", iterable=range(rounds)):
@@ -98,12 +101,14 @@ def imitate(model: MaskablePPO, steps: int) -> None:
 def _train_critic(model: MaskablePPO, steps: int) -> None:
     """An untrained critic would first teach the policy to stop idling."""
     assert isinstance(model.policy, GraphPolicy)
-    actor, schedule = model.policy.network.actor, model.lr_schedule
+    actor = model.policy.network.actor
+    schedule = model.lr_schedule
     actor.requires_grad_(False)
     model.lr_schedule = LinearSchedule(5e-3, 1e-3, 1.0)
     model.learn(steps)
     actor.requires_grad_(True)
-    model.lr_schedule, model.num_timesteps = schedule, 0
+    model.lr_schedule = schedule
+    model.num_timesteps = 0
 
 
 def _demonstrations(env: MixedVecEnv, count: int) -> tuple[Array, Array, Array]:
@@ -123,7 +128,8 @@ def _demonstrations(env: MixedVecEnv, count: int) -> tuple[Array, Array, Array]:
             chosen = [
                 p.act({"entanglement": held, "requests": waiting}) for p, held, waiting in states
             ]
-            actions, masks = np.array([row_of[row.tobytes()] for row in chosen]), env.action_masks()
+            actions = np.array([row_of[row.tobytes()] for row in chosen])
+            masks = env.action_masks()
             if slot >= slots // 3:  # the teachers' prices have settled
                 kept = masks[:, 1:].any(axis=1) & (slot % 2 == 0)
                 parts.append((observed[kept], masks[kept], actions[kept]))
@@ -133,5 +139,6 @@ def _demonstrations(env: MixedVecEnv, count: int) -> tuple[Array, Array, Array]:
 
 
 def export(model: MaskablePPO) -> dict[str, Array]:
+    """The actor's weights, as the stored agent takes them."""
     assert isinstance(model.policy, GraphPolicy)
     return export_layers(model.policy.network.actor.items())

@@ -10,7 +10,7 @@ from stable_baselines3.common.vec_env import VecEnv
 from qswitch_gym import Switch
 from qswitch_gym.support.arrays import Array
 
-from ...rl.mlp import LAYERS
+from ...learned.mlp import LAYERS
 from ..shaping import DISCOUNT, shaped_env
 from . import export_layers
 
@@ -18,6 +18,7 @@ STEPS = 2_000_000
 
 
 def build(switch: Switch, seed: int, steps: int, saturation: float = math.inf) -> MaskablePPO:
+    """An untrained model on the shaped env."""
     shaped = shaped_env(switch, saturation)
     model = on_env(shaped, seed)
     shaped.critic = model.policy.predict_values
@@ -25,6 +26,7 @@ def build(switch: Switch, seed: int, steps: int, saturation: float = math.inf) -
 
 
 def on_env(env: VecEnv, seed: int, policy: Any = "MlpPolicy", **changes: Any) -> MaskablePPO:
+    """MaskablePPO with our settings, but for these ``changes``."""
     settings: dict[str, Any] = {
         "learning_rate": LinearSchedule(2e-3, 0.0, 1.0),
         "n_steps": 64,
@@ -38,5 +40,6 @@ def on_env(env: VecEnv, seed: int, policy: Any = "MlpPolicy", **changes: Any) ->
 
 
 def export(model: MaskablePPO) -> dict[str, Array]:
+    """The actor's weights, as the stored agent takes them."""
     hidden = model.policy.mlp_extractor.policy_net
     return export_layers(zip(LAYERS, (hidden[0], hidden[2], model.policy.action_net), strict=True))
