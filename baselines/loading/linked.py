@@ -51,7 +51,8 @@ class LinkedEnv(QuantumSwitchEnv):
         self._arena: Arena | None = None
 
     def link(self, arena: Arena, copy: int) -> None:
-        self._arena, self._copy = arena, copy
+        self._arena = arena
+        self._copy = copy
         self._rows: list[tuple[Any, Any]] = [
             (own[:, 0], whole[:, copy]) if name in _COPIES_SECOND else (own, whole[copy : copy + 1])
             for name, own, whole in zip(World._fields, self._batch.world, arena.world, strict=True)

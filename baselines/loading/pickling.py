@@ -15,18 +15,9 @@ from .sb3.policy import SB3Policy, is_model
 
 
 def is_trained(candidate: Any) -> bool:
+    """Whether it is one of SB3's own algorithms, told without importing SB3."""
     base = sys.modules.get("stable_baselines3.common.base_class")
     return base is not None and isinstance(candidate, base.BaseAlgorithm)
-
-
-def with_its_pipeline(policy: Any) -> Any:
-    """A model's own wrappers and statistics made explicit, since its env is not saved with it."""
-    given = SB3Policy(policy, name=type(policy).__name__) if is_trained(policy) else policy
-    if not (isinstance(given, SB3Policy) and is_trained(given.model)):
-        return policy
-    from .sb3.pipeline import completed
-
-    return completed(given, given.model)
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
@@ -50,7 +41,8 @@ def _itself(value: Any) -> Any:
 
 def dumps(policy: Any, by_value: Iterable[ModuleType] = ()) -> bytes:
     """The code of the modules ``by_value`` goes into the pickle, as it now is in memory."""
-    pickled, registered = io.BytesIO(), cloudpickle.list_registry_pickle_by_value()
+    pickled = io.BytesIO()
+    registered = cloudpickle.list_registry_pickle_by_value()
     with contextlib.ExitStack() as stack:
         for module in by_value:
             if module.__name__ not in registered:
@@ -61,6 +53,7 @@ def dumps(policy: Any, by_value: Iterable[ModuleType] = ()) -> bytes:
 
 
 def copied(policy: Any) -> Any:
+    """A deep copy, by pickling if it must be."""
     if isinstance(policy, SB3Policy) or (is_model(policy) and not hasattr(policy, "act")):
         return policy  # its driver keeps all that changes
     try:

@@ -16,11 +16,12 @@ from typing import Any
 
 from qswitch_gym import InputError
 
-from ..rl.agents import DESCRIPTION, WEIGHTS
+from ..learned.agents import DESCRIPTION, WEIGHTS
 from . import specs
 from .fingerprint import Fingerprint
-from .pickling import dumps, with_its_pipeline
+from .pickling import dumps, is_trained
 from .sb3.files import statistics_beside
+from .sb3.pipeline import completed
 from .sb3.policy import SB3Policy
 from .sources import Sources, capture, importing, imports_of, reaches_out
 from .specs import Spec
@@ -64,7 +65,7 @@ class ObjectSnapshot:
 
     @functools.cached_property
     def _whole(self) -> Any:
-        return with_its_pipeline(self._policy)
+        return _with_its_pipeline(self._policy)
 
     @functools.cached_property
     def _print(self) -> Fingerprint:
@@ -120,7 +121,10 @@ class PickledSnapshot:
         files: dict[Path, bytes],
         wanted: str | None,
     ) -> None:
-        self._pickled, self._sources, self._files, self._wanted = pickled, sources, files, wanted
+        self._pickled = pickled
+        self._sources = sources
+        self._files = files
+        self._wanted = wanted
 
     @contextlib.contextmanager
     def opened(self) -> Iterator[Any]:
@@ -141,12 +145,21 @@ Snapshot = TextSnapshot | ObjectSnapshot | PickledSnapshot
 
 
 def snapshot_of(spec: Any) -> TextSnapshot | ObjectSnapshot:
+    """A parsed text or an object, frozen as it is now."""
     if not isinstance(spec, Spec):
         return ObjectSnapshot(spec)
     module = sys.modules.get(spec.home) if spec.kind == "module" else None
     if hasattr(module, spec.attribute):  # the caller may have changed it since
         return ObjectSnapshot(specs.Configured(getattr(module, spec.attribute), spec.options))
     return TextSnapshot(spec)
+
+
+def _with_its_pipeline(policy: Any) -> Any:
+    """A model's own wrappers and statistics made explicit, since its env is not saved with it."""
+    given = SB3Policy(policy, name=type(policy).__name__) if is_trained(policy) else policy
+    if not (isinstance(given, SB3Policy) and is_trained(given.model)):
+        return policy
+    return completed(given, given.model)
 
 
 def _data_files(spec: Any) -> list[Path]:

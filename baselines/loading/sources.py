@@ -50,6 +50,7 @@ def imports_of(code: bytes, package: str = "") -> Iterator[str]:
 
 
 def reaches_out(code: bytes) -> bool:
+    """Whether the code uses a name through which it could read files or settings."""
     with contextlib.suppress(SyntaxError, ValueError):
         names = (getattr(n, "id", getattr(n, "attr", "")) for n in ast.walk(ast.parse(code)))
         return any(map(REACHES_OUT.fullmatch, names))
@@ -59,7 +60,8 @@ def reaches_out(code: bytes) -> bool:
 def capture(names: Iterable[str]) -> Sources:
     """The user's modules among ``names``, and all that those import. Nothing is run."""
     sources: Sources = {}
-    pending, seen = list(names), {"__main__"}
+    pending = list(names)
+    seen = {"__main__"}
     while pending:
         if (wanted := pending.pop()) in seen:
             continue
@@ -73,7 +75,8 @@ def capture(names: Iterable[str]) -> Sources:
 
 def _chain(dotted: str) -> Iterator[tuple[str, importlib.machinery.ModuleSpec]]:
     """The packages on the way to a module, then the module, as far as they exist."""
-    parts, folders = dotted.split("."), None
+    parts = dotted.split(".")
+    folders = None
     for count in range(1, len(parts) + 1):
         name = ".".join(parts[:count])
         finders = (finder for finder in sys.meta_path if hasattr(finder, "find_spec"))

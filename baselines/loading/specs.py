@@ -71,7 +71,8 @@ def parse(text: str) -> Spec:
         if os.path.isfile(f"{home}.zip"):  # SB3 adds the suffix when it saves
             return Spec("zip", os.path.realpath(f"{home}.zip"), "", _zip_options(given))
     if code := _CODE.fullmatch(text):
-        place, settings = code["home"], _options(code["options"] or "")
+        place = code["home"]
+        settings = _options(code["options"] or "")
         if not place.endswith(".py"):
             return Spec("module", place, code["name"], settings, os.getcwd())
         if not os.path.isfile(os.path.expanduser(place)):
@@ -131,6 +132,7 @@ def label(spec: Any) -> str:
 
 
 def build(spec: Any, switch: Switch) -> Any:
+    """The policy of any spec, ready to play this switch."""
     if isinstance(spec, str | os.PathLike):
         spec = parse(label(spec))
     if isinstance(spec, Configured):
@@ -140,7 +142,7 @@ def build(spec: Any, switch: Switch) -> Any:
     if spec.kind == "name":
         return make_policy(spec.home, switch, **spec.options)
     if spec.kind == "agent":
-        from ..rl.agents import load_agent
+        from ..learned.agents import load_agent
 
         return load_agent(spec.home, switch, **spec.options)
     if spec.kind == "zip":
@@ -163,11 +165,13 @@ def private_copy(policy: Any) -> Any:
 
 
 def make_importable(folder: str) -> None:
+    """Add a folder to the end of the module search path."""
     if folder not in sys.path:
         sys.path.append(folder)
 
 
 def load_module(spec: Spec) -> ModuleType:
+    """The module of a spec. A file is run anew, from the code that the spec holds."""
     make_importable(spec.search)
     if spec.kind == "module":
         return importlib.import_module(spec.home)
@@ -225,6 +229,7 @@ def _first_parameter(function: Any) -> str | None:
 
 
 def guarded(doing: str, action: Callable[[], Any]) -> Any:
+    """Run the user's code, and turn whatever it raises into a ``PolicyError``."""
     try:
         return action()
     except InputError:

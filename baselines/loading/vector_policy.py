@@ -70,7 +70,8 @@ def usual_mode(switch: Switch) -> str:
 
 class VectorDriver(Driver):
     def __init__(self, given: VectorPolicy, switch: Switch) -> None:
-        self._given, self._switch = given.act, switch
+        self._given = given.act
+        self._switch = switch
         self._mode = given.action_mode or usual_mode(switch)
         self._settings = Settings(self._mode, given.observation)
         if self._mode == "index":
@@ -82,9 +83,11 @@ class VectorDriver(Driver):
             reset_with(reset, arena.seeds[0])
 
     def drive(self, slots: int) -> None:
-        batch, act = self._batch, getattr(self._given, "act", self._given)
+        batch = self._batch
+        act = getattr(self._given, "act", self._given)
         for _ in range(slots):
-            obs, masks = batch.observe(), None if self._mode == "scores" else batch.masks()
+            obs = batch.observe()
+            masks = None if self._mode == "scores" else batch.masks()
             try:
                 actions = act(obs, masks)
             except Exception as error:

@@ -10,7 +10,9 @@ from ..measure.statistics import UNKNOWN, Estimate, estimate
 from ..sweeps.status import Status
 from ..sweeps.table import Row
 
-LIMIT_SLOTS, LIMIT_SEEDS = 100_000, 4  # for the share of the ceiling that a policy carries
+# For the share of the ceiling that a policy carries.
+LIMIT_SLOTS = 100_000
+LIMIT_SEEDS = 4
 
 
 class Protocol(NamedTuple):

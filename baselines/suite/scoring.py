@@ -59,18 +59,22 @@ def score(
         PolicyError: If the policy fails on a task, or does not fit one that it was named for.
             Finished cells are kept in ``out``.
     """
-    names, several = task_names(suite, tasks), isinstance(policy, list | tuple)
+    names = task_names(suite, tasks)
+    several = isinstance(policy, list | tuple)
     entries = listed("policy", policy) if several else [policy]
     configs = [suite_config(entry, suite, names) for entry in entries]
-    carries, runs, limits = checks.flag("carries", carries), [], []
+    carries = checks.flag("carries", carries)
+    runs = []
+    limits = []
     for number, config in enumerate(configs):
-        folder = None if out is None else Path(out, f"run-{number}" * several).expanduser()
+        folder = None if out is None else Path(out, f"run-{number}" if several else "").expanduser()
         sweep = functools.partial(
             _sweep, folder, overwrite=overwrite, jobs=jobs, scheduler=scheduler,
             time_limit=time_limit, progress=progress,
         )  # fmt: skip
         runs.append(_backlogs(config, suite, sweep, named=tasks is not None))
-        limits += [_shares_carried(config, runs[-1], sweep)] if carries else []
+        if carries:
+            limits.append(_shares_carried(config, runs[-1], sweep))
     found = summed(runs, limits, suite, names)
     if idle := found.tasks.loc[found.tasks["status"] == Status.SKIPPED, "task"].tolist():
         warn(

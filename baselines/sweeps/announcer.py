@@ -16,7 +16,9 @@ class Announcer:
         cells: list[Cell],
         announce: Callable[[list[Row]], None] | None,
     ) -> None:
-        self._manifest, self._outcomes, self._announce = manifest, outcomes, announce
+        self._manifest = manifest
+        self._outcomes = outcomes
+        self._announce = announce
         self._missing: dict[tuple[int, int], set[str]] = {}  # by scenario and load, in their order
         for cell in cells if announce else ():
             if cell.load != LIMIT:
@@ -27,7 +29,10 @@ class Announcer:
     def finished(self, key: str) -> None:
         for waiting in self._missing.values():
             waiting.discard(key)
-        while self._announce and self._missing and not self._missing[first := min(self._missing)]:
+        while self._announce and self._missing:
+            first = min(self._missing)
+            if self._missing[first]:
+                return
             del self._missing[first]
             self._announce(rows_at(self._manifest, self._outcomes, *first))
 

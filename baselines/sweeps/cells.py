@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 from qswitch_gym import InputError, Switch, TooLargeError
 
 from ..core.compiled import CompiledPolicy
-from ..core.policy import Driver, UnavailableError
+from ..core.policy import Driver
 from ..loading import specs
 from ..loading.snapshots import Snapshot
 from ..measure.coarsening import checks_of, coarse
 from ..measure.limit import carried_factors
 from ..measure.replication import PARTS, replicate
 from ..measure.statistics import SHORTEST_RUN
-from ..support.failures import SolverError
+from ..support.failures import SolverError, UnavailableError
 from ..support.progress import part_bar
 from .folder import Outcome
 from .status import Status
@@ -44,10 +44,12 @@ Finished = list[tuple[str, Outcome]]
 
 
 def all_alike(task: Task, seeds: Sequence[int], outcome: Outcome) -> Finished:
+    """One outcome for the cells of all these seeds."""
     return [(f"{task.row}-{seed}", outcome) for seed in seeds]
 
 
 def run_task(task: Task) -> Finished:
+    """Each cell's key and outcome. A policy that fails or does not fit raises nothing."""
     finished: Finished = []
     left = list(task.seeds)
     while left:
@@ -56,7 +58,8 @@ def run_task(task: Task) -> Finished:
             with task.snapshot.opened() as spec:
                 player = specs.build(spec, coarse(task.switch, task.coarsening))
                 if isinstance(player, Driver):
-                    seeds = left = list(task.row_seeds)
+                    left = list(task.row_seeds)
+                    seeds = left
                 elif type(player).__module__.startswith("baselines."):
                     # Ours forget all at a reset. A user's is made anew for each seed.
                     seeds = left if isinstance(player, CompiledPolicy) else seeds

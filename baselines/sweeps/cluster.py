@@ -31,7 +31,8 @@ class Cluster(Workers):
     def run(self, tasks: list[Task]) -> Iterator[Finished]:
         import distributed
 
-        version, client = package_versions().get("qswitch-gym"), self._client
+        version = package_versions().get("qswitch-gym")
+        client = self._client
         futures = [client.submit(_Job(t, version, self._time_limit), pure=False) for t in tasks]
         self._tasks = {future.key: task for future, task in zip(futures, tasks, strict=True)}
         try:
@@ -52,7 +53,9 @@ class _Job:
     """An object, because Dask would look inside lists and tuples for work of its own."""
 
     def __init__(self, task: Task, version: str | None, time_limit: float | None) -> None:
-        self._task, self._version, self._time_limit = task, version, time_limit
+        self._task = task
+        self._version = version
+        self._time_limit = time_limit
 
     def __call__(self) -> Finished:
         if (own := package_versions().get("qswitch-gym")) != self._version:

@@ -137,6 +137,7 @@ def new_config(
     limit_slots: int | None = None,
     flags: Sequence[str] | None = None,
 ) -> Config:
+    """A sweep's settings, checked."""
     names = distinct([scenario.name for scenario in scenarios])
     scenarios = [each._replace(name=name) for each, name in zip(scenarios, names, strict=True)]
     checked = [x if x is None else checks.positive("load", x) for x in listed("loads", loads)]
@@ -155,6 +156,7 @@ def new_config(
 def new_scenarios(
     switches: SwitchLike | Iterable[SwitchLike], coarsen: bool | int = False, foreign: bool = False
 ) -> list[Scenario]:
+    """From one switch or several. ``foreign`` is whether a user's policy plays."""
     sources = [switches] if isinstance(switches, Mapping) else listed("switch", switches)
     return [
         Scenario(

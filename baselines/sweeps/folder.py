@@ -15,9 +15,14 @@ from ..support.storage import file_name, read_versioned, write_json
 from .config import LIMIT, Cell
 from .status import Status
 
-FORMAT, VERSION = "qswitch-results", 3
-MANIFEST, CELLS, FIGURES = "manifest.json", "cells", "figures"
-TABLE, EDGE_TABLE, REPORT = "results.csv", "edges.csv", "report.html"
+FORMAT = "qswitch-results"
+VERSION = 3
+MANIFEST = "manifest.json"
+CELLS = "cells"
+FIGURES = "figures"
+TABLE = "results.csv"
+EDGE_TABLE = "edges.csv"
+REPORT = "report.html"
 CHARTS = ("switch", "backlog", "carried", "gap", "traces", "cost", "fidelity")
 VARIED_CHARTS = ("varied", "trade")
 _OPENINGS = {
@@ -31,12 +36,14 @@ Outcome = dict[str, Any]  # "status", then "note", "run" or "factor"; perhaps "c
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
+    """The manifest of a result folder that this release can read."""
     if not (folder / MANIFEST).is_file():
         raise InputError(f"{folder} is not a result folder: it has no {MANIFEST}")
     return read_versioned(folder / MANIFEST, FORMAT, VERSION)
 
 
 def figure_prefix(number: int, scenario: str) -> str:
+    """The start of the paths of a scenario's figures, within the folder."""
     return f"{FIGURES}/{number}-{file_name(scenario)}"
 
 
@@ -92,7 +99,8 @@ def claim(
 
     ``rehearse`` is the last chance to refuse before earlier results are removed.
     """
-    path, stored = folder.path, _stored_manifest(folder.path)
+    path = folder.path
+    stored = _stored_manifest(folder.path)
     folder.require([*_OPENINGS, *_figures(manifest)])
     if stored and not overwrite:
         if differences := _differences(stored, manifest):

@@ -16,9 +16,12 @@ _MOST_TASKS = 8  # for a row, so that many short replications share the making o
 
 
 def switches_by_load(config: Config, manifest: dict[str, Any]) -> list[list[Switch]]:
+    """For each scenario, the switch at each load. Raises if a load cannot be reached."""
     switches = []
     for scenario, measures in zip(config.scenarios, manifest["yardsticks"], strict=True):
-        name, switch, scale = scenario.name, scenario.switch, measures["scale"]
+        name = scenario.name
+        switch = scenario.switch
+        scale = measures["scale"]
         if any(config.loads) and not 0 < scale < math.inf:
             cause = "no demand" if scale else "a capacity of 0"
             raise InputError(f"{name} has {cause}, so it has no loads; run it at its own rates")
@@ -38,12 +41,14 @@ def rehearsals(config: Config, snapshots: list[Snapshot]) -> list[Task]:
     """A few slots of each policy on each scenario. Without demand, nothing needs a long solve."""
     return [
         Task(
-            each.name,
-            coarse(scenario.switch, scenario.coarsening).scaled(int(not each.solved_for_one_load)),
-            snapshot,
-            PARTS,
-            [0],
-            [0],
+            row=each.name,
+            switch=coarse(scenario.switch, scenario.coarsening).scaled(
+                0 if each.solved_for_one_load else 1
+            ),
+            snapshot=snapshot,
+            slots=PARTS,
+            seeds=[0],
+            row_seeds=[0],
         )
         for scenario in config.scenarios
         for each, snapshot in zip(config.policies, snapshots, strict=True)
@@ -57,20 +62,34 @@ def plan(
     """Table by table, with each scenario's limits last. Within a table the order is by seed, so
     that workers compile different policies.
     """
-    switches, turns = switches_by_load(config, manifest), []
-    for (scenario, policy, load), row in itertools.groupby(cells, lambda cell: cell[:3]):
-        own, player = config.scenarios[scenario], config.policies[policy]
+    switches = switches_by_load(config, manifest)
+    turns = []
+    for (scenario, policy, load), row in itertools.groupby(
+        cells, lambda cell: (cell.scenario, cell.policy, cell.load)
+    ):
+        own = config.scenarios[scenario]
+        player = config.policies[policy]
         seeds = [cell.seed for cell in row]
-        switch, slots, where = own.switch, config.limit_slots, "the stability limit"
+        switch = own.switch
+        slots = config.limit_slots
+        where = "the stability limit"
         if load != LIMIT:
-            switch, slots = switches[scenario][load], config.slots
+            switch = switches[scenario][load]
+            slots = config.slots
             where = f"load {config.loads[load] or 'own'}"
         size = math.ceil(len(seeds) / (1 if player.solved_for_one_load else _MOST_TASKS))
         for start in range(0, len(seeds), size):
             task = Task(
-                f"{scenario}-{policy}-{load}", switch, snapshots[policy], slots,
-                seeds[start : start + size], seeds * (start == 0), load == LIMIT, own.coarsening,
-                config.blind, f"{player.name} on {own.name}, {where}, seed {seeds[start]}",
-            )  # fmt: skip
+                row=f"{scenario}-{policy}-{load}",
+                switch=switch,
+                snapshot=snapshots[policy],
+                slots=slots,
+                seeds=seeds[start : start + size],
+                row_seeds=seeds if start == 0 else [],
+                limit=load == LIMIT,
+                coarsening=own.coarsening,
+                blind=config.blind,
+                title=f"{player.name} on {own.name}, {where}, seed {seeds[start]}",
+            )
             turns.append(((scenario, math.inf if load == LIMIT else load, start, policy), task))
     return [task for _, task in sorted(turns, key=lambda pair: pair[0])]

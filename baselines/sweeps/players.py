@@ -33,7 +33,8 @@ def new_players(policies: Any) -> list[Player]:
     """From one policy, a list of them, or a dict of them by title."""
     if isinstance(policies, Mapping) or is_labelled(policies):
         named = dict(policies.items())
-        labels, given = list(map(str, named)), listed("policies", list(named.values()))
+        labels = list(map(str, named))
+        given = listed("policies", list(named.values()))
     else:
         given = listed("policies", policies)
         labels = list(map(specs.label, given))
@@ -50,14 +51,17 @@ def _player(name: str, given: Any) -> Player:
 
 
 def any_foreign(players: Iterable[Player]) -> bool:
+    """Whether any is a user's own code or model."""
     return any(player.foreign for player in players)
 
 
 def text_of(given: Any) -> str | None:
+    """A name or a path as text; None for anything else."""
     return str(os.fspath(given)) if isinstance(given, str | os.PathLike) else None
 
 
 def listed(field: str, given: Any) -> list[Any]:
+    """One thing or several, as a list that is not empty."""
     items = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     if not items:
         raise InputError(f"{field} is {show(given)}; it needs at least one entry")
@@ -65,6 +69,7 @@ def listed(field: str, given: Any) -> list[Any]:
 
 
 def distinct(names: Sequence[str]) -> list[str]:
+    """The names, with (2), (3) and so on after those that repeat."""
     taken: list[str] = []
     for name in names:
         candidates = (name if n == 1 else f"{name} ({n})" for n in range(1, len(names) + 2))

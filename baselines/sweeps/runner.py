@@ -3,9 +3,10 @@
 import contextlib
 import functools
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 from qswitch_gym import InputError, Switch
 from qswitch_gym.support import checks
@@ -27,6 +28,7 @@ from .table import Results, Row
 from .workers import Workers, local_workers
 
 _FAILED = {"status": Status.FAILED}
+Measure = Callable[[Switch, int], Yardsticks]  # from a switch and its coarsening
 
 
 def run_sweep(
@@ -39,18 +41,13 @@ def run_sweep(
     time_limit: float | None = None,
     progress: bool = True,
     announce: Callable[[list[Row]], None] | None = None,
-    measure: Callable[[Switch, int], Yardsticks] = yardsticks,
+    measure: Measure = yardsticks,
 ) -> Results:
     """``announce`` gets the rows of each scenario and load as soon as they are complete."""
     jobs = None if jobs is None else checks.integer("jobs", jobs, 1)
     time_limit = None if time_limit is None else checks.positive("time_limit", time_limit)
     overwrite = checks.flag("overwrite", overwrite)
-    manifest = {
-        "command": config.command(),
-        "config": config.record(digests=folder is not None),
-        "yardsticks": [asdict(measure(each.switch, each.coarsening)) for each in config.scenarios],
-        "versions": package_versions(),
-    }
+    manifest = _new_manifest(config, measure, is_stored=folder is not None)
     switches_by_load(config, manifest)  # a load that cannot be reached leaves no folder behind
     cells = config.cells()
     workers = (
@@ -73,20 +70,35 @@ def run_sweep(
             tasks = [task._replace(bar_line=1) for task in tasks]
         bar = progress_bar("cells", progress, total=len(cells), initial=len(outcomes), unit="cell")
         announcer = Announcer(manifest, outcomes, cells, announce)
-        try:
-            with bar:
-                for key, outcome in itertools.chain.from_iterable(workers.run(tasks)):
-                    outcomes[key] = outcome
-                    if folder is not None:
-                        store.write_cell(folder, key, outcome)
-                    bar.update()
-                    announcer.finished(key)
-        except KeyboardInterrupt as stop:
-            for task in workers.running():
-                stop.add_note(f"still running: {task.title}")
-            raise
+        with _naming_what_runs(workers), bar:
+            for key, outcome in itertools.chain.from_iterable(workers.run(tasks)):
+                outcomes[key] = outcome
+                if folder is not None:
+                    store.write_cell(folder, key, outcome)
+                bar.update()
+                announcer.finished(key)
         announcer.finish()
     return Results(manifest, outcomes)
+
+
+def _new_manifest(config: Config, measure: Measure, is_stored: bool) -> dict[str, Any]:
+    return {
+        "command": config.command(),
+        "config": config.record(digests=is_stored),
+        "yardsticks": [asdict(measure(each.switch, each.coarsening)) for each in config.scenarios],
+        "versions": package_versions(),
+    }
+
+
+@contextlib.contextmanager
+def _naming_what_runs(workers: Workers) -> Iterator[None]:
+    """At Ctrl-C, say which tasks had not finished."""
+    try:
+        yield
+    except KeyboardInterrupt as stop:
+        for task in workers.running():
+            stop.add_note(f"still running: {task.title}")
+        raise
 
 
 def _resumed(config: Config, folder: Path) -> dict[str, store.Outcome]:

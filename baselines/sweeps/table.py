@@ -11,9 +11,10 @@ import pandas as pd
 from qswitch_gym import InputError, Switch
 
 from ..measure.coarsening import error_weight
-from ..measure.evaluation import Evaluation, summarise
+from ..measure.evaluation import summarise
 from ..measure.limit import TooFewEventsError, within
 from ..measure.replication import Replication, in_true_slots
+from ..measure.result import Evaluation
 from ..measure.slot_error import REMEDY, checked, with_checked_edges, with_slot_error
 from ..measure.statistics import UNKNOWN, Estimate, estimate, scaled
 from ..measure.yardsticks import Yardsticks
@@ -24,7 +25,8 @@ from .status import VERDICTS, Status
 
 _FIGURES = ("backlog", "delay", "throughput", "median_wait", "p99_wait", "wasted", "growth")
 _WIDER_FIGURES = ("fidelity", "key_rate")
-_TIMES, _RATES = ("delay", "median_wait", "p99_wait"), ("throughput", "key_rate")
+_TIMES = ("delay", "median_wait", "p99_wait")
+_RATES = ("throughput", "key_rate")
 
 
 @dataclass
@@ -63,7 +65,8 @@ class Row:
 
 class Results:
     def __init__(self, manifest: dict[str, Any], outcomes: dict[str, Outcome]) -> None:
-        self.manifest, self._config = manifest, manifest["config"]
+        self.manifest = manifest
+        self._config = manifest["config"]
         self.rows: list[Row] = []
         for scenario in range(len(self._config["scenarios"])):
             loads = range(len(self._config["loads"]))
@@ -101,12 +104,12 @@ def rows_at(
     manifest: dict[str, Any], outcomes: dict[str, Outcome], scenario: int, load: int
 ) -> list[Row]:
     """The row of each policy. Figures are in true slots, however long the simulated ones were."""
-    config, rows = manifest["config"], []
-    record, wanted = config["scenarios"][scenario], config["loads"][load]
-    measures, factor = Yardsticks(**manifest["yardsticks"][scenario]), record.get("coarsening", 1)
-    switch = switch_from_record(
-        {k: v for k, v in record.items() if k not in ("coarsening", "varied")}
-    )
+    config = manifest["config"]
+    record = config["scenarios"][scenario]
+    wanted = config["loads"][load]
+    measures = Yardsticks(**manifest["yardsticks"][scenario])
+    factor = record.get("coarsening", 1)
+    switch = switch_from_record({k: record[k] for k in record if k not in ("coarsening", "varied")})
     if wanted is not None:
         switch = switch.scaled(wanted * measures.scale)
 
@@ -114,18 +117,11 @@ def rows_at(
         keys = (Cell(scenario, policy, which, seed).key for seed in config["seeds"])
         return [outcomes[key] for key in keys if key in outcomes]
 
+    rows = []
     for position, policy in enumerate(config["policies"]):
         if record["name"] not in policy.get("only", [record["name"]]):
             continue
-        cells = cells_of(position, load)
-        status, note, evaluation, runs = Status.PENDING, "not every cell has run", None, []
-        if trouble := [cell for cell in cells if cell["status"] != Status.OK]:
-            status, note = Status(trouble[0]["status"]), trouble[0]["note"]
-        elif len(cells) == len(config["seeds"]):
-            runs = [in_true_slots(Replication(**cell["run"]), factor) for cell in cells]
-            evaluation, withheld = _evaluated(switch, config["slots"], factor, runs, cells)
-            status = VERDICTS[evaluation.stable]
-            note = "; ".join(filter(None, [evaluation.too_few or withheld, cells[0].get("note")]))
+        status, note, evaluation, runs = _measured(switch, config, factor, cells_of(position, load))
         carried, why_not = _carried(cells_of(position, LIMIT), measures, factor)
         if evaluation and why_not:
             note = "; ".join(filter(None, [note, f"no stability limit: {why_not}"]))
@@ -153,6 +149,20 @@ def rows_at(
     return rows
 
 
+def _measured(
+    switch: Switch, config: dict[str, Any], factor: int, cells: list[Outcome]
+) -> tuple[Status, str, Evaluation | None, list[Replication]]:
+    """A row's status and note and, if all its cells have run, its figures and its runs."""
+    if trouble := [cell for cell in cells if cell["status"] != Status.OK]:
+        return Status(trouble[0]["status"]), trouble[0]["note"], None, []
+    if len(cells) < len(config["seeds"]):
+        return Status.PENDING, "not every cell has run", None, []
+    runs = [in_true_slots(Replication(**cell["run"]), factor) for cell in cells]
+    evaluation, withheld = _evaluated(switch, config["slots"], factor, runs, cells)
+    note = "; ".join(filter(None, [evaluation.too_few or withheld, cells[0].get("note")]))
+    return VERDICTS[evaluation.stable], note, evaluation, runs
+
+
 def _checks(cells: list[Outcome]) -> list[tuple[Any, ...]]:
     """For each run with another slot, what every seed gave."""
     return list(zip(*(cell["checks"] for cell in cells), strict=False))
@@ -162,9 +172,11 @@ def _evaluated(
     switch: Switch, slots: int, factor: int, runs: list[Replication], cells: list[Outcome]
 ) -> tuple[Evaluation, str]:
     """The figures, and what is withheld."""
-    found, other = summarise(switch, slots * factor, runs), cells[0].get("check_factor")
+    found = summarise(switch, slots * factor, runs)
+    other = cells[0].get("check_factor")
     if other is None:
-        return found, "an earlier release did not measure its longer slot's error" * (factor > 1)
+        unmeasured = "an earlier release did not measure its longer slot's error"
+        return found, unmeasured if factor > 1 else ""
     checks = [[in_true_slots(Replication(**run), other) for run in own] for own in _checks(cells)]
     weight = error_weight(factor, other)
     found, note = with_slot_error(
@@ -194,17 +206,21 @@ def _pair(rows: list[Row]) -> None:
     """The reference is ``max-weight`` where that is stable, else the first stable policy."""
     runs = [(row, row.evaluation) for row in rows if row.evaluation]
     bounded = [(row, run) for row, run in runs if math.isfinite(run.backlog.mean)]
-    ranked = sorted(
+    if not bounded:
+        return
+    reference, reference_run = min(
         bounded, key=lambda pair: (not pair[1].stable, pair[0].built_in != "max-weight")
     )
     optimal = next((run for row, run in bounded if row.built_in == "optimal"), None)
-    for row, run in runs if ranked else ():
-        row.reference, row.difference = ranked[0][0].policy, run.minus(ranked[0][1])
+    for row, run in runs:
+        row.reference = reference.policy
+        row.difference = run.minus(reference_run)
         if optimal:
             row.optimal_gap = run.minus(optimal)
 
 
 def interval(name: str, value: Estimate) -> dict[str, float]:
+    """A value's three columns."""
     return {name: value.mean, f"{name}_low": value.low, f"{name}_high": value.high}
 
 
@@ -244,6 +260,7 @@ def _columns(row: Row) -> dict[str, Any]:
 
 
 def open_results(folder: Path) -> Results:
+    """The rows of a result folder, finished or not."""
     manifest = read_manifest(folder)
     try:
         return Results(manifest, read_cells(folder))

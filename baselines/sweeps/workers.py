@@ -55,7 +55,8 @@ class Processes(Workers):
     remote = True
 
     def __init__(self, count: int, time_limit: float | None) -> None:
-        self._count, self._time_limit = count, time_limit
+        self._count = count
+        self._time_limit = time_limit
         self._idle: list[Any] = []
         self._jobs: dict[Future[Any], _Job] = {}
 

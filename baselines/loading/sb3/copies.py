@@ -53,7 +53,8 @@ class BareCopies(_Copies):
 
     def __init__(self, batch: LinkedBatch, view: View) -> None:
         super().__init__(len(batch.resting), view.space, batch.actions.space)
-        self._batch, self._observe = batch, view.observe
+        self._batch = batch
+        self._observe = view.observe
         self.action_masks = batch.masks
 
     def reset(self) -> Any:
@@ -75,7 +76,8 @@ class WrappedCopies(_Copies):
 
     def __init__(self, envs: Sequence[Env], seeds: Sequence[int]) -> None:
         super().__init__(len(envs), envs[0].observation_space, envs[0].action_space)
-        self._envs, self._own_seeds = envs, seeds
+        self._envs = envs
+        self._own_seeds = seeds
 
     def _joined(self, observations: Sequence[Any]) -> Any:
         if isinstance(observations[0], dict):

@@ -32,7 +32,9 @@ class ModelDriver(Driver):
         model = load_model(Path(given.model)) if isinstance(given.model, str) else given.model
         if not is_model(model):
             raise InputError(f"model is {show(model)}; it must be an SB3 model or its zip")
-        self._model, self._switch, self._given = model, switch, completed(given, model)
+        self._model = model
+        self._switch = switch
+        self._given = completed(given, model)
         self._outer = list(self._given.vec_wrappers)
         self._takes_masks = "action_masks" in inspect.signature(model.predict).parameters
         self._view: View | None = None
@@ -53,10 +55,11 @@ class ModelDriver(Driver):
         return envs
 
     def _recognised_view(self) -> View:
-        env, model = LinkedEnv(self._switch, self._settings), self._model
+        env = LinkedEnv(self._switch, self._settings)
+        model = self._model
         normalised = [layer for layer in self._outer if isinstance(layer, Normalising)]
         last = getattr(model, "_last_original_obs" if normalised else "_last_obs", None)
-        changed, size = False, spaces.flatdim(model.observation_space)
+        changed = False
         for name, view in plain_views(self._switch).items():
             outer = self._with_outer(Blank(view.space, env.action_space))
             if outer.action_space != model.action_space:
@@ -66,28 +69,32 @@ class ModelDriver(Driver):
             if resembles(model.observation_space, outer.observation_space):
                 if known or is_genuine(name, last, self._switch):
                     return view
-            elif (
-                name == "flat"
-                and not self._outer
-                and (frames := size // spaces.flatdim(view.space)) > 1
-            ):
-                stack = functools.partial(VecFrameStack, n_stack=frames)
-                if stack(outer).observation_space == model.observation_space and is_genuine(
-                    name,
-                    None if last is None else flattened(last)[:, -size // frames :],
-                    self._switch,
-                ):
-                    self._outer = [stack]
-                    return view
+            elif name == "flat" and not self._outer and (stack := self._frame_stack(outer, last)):
+                self._outer = [stack]
+                return view
         if changed:
             raise InputError(
                 f"the model trained on observations that a wrapper had changed; {HOW_TO_PASS}"
             )
         raise misfit(model, env)
 
+    def _frame_stack(self, flat: Blank, last: Any) -> Any:
+        """The wrapper that gives the model's observation as a stack of flat ones, if one does."""
+        width = spaces.flatdim(flat.observation_space)
+        frames = spaces.flatdim(self._model.observation_space) // width
+        if frames < 2:
+            return None
+        stack = functools.partial(VecFrameStack, n_stack=frames)
+        if stack(flat).observation_space != self._model.observation_space:
+            return None
+        newest = None if last is None else flattened(last)[:, -width:]
+        return stack if is_genuine("flat", newest, self._switch) else None
+
     def _fitting_settings(self) -> Settings:
         """Those of the env that was wrapped; or, for functions, the first with which they fit."""
-        wrappers, model, mode = self._given.wrappers, self._model, self._given.action_mode
+        wrappers = self._given.wrappers
+        model = self._model
+        mode = self._given.action_mode
         if isinstance(wrappers, gym.Env):
             trained = Settings(**vars(wrappers.unwrapped)["_settings"])
             trained = trained._replace(action_mode=mode or trained.action_mode)
@@ -111,10 +118,8 @@ class ModelDriver(Driver):
             except Exception as error:  # wrappers for the other kind of observation
                 errors.append(error)
                 continue
-            if (outer.action_space, sizes(outer.observation_space)) == (
-                model.action_space,
-                sizes(model.observation_space),
-            ):
+            sees_alike = sizes(outer.observation_space) == sizes(model.observation_space)
+            if sees_alike and outer.action_space == model.action_space:
                 try:
                     refuse_a_clock(inner)
                     return settings

@@ -28,6 +28,7 @@ _ALGORITHMS = {
 
 
 def load_model(path: Path) -> Any:
+    """The model in a zip, with the algorithm that its policy's class points to."""
     require_sb3(f"the model {path}")
     try:
         with zipfile.ZipFile(path) as archive:
@@ -57,6 +58,7 @@ def statistics_beside(path: Path) -> list[Path]:
 
 
 def load_statistics(path: Path) -> Any:
+    """A saved ``VecNormalize``."""
     try:
         return pickle.loads(path.read_bytes())
     except Exception as error:

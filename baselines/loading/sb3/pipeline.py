@@ -19,6 +19,7 @@ from qswitch_gym.env import QuantumSwitchEnv
 from qswitch_gym.support.arrays import Array
 from qswitch_gym.support.errors import show, warn
 
+from ..pickling import dumps
 from .files import load_statistics, statistics_beside
 from .policy import SB3Policy
 
@@ -41,16 +42,20 @@ def layers(env: Env) -> list[Any]:
     """The wrappers that change what a model sees or does, from the inside out."""
     found = []
     while isinstance(env, gym.Wrapper):
-        found += [env] * (type(env).__name__ not in _BYSTANDERS or hasattr(env, "_action_mask_fn"))
+        if type(env).__name__ not in _BYSTANDERS or hasattr(env, "_action_mask_fn"):
+            found.append(env)
         env = env.env
     return found[::-1]
 
 
 def completed(given: SB3Policy, model: Any) -> SB3Policy:
     """With all that was not given taken from the model. ``VecNormalize`` joins ``vec_wrappers``."""
-    own_env, wrappers, outer = getattr(model, "env", None), given.wrappers, given.vec_wrappers
+    own_env = getattr(model, "env", None)
+    wrappers = given.wrappers
+    outer = given.vec_wrappers
     if hasattr(wrappers, "step_wait"):  # the VecEnv that it trained on
-        own_env, wrappers = wrappers, None
+        own_env = wrappers
+        wrappers = None
     if wrappers is None and own_env is not None:
         first = _first_copy(own_env.unwrapped)
         if first is not None and isinstance(first.unwrapped, QuantumSwitchEnv) and layers(first):
@@ -86,8 +91,6 @@ def _first_copy(envs: Any) -> Env | None:
 
 def _outermost() -> bytes | str:
     """In a worker, the env that this function was set on. An error there would end the worker."""
-    from ..pickling import dumps
-
     try:
         (env,) = (o for o in gc.get_objects() if issubclass(type(o), gym.Env) and _FETCH in vars(o))
         delattr(env, _FETCH)
@@ -117,13 +120,8 @@ def _vec_layers(envs: Any) -> list[Any]:
         if hasattr(type(envs), "normalize_obs"):
             found.append(Normalising(envs))
         elif type(envs).__name__ == "VecFrameStack":
-            stack = next(
-                iter(
-                    vars(envs.stacked_obs)
-                    .get("sub_stacked_observations", {0: envs.stacked_obs})
-                    .values()
-                )
-            )
+            by_key = vars(envs.stacked_obs).get("sub_stacked_observations", {0: envs.stacked_obs})
+            stack = next(iter(by_key.values()))
             order = "first" if stack.channels_first else "last"
             kind: Any = type(envs)
             found.append(functools.partial(kind, n_stack=stack.n_stack, channels_order=order))
@@ -195,7 +193,8 @@ def _belong_together(statistics: Any, model: Any) -> bool:
     same run have moved a little.
     """
     try:
-        last, raw = flattened(model._last_obs), flattened(statistics.old_obs)
+        last = flattened(model._last_obs)
+        raw = flattened(statistics.old_obs)
         if np.allclose(flattened(statistics.normalize_obs(statistics.old_obs)), last, atol=1e-4):
             return True
         undone = flattened(statistics.unnormalize_obs(model._last_obs))
@@ -220,7 +219,8 @@ def flattened(observations: Any) -> Array:
 
 def _saw_changed(model: Any) -> bool:
     """Off-policy models keep the original observation with or without ``VecNormalize``."""
-    last, original = getattr(model, "_last_obs", None), getattr(model, "_last_original_obs", None)
+    last = getattr(model, "_last_obs", None)
+    original = getattr(model, "_last_original_obs", None)
     return original is not None and (
         last is None or not np.array_equal(flattened(last), flattened(original))
     )

@@ -51,4 +51,5 @@ class SB3Policy:
 
 
 def is_model(candidate: Any) -> bool:
+    """Whether it acts as an SB3 model does."""
     return hasattr(candidate, "predict") and hasattr(candidate, "action_space")

@@ -16,7 +16,7 @@ from qswitch_gym.envs.graph_observation import NODE_FEATURES, graph_space
 from qswitch_gym.envs.observations import observation_space
 from qswitch_gym.support.errors import show
 
-from ...core.policy import UnavailableError
+from ...support.failures import UnavailableError
 from ..linked import LinkedEnv
 from .pipeline import HOW_TO_PASS, Env, flattened, layers
 
@@ -30,7 +30,8 @@ class View(NamedTuple):
 
 def plain_views(switch: Switch) -> dict[str, View]:
     """Named as the docs name them."""
-    own, unbounded = observation_space(switch), (-np.inf, np.inf, (feature_count(switch),))
+    own = observation_space(switch)
+    unbounded = (-np.inf, np.inf, (feature_count(switch),))
     joined = spaces.flatten_space(own)
     return {
         "dict": View(own, Batch.counts),
@@ -66,13 +67,15 @@ def is_genuine(view: str, last: Any, switch: Switch) -> bool:
         return True
     if view == "graph":
         return bool(np.isin(last["nodes"][..., NODE_FEATURES.index("has_stock")], (0, 1)).all())
-    rows, nodes = flattened(last), len(switch.nodes)
+    rows = flattened(last)
+    nodes = len(switch.nodes)
     if view in ("flat", "features"):
         return bool(rows.min() >= 0 and np.isin(rows[:, nodes : 2 * nodes], (0, 1)).all())
     return switch.has_ages or np.array_equal(rows, rows.round())
 
 
 def wrapped(env: LinkedEnv, wrappers: Any) -> Env:
+    """The env inside the user's wrappers: functions, or copies of those around another env."""
     outer: Env = env
     if isinstance(wrappers, gym.Env):
         # The copy keeps the wrappers' state, and finds `env` wherever the old one was.
@@ -89,7 +92,8 @@ def wrapped(env: LinkedEnv, wrappers: Any) -> Env:
 
 def refuse_a_clock(env: Env) -> None:
     """``env`` is not yet linked, so its state stands still, and only a clock can move on."""
-    action, episodes = copy.deepcopy(env.action_space), []
+    action = copy.deepcopy(env.action_space)
+    episodes = []
     action.seed(0)
     chosen = action.sample()
     for _ in range(2):
@@ -107,12 +111,14 @@ def refuse_a_clock(env: Env) -> None:
 
 
 def sizes(space: spaces.Space[Any]) -> Any:
+    """A space's shape, or the shapes of its parts."""
     if isinstance(space, spaces.Dict):
         return {key: sizes(part) for key, part in space.items()}
     return space.shape
 
 
 def misfit(model: Any, env: LinkedEnv) -> UnavailableError:
+    """The error for a model whose spaces are not this env's."""
     switch = env.switch
     return UnavailableError(
         f"the model observes {sizes(model.observation_space)} and acts in {model.action_space}; "
