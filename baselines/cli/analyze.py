@@ -11,9 +11,9 @@ from qswitch_gym import InputError
 from qswitch_gym.support import checks
 
 from ..analysis import findings
+from ..analysis.findings import Analysis
 from ..analysis.stages import stages
-from ..analysis.verdict import Analysis
-from ..measure.yardsticks import EXACT
+from ..measure.capacity import EXACT
 from ..support.storage import require_picture
 from ..support.tables import print_table
 from ..sweeps.config import Scenario
@@ -53,8 +53,9 @@ def _single(scenario: Scenario, settings: tuple[int, float], as_json: bool) -> N
         _print_json(asdict(list(found)[-1]))
         return
     print(f"{scenario.name}, with a time budget of {settings[1]:g} s")
-    for lines in (findings.first_lines, findings.capacity_lines):
-        print(findings.labelled(lines(analysis := next(found))), flush=True)
+    print(findings.labelled(findings.first_lines(next(found))), flush=True)
+    analysis = next(found)
+    print(findings.labelled(findings.capacity_lines(analysis)), flush=True)
     print(findings.answer(analysis), flush=True)
     if closing := findings.closing_text(next(found)):
         print(closing)

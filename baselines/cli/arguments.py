@@ -48,6 +48,7 @@ def count_or_auto(text: str) -> int | str:
 
 
 def load(text: str) -> float | None:
+    """A load; None for the scenario's own rates."""
     return None if text == "own" else float(text)
 
 
@@ -71,68 +72,106 @@ def _is_scenario(word: str) -> bool:
 
 
 def build_parser() -> argparse.ArgumentParser:
+    """The parser of ``qswitch`` and of all its commands."""
     parser = _Parser(prog="qswitch", description="Scheduling in a quantum switch.")
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, (summary, add_arguments) in _COMMANDS.items():
+        add_arguments(commands.add_parser(name, help=summary, description=summary).add_argument)
+    return parser
 
-    def command(name: str, summary: str) -> Any:
-        return commands.add_parser(name, help=summary, description=summary).add_argument
 
-    def scenario_flags(add: Any, vary: bool) -> None:
-        add("--set", action="append", metavar="KEY=VALUE",
-            help="change the scenario; NODE.KEY or A-B.KEY for one; repeatable")  # fmt: skip
-        if vary:
-            add("--vary", action="append", metavar="KEY=V1,V2,...", help="repeat for each value")
-        add("--true-slot", action="store_true", help="never lengthen a mostly idle switch's slot")
+def _scenario_flags(add: Any, vary: bool) -> None:
+    add(
+        "--set",
+        action="append",
+        metavar="KEY=VALUE",
+        help="change the scenario; NODE.KEY or A-B.KEY for one; repeatable",
+    )
+    if vary:
+        add("--vary", action="append", metavar="KEY=V1,V2,...", help="repeat for each value")
+    add("--true-slot", action="store_true", help="never lengthen a mostly idle switch's slot")
 
-    def sweep_flags(add: Any) -> None:
-        add("--out", metavar="DIR", help="(default: a folder under results/)")
-        add("--overwrite", action="store_true", help="replace the results in DIR")
-        add("--jobs", type=count, help="worker processes (default: one for each core)")
-        add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
-        add("--time-limit", type=float, metavar="SECONDS", help="fail any cell that runs longer")
 
-    add = command("bench", "compare policies on common random numbers, and write a report")
+def _sweep_flags(add: Any) -> None:
+    add("--out", metavar="DIR", help="(default: a folder under results/)")
+    add("--overwrite", action="store_true", help="replace the results in DIR")
+    add("--jobs", type=count, help="worker processes (default: one for each core)")
+    add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
+    add("--time-limit", type=float, metavar="SECONDS", help="fail any cell that runs longer")
+
+
+def _bench_arguments(add: Any) -> None:
     add("scenarios", nargs="*", metavar="SCENARIO", help=f"{_SCENARIO} (default: k4 fragile-path)")
     add("--policy", action="append", help=f"{_POLICY}; one or several (default: all that fit)")
-    add("--load", action="extend", nargs="+", type=load,
-        help="of capacity, or 'own' for the scenario's rates (default: 0.3 0.5 own)")  # fmt: skip
+    add(
+        "--load",
+        action="extend",
+        nargs="+",
+        type=load,
+        help="of capacity, or 'own' for the scenario's rates (default: 0.3 0.5 own)",
+    )
     add("--slots", type=count, help="per replication (default: 50000, or enough for 5000 requests)")
     add("--replications", type=count, default=8, help="(default: %(default)s)")
     add("--seed", type=count, default=0, help="of the first replication (default: %(default)s)")
     add("--no-limits", dest="limits", action="store_false", help="skip the stability limits")
-    add("--limit-slots", type=count_or_auto,
-        help="per replication of a limit, or 'auto' (default: twice --slots, or more)")  # fmt: skip
-    scenario_flags(add, vary=True)
-    sweep_flags(add)
+    add(
+        "--limit-slots",
+        type=count_or_auto,
+        help="per replication of a limit, or 'auto' (default: twice --slots, or more)",
+    )
+    _scenario_flags(add, vary=True)
+    _sweep_flags(add)
 
-    add = command("score", "score a policy on the suite of tasks")
-    add("--policy", action="append", required=True,
-        help=f"{_POLICY}; {{task}} in it stands for each task's name; one or several")  # fmt: skip
+
+def _score_arguments(add: Any) -> None:
+    add(
+        "--policy",
+        action="append",
+        required=True,
+        help=f"{_POLICY}; {{task}} in it stands for each task's name; one or several",
+    )
     add("--suite", type=count, help="the suite's version; use 2 for new work (default: 1)")
     add("--task", action="extend", nargs="+", help="score only these tasks (default: all)")
     add("--runs", action="store_true", help="the policies are training runs of one method")
     add("--carries", action="store_true", help="also measure the share of the ceiling carried")
-    sweep_flags(add)
+    _sweep_flags(add)
 
-    add = command("analyze", "can this switch carry this demand?")
+
+def _analyze_arguments(add: Any) -> None:
     add("scenario", metavar="SCENARIO", help=_SCENARIO)
     add("--json", action="store_true", help="print JSON")
-    add("--plot", nargs="?", const="capacity.png", metavar="FILE",
-        help="draw a slice of the region, or the --vary table (default: %(const)s)")  # fmt: skip
-    add("--edges", nargs=2, type=count, metavar="INDEX",
-        help="the slice's edges, from 0 (default: the busiest at the bottleneck)")  # fmt: skip
+    add(
+        "--plot",
+        nargs="?",
+        const="capacity.png",
+        metavar="FILE",
+        help="draw a slice of the region, or the --vary table (default: %(const)s)",
+    )
+    add(
+        "--edges",
+        nargs=2,
+        type=count,
+        metavar="INDEX",
+        help="the slice's edges, from 0 (default: the busiest at the bottleneck)",
+    )
     add(
         "--max-states",
         type=count,
         default=100_000,
         help="of the exact solver (default: %(default)s)",
     )
-    add("--time-budget", type=float, default=60.0, metavar="SECONDS",
-        help="of work for each switch, on a typical machine (default: %(default)g)")  # fmt: skip
-    scenario_flags(add, vary=True)
+    add(
+        "--time-budget",
+        type=float,
+        default=60.0,
+        metavar="SECONDS",
+        help="of work for each switch, on a typical machine (default: %(default)g)",
+    )
+    _scenario_flags(add, vary=True)
 
-    add = command("train", "train an agent that `bench` can take")
+
+def _train_arguments(add: Any) -> None:
     add("scenario", metavar="SCENARIO", help=f"{_SCENARIO}; for a graph agent also 'random'")
     add(
         "--algo",
@@ -144,20 +183,30 @@ def build_parser() -> argparse.ArgumentParser:
     add("--out", metavar="DIR", help="(default: agents/NAME-ALGO, where `bench` finds it)")
     add("--resume", action="store_true", help="go on from the last checkpoint in DIR")
     add("--overwrite", action="store_true", help="replace the agent in DIR")
-    scenario_flags(add, vary=False)
+    _scenario_flags(add, vary=False)
 
-    add = command("figures", "draw the paper's figures, each with its CSV")
+
+def _figures_arguments(add: Any) -> None:
     add("--out", default="figures", metavar="DIR", help="(default: %(default)s)")
     add("--slots", type=count, default=50_000, help="per replication (default: %(default)s)")
 
-    add = command("render", "record a run as a GIF")
+
+def _render_arguments(add: Any) -> None:
     add("scenario", metavar="SCENARIO", help=_SCENARIO)
     add("--policy", default="max-weight", help=f"{_POLICY} (default: %(default)s)")
     add("--out", default="run.gif", metavar="FILE", help="(default: %(default)s)")
     add("--slots", type=count, default=60, help="frames (default: %(default)s)")
     add("--warm-up", type=count, default=200, help="slots before those (default: %(default)s)")
     add("--seed", type=count, default=0, help="(default: %(default)s)")
-    scenario_flags(add, vary=False)
+    _scenario_flags(add, vary=False)
 
-    command("list", "show the scenarios and policies")
-    return parser
+
+_COMMANDS = {
+    "bench": ("compare policies on common random numbers, and write a report", _bench_arguments),
+    "score": ("score a policy on the suite of tasks", _score_arguments),
+    "analyze": ("can this switch carry this demand?", _analyze_arguments),
+    "train": ("train an agent that `bench` can take", _train_arguments),
+    "figures": ("draw the paper's figures, each with its CSV", _figures_arguments),
+    "render": ("record a run as a GIF", _render_arguments),
+    "list": ("show the scenarios and policies", lambda add: None),
+}

@@ -10,12 +10,12 @@ from tqdm import tqdm
 from qswitch_gym import Switch
 
 from ..core.policy import policy_names
+from ..learned.agents import trained_here
 from ..measure.coarsening import coarse
 from ..measure.evaluation import slots_for
 from ..measure.statistics import SHORTEST_RUN
 from ..reports import formatting, legend, variation
 from ..reports.report import write_outputs
-from ..rl.agents import trained_here
 from ..support.tables import print_table
 from ..sweeps.config import Config, new_config
 from ..sweeps.folder import REPORT, TABLE
@@ -27,8 +27,12 @@ from .arguments import DEFAULT_LOADS, DEFAULT_SCENARIOS, DEFAULT_SLOTS
 from .scenarios import flags_of, scenarios_of
 
 _REPORT_ONLY = ("median wait", "99% wait", "wasted", "gap to optimal")
-_REQUESTS, _MOST_SLOTS = 5_000, 5_000_000  # in a replication, by default
-_PER_EDGE, _MOST_REQUESTS = 1_500, 100_000  # in one of a limit, which reads high on few per edge
+# In a replication, by default.
+_REQUESTS = 5_000
+_MOST_SLOTS = 5_000_000
+# In a replication for a limit, which reads high on few requests for each edge.
+_PER_EDGE = 1_500
+_MOST_REQUESTS = 100_000
 
 
 def _default_lengths(switches: list[Switch]) -> tuple[int, int]:
@@ -49,7 +53,8 @@ def _config(arguments: Namespace) -> Config:
         s for source in sources for s in scenarios_of(source, arguments, any_foreign(players))
     ]
     agents = {path: None for each in scenarios for path in trained_here((each.varied or each)[0])}
-    slots, limit_slots = arguments.slots, arguments.limit_slots
+    slots = arguments.slots
+    limit_slots = arguments.limit_slots
     if slots is None:
         slots, usual_limit = _default_lengths([coarse(s.switch, s.coarsening) for s in scenarios])
     else:

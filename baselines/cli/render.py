@@ -13,6 +13,7 @@ def run(arguments: Namespace) -> None:
     (scenario,) = scenarios_of(
         arguments.scenario, arguments, any_foreign(new_players(arguments.policy))
     )
-    path, switch = Path(arguments.out).expanduser(), coarse(scenario.switch, scenario.coarsening)
+    path = Path(arguments.out).expanduser()
+    switch = coarse(scenario.switch, scenario.coarsening)
     record_gif(arguments.policy, switch, path, arguments.slots, arguments.warm_up, arguments.seed)
     print(f"Wrote {path}")

@@ -64,6 +64,5 @@ def flags_of(arguments: Namespace) -> list[str]:
     given = [
         (flag, text) for flag in ("set", "vary") for text in getattr(arguments, flag, None) or ()
     ]
-    return [word for flag, text in given for word in (f"--{flag}", text)] + [
-        "--true-slot"
-    ] * arguments.true_slot
+    words = [word for flag, text in given for word in (f"--{flag}", text)]
+    return [*words, "--true-slot"] if arguments.true_slot else words

@@ -4,8 +4,8 @@ from argparse import Namespace
 
 from qswitch_gym.scenarios.suites import task_named
 
+from ..learned.agents import read_description
 from ..measure.coarsening import coarse
-from ..rl.agents import read_description
 from ..support.storage import shell_command
 from ..training.run import RANDOM, Origin, train_from, trained_on
 from .scenarios import flags_of, scenarios_of
@@ -13,7 +13,8 @@ from .scenarios import flags_of, scenarios_of
 
 def run(arguments: Namespace) -> None:
     options = {k: vars(arguments)[k] for k in ("steps", "seed", "out", "resume", "overwrite")}
-    origin, flags = Origin(None, [RANDOM], []), flags_of(arguments)
+    origin = Origin(None, [RANDOM], [])
+    flags = flags_of(arguments)
     if arguments.scenario != RANDOM or flags:
         (scenario,) = scenarios_of(arguments.scenario, arguments)
         # An agent that began on the true slot goes on there.

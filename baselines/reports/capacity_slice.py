@@ -23,6 +23,7 @@ _COLOURS = {"lp1": "C1", "lp2": "C2"}  # the guarantees that are the same in eve
 
 
 def chosen_edges(switch: Switch, edges: Sequence[int] | None) -> list[int]:
+    """The positions of two edges: those given, checked, or else the busiest."""
     last = len(switch.edges) - 1
     pair = [checks.integer("an edge", edge, 0, last) for edge in edges or _busiest(switch)]
     if len(set(pair)) < 2:
@@ -31,7 +32,9 @@ def chosen_edges(switch: Switch, edges: Sequence[int] | None) -> list[int]:
 
 
 def draw_slice(switch: Switch, pair: list[int], path: Path) -> None:
-    plane, units = only_edges(switch, pair), Units(switch.slot_seconds)
+    """Plot the stability region of two edges while the others are idle."""
+    plane = only_edges(switch, pair)
+    units = Units(switch.slot_seconds)
 
     def boundary(scale: Callable[[Switch], float]) -> Floats:
         rays = np.round([np.cos(_ANGLES), np.sin(_ANGLES)], 12).T

@@ -10,7 +10,7 @@ from matplotlib import colormaps
 from matplotlib.lines import Line2D
 
 from ..core.policy import POLICIES
-from ..measure.evaluation import Evaluation
+from ..measure.result import Evaluation
 from ..measure.statistics import WARM_UP, Estimate, interval_text
 from ..measure.units import Units
 from ..support.ownership import OwnedFolder
@@ -57,6 +57,7 @@ def _short(name: str) -> str:
 
 
 def add_legend(axes: Any, styles: Styles) -> None:
+    """A legend of the policies, beside the plot."""
     handles = [Line2D([], [], **style) for style in styles.values()]
     axes.figure.legend(handles, map(_short, styles), loc="outside right upper")
 
@@ -66,7 +67,8 @@ def _against_load(
 ) -> None:
     for name, style in styles.items():
         own = [row for row in rows if row.policy == name]
-        loads, values = np.array([row.load for row in own]), list(map(pick, own))
+        loads = np.array([row.load for row in own])
+        values = list(map(pick, own))
         means = np.array([value.mean if value.mean < math.inf else math.nan for value in values])
         margins = np.nan_to_num([value.high - value.mean for value in values])
         axes.errorbar(loads, means, margins, capsize=2, **style)
@@ -159,7 +161,8 @@ def _switch(axes: Any, rows: Sequence[Row], styles: Styles) -> None:
 def _traces(axes: Any, rows: Sequence[Row], styles: Styles) -> None:
     units = Units(rows[0].switch.slot_seconds, [_run(rows[0]).slots])
     for row in rows:
-        trace, slots = _run(row).trace, _run(row).slots * units.time
+        trace = _run(row).trace
+        slots = _run(row).slots * units.time
         times = (np.arange(len(trace)) + 0.5) * slots / len(trace)
         axes.plot(times, trace, markevery=20, linewidth=1, **styles[row.policy])
     axes.axvspan(0, WARM_UP * slots, color="0.92", zorder=0)

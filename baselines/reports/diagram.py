@@ -9,8 +9,10 @@ from qswitch_gym import Switch
 from qswitch_gym.support.arrays import Floats
 from qswitch_gym.switch.derived import members
 
-_NODE, _EDGE = "#0072b2", "#e69f00"
-_MOST_NAMES, _NAME_WIDTH = 40, 14
+_NODE = "#0072b2"
+_EDGE = "#e69f00"
+_MOST_NAMES = 40
+_NAME_WIDTH = 14
 CAPTION = "Circles are links, lines are requests (wider: more), diamonds are GHZ requests"
 
 
@@ -29,12 +31,12 @@ def _spread_out(switch: Switch) -> Floats | None:
 
 def draw_switch(axes: Any, switch: Switch, names: list[str]) -> None:
     """A group is a diamond with a spoke to each of its nodes. Nodes on a circle are named."""
-    count, spread = len(names), _spread_out(switch)
+    count = len(names)
+    spread = _spread_out(switch)
     angles = np.pi / 2 - 2 * np.pi * np.arange(count) / count
     places = np.column_stack([np.cos(angles), np.sin(angles)]) if spread is None else spread
-    widths = 0.6 + (3.4 if count < 12 else 1.4) * switch.request_rate / (
-        switch.request_rate.max() or 1
-    )
+    busyness = switch.request_rate / (switch.request_rate.max() or 1)
+    widths = 0.6 + (3.4 if count < 12 else 1.4) * busyness
     for edge, (group, width) in enumerate(zip(members(switch), widths, strict=True)):
         points = places[group]
         if len(group) > 2:
@@ -52,10 +54,9 @@ def draw_switch(axes: Any, switch: Switch, names: list[str]) -> None:
             )
         axes.plot(*points.T, color=_EDGE, linewidth=width, alpha=0.8)
     axes.scatter(*places.T, s=min(420, 3000 / count), color=_NODE, zorder=4)
-    for name, (x, y) in (
-        zip(names, places, strict=True) if count <= _MOST_NAMES and spread is None else ()
-    ):
-        side = "center" if abs(x) < 0.3 else "left" if x > 0 else "right"
-        axes.text(1.2 * x, 1.27 * y, name[:_NAME_WIDTH], ha=side, va="center")
+    if count <= _MOST_NAMES and spread is None:
+        for name, (x, y) in zip(names, places, strict=True):
+            side = "center" if abs(x) < 0.3 else "left" if x > 0 else "right"
+            axes.text(1.2 * x, 1.27 * y, name[:_NAME_WIDTH], ha=side, va="center")
     axes.set(xlim=(-1.6, 1.6), ylim=(-1.35, 1.35), aspect="equal")
     axes.set_axis_off()

@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 
 from ..lp.guarantees import GUARANTEED, outside_the_proof
+from ..measure.capacity import EXACT
 from ..measure.statistics import Estimate, interval_text, scaled
 from ..measure.units import Units
-from ..measure.yardsticks import EXACT
 from ..sweeps.table import Row
 
 _HIGHER_IS_BETTER = ("throughput", "fidelity", "key rate", "carries")
@@ -20,21 +20,23 @@ def share(value: float) -> str:
 
 
 def microseconds(seconds: float) -> str:
+    """With one decimal if it is under 100."""
     return f"{seconds * 1e6:.{int(seconds < 1e-4)}f}"
 
 
 def title(row: Row) -> str:
+    """The heading of a table: its scenario and its load."""
     own = ", its own rates" if row.own_rates else ""
-    limit = (
-        f"; no policy carries more than {row.yardsticks.ceiling:.3g}"
-        if row.yardsticks.basis != EXACT
-        else ""
-    )
-    limit += "; no policy can carry this load" * row.over_ceiling
-    return f"{row.scenario} at load {row.load:.3g} of the {row.yardsticks.basis}{own}{limit}"
+    text = f"{row.scenario} at load {row.load:.3g} of the {row.yardsticks.basis}{own}"
+    if row.yardsticks.basis != EXACT:
+        text += f"; no policy carries more than {row.yardsticks.ceiling:.3g}"
+    if row.over_ceiling:
+        text += "; no policy can carry this load"
+    return text
 
 
 def units_of(rows: Sequence[Row]) -> Units:
+    """The units that suit all these rows, which are of one scenario."""
     slot = rows[0].switch.slot_seconds
     delays = (
         row.evaluation.delay.mean * (row.switch.slot_seconds or 1) / (slot or 1)
@@ -46,9 +48,11 @@ def units_of(rows: Sequence[Row]) -> Units:
 
 def cells(row: Row, shared: Units) -> dict[str, str]:
     """Every column of a row that has run. ``shared`` sets the table's unit of time."""
-    run, units = row.evaluation, shared.for_slot(row.switch.slot_seconds)
+    run = row.evaluation
+    units = shared.for_slot(row.switch.slot_seconds)
     assert run is not None
-    mark, aged = " ?" if run.stable is None else "", row.switch.has_ages
+    mark = " ?" if run.stable is None else ""
+    aged = row.switch.has_ages
     growth = f"{run.growth.mean * units.rate:+.2g}/{'s' if units.hardware else 'slot'}"
 
     def stated(value: Estimate, factor: float = 1.0, signed: bool = False) -> str:
@@ -61,7 +65,8 @@ def cells(row: Row, shared: Units) -> dict[str, str]:
             return stated(value, factor)
         return format(value.mean * factor, form) if math.isfinite(value.mean) else ""
 
-    wait, time = ".4g" if units.hardware else ".0f", units.time_name
+    wait = ".4g" if units.hardware else ".0f"
+    time = units.time_name
     return {
         "policy": row.policy,
         "backlog (requests)": f"unstable, {growth}"
@@ -73,8 +78,8 @@ def cells(row: Row, shared: Units) -> dict[str, str]:
         f"median wait ({time})": rough(run.median_wait, units.time, wait),
         f"99% wait ({time})": rough(run.p99_wait, units.time, wait),
         f"throughput ({units.rate_name})": stated(run.throughput, units.rate),
-        "fidelity": stated(run.fidelity) * aged,
-        f"key rate ({units.key_name})": stated(run.key_rate, units.rate) * aged,
+        "fidelity": stated(run.fidelity) if aged else "",
+        f"key rate ({units.key_name})": stated(run.key_rate, units.rate) if aged else "",
         "wasted (%)": rough(run.wasted, 100, ".1f"),
         "carries (load)": interval_text(row.carried),
         "handed over": share(run.handed_over) if run.handed_over else "",
@@ -83,6 +88,7 @@ def cells(row: Row, shared: Units) -> dict[str, str]:
 
 
 def has_figures(row: Row) -> bool:
+    """Whether it has run, and on enough requests."""
     return row.evaluation is not None and not row.evaluation.too_few
 
 
@@ -128,6 +134,7 @@ def _unproved_notes(rows: Sequence[Row]) -> list[str]:
 
 
 def by_load(rows: Sequence[Row]) -> list[list[Row]]:
+    """The rows of each table."""
     groups: dict[tuple[str, float, bool], list[Row]] = {}
     for row in rows:
         groups.setdefault((row.scenario, row.load, row.own_rates), []).append(row)

@@ -31,14 +31,17 @@ _GROWTH = ["unstable", "the queues grow without end, at the rate shown"]
 
 
 def column_lines(rows: Sequence[Row], left_out: Sequence[str] = ()) -> list[list[str]]:
+    """What each column and each sign in these rows' tables means."""
     tables = (formatting.table(same, left_out) for same in formatting.by_load(rows))
     shown = [name for table in tables if table for name in table[0]]
     lines = [[k, text] for k, text in _COLUMNS.items() if any(n.startswith(k) for n in shown)]
     verdicts = {row.evaluation.stable for row in rows if row.evaluation}
-    return lines + _SIGNS + [_GROWTH] * (False in verdicts) + [_DOUBT] * (None in verdicts)
+    marks = [line for verdict, line in ((False, _GROWTH), (None, _DOUBT)) if verdict in verdicts]
+    return lines + _SIGNS + marks
 
 
 def policy_lines(rows: Sequence[Row]) -> list[list[str]]:
+    """What each policy in these rows is."""
     kinds = {row.policy: row.built_in for row in rows if formatting.has_figures(row)}
     return [
         [name, POLICIES[kind].summary if kind in POLICIES else "your own policy or agent"]
@@ -58,12 +61,14 @@ def finding(rows: Sequence[Row]) -> str:
         others = {name: run.minus(bounded[best]) for name, run in bounded.items() if name != best}
         close = [name for name, difference in others.items() if not difference.low > 0]
         unstable = [name for name, run in ran.items() if run.stable is False]
-        text = (
-            f"At load {same[0].load:.3g}, {best} had {'the shortest queues, with ' * bool(others)}"
-        )
-        text += f"{bounded[best].backlog.mean:.3g} requests waiting on average."
-        text += f" These runs cannot tell it from {', '.join(close)}." * bool(close)
-        return text + f" The queues of {', '.join(unstable)} grew without end." * bool(unstable)
+        shortest = "the shortest queues, with " if others else ""
+        backlog = f"{bounded[best].backlog.mean:.3g} requests waiting on average"
+        text = f"At load {same[0].load:.3g}, {best} had {shortest}{backlog}."
+        if close:
+            text += f" These runs cannot tell it from {', '.join(close)}."
+        if unstable:
+            text += f" The queues of {', '.join(unstable)} grew without end."
+        return text
     return "No run gave a backlog that can be stated; the tables and notes say why."
 
 

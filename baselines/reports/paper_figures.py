@@ -35,7 +35,9 @@ _HEADERS = {
 
 
 def draw_paper_figures(path: Path, slots: int) -> list[Path]:
-    slots, folder = check_slots(slots), OwnedFolder(path, _drawn_before)
+    """Write each figure into the folder, with its CSV. Returns the PNG files."""
+    slots = check_slots(slots)
+    folder = OwnedFolder(path, _drawn_before)
     folder.require(_files(_HEADERS))
     _guarantees(folder, "figure1", "lp1", "Algorithm I: Γ")
     _guarantees(folder, "figure2", "lp2", "Algorithm II: (2/3)Γ'")
@@ -108,7 +110,8 @@ def _frames(folder: OwnedFolder, slots: int) -> None:
     drafts = _save(table, folder, "frame_length")
     with figure(drafts) as (axes,):
         for (policy, part), colour in zip(table.groupby("policy"), ("C0", "C1"), strict=True):
-            fixed, adaptive = part.iloc[:-1], part["backlog"].iloc[-1]
+            fixed = part.iloc[:-1]
+            adaptive = part["backlog"].iloc[-1]
             margins = (fixed["backlog_high"] - fixed["backlog"]).fillna(0)
             style = {"color": colour, "marker": "o", "capsize": 2}
             axes.errorbar(_FRAMES, fixed["backlog"], margins, label=policy, **style)

@@ -21,12 +21,11 @@ MOST_FRAMES = 2_000  # Pillow holds them all in memory
 def record_gif(
     policy: Any, switch: Switch, path: Path, slots: int, warm_up: int, seed: int
 ) -> None:
+    """Write a frame for each of so many slots, after a warm-up."""
     if path.suffix.lower() != ".gif":
         raise InputError(f"out is {show(str(path))}; it must end in .gif")
-    slots, warm_up = (
-        checks.integer("slots", slots, 1, MOST_FRAMES),
-        checks.integer("warm-up", warm_up),
-    )
+    slots = checks.integer("slots", slots, 1, MOST_FRAMES)
+    warm_up = checks.integer("warm-up", warm_up)
     simulation = Simulation(switch, specs.build(policy, switch), [seed], waits_from=-1)
     simulation.run_timed(warm_up)
     viewer = Viewer("rgb_array", ["rgb_array"])

@@ -13,53 +13,62 @@ from ..support.ownership import OwnedFolder
 from ..support.plots import Draft
 from ..sweeps.edits import written_before
 from ..sweeps.folder import EDGE_TABLE, REPORT, TABLE, figure_prefix
-from ..sweeps.table import Results
+from ..sweeps.table import Results, Row
 from . import formatting, legend, variation
 from .charts import draw_charts
 
 
 def write_outputs(results: Results, path: Path) -> None:
+    """Write the two CSV files, the figures and the report into a result folder."""
     folder = OwnedFolder(path, written_before)
     _write_csv(results.frame(), folder.writing(TABLE))
     _write_csv(results.edge_frame(), folder.writing(EDGE_TABLE))
-    sections: list[dict[str, Any]] = []
+
+    prefixes = {}
+    sections = []
     by_scenario = itertools.groupby(results.rows, lambda row: row.scenario)
-    for number, (name, group) in enumerate(by_scenario, 1):
-        rows = list(group)
-        charts = draw_charts(rows, folder, figure_prefix(number, name))
-        sections.append(
-            {
-                "name": name,
-                "finding": legend.finding(rows),
-                "yardsticks": rows[0].yardsticks,
-                "edges": rows[0].edges,
-                "charts": _embedded(charts),
-                "tables": [
-                    (formatting.title(same[0]), formatting.table(same))
-                    for same in formatting.by_load(rows)
-                ],
-                "notes": formatting.notes(rows),
-                "coarsening": rows[0].coarsening,
-            }
-        )
-    names, overviews = [section["name"] for section in sections], []
-    for name, rows in variation.series(results.rows).items():
-        prefix = figure_prefix(names.index(rows[0].scenario) + 1, rows[0].scenario)
-        images = _embedded(variation.draw_varied(rows, folder, prefix))
-        tables = [(f"Against {rows[0].varied[1]}", variation.table(rows))]
-        overviews.append(
-            {"name": name, "yardsticks": None, "charts": images, "tables": tables, "notes": []}
-        )
+    for number, (name, rows) in enumerate(by_scenario, 1):
+        prefixes[name] = figure_prefix(number, name)
+        sections.append(_section(list(rows), folder, prefixes[name]))
+    for name, series in variation.series(results.rows).items():
+        sections.append(_overview(name, series, folder, prefixes[series[0].scenario]))
+
     source = Path(__file__).with_name("report.html").read_text(encoding="utf-8")
     template = jinja2.Template(source, autoescape=True, undefined=jinja2.StrictUndefined)
     with folder.writing(REPORT) as draft:
         page = template.render(
-            sections=sections + overviews,
+            sections=sections,
             columns=legend.column_lines(results.rows),
             policies=legend.policy_lines(results.rows),
             **results.manifest,
         )
         draft.write_text(page, encoding="utf-8", errors="replace")
+
+
+def _section(rows: list[Row], folder: OwnedFolder, prefix: str) -> dict[str, Any]:
+    """What the report shows of one scenario. Draws its figures."""
+    tables = formatting.by_load(rows)
+    return {
+        "name": rows[0].scenario,
+        "finding": legend.finding(rows),
+        "yardsticks": rows[0].yardsticks,
+        "edges": rows[0].edges,
+        "charts": _embedded(draw_charts(rows, folder, prefix)),
+        "tables": [(formatting.title(same[0]), formatting.table(same)) for same in tables],
+        "notes": formatting.notes(rows),
+        "coarsening": rows[0].coarsening,
+    }
+
+
+def _overview(name: str, rows: list[Row], folder: OwnedFolder, prefix: str) -> dict[str, Any]:
+    """The same for a scenario against the key of ``--vary``."""
+    return {
+        "name": name,
+        "yardsticks": None,
+        "charts": _embedded(variation.draw_varied(rows, folder, prefix)),
+        "tables": [(f"Against {rows[0].varied[1]}", variation.table(rows))],
+        "notes": [],
+    }
 
 
 def _embedded(charts: list[tuple[str, Path]]) -> list[tuple[str, str]]:

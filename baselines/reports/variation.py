@@ -9,10 +9,10 @@ import numpy as np
 
 from qswitch_gym.switch.names import numeric
 
-from ..analysis.verdict import Analysis
+from ..analysis.findings import Analysis
+from ..measure.capacity import EXACT
 from ..measure.statistics import Estimate, scaled
 from ..measure.units import Units
-from ..measure.yardsticks import EXACT
 from ..support.ownership import OwnedFolder
 from ..support.plots import figure, log_scale, png_and_pdf
 from ..support.storage import replacing
@@ -39,6 +39,7 @@ def _places(axes: Any, key: str, values: Sequence[str]) -> dict[str, float]:
 def draw_capacities(
     scenarios: Sequence[Scenario], analyses: Sequence[Analysis], path: Path
 ) -> None:
+    """Plot capacity and demand against the varied key."""
     names, keys, values = zip(*(each.varied for each in scenarios if each.varied), strict=True)
     rates = np.array([each.demand * Units(each.slot_seconds).rate for each in analyses])
     ends = np.array([(each.capacity_low, each.capacity_high) for each in analyses]).T * rates
@@ -47,7 +48,12 @@ def draw_capacities(
         places = np.array(list(_places(axes, keys[0], values).values()))
         order = places.argsort()
         axes.fill_between(places[order], *ends[:, order], alpha=0.25)
-        axes.plot(places[order], ends[1, order], "o-", label="capacity" + ", upper end" * rough)
+        axes.plot(
+            places[order],
+            ends[1, order],
+            "o-",
+            label="capacity, upper end" if rough else "capacity",
+        )
         if rough:
             axes.plot(places[order], ends[0, order], "C0.:", label="capacity, lower end")
         axes.plot(places[order], rates[order], "k--", label="demand")
@@ -65,14 +71,14 @@ def series(rows: Sequence[Row]) -> dict[str, list[Row]]:
     found: dict[str, list[Row]] = {}
     for group in formatting.by_load([row for row in rows if row.varied]):
         same = [row for row in rows if row.scenario == group[0].scenario]
-        if group[0].own_rates or not (
-            any(r.own_rates for r in same) or same[-1].load > group[0].load
-        ):
+        is_highest = same[-1].load <= group[0].load
+        if group[0].own_rates or (is_highest and not any(row.own_rates for row in same)):
             found.setdefault(group[0].varied[0], []).extend(filter(formatting.has_figures, group))
     return {name: own for name, own in found.items() if own}
 
 
 def table(rows: Sequence[Row]) -> list[list[str]]:
+    """A line for each policy and value, under two lines of header."""
     rows = sorted(rows, key=lambda row: [each.policy for each in rows].index(row.policy))
     left_out = ("minus", "gap", "median", "99%", "wasted", "decision")
     header, better, *lines = formatting.table(rows, left_out)
@@ -104,13 +110,14 @@ def _figures(rows: Sequence[Row]) -> dict[str, Callable[[Row], Estimate]]:
 
 def draw_varied(rows: Sequence[Row], folder: OwnedFolder, prefix: str) -> list[tuple[str, Path]]:
     """Each figure against the key and, with ages, throughput against fidelity."""
-    styles, figures, (name, key, _) = styles_of(rows), _figures(rows), rows[0].varied
+    styles = styles_of(rows)
+    figures = _figures(rows)
+    name, key, _ = rows[0].varied
     values = list(dict.fromkeys(row.varied[2] for row in rows))
     if len(values) < 2:
         return []
-    with figure(
-        png_and_pdf(folder, f"{prefix}-varied"), len(figures), (1.5 + 3.2 * len(figures), 3.6)
-    ) as panels:
+    size = 1.5 + 3.2 * len(figures), 3.6
+    with figure(png_and_pdf(folder, f"{prefix}-varied"), len(figures), size) as panels:
         for axes, (label, pick) in zip(panels, figures.items(), strict=True):
             places = _places(axes, key, values)
             for policy, style in styles.items():
@@ -140,6 +147,7 @@ def draw_varied(rows: Sequence[Row], folder: OwnedFolder, prefix: str) -> list[t
 def draw_trade(
     axes: Any, points: Sequence[tuple[float, float]], marks: Sequence[object], style: dict[str, Any]
 ) -> None:
+    """One curve of throughput against fidelity, with a mark at each point."""
     side = 1 if len(axes.lines) % 2 else -1  # so that two close curves have their marks apart
     axes.plot(*zip(*points, strict=True), **style)
     for point, mark in zip(points, marks, strict=True):
