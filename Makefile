@@ -37,9 +37,9 @@ mutants: .venv/dev
 	$(BIN)/mutmut results
 
 results: .venv/dev
-	OMP_NUM_THREADS=1 $(BIN)/python benchmarks/results.py
-	OMP_NUM_THREADS=1 $(BIN)/python benchmarks/paper_range_study.py
-	$(BIN)/python benchmarks/pictures.py
+	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.leaderboard
+	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.studies.paper_range
+	$(BIN)/python -m benchmarks.pages
 
 .venv/base: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv

@@ -9,8 +9,9 @@ from pathlib import Path
 
 import joblib
 
+ROOT = Path(__file__).parent.parent
+DOCS = ROOT / "docs"
 SMALL = ["triangle", "k4", "pentagon", "crossbar", "fragile-path", "fragile-star"]
-WIDER = ["ghz-path", "ghz-square", "ghz-five", "aging-star", "aging-k4", "one-swap"]
 MEMORIES = ["blocking-k4", "pool-one-slot", "pool-star", "pool-ghz", "purify-star", "purify-twice"]
 
 
@@ -68,7 +69,8 @@ class Targets:
     """Collects figures, prints them as a table, and exits with 1 if a target is missed."""
 
     def __init__(self):
-        self._rows, self._missed = [], False
+        self._rows = []
+        self._missed = False
 
     def add(self, what, detail, value, at_least=-math.inf, at_most=math.inf):
         met = at_least <= value <= at_most

@@ -1,7 +1,5 @@
 """A feature is declared once, and refused by every part that has not been extended to it."""
 
-import sys
-
 import pytest
 from helpers import ROOT, switch_of
 
@@ -9,6 +7,7 @@ import baselines
 from baselines import lp, mdp
 from baselines.core.features import SUPPORT
 from baselines.learned.agents import AGENTS
+from benchmarks.pages.manual_tables import TABLES
 from qswitch_gym import InputError, load_switch
 from qswitch_gym.support import checks
 from qswitch_gym.switch.description import features_of
@@ -78,8 +77,5 @@ def test_only_real_features_are_declared():
 
 
 def test_the_manuals_tables_are_those_of_the_code():
-    sys.path.append(str(ROOT / "benchmarks"))
-    from pages.manual_tables import TABLES
-
     for (page, mark), text_of in TABLES.items():
         assert f"<!-- {mark} -->\n\n{text_of()}" in (ROOT / "docs" / page).read_text("utf-8")

@@ -1,11 +1,10 @@
 """A slot and the set-up of `lp-priced`, and the two ways in which `lp1` settles ties."""
 
-from bound_study import mixed
-from measuring import Targets, best_seconds
-
 import baselines
 from baselines import lp
 from baselines.lp.priced.plan import plan_for
+from benchmarks.measuring import best_seconds
+from benchmarks.switches import mixed
 from qswitch_gym import load_switch
 from qswitch_gym.scenarios.suites import SUITES
 
@@ -23,8 +22,7 @@ def set_up(switch):
     return build
 
 
-if __name__ == "__main__":
-    targets = Targets()
+def measure(targets):
     large = mixed(500)
     carried = baselines.stability_limit("max-weight:ties=any", large, slots=50_000, replications=1)
     cases = {
@@ -48,4 +46,3 @@ if __name__ == "__main__":
     quick, fixed = best_seconds(*(runs(each, tasks, 20_000) for each in policies), rounds=1)
     detail = f"{quick:.1f} against {fixed:.1f} s a seed"
     targets.add("`lp1:ties=any` over `lp1`, on suite 2", detail, quick / fixed, at_most=1 / 3)
-    targets.finish()

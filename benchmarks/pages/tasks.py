@@ -1,19 +1,16 @@
 """Writes docs/tasks.md, with a picture of each task, from the code and docs/results.csv."""
 
-from pathlib import Path
-
 import gymnasium as gym
 import pandas as pd
-from measuring import markdown
 
 from baselines.reports.diagram import draw_switch
 from baselines.suite.protocols import ceilings, least_backlogs, references
 from baselines.support.plots import figure
 from baselines.support.storage import replacing
+from benchmarks.measuring import DOCS, markdown
 from qswitch_gym import load_switch
 from qswitch_gym.scenarios.suites import SUITES
 
-DOCS = Path(__file__).parent.parent / "docs"
 OPENING = """# The tasks
 
 A task is a switch with fixed request rates, on which policies are [scored](suite.md).
@@ -21,7 +18,8 @@ A task is a switch with fixed request rates, on which policies are [scored](suit
 
 In each picture a circle is a user's link, and a line is a queue of requests between two users. A
 wider line has more requests, and a diamond is a request for a GHZ state. The *load* is the demand
-as a share of the [ceiling](concepts.md#glossary). The *difficulty* says how many times the best
+as a share of the [ceiling](concepts.md#how-much-demand-is-too-much).
+The *difficulty* says how many times the best
 known backlog you get with `max-weight`, the usual first choice, so it is the room for a policy to
 win. The *least possible backlog* is a long-run mean, and can be computed only for the smallest
 tasks. A score's runs are short and start empty, so their backlogs can lie below it.
@@ -37,11 +35,10 @@ def action_text(space):
 
 
 def entry(task, results):
-    name, env = task.scenario, gym.make(task.env_id)
-    switch, own = (
-        load_switch(f"suite2/{name}"),
-        results[results["task"] == name].set_index("policy"),
-    )
+    name = task.scenario
+    env = gym.make(task.env_id)
+    switch = load_switch(f"suite2/{name}")
+    own = results[results["task"] == name].set_index("policy")
     with figure([replacing(DOCS / "images" / "tasks" / f"{name}.png")], 1, (3.4, 2.8)) as (axes,):
         draw_switch(axes, switch, list(map(str, switch.nodes)))
     reference = references(2)[name]
@@ -69,7 +66,3 @@ def publish():
     results = pd.read_csv(DOCS / "results.csv")
     page = OPENING + "".join(entry(task, results) for task in SUITES[2])
     (DOCS / "tasks.md").write_text(page, encoding="utf-8")
-
-
-if __name__ == "__main__":
-    publish()

@@ -7,11 +7,11 @@ import sys
 
 import joblib
 import numpy as np
-from bound_study import small_switch
-from measuring import markdown
 
 import baselines
 from baselines.training.random_switches import any_switch, tightened
+from benchmarks.measuring import markdown
+from benchmarks.switches import small_switch
 
 SWITCHES = 40
 DEMANDS = {"as drawn": any_switch, "tight": lambda rng: tightened(any_switch(rng), 1000)}
@@ -43,7 +43,8 @@ def on_unseen(parallel, title, agents):
 
 
 if __name__ == "__main__":
-    parallel, agents = joblib.Parallel(-1), ["graph-ppo", "graph-pi", "graph-es", *sys.argv[1:]]
+    parallel = joblib.Parallel(-1)
+    agents = ["graph-ppo", "graph-pi", "graph-es", *sys.argv[1:]]
     rows = [row for title in DEMANDS for row in on_unseen(parallel, title, agents)]
     header = ["demand", "agent", "backlog", "unstable", "carries, median", "carries, least"]
     print(markdown(header, rows))

@@ -5,12 +5,11 @@ The defaults of `priced` were chosen on other switches, but for one of those wit
 
 import joblib
 import numpy as np
-from bound_study import small_switch
-from matching_speed import at_load
-from measuring import markdown
 
 import baselines
 from baselines.training.random_switches import memory_switch, random_switch, tightened, wider_switch
+from benchmarks.measuring import markdown
+from benchmarks.switches import at_load, small_switch
 from qswitch_gym import load_switch
 
 POLICIES = ("priced", "max-weight")
@@ -33,7 +32,8 @@ def on_random(draw, seed):
 
 def backlog_ratio(title, switch, slots):
     own, plain = (baselines.evaluate(p, switch, slots=slots) for p in POLICIES)
-    difference, base = own.minus(plain), plain.backlog.mean
+    difference = own.minus(plain)
+    base = plain.backlog.mean
     return [
         title,
         f"{1 + difference.mean / base:.3f} ± {(difference.high - difference.mean) / base:.3f}",
@@ -41,7 +41,8 @@ def backlog_ratio(title, switch, slots):
 
 
 if __name__ == "__main__":
-    parallel, rows = joblib.Parallel(-1), []
+    parallel = joblib.Parallel(-1)
+    rows = []
     for title, (draw, count) in FAMILIES.items():
         found = np.array(parallel(joblib.delayed(on_random)(draw, seed) for seed in range(count)))
         for policy, values in zip(POLICIES, found.T, strict=True):

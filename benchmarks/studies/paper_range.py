@@ -5,19 +5,17 @@ Every load here is a share of the LP's bound, as the guarantees are.
 
 import itertools
 import math
-from pathlib import Path
 
 import pandas as pd
-from measuring import markdown, put_between_marks
 
 import baselines
 from baselines import lp
 from baselines.measure.capacity import quick_upper_bound
 from baselines.support.plots import figure, log_scale
 from baselines.support.storage import replacing
+from benchmarks.measuring import DOCS, markdown, put_between_marks
 from qswitch_gym import load_switch
 
-DOCS = Path(__file__).parent.parent / "docs"
 SWITCHES = ("k4", "k8")
 LOADS = (0.1, 0.3, 0.45, 0.55, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95)
 STYLES = {

@@ -1,12 +1,12 @@
 """The share of exact capacity that `lp-priced` carries on random switches, also at slow rates."""
 
 import numpy as np
-from bound_study import small_switch
-from measuring import Targets
 
 import baselines
 from baselines import mdp
 from baselines.training.random_switches import random_switch, tightened
+from benchmarks.measuring import Targets
+from benchmarks.switches import slowed, small_switch
 
 SWITCHES = 50
 SLOTS_BY_SLOWING = {1: 500_000, 1_000: 40_000_000}
@@ -14,8 +14,7 @@ SLOTS_BY_SLOWING = {1: 500_000, 1_000: 40_000_000}
 
 def carried_share(seed, slowing):
     switch, _ = small_switch(lambda rng: tightened(random_switch(rng), 1000), seed)
-    rates = ("entanglement_rate", "decoherence", "request_rate")
-    switch = switch.replace(**{name: getattr(switch, name) / slowing for name in rates})
+    switch = slowed(switch, slowing)
     slots = SLOTS_BY_SLOWING[slowing]
     limit = baselines.stability_limit("lp-priced", switch, slots=slots, replications=1)
     return limit.samples[0] / mdp.capacity(switch, tolerance=1e-4).scale

@@ -4,12 +4,13 @@ import time
 
 import gymnasium as gym
 import torch
-from measuring import Targets, best_seconds
 from stable_baselines3 import PPO
 
 import baselines
+from benchmarks.measuring import best_seconds
 
-SLOTS, COPIES = 5_000, 32
+SLOTS = 5_000
+COPIES = 32
 envs = gym.make_vec("qswitch_gym:QuantumSwitch-GhzFive-v1", COPIES, max_episode_steps=-1)
 network = torch.nn.Sequential(
     torch.nn.Linear(envs.single_observation_space.shape[0], 64), torch.nn.Tanh(),
@@ -46,9 +47,9 @@ def sampled_and_likeliest_seconds():
     return best_seconds(run(True), run(False), rounds=3)
 
 
-if __name__ == "__main__":
+def measure(targets):
     torch.set_num_threads(1)
-    targets, policy = Targets(), baselines.VectorPolicy(act)
+    policy = baselines.VectorPolicy(act)
     own, bare = best_seconds(
         lambda: baselines.evaluate(policy, "suite2/ghz-five", slots=SLOTS, replications=COPIES),
         bare_loop,
@@ -61,4 +62,3 @@ if __name__ == "__main__":
     seconds = score_seconds(policy, tasks=["ghz-five"])
     targets.add("seconds to score that network on its task", "suite 2", seconds, at_most=60)
     targets.add("seconds to score `priced`", "all of suite 2", score_seconds("priced"), at_most=150)
-    targets.finish()

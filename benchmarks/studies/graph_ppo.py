@@ -4,12 +4,12 @@ import time
 
 import gymnasium as gym
 import torch
-from bound_study import small_switch
-from learner_training import graph_ppo
-from measuring import Targets
 
 import baselines
 from baselines.training.random_switches import any_switch
+from benchmarks.measuring import Targets
+from benchmarks.switches import small_switch
+from examples import graph_ppo
 
 LARGE_TASK = "suite2/aging-24"  # the slowest to step
 UNSEEN = 8

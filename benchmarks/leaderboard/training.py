@@ -6,15 +6,13 @@ It takes about three hours on one core. Name learners on the command line to tra
 import sys
 from pathlib import Path
 
-import stock_learners
 import torch
 
 from baselines import rl
+from benchmarks.leaderboard import stock_learners
+from examples import graph_ppo
 from qswitch_gym import load_switch
 from qswitch_gym.scenarios.suites import SUITES
-
-sys.path.append(str(Path(__file__).parent.parent / "examples"))
-import graph_ppo
 
 FOLDER = Path("results/learners")
 SEEDS = range(3)

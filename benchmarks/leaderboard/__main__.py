@@ -1,4 +1,4 @@
-"""Trains and scores, then writes the results' tables, plots and task pages.
+"""Trains and scores, then writes the results' tables and plots.
 
 Name entries on the command line to measure only those; the others keep their published rows. The
 runs are kept under results/, so the script resumes. Delete that folder to measure afresh.
@@ -6,27 +6,23 @@ runs are kept under results/, so the script resumes. Delete that folder to measu
 
 import math
 import sys
-from pathlib import Path
 
-import learner_training
-import learning_curves
 import pandas as pd
-import task_pages
-from leaderboard import ENTRIES, GROUPS, score_of
-from measuring import markdown, put_between_marks
 
 from baselines.suite.intervals import mean_score
 from baselines.support.plots import figure
 from baselines.support.storage import replacing
+from benchmarks.leaderboard import curves, training
+from benchmarks.leaderboard.entries import ENTRIES, GROUPS, score_of
+from benchmarks.measuring import DOCS, markdown, put_between_marks
 from qswitch_gym.scenarios.suites import SUITES
 
-DOCS = Path(__file__).parent.parent / "docs"
 BY_TASK = DOCS / "results.csv"
 BY_SET = DOCS / "leaderboard.csv"
 ALL = "all 18"
 TASK_SETS = {
     ALL: [task.scenario for task in SUITES[2]],
-    "14 small": [task.scenario for task in learner_training.SMALL_TASKS],
+    "14 small": [task.scenario for task in training.SMALL_TASKS],
     "7 simplest": [
         "fragile-path", "fragile-star", "pentagon", "ghz-path", "ghz-square", "ghz-five",
         "one-swap",
@@ -59,7 +55,7 @@ def update(path, names, rows):
 
 
 def measure(names):
-    learner_training.train_all([name for name in names if name in learner_training.TASKS_OF])
+    training.train_all([name for name in names if name in training.TASKS_OF])
     scores = {name: score_of(name) for name in names}
     update(BY_TASK, names, pd.concat([played_tasks(*each) for each in scores.items()]))
     margins = [row for each in scores.items() for row in widest_set(*each)]
@@ -133,6 +129,5 @@ if __name__ == "__main__":
     chosen = sys.argv[1:] or list(ENTRIES)
     measure(chosen)
     publish()
-    if set(chosen) >= set(learning_curves.COLOURS):
-        learning_curves.publish()
-    task_pages.publish()
+    if set(chosen) >= set(curves.COLOURS):
+        curves.publish()

@@ -7,8 +7,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-from bound_study import mixed
-from measuring import Targets, best_seconds
+from benchmarks.measuring import best_seconds
+from benchmarks.switches import mixed
 
 HARDWARE = {"generation_rate_hz": 100, "coherence_time_seconds": 0.1, "request_rate_hz": 10}
 
@@ -23,8 +23,7 @@ def written(folder, name, document):
     return Path(folder, name)
 
 
-if __name__ == "__main__":
-    targets = Targets()
+def measure(targets):
     with tempfile.TemporaryDirectory() as folder:
         for nodes, size, slot in (5, 2, 1e-6), (6, 4, 1e-4):
             scenario = {"slot_seconds": slot, "edges": {"topology": "complete", "nodes": nodes}}
@@ -47,4 +46,3 @@ if __name__ == "__main__":
                 own / plain,
                 at_most=5,
             )
-    targets.finish()

@@ -1,16 +1,11 @@
-"""Scores the entries of the leaderboard on suite 2, into results/leaderboard. It resumes.
+"""The entries of the leaderboard, and their scores on suite 2."""
 
-Name entries on the command line to score only those. The learners must have been trained.
-"""
-
-import sys
 import warnings
 from pathlib import Path
 from typing import NamedTuple
 
-from learner_training import SEEDS, TASKS_OF, trained
-
 import baselines
+from benchmarks.leaderboard.training import SEEDS, TASKS_OF, trained
 
 FOLDER = Path("results/leaderboard")
 
@@ -77,8 +72,3 @@ def score_of(name):
         warnings.filterwarnings("ignore", "carries is unknown")
         carries = name not in FROM_SCRATCH
         return baselines.score(runs_of(name), suite=2, carries=carries, out=FOLDER / name)
-
-
-if __name__ == "__main__":
-    for entry in sys.argv[1:] or ENTRIES:
-        print(entry, score_of(entry), flush=True)

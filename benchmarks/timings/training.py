@@ -3,11 +3,11 @@
 import gymnasium as gym
 import numpy as np
 import torch
-from measuring import Targets, best_seconds
 from stable_baselines3.common.env_util import make_vec_env
 
 from baselines.rl import SwitchVecEnv, features, training_reward
 from baselines.training.learners import ppo
+from benchmarks.measuring import best_seconds
 from qswitch_gym import load_switch
 
 STEPS = 2 * 64 * 256
@@ -15,11 +15,12 @@ STEPS = 2 * 64 * 256
 
 def single_env():
     env = gym.make("QuantumSwitch-v0", action_mode="index", reward=training_reward)
-    space, switch = gym.spaces.Box(-np.inf, np.inf, (26,)), env.unwrapped.switch
+    space = gym.spaces.Box(-np.inf, np.inf, (26,))
+    switch = env.unwrapped.switch
     return gym.wrappers.TransformObservation(env, lambda obs: features(switch, obs), space)
 
 
-if __name__ == "__main__":
+def measure(targets):
     torch.set_num_threads(1)
     models = [
         ppo.on_env(make_vec_env(single_env, 256), seed=0),
@@ -27,8 +28,6 @@ if __name__ == "__main__":
         ppo.build(load_switch("k4"), seed=0, steps=STEPS),
     ]
     plain, native, coached = best_seconds(*(lambda m=m: m.learn(STEPS) for m in models), rounds=4)
-    targets = Targets()
     for title, own, floor in (("the adapter", native, 3), ("`qswitch train`", coached, -np.inf)):
         detail = f"{STEPS / own:,.0f} against {STEPS / plain:,.0f} a second"
         targets.add(f"PPO steps of {title} over `make_vec_env`'s", detail, plain / own, floor)
-    targets.finish()

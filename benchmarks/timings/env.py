@@ -10,16 +10,15 @@ from concurrent.futures import ThreadPoolExecutor
 
 import gymnasium as gym
 import numpy as np
-from measuring import MEMORIES, Targets, best_seconds, stepper
 
 import baselines
+from benchmarks.measuring import MEMORIES, best_seconds, stepper
 from qswitch_gym import load_switch
 
 ID = "QuantumSwitch-v0"
-targets = Targets()
 
 
-def against_cartpole():
+def against_cartpole(targets):
     own, theirs = best_seconds(
         *(stepper(gym.make(n), 5000) for n in (ID, "CartPole-v1")), rounds=30
     )
@@ -36,7 +35,7 @@ def against_cartpole():
         targets.add(f"steps of 1,024 copies over CartPole's{title}", detail, theirs / own, floor)
 
 
-def wider_model():
+def wider_model(targets):
     names = "aging-k4", "ghz-square", "k4"
     *wider, plain = best_seconds(*(stepper(gym.make(ID, switch=n), 5000) for n in names), rounds=20)
     for name, own in zip(names, wider, strict=False):
@@ -44,7 +43,7 @@ def wider_model():
         targets.add(f"time of a step of `{name}` over `k4`'s", detail, own / plain, at_most=2)
 
 
-def real_memories():
+def real_memories(targets):
     for name in MEMORIES:
         switch = load_switch(name)
         twin = switch.replace(attempts=None, shared_memories=None, purify_rounds=0)
@@ -54,7 +53,7 @@ def real_memories():
         targets.add(f"time of a step of `{name}` over its twin's", detail, own / plain, at_most=2)
 
 
-def scale():
+def scale(targets):
     """The kernels release the interpreter's lock, so each thread can step an env of its own."""
     runs = [stepper(gym.make_vec(ID, 32_768, events="never"), 20, False) for _ in range(2)]
     with ThreadPoolExecutor(2) as threads:
@@ -66,8 +65,9 @@ def scale():
     targets.add("million steps a second, 65,536 copies on two cores", detail, 20 * 0.065536 / both)
 
 
-def evaluator():
-    env, policy = gym.make(ID, max_episode_steps=-1), baselines.make_policy("max-weight", "k4")
+def evaluator(targets):
+    env = gym.make(ID, max_episode_steps=-1)
+    policy = baselines.make_policy("max-weight", "k4")
 
     def loop():
         obs, _ = env.reset(seed=0)
@@ -75,13 +75,15 @@ def evaluator():
             obs = env.step(policy.act(obs))[0]
 
     own, plain = best_seconds(lambda: baselines.evaluate("max-weight", "k4"), loop)
-    own, plain = 800_000 / own, 20_000 / plain
+    own = 800_000 / own
+    plain = 20_000 / plain
     detail = f"{own / 1e6:.1f} against {plain / 1e6:.2f} million a second"
     targets.add("slots of `evaluate` over a Python loop's", detail, own / plain, at_least=10)
 
 
-def decisions():
-    env, states = gym.make(ID, switch="k32", max_episode_steps=-1), []
+def decisions(targets):
+    env = gym.make(ID, switch="k32", max_episode_steps=-1)
+    states = []
     policies = [baselines.make_policy(name, "k32") for name in ("priced", "max-weight")]
     obs, _ = env.reset(seed=0)
     for _ in range(5000):
@@ -97,11 +99,13 @@ def complete(nodes, buffer_size):
     return load_switch("k4").replace(edges=edges, nodes=None, request_rate=0.2 / nodes, **hardware)
 
 
-def growth():
+def growth(targets):
     sizes = [(8, 25), (16, 25), (32, 25), (64, 25), (128, 25), (32, 250)]
-    runs, memory = [], []
+    runs = []
+    memory = []
     for size in sizes:
-        switch, copies = complete(*size), 64
+        switch = complete(*size)
+        copies = 64
         tracemalloc.start()
         envs = gym.make_vec(ID, copies, switch=switch)
         envs.reset(seed=0)
@@ -110,10 +114,8 @@ def growth():
         tracemalloc.stop()
         runs.append(stepper(envs, 100, False))
     parts = np.array([nodes * (nodes + 1) / 2 for nodes, _ in sizes])
-    times, memory = (
-        np.array(best_seconds(*runs, rounds=25)) / 6400 / parts * 1e9,
-        np.array(memory) / parts,
-    )
+    times = np.array(best_seconds(*runs, rounds=25)) / 6400 / parts * 1e9
+    memory = np.array(memory) / parts
     for what, values, unit in (("time", times, "ns"), ("memory", memory, "bytes")):
         detail = ", ".join(f"{value:.1f}" for value in values[:5]) + f" {unit} from K8 to K128"
         ratio = values[4] / values[0]
@@ -123,7 +125,7 @@ def growth():
         targets.add(f"{what} at buffer 250 over buffer 25", detail, ratio, at_most=1.2)
 
 
-def start_up():
+def start_up(targets):
     step = f"import gymnasium, qswitch_gym; e = gymnasium.make('{ID}'); e.reset(); e.step([0] * 6)"
     commands = [
         ["-c", step],
@@ -140,8 +142,8 @@ def start_up():
         targets.add(what, f"{own:.2f} against {floor:.2f} s", own / floor)
 
 
-if __name__ == "__main__":
-    for measure in (
+def measure(targets):
+    for part in (
         against_cartpole,
         scale,
         wider_model,
@@ -151,5 +153,4 @@ if __name__ == "__main__":
         growth,
         start_up,
     ):
-        measure()
-    targets.finish()
+        part(targets)

@@ -6,12 +6,14 @@ of those as a suite uses. Training runs are simulated, as a log-normal factor on
 
 import joblib
 import numpy as np
-from measuring import Targets
 
 import baselines
 from baselines.suite.intervals import mean_score
+from benchmarks.measuring import Targets
 
-TASKS, POOL, TRIALS = ["fragile-path", "ghz-five", "one-swap"], 512, 2_000
+TASKS = ["fragile-path", "ghz-five", "one-swap"]
+POOL = 512
+TRIALS = 2_000
 CASES = {  # seeds, tasks, training runs
     "8 seeds, one task": (8, 1, 1),
     "8 seeds, three tasks": (8, 3, 1),
@@ -28,7 +30,9 @@ def backlogs(task):
 
 
 def coverage(pool, seeds, tasks, runs):
-    rng, spread, held = np.random.default_rng(0), SPREAD * (runs > 1), 0
+    rng = np.random.default_rng(0)
+    spread = SPREAD * (runs > 1)
+    held = 0
     true = (1 / pool[:tasks].mean(axis=1)).mean() * np.exp(spread**2 / 2)
     for _ in range(TRIALS):
         factors = rng.lognormal(0, spread, (runs, tasks, 1))
@@ -38,7 +42,8 @@ def coverage(pool, seeds, tasks, runs):
 
 
 if __name__ == "__main__":
-    targets, pool = Targets(), np.array(joblib.Parallel(-1)(map(joblib.delayed(backlogs), TASKS)))
+    targets = Targets()
+    pool = np.array(joblib.Parallel(-1)(map(joblib.delayed(backlogs), TASKS)))
     for title, case in CASES.items():
         targets.add("coverage", title, coverage(pool, *case), at_least=0.93)
     targets.finish()

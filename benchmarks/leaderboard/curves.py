@@ -1,17 +1,16 @@
 """Publishes the stock learners' curves as docs/learning_curves.csv and as a plot."""
 
-from pathlib import Path
-
 import pandas as pd
-from learner_training import SEEDS, SMALL_TASKS, path_of
 from matplotlib.lines import Line2D
-from stock_learners import SETTINGS, validated_backlog
 
 from baselines.support.plots import figure, log_scale
 from baselines.support.storage import replacing
+from benchmarks.leaderboard.stock_learners import SETTINGS, validated_backlog
+from benchmarks.leaderboard.training import SEEDS, SMALL_TASKS, path_of
+from benchmarks.measuring import DOCS
 
-DOCS = Path(__file__).parent.parent / "docs"
-COLOURS, YARDSTICKS = {"MaskablePPO": "C0", "DQN": "C1"}, {"max-weight": ":", "priced": "--"}
+COLOURS = {"MaskablePPO": "C0", "DQN": "C1"}
+YARDSTICKS = {"max-weight": ":", "priced": "--"}
 
 
 def curves():
@@ -28,7 +27,8 @@ def curves():
 def draw(axes, task, table):
     for learner, own in table[table["task"] == task].groupby("learner"):
         spread = own.groupby("steps")["backlog"].agg(["min", "median", "max"])
-        steps, colour = spread.index / 1e6, COLOURS[learner]
+        steps = spread.index / 1e6
+        colour = COLOURS[learner]
         axes.fill_between(steps, spread["min"], spread["max"], color=colour, alpha=0.2, lw=0)
         axes.plot(steps, spread["median"], color=colour)
     for policy, style in YARDSTICKS.items():
@@ -51,7 +51,3 @@ def publish():
         panels[-1].legend(lines, [*COLOURS, *YARDSTICKS], loc="center")
         canvas.supxlabel("million training steps")
         canvas.supylabel("backlog in runs of 10,000 slots (lower is better)")
-
-
-if __name__ == "__main__":
-    publish()

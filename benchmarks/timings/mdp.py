@@ -12,7 +12,6 @@ import time
 
 import mdpsolver
 import numpy as np
-from measuring import Targets, best_seconds
 from threadpoolctl import threadpool_limits
 
 from baselines import mdp
@@ -21,6 +20,7 @@ from baselines.mdp.convergence import converge
 from baselines.mdp.sizing import listed_matchings
 from baselines.mdp.sweep import run_sweeps
 from baselines.support.failures import SolverError
+from benchmarks.measuring import best_seconds
 from qswitch_gym import load_switch
 
 GAP = 1e-6  # between the bounds on the gain, for both solvers
@@ -28,9 +28,12 @@ SWEEPS = 10
 
 
 def mdpsolver_seconds(switch, weights, algorithm):
-    matrices, table = node_matrices(switch), listed_matchings(switch)
+    matrices = node_matrices(switch)
+    table = listed_matchings(switch)
     after_service = functools.reduce(np.kron, matrices)
-    rewards, chances, columns = [], [], []
+    rewards = []
+    chances = []
+    columns = []
     levels = switch.buffer_size + 1
     for state in itertools.product(*map(range, levels)):
         used = (
@@ -81,16 +84,17 @@ def on_all_cores(sweep):
         converge(sweep, -1.0, SWEEPS)
 
 
-if __name__ == "__main__":
-    targets = Targets()
-    k4, weights = load_switch("k4"), np.arange(1.0, 7)
+def measure(targets):
+    k4 = load_switch("k4")
+    weights = np.arange(1.0, 7)
     (own,) = best_seconds(lambda: mdp.solve(k4, weights, tolerance=GAP / weights.max()), rounds=50)
     for algorithm, title in (("vi", "value iteration"), ("mpi", "default method")):
         theirs = mdpsolver_seconds(k4, weights, algorithm)
         detail = f"{own * 1e3:.1f} against {theirs * 1e3:.0f} ms"
         targets.add(f"speed-up on `k4` over mdpsolver's {title}", detail, theirs / own, 50)
 
-    k8, weights = load_switch("k8"), np.arange(1.0, 29)
+    k8 = load_switch("k8")
+    weights = np.arange(1.0, 29)
     model = new_buffer_model(k8)
     set_weights(model, weights)
     run_sweeps(model.sweep, 0.0, 3, 1.0)
@@ -114,4 +118,3 @@ if __name__ == "__main__":
     peak = int(subprocess.check_output([sys.executable, "-c", script])) / 2**20
     detail = f"a whole process, {time.perf_counter() - start:.1f} s"
     targets.add("GB to solve `k8`", detail, peak, at_most=2)
-    targets.finish()

@@ -1,19 +1,24 @@
-"""Draws the manual's two pictures of what a switch is, and of one slot."""
+"""Draws the manual's pictures: what a switch is, one slot, and the line of loads."""
 
 import itertools
-from pathlib import Path
 
 import gymnasium as gym
 from matplotlib.patches import FancyBboxPatch
 
+import baselines
 from baselines.support.plots import figure
 from baselines.support.storage import replacing
-from qswitch_gym import Switch
+from benchmarks.measuring import DOCS
+from qswitch_gym import Switch, load_switch
 
-IMAGES = Path(__file__).parent.parent / "docs" / "images"
-USERS, BLUE, ORANGE = ["Alice", "Bob", "Carol"], "#0072b2", "#e69f00"
+IMAGES = DOCS / "images"
+USERS = ["Alice", "Bob", "Carol"]
+BLUE = "#0072b2"
+ORANGE = "#e69f00"
 PLACES = [(0, 0), (1, 1.3), (2, 0)]
-EDGES, STOCK, QUEUES = [(0, 1), (1, 2)], [2, 1, 1], [3, 1]
+EDGES = [(0, 1), (1, 2)]
+STOCK = [2, 1, 1]
+QUEUES = [3, 1]
 
 
 def memories(axes, x, y, held):
@@ -65,12 +70,39 @@ def one_slot():
             return obs, info
 
 
-if __name__ == "__main__":
+def load_line(axes):
+    switch = load_switch("fragile-path")
+    capacity = baselines.mdp.capacity(switch).scale
+    proved = baselines.lp.guarantee(switch) * baselines.lp.capacity_bound(switch).scale
+    marks = {
+        "guarantee\nof lp1": proved,
+        "lp1\ncarries": baselines.stability_limit("lp1", switch, slots=50_000).mean,
+        "max-weight\ncarries": baselines.stability_limit("max-weight", switch).mean,
+        "capacity,\nand ceiling": capacity,
+    }
+    end = 1.3
+    axes.plot([0, 1], [0, 0], color=BLUE, linewidth=8, solid_capstyle="butt")
+    axes.plot([1, end], [0, 0], color="0.8", linewidth=8, solid_capstyle="butt")
+    axes.text(0.5, -0.45, "some policy keeps up", ha="center", color=BLUE)
+    axes.text((1 + end) / 2, -0.45, "no policy keeps up", ha="center", color="0.4")
+    for label, scale in marks.items():
+        load = scale / capacity
+        axes.plot([load, load], [0, 0.4], color="0.2", linewidth=1)
+        axes.text(load, 0.45, label, ha="center", va="bottom")
+    axes.set(xlim=(0, end), ylim=(-0.7, 1.2), yticks=[], xlabel="load")
+    axes.spines["left"].set_visible(False)
+    axes.grid(False)
+
+
+def publish():
+    with figure([replacing(IMAGES / "loads.png")], 1, (9, 2)) as (axes,):
+        load_line(axes)
     with figure([replacing(IMAGES / "switch.png")], 2, (7.5, 3.4)) as (left, right):
         hardware(left)
         graph(right, STOCK, QUEUES, "The model: a node for each link")
     obs, info = one_slot()
-    left, waiting = STOCK - info["used"], QUEUES - info["served"]
+    left = STOCK - info["used"]
+    waiting = QUEUES - info["served"]
     with figure([replacing(IMAGES / "slot.png")], 4, (12, 2.8)) as panels:
         graph(panels[0], STOCK, QUEUES, "1. The policy looks")
         graph(panels[1], left, waiting, "2. Alice and Bob are served", info["served"])

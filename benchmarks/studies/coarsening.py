@@ -10,13 +10,15 @@ from collections import Counter
 
 import joblib
 import numpy as np
-from measuring import markdown
 
 import baselines
 from baselines.measure.coarsening import coarsening
+from benchmarks.measuring import markdown
 from qswitch_gym import Switch
 
-SWITCHES, SLOT, SECONDS = 40, 2e-5, 60
+SWITCHES = 40
+SLOT = 2e-5
+SECONDS = 60
 VALUES = ("throughput", "backlog", "delay", "p99_wait", "fidelity", "key_rate")
 
 
@@ -44,14 +46,17 @@ def hardware(rng):
 def outcomes(seed):
     warnings.simplefilter("ignore")
     switch = hardware(np.random.default_rng(seed))
-    factor, slots = coarsening(switch), round(SECONDS / SLOT)
+    factor = coarsening(switch)
+    slots = round(SECONDS / SLOT)
     if factor == 1:
         return [(name, "slot kept") for name in VALUES]
     true = baselines.evaluate("greedy", switch, slots=slots, seed=100)
     table = baselines.compare("greedy", switch, slots=slots // factor, coarsen=True, jobs=1)
     found = []
     for name in VALUES:
-        low, high, wanted = table[f"{name}_low"][0], table[f"{name}_high"][0], getattr(true, name)
+        low = table[f"{name}_low"][0]
+        high = table[f"{name}_high"][0]
+        wanted = getattr(true, name)
         agrees = low <= wanted.high + 1e-12 and high >= wanted.low - 1e-12
         found.append((name, "withheld" if math.isnan(low) else "agrees" if agrees else "differs"))
     return found

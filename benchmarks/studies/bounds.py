@@ -1,51 +1,22 @@
 """The pair bound and the paper's LP, over exact capacity and over what `priced` carries."""
 
-import itertools
 import time
 
 import joblib
 import networkx as nx
 import numpy as np
-from measuring import markdown
 
 import baselines
-from baselines import lp, mdp
+from baselines import lp
 from baselines.training.random_switches import memory_switch, random_switch, wider_switch
-from qswitch_gym import Switch, TooLargeError, load_switch
-
-
-def small_switch(draw, seed):
-    """The first drawn that the exact solver handles in a moment."""
-    for attempt in itertools.count():
-        switch = draw(np.random.default_rng([seed, attempt]))
-        try:
-            return switch, mdp.capacity(switch, tolerance=1e-5, max_states=10_000)
-        except TooLargeError:
-            continue
+from benchmarks.measuring import markdown
+from benchmarks.switches import mixed, small_switch, uniform
+from qswitch_gym import load_switch
 
 
 def ratios(draw, seed):
     switch, exact = small_switch(draw, seed)
     return lp.pair_bound(switch).scale / exact.lower, exact.lp_bound / exact.lower
-
-
-def uniform(graph, rate, loss, size):
-    return Switch(
-        graph, entanglement_rate=rate, decoherence=loss, buffer_size=size, request_rate=0.001
-    )
-
-
-def mixed(nodes):
-    rng = np.random.default_rng(0)
-    losses = np.where(
-        rng.random(nodes) < 0.3, rng.uniform(0.3, 0.9, nodes), rng.uniform(0.003, 0.06, nodes)
-    )
-    return uniform(
-        nx.random_regular_graph(3, nodes, 0),
-        rng.uniform(0.1, 0.9, nodes),
-        losses,
-        rng.integers(1, 6, nodes),
-    )
 
 
 FAMILIES = {
@@ -64,7 +35,8 @@ LARGE = {
 
 
 def over_priced(title):
-    switch, start = LARGE[title], time.process_time()
+    switch = LARGE[title]
+    start = time.process_time()
     bounds = lp.pair_bound(switch).scale, lp.capacity_bound(switch).scale
     seconds = time.process_time() - start
     slots = 30_000 if "k32" in title else 300_000
@@ -75,7 +47,8 @@ def over_priced(title):
 
 
 if __name__ == "__main__":
-    rows, parallel = [], joblib.Parallel(-1)
+    rows = []
+    parallel = joblib.Parallel(-1)
     for title, (draw, count) in FAMILIES.items():
         found = np.array(parallel(joblib.delayed(ratios)(draw, seed) for seed in range(count)))
         for name, values in zip(("pair bound", "the paper's LP"), found.T, strict=True):

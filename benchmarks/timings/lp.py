@@ -10,7 +10,6 @@ import time
 import networkx as nx
 import numpy as np
 import pulp
-from measuring import Targets
 
 from baselines.lp.decomposition import mixture_for
 from baselines.lp.relaxation import Relaxation
@@ -69,8 +68,8 @@ def complete(nodes, rates):
     return Switch(edges, entanglement_rate=rates, decoherence=0, buffer_size=1, request_rate=0)
 
 
-if __name__ == "__main__":
-    targets, rng = Targets(), np.random.default_rng(0)
+def measure(targets):
+    rng = np.random.default_rng(0)
     solvers = {"CBC": pulp.PULP_CBC_CMD(msg=False), "HiGHS": pulp.HiGHS(msg=False)}
     for nodes in (16, 32, 64):
         switch = complete(nodes, rng.uniform(0.1, 0.65, nodes))
@@ -79,7 +78,8 @@ if __name__ == "__main__":
         for name, solver in solvers.items():
             plain, checks = mean_plan(lambda w, a=switch, b=solver: plain_plan(a, w, b), weights)
             np.testing.assert_allclose(values, checks, rtol=1e-6)
-            detail, floor = f"{own * 1e3:.2f} against {plain * 1e3:.0f} ms", 20 * (name == "CBC")
+            detail = f"{own * 1e3:.2f} against {plain * 1e3:.0f} ms"
+            floor = 20 * (name == "CBC")
             targets.add(
                 f"speed-up on K{nodes}, PuLP with {name}", detail, plain / own, floor or -np.inf
             )
@@ -87,4 +87,3 @@ if __name__ == "__main__":
         switch = complete(nodes, rng.uniform(0.95, 1, nodes))
         own, _ = mean_plan(own_planner(switch), rng.uniform(1, 100, (20, len(switch.edges))))
         targets.add(f"ms for a plan on K{nodes}", "rates from 0.95 to 1", own * 1e3)
-    targets.finish()

@@ -6,10 +6,10 @@ rare node makes the smallest demand the bottleneck, or nearly so.
 
 import joblib
 import numpy as np
-from measuring import markdown
 
 import baselines
 from baselines.training.random_switches import random_switch
+from benchmarks.measuring import markdown
 
 SWITCHES = 30
 

@@ -1,0 +1,1 @@
+"""Trains and scores the entries of the leaderboard."""

@@ -1,0 +1,1 @@
+"""Writes the pictures and the tables that the manual takes from the code."""

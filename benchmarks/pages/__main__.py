@@ -1,0 +1,8 @@
+"""Writes them all."""
+
+from benchmarks.pages import manual_tables, pictures, tasks
+
+if __name__ == "__main__":
+    manual_tables.publish()
+    pictures.publish()
+    tasks.publish()
