@@ -46,7 +46,7 @@ class Analysis:
     capacity: float | None
     capacity_note: str  # why there is no exact capacity, or why it is 0
     lp_bound: float
-    guarantees: dict[str, float]  # fractions of capacity
+    guarantees: dict[str, float]  # of the paper's algorithms, as fractions of capacity
     bottleneck: list[str]
     bottleneck_kind: str  # a cause of `lp.Bound`
     utilisation: dict[str, float]  # each node's demand for entanglements over its supply
@@ -63,6 +63,7 @@ class Analysis:
     timed_out: bool = False  # the clock cut in before the work was done, so a rerun may differ
     lp_attained: bool = True  # False: with many groups, no schedule is known to reach the LP bound
     unproved: dict[str, str] = field(default_factory=dict)  # why a policy has no guarantee
+    lp_priced_guarantee: float | None = None  # as a fraction of the LP's bound
 
     def __str__(self) -> str:
         return text_of(self)
@@ -137,11 +138,10 @@ def capacity_lines(analysis: Analysis) -> Lines:
 def _guarantee_lines(analysis: Analysis) -> Lines:
     texts = {}
     for policy, share in analysis.guarantees.items():
-        if policy == LP_PRICED:
-            covers = "covers" if share * analysis.lp_bound > 1 else "does not cover"
-            texts[policy] = f"{share:.3f} of the LP bound, which {covers} this load"
-        else:
-            texts[policy] = f"{share:.3f} of capacity, which {_covers(analysis, share)} this load"
+        texts[policy] = f"{share:.3f} of capacity, which {_covers(analysis, share)} this load"
+    if (own := analysis.lp_priced_guarantee) is not None:
+        covers = "covers" if own * analysis.lp_bound > 1 else "does not cover"
+        texts[LP_PRICED] = f"{own:.3f} of the LP bound, which {covers} this load"
     for policy, feature in analysis.unproved.items():
         texts[policy] = f"none: the proof does not cover {feature}"
     return [[f"{policy} guarantee", texts[policy]] for policy in GUARANTEED if policy in texts]

@@ -54,7 +54,8 @@ def test_the_first_look():
     switch = ROOMY.replace(swap_success=[0.5, 1], request_rate=[0.1, 0])
     found = first_look(switch)
     assert (found.lp_bound, found.capacity_high, found.load) == pytest.approx((1.5, 1.5, 2 / 3))
-    assert found.capacity_low == pytest.approx(1.5 * max(found.guarantees.values()))
+    assert found.lp_priced_guarantee == lp.guarantee(switch, "lp-priced")
+    assert found.capacity_low == pytest.approx(1.5 * found.lp_priced_guarantee)
     assert found.utilisation == pytest.approx({"0": 1 / 3, "1": 2 / 3, "2": 0})
     assert (found.bottleneck, found.bottleneck_kind, found.capacity) == (["1"], "supply", None)
     assert (found.load_basis, found.high_basis) == ("LP bound",) * 2
