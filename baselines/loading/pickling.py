@@ -11,8 +11,6 @@ from typing import Any
 import cloudpickle
 import gymnasium as gym
 
-from .sb3.policy import SB3Policy, is_model
-
 
 def is_trained(candidate: Any) -> bool:
     """Whether it is one of SB3's own algorithms, told without importing SB3."""
@@ -54,8 +52,6 @@ def dumps(policy: Any, by_value: Iterable[ModuleType] = ()) -> bytes:
 
 def copied(policy: Any) -> Any:
     """A deep copy, by pickling if it must be."""
-    if isinstance(policy, SB3Policy) or (is_model(policy) and not hasattr(policy, "act")):
-        return policy  # its driver keeps all that changes
     try:
         return copy.deepcopy(policy)
     except Exception:

@@ -161,6 +161,8 @@ def _named(spec: Spec) -> Any:
 
 def private_copy(policy: Any) -> Any:
     """A copy, so that what a policy learns in one cell of a sweep stays out of the others."""
+    if isinstance(policy, SB3Policy) or (is_model(policy) and not hasattr(policy, "act")):
+        return policy  # its driver keeps all that changes
     return guarded(f"copying {label(policy)}", lambda: copied(policy))
 
 
