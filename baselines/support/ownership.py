@@ -1,7 +1,8 @@
 """A folder in which only the files that this package wrote are ever replaced or removed.
 
 The proof is a ledger of checksums in the folder, so a file that the user has since edited is
-theirs too.
+theirs too. If the ledger is lost, a table counts as unedited only if the cells still give it, and
+each output is copied to ``kept/`` before it is replaced.
 """
 
 import contextlib

@@ -1,4 +1,9 @@
-"""Reads a file as text, however it was saved."""
+"""Reads a file as text, however it was saved.
+
+A byte-order mark, UTF-16 and any line ends are fine.
+What is not Unicode is read as Western Windows text, with a warning that shows the first accented
+word. Where that reading is plainly wrong, it is an error.
+"""
 
 import codecs
 import re

@@ -219,7 +219,7 @@ def warn_of_held_back_fibres(hardware: Hardware) -> None:
             warn(
                 f"node {show(hardware.nodes[place])} makes only one attempt in a slot, or "
                 f"{1 / slot_seconds:g} a second, though light needs just "
-                f"{fibre.round_trip_seconds:.3g} s for its round trip; give attempt_rate_hz to "
-                "say how many it makes"
+                f"{fibre.round_trip_seconds:.3g} s for its round trip; give "
+                "max_attempt_rate_hz to say how many it can make"
             )
             return

@@ -1,4 +1,8 @@
-"""Rows of text from a CSV file or a plain list of edges."""
+"""Rows of text from a CSV file or a plain list of edges.
+
+A file may have semicolons or tabs, decimal commas, empty rows and rows that start with ``#``. It
+may be what ``numpy.savetxt`` writes.
+"""
 
 import csv
 import io

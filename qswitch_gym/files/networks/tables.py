@@ -1,4 +1,7 @@
-"""Edges from rows of text: a table with a header."""
+"""Edges from rows of text: a table with a header.
+
+A title above the header and a row of units below it are fine. Totals are skipped, with a warning.
+"""
 
 import itertools
 import re

@@ -1,4 +1,8 @@
-"""Rows of text from an Excel workbook."""
+"""Rows of text from an Excel workbook.
+
+Merged cells are fine. An error value such as ``#N/A``, and a formula whose value was never saved,
+are errors.
+"""
 
 import io
 import re
