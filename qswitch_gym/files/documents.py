@@ -10,6 +10,9 @@ from typing import Any
 from ..support.errors import InputError, show, unknown
 from .text import read_text
 
+_KEY_PART = r"""[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'"""
+_LONG_KEY = re.compile(rf"(?:\.[ \t]*+(?:{_KEY_PART})[ \t]*+){{100}}")
+
 
 def read_document(path: Path) -> Any:
     """The tables and lists in a file, whose suffix says which format it has."""
@@ -28,6 +31,8 @@ def read_document(path: Path) -> Any:
 
 
 def _parse_toml(text: str) -> Any:
+    if _LONG_KEY.search(text):  # its memory would grow with the square of its parts
+        raise RecursionError
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
+from ..support import limits
 from ..support.errors import InputError, show, unknown
 from ..switch.fibres import FIBRE_CHECKS
 from ..switch.names import numeric
@@ -25,7 +26,7 @@ EDGE_KEYS = keys_of(EDGE)
 
 _RATE_OR_LENGTH = {"entanglement_rate", "length_km"}
 _NOTHING = (None, "", "null", "Null", "NULL", "~")  # as YAML spells it
-_ENDLESS = ("none", "inf", ".inf", "infinity")
+_ENDLESS = ("none", "inf", ".inf", "infinity", "+inf", "+.inf", "+infinity")
 
 
 @dataclass(frozen=True)
@@ -78,10 +79,16 @@ def per_slot(values: dict[str, Any], slot_seconds: float | None) -> dict[str, fl
             continue
         row = PARAMETERS[quantity_of(key)]
         value = _number(written, row.may_be_none)
+        if key == "attempts" and value == math.inf and not _says_none(written):
+            value = limits.ATTEMPTS  # to a Switch, infinity is the paper's one attempt
         if key != row.name:
             value = per_slot_value(key, value, slot_seconds)
         converted[row.name] = row.check(key, value)
     return converted
+
+
+def _says_none(written: Any) -> bool:
+    return is_nothing(written) or str(written).strip().lower() == "none"
 
 
 def _number(written: Any, may_be_none: bool) -> Any:

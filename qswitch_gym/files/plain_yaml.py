@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+from dataclasses import dataclass
 from typing import Any
 
 import yaml
@@ -10,6 +11,7 @@ from ..support import limits
 from ..support.errors import InputError, show
 
 _DEEPEST = 100
+_LEAST_SIZE = 8  # in bytes, of any value in memory
 _TAGS = {"str", "int", "float", "bool", "seq", "map"}
 _MERGE = "<<"
 _MOST_MERGED_KEYS = 32
@@ -64,17 +66,39 @@ def _with_merged_tables(table: dict[str, Any], line: int) -> dict[str, Any]:
     return merged | table
 
 
+@dataclass
+class _Collection:
+    anchor: str
+    size_before: int
+    entries: int = 0
+
+
 def _require_modest(text: str) -> None:
     """Reading events is far quicker than building values, and cannot overflow the stack."""
-    entries: list[int] = []  # in each collection that is open
+    opened: list[_Collection] = []
+    anchored: dict[str, int] = {}  # the size of what each anchor stands for
+    size = 0  # so far, with the aliases written out
+    repeated = 0  # the part of that which aliases add
     with contextlib.suppress(yaml.YAMLError):  # the full parse reports it
         for event in yaml.parse(text, _QuickestLoader):
-            if isinstance(event, yaml.CollectionEndEvent):
-                entries.pop()
-            if isinstance(event, yaml.NodeEvent) and entries:
-                entries[-1] += 1
-                limits.check_limit("edges or other entries in one list", entries[-1], limits.EDGES)
-            if isinstance(event, yaml.CollectionStartEvent):
-                entries.append(0)
-            if len(entries) > _DEEPEST:
-                raise RecursionError
+            if isinstance(event, yaml.NodeEvent) and opened:
+                opened[-1].entries += 1
+                count = opened[-1].entries
+                limits.check_limit("edges or other entries in one list", count, limits.EDGES)
+            if isinstance(event, yaml.ScalarEvent):
+                own = max(len(event.value), _LEAST_SIZE)
+                anchored[event.anchor or ""] = own
+                size += own
+            elif isinstance(event, yaml.AliasEvent):
+                own = anchored.get(event.anchor or "", 0)
+                size += own
+                repeated += own
+                limits.check_limit("bytes that aliases repeat", repeated, limits.FILE_BYTES)
+            elif isinstance(event, yaml.CollectionStartEvent):
+                opened.append(_Collection(event.anchor or "", size_before=size))
+                size += _LEAST_SIZE
+                if len(opened) > _DEEPEST:
+                    raise RecursionError
+            elif isinstance(event, yaml.CollectionEndEvent):
+                closed = opened.pop()
+                anchored[closed.anchor] = size - closed.size_before

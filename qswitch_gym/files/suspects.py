@@ -9,6 +9,7 @@ from .fields import Entry
 from .networks.cells import is_total
 
 _WORD = re.compile(r"[^\W\d_]{5,40}")
+_BRACKETS = ("()", "[]", "{}")
 _MOST_WARNINGS = 5
 _MOST_ALIKE = 3  # names compared for each form, so that the work stays linear
 
@@ -40,8 +41,7 @@ def warn_of_suspects(edges: list[Entry], confirmed: Collection[str]) -> None:
             if name in confirmed:
                 continue
             near = _near_names(name, uses, alike)
-            if near or is_total(name, surely=True):
-                doubt = f"a slip for {show(near[0])}" if near else "the title of a sum"
+            if doubt := f"a slip for {show(near[0])}" if near else _other_meaning(name):
                 doubts.setdefault(
                     frozenset([name, *near[:1]]),
                     f"{edge.place}: the node {show(name)} may be {doubt}; if it is meant, list it "
@@ -49,6 +49,17 @@ def warn_of_suspects(edges: list[Entry], confirmed: Collection[str]) -> None:
                 )
     for message in list(doubts.values())[:_MOST_WARNINGS]:
         warn(message)
+
+
+def _other_meaning(name: str) -> str:
+    """What the name may be, if not a node's; or empty."""
+    if is_total(name, surely=True):
+        return "the title of a sum"
+    if name.isascii() and not any(map(str.isalnum, name)):
+        return "a mark between two names"
+    if any(name.count(opening) != name.count(closing) for opening, closing in _BRACKETS):
+        return "a piece of a list"
+    return ""
 
 
 def _near_names(name: str, uses: Counter[str], alike: dict[str, list[str]]) -> list[str]:

@@ -10,6 +10,7 @@ from ...switch.fibres import FIBRE_CHECKS
 from ...switch.names import label
 from ..fields import EDGE_KEYS, NODE_KEYS, Entry, located
 from .columns import IGNORE, Reading, refuse_near_miss, standard
+from .stated_units import converted, unit_factor
 
 # Release 0.1.0 read these from a bare path and passed over any other, so those need the long form.
 _FIRST_KEYS = (
@@ -27,12 +28,18 @@ class Element(NamedTuple):
 
 
 def entries_of(
-    nodes: list[Element], edges: list[Element], reading: Reading
+    nodes: list[Element], edges: list[Element], graph: dict[str, Any], reading: Reading
 ) -> tuple[list[Entry], list[Entry]]:
-    """The nodes and the edges, with the attributes that are ours as their values."""
+    """The nodes and the edges, with the attributes that are ours as their values.
+
+    ``graph`` has the attributes of the whole graph.
+    """
     limits.check_limit("nodes", len(nodes), limits.NODES)
     limits.check_limit("edges", len(edges), limits.EDGES)
-    reading.require_used({name: None for each in nodes + edges for name in each.attributes})
+    ignored = {name: None for name in graph if reading.columns.get(standard(name)) == IGNORE}
+    found = {name: None for each in nodes + edges for name in each.attributes}
+    reading.require_used(found | ignored)
+    reading.warn_of_graph(graph)
     names = _names(nodes, reading)
     return (
         _entries(nodes, "node", NODE_KEYS, names, reading),
@@ -43,6 +50,7 @@ def entries_of(
 def _names(nodes: list[Element], reading: Reading) -> dict[str, str]:
     """Each node's name, by its id."""
     names: dict[str, str] = {}
+    taken = set()
     for count, ((own,), attributes) in enumerate(nodes, 1):
         with located(f"node {count}"):
             identity = label(own)
@@ -54,12 +62,13 @@ def _names(nodes: list[Element], reading: Reading) -> dict[str, str]:
                 if standard(reading.label) not in given:
                     raise unknown("label attribute", reading.label, attributes)
                 name = label(given[standard(reading.label)])
-            if reading.label and name in names.values():
+            if reading.label and name in taken:
                 raise InputError(
                     f"two nodes have the {reading.label} {show(name)}; rename one, or leave "
                     "label out to name the nodes by their ids"
                 )
             names[identity] = name
+            taken.add(name)
     if not reading.label:
         _warn_of_labels_like_ids(nodes, names, reading)
     return names
@@ -85,6 +94,11 @@ def _entries(
     reading: Reading,
 ) -> list[Entry]:
     meanings = _meanings(elements, kind, keys, reading)
+    factors = {
+        name: unit_factor(name, key, reading.file)
+        for name, key in meanings.items()
+        if key and key in keys
+    }
     entries = []
     unused = defaultdict(list)
     for count, (ids, attributes) in enumerate(elements, 1):
@@ -98,7 +112,7 @@ def _entries(
                 elif meaning != IGNORE:
                     if isinstance(value, list):
                         raise InputError(f"attribute {show(name)} is repeated, or a list; keep one")
-                    values[meaning] = value
+                    values[meaning] = converted(value, factors[name])
             own = tuple(map(label, ids))
             # A file that declares no node at all is a plain list of edges.
             for end in own:
@@ -107,8 +121,12 @@ def _entries(
         labels = tuple(names.get(end, end) for end in own)
         entries.append(Entry(f"{reading.file}: {kind} {count}", labels, values, attributes))
     naming = ("label", "name", standard(reading.label or ""))
+    members = {*names, *names.values()} if kind == "edge" else set()
     reading.warn_unused(
-        {k: v for k, v in unused.items() if standard(k) not in naming}, f"{kind} attribute", keys
+        {name: values for name, values in unused.items() if standard(name) not in naming},
+        f"{kind} attribute",
+        keys,
+        may_be_member=members.__contains__,
     )
     return entries
 

@@ -6,10 +6,12 @@ from typing import NamedTuple
 from ...support.errors import InputError, show
 from ...switch.names import label, numeric
 
+BLANKS = frozenset({"", "-", "0", "0.0"})  # the usual ways to say that a matrix has no edge there
 UNSAVED = "#UNSAVED!"  # stands for a workbook's formula that has no stored value
 _ERROR = re.compile(r"#(N/[ABD]|NV|[¡¿]?[A-ZÄÉ][A-ZÄÉ/0]+[!?])|Err:5\d\d")
 _SAVETXT = re.compile(r"-?\d\.\d{8,}e[+-]\d\d")
 _TOTAL = re.compile(r"(.* |sub-?)?(totals?|summe|gesamt):?", re.IGNORECASE)
+_NUMPY_SCALAR = re.compile(r"\bnp\.\w+\(([^()]*)\)|\bnp\.(True|False)_")
 _MAYBE_TOTAL = re.compile(r"(all|sum):?", re.IGNORECASE)
 
 
@@ -46,6 +48,11 @@ def checked(cell: str) -> str:
 def node_name(cell: str) -> str:
     """``numpy.savetxt`` writes the node 1 as 1.000000000000000000e+00."""
     return label(str(number_text(float(cell))) if _SAVETXT.fullmatch(cell) else str(checked(cell)))
+
+
+def without_numpy(text: str) -> str:
+    """NumPy 2 prints the number 1 as ``np.int64(1)``."""
+    return _NUMPY_SCALAR.sub(r"\1\2", text)
 
 
 def is_total(cell: str, surely: bool = False) -> bool:

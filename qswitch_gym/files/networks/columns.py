@@ -2,24 +2,28 @@
 
 import difflib
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
 from ...support.errors import InputError, show, unknown, warn
+from ...switch.parameters import SWITCH, keys_of
 from ..fields import EDGE_KEYS, NODE_KEYS
 from ..text import plain_key
-from .cells import is_number
 
 IGNORE = "ignore"
 SOURCE = "source"
 TARGET = "target"
 MEMBERS = "members"
-TARGETS = (*NODE_KEYS, *EDGE_KEYS, SOURCE, TARGET, MEMBERS, IGNORE)
+MEMBER = "member"  # one more, beside the source and the target
+TARGETS = (*NODE_KEYS, *EDGE_KEYS, SOURCE, TARGET, MEMBERS, MEMBER, IGNORE)
+_ALL_KEYS = (*NODE_KEYS, *EDGE_KEYS, *keys_of(SWITCH))
 
 _USUAL = {
     SOURCE: "from src u node1 node_1 node_a start origin",
     TARGET: "to dst dest v node2 node_2 node_b end destination",
+    MEMBER: "node3 node4 node5 node6 node7 node8 node_3 node_4 node_5 node_6 node_7 node_8 "
+    "node_c node_d node_e node_f node_g node_h",
     MEMBERS: "nodes group between",
     "request_rate": "rate demand requests traffic request_rate_per_slot rate_per_slot "
     "demand_per_slot requests_per_slot",
@@ -32,7 +36,9 @@ _UNITS = {"hz": "hz", "1/s": "hz", "/s": "hz", "per second": "hz", "s": "seconds
 # What editors and the Topology Zoo add to any network.
 _DECORATION = re.compile(
     r"[xyzrgb]|id|key|size|lat(itude)?|lon(gitude)?|internal|hyperedge|edge_id"
+    r"|label|name|pos|colou?r|(label_?)?graphics|directed|multigraph|notes?|comments?|description"
 )
+_VALUE = re.compile(r"\d|\binf(inity)?\b", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -55,12 +61,18 @@ class Reading:
         for name in self.columns.keys() - set(map(standard, names)):
             raise unknown("name in columns", name, names)
 
-    def warn_unused(self, unused: dict[str, list[Any]], kind: str, keys: Collection[str]) -> None:
-        """Names whose values are numbers may be data that the user meant us to read."""
+    def warn_unused(
+        self,
+        unused: dict[str, list[Any]],
+        kind: str,
+        keys: Collection[str],
+        may_be_member: Callable[[str], bool] = lambda text: False,
+    ) -> None:
+        """Name each of these whose values could be a value of ours, or a node of a group."""
         names = [
             name
             for name, values in unused.items()
-            if any(is_number(str(value)) for value in values)
+            if any(_VALUE.search(text) or may_be_member(text) for text in map(str, values))
             and not _DECORATION.fullmatch(standard(name))
         ]
         if names:
@@ -70,6 +82,21 @@ class Reading:
             warn(
                 f"{self.file}: the {kind} {', '.join(map(repr, names))} is not used. Say which key "
                 f"it is, as in {mapping}, or map it to {IGNORE}"
+            )
+
+    def warn_of_graph(self, attributes: dict[str, Any]) -> None:
+        """Name the attributes of the whole graph that could be values. None of them is read."""
+        names = [
+            name
+            for name, value in attributes.items()
+            if (standard(name) in _ALL_KEYS or _VALUE.search(str(value)))
+            and not _DECORATION.fullmatch(standard(name))
+            and self.columns.get(standard(name)) != IGNORE
+        ]
+        if names:
+            warn(
+                f"{self.file}: the graph attribute {', '.join(map(repr, names))} is not used. Give "
+                f"it in the scenario, or write {self.line(f'columns: {{{names[0]}: {IGNORE}}}')}"
             )
 
 

@@ -30,7 +30,21 @@ def read_gml(path: Path, reading: Reading) -> tuple[list[Entry], list[Entry]]:
     if len(graphs) != 1 or not isinstance(graphs[0], list):
         raise InputError("the file must hold exactly one graph [ ... ]")
     nodes = list(_elements(graphs[0], "node", "id"))
-    return entries_of(nodes, list(_elements(graphs[0], "edge", "source", "target")), reading)
+    edges = list(_elements(graphs[0], "edge", "source", "target"))
+    graph = {key: _plain(value) for key, value in graphs[0] if key.lower() not in ("node", "edge")}
+    return entries_of(nodes, edges, graph, reading)
+
+
+def _plain(value: Any) -> Any:
+    """A nested list as the text of its own values, which is enough to warn of it."""
+    texts = []
+    waiting = [value]
+    while waiting:
+        if isinstance(each := waiting.pop(), list):
+            waiting += [inner for _, inner in each]
+        else:
+            texts.append(each)
+    return " ".join(texts)
 
 
 def _parse(text: str) -> _Pairs:
@@ -62,7 +76,8 @@ def _elements(graph: _Pairs, kind: str, *ends: str) -> Iterator[Element]:
     found = (value for key, value in graph if key.lower() == kind and isinstance(value, list))
     for count, pairs in enumerate(found, 1):
         values: dict[str, Any] = {}
-        for key, value in (pair for pair in pairs if not isinstance(pair[1], list)):
+        for key, written in pairs:
+            value = _plain(written)
             if values.setdefault(key.lower() if key.lower() in ends else key, value) != value:
                 if key.lower() in ends:
                     raise InputError(f"{kind} {count}: attribute {show(key)} is repeated; keep one")

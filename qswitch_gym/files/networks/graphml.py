@@ -27,7 +27,22 @@ def read_graphml(path: Path, reading: Reading) -> tuple[list[Entry], list[Entry]
         raise InputError("the file must hold exactly one graph")
     nodes = _elements(root, "node", "id")
     edges = _elements(root, "edge", "source", "target") + _elements(root, "hyperedge")
-    return entries_of(nodes, edges, reading)
+    return entries_of(nodes, edges, _graph_attributes(root), reading)
+
+
+def _graph_attributes(root: ElementTree.Element) -> dict[str, Any]:
+    """Those of the graph and of the file, but not the drawing that yEd adds."""
+    keys = [key for key in root.iterfind("{*}key") if not key.get("yfiles.type")]
+    names = {key.get("id"): key.get("attr.name") or key.get("id", "") for key in keys}
+    attributes = {
+        names[key.get("id")]: default
+        for key in keys
+        if key.get("for") in ("graph", "graphml") and (default := key.findtext("{*}default"))
+    }
+    for data in [*root.iterfind("{*}data"), *root.iterfind("{*}graph/{*}data")]:
+        if data.get("key") in names:
+            attributes[names[data.get("key")]] = "".join(data.itertext())
+    return attributes
 
 
 def _parse(text: str) -> ElementTree.Element:
@@ -61,6 +76,8 @@ def _elements(root: ElementTree.Element, kind: str, *ends: str) -> list[Element]
                 name = names.get(data.get("key"), data.get("key", ""))
                 if (drawn := data.findtext(".//{*}NodeLabel")) is not None:  # as yEd keeps it
                     values.setdefault("label", drawn)
+                elif len(data) and not keys[data.get("key")].get("yfiles.type"):
+                    values[name] = " ".join(data.itertext())
                 elif values.setdefault(name, data.text) != data.text:
                     raise InputError(f"attribute {show(name)} is repeated; keep one")
         members = [end.get("node") for end in element.iterfind("{*}endpoint")]

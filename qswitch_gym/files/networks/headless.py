@@ -1,17 +1,20 @@
 """Edges from rows of text without a header: a matrix, or a plain list."""
 
 import ast
-import re
+import functools
+from typing import Any
 
+from ...support import limits
 from ...support.errors import InputError, show
 from ...switch.names import numeric
 from ..fields import EDGE_KEYS, Entry, located
-from .cells import Row, decimal, node_name
+from .cells import BLANKS, Row, decimal, node_name, without_numpy
 from .columns import IGNORE, Reading, column_key
 from .matrices import Rows, find_matrix, trimmed, without_margins
+from .stated_units import converted, unit_factor
 from .tables import GUESSED, without_totals
 
-_NUMPY_SCALAR = re.compile(r"\bnp\.\w+\(([^()]*)\)|\bnp\.(True|False)_")  # as NumPy 2 prints one
+_Cells = dict[tuple[str, str], tuple[int, Any]]  # for a row's and a column's node: line and value
 
 
 def headless_entries(rows: list[Row], reading: Reading) -> tuple[list[Entry], list[Entry]]:
@@ -66,19 +69,23 @@ def _no_header(reading: Reading) -> InputError:
     )
 
 
-def _data(cell: str, key: str, reading: Reading) -> dict[str, str]:
+def _data(cell: str, key: str, reading: Reading) -> dict[str, Any]:
     if not cell.startswith("{"):
         if not isinstance(numeric(decimal(key, cell)), float):
             raise _no_header(reading)
         return {} if key == IGNORE else {key: decimal(key, cell)}
     try:
-        data = dict(ast.literal_eval(_NUMPY_SCALAR.sub(r"\1\2", cell)))
+        data = dict(ast.literal_eval(without_numpy(cell)))
     except (ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
         raise InputError(f"{show(cell)} is not a dict of plain values") from None
     keys = {name: column_key(str(name), reading) for name in data}
     unused = {str(name): [data[name]] for name in data if keys[name] not in (*EDGE_KEYS, IGNORE)}
     reading.warn_unused(unused, "attribute", EDGE_KEYS)
-    return {keys[name]: value for name, value in data.items() if keys[name] in EDGE_KEYS}
+    return {
+        keys[name]: converted(value, unit_factor(str(name), keys[name], reading.file))
+        for name, value in data.items()
+        if keys[name] in EDGE_KEYS
+    }
 
 
 def matrix_entries(
@@ -88,22 +95,35 @@ def matrix_entries(
     reading.require_used(["value"])
     key, notes = _meaning_of_values(reading)
     names, rows = without_margins(names, rows, reading)
-    found: dict[tuple[str, str], Entry] = {}
+    found = _filled_cells(names, rows, key)
+    pairs = list(found)
+    if all(_mirrors(found, pair, key) for pair in pairs):
+        order = {pair: place for place, pair in enumerate(pairs)}
+        pairs = [pair for pair in pairs if order[pair] <= order[pair[::-1]]]
+    limits.check_limit("edges", len(pairs), limits.EDGES)
+    edges = []
+    for pair in pairs:
+        line, value = found[pair]
+        values = {} if key == IGNORE else {key: value}
+        edges.append(Entry(f"{reading.file}: line {line}", pair, values, notes))
+    nodes = dict.fromkeys([*names, *(cells[0] for _, cells in rows)])
+    return [Entry(reading.file, (node_name(name),), {}) for name in nodes], edges
+
+
+def _filled_cells(names: list[str], rows: Rows, key: str) -> _Cells:
+    name_of = functools.cache(node_name)
+    found = {}
     for line, (first, *cells) in rows:
         with located(f"line {line}"):
             if len(cells) > len(names):
                 raise InputError(f"{show(cells[-1])} stands under no node")
             for second, cell in zip(names, cells, strict=False):
-                if cell not in ("", "-") and (value := numeric(decimal(key, cell))) != 0:
-                    pair = node_name(first), node_name(second)
-                    place = f"{reading.file}: line {line}"
-                    found[pair] = Entry(place, pair, {} if key == IGNORE else {key: value}, notes)
-    edges = list(found.values())
-    if all(
-        pair[::-1] in found and found[pair[::-1]].values == each.values
-        for pair, each in found.items()
-    ):
-        order = {pair: place for place, pair in enumerate(found)}
-        edges = [each for pair, each in found.items() if order[pair] <= order[pair[::-1]]]
-    nodes = dict.fromkeys([*names, *(cells[0] for _, cells in rows)])
-    return [Entry(reading.file, (node_name(name),), {}) for name in nodes], edges
+                if cell not in BLANKS and (value := numeric(decimal(key, cell))) != 0:
+                    found[name_of(first), name_of(second)] = line, value
+    return found
+
+
+def _mirrors(found: _Cells, pair: tuple[str, str], key: str) -> bool:
+    """Whether the cell across the diagonal says the same."""
+    across = found.get(pair[::-1])
+    return across is not None and (key == IGNORE or across[1] == found[pair][1])

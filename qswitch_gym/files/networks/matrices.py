@@ -93,7 +93,9 @@ def trimmed(cells: list[str]) -> list[str]:
 def without_margins(names: list[str], rows: Rows, reading: Reading) -> tuple[list[str], Rows]:
     """Leave out a last row or column of totals. A title such as All must add up to count as one."""
 
-    def is_margin(title: str, lines: Sequence[Sequence[str]]) -> bool:
+    def is_margin(title: str, lines: Iterable[Sequence[str]]) -> bool:
+        if not is_total(title):
+            return False
         numbers = [[float(c.replace(",", ".")) if is_number(c) else 0.0 for c in x] for x in lines]
         adds_up = all(math.isclose(sum(x[:-1]), x[-1], rel_tol=0.01) for x in numbers if x)
         if found := is_total(title, surely=not adds_up):
@@ -101,7 +103,7 @@ def without_margins(names: list[str], rows: Rows, reading: Reading) -> tuple[lis
         return found
 
     grid = [[*cells[1:], *[""] * (len(names) + 1 - len(cells))] for _, cells in rows]
-    if is_margin(rows[-1][1][0], list(zip(*grid, strict=False))):
+    if is_margin(rows[-1][1][0], zip(*grid, strict=False)):
         rows = rows[:-1]
     if is_margin(names[-1], grid[: len(rows)]):
         return names[:-1], [(line, cells[: len(names)]) for line, cells in rows]

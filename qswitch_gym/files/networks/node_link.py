@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ...support.errors import InputError, show, warn
+from ...support.errors import InputError, show
 from ..documents import read_document
 from ..fields import Entry
 from .attributes import Element, entries_of
@@ -26,12 +26,13 @@ def read_node_link(path: Path, reading: Reading) -> tuple[list[Entry], list[Entr
             "a network in JSON needs a list of nodes, and one of edges or links, as "
             "networkx.node_link_data writes them"
         )
-    if isinstance(graph := document.get("graph"), dict) and graph.get("demands"):
-        warn(f"{reading.file}: graph.demands is not used; a request rate belongs on its edge")
+    graph = {key: document[key] for key in document if key not in ("nodes", "edges", "links")}
+    if isinstance(graph.get("graph"), dict):
+        graph |= graph.pop("graph")
     nodes = _elements(document["nodes"], "node", "id")
     edges = _elements(document.get("edges", document.get("links")), "edge", "source", "target")
     # No earlier release read this format, so even a bare path gives every key.
-    return entries_of(nodes, edges, replace(reading, spelled_out=True))
+    return entries_of(nodes, edges, graph, replace(reading, spelled_out=True))
 
 
 def _elements(listed: Any, kind: str, *ends: str) -> list[Element]:

@@ -13,7 +13,7 @@ from functools import partial
 from pathlib import Path
 
 from ...support import limits
-from ...support.errors import InputError, warn
+from ...support.errors import InputError, TooLargeError, warn
 from ...switch.names import tidy
 from ..fields import Entry
 from ..text import read_text
@@ -25,6 +25,8 @@ from .tables import find_header, is_header_in_full, table_entries
 
 _DELIMITERS = ",;\t|"
 _MOST_ROWS = limits.EDGES + 1_000
+_WIDEST_TABLE = 400  # a wider row is of a matrix
+_SOME_VALUE = re.compile(r"[^eE]*[1-9]")
 
 
 def read_delimited(path: Path, reading: Reading) -> tuple[list[Entry], list[Entry]]:
@@ -54,6 +56,8 @@ def entries_of_rows(rows: list[Row], reading: Reading) -> tuple[list[Entry], lis
     read = table_entries if find_header(iter(rows), reading) else headless_entries
     try:
         return read(rows, reading)
+    except TooLargeError:
+        raise
     except InputError:
         # A pivot table can look like much else, so it is the last reading that is tried.
         if pivot := find_pivot(rows, reading):
@@ -81,9 +85,17 @@ def _header(rows: Iterator[Row], reading: Reading) -> Row | None:
 
 
 def bounded(rows: Iterator[Row]) -> list[Row]:
-    """The rows as a list, unless they are more than any switch has edges."""
-    taken = list(itertools.islice(rows, _MOST_ROWS + 1))
-    limits.check_limit("rows of edges", len(taken), _MOST_ROWS)
+    """The rows as a list, unless they hold more than any switch has edges."""
+    taken = []
+    filled = 0
+    for row in rows:
+        taken.append(row)
+        limits.check_limit("rows of edges", len(taken), _MOST_ROWS)
+        if len(row.cells) > _WIDEST_TABLE:
+            filled += sum(map(bool, map(_SOME_VALUE.match, row.cells)))
+            # A symmetric matrix has each edge twice, beside two sides of names and two of totals.
+            least = (filled - 4 * len(row.cells)) // 2
+            limits.check_limit("edges in a matrix, so far", least, limits.EDGES)
     return taken
 
 

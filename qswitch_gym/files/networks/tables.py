@@ -12,8 +12,10 @@ from ...switch.names import numeric
 from ..fields import EDGE_KEYS, NODE_KEYS, Entry, located
 from .attributes import MAPPED_ONLY
 from .cells import UNSAVED, Row, checked, decimal, is_number, is_total, node_name
-from .columns import IGNORE, MEMBERS, SOURCE, TARGET, Reading, column_key, refuse_near_miss
+from .columns import IGNORE, MEMBER, MEMBERS, SOURCE, TARGET, Reading, column_key, refuse_near_miss
 from .matrices import TITLE_ROWS
+from .members import members_in, warn_of_joints
+from .stated_units import converted, unit_factor
 
 _RATES = {"request_rate", "request_rate_hz"}
 _KNOWN = (SOURCE, TARGET, MEMBERS, *EDGE_KEYS)
@@ -45,7 +47,7 @@ def find_header(rows: Iterator[Row], reading: Reading) -> Row | None:
 def is_header_in_full(row: Row, reading: Reading) -> bool:
     """Whether the row has both ends, and no title that we do not know."""
     keys = set(_keys(row, reading))
-    return {SOURCE, TARGET} <= keys <= {*_KNOWN, IGNORE}
+    return {SOURCE, TARGET} <= keys <= {*_KNOWN, MEMBER, IGNORE}
 
 
 def table_entries(rows: list[Row], reading: Reading) -> tuple[list[Entry], list[Entry]]:
@@ -66,17 +68,27 @@ def table_entries(rows: list[Row], reading: Reading) -> tuple[list[Entry], list[
     unused = {
         name: [row.cells[place] for row in body if place < len(row.cells)]
         for place, (name, key) in enumerate(zip(header.cells, keys, strict=True))
-        if key not in (*_KNOWN, IGNORE, "")
+        if key not in (*_KNOWN, MEMBER, IGNORE, "")
     }
     names = [name for name, key in zip(header.cells, keys, strict=True) if key == "request_rate"]
     vague = [name for name in names if not re.search("request.rate|slot", name, re.IGNORECASE)]
     stated = has_units or "request_rate" in reading.columns.values()
     notes = {GUESSED: vague[0]} if vague and not stated else {}
+    factors = {
+        key: unit_factor(name, key, reading.file)
+        for name, key in zip(header.cells, keys, strict=True)
+        if key in EDGE_KEYS
+    }
     entries = []
     for line, cells in body:
         with located(f"line {line}"):
-            entries.append(Entry(f"{reading.file}: line {line}", *_edge(keys, cells), notes))
-    reading.warn_unused(unused, "column", EDGE_KEYS)
+            labels, written = _edge(keys, cells)
+        values = {key: converted(value, factors[key]) for key, value in written.items()}
+        entries.append(Entry(f"{reading.file}: line {line}", labels, values, notes))
+    if MEMBERS in keys:
+        warn_of_joints([_cell(row, keys.index(MEMBERS)) for row in body], reading.file)
+    # A table declares no nodes, so any text could be one.
+    reading.warn_unused(unused, "column", EDGE_KEYS, may_be_member=bool)
     return [], entries
 
 
@@ -122,7 +134,7 @@ def _checked_keys(header: Row, reading: Reading) -> list[str]:
     for cell, key in zip(header.cells, keys, strict=True):
         if key in NODE_KEYS and (key not in MAPPED_ONLY or key in reading.columns.values()):
             raise InputError(f"column {show(cell)} is a node's value; give it under nodes")
-        if key and key not in (*_KNOWN, IGNORE, *MAPPED_ONLY):
+        if key and key not in (*_KNOWN, MEMBER, IGNORE, *MAPPED_ONLY):
             refuse_near_miss("column", cell, _KNOWN, reading)
         if key in _KNOWN and keys.count(key) > 1:
             advice = reading.line(f"columns: {{{cell}: {IGNORE}}}")
@@ -154,8 +166,8 @@ def _edge(keys: list[str], cells: list[str]) -> tuple[tuple[str, ...], dict[str,
     values = {key: decimal(key, row[key]) for key in EDGE_KEYS if row.get(key)}
     if row.keys() & _RATES and not values.keys() & _RATES:
         raise InputError("the request rate is empty; write 0 for an edge with no demand")
-    if MEMBERS not in row:
-        return (node_name(row[SOURCE]), node_name(row[TARGET])), values
-    written = checked(row[MEMBERS]).strip("[]()")
-    names = re.split(r"[,;+|]", written) if re.search(r"[,;+|]", written) else written.split()
-    return tuple(node_name(name.strip().strip("'")) for name in names), values
+    further = [cell for key, cell in zip(keys, cells, strict=False) if key == MEMBER]
+    more = tuple(node_name(cell) for cell in further if cell not in ("", "-"))
+    if MEMBERS in row:
+        return members_in(row[MEMBERS]) + more, values
+    return (node_name(row[SOURCE]), node_name(row[TARGET]), *more), values
