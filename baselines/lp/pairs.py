@@ -32,6 +32,7 @@ from .parts import Part
 from .reference_chain import busy_chance
 from .separation import node_sums
 from .symmetry import classes
+from .windows import window_bound
 
 _NODE_STATES = 300
 _CLUSTER_STATES = 700
@@ -53,12 +54,16 @@ def pair_bound(switch: SwitchLike) -> Bound:
     switch = load_switch(switch)
     require_support("the pair bound", switch)
     try:
-        return _pair_bound(switch)[0]
+        bound = _pair_bound(switch)[0]
     except OutOfWorkError:
         raise
     except SolverError as error:
         warn(f"the pair bound of {switch.name} is only the paper's LP bound: {error}")
         return capacity_bound(switch)
+    # The LP leaves out the ages of a node that has too many sets of them.
+    if switch.has_ages and (window := window_bound(switch)).scale < bound.scale:
+        return window
+    return bound
 
 
 @cached_with_cost

@@ -23,9 +23,15 @@ def most_attempts(switch: Switch) -> Ints:
     return np.where(blocks, np.minimum(given, most_memories(switch)), 0).astype(np.int64)
 
 
+def gains_of(switch: Switch) -> Floats:
+    """The most entanglements that each node can gain in a slot, on average."""
+    gains: Floats = switch.entanglement_rate * np.maximum(most_attempts(switch), 1)
+    return gains
+
+
 def supply_of(switch: Switch) -> Floats:
     """The most entanglements that each node can give up in a slot, on average."""
-    return np.minimum(switch.entanglement_rate * np.maximum(most_attempts(switch), 1), 1.0)
+    return np.minimum(gains_of(switch), 1.0)
 
 
 def has_paper_memories(switch: Switch) -> bool:
