@@ -39,17 +39,25 @@ def _shortest_life(switch: Switch) -> float:
     )
 
 
+def changed_by_coarsening(switch: Switch) -> str:
+    """What a longer slot would change for a policy, for a message; or empty."""
+    if switch.max_swaps and switch.max_swaps < min(len(switch.edges), len(switch.nodes) // 2):
+        return "have more matchings, with other numbers,"
+    return "see ages" if switch.has_ages else ""
+
+
 def coarsening(switch: Switch, wanted: bool | int = True, foreign: bool = False) -> int:
     """The factor on the slot: 1 for False, and for True a round number that keeps errors small.
 
-    A ``foreign`` policy is a user's own. It reads ages in true slots, so they are left as they are.
+    A ``foreign`` policy is a user's own. It gets the true slot where a longer one would change what
+    it sees or does.
     """
     if not isinstance(wanted, bool):
         return checks.integer("coarsen", wanted, 1)
     most = 1.001 * min(
         _GREATEST_CHANCE / (_busiest(switch) or 1.0), _shortest_life(switch) / _SHORTEST_LIFE
     )
-    if not wanted or most < _LEAST_FACTOR or (foreign and switch.has_ages):
+    if not wanted or most < _LEAST_FACTOR or (foreign and changed_by_coarsening(switch)):
         return 1
     power: int = 10 ** math.floor(math.log10(most))
     return power * max(lead for lead in (1, 2, 5) if lead * power <= most)

@@ -10,6 +10,7 @@ import pandas as pd
 from qswitch_gym.files import SwitchLike
 from qswitch_gym.support.errors import warn
 
+from ..measure.coarsening import changed_by_coarsening
 from ..sweeps.config import new_config, new_scenarios
 from ..sweeps.players import any_foreign, new_players
 from ..sweeps.runner import run_sweep
@@ -60,8 +61,9 @@ def compare(
     players = new_players(policies)
     scenarios = new_scenarios(switch, coarsen, any_foreign(players))
     for each in scenarios:
-        if each.coarsening > 1 and each.switch.has_ages and any_foreign(players):
-            warn(f"on {each.name}, policies see ages in slots {each.coarsening:,} times as long")
+        change = changed_by_coarsening(each.switch)
+        if change and each.coarsening > 1 and any_foreign(players):
+            warn(f"on {each.name}, policies {change} in slots {each.coarsening:,} times as long")
     config = new_config(scenarios, players, loads, slots, replications, seed, limits)
     folder = None if out is None else Path(out).expanduser()
     results = run_sweep(

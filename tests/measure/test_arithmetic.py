@@ -292,3 +292,10 @@ def test_the_notice_of_a_longer_slot():
     assert slots.notice(idle(), 2000, measured=True) == (
         f"{opening}. The error of that is measured, and is part of each interval; see --true-slot"
     )
+
+
+def test_a_users_policy_keeps_the_numbers_of_its_actions():
+    ring = idle().replace(edges=[(0, 1), (1, 2), (2, 3), (0, 3)], nodes=None, max_swaps=1)
+    assert slots.coarsening(ring) > 1
+    assert slots.coarsening(ring, foreign=True) == 1
+    assert slots.coarsening(ring.replace(max_swaps=2), foreign=True) > 1
