@@ -10,7 +10,7 @@ from ..support.tables import table_text
 from .upgrades import ALL, Upgrade
 
 GUARANTEE = "guarantee of the LP schedulers"
-SIMULATED = "simulation of priced"
+SIMULATED = "simulation of "  # and then the name of a policy
 TIMED_OUT = "The clock cut in before the work was done, so a faster machine may find more."
 Lines = list[list[str]]
 
@@ -21,6 +21,7 @@ _ANSWERS = {
 }
 _CAUSES = {
     "supply": "that supply",
+    "one swap": "a node's one swap in each slot",
     "odd set": "an odd set, of which one node is idle in every slot",
     "availability": "how seldom their edges have stock at all their nodes",
     "swaps": "the swaps that can succeed in a slot",
@@ -114,7 +115,7 @@ def capacity_lines(analysis: Analysis) -> Lines:
         upper = "proved" if analysis.coarsening == 1 else "with the error of any longer slot"
         standing = (
             "not proved"
-            if analysis.low_basis == SIMULATED
+            if analysis.low_basis.startswith(SIMULATED)
             else "proved; no simulation within --time-budget could raise it"
         )
         lines = [
@@ -159,7 +160,7 @@ def _covers(analysis: Analysis, share: float) -> str:
 
 def answer(analysis: Analysis) -> str:
     """The verdict, as a sentence."""
-    simulated = analysis.carries and analysis.low_basis == SIMULATED
+    simulated = analysis.carries and analysis.low_basis.startswith(SIMULATED)
     return (
         f"{analysis.scenario} {_ANSWERS[analysis.carries]}{', as simulated' if simulated else ''}."
     )

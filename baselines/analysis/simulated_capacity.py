@@ -1,4 +1,4 @@
-"""What ``priced`` can be shown to carry within a budget of work: a lower end for capacity."""
+"""What a policy can be shown to carry within a budget of work: a lower end for capacity."""
 
 import math
 
@@ -7,22 +7,28 @@ from qswitch_gym import Switch, TooLargeError
 from ..core.chain import state_count
 from ..core.reduction import small_nodes
 from ..heuristics.priced import Priced
+from ..heuristics.simple import Greedy
 from ..lp.bound import capacity_bound
 from ..measure.coarsening import checks_of, coarse, error_weight
+from ..measure.evaluation import evaluate
 from ..measure.limit import TooFewEventsError, carried_factors, default_slots
 from ..measure.slot_error import checked
 from ..measure.statistics import SHORTEST_RUN, Estimate, estimate
 from ..support.budget import budget, spend
 from ..support.failures import OutOfWorkError
 
+_Maker = type[Priced] | type[Greedy]
+
+SIMULATED_POLICIES: dict[str, _Maker] = {"priced": Priced, "greedy": Greedy}  # the best first
 _SEEDS = range(2**41, 2**41 + 4)
 _USUAL = 0.25  # of the budget, where that gives enough events
 _EVENTS_AN_EDGE = 30  # with fewer, a bottleneck at one edge could pass unseen
 _WIDEST = 0.15  # a margin past this share of the limit shows that the runs were too short
 
 
-def simulated_capacity(switch: Switch, factor: int, work: float) -> float:
-    """The low end of its stability limit with a slot ``factor`` times as long; or NaN."""
+def simulated_capacity(switch: Switch, factor: int, work: float, name: str = "priced") -> float:
+    """The low end of a policy's stability limit with a slot ``factor`` times as long; or NaN."""
+    policy = SIMULATED_POLICIES[name]
     longer = coarse(switch, factor)
     rates = longer.request_rate[longer.request_rate > 0]
     # Only the second half of a run is measured.
@@ -31,16 +37,27 @@ def simulated_capacity(switch: Switch, factor: int, work: float) -> float:
         with budget(work):
             usual = min(default_slots(longer), _USUAL * work / _cost_of_a_slot(longer))
             slots = int(max(needed, usual))
-            limit = _limit(longer, slots)
+            limit = _limit(longer, policy, slots)
             if factor > 1:
                 other, switches = checks_of(switch, factor)
-                checks = [_limit(s, max(slots * factor // other, SHORTEST_RUN)) for s in switches]
+                shorter = max(slots * factor // other, SHORTEST_RUN)
+                checks = [_limit(each, policy, shorter) for each in switches]
                 limit = checked(limit, checks, error_weight(factor, other))
     except (TooFewEventsError, TooLargeError, OutOfWorkError):
         return math.nan
     rarest = limit.mean * rates.min() * len(_SEEDS) * slots / 2
     supported = rarest >= _EVENTS_AN_EDGE and limit.margin <= _WIDEST * limit.mean
-    return limit.low if supported else math.nan
+    if not supported:
+        return math.nan
+    return (
+        math.nan if limit.low > 1 and _fails_at_its_own_demand(longer, policy, slots) else limit.low
+    )
+
+
+def _fails_at_its_own_demand(switch: Switch, policy: _Maker, slots: int) -> bool:
+    """A limit is found with long queues, which can hide what goes wrong with idle nodes."""
+    run = evaluate(policy(switch), switch, slots=slots, replications=2, seed=_SEEDS[0])
+    return run.stable is False
 
 
 def _cost_of_a_slot(switch: Switch) -> float:
@@ -52,6 +69,6 @@ def _cost_of_a_slot(switch: Switch) -> float:
     return 2e-8 * steps * len(_SEEDS)
 
 
-def _limit(switch: Switch, slots: int) -> Estimate:
+def _limit(switch: Switch, policy: _Maker, slots: int) -> Estimate:
     spend(slots * _cost_of_a_slot(switch))
-    return estimate(carried_factors(switch, Priced(switch), slots, _SEEDS))
+    return estimate(carried_factors(switch, policy(switch), slots, _SEEDS))

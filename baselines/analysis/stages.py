@@ -14,7 +14,7 @@ from ..measure.capacity import PAIR_BOUND
 from ..measure.coarsening import coarse, coarsening, solver_factor
 from ..support.budget import budget, charged_to, clock_account
 from .findings import Analysis
-from .simulated_capacity import simulated_capacity
+from .simulated_capacity import SIMULATED_POLICIES, simulated_capacity
 from .upgrades import IncomparableError, rank_upgrades
 from .verdict import first_look, with_capacity, with_simulated
 
@@ -66,8 +66,7 @@ def stages(
         with budget(math.inf) as solving:
             analysis = with_capacity(analysis, switch, max_states, _SOLVING * seconds)
         if analysis.capacity is None:
-            carried = simulated_capacity(switch, factor, _SIMULATING * seconds)
-            analysis = with_simulated(analysis, carried)
+            analysis = _with_simulation(analysis, switch, _SIMULATING * seconds)
     analysis = replace(analysis, timed_out=clock.timed_out)
     yield analysis
     if rank and 0 < analysis.capacity_high < math.inf:
@@ -77,6 +76,15 @@ def stages(
             states = max_states if exact else None
             analysis = _with_upgrades(analysis, solved, states, _RANKING * seconds)
     yield replace(analysis, timed_out=clock.timed_out)
+
+
+def _with_simulation(analysis: Analysis, switch: Switch, work: float) -> Analysis:
+    """By the best policy that gives an answer within this work."""
+    for policy in SIMULATED_POLICIES:
+        carried = simulated_capacity(switch, analysis.coarsening, work, policy)
+        if not math.isnan(carried):
+            return with_simulated(analysis, carried, policy)
+    return analysis
 
 
 def _with_upgrades(

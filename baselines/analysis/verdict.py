@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from qswitch_gym import Switch
-from qswitch_gym.switch.derived import supply_of
+from qswitch_gym.switch.derived import gains_of
 from qswitch_gym.world.fidelity import best_fidelities
 
 from .. import lp, mdp
@@ -42,7 +42,7 @@ def first_look(switch: Switch) -> Analysis:
     with np.errstate(divide="ignore", invalid="ignore"):
         attempts = np.where(switch.request_rate > 0, switch.request_rate / switch.swap_success, 0)
         demand = node_sums(switch, attempts)
-        shares = np.where(demand > 0, demand / supply_of(switch), 0)
+        shares = np.where(demand > 0, demand / gains_of(switch), 0)
     analysis = Analysis(
         scenario=switch.name,
         carries=None,
@@ -136,10 +136,10 @@ def _with_exact(
     )
 
 
-def with_simulated(analysis: Analysis, carried: float) -> Analysis:
-    """``carried`` is a factor that ``priced`` seemed to carry. Far above a bound, it is noise."""
+def with_simulated(analysis: Analysis, carried: float, policy: str = "priced") -> Analysis:
+    """``carried`` is a factor that the policy seemed to carry. Far above a bound, it is noise."""
     if not analysis.capacity_low < carried <= _NOISE * analysis.capacity_high:
         return analysis
     return _narrowed(
-        analysis, capacity_low=min(carried, analysis.capacity_high), low_basis=SIMULATED
+        analysis, capacity_low=min(carried, analysis.capacity_high), low_basis=SIMULATED + policy
     )

@@ -77,7 +77,8 @@ def clogged_nodes(switch: Switch) -> Bools:
     """The nodes that sooner or later hold only entanglements too old for any of their edges.
 
     That takes a node which never loses one, and either stops trying when it is full or must give
-    up the oldest of a full buffer.
+    up the oldest of a full buffer. Purifying frees a memory only while two entanglements can still
+    be merged, so a node that blocks fills up all the same.
     """
     asked = switch.request_rate > 0
     last = last_useful_ages(switch)
@@ -86,9 +87,9 @@ def clogged_nodes(switch: Switch) -> Bools:
     keeps[switch.endpoints[asked & ~has_threshold(switch)]] = False  # such an edge clears them
     blocks = (most_attempts(switch) > 0) & (not switch.shared_memories)
     oldest_is_stale = (switch.buffer_size - 1 > last) & (most_attempts(switch) == 0)
-    buried = oldest_is_stale & (switch.pick == "oldest")
+    buried = oldest_is_stale & (switch.pick == "oldest") & (switch.purify_rounds == 0)
     pauses = switch.entanglement_rate.max() < 1
-    clogged: Bools = keeps & (blocks | buried) & (switch.purify_rounds == 0) & pauses
+    clogged: Bools = keeps & (blocks | buried) & pauses
     return clogged
 
 

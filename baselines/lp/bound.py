@@ -9,7 +9,7 @@ import numpy as np
 from qswitch_gym import Switch, load_switch
 from qswitch_gym.files import SwitchLike
 from qswitch_gym.support.arrays import Bools, Floats
-from qswitch_gym.switch.derived import relative_success, supply_of
+from qswitch_gym.switch.derived import gains_of, relative_success, supply_of
 from qswitch_gym.switch.description import values_of
 from qswitch_gym.world.fidelity import never_met
 
@@ -26,7 +26,8 @@ class Bound:
     scale: float  # no policy carries a larger factor on request_rate; infinite without demand
     nodes: tuple[Hashable, ...]  # the bottleneck
     odd_set: bool  # whether it is a blossom inequality, rather than each node's supply
-    # "supply", "odd set", "swaps", "pool", "schedules", "fidelity", "stale" or "availability"
+    # "supply", "one swap", "odd set", "swaps", "pool", "schedules", "fidelity", "stale" or
+    # "availability"
     cause: str = "supply"
     inside: bool = True  # whether the demand at this factor is known to be inside the paper's LP
 
@@ -98,6 +99,8 @@ def room_for(switch: Switch, rates: Floats) -> Bound:
         cause = "schedules"
     if cause != "supply":
         tight = busy
+    elif gains_of(switch)[sorted(tight)].min() > 1:
+        cause = "one swap"
     if only_pairs and (odd := _tightest_odd_set(switch, rates, scale)):
         scale, tight = odd
         cause = "odd set"

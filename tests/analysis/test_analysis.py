@@ -6,11 +6,12 @@ from dataclasses import replace
 import pytest
 from helpers import switch_of
 
-from baselines import analyze, lp, mdp, stability_limit
+from baselines import analyze, evaluate, lp, mdp, stability_limit
 from baselines.analysis import findings
-from baselines.analysis.simulated_capacity import simulated_capacity
+from baselines.analysis.simulated_capacity import SIMULATED_POLICIES, simulated_capacity
 from baselines.analysis.upgrades import Upgrade, rank_upgrades
 from baselines.analysis.verdict import first_look, with_capacity, with_simulated
+from baselines.support.failures import OutOfWorkError
 from qswitch_gym import InputError
 
 # With lives of one slot, the middle node serves 0.7 (1 - 0.4 * 0.6) = 0.532 requests at most.
@@ -130,7 +131,9 @@ def test_without_work_only_the_first_look_is_left():
 def test_a_simulated_lower_end_is_taken_only_if_it_is_credible(carried, low):
     found = with_simulated(first := first_look(PATH), carried)
     wanted = (
-        replace(first, capacity_low=pytest.approx(low), low_basis=findings.SIMULATED, carries=True)
+        replace(
+            first, capacity_low=pytest.approx(low), low_basis="simulation of priced", carries=True
+        )
         if low
         else first
     )
@@ -251,3 +254,30 @@ def test_a_slot_that_decides_nothing_is_shortened():
     found = analyze(switch)
     assert (found.coarsening, found.carries) == (20, True)
     assert 1 < found.capacity_low < 1.03 < found.capacity_high
+
+
+def test_a_node_with_more_than_enough_is_limited_by_its_one_swap():
+    rich = {"entanglement_rate": 0.9, "attempts": 4, "buffer_size": 4}
+    found = first_look(switch_of([(0, 1)], request_rate=1.2, arrivals="poisson", **rich))
+    assert found.bottleneck_kind == "one swap"
+    assert found.utilisation["0"] == pytest.approx(1.2 / 3.6)
+
+
+@pytest.mark.parametrize("size", [1, 2, 3])
+def test_purifying_does_not_save_memories_that_clog(size):
+    aging = {"link_fidelity": 0.9, "fidelity_decay": 0.01, "min_fidelity": 0.8}
+    hardware = {"entanglement_rate": 0.2, "decoherence": 0, "attempts": 1, "purify_rounds": 1}
+    switch = switch_of([(0, 1)], buffer_size=size, request_rate=0.01, **aging, **hardware)
+    found = analyze(switch)
+    assert (found.carries, found.capacity_high) == (False, 0)
+    assert evaluate("priced", switch, slots=20_000, replications=2).throughput.mean == 0
+
+
+def test_a_quick_policy_gives_the_lower_end_where_priced_is_too_slow(monkeypatch):
+    def out_of_work(switch):
+        raise OutOfWorkError("too slow")
+
+    monkeypatch.setitem(SIMULATED_POLICIES, "priced", out_of_work)
+    found = analyze(PATH, max_states=1, time_budget=1)
+    assert found.low_basis == "simulation of greedy"
+    assert 0.9 * 2.66 < found.capacity_low < 2.66
