@@ -76,7 +76,7 @@ def board():
 def score_text(row, tasks):
     if math.isnan(row[tasks]):
         return ""
-    if tasks != row["tasks"]:
+    if tasks != row["tasks"] or math.isnan(row["margin"]):
         return f"{row[tasks]:.3f}"
     return f"{row[tasks]:.3f} ± {max(row['margin'], 0.001):.3f}"
 
