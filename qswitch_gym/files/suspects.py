@@ -9,7 +9,7 @@ from .fields import Entry
 from .networks.cells import is_total
 
 _WORD = re.compile(r"[^\W\d_]{5,40}")
-_BRACKETS = ("()", "[]", "{}")
+_BRACKETS = {"(": ")", "[": "]", "{": "}"}
 _MOST_WARNINGS = 5
 _MOST_ALIKE = 3  # names compared for each form, so that the work stays linear
 
@@ -57,7 +57,7 @@ def _other_meaning(name: str) -> str:
         return "the title of a sum"
     if name.isascii() and not any(map(str.isalnum, name)):
         return "a mark between two names"
-    if any(name.count(opening) != name.count(closing) for opening, closing in _BRACKETS):
+    if any(name.count(opening) != name.count(closing) for opening, closing in _BRACKETS.items()):
         return "a piece of a list"
     return ""
 
