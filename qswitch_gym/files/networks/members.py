@@ -1,14 +1,15 @@
 """The nodes of a group that are written in one cell."""
 
 import re
+import string
 
 from ...support.errors import show, warn
 from .cells import checked, node_name, without_numpy
 
 _CONTAINER = re.compile(r"(?:frozenset|set|tuple|list|array)?[(\[{]+(.*?)[)\]}]+")
 _MARK = re.compile(r"[,;+|]")
-# Between spaces, what has no letter or digit is no name.
-_JOINT = re.compile(r" (?:[^\w\s]+|and) ", re.IGNORECASE)
+_DASHES_AND_ARROWS = "\u2010-\u2015\u2190-\u21ff\u27f0-\u27ff"
+_JOINT = re.compile(rf" (?:[{re.escape(string.punctuation)}{_DASHES_AND_ARROWS}]+|and) ", re.I)
 
 
 def members_in(cell: str) -> tuple[str, ...]:
