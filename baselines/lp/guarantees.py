@@ -71,8 +71,9 @@ def guarantee(switch: SwitchLike, policy: str = "lp1") -> float:
             cut-off, a threshold on fidelity, ``attempts``, ``shared_memories`` or
             ``purify_rounds``. Of those, ours leaves out the pool and a threshold that can bind.
 
-    >>> [round(guarantee("k4", policy), 3) for policy in ("lp1", "lp2", "lp-priced")]
-    [0.669, 0.6, 0.675]
+    Examples:
+        >>> [round(guarantee("k4", policy), 3) for policy in ("lp1", "lp2", "lp-priced")]
+        [0.669, 0.6, 0.675]
     """
     switch = load_switch(switch)
     _require_a_proof(switch, policy)

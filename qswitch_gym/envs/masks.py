@@ -24,9 +24,10 @@ def gymnasium_mask(space: Space[Any], mask: Any) -> Flags | tuple[Flags, ...]:
     Raises:
         InputError: If the space has no masks, or the mask is not of that space.
 
-    >>> from gymnasium.spaces import MultiDiscrete
-    >>> [part.tolist() for part in gymnasium_mask(MultiDiscrete([3, 2]), [1, 0, 1, 1, 1])]
-    [[1, 0, 1], [1, 1]]
+    Examples:
+        >>> from gymnasium.spaces import MultiDiscrete
+        >>> [part.tolist() for part in gymnasium_mask(MultiDiscrete([3, 2]), [1, 0, 1, 1, 1])]
+        [[1, 0, 1], [1, 1]]
     """
     sizes = choices_of(space)
     allowed = f"a flag for each choice of each part of {space}"
