@@ -2,6 +2,7 @@
 
 import math
 
+import joblib
 import numpy as np
 
 import baselines
@@ -30,8 +31,9 @@ def carried_share(seed, slowing):
 if __name__ == "__main__":
     targets = Targets()
     for slowing in SLOTS_BY_SLOWING:
-        shares = [carried_share(seed, slowing) for seed in range(SWITCHES)]
-        print(slowing, np.round(shares, 3))
+        shares = joblib.Parallel(-1)(
+            joblib.delayed(carried_share)(seed, slowing) for seed in range(SWITCHES)
+        )
         detail = f"rates divided by {slowing:,}"
         targets.add("share of capacity, median", detail, np.median(shares), at_least=0.98)
         targets.add("share of capacity, worst", detail, np.min(shares), at_least=0.88)

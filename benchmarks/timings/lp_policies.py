@@ -41,7 +41,7 @@ def measure(targets):
     targets.add("set-up of `lp-priced`, 2,000 nodes over 200", detail, many / few, at_most=15)
 
     tasks = [load_switch(task.env_id) for task in SUITES[2]]
-    baselines.evaluate("lp1", "ghz-five", slots=1_000)  # so that no compiling is timed
+    runs(("lp1", {"ties": "any"}), tasks, 1_000)()  # so that no compiling is timed
     policies = ("lp1", {"ties": "any"}), ("lp1", {})
     quick, fixed = best_seconds(*(runs(each, tasks, 20_000) for each in policies), rounds=1)
     detail = f"{quick:.1f} against {fixed:.1f} s a seed"
