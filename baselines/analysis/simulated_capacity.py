@@ -5,9 +5,8 @@ import math
 from qswitch_gym import Switch, TooLargeError
 
 from ..core.chain import state_count
+from ..core.policy import make_policy
 from ..core.reduction import small_nodes
-from ..heuristics.priced import Priced
-from ..heuristics.simple import Greedy
 from ..lp.bound import capacity_bound
 from ..measure.coarsening import checks_of, coarse, error_weight
 from ..measure.evaluation import evaluate
@@ -17,18 +16,15 @@ from ..measure.statistics import SHORTEST_RUN, Estimate, estimate
 from ..support.budget import budget, spend
 from ..support.failures import OutOfWorkError
 
-_Maker = type[Priced] | type[Greedy]
-
-SIMULATED_POLICIES: dict[str, _Maker] = {"priced": Priced, "greedy": Greedy}  # the best first
+SIMULATED_POLICIES = ("priced", "greedy")  # the best first
 _SEEDS = range(2**41, 2**41 + 4)
 _USUAL = 0.25  # of the budget, where that gives enough events
 _EVENTS_AN_EDGE = 30  # with fewer, a bottleneck at one edge could pass unseen
 _WIDEST = 0.15  # a margin past this share of the limit shows that the runs were too short
 
 
-def simulated_capacity(switch: Switch, factor: int, work: float, name: str = "priced") -> float:
+def simulated_capacity(switch: Switch, factor: int, work: float, policy: str = "priced") -> float:
     """The low end of a policy's stability limit with a slot ``factor`` times as long; or NaN."""
-    policy = SIMULATED_POLICIES[name]
     longer = coarse(switch, factor)
     rates = longer.request_rate[longer.request_rate > 0]
     # Only the second half of a run is measured.
@@ -54,9 +50,9 @@ def simulated_capacity(switch: Switch, factor: int, work: float, name: str = "pr
     )
 
 
-def _fails_at_its_own_demand(switch: Switch, policy: _Maker, slots: int) -> bool:
+def _fails_at_its_own_demand(switch: Switch, policy: str, slots: int) -> bool:
     """A limit is found with long queues, which can hide what goes wrong with idle nodes."""
-    run = evaluate(policy(switch), switch, slots=slots, replications=2, seed=_SEEDS[0])
+    run = evaluate(policy, switch, slots=slots, replications=2, seed=_SEEDS[0])
     return run.stable is False
 
 
@@ -69,6 +65,6 @@ def _cost_of_a_slot(switch: Switch) -> float:
     return 2e-8 * steps * len(_SEEDS)
 
 
-def _limit(switch: Switch, policy: _Maker, slots: int) -> Estimate:
+def _limit(switch: Switch, policy: str, slots: int) -> Estimate:
     spend(slots * _cost_of_a_slot(switch))
-    return estimate(carried_factors(switch, policy(switch), slots, _SEEDS))
+    return estimate(carried_factors(switch, make_policy(policy, switch), slots, _SEEDS))

@@ -8,7 +8,7 @@ from helpers import switch_of
 
 from baselines import analyze, evaluate, lp, mdp, stability_limit
 from baselines.analysis import findings
-from baselines.analysis.simulated_capacity import SIMULATED_POLICIES, simulated_capacity
+from baselines.analysis.simulated_capacity import simulated_capacity
 from baselines.analysis.upgrades import Upgrade, rank_upgrades
 from baselines.analysis.verdict import first_look, with_capacity, with_simulated
 from baselines.support.failures import OutOfWorkError
@@ -273,11 +273,12 @@ def test_purifying_does_not_save_memories_that_clog(size):
     assert evaluate("priced", switch, slots=20_000, replications=2).throughput.mean == 0
 
 
-def test_a_quick_policy_gives_the_lower_end_where_priced_is_too_slow(monkeypatch):
-    def out_of_work(switch):
-        raise OutOfWorkError("too slow")
+def out_of_work(*arguments, **options):
+    raise OutOfWorkError("too slow")
 
-    monkeypatch.setitem(SIMULATED_POLICIES, "priced", out_of_work)
+
+def test_a_quick_policy_gives_the_lower_end_where_priced_is_too_slow(monkeypatch):
+    monkeypatch.setattr("baselines.heuristics.priced.Priced.__init__", out_of_work)
     found = analyze(PATH, max_states=1, time_budget=1)
     assert found.low_basis == "simulation of greedy"
     assert 0.9 * 2.66 < found.capacity_low < 2.66
