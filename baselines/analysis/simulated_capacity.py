@@ -39,15 +39,13 @@ def simulated_capacity(switch: Switch, factor: int, work: float, policy: str = "
                 shorter = max(slots * factor // other, SHORTEST_RUN)
                 checks = [_limit(each, policy, shorter) for each in switches]
                 limit = checked(limit, checks, error_weight(factor, other))
+        rarest = limit.mean * rates.min() * len(_SEEDS) * slots / 2
+        supported = rarest >= _EVENTS_AN_EDGE and limit.margin <= _WIDEST * limit.mean
+        if not supported or (limit.low > 1 and _fails_at_its_own_demand(longer, policy, slots)):
+            return math.nan
     except (TooFewEventsError, TooLargeError, OutOfWorkError):
         return math.nan
-    rarest = limit.mean * rates.min() * len(_SEEDS) * slots / 2
-    supported = rarest >= _EVENTS_AN_EDGE and limit.margin <= _WIDEST * limit.mean
-    if not supported:
-        return math.nan
-    return (
-        math.nan if limit.low > 1 and _fails_at_its_own_demand(longer, policy, slots) else limit.low
-    )
+    return limit.low
 
 
 def _fails_at_its_own_demand(switch: Switch, policy: str, slots: int) -> bool:

@@ -282,3 +282,8 @@ def test_a_quick_policy_gives_the_lower_end_where_priced_is_too_slow(monkeypatch
     found = analyze(PATH, max_states=1, time_budget=1)
     assert found.low_basis == "simulation of greedy"
     assert 0.9 * 2.66 < found.capacity_low < 2.66
+
+
+def test_a_limit_that_cannot_be_confirmed_in_time_is_withheld(monkeypatch):
+    monkeypatch.setattr("baselines.analysis.simulated_capacity.evaluate", out_of_work)
+    assert math.isnan(simulated_capacity(PATH, 1, 0.076801))
