@@ -18,6 +18,7 @@ from qswitch_gym.switch.derived import gains_of, members, most_attempts
 from qswitch_gym.switch.description import purifies, values_of
 
 from ..core.lifetimes import has_threshold, last_useful_ages
+from ..support.budget import cached_with_cost
 from .bound import Bound
 
 
@@ -31,6 +32,7 @@ def _stocked_chances(switch: Switch, lives: Floats) -> Floats:
     return chances
 
 
+@cached_with_cost
 def window_bound(switch: Switch) -> Bound:
     """The least factor on the request rates that some edge cannot pass."""
     cutoffs = values_of(switch, "cutoff")
