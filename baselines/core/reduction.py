@@ -7,7 +7,7 @@ from scipy.sparse import coo_array, csgraph
 
 from qswitch_gym import Switch
 from qswitch_gym.support.arrays import Ints
-from qswitch_gym.switch.derived import has_paper_memories, incidence
+from qswitch_gym.switch.derived import cap_can_bind, has_paper_memories, incidence
 from qswitch_gym.switch.description import values_of
 from qswitch_gym.world.fidelity import best_werner
 
@@ -25,8 +25,7 @@ def separate_parts(switch: Switch) -> list[Ints]:
     """The edges with demand, in sets that share no node, no cap on swaps and no pool."""
     asked = np.flatnonzero(switch.request_rate > 0)
     (edges, nodes) = incidence(switch)
-    capped = (switch.max_swaps or math.inf) < min(len(asked), len(switch.nodes) // 2)
-    if capped or switch.shared_memories:
+    if cap_can_bind(switch, len(asked)) or switch.shared_memories:
         return [asked]
     used = np.isin(edges, asked)
     links = np.ones(used.sum()), (switch.endpoints[edges[used], 0], nodes[used])

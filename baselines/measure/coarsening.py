@@ -14,7 +14,7 @@ import numpy as np
 
 from qswitch_gym import InputError, Switch
 from qswitch_gym.support import checks
-from qswitch_gym.switch.derived import supply_of
+from qswitch_gym.switch.derived import cap_can_bind, supply_of
 from qswitch_gym.switch.description import purifies, values_of
 
 from ..core.lifetimes import edge_lives, has_threshold
@@ -41,7 +41,7 @@ def _shortest_life(switch: Switch) -> float:
 
 def changed_by_coarsening(switch: Switch) -> str:
     """What a longer slot would change for a policy, for a message; or empty."""
-    if switch.max_swaps and switch.max_swaps < min(len(switch.edges), len(switch.nodes) // 2):
+    if cap_can_bind(switch, len(switch.edges)):
         return "have more matchings, with other numbers,"
     return "see ages" if switch.has_ages else ""
 

@@ -34,6 +34,12 @@ def supply_of(switch: Switch) -> Floats:
     return np.minimum(gains_of(switch), 1.0)
 
 
+def cap_can_bind(switch: Switch, edge_count: int) -> bool:
+    """Whether so many of its edges could make a matching of more than ``max_swaps``."""
+    largest = min(edge_count, len(switch.nodes) // 2)
+    return switch.max_swaps is not None and switch.max_swaps < largest
+
+
 def has_paper_memories(switch: Switch) -> bool:
     """Whether no memory blocks, is shared or purifies."""
     return not (most_attempts(switch).any() or purifies(switch))
