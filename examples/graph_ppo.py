@@ -36,8 +36,9 @@ CLIP = 0.2
 ALLOTMENT_WEIGHT = 3.0  # of the nodes' choices in the loss, beside the edges'
 HEAD_START = 3.0  # requests added to each queue in the reward, so that a short queue still counts
 LONGEST_QUEUE = 100  # a copy that passes this starts again
-RESTART_CHANCE = 0.01  # after each round
-RESTART_QUEUE = 8  # the most that an edge starts again with
+RESTART_CHANCE = 0.02  # after each round
+RESTART_QUEUE = 8  # the most that an edge starts again with,
+NEGLECTED_QUEUE = 30  # but for one of them, which may get up to this many
 FIRST_SEED = 10**6  # scores use the seeds 0 to 127, so training must not
 
 FILL = NODE_FEATURES.index("fill")
@@ -209,15 +210,17 @@ def queues_in(edges):
 
 
 def restart_some(envs, choices, rng):
-    """Some copies start again with uneven queues, so that the agent learns to serve long ones."""
-    longest = queues_in(choices.edges[:, -1]).amax(0).numpy()
-    by_chance = (rng.random(COPIES // TWINS) < RESTART_CHANCE).repeat(TWINS)
-    again = by_chance | (longest > LONGEST_QUEUE)
+    """Some twins start again with one long queue, so that the agent learns never to neglect one."""
+    sets = COPIES // TWINS
+    edges = len(choices.edges)
+    longest = queues_in(choices.edges[:, -1]).amax(0).reshape(sets, TWINS).amax(1).numpy()
+    again = (rng.random(sets) < RESTART_CHANCE) | (longest > LONGEST_QUEUE)
     if not again.any():
         return None
-    shares = rng.random((COPIES, len(choices.edges))) ** 3 * rng.random((COPIES, 1))
-    queues = (RESTART_QUEUE * shares).astype(int)
-    return envs.reset(options={"reset_mask": again, "requests": queues})[0]
+    queues = RESTART_QUEUE * rng.random((sets, edges)) ** 3 * rng.random((sets, 1))
+    queues[range(sets), rng.integers(edges, size=sets)] = NEGLECTED_QUEUE * rng.random(sets)
+    start = {"reset_mask": again.repeat(TWINS), "requests": queues.astype(int).repeat(TWINS, 0)}
+    return envs.reset(options=start)[0]
 
 
 # --- Stage 4: give credit -----------------------------------------------------------------------
