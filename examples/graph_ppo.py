@@ -230,7 +230,7 @@ def edge_rewards(agent, choices, served):
     """The reward "net_drift", split among the edges, and with each queue set beside those near."""
     queues = queues_in(choices.edges) + HEAD_START
     weights = queues / passed(agent.near, queues**2).sqrt()
-    rates = torch.tensor(agent.switch.request_rate, dtype=torch.float32)
+    rates = torch.tensor(agent.switch.request_rate / agent.switch.swap_rounds, dtype=torch.float32)
     return (served - rates[:, None, None]) * weights
 
 

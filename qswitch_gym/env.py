@@ -37,7 +37,8 @@ class QuantumSwitchEnv(Configurable, gymnasium.Env[Any, Any]):
     ## Observation Space
     - ``"counts"``: a dict of integer arrays, ``entanglement`` for each node and ``requests`` for
       each edge. A switch with fidelities or a cut-off adds ``age`` and ``fidelity``, and one that
-      purifies ``werner`` and ``rounds``.
+      purifies ``werner`` and ``rounds``. With ``swap_rounds`` a step is one round of a slot, and
+      ``swap_round`` says which comes next.
     - ``"flat"``: a vector of floats for a network. ``flat=True`` makes this the default.
     - ``"graph"``: a dict of ``nodes`` and ``edges``, with a row of floats for each.
       ``NODE_FEATURES`` and ``EDGE_FEATURES`` name the columns, which every switch shares.
@@ -113,7 +114,7 @@ class QuantumSwitchEnv(Configurable, gymnasium.Env[Any, Any]):
         return self._batch.observe(), self._info(self._reset_events)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        """Run a slot. A refused action raises ``InputError`` and leaves the state as it was."""
+        """Run a slot, or a round. A refused action raises ``InputError`` and changes nothing."""
         batch = self._batch
         reward = batch.step(action).item()
         self._slot += 1

@@ -46,6 +46,7 @@ def switches(draw, most_nodes=4, largest_buffer=3):
         "attempts": lambda: each_node(1, 2, 3, None),
         "shared_memories": lambda: one(*range(max(map(len, edges)), nodes + 3)),
         "purify_rounds": lambda: each_node(1, 0, 2),
+        "swap_rounds": lambda: one(2, 3),
     }
     return Switch(
         edges,

@@ -111,9 +111,11 @@ def with_arrivals(switch, node, stock, memories):
 
 
 @functools.cache
-def node_law(switch, node, stock, used, memories):
+def node_law(switch, node, stock, used, memories, ends_slot):
     if used:
         stock = stock[1:] if switch.pick == "youngest" else stock[:-1]
+    if not ends_slot:
+        return {stock: 1.0}
     law = Counter()
     for first, a in purified(stock, setting(switch, "purify_rounds", node)):
         for second, b in survivors(switch, node, first):
@@ -122,14 +124,19 @@ def node_law(switch, node, stock, used, memories):
     return +law
 
 
-def node_laws(switch, stocks, taken, allotment):
+def node_laws(switch, stocks, taken, allotment, ends_slot=True):
     busy = {node for edge in taken for node in groups(switch)[edge]}
-    return [node_law(switch, v, stock, v in busy, allotment[v]) for v, stock in enumerate(stocks)]
+    return [
+        node_law(switch, v, stock, v in busy, allotment[v], ends_slot)
+        for v, stock in enumerate(stocks)
+    ]
 
 
-def queue_law(switch, edge, waiting, tried):
+def queue_law(switch, edge, waiting, tried, ends_slot=True):
     rate, success = switch.request_rate[edge], setting(switch, "swap_success", edge) * tried
-    if switch.arrivals == "poisson":
+    if not ends_slot:
+        arrivals = {0: 1.0}
+    elif switch.arrivals == "poisson":
         arrivals = {n: math.exp(-rate) * rate**n / math.factorial(n) for n in range(30)}
     else:
         mix = {1: 1.0} if switch.arrivals == "bernoulli" else dict(switch.arrivals)
@@ -173,16 +180,17 @@ def best_gain(switch, weights, most_states):
         every = itertools.product(*(range(size + 1) for size in switch.buffer_size))
         allotments = [each for each in every if sum(each) <= pool]
     edges = len(switch.edges)
-    places = {((),) * len(switch.nodes): 0}
+    places = {(0, ((),) * len(switch.nodes)): 0}  # the round, and the stocks
     states, owners, rewards, moves = list(places), [], [], []
-    for owner, stocks in enumerate(states):
+    for owner, (swap_round, stocks) in enumerate(states):
+        next_round = (swap_round + 1) % switch.swap_rounds
         choices = itertools.product((0, 1), repeat=edges)
         schedules = {tuple(attempted(switch, stocks, [1] * edges, each)) for each in choices}
         for taken, allotment in itertools.product(sorted(schedules), allotments):
-            laws = node_laws(switch, stocks, taken, allotment)
+            laws = node_laws(switch, stocks, taken, allotment, next_round == 0)
             for outcome in itertools.product(*(law.items() for law in laws)):
                 following, chances = zip(*outcome, strict=True)
-                if (state := state_of(following)) not in places:
+                if (state := (next_round, state_of(following))) not in places:
                     places[state] = len(states)
                     states.append(state)
                 moves.append((len(owners), places[state], math.prod(chances)))
@@ -197,4 +205,4 @@ def best_gain(switch, weights, most_states):
     for _ in range(3_000):  # at half speed, so that no chain is periodic
         change = np.maximum.reduceat(rewards + matrix @ values, firsts) - values
         values += change / 2
-    return change[0]
+    return change[0] * switch.swap_rounds

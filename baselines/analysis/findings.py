@@ -21,7 +21,7 @@ _ANSWERS = {
 }
 _CAUSES = {
     "supply": "that supply",
-    "one swap": "a node's one swap in each slot",
+    "one swap": "a node's one swap in each slot, or in each of its swap_rounds",
     "odd set": "an odd set, of which one node is idle in every slot",
     "availability": "how seldom their edges have stock at all their nodes",
     "swaps": "the swaps that can succeed in a slot",

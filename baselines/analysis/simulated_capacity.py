@@ -60,7 +60,7 @@ def _cost_of_a_slot(switch: Switch) -> float:
     steps = 10 + 2 * int(switch.edge_sizes.sum()) + sum(states)
     if switch.shared_memories:
         steps += 200 + switch.shared_memories * len(switch.edges) + sum(n * n for n in states) // 4
-    return 2e-8 * steps * len(_SEEDS)
+    return 2e-8 * steps * switch.swap_rounds * len(_SEEDS)
 
 
 def _limit(switch: Switch, policy: str, slots: int) -> Estimate:

@@ -9,8 +9,9 @@ from qswitch_gym.files import SwitchLike
 from qswitch_gym.support import checks
 
 from .. import lp, mdp
+from ..core.features import unsupported
 from ..lp.pairs import detail_of
-from ..measure.capacity import PAIR_BOUND
+from ..measure.capacity import LP_BOUND, PAIR_BOUND
 from ..measure.coarsening import coarse, coarsening, solver_factor
 from ..support.budget import budget, charged_to, clock_account
 from .findings import Analysis
@@ -24,6 +25,7 @@ _QUICK = 0.04  # if exact capacity took less, it also ranks the upgrades
 _SIMULATING = 0.15
 _RANKING = 0.1
 _CLOCK = 1.5  # times the budget, after which the clock cuts in
+_EASED_BY_A_ROUND = ("one swap", "odd set", "schedules", "swaps")  # kinds of bottleneck
 
 
 def analyze(
@@ -90,16 +92,28 @@ def _with_simulation(analysis: Analysis, switch: Switch, work: float) -> Analysi
 def _with_upgrades(
     analysis: Analysis, switch: Switch, max_states: int | None, work: float
 ) -> Analysis:
-    """By exact capacity, or without ``max_states`` by the pair bound."""
+    """By exact capacity, or without ``max_states`` by a bound."""
 
-    def capacity(changed: Switch) -> float:
-        if max_states:
-            return mdp.capacity(changed, tolerance=1e-4, max_states=4 * max_states).scale
+    def exact_capacity(changed: Switch) -> float:
+        assert max_states
+        return mdp.capacity(changed, tolerance=1e-4, max_states=4 * max_states).scale
+
+    def lp_bound(changed: Switch) -> float:
+        return lp.capacity_bound(changed).scale
+
+    def pair_bound(changed: Switch) -> float:
         binding = lp.pair_bound(switch).nodes
         if not detail_of(switch, binding) <= detail_of(changed, binding):
             raise IncomparableError  # the bound would rise merely by getting looser
         return lp.pair_bound(changed).scale
 
-    upgrades, left = rank_upgrades(switch, capacity, list(analysis.utilisation.values()), work)
-    basis = analysis.load_basis if max_states else PAIR_BOUND
+    if max_states:
+        basis = analysis.load_basis
+    elif analysis.bottleneck_kind in _EASED_BY_A_ROUND or unsupported("the pair bound", switch):
+        basis = LP_BOUND
+    else:
+        basis = PAIR_BOUND  # which knows only one round
+    capacity = {LP_BOUND: lp_bound, PAIR_BOUND: pair_bound}.get(basis, exact_capacity)
+    strain = list(analysis.utilisation.values())
+    upgrades, left = rank_upgrades(switch, capacity, strain, work, basis != PAIR_BOUND)
     return replace(analysis, upgrades=upgrades, upgrades_basis=basis, upgrades_left=left)

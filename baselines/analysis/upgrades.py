@@ -49,7 +49,11 @@ def _changes(switch: Switch, nodes: list[int]) -> dict[str, dict[str, Any]]:
 
 
 def rank_upgrades(
-    switch: Switch, capacity: Callable[[Switch], float], strain: list[float], seconds: float
+    switch: Switch,
+    capacity: Callable[[Switch], float],
+    strain: list[float],
+    seconds: float,
+    with_a_round: bool = False,
 ) -> tuple[list[Upgrade], int]:
     """The best first, and how many were not tried. The most strained nodes are tried first."""
     alike: dict[int, list[int]] = defaultdict(list)
@@ -64,6 +68,8 @@ def rank_upgrades(
         for names, nodes in places
         for change, values in _changes(switch, nodes).items()
     ]
+    if with_a_round:
+        tries.insert(0, ([ALL], "one more round of swaps", {"swap_rounds": switch.swap_rounds + 1}))
     with contextlib.suppress(SolverError), budget(seconds):
         base = capacity(switch)
         for names, change, values in tries:

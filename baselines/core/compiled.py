@@ -107,6 +107,7 @@ class StateReader:
         self._sizes = switch.buffer_size.copy()
         counts = self.state.stock, self.state.queues, self.state.ages
         self._in_range = Bound(_in_range, self._sizes, *counts, not purifies(switch))
+        self._swap_rounds = switch.swap_rounds
         self._appraise = None
         if switch.has_ages:
             self._appraise = Bound(appraise_all, build_model([switch]), world)
@@ -121,6 +122,8 @@ class StateReader:
                 f"{show(self.state.queues)}; none may be negative, the buffers hold "
                 f"{show(self._sizes)}, and any ages rise from 0 up"
             )
+        if self._swap_rounds > 1:
+            checks.integer("swap_round", self.state.swap_round[0], 0, self._swap_rounds - 1)
         if self._appraise:
             self._appraise.call()
         return self.state

@@ -18,6 +18,8 @@ OWN_MEMORIES = frozenset({"cutoff", "attempts", "purify_rounds"})
 POOL = frozenset({"shared_memories"})
 # All that a node's chain and the polytope of schedules can express.
 CHAINS = SCHEDULES | FIDELITIES | OWN_MEMORIES | POOL
+ROUNDS = frozenset({"swap_rounds"})
+EVERYTHING = CHAINS | ROUNDS
 
 
 class Support(NamedTuple):
@@ -25,23 +27,26 @@ class Support(NamedTuple):
     why_not_more: str = "it has not been extended to that"
 
 
-_CANNOT_ALLOT = "it cannot learn to allot memories; afterstate and graph-es can"
+_CANNOT_ALLOT = "it has not been extended to that; afterstate and graph-es can allot memories"
 
 SUPPORT = {
-    "the LP": Support(CHAINS),
-    "the LP's bound": Support(CHAINS),
+    "the LP": Support(EVERYTHING),
+    "the LP's bound": Support(EVERYTHING),
     "the pair bound": Support(CHAINS),
-    "the exact solvers": Support(CHAINS),
+    "the exact solvers": Support(EVERYTHING),
+    "the occupancy LP": Support(CHAINS),
     "the paper's guarantees": Support(SCHEDULES | FIDELITIES, "the proof does not cover that"),
-    "the guarantee of lp-priced": Support(CHAINS - POOL, "the proof needs independent nodes"),
+    "the guarantee of lp-priced": Support(
+        CHAINS - POOL, "the proof needs independent nodes, which serve once in a slot"
+    ),
     **{
-        f"the policy {name}": Support(CHAINS)
+        f"the policy {name}": Support(EVERYTHING)
         for name in (
             "lp1", "lp2", "lp-priced", "mdp", "online-vi", "optimal", "max-weight", "greedy",
-            "random", "priced", "mew", "afterstate", "ppo", "dqn", "graph-ppo", "graph-pi",
-            "graph-es",
+            "random", "priced", "mew", "graph-ppo", "graph-pi", "graph-es",
         )
     },
+    **{f"the policy {name}": Support(CHAINS) for name in ("afterstate", "ppo", "dqn")},
     "training afterstate": Support(CHAINS),
     "training graph-es": Support(CHAINS),
     "training ppo": Support(CHAINS - POOL, _CANNOT_ALLOT),

@@ -43,7 +43,7 @@ class Arena(NamedTuple):
 
     model: Model
     world: World
-    play: Callable[[Flags, int], None]  # a slot of some copies: their matchings, and the first copy
+    play: Callable[[Flags, int], None]  # a step of some copies: their matchings, and the first copy
     seeds: Sequence[int]  # for the policy's own random choices, one for each copy
 
 
@@ -59,8 +59,8 @@ class Driver(ABC):
     def start(self, arena: Arena) -> None: ...
 
     @abstractmethod
-    def drive(self, slots: int) -> None:
-        """Play every copy for this many slots."""
+    def drive(self, steps: int) -> None:
+        """Play every copy for this many steps of an env."""
 
 
 class PolicyError(InputError):

@@ -16,7 +16,7 @@ from qswitch_gym.matching.rules import rules_of
 from qswitch_gym.support import checks
 from qswitch_gym.support.arrays import Array, Flags, Floats, Ints, records
 from qswitch_gym.support.compiling import in_python, inlined, kernel
-from qswitch_gym.switch.derived import relative_success, supply_of
+from qswitch_gym.switch.derived import per_round, relative_success, supply_of
 from qswitch_gym.switch.description import purifies, values_of
 from qswitch_gym.world.fidelity import best_werner, fidelity_line
 from qswitch_gym.world.model import SLACK
@@ -105,7 +105,7 @@ def _readiness(switch: Switch) -> Floats:
 
 def new_trader(switch: Switch, step: float = 0.05, tuning: Tuning = Tuning()) -> Trader:  # noqa: B008
     """All that ``priced`` keeps, with nothing learned yet."""
-    chances = _readiness(switch)
+    chances = _readiness(per_round(switch))
     edges = np.zeros(len(switch.edges), _EDGE)
     edges["rarity"] = 1 - chances
     edges["scale"] = chances**-tuning.priority * relative_success(switch)

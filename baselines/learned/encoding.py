@@ -57,7 +57,8 @@ def training_reward(slot: Slot) -> Floats:
     Args:
         slot: One slot, or a batch of them.
     """
-    return backlog_penalty(slot.requests - slot.served)
+    penalty: Floats = backlog_penalty(slot.requests - slot.served) * slot.ends_slot
+    return penalty
 
 
 training_reward.batched = True  # type: ignore[attr-defined]

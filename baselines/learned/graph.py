@@ -21,7 +21,7 @@ from qswitch_gym.matching.heaviest import Matcher, new_matcher, search_matching
 from qswitch_gym.matching.rules import rules_of
 from qswitch_gym.support.arrays import Array, Flags, Floats, Ints
 from qswitch_gym.support.compiling import inlined, kernel, vectorised
-from qswitch_gym.switch.derived import relative_success
+from qswitch_gym.switch.derived import per_round, relative_success
 from qswitch_gym.world.serving import can_serve
 from qswitch_gym.world.state import State
 
@@ -165,7 +165,7 @@ class GraphAgent(CompiledPolicy):
         super().__init__(switch)
         width = np.size(weights.get("combine.bias", ()))
         shapes = layer_shapes(width)
-        nodes, links = fixed_features(switch)
+        nodes, links = fixed_features(per_round(switch))
         pairs, owners = pairs_of(switch)
         self.memory = _Graph(
             matcher=new_matcher(rules_of(switch)),

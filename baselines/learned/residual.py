@@ -19,7 +19,7 @@ from qswitch_gym.matching.folding import fold_and_search
 from qswitch_gym.matching.heaviest import Matcher
 from qswitch_gym.support.arrays import Array, Flags, Ints
 from qswitch_gym.support.compiling import inlined, kernel, vectorised
-from qswitch_gym.switch.derived import relative_success, supply_of
+from qswitch_gym.switch.derived import per_round, relative_success, supply_of
 from qswitch_gym.world.serving import is_ready
 from qswitch_gym.world.state import State
 
@@ -211,7 +211,7 @@ class ResidualAgent(PricingPolicy):
     def __init__(self, switch: Switch, weights: Mapping[str, Array]) -> None:
         super().__init__(switch)
         trader = self.trade_with(new_trader(switch))
-        self.fixed_inputs = _fixed_inputs(switch, trader)
+        self.fixed_inputs = _fixed_inputs(per_round(switch), trader)
         rows = len(switch.nodes) + len(switch.edges)
         self.memory = Corrector(
             matcher=trader.matcher,

@@ -82,10 +82,10 @@ class VectorDriver(Driver):
         if reset := getattr(self._given, "reset", None):
             reset_with(reset, arena.seeds[0])
 
-    def drive(self, slots: int) -> None:
+    def drive(self, steps: int) -> None:
         batch = self._batch
         act = getattr(self._given, "act", self._given)
-        for _ in range(slots):
+        for _ in range(steps):
             obs = batch.observe()
             masks = None if self._mode == "scores" else batch.masks()
             try:

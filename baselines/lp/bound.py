@@ -9,7 +9,7 @@ import numpy as np
 from qswitch_gym import Switch, load_switch
 from qswitch_gym.files import SwitchLike
 from qswitch_gym.support.arrays import Bools, Floats
-from qswitch_gym.switch.derived import gains_of, relative_success, supply_of
+from qswitch_gym.switch.derived import gains_of, per_round, relative_success, supply_of
 from qswitch_gym.switch.description import values_of
 from qswitch_gym.world.fidelity import never_met
 
@@ -75,6 +75,8 @@ def capacity_bound(switch: SwitchLike) -> Bound:
 
 def room_for(switch: Switch, rates: Floats) -> Bound:
     """The greatest factor on these attempt rates within the LP. Not all of them may be 0."""
+    rates = rates / switch.swap_rounds
+    switch = per_round(switch)
     demand = node_sums(switch, rates)
     room = np.divide(
         supply_of(switch), demand, out=np.full(len(demand), math.inf), where=demand > 0

@@ -6,6 +6,7 @@ most 1; the rest goes to the empty matching. A minimum above 1 proves that the p
 The first columns are peeled off greedily, and are often enough by themselves.
 """
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,6 +39,8 @@ class Decomposition:
 def decompose(switch: SwitchLike, rates: Values) -> Decomposition:
     """A distribution over matchings under which each edge is scheduled at its rate, to 1e-8.
 
+    With ``swap_rounds``, a matching is drawn from it in each round.
+
     Args:
         switch: A ``Switch``, a scenario's name or a file's path.
         rates: Attempts per slot: one number, a sequence, or a mapping by edge.
@@ -51,7 +54,8 @@ def decompose(switch: SwitchLike, rates: Values) -> Decomposition:
     """
     switch = load_switch(switch)
     require_support("the LP", switch)
-    given = per_edge(switch, "rates", rates, _check_rate)
+    check = functools.partial(_check_rate, most=switch.swap_rounds)
+    given = per_edge(switch, "rates", rates, check) / switch.swap_rounds
     _require_inside(switch, given / (1 + _SLACK))
     return mixture_for(switch, given)
 
@@ -60,6 +64,8 @@ def _require_inside(switch: Switch, rates: Floats) -> None:
     """The master would find this out too, but slowly and without naming the nodes."""
     ends = switch.endpoints
     outside = "rates lie outside the matching polytope: they sum to"
+    if switch.swap_rounds > 1:
+        outside = "rates lie outside the matching polytope: in each round they sum to"
     degrees = node_sums(switch, rates)
     if degrees.max() > 1:
         node = switch.nodes[degrees.argmax()]
@@ -74,11 +80,11 @@ def _require_inside(switch: Switch, rates: Floats) -> None:
         )
 
 
-def _check_rate(field: str, value: float) -> float:
-    """Another solver's rates may stray past 0 and 1 by a rounding error."""
-    if isinstance(value, float) and -_SLACK < value < 1 + _SLACK:
-        return min(max(value, 0.0), 1.0)
-    return checks.probability(field, value)
+def _check_rate(field: str, value: float, most: int) -> float:
+    """Another solver's rates may stray past their limits by a rounding error."""
+    if isinstance(value, float) and -_SLACK < value < most + _SLACK:
+        return min(max(value, 0.0), most)
+    return checks.number(field, value, 0, most)
 
 
 def cover(switch: Switch, rates: Floats, enough: float = 1.0) -> tuple[Flags, Floats]:

@@ -8,6 +8,7 @@ Odd sets are added as they are found violated, until none is violated by more th
 Without them this is the LP of eq. 24-26. A cap adds the row Σ x_e ≤ max_swaps, and shared
 memories add Σ (a node's use) / (its rate) ≤ shared_memories. A node that makes several attempts has
 that many times its rate. With groups, odd sets are not enough, and ``mixtures`` takes their place.
+With ``swap_rounds`` it is solved for one round, and a slot has that many times its rates.
 """
 
 from dataclasses import dataclass
@@ -19,7 +20,7 @@ from qswitch_gym import Switch, load_switch
 from qswitch_gym.files import SwitchLike
 from qswitch_gym.support import checks
 from qswitch_gym.support.arrays import Floats
-from qswitch_gym.switch.derived import incidence, per_edge, relative_success, supply_of
+from qswitch_gym.switch.derived import incidence, per_edge, per_round, relative_success, supply_of
 from qswitch_gym.switch.description import Values
 
 from ..core.features import require_support
@@ -57,7 +58,7 @@ def solve(
     given = per_edge(switch, "weights", weights, checks.number)
     effective = given * relative_success(switch)
     if isinstance(solver, str) and not checks.choice("solver", solver, _WRITTEN_OUT):
-        rates = new_program(switch, blossoms).solve(effective)
+        rates = switch.swap_rounds * new_program(switch, blossoms).solve(effective)
     else:
         rates = solve_with_pulp(switch, effective, blossoms, None if solver == "pulp" else solver)
     return Solution(rates, float(given @ (switch.swap_success * rates)))
@@ -67,7 +68,8 @@ _WRITTEN_OUT = {"highs": False, "pulp": True}
 
 
 def new_program(switch: Switch, blossoms: bool) -> "Relaxation | MixtureProgram":
-    """An LP for this switch, to be solved for one set of weights after another."""
+    """An LP for one round, to be solved for one set of weights after another."""
+    switch = per_round(switch)
     grouped = blossoms and switch.edge_sizes.max() > 2
     return MixtureProgram(switch) if grouped else Relaxation(switch, blossoms)
 

@@ -89,7 +89,7 @@ class _LpScheduler(CompiledPolicy):
         plan.matchings[:count] = mixture.matchings
         plan.thresholds[:count] = mixture.probabilities.cumsum()
         plan.thresholds[count - 1] = 1.0
-        plan.clock[_FRAME_END] += frame_length(self._frame, state.queues)
+        plan.clock[_FRAME_END] += frame_length(self._frame, state.queues) * self.switch.swap_rounds
         _draw(plan, state, matching)
 
     def _mixture_for(self, weights: Floats) -> Decomposition:

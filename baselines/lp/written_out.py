@@ -35,6 +35,7 @@ def _model(switch: Switch, weights: Floats, blossoms: bool) -> tuple[Any, list[A
             f"{switch.name} has {len(nodes)} nodes, and every odd set is written out only up to "
             f"{MOST_NODES}; use solver='highs' or blossoms=False"
         )
+    rounds = switch.swap_rounds
     problem = pulp.LpProblem("quantum_switch", pulp.LpMinimize)
     names = ("_".join(map(str, ["x", *sorted(edge)])) for edge in edges)
     rates = [problem.add_variable(name, lowBound=0) for name in names]
@@ -45,7 +46,7 @@ def _model(switch: Switch, weights: Floats, blossoms: bool) -> tuple[Any, list[A
             problem += pulp.lpSum(incident) <= supply, f"node_{node}"
 
     if switch.max_swaps:
-        problem += pulp.lpSum(rates) <= switch.max_swaps, "swaps"
+        problem += pulp.lpSum(rates) <= rounds * switch.max_swaps, "swaps"
 
     if switch.shared_memories:
         problem += pulp.lpDot(memory_cost(switch).tolist(), rates) <= switch.shared_memories, "pool"
@@ -53,7 +54,7 @@ def _model(switch: Switch, weights: Floats, blossoms: bool) -> tuple[Any, list[A
     if grouped:  # a share for every legal schedule
         table = indexed_matchings(switch)
         shares = [problem.add_variable(f"share_{row}", lowBound=0) for row in range(len(table))]
-        problem += pulp.lpSum(shares) == 1, "mixture"
+        problem += pulp.lpSum(shares) == rounds, "mixture"
         for x, column in zip(rates, table.T, strict=True):
             problem += pulp.lpSum(shares[row] for row in np.flatnonzero(column)) == x
 
@@ -62,7 +63,7 @@ def _model(switch: Switch, weights: Floats, blossoms: bool) -> tuple[Any, list[A
         for members in map(set, itertools.combinations(nodes, size)):
             if inside := [x for x, edge in zip(rates, edges, strict=True) if edge <= members]:
                 name = "_".join(map(str, ["odd", *sorted(members)]))
-                problem += pulp.lpSum(inside) <= (size - 1) // 2, name
+                problem += pulp.lpSum(inside) <= rounds * (size // 2), name
     return problem, rates
 
 

@@ -16,7 +16,7 @@ from qswitch_gym.support.compiling import inlined, kernel
 from qswitch_gym.world.fidelity import fidelity_of
 from qswitch_gym.world.model import edge_records
 from qswitch_gym.world.serving import can_serve
-from qswitch_gym.world.state import State
+from qswitch_gym.world.state import State, round_of
 
 from ..core.chain import chain_of, nodes_of, stacked
 from ..core.lifetimes import has_threshold
@@ -66,10 +66,11 @@ def ages_of(switch: Switch, thresholds: list[int]) -> Ages:
         edges = switch.endpoints[checked], edge_records(switch)[checked]
         _bar(*edges, sizes, werner, np.zeros(len(sizes)), barred)
     # With an arrival in every slot, ages can go round in a cycle.
-    # So can a stock whose memories block or are taken away.
-    periodic = any(
-        node.pooled or (node.entanglement_rate == 1 and (not node.is_count or node.attempts))
+    # So can a stock whose memories block or are taken away, or that is saved up for several rounds.
+    periodic = bool(switch.shared_memories) or any(
+        not node.is_count or node.attempts or switch.swap_rounds > 1
         for node in nodes
+        if node.entanglement_rate == 1
     )
     return Ages([chain.after for chain in chains], barred, thresholds, periodic)
 
@@ -99,7 +100,7 @@ def new_buffer_model(switch: Switch) -> BufferModel:
     ages = ages_of(switch, [bits for _, bits in options])
     allotments = new_allotments(switch, math.prod(buffer_levels(switch)))
     certain_outcomes = [[(list(nodes), 1.0)] for nodes, _ in options]
-    sweep = new_sweep(node_matrices(switch), certain_outcomes, ages, allotments)
+    sweep = new_sweep(node_matrices(switch), certain_outcomes, ages, allotments, switch.swap_rounds)
     heaviest = np.zeros(len(options), np.int64)
     return BufferModel(sweep, table, covers, heaviest, new_reader(nodes_of(switch)))
 
@@ -131,7 +132,7 @@ def set_weights(model: BufferModel, weights: Floats) -> None:
 def choose(model: BufferModel, weights: Floats, state: State, matching: Flags) -> None:
     """Fill ``matching`` with what the last sweep found best, less the edges without weight."""
     index = buffer_index(model.reader, model.sweep.strides, state)
-    row = model.heaviest[best_option(model.sweep, index)]
+    row = model.heaviest[best_option(model.sweep, round_of(state), index)]
     for edge in range(len(matching)):
         matching[edge] = model.matchings[row, edge] * (weights[edge] > 0)
 

@@ -20,7 +20,7 @@ from ..support.failures import SolverError
 from ..support.progress import progress_bar
 from .allotments import take_best_allotment
 from .kronecker import multiply
-from .sweep import Sweep, maximise, run_sweeps, work_of_sweep
+from .sweep import Sweep, maximise, maximise_later_rounds, run_sweeps, work_of_sweep
 
 _THREADED_STATES = 100_000
 BURST = 0.1  # of work in one call of a kernel: short enough for Ctrl-C, the bar and the budget
@@ -113,7 +113,7 @@ def _runner(sweep: Sweep) -> Iterator[Runner]:
         cuts = np.linspace(0, count, min(cores, count) + 1).astype(int).tolist()
         return list(itertools.pairwise(cuts))
 
-    expected = sweep.expected[sweep.padding :]
+    expected = sweep.expected[-1, sweep.padding :]
     arrays = sweep.values, expected, sweep.spare
     levels = shares(len(sweep.product.first))
     rows = shares(len(sweep.row_zeros))
@@ -125,6 +125,7 @@ def _runner(sweep: Sweep) -> Iterator[Runner]:
         while upper - lower > gap and count < most_sweeps:
             list(threads.map(lambda share: multiply(sweep.product, *arrays, *share), levels))
             take_best_allotment(sweep.allotments, expected)
+            maximise_later_rounds(sweep)
             changes = list(threads.map(lambda own: maximise(sweep, own[0], own[1], stretch), rows))
             lower = min(least for least, _ in changes)
             upper = max(most for _, most in changes)

@@ -138,7 +138,9 @@ def _solve_capped(switch: Switch, cap: int, tolerance: float, last: Solved | Non
     matrices = node_matrices(switch) + _queue_matrices(switch, cap)
     ages = ages_of(switch, thresholds_of(switch, table))
     allotments = new_allotments(switch, math.prod(map(len, matrices)))
-    sweep = new_sweep(matrices, options, ages, allotments, costly=len(switch.edges))
+    sweep = new_sweep(
+        matrices, options, ages, allotments, switch.swap_rounds, costly=len(switch.edges)
+    )
     known = float(switch.request_rate.sum())  # every request waits at least one slot
     if last:
         sweep.values[:] = _widened(switch, last, cap).ravel()

@@ -37,7 +37,7 @@ def occupancy_gain(
     import pulp
 
     switch = load_switch(switch)
-    require_support("the exact solvers", switch)
+    require_support("the occupancy LP", switch)
     given = per_edge(switch, "weights", weights, checks.number) * switch.swap_success
     levels = buffer_levels(switch)
     task = f"the occupancy LP of {switch.name}"

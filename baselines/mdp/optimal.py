@@ -5,7 +5,7 @@ from typing import NamedTuple
 from qswitch_gym import Switch
 from qswitch_gym.support.arrays import Flags, Ints
 from qswitch_gym.support.compiling import kernel
-from qswitch_gym.world.state import State
+from qswitch_gym.world.state import State, round_of
 
 from ..core.compiled import Allotter
 from ..support.failures import UnavailableError
@@ -35,8 +35,8 @@ def _look_up(memory: _Table, state: State, matching: Flags) -> bool:
         if waiting > memory.trusted[edge]:
             return follow_plan(memory.fallback, state, matching)
         index += waiting * strides[len(state.stock) + edge]
-    memory.fallback.slots_left[0] = 0
-    row = best_option(memory.sweep, index)
+    memory.fallback.steps_left[0] = 0
+    row = best_option(memory.sweep, round_of(state), index)
     for edge in range(len(matching)):
         matching[edge] = memory.matchings[row, edge]
     return True

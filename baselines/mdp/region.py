@@ -160,7 +160,7 @@ class _ServiceRates:
         self._model = model
         self._forward = new_kronecker([matrix.T for matrix in node_matrices(switch)])
         states = len(model.sweep.values)
-        self._choices = np.zeros(states, np.int64)
+        self._choices = np.zeros((switch.swap_rounds, states), np.int64)
         self._shares = np.zeros(states)
         self._shares[-1] = 1.0  # full: a node that never runs short would fill only slowly
         self._stock = sum(node.buffer_size + 1 for node in nodes_of(switch))
@@ -173,7 +173,7 @@ class _ServiceRates:
         sweep = self._model.sweep
         stretch = sweep.stretch if sweep.stretch >= LEAST_STRETCH else 1.0
         _follow(sweep, self._choices, self._targets)
-        stays = np.where(self._choices == 0, stretch, 1.0)
+        stays = np.where(self._choices[0] == 0, stretch, 1.0)
         arrays = self._targets, stays, self._shares, self._work
         work = work_of_sweep(sweep)
         burst = max(1, int(BURST / work))
@@ -182,18 +182,23 @@ class _ServiceRates:
             spend(min(steps, burst) * work + 5e-4)
             if steps <= burst:
                 shares = self._shares * stays
-                uses = np.bincount(self._choices, shares / shares.sum(), len(model.heaviest))
+                shares /= shares.sum()
+                uses = sum(np.bincount(own, shares, len(model.heaviest)) for own in self._choices)
                 return np.asarray(uses @ model.matchings[model.heaviest], float)
         raise SolverError(f"the buffers do not settle in {_MOST_SWEEPS:,} slots")
 
 
 @kernel
 def _follow(sweep: Sweep, choices: Ints, targets: Ints) -> None:
-    """Fill in each state's best option, and the state that its service leads to."""
-    for state in range(len(choices)):
-        row, column = divmod(state, len(sweep.column_zeros))
-        choices[state] = best_option(sweep, state)
-        targets[state] = state - shift_of(sweep, choices[state], row, column)
+    """Fill in each state's best option in each round, and the state that all of them lead to."""
+    for start in range(len(targets)):
+        state = start
+        for swap_round in range(len(choices)):
+            row, column = divmod(state, len(sweep.column_zeros))
+            option = best_option(sweep, swap_round, state)
+            choices[swap_round, start] = option
+            state -= shift_of(sweep, option, row, column)
+        targets[start] = state
 
 
 @kernel

@@ -35,7 +35,7 @@ class Planner(NamedTuple):
     supply: Floats  # for each edge, the lowest entanglement rate of its nodes
     success: Floats
     frame: int
-    slots_left: Ints
+    steps_left: Ints
 
 
 def new_planner(switch: Switch, frame: int | str, max_states: int) -> Planner:
@@ -49,14 +49,14 @@ def new_planner(switch: Switch, frame: int | str, max_states: int) -> Planner:
         supply=supply_of(switch)[switch.endpoints].min(axis=1),
         success=relative_success(switch),
         frame=checked,
-        slots_left=np.zeros(1, np.int64),
+        steps_left=np.zeros(1, np.int64),
     )
 
 
 def clear_planner(planner: Planner) -> None:
     """Forget the values, and start a new frame."""
     planner.model.sweep.values[:] = 0
-    planner.slots_left[0] = 0
+    planner.steps_left[0] = 0
 
 
 @kernel
@@ -70,7 +70,8 @@ def _weigh(planner: Planner, queues: Ints) -> None:
 @kernel
 def follow_plan(memory: Planner, state: State, matching: Flags) -> bool:
     """Fill ``matching``, after solving again if a frame starts. False if that does not converge."""
-    if memory.slots_left[0] == 0:
+    if memory.steps_left[0] == 0:
+        rounds = len(memory.model.sweep.expected)
         _weigh(memory, state.queues)
         gap = 0.0
         for edge, weight in enumerate(memory.weights):
@@ -79,8 +80,8 @@ def follow_plan(memory: Planner, state: State, matching: Flags) -> bool:
         lower, upper, _ = run_sweeps(memory.model.sweep, gap, _MOST_SWEEPS, 1.0)
         if upper - lower > gap:
             return False
-        memory.slots_left[0] = frame_length(memory.frame, state.queues)
-    memory.slots_left[0] -= 1
+        memory.steps_left[0] = frame_length(memory.frame, state.queues) * rounds
+    memory.steps_left[0] -= 1
     choose(memory.model, memory.weights, state, matching)
     return True
 
@@ -120,7 +121,7 @@ def _sweep_once(memory: Planner, state: State, matching: Flags) -> bool:
 
 
 class OnlineIteration(PlanningPolicy):
-    """One sweep in each slot, with that slot's queue lengths."""
+    """One sweep in each slot or round, with its queue lengths."""
 
     rule = _sweep_once
 

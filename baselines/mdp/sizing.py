@@ -33,6 +33,7 @@ def require_fit(
 ) -> None:
     """``arrays`` is how many numbers the task keeps for each state; ``queues`` adds axes."""
     levels = [*buffer_levels(switch), *queues]
+    arrays += 2 * (switch.swap_rounds - 1)  # a value and a choice for each further round
     if switch.shared_memories:
         arrays += len(switch.nodes) + 2  # for the best allotment
     max_states = checks.integer("max_states", max_states, 1, 2**40)

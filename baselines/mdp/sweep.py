@@ -7,6 +7,9 @@ The transition matrix is never built. An option steps down some axes, so it read
 slice of U, and it is allowed where none of those axes is at 0. The least and the greatest
 entry of V' - V bracket the optimal gain.
 
+With several rounds of service the maximum is taken once for each, from the last back to the first.
+To idle in a round is to idle for the rest of the slot, which loses nothing: no state changes.
+
 On an axis of ages a step's length depends on the state, so it is looked up, and a threshold on
 fidelity bars options state by state.
 """
@@ -29,8 +32,8 @@ class Sweep(NamedTuple):
     product: Kronecker
     allotments: Allotments  # with shared memories these move the nodes, which the product leaves
     values: Floats
-    expected: Floats  # U, after ``padding`` entries that only barred options read
-    padding: int
+    expected: Floats  # [round]: the value after its service. The last round's is U.
+    padding: int  # entries before each of those, which only barred options read
     spare: Floats
     strides: Ints
     row_zeros: Ints  # a bit for each axis that is at 0
@@ -52,7 +55,7 @@ class Sweep(NamedTuple):
 def work_of_sweep(sweep: Sweep) -> float:
     """In the nominal seconds of ``support.budget``."""
     products = len(sweep.product.first) + sweep.product.sizes.sum() + 8 * len(sweep.product.bands)
-    options = len(sweep.shifts) * (1.0 if len(sweep.row_steps) else 0.2)
+    options = len(sweep.expected) * len(sweep.shifts) * (1.0 if len(sweep.row_steps) else 0.2)
     nanoseconds_a_state = float(3 + 0.08 * products + options + work_of(sweep.allotments))
     return 1e-6 + 1e-9 * len(sweep.values) * nanoseconds_a_state
 
@@ -67,12 +70,12 @@ def shift_of(sweep: Sweep, outcome: int, row: int, column: int) -> int:
 
 
 @inlined
-def _option_value(sweep: Sweep, option: int, row: int, column: int) -> float:
-    """An option's reward in this state, plus the mean of U over its outcomes."""
+def _option_value(sweep: Sweep, after: Floats, option: int, row: int, column: int) -> float:
+    """An option's reward in this state, plus the mean of ``after`` over its outcomes."""
     value: float = sweep.rewards[option]
     place = sweep.padding + row * len(sweep.column_zeros) + column
     for outcome in range(sweep.outcomes[option], sweep.outcomes[option + 1]):
-        later = sweep.expected[np.uint64(place - shift_of(sweep, outcome, row, column))]
+        later = after[np.uint64(place - shift_of(sweep, outcome, row, column))]
         value += sweep.chances[outcome] * later
     return value
 
@@ -94,20 +97,20 @@ def maximise(sweep: Sweep, start: int, stop: int, stretch: float) -> tuple[float
     """
     width = len(sweep.column_zeros)
     best = sweep.spare[start * width : (start + 1) * width]
-    origin = sweep.expected[sweep.padding]  # the values are kept relative to this
+    origin = sweep.expected[-1, sweep.padding]  # the values are kept relative to this
     least = _HUGE
     most = -_HUGE
     for row in range(start, stop):
         values = sweep.values[row * width : (row + 1) * width]
         cost = sweep.row_costs[row]
-        idle = sweep.expected[sweep.padding + row * width :]
+        idle = sweep.expected[-1, sweep.padding + row * width :]
         for column in range(width):
             best[column] = idle[column]
         if stretch > 1:
             for column in range(width):
                 drift = idle[column] - values[column] - origin - cost - sweep.column_costs[column]
                 best[column] += (stretch - 1) * drift
-        _try_options(sweep, row, best)
+        _try_options(sweep, sweep.expected[0], row, best)
         if sweep.blend < 1:
             for column in range(width):
                 held = values[column] + origin + cost + sweep.column_costs[column]
@@ -123,8 +126,22 @@ def maximise(sweep: Sweep, start: int, stop: int, stretch: float) -> tuple[float
     return least, most
 
 
+@vectorised
+def maximise_later_rounds(sweep: Sweep) -> None:
+    """From U, fill in the value after each earlier round's service."""
+    width = len(sweep.column_zeros)
+    for swap_round in range(len(sweep.expected) - 1, 0, -1):
+        for row in range(len(sweep.row_zeros)):
+            first = sweep.padding + row * width
+            best = sweep.expected[swap_round - 1, first : first + width]
+            idle = sweep.expected[-1, first:]
+            for column in range(width):
+                best[column] = idle[column]
+            _try_options(sweep, sweep.expected[swap_round], row, best)
+
+
 @inlined
-def _try_options(sweep: Sweep, row: int, best: Floats) -> None:
+def _try_options(sweep: Sweep, after: Floats, row: int, best: Floats) -> None:
     """Raise each state's entry of ``best`` to the value of the best option that it allows."""
     zeros = sweep.column_zeros
     width = len(zeros)
@@ -136,7 +153,7 @@ def _try_options(sweep: Sweep, row: int, best: Floats) -> None:
         if sweep.outcomes[option + 1] == outcome + 1 and not len(sweep.row_steps):
             # One outcome with one shift for the whole row: a loop that runs as vector code.
             reward = sweep.rewards[option]
-            shifted = sweep.expected[sweep.padding + row * width - sweep.shifts[outcome] :]
+            shifted = after[sweep.padding + row * width - sweep.shifts[outcome] :]
             for column in range(width):
                 value = shifted[column] + reward
                 held = best[column]
@@ -144,7 +161,8 @@ def _try_options(sweep: Sweep, row: int, best: Floats) -> None:
         else:
             for column in range(width):
                 if not _lacks(sweep, row, column) & needs:
-                    best[column] = max(best[column], _option_value(sweep, option, row, column))
+                    value = _option_value(sweep, after, option, row, column)
+                    best[column] = max(best[column], value)
 
 
 @kernel
@@ -159,24 +177,25 @@ def run_sweeps(
     lower = -np.inf
     upper = np.inf
     while upper - lower > gap and count < most_sweeps:
-        expected = sweep.expected[sweep.padding :]
+        expected = sweep.expected[-1, sweep.padding :]
         multiply(sweep.product, sweep.values, expected, sweep.spare, 0, len(sweep.product.first))
         take_best_allotment(sweep.allotments, expected)
+        maximise_later_rounds(sweep)
         lower, upper = maximise(sweep, 0, len(sweep.row_zeros), stretch)
         count += 1
     return lower, upper, count
 
 
 @inlined
-def best_option(sweep: Sweep, state: int) -> int:
-    """The best option against the last sweep's U; the first wins a tie."""
+def best_option(sweep: Sweep, swap_round: int, state: int) -> int:
+    """The best option in this round, by the last sweep; the first wins a tie."""
     row, column = divmod(state, len(sweep.column_zeros))
     zeros = _lacks(sweep, row, column)
     best = 0
-    best_value = _option_value(sweep, 0, row, column)
+    best_value = _option_value(sweep, sweep.expected[-1], 0, row, column)
     for option in range(1, len(sweep.needs)):
         if not sweep.needs[option] & zeros:
-            value = _option_value(sweep, option, row, column)
+            value = _option_value(sweep, sweep.expected[swap_round], option, row, column)
             if value > best_value + _TIE:
                 best = option
                 best_value = value

@@ -81,6 +81,7 @@ def new_sweep(
     options: Sequence[Outcomes],
     ages: Ages,
     allotments: Allotments,
+    swap_rounds: int,
     costly: int = 0,
 ) -> Sweep:
     """Each level of the last ``costly`` axes costs 1. Option 0 must step down nothing."""
@@ -104,7 +105,7 @@ def new_sweep(
         product=new_kronecker(matrices),
         allotments=allotments,
         values=np.zeros(states),
-        expected=np.zeros(len(column_zeros) + states),
+        expected=np.zeros((swap_rounds, len(column_zeros) + states)),
         padding=len(column_zeros),
         spare=np.zeros(states),
         strides=np.array(axes.strides),

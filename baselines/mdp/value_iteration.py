@@ -3,7 +3,7 @@
 It stops when the least and the greatest change of a sweep, which bracket the gain, are within
 ``tolerance`` times the largest weight. Counts need no damping, even at rates of 0 and 1: a node
 spends at most one entanglement in a slot and can regain it in the same slot, so no policy's
-chain is periodic. Ages and memories that block can cycle, and those sweeps are damped.
+chain is periodic. Ages, rounds and memories that block can cycle, and those sweeps are damped.
 """
 
 from dataclasses import dataclass, field

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from qswitch_gym import Switch, TooLargeError
 
 from .. import lp, mdp
+from ..core.features import unsupported
 from ..support.budget import budget
 from ..support.failures import OutOfWorkError, SolverError
 from .coarsening import coarse, solved_with_error, solver_factor
@@ -84,12 +85,15 @@ def _exact(
 
 
 def _bounded(switch: Switch, factor: int, lp_bound: float, work: float) -> KnownCapacity:
+    by_the_lp = KnownCapacity(LP_BOUND, low=0.0, high=lp_bound, lp_bound=lp_bound)
+    if unsupported("the pair bound", switch):
+        return by_the_lp
     try:
         with budget(work):
             pairs = lp.pair_bound(coarse(switch, factor))
             scale, error = solved_with_error(lambda s: lp.pair_bound(s).scale, switch, factor)
     except OutOfWorkError:
-        return KnownCapacity(LP_BOUND, low=0.0, high=lp_bound, lp_bound=lp_bound)
+        return by_the_lp
     high = min(scale + error, lp_bound)
     return KnownCapacity(
         PAIR_BOUND, low=0.0, high=high, lp_bound=lp_bound, error=error, pairs=pairs

@@ -176,6 +176,9 @@ def _steer(
     least = min(_PROBES / (measured * bound), 0.003 * rates.mean())
     rates = np.where(rates > 0, np.maximum(rates, least), 0.0)
     switch = original.replace(request_rate=rates)
+    if switch.swap_rounds > 1 and bound * rates.max() > highest_rate(switch.arrivals):
+        # An edge may serve more than these arrivals can bring. The limit is the same under any.
+        switch = switch.replace(arrivals={switch.swap_rounds: 1.0})
     highest = _HEADROOM * bound
     allowed = highest_rate(switch.arrivals) / rates.max() * (1 - 1e-12)
     full = highest * rates.sum() * step * _FIRST_TIME_CONSTANT  # the backlog that stops arrivals

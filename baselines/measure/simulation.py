@@ -133,7 +133,7 @@ class Simulation:
 
     @property
     def handed_over(self) -> int:
-        """The slots so far that an agent left to ``priced``."""
+        """The slots so far that an agent left to ``priced``. Such an agent has one round."""
         return self.policy.handed_over if isinstance(self.policy, CompiledPolicy) else 0
 
     def run(self, slots: int) -> None:
@@ -142,24 +142,28 @@ class Simulation:
             self.run_timed(slots)
             return
         state = view_of(self.world, 0), self._matchings[0]
-        self._countdown[0] = slots
+        self._countdown[0] = slots * self.switch.swap_rounds
         while not self._loop.call():
             self.policy.assist(*state)
             self._countdown[0] = -self._countdown[0]
 
     def run_timed(self, slots: int) -> None:
-        """Call the policy from Python in each slot, as a user would."""
-        self.decisions += slots * len(self.world.queues)
+        """The same, but the policy is called from Python, as a user would."""
+        self.step_timed(slots * self.switch.swap_rounds)
+
+    def step_timed(self, steps: int) -> None:
+        """Play so many rounds, of which a slot has ``swap_rounds``."""
+        self.decisions += steps * len(self.world.queues)
         if isinstance(self.policy, Driver):
             start = time.perf_counter()
-            self._ask("act", self.policy.drive, slots)
+            self._ask("act", self.policy.drive, steps)
             self.decision_seconds += time.perf_counter() - start
             return
         batched = is_batched(self.policy)
         actions = self._actions
         act = self.policy.act_batch if batched else self.policy.act
         observe = Observer(self.world, slice(None) if batched else 0)
-        for _ in range(slots):
+        for _ in range(steps):
             obs = observe()
             start = time.perf_counter()
             action = self._ask("act", act, obs)
@@ -195,7 +199,7 @@ def _loop(
     decide: int, memory: Any, allot: int, allotter: Any, play: int, model: Model, world: World,
     tally: Tally, matchings: Flags, span: Ints, countdown: Ints,
 ) -> bool:  # fmt: skip
-    """Play ``countdown`` slots. A negative count means: the first matching is ready.
+    """Play ``countdown`` steps. A negative count means: the first matching is ready.
 
     ``decide``, ``allot`` and ``play`` are addresses, so all policies share one compiled transition.
     """

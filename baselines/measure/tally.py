@@ -88,7 +88,7 @@ def _depart(model: Model, world: World, tally: Tally, copy: int, edge: int, slot
 
 @kernel
 def play_slots(model: Model, world: World, tally: Tally, matchings: Flags, span: Ints) -> bool:
-    """Advance and tally one slot of each of the copies from ``span[0]`` up to ``span[1]``."""
+    """Advance and tally one step of each of the copies from ``span[0]`` up to ``span[1]``."""
     for copy in range(span[0], span[1]):
         _play_slot(model, world, tally, copy, matchings)
     return True
@@ -96,8 +96,10 @@ def play_slots(model: Model, world: World, tally: Tally, matchings: Flags, span:
 
 @inlined
 def _play_slot(model: Model, world: World, tally: Tally, copy: int, matchings: Flags) -> None:
-    """Advance one copy in ``world``, and add its slot to ``tally``."""
+    """Advance one copy in ``world``, and add its step to ``tally``."""
+    slot = world.clock[copy]
     advance(model, world, matchings, copy)
+    ends_slot = world.clock[copy] - slot
     totals = tally.copies[copy]
     events = world.edge_events
     for edge in range(len(tally.request_weight)):
@@ -106,13 +108,13 @@ def _play_slot(model: Model, world: World, tally: Tally, copy: int, matchings: F
     for edge in range(world.queues.shape[1]):
         own = tally.edges[copy, edge]
         own.arrived += events[ARRIVED, copy, edge]
-        own.queued += world.queues[copy, edge]
+        own.queued += world.queues[copy, edge] * ends_slot
         if events[SERVED, copy, edge]:
             own.served += 1
             if world.quality.shape[1]:
                 totals.infidelity += 1 - world.quality[copy, edge].delivered
             if tally.waits_from >= 0:
-                _depart(model, world, tally, copy, edge, world.clock[copy] - 1)
+                _depart(model, world, tally, copy, edge, slot)
     totals.key += world.rewards[KEY, copy]
     generated = 0
     wasted = 0

@@ -21,19 +21,20 @@ MOST_FRAMES = 2_000  # Pillow holds them all in memory
 def record_gif(
     policy: Any, switch: Switch, path: Path, slots: int, warm_up: int, seed: int
 ) -> None:
-    """Write a frame for each of so many slots, after a warm-up."""
+    """Write a frame for each round of so many slots, after a warm-up."""
     if path.suffix.lower() != ".gif":
         raise InputError(f"out is {show(str(path))}; it must end in .gif")
-    slots = checks.integer("slots", slots, 1, MOST_FRAMES)
+    slots = checks.integer("slots", slots, 1, MOST_FRAMES // switch.swap_rounds)
     warm_up = checks.integer("warm-up", warm_up)
     simulation = Simulation(switch, specs.build(policy, switch), [seed], waits_from=-1)
     simulation.run_timed(warm_up)
     viewer = Viewer("rgb_array", ["rgb_array"])
+    rounds = switch.swap_rounds
 
     def frames() -> Iterator[Image.Image]:
-        for slot in range(warm_up + 1, warm_up + slots + 1):
-            simulation.run_timed(1)
-            frame = Image.fromarray(viewer.render("rgb_array", switch, simulation.world, 0, slot))
+        for step in range(warm_up * rounds + 1, (warm_up + slots) * rounds + 1):
+            simulation.step_timed(1)
+            frame = Image.fromarray(viewer.render("rgb_array", switch, simulation.world, 0, step))
             yield frame.quantize(64, Image.Quantize.FASTOCTREE)  # keeps rare colours true
 
     pictures = frames()

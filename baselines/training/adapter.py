@@ -156,7 +156,8 @@ class SwitchVecEnv(LockstepVecEnv):
         observations = self._batch.observation_space()
         if self._shows_features:
             observations = unbounded_space(feature_count(self.switch))
-        super().__init__(copies, observations, self._batch.actions.space, episode_slots)
+        steps = checks.integer("episode_slots", episode_slots, 1) * self.switch.swap_rounds
+        super().__init__(copies, observations, self._batch.actions.space, steps)
 
     def _restart(self, seed: int | None) -> None:
         self._batch.reset(None if seed is None else range(seed, seed + self.num_envs), None)

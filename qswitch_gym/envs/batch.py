@@ -22,7 +22,7 @@ from .features import Singles, feature_count, fill_all_features, flat_space, usu
 from .graph_observation import GraphEncoder, graph_space
 from .observations import Observer, observation_space, of_copy
 from .pooled_actions import actions_for
-from .rewards import REWARDS, Reward, Slot
+from .rewards import REWARDS, Reward, Slot, has_ended_slot
 from .starts import completed, starting_state
 
 _ALL = slice(None)
@@ -134,7 +134,7 @@ class Batch:
                 completed(self.episode_switches.running[copy], of_copy(given, place))
                 for place, copy in enumerate(copies)
             ]
-            given = {key: np.array([state[key] for state in states]) for key in arrays}
+            given = {key: np.array([state[key] for state in states]) for key in states[0]}
         for key, array in arrays.items():
             array[copies] = given.get(key, FIELDS[key].empty)
         self.world.allotment[copies] = self.switch.buffer_size
@@ -155,7 +155,7 @@ class Batch:
     # --- Stepping ---
 
     def step(self, actions: Any) -> Floats:
-        """Run a slot. The rewards that come back last until the next one."""
+        """Run a slot, or a round of one. The rewards that come back last until the next one."""
         self.actions.decode(actions)
         if self._built_in is None:
             return self._advance_for_a_function()
@@ -178,6 +178,7 @@ class Batch:
         self.advance()
         fields["next_entanglement"] = self.world.stock.copy()
         fields["next_requests"] = self.world.queues.copy()
+        fields["ends_slot"] = has_ended_slot(self.world)
         fields |= self._events(_ALL)
 
         if getattr(self.reward, "batched", False):

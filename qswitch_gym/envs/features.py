@@ -3,7 +3,8 @@
 ``L/B`` and ``L>0`` for each node; ``log1p(R)/2``, ``R/(1+ΣR)`` and ``R>0`` for each edge. With
 ages there follow how fresh each of a node's four youngest is, and for each edge its fidelity
 and whether that is enough. A switch that purifies has the Werner parameter and the rounds of those
-four as well, before the edges' fidelities.
+four as well, before the edges' fidelities. With ``swap_rounds``, the last is ``r/(1+r)`` for the
+round ``r`` that comes next.
 """
 
 import math
@@ -38,7 +39,7 @@ def feature_count(switch: Switch) -> int:
         count += memories + 2 * edges
     if purifies(switch):
         count += 2 * memories
-    return count
+    return count + (switch.swap_rounds > 1)
 
 
 def usual_saturation(switch: Switch) -> float:
@@ -75,6 +76,8 @@ def fill_features(nodes: Array, state: State, saturation: float, out: Singles) -
         out[uint64(place + edge_count)] = waiting / (1.0 + backlog * shrink)
         out[uint64(place + 2 * edge_count)] = waiting > 0
     _fill_qualities(nodes, state, out, 2 * node_count + 3 * edge_count)
+    for swap_round in state.swap_round:
+        out[len(out) - 1] = swap_round / (1 + swap_round)
 
 
 @inlined

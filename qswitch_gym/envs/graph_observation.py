@@ -21,7 +21,7 @@ from ..switch.parameters import PICKS
 from ..world.fidelity import best_fidelities, werner_at
 from ..world.model import Model, row_of
 from ..world.serving import is_ready
-from ..world.state import State, World, state_of
+from ..world.state import State, World, round_of, state_of
 from .features import USEFUL_DECAY, Singles
 
 _NODE_STATE = (
@@ -251,10 +251,12 @@ def _fill_queues(model: Model, state: State, squares: Floats, out: Singles) -> N
 def _fill_readiness(
     model: Model, state: State, edge: int, threshold: float, best: float, out: Singles
 ) -> None:
-    """Write into ``out`` whether one edge could be served, and at what fidelity."""
+    """Write into ``out`` whether one edge could be served, at what fidelity, and until when."""
     ready = is_ready(model.ends, state.stock, state.quality, edge)
     fidelity = state.quality[edge].fidelity if len(state.quality) else 1.0 * ready
     margin = (fidelity - threshold) / (max(best, fidelity) - threshold)
+    rounds_left = model.swap_rounds - 1 - round_of(state)
+    out[_EDGE.rounds_left] = rounds_left / (1 + rounds_left)
     out[_EDGE.ready] = ready
     out[_EDGE.servable] = ready and state.queues[edge] > 0
     out[_EDGE.fidelity] = fidelity

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..support.arrays import Floats, Ints
+from ..support.arrays import Bools, Floats, Ints
 from ..world.model import Model
-from ..world.state import ARRIVED, BACKLOG, KEY, SERVED, THROUGHPUT, WEIGHTED, World
+from ..world.state import ARRIVED, BACKLOG, KEY, SERVED, SERVED_EARLIER, THROUGHPUT, WEIGHTED, World
 
 
 @dataclass(frozen=True)
@@ -18,6 +18,8 @@ class Slot:
 
     A vector env calls the function once for each copy. If the function has the attribute
     ``batched = True``, it is called once, and every array has a leading axis of copies.
+
+    With ``swap_rounds`` it is called for each round, with that round's state and events.
     """
 
     entanglement: Ints  # before service
@@ -34,6 +36,7 @@ class Slot:
     fidelity: Floats | None = None
     purified: Ints | None = None  # only on a switch that purifies
     trimmed: Ints | None = None  # only with shared memories
+    ends_slot: Any = True  # False in a round that is not the slot's last
 
 
 Reward = str | Callable[[Slot], Any]
@@ -45,9 +48,17 @@ def _row(row: int, model: Model, world: World) -> Floats:
 
 
 def _queues_before(world: World) -> Floats:
-    """As they were before the last slot's service."""
+    """As they were before the slot's service."""
     queues = world.queues + world.edge_events[SERVED] - world.edge_events[ARRIVED]
+    if world.swap_round.size:
+        queues += world.edge_events[SERVED_EARLIER]
     return np.asarray(queues, float)
+
+
+def has_ended_slot(world: World) -> Bools:
+    """For each copy, whether its last step was the last round of a slot."""
+    ended: Bools = ~world.swap_round.any(axis=1)
+    return ended
 
 
 def _over_norm(totals: Floats, queues: Floats) -> Floats:
@@ -65,10 +76,12 @@ def _net_drift(model: Model, world: World) -> Floats:
     """That fall, less the rise that arrivals bring on average."""
     queues = _queues_before(world)
     expected_rise = (model.edges["request_rate"] * queues).sum(axis=1)
+    if world.swap_round.size:
+        expected_rise *= has_ended_slot(world)
     return _over_norm(world.rewards[WEIGHTED] - expected_rise, queues)
 
 
-# Each reads the world after a slot, and returns a reward for each copy.
+# Each reads the world after a step, and returns a reward for each copy.
 REWARDS: dict[str, Callable[[Model, World], Floats]] = {
     "backlog": partial(_row, BACKLOG),
     "throughput": partial(_row, THROUGHPUT),

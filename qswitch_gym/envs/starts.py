@@ -37,6 +37,8 @@ def starting_state(
     for key in options:
         if fields[key].scope == MEMORY:
             start[key] = _for_each_memory(switch, fields[key], options[key], batch)
+    if "swap_round" in options:
+        start["swap_round"] = _swap_round(switch, options["swap_round"], batch)
     if "age" in options and "entanglement" not in options:
         start["entanglement"] = (start["age"] >= 0).sum(axis=-1)
 
@@ -69,6 +71,17 @@ def _counts(
     if not np.all((counts >= 0) & (counts <= high) & _is_whole(counts)):
         raise InputError(f"option {key} is {show(value)}; it must be {allowed}")
     return counts
+
+
+def _swap_round(switch: Switch, value: Any, batch: tuple[int, ...]) -> Array:
+    """One number, or as an observation has it."""
+    listed = value if np.iterable(value) else [value]
+    allowed = f"a whole number from 0 to {switch.swap_rounds - 1}"
+    shape = _shape_given(listed, (1,), batch)
+    given = checks.numeric_array("option swap_round", listed, shape, allowed)
+    if not np.isin(given, range(switch.swap_rounds)).all():
+        raise InputError(f"option swap_round is {show(value)}; it must be {allowed}")
+    return given
 
 
 def _for_each_memory(switch: Switch, field: Field, value: Any, batch: tuple[int, ...]) -> Array:

@@ -11,9 +11,18 @@ _BAR = 10
 _ALWAYS_LISTED = 15
 
 
-def headline(switch: Switch, state: State, served: Ints, slot: int) -> str:
-    """The slot's totals, in a line."""
-    line = f"slot {slot}   waiting {state.queues.sum()}   served {served.sum()}"
+def _moment(switch: Switch, state: State, steps: int) -> str:
+    """The slot, and the round of it, that the episode's last step played."""
+    rounds = switch.swap_rounds
+    if rounds == 1 or not steps:
+        return f"slot {steps}"
+    played = int(state.swap_round[0]) or rounds
+    return f"slot {math.ceil((steps - played) / rounds) + 1}, round {played} of {rounds}"
+
+
+def headline(switch: Switch, state: State, served: Ints, steps: int) -> str:
+    """The step's totals, in a line."""
+    line = f"{_moment(switch, state, steps)}   waiting {state.queues.sum()}   served {served.sum()}"
     if switch.shared_memories:
         line += f"   pool {state.stock.sum()}/{switch.shared_memories}"
     return line
@@ -28,13 +37,14 @@ def age_labels(state: State, node: int) -> list[str]:
     return [label + "'" * rounds[place] for place, label in enumerate(labels)]
 
 
-def describe(switch: Switch, state: State, served: Ints, allotment: Ints, slot: int) -> str:
-    """The buffers and the queues after a slot."""
+def describe(switch: Switch, state: State, served: Ints, allotment: Ints, steps: int) -> str:
+    """The buffers and the queues after so many steps."""
+    is_allotted = switch.shared_memories and steps and not state.swap_round.any()
     is_large = len(switch.edges) > _ALWAYS_LISTED
     lines = [
-        headline(switch, state, served, slot),
+        headline(switch, state, served, steps),
         "buffers (' for each round of purification)" if purifies(switch) else "buffers",
-        *_grid(_buffers(switch, state, allotment if switch.shared_memories and slot else None)),
+        *_grid(_buffers(switch, state, allotment if is_allotted else None)),
         "requests (* just served" + ("; empty queues left out)" if is_large else ")"),
         *_grid(_queues(switch, state, served, with_idle=not is_large)),
     ]

@@ -11,6 +11,7 @@ AGED_BUFFER_SIZE = 256  # the ages of a full buffer are in every observation
 ATTEMPTS = 10_000
 SHARED_MEMORIES = 10_000
 PURIFY_ROUNDS = 8
+SWAP_ROUNDS = 1_000
 CUTOFF = 10**12
 PACKED_EDGES = 5_000  # for the heaviest schedule with groups or a cap
 PACKING_SECONDS = 10.0

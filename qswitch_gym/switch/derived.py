@@ -31,7 +31,19 @@ def gains_of(switch: Switch) -> Floats:
 
 def supply_of(switch: Switch) -> Floats:
     """The most entanglements that each node can give up in a slot, on average."""
-    return np.minimum(gains_of(switch), 1.0)
+    return np.minimum(gains_of(switch), switch.swap_rounds)
+
+
+def per_round(switch: Switch) -> Switch:
+    """The switch whose slot is one round of this one's, with an even share of every rate.
+
+    It has the same limits on mean rates, so an LP needs to know nothing of rounds.
+    """
+    if switch.swap_rounds == 1:
+        return switch
+    rates = ("entanglement_rate", "decoherence", "request_rate")
+    shares = {name: values_of(switch, name) / switch.swap_rounds for name in rates}
+    return switch.replace(swap_rounds=1, **shares)
 
 
 def cap_can_bind(switch: Switch, edge_count: int) -> bool:

@@ -37,7 +37,9 @@ class Switch:
         request_rate: The mean number of requests that reach an edge in a slot.
         arrivals: ``"bernoulli"``, ``"poisson"``, or batch sizes as ``{size: probability}``.
         swap_success: The probability that an attempt on an edge serves its request.
-        max_swaps: The most edges served in a slot.
+        max_swaps: The most edges served in a slot, or in each of its rounds.
+        swap_rounds: The rounds of service in a slot. Each serves a matching, and is a step of
+            the env.
         link_fidelity: The fidelity of a node's new entanglement, from 0.25 to 1.
         fidelity_decay: The share of its Werner parameter that an entanglement loses in a slot.
         cutoff: The greatest age, in slots, at which a node's entanglement is kept.
@@ -85,6 +87,7 @@ class Switch:
     arrivals: Arrivals
     swap_success: Any  # a float where all edges agree, else an array
     max_swaps: int | None
+    swap_rounds: int
     link_fidelity: Floats
     fidelity_decay: Floats
     cutoff: Floats | None  # infinite at a node without one
@@ -131,6 +134,7 @@ class Switch:
         efficiency: Values | None = None,
         loss_db_per_km: Values | None = None,
         max_attempt_rate_hz: Values | None = None,
+        swap_rounds: int = 1,
     ) -> None:
         given = {key: value for key, value in locals().items() if value is not None}
         del given["self"]

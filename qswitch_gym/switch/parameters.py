@@ -149,6 +149,13 @@ _ROWS = [
         default=None,
         shapes_spaces=True,
     ),
+    _feature(
+        "swap_rounds",
+        SWITCH,
+        partial(checks.integer, low=1, high=limits.SWAP_ROUNDS),
+        default=1,
+        shapes_spaces=True,
+    ),
     _feature("pick", SWITCH, _check_pick, default="youngest"),
     Parameter(
         "slot_seconds",

@@ -12,7 +12,7 @@ import numpy as np
 from ..support import limits
 from ..support.arrays import Array
 from ..switch.description import Switch, purifies
-from ..switch.parameters import EDGE, NODE
+from ..switch.parameters import EDGE, NODE, SWITCH
 
 MEMORY = "memory"  # as a scope: a value for each memory of each node, the best first
 _UNBOUNDED = np.iinfo(np.int64).max - 1  # Box.sample adds 1
@@ -20,7 +20,7 @@ _UNBOUNDED = np.iinfo(np.int64).max - 1  # Box.sample adds 1
 
 class Field(NamedTuple):
     key: str  # in an observation, and in the options of ``reset``
-    scope: str  # NODE, EDGE or MEMORY
+    scope: str  # NODE, EDGE, MEMORY or SWITCH
     dtype: type
     empty: float  # its value in an empty switch, which is also its least
     highest: Callable[[Switch], Any]
@@ -39,7 +39,7 @@ class Field(NamedTuple):
         """In one copy."""
         if self.scope == MEMORY:
             return len(switch.nodes), int(switch.buffer_size.max())
-        return (len(switch.nodes if self.scope == NODE else switch.edges),)
+        return ({NODE: len(switch.nodes), EDGE: len(switch.edges), SWITCH: 1}[self.scope],)
 
 
 _ROWS = [
@@ -104,6 +104,16 @@ _ROWS = [
         array="purity",
         column="rounds",
         is_in=purifies,
+    ),
+    Field(
+        key="swap_round",
+        scope=SWITCH,
+        dtype=np.int64,
+        empty=0,
+        highest=lambda switch: switch.swap_rounds - 1,
+        meaning="the round of the slot that comes next, from 0",
+        array="swap_round",
+        is_in=lambda switch: switch.swap_rounds > 1,
     ),
 ]
 FIELDS = {row.key: row for row in _ROWS}

@@ -43,7 +43,7 @@ _EDGE = records(
 
 
 class Model(NamedTuple):
-    """All but ``ends`` and ``batch_sizes`` have one row for all copies, or a row for each."""
+    """A table with rows has one for all copies, or one for each."""
 
     ends: Ints  # `Switch.endpoints`
     nodes: Array  # [row, node]: records of _NODE
@@ -51,6 +51,7 @@ class Model(NamedTuple):
     batch_sizes: Ints  # 0, then the counts of requests that can arrive at once
     batch_tail: Floats  # [row, edge, k]: the probability of more than batch_sizes[k] requests
     few_losses: Floats  # [row, node, stock, k]: the probability of at most k losses
+    swap_rounds: int
 
 
 @inlined
@@ -127,4 +128,5 @@ def build_model(switches: Sequence[Switch]) -> Model:
         batch_sizes=batch_sizes,
         batch_tail=tails[rows],
         few_losses=np.ascontiguousarray(_few_losses(nodes["decoherence"])[rows]),
+        swap_rounds=switches[0].swap_rounds,
     )

@@ -17,8 +17,9 @@ from .streams import WORLD, stream_key
 NODE_EVENTS = "generated", "used", "decohered", "overflowed", "expired", "purified", "trimmed"
 GENERATED, USED, DECOHERED, OVERFLOWED, EXPIRED, PURIFIED, TRIMMED = range(len(NODE_EVENTS))
 
-EDGE_EVENTS = "served", "arrivals"
-SERVED, ARRIVED = range(len(EDGE_EVENTS))
+# Only a switch with several rounds has the last: what the slot's earlier rounds served.
+EDGE_EVENTS = "served", "arrivals", "served earlier"
+SERVED, ARRIVED, SERVED_EARLIER = range(len(EDGE_EVENTS))
 
 _REWARD_ROWS = 4
 BACKLOG, THROUGHPUT, WEIGHTED, KEY = range(_REWARD_ROWS)
@@ -35,9 +36,9 @@ _QUALITY = records(
 
 
 class World(NamedTuple):
-    """The state of independent copies of a switch, and the events of their last slot.
+    """The state of independent copies of a switch, and the events of their last step.
 
-    Kernels change these arrays in place. On a switch without ages, the last four are empty.
+    Kernels change these arrays in place. Those of a feature that the switch lacks are empty.
     """
 
     stock: Ints  # (copies, nodes)
@@ -52,6 +53,7 @@ class World(NamedTuple):
     purity: Array  # the same, as records of _PURITY; empty unless the switch purifies
     offers: Floats  # (copies, nodes): the Werner parameter of what each would give up
     quality: Array  # (copies, edges): records of _QUALITY
+    swap_round: Ints  # (copies, 1): the round that comes next
 
 
 class State(NamedTuple):
@@ -63,6 +65,7 @@ class State(NamedTuple):
     purity: Array
     offers: Floats
     quality: Array
+    swap_round: Ints
 
 
 @inlined
@@ -75,7 +78,14 @@ def state_of(world: World, copy: int) -> State:
         purity=world.purity[copy],
         offers=world.offers[copy],
         quality=world.quality[copy],
+        swap_round=world.swap_round[copy],
     )
+
+
+@inlined
+def round_of(state: State) -> int:
+    """The round of the slot that comes next, from 0. Changes nothing."""
+    return int(state.swap_round[0]) if len(state.swap_round) else 0
 
 
 def view_of(world: World, copy: int) -> State:
@@ -94,19 +104,21 @@ def empty_world(switch: Switch, copies: int) -> World:
     limits.check_limit("copies", copies, limits.COPIES)
     entries = copies * (nodes * (1 + width("age")) + edges)
     limits.check_limit("nodes, edges and ages in all copies", entries, limits.COPY_ENTRIES)
+    edge_rows = len(EDGE_EVENTS) if switch.swap_rounds > 1 else SERVED_EARLIER
     world = World(
         stock=np.zeros((copies, nodes), np.int64),
         queues=np.zeros((copies, edges), np.int64),
         keys=np.zeros(copies, np.uint64),
         clock=np.zeros(copies, np.int64),
         node_events=np.zeros((len(NODE_EVENTS), copies, nodes), np.int64),
-        edge_events=np.zeros((len(EDGE_EVENTS), copies, edges), np.int64),
+        edge_events=np.zeros((edge_rows, copies, edges), np.int64),
         rewards=np.zeros((_REWARD_ROWS, copies)),
         allotment=np.tile(switch.buffer_size, (copies, 1)),
         ages=np.zeros((copies, nodes, width("age")), np.int64),
         purity=np.zeros((copies, nodes, width("werner")), _PURITY),
         offers=np.zeros((copies, nodes if switch.has_ages else 0)),
         quality=np.zeros((copies, width("fidelity")), _QUALITY),
+        swap_round=np.zeros((copies, width("swap_round")), np.int64),
     )
     for key, array in arrays_of(world).items():
         array[...] = FIELDS[key].empty

@@ -3,6 +3,8 @@
 This is the only transition code. Without the optional features it is eq. 1-2 of the paper, and
 each feature is compiled in only for a switch that has it: see ``flags_for``.
 
+With ``swap_rounds`` a step is one round of service, and only the slot's last goes on to the rest.
+
 A slot owns these draws of the copy's stream, in this order: one for each edge's requests, one for
 each edge's swap, and two for each node. So a seed fixes every arrival, whatever is scheduled. Each
 optional feature has a stream of its own.
@@ -37,6 +39,7 @@ from .state import (
     OVERFLOWED,
     PURIFIED,
     SERVED,
+    SERVED_EARLIER,
     THROUGHPUT,
     TRIMMED,
     USED,
@@ -49,10 +52,13 @@ from .streams import mixed, uniform
 WITH_AGES = False
 WITH_PURIFYING = False
 WITH_ATTEMPTS = False
+WITH_ROUNDS = False
+WITH_REWARDS_REDONE = False
 
 _AGE_STREAM = uint64(0xD1B54A32D192ED03)
 _PURIFYING_STREAM = uint64(0x8CB92BA72F3D8DD7)
 _ATTEMPT_STREAM = uint64(0xA24BAED4963EE407)
+_ROUND_STREAM = uint64(0x9FB21C651E98DF25)
 
 
 def flags_for(switches: Sequence[Switch]) -> dict[str, bool]:
@@ -61,6 +67,8 @@ def flags_for(switches: Sequence[Switch]) -> dict[str, bool]:
         "WITH_AGES": switches[0].has_ages,
         "WITH_PURIFYING": purifies(switches[0]),
         "WITH_ATTEMPTS": any(most_attempts(each).any() for each in distinct(switches)[0]),
+        "WITH_ROUNDS": switches[0].swap_rounds > 1,
+        "WITH_REWARDS_REDONE": switches[0].swap_rounds > 1,
     }
 
 
@@ -72,7 +80,7 @@ def first_draw(edges: int, nodes: int, slot: int) -> int:
 
 @kernel
 def advance_all(model: Model, world: World, matchings: Flags, resting: Bools) -> None:
-    """Run a slot of each copy that is not resting, in ``world``."""
+    """Run a step of each copy that is not resting, in ``world``."""
     for copy in range(len(matchings)):
         if not resting[copy]:
             advance(model, world, matchings, copy)
@@ -80,7 +88,7 @@ def advance_all(model: Model, world: World, matchings: Flags, resting: Bools) ->
 
 @inlined
 def advance(model: Model, world: World, matchings: Flags, copy: Any) -> None:
-    """Run one slot of one copy. ``matchings[copy]`` and its allotment must be legal.
+    """Run one step of one copy. ``matchings[copy]`` and its allotment must be legal.
 
     Changes that copy's state, clock, events and rewards in ``world``.
     """
@@ -88,24 +96,50 @@ def advance(model: Model, world: World, matchings: Flags, copy: Any) -> None:
     row = own * uint64(len(model.nodes) > 1)
     key = world.keys[own]
     slot = world.clock[own]
-    world.clock[own] = slot + 1
+    ends_slot = True
+    if WITH_ROUNDS:
+        ends_slot = _start_round(model, world, own)
+    world.clock[own] = slot + ends_slot
 
-    _serve_and_add_requests(model, world, matchings, row, own, key, slot)
+    _serve_and_add_requests(model, world, matchings, row, own, key, slot, ends_slot)
     if WITH_AGES:
         _record_deliveries(model, world, row, own)
-    _renew_stocks(model, world, row, own, key, slot)
+    if WITH_ROUNDS:
+        world.swap_round[own, 0] = 0 if ends_slot else world.swap_round[own, 0] + 1
+        if not ends_slot:
+            _give_up_only(model, world, row, own)
+    if ends_slot:
+        _renew_stocks(model, world, row, own, key, slot)
+    if WITH_REWARDS_REDONE:
+        _redo_rewards(model, world, row, own, ends_slot)
     if WITH_AGES:
         appraise(model, world, np.int64(own))  # type: ignore[arg-type]
 
 
 @inlined
+def _start_round(model: Model, world: World, copy: Any) -> bool:
+    """Changes what the slot has served so far. Returns whether this round is its last."""
+    events = world.edge_events
+    swap_round = world.swap_round[copy, 0]
+    for edge in range(len(model.ends)):
+        so_far = events[SERVED_EARLIER, copy, edge] + events[SERVED, copy, edge]
+        events[SERVED_EARLIER, copy, edge] = so_far if swap_round else 0
+    return bool(swap_round == model.swap_rounds - 1)
+
+
+@inlined
 def _serve_and_add_requests(
-    model: Model, world: World, matchings: Flags, row: Any, copy: Any, key: uint64, slot: int
-) -> None:
+    model: Model, world: World, matchings: Flags, row: Any, copy: Any, key: uint64, slot: int,
+    ends_slot: bool,
+) -> None:  # fmt: skip
     """Changes the queues, the edges' events and the rewards, and marks the nodes that were used."""
     ends = model.ends
     request_draws = first_draw(len(ends), world.stock.shape[1], slot)
+    swap_key = key
     swap_draws = request_draws + len(ends)
+    if WITH_ROUNDS:  # noqa: SIM102
+        if world.swap_round[copy, 0]:
+            swap_key = mixed(key ^ _ROUND_STREAM, world.swap_round[copy, 0])
     for node in range(world.stock.shape[1]):
         world.node_events[USED, copy, node] = 0
 
@@ -121,11 +155,11 @@ def _serve_and_add_requests(
                 world.node_events[USED, copy, uint64(ends[edge, place])] = served
             success = model.edges[row, edge].swap_success
             if success < 1:
-                served &= uniform(key, swap_draws + edge) < success
+                served &= uniform(swap_key, swap_draws + edge) < success
             throughput += served
             weighted += waiting * served
         draw = uniform(key, request_draws + edge)
-        arrived = requests_at(model.batch_sizes, model.batch_tail, row, edge, draw)
+        arrived = requests_at(model.batch_sizes, model.batch_tail, row, edge, draw) * ends_slot
         waiting += arrived - served
         world.edge_events[SERVED, copy, edge] = served
         world.edge_events[ARRIVED, copy, edge] = arrived
@@ -136,6 +170,24 @@ def _serve_and_add_requests(
     world.rewards[WEIGHTED, copy] = weighted
     world.rewards[THROUGHPUT, copy] = throughput
     world.rewards[KEY, copy] = throughput  # a perfect pair gives one secret bit
+
+
+@inlined
+def _redo_rewards(model: Model, world: World, row: Any, copy: Any, ends_slot: bool) -> None:
+    """Changes the rewards on the queues, so that a slot's rounds add up to the slot's."""
+    events = world.edge_events
+    backlog = 0.0
+    weighted = 0.0
+    for edge in range(len(model.ends)):
+        waiting = world.queues[copy, edge]
+        served = events[SERVED, copy, edge]
+        at_start = waiting + served - events[ARRIVED, copy, edge]
+        if WITH_ROUNDS:
+            at_start += events[SERVED_EARLIER, copy, edge]
+        backlog += waiting
+        weighted += at_start * served
+    world.rewards[BACKLOG, copy] = 0.0 - backlog * ends_slot  # never -0.0
+    world.rewards[WEIGHTED, copy] = weighted
 
 
 @inlined
@@ -151,6 +203,24 @@ def _record_deliveries(model: Model, world: World, row: Any, copy: Any) -> None:
                 model.ends[edge], model.edges[row, edge].members, world.offers[copy]
             )
     world.rewards[KEY, copy] = bits
+
+
+@inlined
+def _give_up_only(model: Model, world: World, row: Any, copy: Any) -> None:
+    """After an earlier round: changes the stock and memories that were used, and clears events."""
+    events = world.node_events
+    for index in range(world.stock.shape[1]):
+        used = events[USED, copy, index]
+        for event in range(len(events)):
+            events[event, copy, index] = used if event == USED else 0
+        before = world.stock[copy, index]
+        world.stock[copy, index] = before - used
+        if WITH_AGES:
+            node = model.nodes[row, index]
+            ages = world.ages[copy, index]
+            purity = world.purity[copy, index]
+            give_up(node, ages, purity, before, before - used)
+            add_new(node, ages, purity, before - used, 0, before)
 
 
 @inlined

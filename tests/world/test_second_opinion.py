@@ -22,6 +22,10 @@ GAINS = {"generated": 1, "used": -1, "decohered": -1, "overflowed": -1, "expired
 GAINS |= {"purified": -1, "trimmed": -1}
 
 
+def ends_slot(switch, obs):
+    return obs.get("swap_round", [0])[0] == switch.swap_rounds - 1
+
+
 def laws_after(switch, obs, action):
     """The law of each node, as it is observed, and then of each queue."""
     stocks, edges = plain.stocks_in(switch, obs), len(switch.edges)
@@ -29,13 +33,16 @@ def laws_after(switch, obs, action):
     allotment = switch.buffer_size.tolist()
     if switch.shared_memories:
         allotment = plain.within_pool(switch, action[edges:].tolist())
+    is_last = ends_slot(switch, obs)
     laws = []
-    for law in plain.node_laws(switch, stocks, taken, allotment):
+    for law in plain.node_laws(switch, stocks, taken, allotment, is_last):
         laws.append(Counter())
         for stock, chance in law.items():
             laws[-1][plain.as_observed(switch, stock)] += chance
     queues = enumerate(obs["requests"].tolist())
-    return laws + [plain.queue_law(switch, e, waiting, e in taken) for e, waiting in queues]
+    return laws + [
+        plain.queue_law(switch, e, waiting, e in taken, is_last) for e, waiting in queues
+    ]
 
 
 def outcome(switch, obs):
@@ -49,14 +56,15 @@ def test_a_slot_follows_the_plain_model(switch):
     env = make(switch)
     env.action_space.seed(0)
     obs = env.reset(seed=0)[0]
-    for _ in range(25):
+    for step in range(1, 26):
         before, action = obs, env.action_space.sample()
         obs, reward, *_, info = env.step(action)
         laws = laws_after(switch, before, action)
         assert all(seen in law for seen, law in zip(outcome(switch, obs), laws, strict=True))
         change = sum(sign * info.get(key, 0) for key, sign in GAINS.items())
         assert (obs["entanglement"] == before["entanglement"] + change).all()
-        assert reward == -obs["requests"].sum()
+        assert reward == -obs["requests"].sum() * ends_slot(switch, before)
+        assert obs.get("swap_round", [0])[0] == step % switch.swap_rounds
         assert obs in env.observation_space
         if switch.has_ages:
             stocks = plain.stocks_in(switch, obs)
@@ -85,7 +93,8 @@ def test_value_iteration_finds_the_plain_models_gain(switch):
 @quick(60)
 @given(switches(largest_buffer=2))
 def test_bounds_lie_above_capacity_and_simulation_below(switch):
-    pairs, rough = lp.pair_bound(switch).scale, lp.capacity_bound(switch).scale
+    rough = lp.capacity_bound(switch).scale
+    pairs = lp.pair_bound(switch).scale if switch.swap_rounds == 1 else rough
     assert pairs <= rough
     try:
         exact = mdp.capacity(switch, max_states=2_000)
@@ -111,11 +120,11 @@ def test_a_policy_acts_alike_in_the_env_and_the_evaluator_or_refuses(name, switc
     env, backlogs = make(switch, strict=True), []
     obs = env.reset(seed=1)[0]
     policy.reset(1)
-    for _ in range(100):
+    for _ in range(100 * switch.swap_rounds):
         action = policy.act(obs)
         assert is_matching(switch, action[: len(switch.edges)])
         assert action[len(switch.edges) :].sum() <= (switch.shared_memories or 0)
         obs, reward, *_ = env.step(action)
         backlogs.append(-reward)
     found = baselines.evaluate(policy, switch, slots=100, replications=1, seed=1)
-    assert found.trace.tolist() == backlogs
+    assert found.trace.tolist() == backlogs[switch.swap_rounds - 1 :: switch.swap_rounds]

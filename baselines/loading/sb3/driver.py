@@ -145,8 +145,8 @@ class ModelDriver(Driver):
         sample = self._given.sample
         self._choose = sampler(self._model, arena.seeds) if sample else Likeliest(self._model)
 
-    def drive(self, slots: int) -> None:
-        for _ in range(slots):
+    def drive(self, steps: int) -> None:
+        for _ in range(steps):
             masks = self._copies.action_masks() if self._takes_masks else None
             self._obs = self._envs.step(self._choose(self._obs, masks))[0]
 
