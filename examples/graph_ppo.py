@@ -42,6 +42,7 @@ NEGLECTED_QUEUE = 30  # but for one of them, which may get up to this many
 FIRST_SEED = 10**6  # scores use the seeds 0 to 127, so training must not
 
 FILL = NODE_FEATURES.index("fill")
+HOLDING_COST = EDGE_FEATURES.index("holding_cost")
 LOG_QUEUE = EDGE_FEATURES.index("log_queue")
 SERVABLE = EDGE_FEATURES.index("servable")
 
@@ -228,7 +229,8 @@ def restart_some(envs, choices, rng):
 
 def edge_rewards(agent, choices, served):
     """The reward "net_drift", split among the edges, and with each queue set beside those near."""
-    queues = queues_in(choices.edges) + HEAD_START
+    costs = (choices.edges[..., HOLDING_COST] + 1) / 2
+    queues = (queues_in(choices.edges) + HEAD_START) * costs
     weights = queues / passed(agent.near, queues**2).sqrt()
     rates = torch.tensor(agent.switch.request_rate / agent.switch.swap_rounds, dtype=torch.float32)
     return (served - rates[:, None, None]) * weights

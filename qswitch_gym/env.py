@@ -48,7 +48,7 @@ class QuantumSwitchEnv(Configurable, gymnasium.Env[Any, Any]):
     served, ``"weighted"`` the served edges' queue lengths before service, ``"key"`` the secret
     bits. ``"net_drift"`` is the fall in the queues' Euclidean norm, with arrivals at their mean,
     and the one to learn from. ``"drift"`` leaves the arrivals out, and so pays for long queues.
-    A callable is given a ``Slot``.
+    Each queue counts times its ``holding_cost``. A callable is given a ``Slot``.
 
     ## Starting State
     Empty, or ``options={"entanglement": [...], "requests": [...], "age": [...]}``. The option

@@ -47,6 +47,7 @@ def switches(draw, most_nodes=4, largest_buffer=3):
         "shared_memories": lambda: one(*range(max(map(len, edges)), nodes + 3)),
         "purify_rounds": lambda: each_node(1, 0, 2),
         "swap_rounds": lambda: one(2, 3),
+        "holding_cost": lambda: each_edge(3, 1, 0.5),
     }
     return Switch(
         edges,

@@ -206,3 +206,7 @@ def best_gain(switch, weights, most_states):
         change = np.maximum.reduceat(rewards + matrix @ values, firsts) - values
         values += change / 2
     return change[0] * switch.swap_rounds
+
+
+def cost_of(switch, queues):
+    return sum(setting(switch, "holding_cost", e) * waiting for e, waiting in enumerate(queues))

@@ -19,7 +19,8 @@ POOL = frozenset({"shared_memories"})
 # All that a node's chain and the polytope of schedules can express.
 CHAINS = SCHEDULES | FIDELITIES | OWN_MEMORIES | POOL
 ROUNDS = frozenset({"swap_rounds"})
-EVERYTHING = CHAINS | ROUNDS
+COSTS = frozenset({"holding_cost"})
+EVERYTHING = CHAINS | ROUNDS | COSTS
 
 
 class Support(NamedTuple):
@@ -32,12 +33,14 @@ _CANNOT_ALLOT = "it has not been extended to that; afterstate and graph-es can a
 SUPPORT = {
     "the LP": Support(EVERYTHING),
     "the LP's bound": Support(EVERYTHING),
-    "the pair bound": Support(CHAINS),
+    "the pair bound": Support(CHAINS | COSTS),
     "the exact solvers": Support(EVERYTHING),
-    "the occupancy LP": Support(CHAINS),
-    "the paper's guarantees": Support(SCHEDULES | FIDELITIES, "the proof does not cover that"),
+    "the occupancy LP": Support(CHAINS | COSTS),
+    "the paper's guarantees": Support(
+        SCHEDULES | FIDELITIES | COSTS, "the proof does not cover that"
+    ),
     "the guarantee of lp-priced": Support(
-        CHAINS - POOL, "the proof needs independent nodes, which serve once in a slot"
+        (CHAINS - POOL) | COSTS, "the proof needs independent nodes, which serve once in a slot"
     ),
     **{
         f"the policy {name}": Support(EVERYTHING)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from qswitch_gym import Switch
 from qswitch_gym.support.arrays import Flags, Floats, Ints
 from qswitch_gym.support.compiling import kernel
-from qswitch_gym.switch.derived import relative_success
+from qswitch_gym.switch.derived import priorities
 from qswitch_gym.world.state import State
 
 from ..core.chain import chain_of, stacked
@@ -27,7 +27,7 @@ class _Expectation(NamedTuple):
     lookahead: Lookahead
     stock: Floats  # [node, memories, state after service]: the mean stock a slot later
     rates: Floats
-    success: Floats
+    priority: Floats
 
 
 @kernel
@@ -36,7 +36,7 @@ def _allot(memory: _Expectation, state: State, matching: Flags, allotment: Ints)
     own = memory.lookahead
     read_outlook(own, state, matching)
     for edge in range(len(matching)):
-        own.weights[edge] = (own.weights[edge] + memory.rates[edge]) * memory.success[edge]
+        own.weights[edge] = (own.weights[edge] + memory.rates[edge]) * memory.priority[edge]
     for node in range(len(allotment)):
         for memories in range(own.value.shape[1]):
             own.value[node, memories] = _TIE * memory.stock[node, memories, own.left[node]]
@@ -55,6 +55,6 @@ class MaximumExpectedWeight(MaxWeight):
                 lookahead=new_lookahead(switch, nodes),
                 stock=stock,
                 rates=switch.request_rate.copy(),
-                success=relative_success(switch),
+                priority=priorities(switch),
             )
             self.allotter = Allotter(_allot, expectation)

@@ -16,7 +16,7 @@ from qswitch_gym.matching.rules import rules_of
 from qswitch_gym.support import checks
 from qswitch_gym.support.arrays import Array, Flags, Floats, Ints, records
 from qswitch_gym.support.compiling import in_python, inlined, kernel
-from qswitch_gym.switch.derived import per_round, relative_success, supply_of
+from qswitch_gym.switch.derived import per_round, priorities, supply_of
 from qswitch_gym.switch.description import purifies, values_of
 from qswitch_gym.world.fidelity import best_werner, fidelity_line
 from qswitch_gym.world.model import SLACK
@@ -33,7 +33,7 @@ from .priced_pool import priced_allotter
 
 
 class Tuning(NamedTuple):
-    priority: float = 0.7  # an edge's worth rises with its rarity to this power
+    favour: float = 0.7  # an edge's worth rises with its rarity to this power
     head_start: float = 7.0  # requests credited to an edge that is hardly ever ready
     empty_share: float = 0.37  # of that credit's worth counts while its queue is empty
     discount: float = 0.8  # off the prices at empty queues, where waiting seldom pays
@@ -108,7 +108,7 @@ def new_trader(switch: Switch, step: float = 0.05, tuning: Tuning = Tuning()) ->
     chances = _readiness(per_round(switch))
     edges = np.zeros(len(switch.edges), _EDGE)
     edges["rarity"] = 1 - chances
-    edges["scale"] = chances**-tuning.priority * relative_success(switch)
+    edges["scale"] = chances**-tuning.favour * priorities(switch)
     edges["credit"] = tuning.head_start * (1 - chances)
     idle_worth = tuning.empty_share * edges["scale"] * np.sqrt(edges["credit"])
     edges["idle_worth"] = idle_worth * (switch.request_rate > 0)

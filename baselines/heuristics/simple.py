@@ -12,7 +12,7 @@ from qswitch_gym.matching.rules import Rules, fits, hold, rules_of
 from qswitch_gym.support import checks
 from qswitch_gym.support.arrays import Flags, Floats, Ints
 from qswitch_gym.support.compiling import inlined, kernel
-from qswitch_gym.switch.derived import relative_success
+from qswitch_gym.switch.derived import priorities, relative_costs
 from qswitch_gym.world.serving import list_servable
 from qswitch_gym.world.state import State
 from qswitch_gym.world.streams import POLICY, stream_key, uniform
@@ -25,7 +25,7 @@ _IN_USE = 1  # as a mark in `holders`
 class _Weighing(NamedTuple):
     matcher: Matcher
     folder: Folder
-    success: Floats
+    priority: Floats
     candidates: Ints  # work space
 
 
@@ -37,12 +37,14 @@ def _max_weight(memory: _Weighing, state: State, matching: Flags) -> bool:
     servable = memory.candidates[:count]
     matcher.weights[:] = 0.0
     for edge in servable:
-        matcher.weights[edge] = state.queues[edge] * memory.success[edge]
+        matcher.weights[edge] = state.queues[edge] * memory.priority[edge]
     return fold_and_search(matcher, memory.folder, servable, matching)
 
 
 class MaxWeight(CompiledPolicy):
     """The matching of servable edges with the most waiting requests, times ``swap_success``.
+
+    It counts a request by its ``holding_cost``.
 
     ``ties="any"`` is as exact and quicker on a large switch, but its seeded runs are other ones.
     """
@@ -58,7 +60,7 @@ class MaxWeight(CompiledPolicy):
         self.memory = _Weighing(
             matcher=matcher,
             folder=folder,
-            success=relative_success(switch),
+            priority=priorities(switch),
             candidates=np.zeros(len(switch.edges), np.int64),
         )
 
@@ -66,6 +68,7 @@ class MaxWeight(CompiledPolicy):
 class _Ranking(NamedTuple):
     rules: Rules
     ranks: Floats  # for each edge
+    costs: Floats
     candidates: Ints
     holders: Ints  # for each node
     key: NDArray[np.uint64]  # of the policy's own stream; an array, so that `reset` can change it
@@ -76,6 +79,7 @@ def _new_ranking(switch: Switch) -> _Ranking:
     return _Ranking(
         rules=rules_of(switch),
         ranks=np.zeros(len(switch.edges)),
+        costs=relative_costs(switch),
         candidates=np.zeros(len(switch.edges), np.int64),
         holders=np.zeros(len(switch.nodes), np.int64),
         key=np.zeros(1, np.uint64),
@@ -113,12 +117,12 @@ def _greedy(memory: _Ranking, state: State, matching: Flags) -> bool:
     """Fill ``matching``, the longest queue first."""
     count = list_servable(memory.rules.ends, state, memory.candidates)
     for edge in memory.candidates[:count]:
-        memory.ranks[edge] = state.queues[edge]
+        memory.ranks[edge] = state.queues[edge] * memory.costs[edge]
     return _take_by_rank(memory, count, matching)
 
 
 class Greedy(CompiledPolicy):
-    """The longest servable queue first; the lower index wins a tie."""
+    """The servable queue with the greatest cost first; the lower index wins a tie."""
 
     rule = _greedy
 

@@ -10,7 +10,7 @@ from qswitch_gym import Slot, Switch
 from qswitch_gym.envs.features import Singles, feature_count, fill_all_features
 from qswitch_gym.envs.starts import require_ages
 from qswitch_gym.support import checks
-from qswitch_gym.support.arrays import Floats, Ints, Observation
+from qswitch_gym.support.arrays import Array, Floats, Observation
 from qswitch_gym.support.compiling import Bound
 from qswitch_gym.world.fidelity import appraise_all
 from qswitch_gym.world.fields import arrays_of
@@ -57,14 +57,15 @@ def training_reward(slot: Slot) -> Floats:
     Args:
         slot: One slot, or a batch of them.
     """
-    penalty: Floats = backlog_penalty(slot.requests - slot.served) * slot.ends_slot
+    costs = (slot.requests - slot.served) * slot.holding_cost
+    penalty: Floats = backlog_penalty(costs) * slot.ends_slot
     return penalty
 
 
 training_reward.batched = True  # type: ignore[attr-defined]
 
 
-def backlog_penalty(queues: Ints) -> Floats:
+def backlog_penalty(queues: Array) -> Floats:
     """``training_reward`` of these queues."""
     penalty: Floats = -0.1 * np.sqrt(queues.sum(axis=-1))
     return penalty

@@ -21,7 +21,7 @@ from qswitch_gym.matching.heaviest import Matcher, new_matcher, search_matching
 from qswitch_gym.matching.rules import rules_of
 from qswitch_gym.support.arrays import Array, Flags, Floats, Ints
 from qswitch_gym.support.compiling import inlined, kernel, vectorised
-from qswitch_gym.switch.derived import per_round, relative_success
+from qswitch_gym.switch.derived import per_round, priorities
 from qswitch_gym.world.serving import can_serve
 from qswitch_gym.world.state import State
 
@@ -54,7 +54,7 @@ def layer_shapes(width: int) -> dict[str, tuple[int, int]]:
 
 class _Graph(NamedTuple):
     matcher: Matcher
-    success: Floats
+    priority: Floats
     pairs: Ints  # each pair of members of each edge
     starts: Ints  # where each edge's pairs begin
     waiting: Ints  # the queue of each pair's edge
@@ -154,7 +154,7 @@ def _scored_matching(memory: _Graph, state: State, matching: Flags) -> bool:
                 fill_state(*inputs, memory.nodes, memory.links)
                 _gather(memory)
                 gathered = True
-            weights[edge] = memory.success[edge] * _score(memory, edge, queues[edge])
+            weights[edge] = memory.priority[edge] * _score(memory, edge, queues[edge])
     return search_matching(memory.matcher, matching)
 
 
@@ -169,7 +169,7 @@ class GraphAgent(CompiledPolicy):
         pairs, owners = pairs_of(switch)
         self.memory = _Graph(
             matcher=new_matcher(rules_of(switch)),
-            success=relative_success(switch),
+            priority=priorities(switch),
             pairs=pairs,
             starts=np.searchsorted(owners, np.arange(len(switch.edges) + 1)),
             waiting=np.zeros(len(pairs), np.int64),

@@ -10,7 +10,7 @@ from qswitch_gym import Switch
 from qswitch_gym.support import checks
 from qswitch_gym.support.arrays import Flags, Floats, Ints
 from qswitch_gym.support.compiling import kernel
-from qswitch_gym.switch.derived import relative_success
+from qswitch_gym.switch.derived import priorities
 from qswitch_gym.world.state import State
 from qswitch_gym.world.streams import POLICY, stream_key, uniform
 
@@ -58,7 +58,7 @@ class _LpScheduler(CompiledPolicy):
         super().__init__(switch)
         self._frame = check_frame(frame)
         self._scale = scale_of(switch, self._name)
-        self._success = relative_success(switch)
+        self._priority = priorities(switch)
         # A vertex of the plain LP has fewer than two edges for each node, and a matching for each.
         most = len(switch.edges)
         if switch.edge_sizes.max() == 2:
@@ -83,7 +83,7 @@ class _LpScheduler(CompiledPolicy):
         return super().__getstate__() | {"_programs": {}}
 
     def assist(self, state: State, matching: Flags) -> None:
-        mixture = self._mixture_for(state.queues * self._success)
+        mixture = self._mixture_for(state.queues * self._priority)
         plan = self.memory
         count = len(mixture.probabilities)
         plan.matchings[:count] = mixture.matchings

@@ -1,8 +1,8 @@
 """The least mean backlog of any policy: an MDP on buffers and queues together.
 
-Each queue is cut off at a cap, and a slot costs the total queue. Arrivals lost at the cap make
-the result too low, so the cap is raised until the value changes by less than ``tolerance``,
-relatively. Each solve stops when its bounds are within a fifth of that.
+Each queue is cut off at a cap, and a slot costs the sum of ``holding_cost`` times the queues.
+Arrivals lost at the cap make the result too low, so the cap is raised until the value changes by
+less than ``tolerance``, relatively. Each solve stops when its bounds are within a fifth of that.
 """
 
 import functools
@@ -38,12 +38,17 @@ _LOWEST_CAP = 6
 
 @dataclass(frozen=True)
 class MinimumBacklog:
-    backlog: float
+    backlog: float  # with each queue times its holding_cost
     lower: float  # bounds for the MDP with this cap
     upper: float
     queue_cap: int
     change: float  # relative to the value at the cap before; NaN if the cap was given
     settled: bool  # False if the size limit came before the change fell below the tolerance
+
+    @property
+    def cost(self) -> float:
+        """``backlog``, by the name that an ``Evaluation`` has for it."""
+        return self.backlog
 
 
 class Solved(NamedTuple):
@@ -61,6 +66,8 @@ def minimum_backlog(
     max_memory: int = MAX_MEMORY,
 ) -> MinimumBacklog:
     """The least mean backlog of any policy: the yardstick for delay.
+
+    With holding costs it is the least ``Evaluation.cost``.
 
     Args:
         switch: A ``Switch``, a scenario's name or a file's path.
@@ -138,15 +145,14 @@ def _solve_capped(switch: Switch, cap: int, tolerance: float, last: Solved | Non
     matrices = node_matrices(switch) + _queue_matrices(switch, cap)
     ages = ages_of(switch, thresholds_of(switch, table))
     allotments = new_allotments(switch, math.prod(map(len, matrices)))
-    sweep = new_sweep(
-        matrices, options, ages, allotments, switch.swap_rounds, costly=len(switch.edges)
-    )
-    known = float(switch.request_rate.sum())  # every request waits at least one slot
+    costs = switch.holding_cost.tolist()
+    sweep = new_sweep(matrices, options, ages, allotments, switch.swap_rounds, costs)
+    known = float(switch.request_rate @ costs)  # every request waits at least one slot
     if last:
         sweep.values[:] = _widened(switch, last, cap).ravel()
         known = max(known, last.result.lower)
     for share in (1.0, tolerance / 5):  # a rough pass finds the size that precision is relative to
-        low, high, _ = converge(sweep, max(known, 1e-12) * share, 10**7)
+        low, high, _ = converge(sweep, max(known, 1e-12 * max(costs)) * share, 10**7)
         known = max(known, -high)
     lower = max(0.0, -high)
     upper = max(0.0, -low)

@@ -7,7 +7,7 @@ import numpy as np
 from qswitch_gym import Switch
 from qswitch_gym.support.arrays import Flags, Floats, Ints
 from qswitch_gym.support.compiling import kernel
-from qswitch_gym.switch.derived import relative_success, supply_of
+from qswitch_gym.switch.derived import priorities, supply_of
 from qswitch_gym.world.state import State
 
 from ..core.compiled import Allotter, CompiledPolicy
@@ -33,7 +33,7 @@ class Planner(NamedTuple):
     model: BufferModel
     weights: Floats
     supply: Floats  # for each edge, the lowest entanglement rate of its nodes
-    success: Floats
+    priority: Floats
     frame: int
     steps_left: Ints
 
@@ -47,7 +47,7 @@ def new_planner(switch: Switch, frame: int | str, max_states: int) -> Planner:
         model=new_buffer_model(switch),
         weights=np.zeros(len(switch.edges)),
         supply=supply_of(switch)[switch.endpoints].min(axis=1),
-        success=relative_success(switch),
+        priority=priorities(switch),
         frame=checked,
         steps_left=np.zeros(1, np.int64),
     )
@@ -63,7 +63,7 @@ def clear_planner(planner: Planner) -> None:
 def _weigh(planner: Planner, queues: Ints) -> None:
     """Make the queues the planner's weights."""
     for edge, waiting in enumerate(queues):
-        planner.weights[edge] = waiting * planner.success[edge]
+        planner.weights[edge] = waiting * planner.priority[edge]
     set_weights(planner.model, planner.weights)
 
 

@@ -36,9 +36,9 @@ class Ages(NamedTuple):
 
 
 class _Axes:
-    def __init__(self, levels: list[int], costly: int) -> None:
+    def __init__(self, levels: list[int], costs: Sequence[float]) -> None:
         self.levels = levels
-        self._first_costly = len(levels) - costly
+        self._costs = [0.0] * (len(levels) - len(costs)) + list(costs)
         self.strides = [
             math.prod(levels[axis + 1 :]) if size > 1 else 0 for axis, size in enumerate(levels)
         ]
@@ -59,10 +59,10 @@ class _Axes:
         return table
 
     def costs(self, axes: range) -> Floats:
-        """For each joint level of these axes, the sum of the costly ones."""
+        """For each joint level of these axes, the sum of their costs."""
         table = np.zeros(1)
         for axis in axes:
-            own = np.arange(self.levels[axis]) * (axis >= self._first_costly)
+            own = np.arange(self.levels[axis]) * self._costs[axis]
             table = np.add.outer(table, own).ravel()
         return table
 
@@ -82,10 +82,10 @@ def new_sweep(
     ages: Ages,
     allotments: Allotments,
     swap_rounds: int,
-    costly: int = 0,
+    costs: Sequence[float] = (),
 ) -> Sweep:
-    """Each level of the last ``costly`` axes costs 1. Option 0 must step down nothing."""
-    axes = _Axes([len(matrix) for matrix in matrices], costly)
+    """``costs`` are those of a level on each of the last axes. Option 0 must step down nothing."""
+    axes = _Axes([len(matrix) for matrix in matrices], costs)
     states = math.prod(axes.levels)
     row_zeros = axes.zeros(axes.of_rows)
     column_zeros = axes.zeros(axes.of_columns)

@@ -107,6 +107,7 @@ def summarise(switch: Switch, slots: int, runs: Sequence[Replication]) -> Evalua
         return Evaluation(
             stable=stable,
             backlog=if_bounded(queues.sum(axis=1)),
+            cost=if_bounded((queues * switch.holding_cost).sum(axis=1)),
             throughput=estimate(served.sum(axis=1)),
             delay=if_bounded(queues.sum(axis=1) / arrived.sum(axis=1)),
             median_wait=if_bounded(column("median_wait")),

@@ -9,6 +9,7 @@ from qswitch_gym import InputError, Switch
 from qswitch_gym.files import task_remark
 from qswitch_gym.support import checks
 from qswitch_gym.support.arrays import Floats
+from qswitch_gym.switch.derived import has_costs
 
 from .statistics import (
     FEWEST_REQUESTS,
@@ -38,7 +39,7 @@ _MOST_EDGES = 15  # in the plot
 class Evaluation:
     """What a policy does after the warm-up. Times are in slots, rates per slot.
 
-    If ``stable`` is False, backlog, delay and waits are infinite and ``growth`` says how fast
+    If ``stable`` is False, backlog, cost, delay and waits are infinite and ``growth`` says how fast
     the backlog rises. If it is None, the run was too short to tell, and they may be too low.
     """
 
@@ -62,6 +63,7 @@ class Evaluation:
     key_rate: Estimate = UNKNOWN  # secret bits
     handed_over: float = 0.0  # the share of the slots that an agent left to `priced`
     assumed: str = ""  # how a user's model was run
+    cost: Estimate = UNKNOWN  # the backlog, with each queue times its holding_cost
 
     @property
     def requests(self) -> int:
@@ -114,6 +116,7 @@ def _values(result: Evaluation) -> dict[str, tuple[Estimate, str]]:
     times = ("delay", "median_wait", "p99_wait")
     values = {
         "backlog": (result.backlog, "requests"),
+        **({"cost": (result.cost, "for each slot")} if has_costs(result.switch) else {}),
         "throughput": (scaled(result.throughput, units.rate), units.rate_name),
         **{name: (scaled(getattr(result, name), units.time), units.time_name) for name in times},
         "wasted": (result.wasted, "of the entanglements"),

@@ -6,6 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from qswitch_gym.switch.derived import has_costs
+
 from .replication import Replication
 from .result import Evaluation
 from .statistics import UNBOUNDED, UNKNOWN, Estimate, estimate, widened
@@ -13,7 +15,7 @@ from .statistics import UNBOUNDED, UNKNOWN, Estimate, estimate, widened
 REMEDY = "use --true-slot, or coarsen=False"
 _GREATEST_ERROR = 0.1  # of a value: past this, errors need not be proportional to the slot
 _COARSEST = 0.25  # of a wait, which is counted in whole long slots
-_MEANS = ("backlog", "delay", "throughput", "wasted", "fidelity", "key_rate")
+_MEANS = ("backlog", "cost", "delay", "throughput", "wasted", "fidelity", "key_rate")
 _WAITS = ("median_wait", "p99_wait")
 
 
@@ -60,6 +62,7 @@ def with_slot_error(
         name.replace("_", " ")
         for name, value in values.items()
         if math.isnan(value.mean) and not math.isnan(getattr(found, name).mean)
+        if name != "cost" or has_costs(found.switch)
     ]
     note = f"{', '.join(lost)} withheld, as the longer slot changes that too much; {REMEDY}"
     return result, note if lost else ""

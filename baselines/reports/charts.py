@@ -123,9 +123,9 @@ def _values(
 
 
 def _backlog(axes: Any, rows: Sequence[Row], styles: Styles) -> None:
-    label = "backlog in requests (lower is better)"
-    axis = _values(axes, rows, styles, lambda row: _run(row).backlog, label)
-    if means := [mean for row in rows if 0 < (mean := _run(row).backlog.mean) < math.inf]:
+    name = {"backlog": "backlog in requests", "cost": "holding cost"}[rows[0].objective]
+    axis = _values(axes, rows, styles, lambda row: _run(row).cost, f"{name} (lower is better)")
+    if means := [mean for row in rows if 0 < (mean := _run(row).cost.mean) < math.inf]:
         log_scale(axes, axis)
         axes.set(**{f"{axis}lim": (min(means) / 1.5, max(means) * 1.5)})
 
@@ -135,7 +135,8 @@ def _fidelity(axes: Any, rows: Sequence[Row], styles: Styles) -> None:
 
 
 def _gap(axes: Any, rows: Sequence[Row], styles: Styles) -> None:
-    axis = _values(axes, rows, styles, lambda row: row.optimal_gap, "backlog above that of optimal")
+    label = f"{rows[0].objective} above that of optimal"
+    axis = _values(axes, rows, styles, lambda row: row.optimal_gap, label)
     getattr(axes, f"set_{axis}scale")("symlog", linthresh=0.1)
     getattr(axes, f"{axis}axis").set_major_formatter(lambda value, position: f"{value:g}")
 
@@ -191,9 +192,10 @@ def draw_charts(rows: Sequence[Row], folder: OwnedFolder, prefix: str) -> list[t
     ran = [row for row in rows if has_figures(row)]
     loaded = [row for row in ran if math.isfinite(row.load)]
     traced = [row for row in ran if not math.isnan(_run(row).backlog.mean)]
+    objective = rows[0].objective.capitalize()
     charts = [
         ("switch", "The switch", _switch, rows),
-        ("backlog", "Backlog", _backlog, [row for row in traced if math.isfinite(row.load)]),
+        ("backlog", objective, _backlog, [row for row in traced if math.isfinite(row.load)]),
         ("carried", "Stability limits", _carried, [r for r in rows if r.carried.mean >= 0]),
         ("gap", "Gap to optimal", _gap, [r for r in loaded if not math.isnan(r.optimal_gap.mean)]),
         ("fidelity", "Fidelity", _fidelity, [r for r in loaded if r.switch.has_ages]),

@@ -72,7 +72,8 @@ def cells(row: Row, shared: Units) -> dict[str, str]:
         "backlog (requests)": f"unstable, {growth}"
         if run.stable is False
         else stated(run.backlog) + mark,
-        f"minus {row.reference}": interval_text(row.difference, signed=True),
+        "cost": stated(run.cost) if row.objective == "cost" and run.stable is not False else "",
+        f"minus {row.reference}": interval_text(row.cost_difference, signed=True),
         "gap to optimal": interval_text(row.optimal_gap, signed=True),
         f"delay ({time})": stated(run.delay, units.time),
         f"median wait ({time})": rough(run.median_wait, units.time, wait),

@@ -9,8 +9,9 @@ from . import formatting
 
 _COLUMNS = {
     "backlog": "the average number of requests waiting",
-    "minus": "the backlog less that policy's, on the same arrivals",
-    "gap to optimal": "the backlog less that of the best possible policy",
+    "cost": "the backlog, with each request times its holding cost",
+    "minus": "the backlog, or any cost, less that policy's, on the same arrivals",
+    "gap to optimal": "the backlog, or any cost, less that of the best possible policy",
     "delay": "the average time from a request's arrival to its service",
     "median wait": "the time within which half of the requests are served",
     "99% wait": "the time within which 99% of the requests are served",
@@ -26,6 +27,10 @@ _SIGNS = [
     ["load", "the demand, as a share of the most that any policy can carry, or of a bound on it"],
     ["±", "half the width of a 95% confidence interval"],
 ]
+_FINDINGS = {
+    "backlog": ("the shortest queues, with ", "{:.3g} requests waiting on average"),
+    "cost": ("the lowest cost, with ", "an average cost of {:.3g}"),
+}
 _DOUBT = ["?", "the run was too short to tell whether the queues stay bounded; raise --slots"]
 _GROWTH = ["unstable", "the queues grow without end, at the rate shown"]
 
@@ -54,16 +59,16 @@ def finding(rows: Sequence[Row]) -> str:
     for same in reversed(formatting.by_load(rows)):
         runs = {row.policy: row.evaluation for row in same if formatting.has_figures(row)}
         ran = {name: run for name, run in runs.items() if run}
-        bounded = {name: run for name, run in ran.items() if math.isfinite(run.backlog.mean)}
+        bounded = {name: run for name, run in ran.items() if math.isfinite(run.cost.mean)}
         if not bounded:
             continue
-        best = min(bounded, key=lambda name: bounded[name].backlog.mean)
-        others = {name: run.minus(bounded[best]) for name, run in bounded.items() if name != best}
+        best = min(bounded, key=lambda name: bounded[name].cost.mean)
+        others = {n: run.minus(bounded[best], "cost") for n, run in bounded.items() if n != best}
         close = [name for name, difference in others.items() if not difference.low > 0]
         unstable = [name for name, run in ran.items() if run.stable is False]
-        shortest = "the shortest queues, with " if others else ""
-        backlog = f"{bounded[best].backlog.mean:.3g} requests waiting on average"
-        text = f"At load {same[0].load:.3g}, {best} had {shortest}{backlog}."
+        lowest, figure = _FINDINGS[same[0].objective]
+        stated = figure.format(bounded[best].cost.mean)
+        text = f"At load {same[0].load:.3g}, {best} had {lowest if others else ''}{stated}."
         if close:
             text += f" These runs cannot tell it from {', '.join(close)}."
         if unstable:

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from qswitch_gym import InputError, Switch
+from qswitch_gym.switch.derived import has_costs
 
 from ..measure.coarsening import error_weight
 from ..measure.evaluation import summarise
@@ -49,13 +50,19 @@ class Row:
     carried: Estimate  # the stability limit, as a load
     reference: str = ""
     difference: Estimate = UNKNOWN  # of backlog, from the reference
-    optimal_gap: Estimate = UNKNOWN
+    cost_difference: Estimate = UNKNOWN
+    optimal_gap: Estimate = UNKNOWN  # in cost, which is the backlog unless the switch has costs
     nodes: list[str] = field(default_factory=list)
     runs: list[Replication] = field(default_factory=list)
 
     @property
     def guarantee(self) -> float:
         return self.yardsticks.guarantees.get(self.built_in or "", math.nan)
+
+    @property
+    def objective(self) -> str:
+        """The figure that policies are ranked by."""
+        return "cost" if has_costs(self.switch) else "backlog"
 
     @property
     def over_ceiling(self) -> bool:
@@ -215,8 +222,9 @@ def _pair(rows: list[Row]) -> None:
     for row, run in runs:
         row.reference = reference.policy
         row.difference = run.minus(reference_run)
+        row.cost_difference = run.minus(reference_run, "cost")
         if optimal:
-            row.optimal_gap = run.minus(optimal)
+            row.optimal_gap = run.minus(optimal, "cost")
 
 
 def interval(name: str, value: Estimate) -> dict[str, float]:
@@ -240,7 +248,11 @@ def _wider_columns(row: Row) -> dict[str, Any]:
     if row.varied:
         columns |= {"varied_key": row.varied[1], "varied_value": row.varied[2]}
     handed_over = getattr(row.evaluation, "handed_over", math.nan)
-    return columns | {"coarsening": row.coarsening, "handed_over": handed_over}
+    columns |= {"coarsening": row.coarsening, "handed_over": handed_over}
+    if row.objective == "cost":
+        columns |= interval("cost", figure("cost"))
+        columns |= interval("cost_difference", row.cost_difference)
+    return columns
 
 
 def _columns(row: Row) -> dict[str, Any]:

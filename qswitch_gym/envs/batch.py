@@ -179,6 +179,8 @@ class Batch:
         fields["next_entanglement"] = self.world.stock.copy()
         fields["next_requests"] = self.world.queues.copy()
         fields["ends_slot"] = has_ended_slot(self.world)
+        costs = self.model.edges["holding_cost"]
+        fields["holding_cost"] = np.broadcast_to(costs, self.world.queues.shape)
         fields |= self._events(_ALL)
 
         if getattr(self.reward, "batched", False):

@@ -15,7 +15,7 @@ from gymnasium import spaces
 from ..support import limits
 from ..support.arrays import Array, Floats, Observation
 from ..support.compiling import Bound, inlined, kernel
-from ..switch.derived import most_attempts, most_memories, supply_of
+from ..switch.derived import most_attempts, most_memories, relative_costs, supply_of
 from ..switch.description import Switch, values_of
 from ..switch.parameters import PICKS
 from ..world.fidelity import best_fidelities, werner_at
@@ -164,7 +164,7 @@ def _edge_rows(switch: Switch) -> Singles:
         "min_fidelity": switch.min_fidelity,
         "group_size": 1 - 2 / switch.edge_sizes,
         "swap_cap": 1 / (switch.max_swaps or math.inf),
-        "holding_cost": 1.0,  # every request costs the same
+        "holding_cost": relative_costs(switch),
     }
     return _rows(EDGE_FEATURES, len(switch.edges), hardware)
 

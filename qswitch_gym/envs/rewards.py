@@ -37,6 +37,7 @@ class Slot:
     purified: Ints | None = None  # only on a switch that purifies
     trimmed: Ints | None = None  # only with shared memories
     ends_slot: Any = True  # False in a round that is not the slot's last
+    holding_cost: Any = 1.0  # of each edge
 
 
 Reward = str | Callable[[Slot], Any]
@@ -47,12 +48,13 @@ def _row(row: int, model: Model, world: World) -> Floats:
     return rewards
 
 
-def _queues_before(world: World) -> Floats:
-    """As they were before the slot's service."""
+def _queues_before(model: Model, world: World) -> Floats:
+    """As they were before the slot's service, each times its cost."""
     queues = world.queues + world.edge_events[SERVED] - world.edge_events[ARRIVED]
     if world.swap_round.size:
         queues += world.edge_events[SERVED_EARLIER]
-    return np.asarray(queues, float)
+    weighted: Floats = queues * model.edges["holding_cost"]
+    return weighted
 
 
 def has_ended_slot(world: World) -> Bools:
@@ -69,12 +71,12 @@ def _over_norm(totals: Floats, queues: Floats) -> Floats:
 
 def _drift(model: Model, world: World) -> Floats:
     """The fall in the queues' Euclidean norm that service brings. Long queues earn more."""
-    return _over_norm(world.rewards[WEIGHTED], _queues_before(world))
+    return _over_norm(world.rewards[WEIGHTED], _queues_before(model, world))
 
 
 def _net_drift(model: Model, world: World) -> Floats:
     """That fall, less the rise that arrivals bring on average."""
-    queues = _queues_before(world)
+    queues = _queues_before(model, world)
     expected_rise = (model.edges["request_rate"] * queues).sum(axis=1)
     if world.swap_round.size:
         expected_rise *= has_ended_slot(world)

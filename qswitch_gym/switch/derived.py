@@ -68,6 +68,22 @@ def relative_success(switch: Switch) -> Floats:
     return success / success.max() if success.any() else np.ones(len(success))
 
 
+def has_costs(switch: Switch) -> bool:
+    """Whether any ``holding_cost`` is set."""
+    return bool((switch.holding_cost != 1).any())
+
+
+def relative_costs(switch: Switch) -> Floats:
+    """Each ``holding_cost`` over the greatest."""
+    costs: Floats = switch.holding_cost / switch.holding_cost.max()
+    return costs
+
+
+def priorities(switch: Switch) -> Floats:
+    """What a policy multiplies each queue by: the cost that an attempt saves, relatively."""
+    return relative_success(switch) * relative_costs(switch)
+
+
 def members(switch: Switch) -> list[list[int]]:
     """The positions of each edge's nodes."""
     rows = zip(switch.endpoints.tolist(), switch.edge_sizes.tolist(), strict=True)

@@ -40,6 +40,7 @@ class Switch:
         max_swaps: The most edges served in a slot, or in each of its rounds.
         swap_rounds: The rounds of service in a slot. Each serves a matching, and is a step of
             the env.
+        holding_cost: What one waiting request on an edge costs in a slot.
         link_fidelity: The fidelity of a node's new entanglement, from 0.25 to 1.
         fidelity_decay: The share of its Werner parameter that an entanglement loses in a slot.
         cutoff: The greatest age, in slots, at which a node's entanglement is kept.
@@ -92,6 +93,7 @@ class Switch:
     fidelity_decay: Floats
     cutoff: Floats | None  # infinite at a node without one
     min_fidelity: Floats
+    holding_cost: Floats
     pick: str
     attempts: Floats | None  # infinite at a node that follows the paper's rule
     shared_memories: int | None
@@ -135,6 +137,7 @@ class Switch:
         loss_db_per_km: Values | None = None,
         max_attempt_rate_hz: Values | None = None,
         swap_rounds: int = 1,
+        holding_cost: Values = 1.0,
     ) -> None:
         given = {key: value for key, value in locals().items() if value is not None}
         del given["self"]

@@ -66,6 +66,11 @@ def _check_threshold(name: str, value: Any) -> float:
         ) from None
 
 
+def _check_cost(name: str, value: Any) -> float:
+    """At a cost of 0 no policy would ever serve the edge."""
+    return checks.number(name, checks.positive(name, value), *limits.HOLDING_COSTS)
+
+
 def _check_pick(name: str, value: Any) -> str:
     checks.choice(name, value, PICKS)
     return str(value)
@@ -133,6 +138,7 @@ _ROWS = [
     ),
     _feature("swap_success", EDGE, checks.probability, default=1.0),
     _feature("min_fidelity", EDGE, _check_threshold, default=0.0, adds_ages=True),
+    _feature("holding_cost", EDGE, _check_cost, default=1.0),
     Parameter("arrivals", SWITCH, lambda name, value: check_arrivals(value), default="bernoulli"),
     _feature(
         "max_swaps",

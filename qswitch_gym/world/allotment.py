@@ -7,7 +7,7 @@ import numpy as np
 from ..support.arrays import Flags, Floats, Ints
 from ..support.compiling import inlined, kernel
 from ..switch import Switch
-from ..switch.derived import most_memories
+from ..switch.derived import most_memories, relative_costs
 from ..switch.description import values_of
 from .fidelity import never_met
 from .state import State
@@ -22,7 +22,9 @@ class Pool(NamedTuple):
     least: Ints  # what a node needs to be of use: one memory, and one more for each round
     ends: Ints
     sizes: Ints
-    urgency: Floats  # the slots of waiting that one request in an edge's queue stands for
+    urgency: (
+        Floats  # the slots of waiting that one request in an edge's queue stands for, by its cost
+    )
     waits: Floats  # work space for each edge
     scores: Floats  # and for each node
 
@@ -38,7 +40,7 @@ def pool_of(switch: Switch) -> Pool:
         least=np.minimum(switch.purify_rounds + 1, most),
         ends=switch.endpoints.copy(),
         sizes=switch.edge_sizes.copy(),
-        urgency=ever_served / np.maximum(switch.request_rate, _LEAST_RATE),
+        urgency=ever_served * relative_costs(switch) / np.maximum(switch.request_rate, _LEAST_RATE),
         waits=np.zeros(len(switch.edges)),
         scores=np.zeros(len(switch.nodes)),
     )
@@ -72,9 +74,9 @@ def allot_by_waiting(pool: Pool, state: State, matching: Flags, allotment: Ints)
     """The default rule, for a policy that gives a matching alone. Fills ``allotment``.
 
     Edges take turns, the longest wait first, where a wait is the queue's length over its request
-    rate. An edge's nodes get the least that they need if all of that fits. What is left goes by
-    ``deal_by_scores``, where a node's score is the sum of 1 + the queue's length over its edges.
-    The wait of an edge that gets nothing grows fastest, so no node is starved for ever.
+    rate, times its cost. An edge's nodes get the least that they need if all of that fits. What is
+    left goes by ``deal_by_scores``, where a node's score is the sum of 1 + the queue's length over
+    its edges. The wait of an edge that gets nothing grows fastest, so no node is starved for ever.
     """
     allotment[:] = 0
     pool.scores[:] = 0

@@ -38,6 +38,7 @@ _EDGE = records(
         ("swap_success", "f8"),
         ("threshold", "f8"),  # `min_fidelity` less the slack
         ("request_rate", "f8"),
+        ("holding_cost", "f8"),
     ]
 )
 
@@ -80,6 +81,7 @@ def edge_records(switch: Switch) -> Array:
     edges["swap_success"] = switch.swap_success
     edges["threshold"] = switch.min_fidelity - SLACK
     edges["request_rate"] = switch.request_rate
+    edges["holding_cost"] = switch.holding_cost
     return edges
 
 

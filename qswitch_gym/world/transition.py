@@ -22,7 +22,7 @@ from numpy import uint64
 from ..support.arrays import Bools, Flags
 from ..support.compiling import inlined, kernel
 from ..switch import Switch
-from ..switch.derived import most_attempts
+from ..switch.derived import has_costs, most_attempts
 from ..switch.description import purifies
 from .chances import binomial_quantile, further_successes, requests_at
 from .fidelity import appraise, secret_bits
@@ -63,12 +63,14 @@ _ROUND_STREAM = uint64(0x9FB21C651E98DF25)
 
 def flags_for(switches: Sequence[Switch]) -> dict[str, bool]:
     """What to give ``specialised``, for any kernel that runs ``advance`` on these switches."""
+    different = distinct(switches)[0]
+    has_rounds = switches[0].swap_rounds > 1
     return {
         "WITH_AGES": switches[0].has_ages,
         "WITH_PURIFYING": purifies(switches[0]),
-        "WITH_ATTEMPTS": any(most_attempts(each).any() for each in distinct(switches)[0]),
-        "WITH_ROUNDS": switches[0].swap_rounds > 1,
-        "WITH_REWARDS_REDONE": switches[0].swap_rounds > 1,
+        "WITH_ATTEMPTS": any(most_attempts(each).any() for each in different),
+        "WITH_ROUNDS": has_rounds,
+        "WITH_REWARDS_REDONE": has_rounds or any(map(has_costs, different)),
     }
 
 
@@ -174,7 +176,7 @@ def _serve_and_add_requests(
 
 @inlined
 def _redo_rewards(model: Model, world: World, row: Any, copy: Any, ends_slot: bool) -> None:
-    """Changes the rewards on the queues, so that a slot's rounds add up to the slot's."""
+    """Changes the rewards on the queues: each counts by its cost, and rounds add up to a slot."""
     events = world.edge_events
     backlog = 0.0
     weighted = 0.0
@@ -184,8 +186,9 @@ def _redo_rewards(model: Model, world: World, row: Any, copy: Any, ends_slot: bo
         at_start = waiting + served - events[ARRIVED, copy, edge]
         if WITH_ROUNDS:
             at_start += events[SERVED_EARLIER, copy, edge]
-        backlog += waiting
-        weighted += at_start * served
+        cost = model.edges[row, edge].holding_cost
+        backlog += cost * waiting
+        weighted += cost * at_start * served
     world.rewards[BACKLOG, copy] = 0.0 - backlog * ends_slot  # never -0.0
     world.rewards[WEIGHTED, copy] = weighted
 

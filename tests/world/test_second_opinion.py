@@ -63,7 +63,7 @@ def test_a_slot_follows_the_plain_model(switch):
         assert all(seen in law for seen, law in zip(outcome(switch, obs), laws, strict=True))
         change = sum(sign * info.get(key, 0) for key, sign in GAINS.items())
         assert (obs["entanglement"] == before["entanglement"] + change).all()
-        assert reward == -obs["requests"].sum() * ends_slot(switch, before)
+        assert reward == -plain.cost_of(switch, obs["requests"]) * ends_slot(switch, before)
         assert obs.get("swap_round", [0])[0] == step % switch.swap_rounds
         assert obs in env.observation_space
         if switch.has_ages:
@@ -124,7 +124,7 @@ def test_a_policy_acts_alike_in_the_env_and_the_evaluator_or_refuses(name, switc
         action = policy.act(obs)
         assert is_matching(switch, action[: len(switch.edges)])
         assert action[len(switch.edges) :].sum() <= (switch.shared_memories or 0)
-        obs, reward, *_ = env.step(action)
-        backlogs.append(-reward)
+        obs = env.step(action)[0]
+        backlogs.append(obs["requests"].sum())
     found = baselines.evaluate(policy, switch, slots=100, replications=1, seed=1)
     assert found.trace.tolist() == backlogs[switch.swap_rounds - 1 :: switch.swap_rounds]

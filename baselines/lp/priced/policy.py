@@ -10,7 +10,7 @@ from qswitch_gym.matching.heaviest import Matcher, new_matcher
 from qswitch_gym.matching.rules import rules_of
 from qswitch_gym.support.arrays import Flags, Floats, Ints
 from qswitch_gym.support.compiling import kernel
-from qswitch_gym.switch.derived import relative_success
+from qswitch_gym.switch.derived import priorities
 from qswitch_gym.world.serving import is_ready
 from qswitch_gym.world.state import State
 
@@ -23,8 +23,8 @@ class _Pricing(NamedTuple):
     matcher: Matcher
     folder: Folder
     reader: Reader
-    success: Floats  # q, for each edge
-    planned: Floats  # q · x, for each edge
+    priority: Floats  # q times the holding cost, for each edge
+    planned: Floats  # that times x
     unit_prices: Floats  # [node, state], for a weight of 1
     prices: Floats  # work space: each node's weight, and then its price
     live: Ints  # work space: the edges with requests, and then those worth serving
@@ -58,7 +58,7 @@ def _serve_at_a_profit(memory: _Pricing, state: State, matching: Flags) -> bool:
     weights[:] = 0.0
     profitable = 0
     for edge in live[:ready]:
-        profit = memory.success[edge] * state.queues[edge]
+        profit = memory.priority[edge] * state.queues[edge]
         for place in range(rules.sizes[edge]):
             profit -= prices[np.uint64(rules.ends[edge, place])]
         weights[edge] = profit
@@ -76,13 +76,13 @@ class LpPriced(CompiledPolicy):
         super().__init__(switch)
         plan = plan_for(switch)
         matcher = new_matcher(rules_of(switch))
-        success = relative_success(switch)
+        priority = priorities(switch)
         self.memory = _Pricing(
             matcher=matcher,
             folder=new_folder(matcher),
             reader=new_reader(plan.nodes),
-            success=success,
-            planned=success * plan.rates,
+            priority=priority,
+            planned=priority * plan.rates,
             unit_prices=plan.values.prices,
             prices=np.zeros(len(switch.nodes)),
             live=np.zeros(len(switch.edges), np.int64),
