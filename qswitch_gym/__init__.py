@@ -1,6 +1,7 @@
 """A quantum switch as a Gymnasium environment. Importing this registers its ids."""
 
 from .envs.graph_observation import EDGE_FEATURES, NODE_FEATURES
+from .envs.heaviest_servable import heaviest_matching
 from .envs.masks import gymnasium_mask
 from .envs.rewards import Slot
 from .files import load_switch, scenario_names
@@ -17,6 +18,7 @@ __all__ = [
     "Switch",
     "TooLargeError",
     "gymnasium_mask",
+    "heaviest_matching",
     "load_switch",
     "scenario_names",
 ]

@@ -114,7 +114,7 @@ class StateReader:
 
     def __call__(self, obs: Observation) -> State:
         for key, array in self._arrays:
-            array[:] = _entry(obs, key, array)
+            checks.copy_entry(obs, key, array.shape, array)
         # Kernels index tables with these counts, and check no bounds.
         if not self._in_range.call():
             raise InputError(
@@ -127,14 +127,6 @@ class StateReader:
         if self._appraise:
             self._appraise.call()
         return self.state
-
-
-def _entry(obs: Observation, key: str, like: Array) -> Array:
-    try:
-        given = obs[key]
-    except (KeyError, TypeError, IndexError):
-        raise InputError(f"obs is {show(obs)}; it must be a dict with the key {key!r}") from None
-    return checks.numeric_array(key, given, like.shape, "numbers, as the env gives them")
 
 
 @kernel

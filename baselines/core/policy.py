@@ -20,7 +20,8 @@ from .features import require_support
 class Policy(Protocol):
     """Anything with ``act``. A plain function of the observation works too.
 
-    Two more methods are optional. ``reset(seed)`` is called before each replication.
+    Three more methods are optional. ``reset(seed)`` is called before each replication.
+    ``observe(info)`` is called after each step, with what was served and what arrived.
     ``act_batch(obs)`` gets arrays with a leading axis of replications, and returns a matching
     for each. For a network that trained on a task's id, see ``VectorPolicy``.
     """

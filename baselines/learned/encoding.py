@@ -34,8 +34,7 @@ def features(switch: Switch, obs: Observation) -> Singles:
     batch = np.shape(obs["requests"])[:-1]
     model, world, out, encode = _encoder(switch, math.prod(batch), threading.get_ident())
     for key, part in arrays_of(world).items():
-        given = checks.numeric_array(key, obs.get(key), (*batch, *part.shape[1:]), "counts")
-        part[...] = given.reshape(part.shape)
+        checks.copy_entry(obs, key, (*batch, *part.shape[1:]), part)
     if switch.has_ages:
         require_ages(switch, arrays_of(world))
         appraise_all(model, world)

@@ -210,7 +210,8 @@ def _adopt(given: Any, switch: Switch, options: dict[str, Any]) -> Any:
     if _acts(made):
         return made
     if callable(made):
-        return SimpleNamespace(act=made, reset=getattr(made, "reset", None))
+        optional = {name: getattr(made, name, None) for name in ("reset", "observe")}
+        return SimpleNamespace(act=made, **optional)
     raise InputError(
         f"policy is {show(made)}; it must be a name, an object with act(obs) or a function of obs"
     )

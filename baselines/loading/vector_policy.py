@@ -28,7 +28,8 @@ class VectorPolicy:
 
     Args:
         act: A function ``act(obs, masks)``; or an object with that method and, if it has state,
-            ``reset(seed)``. ``masks`` is what ``action_masks()`` gives, or None with ``"scores"``.
+            ``reset(seed)`` and ``observe(info)``. ``masks`` is what ``action_masks()`` gives, or
+            None with ``"scores"``.
         action_mode: By default that of the task's id, and ``"index"`` on any other switch.
         name: A title for tables.
         observation: ``"flat"``, ``"graph"`` or ``"counts"``, as for the env.
@@ -74,6 +75,7 @@ class VectorDriver(Driver):
         self._switch = switch
         self._mode = given.action_mode or usual_mode(switch)
         self._settings = Settings(self._mode, given.observation)
+        self.observe = getattr(given.act, "observe", None)
         if self._mode == "index":
             indexed_matchings(switch)  # too many of them are a misfit, and not the policy's failure
 

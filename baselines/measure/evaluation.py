@@ -118,6 +118,7 @@ def summarise(switch: Switch, slots: int, runs: Sequence[Replication]) -> Evalua
             edge_backlog=edge_backlog,
             edge_throughput=served.mean(axis=0),
             edge_delay=edge_backlog / arrived.mean(axis=0),
+            stock=column("stock").mean(axis=0),
             trace=column("trace").mean(axis=0),
             switch=switch,
             slots=slots,

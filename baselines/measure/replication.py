@@ -39,6 +39,7 @@ class Replication:
     fidelity: float  # the mean over served requests
     key_rate: float
     handed_over: float  # the share of the slots that an agent left to `priced`; NaN if not recorded
+    stock: list[float]  # of each node; empty if not recorded
 
 
 def replicate(
@@ -62,8 +63,7 @@ def replicate(
         after_part()
         backlog[part] = tally.edges["queued"].sum(axis=1)
         if part in (_FIRST_MEASURED, _MIDDLE, PARTS):
-            totals = tally.edges.copy(), tally.copies.copy(), simulation.handed_over
-            marks.append(_Mark(int(cuts[part]), *totals))
+            marks.append(_mark_of(simulation, int(cuts[part])))
     traces = np.diff(backlog, axis=0).T / np.diff(cuts)
     waits = wait_quantiles(simulation.model, simulation.world, tally, [0.5, 0.99])
     seconds = _decision_seconds(simulation, slots)
@@ -79,7 +79,19 @@ class _Mark(NamedTuple):
     slot: int
     edges: Array
     copies: Array
+    stocked: Array
     handed_over: int
+
+
+def _mark_of(simulation: Simulation, slot: int) -> _Mark:
+    tally = simulation.tally
+    return _Mark(
+        slot=slot,
+        edges=tally.edges.copy(),
+        copies=tally.copies.copy(),
+        stocked=tally.stocked.copy(),
+        handed_over=simulation.handed_over,
+    )
 
 
 def _decision_seconds(simulation: Simulation, slots: int) -> float:
@@ -122,6 +134,7 @@ def _replication(
         fidelity=1 - total("infidelity") / served if served else math.nan,
         key_rate=total("key") / (last.slot - first.slot),
         handed_over=(last.handed_over - first.handed_over) / (last.slot - first.slot),
+        stock=((last.stocked[copy] - first.stocked[copy]) / (last.slot - first.slot)).tolist(),
     )
 
 

@@ -1,6 +1,6 @@
 """``Evaluation``: what a run found, also as text, as a DataFrame and as a plot."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -64,6 +64,7 @@ class Evaluation:
     handed_over: float = 0.0  # the share of the slots that an agent left to `priced`
     assumed: str = ""  # how a user's model was run
     cost: Estimate = UNKNOWN  # the backlog, with each queue times its holding_cost
+    stock: Floats = field(default_factory=lambda: np.zeros(0))  # each node's, at the end of a slot
 
     @property
     def requests(self) -> int:

@@ -23,6 +23,7 @@ from qswitch_gym.world.transition import flags_for
 
 from ..core.compiled import CompiledPolicy
 from ..core.policy import Arena, Driver, PolicyError, reset_with
+from .observing import InfoReader, observe_method
 from .tally import Tally, new_tally, play_slots
 
 _VECTOR_HINT = (
@@ -89,7 +90,11 @@ class Simulation:
             self._ask("reset", policy.start, Arena(self.model, self.world, self._play, own_seeds))
         elif reset := getattr(policy, "reset", None):
             self._ask("reset", reset_with, reset, own_seeds[0])
-        if _is_compiled(policy):
+        self._observe = observe_method(policy)
+        if self._observe:
+            self._info = InfoReader(switch, self.world, is_batched(policy), request_weight)
+        self._runs_compiled = _is_compiled(policy) and not self._observe
+        if self._runs_compiled:
             self._countdown = np.zeros(1, np.int64)
             self._loop = self._compiled_loop(policy)
 
@@ -114,6 +119,8 @@ class Simulation:
         self._span[1] = first + len(matchings)
         self._matchings[first : first + len(matchings)] = matchings
         self._play_span.call()
+        if self._observe:
+            self._ask("observe", self._observe, self._info())
 
     @functools.cached_property
     def _actions(self) -> Actions:
@@ -138,7 +145,7 @@ class Simulation:
 
     def run(self, slots: int) -> None:
         """Play so many more slots of every copy."""
-        if not _is_compiled(self.policy):
+        if not self._runs_compiled:
             self.run_timed(slots)
             return
         state = view_of(self.world, 0), self._matchings[0]

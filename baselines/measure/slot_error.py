@@ -72,7 +72,7 @@ def with_checked_edges(
     found: Evaluation, runs: Sequence[Replication], checks: Sequence[Sequence[Replication]],
     weight: float,
 ) -> Evaluation:  # fmt: skip
-    """An edge's values have no interval, so they are only withheld."""
+    """An edge's or a node's values have no interval, so they are only withheld."""
 
     def trusted(field: str) -> list[bool]:
         own, *others = (
@@ -90,4 +90,5 @@ def with_checked_edges(
         edge_backlog=np.where(queues, found.edge_backlog, math.nan),
         edge_delay=np.where(queues, found.edge_delay, math.nan),
         edge_throughput=np.where(trusted("served"), found.edge_throughput, math.nan),
+        stock=np.where(trusted("stock"), found.stock, math.nan),
     )

@@ -47,6 +47,7 @@ _COPY = records([("generated", "i8"), ("wasted", "i8"), ("infidelity", "f8"), ("
 class Tally(NamedTuple):
     edges: Array  # (copies, edges): records of _EDGE
     copies: Array  # records of _COPY
+    stocked: Ints  # (copies, nodes): the stock, summed over slots
     waits: Ints  # (copies, bins)
     waits_from: int  # earlier arrivals are not counted; negative turns the counting off
     request_weight: Ints  # how far one request moves each edge's queue; empty for always 1
@@ -59,6 +60,7 @@ def new_tally(world: World, waits_from: int, request_weight: Ints | None = None)
     return Tally(
         edges=edges,
         copies=np.zeros(len(edges), _COPY),
+        stocked=np.zeros(world.stock.shape, np.int64),
         waits=np.zeros((len(edges), _BINS), np.int64),
         waits_from=waits_from,
         request_weight=np.zeros(0, np.int64) if request_weight is None else request_weight,
@@ -120,6 +122,7 @@ def _play_slot(model: Model, world: World, tally: Tally, copy: int, matchings: F
     wasted = 0
     events = world.node_events
     for node in range(world.stock.shape[1]):
+        tally.stocked[copy, node] += world.stock[copy, node] * ends_slot
         generated += events[GENERATED, copy, node]
         wasted += events[DECOHERED, copy, node] + events[OVERFLOWED, copy, node]
         wasted += events[EXPIRED, copy, node] + events[TRIMMED, copy, node]

@@ -16,7 +16,7 @@ from .config import LIMIT, Cell
 from .status import Status
 
 FORMAT = "qswitch-results"
-VERSION = 3
+VERSION = 4
 MANIFEST = "manifest.json"
 CELLS = "cells"
 FIGURES = "figures"
@@ -155,7 +155,7 @@ def read_cells(folder: Path) -> dict[str, Outcome]:
 def _upgraded(outcome: Any) -> Any:
     """Version 1 knew only the paper's model, whose every service is perfect and yields a bit.
 
-    Versions 1 and 2 did not record the hand-over.
+    Versions 1 and 2 did not record the hand-over, and versions 1 to 3 not the stock.
     """
     match outcome:
         case {"run": {"served": [*served]} as run} if not {"fidelity", "key_rate"} & run.keys():
@@ -163,6 +163,11 @@ def _upgraded(outcome: Any) -> Any:
     match outcome:
         case {"run": dict(run)}:
             run.setdefault("handed_over", math.nan)
+            run.setdefault("stock", [])
+    match outcome:
+        case {"run": _, "checks": [*others]}:
+            for run in others:
+                _upgraded({"run": run})
     return outcome
 
 

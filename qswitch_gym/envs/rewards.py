@@ -59,7 +59,7 @@ def _queues_before(model: Model, world: World) -> Floats:
 
 def has_ended_slot(world: World) -> Bools:
     """For each copy, whether its last step was the last round of a slot."""
-    ended: Bools = ~world.swap_round.any(axis=1)
+    ended: Bools = world.swap_round.sum(axis=1) == 0
     return ended
 
 
