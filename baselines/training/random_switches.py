@@ -118,6 +118,18 @@ def memory_switch(rng: np.random.Generator) -> Switch:
     return switch
 
 
+def rounds_switch(rng: np.random.Generator) -> Switch:
+    """A switch of any kind with 2 to 4 rounds, whose nodes mostly make several attempts."""
+    rounds = int(rng.integers(2, 5))
+    kind = rng.random()
+    switch = memory_switch(rng) if kind < 0.2 else any_switch(rng, int(rng.integers(3, 6)))
+    if kind > 0.35:
+        attempts = rng.integers(1, rounds + 2, len(switch.nodes))
+        sizes = np.maximum(switch.buffer_size, attempts)
+        switch = switch.replace(attempts=attempts, buffer_size=sizes)
+    return switch.replace(swap_rounds=rounds)
+
+
 def any_switch(rng: np.random.Generator, nodes: int | None = None) -> Switch:
     """From the paper's model or the wider one."""
     if rng.random() < 0.6:
