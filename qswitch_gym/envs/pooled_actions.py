@@ -46,8 +46,10 @@ class PooledActions:
         different, rows = distinct(switches)
         pools = [pool_of(switch) for switch in different]
         self._pool = pools[0]
-        self._urgency = np.array([pools[row].urgency for row in rows])
-        self._least = np.array([pools[row].least for row in rows])
+        self._of_copies = tuple(
+            np.array([getattr(pools[row], name) for row in rows])
+            for name in ("urgency", "least", "needs_purifying")
+        )
         given = self._pool, self._entries, self._scored, self._world.allotment
         self._take = Bound(_take_entries, *given)
         self._by_default: Bound | None = None
@@ -59,7 +61,7 @@ class PooledActions:
         """Fill ``matchings``, ``conflicts`` and the world's allotment, or raise ``InputError``."""
         if _shape_of(actions) == self._inner.shape:
             self._inner.decode(actions)
-            parts = self._pool, self._urgency, self._least, self._world, self.matchings
+            parts = self._pool, *self._of_copies, self._world, self.matchings
             self._by_default = self._by_default or Bound(_allot_all, *parts)
             self._by_default.call()
             return
@@ -122,7 +124,9 @@ def _take_entries(pool: Pool, entries: Floats, scored: bool, allotments: Ints) -
 
 
 @kernel
-def _allot_all(pool: Pool, urgency: Floats, least: Ints, world: World, matchings: Flags) -> None:
+def _allot_all(
+    pool: Pool, urgency: Floats, least: Ints, needs_purifying: Bools, world: World, matchings: Flags
+) -> None:
     """Fill the allotment of every copy in ``world`` by the default rule."""
     for copy in range(len(matchings)):
         row = copy if len(urgency) > 1 else 0
@@ -130,6 +134,7 @@ def _allot_all(pool: Pool, urgency: Floats, least: Ints, world: World, matchings
             size=pool.size,
             most=pool.most,
             least=least[row],
+            needs_purifying=needs_purifying[row],
             ends=pool.ends,
             sizes=pool.sizes,
             urgency=urgency[row],

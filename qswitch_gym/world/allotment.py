@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Flags, Floats, Ints
+from ..support.arrays import Bools, Flags, Floats, Ints
 from ..support.compiling import inlined, kernel
 from ..switch import Switch
 from ..switch.derived import most_memories, relative_costs
-from ..switch.description import values_of
+from ..switch.description import purifies, values_of
 from .fidelity import never_met
 from .state import State
 
@@ -20,6 +20,7 @@ class Pool(NamedTuple):
     size: int
     most: Ints  # for each node
     least: Ints  # what a node needs to be of use: one memory, and one more for each round
+    needs_purifying: Bools  # the edges whose threshold no raw entanglements meet
     ends: Ints
     sizes: Ints
     urgency: (
@@ -38,6 +39,7 @@ def pool_of(switch: Switch) -> Pool:
         size=switch.shared_memories or 0,
         most=most,
         least=np.minimum(switch.purify_rounds + 1, most),
+        needs_purifying=never_met(switch.replace(purify_rounds=0) if purifies(switch) else switch),
         ends=switch.endpoints.copy(),
         sizes=switch.edge_sizes.copy(),
         urgency=ever_served * relative_costs(switch) / np.maximum(switch.request_rate, _LEAST_RATE),
@@ -90,13 +92,13 @@ def allot_by_waiting(pool: Pool, state: State, matching: Flags, allotment: Ints)
         if pool.waits[edge] <= 0:
             break
         pool.waits[edge] = 0.0
-        left -= _equip(pool, edge, left, allotment)
+        left -= _equip(pool, state, edge, left, allotment)
     deal_by_scores(pool, allotment)
     return True
 
 
 @inlined
-def _equip(pool: Pool, edge: int, left: int, allotment: Ints) -> int:
+def _equip(pool: Pool, state: State, edge: int, left: int, allotment: Ints) -> int:
     """Raise ``allotment`` to what an edge's nodes need, if it fits. Returns the memories taken."""
     missing = 0
     needed = 0
@@ -109,7 +111,28 @@ def _equip(pool: Pool, edge: int, left: int, allotment: Ints) -> int:
             allotment[node] = max(allotment[node], pool.least[node])
         return missing
     if needed > pool.size == left:  # the pool is too small to purify at all its nodes
+        if pool.needs_purifying[edge]:
+            return _purify_in_turn(pool, state, edge, allotment)
         for node in pool.ends[edge]:
             allotment[node] = 1
         return int(pool.sizes[edge])
     return 0
+
+
+@inlined
+def _purify_in_turn(pool: Pool, state: State, edge: int, allotment: Ints) -> int:
+    """Fill an empty ``allotment``, so that an edge's nodes purify one after another.
+
+    A node that has finished keeps one memory. Returns the memories taken.
+    """
+    left = pool.size
+    members = pool.ends[edge, : pool.sizes[edge]]
+    for node in members:
+        if state.purity[node, 0].rounds >= pool.least[node] - 1:
+            allotment[node] = 1
+            left -= 1
+    for node in members:
+        if not allotment[node]:
+            allotment[node] = min(pool.least[node], left)
+            left -= allotment[node]
+    return pool.size - left
