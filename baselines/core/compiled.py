@@ -43,6 +43,7 @@ class CompiledPolicy:
     rule: Any  # a Rule; as a class's attribute, a type checker would take it for a method
     memory: Any
     handed_over = 0  # slots since the last reset that another policy served
+    assumed = ""  # what a reader of its results must know
 
     def __init__(self, switch: Switch) -> None:
         self.switch = switch

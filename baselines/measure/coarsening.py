@@ -4,6 +4,9 @@ The error grows in proportion to the slot. So a second run, with a slot four tim
 differs from the first by three times the first one's error. A cut-off or a threshold is also
 rounded to whole slots, which is not so smooth: there the second run is made twice, with the lives
 rounded down and up, and the greater difference counts.
+
+A policy can also do well with long slots and badly with short ones, which no longer slot would
+show. So a simulation has a third run, nearer to the true slot, that must not contradict the first.
 """
 
 import math
@@ -85,7 +88,7 @@ def checks_of(switch: Switch, factor: int) -> Checks:
     try:
         longer = switch.coarsened(other)
     except InputError:
-        other = max(factor // _RATIO, 1)
+        other = nearer_factor(factor)
         longer = coarse(switch, other)
     if other == 1:
         return Checks(other, [switch])
@@ -104,6 +107,11 @@ def checks_of(switch: Switch, factor: int) -> Checks:
         )
 
     return Checks(other, [rounded(0), rounded(1)])
+
+
+def nearer_factor(factor: int) -> int:
+    """That of a run nearer to the true slot."""
+    return max(factor // _RATIO, 1)
 
 
 def error_weight(factor: int, other: int) -> float:

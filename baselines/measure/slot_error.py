@@ -38,6 +38,23 @@ def checked(value: Estimate, checks: Sequence[Estimate], weight: float) -> Estim
     return widened(value, weight * most)
 
 
+def is_contradicted(value: Estimate, nearer: Estimate) -> bool:
+    """Whether a run nearer to the true slot gives another value, beyond the noise of both."""
+    if not (math.isfinite(value.mean) and math.isfinite(nearer.mean)):
+        return False
+    noise = math.hypot(*np.nan_to_num([value.margin, nearer.margin], nan=math.inf))
+    return abs(nearer.mean - value.mean) - noise > _GREATEST_ERROR * abs(value.mean)
+
+
+def contradicts(found: Evaluation, nearer: Evaluation) -> bool:
+    """Whether a run nearer to the true slot gives another verdict, backlog or throughput."""
+    pairs = ((getattr(found, name), getattr(nearer, name)) for name in ("backlog", "throughput"))
+    is_overturned = nearer.stable is not None and (nearer.stable is False) != (
+        found.stable is False
+    )
+    return is_overturned or any(is_contradicted(*pair) for pair in pairs)
+
+
 def with_slot_error(
     found: Evaluation, checks: Sequence[Evaluation], weight: float, factor: int
 ) -> tuple[Evaluation, str]:

@@ -11,7 +11,7 @@ from ..core.compiled import CompiledPolicy
 from ..core.policy import Driver
 from ..loading import specs
 from ..loading.snapshots import Snapshot
-from ..measure.coarsening import checks_of, coarse
+from ..measure.coarsening import checks_of, coarse, nearer_factor
 from ..measure.limit import carried_factors
 from ..measure.replication import PARTS, replicate
 from ..measure.statistics import SHORTEST_RUN
@@ -86,7 +86,7 @@ def _outcomes(task: Task, spec: Any, player: Any, seeds: Sequence[int]) -> list[
 
     found = measure(coarse(task.switch, task.coarsening), player, 1)
     outcomes = [{"status": Status.OK, "factor" if task.limit else "run": each} for each in found]
-    if isinstance(player, Driver) and player.assumed:
+    if isinstance(player, Driver | CompiledPolicy) and player.assumed:
         outcomes = [outcome | {"note": player.assumed} for outcome in outcomes]
     if task.coarsening > 1:
         _add_checks(task, spec, measure, outcomes)
@@ -104,3 +104,12 @@ def _add_checks(
         columns = [measure(each, specs.build(spec, each), stretch) for each in switches]
     for place, outcome in enumerate(outcomes):
         outcome |= {"check_factor": other, "checks": [column[place] for column in columns]}
+
+    # This one covers half the time, since its slots are many.
+    nearer = nearer_factor(task.coarsening)
+    with contextlib.suppress(TooLargeError, UnavailableError):
+        if nearer != other:
+            switch = coarse(task.switch, nearer)
+            runs = measure(switch, specs.build(spec, switch), 2 * nearer / task.coarsening)
+            for outcome, run in zip(outcomes, runs, strict=True):
+                outcome["nearer"] = run

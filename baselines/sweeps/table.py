@@ -11,12 +11,19 @@ import pandas as pd
 from qswitch_gym import InputError, Switch
 from qswitch_gym.switch.derived import has_costs
 
-from ..measure.coarsening import error_weight
+from ..measure.coarsening import error_weight, nearer_factor
 from ..measure.evaluation import summarise
 from ..measure.limit import TooFewEventsError, within
 from ..measure.replication import Replication, in_true_slots
 from ..measure.result import Evaluation
-from ..measure.slot_error import REMEDY, checked, with_checked_edges, with_slot_error
+from ..measure.slot_error import (
+    REMEDY,
+    checked,
+    contradicts,
+    is_contradicted,
+    with_checked_edges,
+    with_slot_error,
+)
 from ..measure.statistics import UNKNOWN, Estimate, estimate, scaled
 from ..measure.yardsticks import Yardsticks
 from ..support.storage import switch_from_record
@@ -185,6 +192,10 @@ def _evaluated(
         unmeasured = "an earlier release did not measure its longer slot's error"
         return found, unmeasured if factor > 1 else ""
     checks = [[in_true_slots(Replication(**run), other) for run in own] for own in _checks(cells)]
+    if all("nearer" in cell for cell in cells):
+        nearer = [in_true_slots(Replication(**c["nearer"]), nearer_factor(factor)) for c in cells]
+        if contradicts(found, summarise(switch, slots * factor // 2, nearer)):
+            checks = []  # so that all is withheld
     weight = error_weight(factor, other)
     found, note = with_slot_error(
         found, [summarise(switch, slots * factor, own) for own in checks], weight, factor
@@ -201,7 +212,8 @@ def _carried(cells: list[Outcome], measures: Yardsticks, factor: int) -> tuple[E
     limit = estimate([cell["factor"] for cell in cells])
     if other := cells[0].get("check_factor"):
         limit = checked(limit, list(map(estimate, _checks(cells))), error_weight(factor, other))
-        if math.isnan(limit.mean):
+        nearer = estimate([cell.get("nearer", math.nan) for cell in cells])
+        if math.isnan(limit.mean) or is_contradicted(limit, nearer):
             return UNKNOWN, f"the longer slot changes it too much; {REMEDY}"
     try:
         return within(scaled(limit, 1 / measures.scale), measures.ceiling), ""
