@@ -54,6 +54,7 @@ def at_load(nodes, load=0.9):
 
 
 def slowed(switch, factor):
-    """The same switch with every rate and loss divided by a factor."""
-    rates = ("entanglement_rate", "decoherence", "request_rate")
-    return switch.replace(**{name: getattr(switch, name) / factor for name in rates})
+    """The same switch with every rate and loss divided by a factor, and lives as much longer."""
+    rates = ("entanglement_rate", "decoherence", "request_rate", "fidelity_decay")
+    slow = switch.replace(**{name: getattr(switch, name) / factor for name in rates})
+    return slow if switch.cutoff is None else slow.replace(cutoff=(switch.cutoff + 1) * factor - 1)

@@ -52,7 +52,7 @@ class MaximumExpectedWeight(MaxWeight):
             nodes = small_nodes(switch)
             stock = stacked([chain.matrices @ chain.stock for chain in map(chain_of, nodes)])
             expectation = _Expectation(
-                lookahead=new_lookahead(switch, nodes),
+                lookahead=new_lookahead(switch, nodes, period=1, frozen=True),
                 stock=stock,
                 rates=switch.request_rate.copy(),
                 priority=priorities(switch),

@@ -1,10 +1,10 @@
 """The allotment of shared memories that promises most for the next slot.
 
-    maximise  Σ value[v, b_v]  +  E[ the heaviest matching of the nodes that are then stocked ]
+    maximise  Σ value[v, b_v]  +  E[ the heaviest matching of the edges that are then ready ]
 
-A node is stocked with probability ``chance[v, b_v]``, independently of the others. On a small
+Each node reaches a *level* of stock, independently of the others: see ``stock_levels``. On a small
 switch every allotment is tried, with the exact expectation. On a large one memories are given out
-greedily, and an edge counts by the product of its nodes' chances, less what its rivals take.
+greedily: see ``greedy_allotment``.
 """
 
 from typing import NamedTuple
@@ -15,20 +15,19 @@ from qswitch_gym import Switch
 from qswitch_gym.matching.rules import Rules, all_matchings, rules_of
 from qswitch_gym.support.arrays import Flags, Floats, Ints
 from qswitch_gym.support.compiling import inlined, kernel
-from qswitch_gym.switch.derived import members
 from qswitch_gym.world.serving import can_serve
 from qswitch_gym.world.state import State
 
 from ..core.chain import chain_of, listed_allotments, stacked
 from ..core.listed_states import Node
 from ..core.reading import Reader, new_reader, read_state
+from .greedy_allotment import Dealer, give_greedily, new_dealer
+from .stock_levels import least_levels, levels_of
 
 # For the exact expectation.
 MOST_NODES = 8
 MOST_ALLOTMENTS = 500
 _MOST_MATCHINGS = 2_000
-
-_NONE = -1  # as a node or an edge
 
 
 class Lookahead(NamedTuple):
@@ -38,42 +37,48 @@ class Lookahead(NamedTuple):
     size: int
     reader: Reader
     after: Ints  # [node, state]
-    stocked: Floats  # [node, memories, state after service]: the chance of stock a slot later
+    reaches: Floats  # [node, state after service, memories, level - 1]: the chance of that level
     left: Ints  # each node's state after service
-    chance: Floats  # [node, memories]
-    value: Floats
+    value: Floats  # [node, memories]
     weights: Floats
-    allotments: Ints  # empty on a large switch, as are the next three
+    allotments: Ints  # empty on a large switch, as are the next four
     matchings: Flags
-    covers: Ints  # a bit for each node of each matching
-    partial: Floats  # [nodes done, the set of the other nodes that are stocked]
-    offered: Floats  # work space for each node: the weight of its edges whose partners are stocked
-    crowd: Floats  # and the mean number of those edges
+    levels: Ints  # how many each node has. In a joint level, node 0 is the lowest digit.
+    covers: Ints  # rows of a matching, and a least joint level at which it can be served
+    partial: Floats  # [nodes done, the joint level of the others]
+    dealer: Dealer
 
 
-def new_lookahead(switch: Switch, nodes: list[Node]) -> Lookahead:
-    """For the switch's pool, with these stand-ins for its nodes."""
+def new_lookahead(switch: Switch, nodes: list[Node], period: int, frozen: bool) -> Lookahead:
+    """For the switch's pool, with these stand-ins for its nodes, ``period`` slots ahead.
+
+    A ``frozen`` one keeps the choices of released policies: it counts any stock as good enough.
+    """
     chains = [chain_of(node) for node in nodes]
-    stocked = stacked([chain.matrices[:, :, 1:].sum(axis=2) for chain in chains])
     allotments, matchings = _all_choices(switch, nodes)
     is_small = len(matchings) > 0
-    bits = [sum(1 << node for node in group) if is_small else 0 for group in members(switch)]
+    levels = levels_of(switch, chains, by_fidelity=is_small and not frozen)
+    counts = np.array(list(map(len, levels.offers)))
+    reaches = []
+    for chain, own, count in zip(chains, levels.of_states, counts, strict=True):
+        matrices = np.linalg.matrix_power(chain.matrices, period)
+        chances = [matrices.compress(own == level, axis=2).sum(axis=2) for level in range(1, count)]
+        reaches.append(np.array(chances).T)
     return Lookahead(
         rules=rules_of(switch),
         size=switch.shared_memories or 0,
         reader=new_reader(nodes),
         after=stacked([chain.after for chain in chains]),
-        stocked=stocked,
+        reaches=stacked(reaches),
         left=np.zeros(len(nodes), np.int64),
-        chance=np.zeros(stocked.shape[:2]),
-        value=np.zeros(stocked.shape[:2]),
+        value=np.zeros((len(nodes), max(len(chain.matrices) for chain in chains))),
         weights=np.zeros(len(switch.edges)),
         allotments=allotments,
         matchings=matchings,
-        covers=matchings @ np.array(bits),
-        partial=np.zeros((len(nodes) + 1, 2 ** len(nodes) if is_small else 0)),
-        offered=np.zeros(len(nodes)),
-        crowd=np.zeros(len(nodes)),
+        levels=counts,
+        covers=least_levels(switch, levels, matchings),
+        partial=np.zeros((len(nodes) + 1, counts.prod() if is_small else 0)),
+        dealer=new_dealer(switch, frozen),
     )
 
 
@@ -91,7 +96,7 @@ def _all_choices(switch: Switch, nodes: list[Node]) -> tuple[Ints, Flags]:
 
 @inlined
 def read_outlook(own: Lookahead, state: State, matching: Flags) -> None:
-    """Set each node's state after service and its chances, and each weight to the queue then."""
+    """Set each node's state after service, and each weight to the queue then."""
     own.left[:] = 0  # for now, whether each node gives one up
     for edge in range(len(matching)):
         served = matching[edge] and can_serve(own.rules.ends, state, edge)
@@ -100,15 +105,7 @@ def read_outlook(own: Lookahead, state: State, matching: Flags) -> None:
             own.left[own.rules.ends[edge, place]] = 1
     for node in range(len(own.left)):
         now = read_state(own.reader, state, node)
-        set_state(own, node, own.after[node, now] if own.left[node] else now)
-
-
-@inlined
-def set_state(own: Lookahead, node: int, left: int) -> None:
-    """Set a node's state after service, and its chances of stock a slot later."""
-    own.left[node] = left
-    for memories in range(own.chance.shape[1]):
-        own.chance[node, memories] = own.stocked[node, memories, left]
+        own.left[node] = own.after[node, now] if own.left[node] else now
 
 
 @kernel
@@ -116,8 +113,11 @@ def best_allotment(own: Lookahead, allotment: Ints) -> bool:
     """Fill ``allotment``: exactly on a small switch, and greedily on a large one."""
     if len(own.allotments):
         try_all(own, allotment)
-    else:
-        _give_greedily(own, allotment)
+        return True
+    for node, left in enumerate(own.left):
+        for memories in range(own.value.shape[1]):
+            own.dealer.stocked[node, memories] = own.reaches[node, left, memories, 0]
+    give_greedily(own.dealer, own.value, own.weights, own.reader.nodes, allotment)
     return True
 
 
@@ -140,11 +140,7 @@ def try_all(own: Lookahead, allotment: Ints) -> float:
             total += own.value[node, table[row, node]]
             has_changed = has_changed or table[row, node] != table[row - 1, node]
             if has_changed:
-                chance = own.chance[node, table[row, node]]
-                for subset in range(own.partial.shape[1] >> (node + 1)):
-                    without = own.partial[node, 2 * subset]
-                    stocked = own.partial[node, 2 * subset + 1]
-                    own.partial[node + 1, subset] = without + chance * (stocked - without)
+                _average_over(own, node, table[row, node])
         total += own.partial[nodes, 0]
         if total > best_total:
             best_row = row
@@ -155,88 +151,40 @@ def try_all(own: Lookahead, allotment: Ints) -> float:
 
 
 @inlined
+def _average_over(own: Lookahead, node: int, memories: int) -> None:
+    """Fill ``partial[node + 1]`` with the mean of ``partial[node]`` over this node's level."""
+    levels = own.levels[node]
+    others = 1
+    for later in range(node + 1, len(own.levels)):
+        others *= own.levels[later]
+    source = own.partial[node]
+    target = own.partial[node + 1]
+    for level in range(1, levels):
+        chance = own.reaches[node, own.left[node], memories, level - 1]
+        for joint in range(others):
+            empty = source[np.uint64(levels * joint)]
+            so_far = target[joint] if level > 1 else empty
+            target[joint] = so_far + chance * (source[np.uint64(levels * joint + level)] - empty)
+
+
+@inlined
 def _set_heaviest(own: Lookahead) -> None:
-    """Fill ``partial[0]`` with the weight of the heaviest matching within each set of nodes."""
+    """Fill ``partial[0]`` with the weight of the heaviest matching at each joint level."""
     heaviest = own.partial[0]
     heaviest[:] = 0.0
-    for row in range(len(own.matchings)):
+    for cover in range(len(own.covers)):
+        row = own.covers[cover, 0]
+        joint = own.covers[cover, 1]
         total = 0.0
         for edge in range(len(own.weights)):
             total += own.matchings[row, edge] * own.weights[edge]
-        heaviest[own.covers[row]] = max(heaviest[own.covers[row]], total)
-    for node in range(len(own.left)):
-        for subset in range(len(heaviest)):
-            heaviest[subset] = max(heaviest[subset], heaviest[subset & ~(1 << node)])
+        heaviest[joint] = max(heaviest[joint], total)
 
-
-@inlined
-def _give_greedily(own: Lookahead, allotment: Ints) -> None:
-    """Fill ``allotment``. A step gives one memory to a node, or one to each of an edge's nodes."""
-    allotment[:] = 0
-    left = own.size
-    while left:
-        _set_offers(own, allotment)
-        best_node, gain = _best_node(own, allotment)
-        best_edge = _best_edge(own, allotment, left, gain)
-        if best_edge != _NONE:
-            for node in own.rules.ends[best_edge]:
-                left -= allotment[node] == 0
-                allotment[node] = max(allotment[node], 1)
-        elif best_node != _NONE:
-            allotment[best_node] += 1
-            left -= 1
-        else:
-            break
-
-
-@inlined
-def _set_offers(own: Lookahead, allotment: Ints) -> None:
-    """Fill ``offered`` and ``crowd``, for the memories given so far."""
-    ends = own.rules.ends
-    own.offered[:] = 0.0
-    own.crowd[:] = 0.0
-    for edge in range(len(ends)):
-        size = own.rules.sizes[edge] if own.weights[edge] > 0 else 0
-        for place in range(size):
-            partners_stocked = 1.0
-            for other in range(size):
-                node = np.uint64(ends[edge, other])
-                chance = own.chance[node, np.uint64(allotment[node])]
-                partners_stocked *= chance if other != place else 1.0
-            own.offered[np.uint64(ends[edge, place])] += partners_stocked * own.weights[edge]
-            own.crowd[np.uint64(ends[edge, place])] += partners_stocked
-
-
-@inlined
-def _best_node(own: Lookahead, allotment: Ints) -> tuple[int, float]:
-    """The node that gains most from one more memory, and that gain."""
-    best = _NONE
-    best_gain = -np.inf
-    for node in range(len(allotment)):
-        now = allotment[node]
-        if now < own.reader.nodes[node].most:
-            service = (own.chance[node, now + 1] - own.chance[node, now]) * own.offered[node]
-            service /= max(own.crowd[node], 1.0)
-            gain = service + own.value[node, now + 1] - own.value[node, now]
-            if gain > best_gain:
-                best = node
-                best_gain = gain
-    return best, best_gain
-
-
-@inlined
-def _best_edge(own: Lookahead, allotment: Ints, left: int, best_gain: float) -> int:
-    """The edge whose nodes without any memory gain most for each, if that beats ``best_gain``."""
-    best = _NONE
-    for edge in range(len(own.rules.ends)):
-        lacking = 0
-        gain = 0.0
-        service = own.weights[edge]
-        for node in own.rules.ends[edge, : own.rules.sizes[edge]]:
-            lacking += allotment[node] == 0
-            gain += (own.value[node, 1] - own.value[node, 0]) * (allotment[node] == 0)
-            service *= own.chance[node, max(allotment[node], 1)]
-        if 2 <= lacking <= left and gain + service > best_gain * lacking:
-            best = edge
-            best_gain = (gain + service) / lacking
-    return best
+    # What a level allows, every higher one allows too.
+    stride = 1
+    for levels in own.levels:
+        for first in range(0, len(heaviest), stride * levels):
+            for joint in range(first + stride, first + stride * levels):
+                lower = heaviest[np.uint64(joint - stride)]
+                heaviest[np.uint64(joint)] = max(heaviest[np.uint64(joint)], lower)
+        stride *= levels

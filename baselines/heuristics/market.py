@@ -5,6 +5,9 @@ price of an entanglement is ``U[s] - U[after giving one up]``. The rest of the s
 through offers. An edge offers a member its worth, less the other members' prices and less what
 they, or the swap, would gain elsewhere. Then ``h[s]`` moves towards
 ``max(U[s], U[after] + the best offer that s could take) - U[0]``.
+
+Where most slots are idle, the market takes one step in each *period* of many slots, with K for the
+whole period and the best offers that came in it. So it learns the same however short the slot is.
 """
 
 from typing import NamedTuple
@@ -15,6 +18,7 @@ from qswitch_gym import Switch
 from qswitch_gym.matching.rules import Rules, fits, hold
 from qswitch_gym.support.arrays import Array, Floats, Ints, records
 from qswitch_gym.support.compiling import inlined, kernel, vectorised
+from qswitch_gym.switch.derived import gains_of
 from qswitch_gym.world.fidelity import fidelity_line
 from qswitch_gym.world.model import SLACK
 from qswitch_gym.world.state import State
@@ -27,6 +31,10 @@ from ..core.reduction import small_nodes
 NO_STOCK = 1e30  # the price where there is nothing to sell
 
 _LEAST_CHANCE = 1e-7  # a rarer move of a chain is left out
+
+_SLOW = 0.05  # entanglements in a slot, below which the market works in periods
+_PERIOD_GAIN = 0.2
+_LONGEST_PERIOD = 10**9
 
 VALUES, LATER, OFFERS = range(3)  # the rows of `Market.tables`: h, U and the best offer
 _TAKEN = 1  # as a mark in `holders`
@@ -66,15 +74,27 @@ class Market(NamedTuple):
     rent: Floats  # of a shared memory for a slot
     premiums: Floats  # [state, node]: what a pool adds to each price
     turn: Ints  # the node whose premium was learnt last
+    period: int  # in slots
+    period_steps: int  # the calls of `learn` that make up one
+    steps_done: Ints  # in this period; 0 just after the values have moved
 
 
-def new_market(switch: Switch) -> Market:
+def period_of(switch: Switch) -> int:
+    """The slots in which the quickest edge's slowest node gains a good share of an entanglement."""
+    rate = gains_of(switch)[switch.endpoints].min(axis=1).max()
+    return int(min(_PERIOD_GAIN / rate, _LONGEST_PERIOD)) if 0 < rate < _SLOW else 1
+
+
+def new_market(switch: Switch, period: int) -> Market:
     """With all values 0."""
     nodes = small_nodes(switch)
     chains = [chain_of(node) for node in nodes]
     most = max(len(chain.after) for chain in chains)
     all_alike = all(node.is_count and node.attempts <= 1 for node in nodes)
-    by_count = all_alike and not has_threshold(switch).any() and not switch.shared_memories
+    # In a period a count can rise by more than one.
+    by_count = (
+        all_alike and period == 1 and not has_threshold(switch).any() and not switch.shared_memories
+    )
 
     refill = np.zeros((most if by_count else 0, most, len(nodes)))
     moves = [np.zeros(0, _MOVE)]
@@ -82,7 +102,7 @@ def new_market(switch: Switch) -> Market:
         if by_count:
             refill[: len(chain.after), : len(chain.after), place] = chain.matrix
         elif not switch.shared_memories:
-            moves.append(_moves_of(chain.matrix, place, len(nodes)))
+            moves.append(_moves_of(np.linalg.matrix_power(chain.matrix, period), place, len(nodes)))
     node_rows = np.zeros(len(nodes), _NODE)
     node_rows["states"] = [len(chain.after) for chain in chains]
     edge_rows = np.zeros(len(switch.edges), _EDGE)
@@ -100,6 +120,9 @@ def new_market(switch: Switch) -> Market:
         rent=np.zeros(1),
         premiums=np.zeros((most, len(nodes))),
         turn=np.zeros(1, np.int64),
+        period=period,
+        period_steps=period * switch.swap_rounds,
+        steps_done=np.zeros(1, np.int64),
     )
 
 
@@ -116,13 +139,13 @@ def _moves_of(matrix: Floats, node: int, node_count: int) -> Array:
 
 def clear_market(market: Market) -> None:
     """Forget all that it has learned."""
-    for learned in (market.tables, market.rent, market.premiums, market.turn):
+    for learned in (market.tables, market.rent, market.premiums, market.turn, market.steps_done):
         learned[:] = 0
 
 
 @inlined
 def set_prices(market: Market, state: State) -> None:
-    """Set each node's price for this slot, and clear the offers that it had."""
+    """Set each node's price for this slot, and clear its surpluses."""
     later = market.tables[LATER]
     for index in range(len(market.nodes)):
         node = market.nodes[index]
@@ -130,7 +153,6 @@ def set_prices(market: Market, state: State) -> None:
         node.price = later[now, index] - later[market.after[now, index], index] if now else NO_STOCK
         node.best = 0.0
         node.second = 0.0
-        market.tables[OFFERS, 0, index] = 0.0
 
 
 @inlined
@@ -169,11 +191,15 @@ def _contested_swaps(market: Market, rules: Rules, live: Ints) -> tuple[float, f
 
 @inlined
 def learn(market: Market, rules: Rules, state: State, live: Ints, step: float) -> None:
-    """Move the market's values one step. ``live`` are the edges whose ``worth`` is set."""
+    """Take the offers of the ``live`` edges, and at a period's end move the market's values."""
     _set_surpluses(market, rules, state, live)
-    if not len(market.refill):
-        market.tables[OFFERS] = 0.0
+    if market.steps_done[0] == 0:
+        market.tables[OFFERS, : 1 if len(market.refill) else len(market.after)] = 0.0
     _make_offers(market, rules, state, live)
+    market.steps_done[0] += 1
+    if market.steps_done[0] < market.period_steps:
+        return
+    market.steps_done[0] = 0
     if len(market.refill):
         _step_counts(market.tables, market.refill, step)
     else:

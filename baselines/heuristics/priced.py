@@ -15,20 +15,26 @@ from qswitch_gym.matching.heaviest import Matcher, new_matcher
 from qswitch_gym.matching.rules import rules_of
 from qswitch_gym.support import checks
 from qswitch_gym.support.arrays import Array, Flags, Floats, Ints, records
-from qswitch_gym.support.compiling import in_python, inlined, kernel
+from qswitch_gym.support.compiling import inlined, kernel
 from qswitch_gym.switch.derived import per_round, priorities, supply_of
 from qswitch_gym.switch.description import purifies, values_of
-from qswitch_gym.world.fidelity import best_werner, fidelity_line
-from qswitch_gym.world.model import SLACK
+from qswitch_gym.world.fidelity import best_werner
 from qswitch_gym.world.serving import can_serve
 from qswitch_gym.world.state import State
 
 from ..core.chain import chain_of
 from ..core.compiled import CompiledPolicy
-from ..core.lifetimes import edge_lives, has_threshold, loss_within
+from ..core.lifetimes import edge_lives, loss_within
 from ..core.reduction import small_nodes
 from ..lp.reference_chain import busy_chance
-from .market import Market, clear_market, learn, new_market, price_of, set_prices
+from .foresight import (
+    Foresight,
+    edges_that_wait_for_purifying,
+    foresee,
+    good_enough,
+    new_foresight,
+)
+from .market import Market, clear_market, learn, new_market, period_of, price_of, set_prices
 from .priced_pool import priced_allotter
 
 
@@ -39,6 +45,12 @@ class Tuning(NamedTuple):
     discount: float = 0.8  # off the prices at empty queues, where waiting seldom pays
     patience: float = 9.5  # the backlog at which that discount starts to fade
     courtesy: float = 15.0  # how much sooner it fades beside a rarer edge, which is worth a wait
+    foresight: float = 0.3  # of an edge's worth counts while a partner is about to be good enough
+    frozen: bool = False  # True: as stored agents know it, with no periods and no levels of stock
+
+
+# Stored agents were trained on top of this form, so it never changes.
+FOR_AGENTS = Tuning(foresight=0.0, frozen=True)
 
 
 _RAREST = 0.01
@@ -61,6 +73,7 @@ class Trader(NamedTuple):
     matcher: Matcher
     folder: Folder
     market: Market
+    foresight: Foresight
     edges: Array  # records of _EDGE
     backlogs: Floats  # at each node
     live: Ints  # the edges with any worth in this slot
@@ -73,14 +86,12 @@ def _purified_shares(switch: Switch) -> Floats:
     shares = np.ones(len(switch.edges))
     nodes = small_nodes(switch)
     best = best_werner(switch)
-    for edge in np.flatnonzero(has_threshold(switch)):
-        ends = switch.endpoints[edge].copy()
-        size = switch.edge_sizes[edge]
-        for place in np.flatnonzero(switch.purify_rounds[ends[:size]]).tolist():
+    for edge in edges_that_wait_for_purifying(switch):
+        ends = switch.endpoints[edge, : switch.edge_sizes[edge]]
+        for place in np.flatnonzero(switch.purify_rounds[ends]).tolist():
             chain = chain_of(nodes[ends[place]])
             stocked = np.linalg.matrix_power(chain.matrices[-1], _SETTLING)[0, 1:]
-            floor, slope = in_python(fidelity_line)(ends, size, best, place)
-            meets = floor + slope * chain.werner[1:] >= switch.min_fidelity[edge] - SLACK
+            meets = good_enough(switch, edge, place, chain, best)[1:]
             shares[edge] *= stocked @ meets / (stocked.sum() or 1.0)
     return shares
 
@@ -120,7 +131,8 @@ def new_trader(switch: Switch, step: float = 0.05, tuning: Tuning = Tuning()) ->
     return Trader(
         matcher=matcher,
         folder=new_folder(matcher),
-        market=new_market(switch),
+        market=new_market(switch, 1 if tuning.frozen else period_of(switch)),
+        foresight=new_foresight(switch, tuning.foresight),
         edges=edges,
         backlogs=np.zeros(len(switch.nodes)),
         live=np.zeros(len(edges), np.int64),
@@ -177,9 +189,14 @@ def trade(memory: Trader, state: State, matching: Flags) -> bool:
     weights = memory.matcher.weights
     live = memory.live[: appraise(memory, state)]
     weights[:] = 0.0
+    if len(memory.foresight.edges):
+        foresee(memory.foresight, market, rules, state)
     for edge in live:
         if can_serve(rules.ends, state, edge):
             paid = price_share(memory, edge) * price_of(market, rules, edge)
+            if len(memory.foresight.edges):
+                for place in range(rules.sizes[edge]):
+                    paid += memory.foresight.premiums[rules.ends[edge, place]]
             weights[edge] = market.edges[edge].worth - paid
     learn(market, rules, state, live, learning_step(memory))
     return fold_and_search(memory.matcher, memory.folder, live, matching)
@@ -190,13 +207,16 @@ class PricingPolicy(CompiledPolicy):
 
     def trade_with(self, trader: Trader) -> Trader:
         """Make this trader's market the policy's own."""
-        self._market = trader.market
+        self._trader = trader
         if self.allotter:
-            self.allotter = priced_allotter(self.switch, trader.market, trader.edges)
+            self.allotter = priced_allotter(
+                self.switch, trader.market, trader.edges, trader.tuning.frozen
+            )
         return trader
 
     def reset(self, seed: int | None = None) -> None:
-        clear_market(self._market)
+        clear_market(self._trader.market)
+        self._trader.foresight.usual[:] = 0.0
 
 
 class Priced(PricingPolicy):

@@ -9,6 +9,9 @@ surplus of the edges that could then be served.
 In a tight pool a partner gets memory only because the node has stock, which the node's own values
 cannot know. So on a small switch each price also learns a premium, until it equals what that
 expectation would lose without the entanglement.
+
+An edge whose nodes must all purify makes no offer until they have, and they get no memories for
+that without an offer. So a state that is good enough is always worth a share of the edge.
 """
 
 import math
@@ -19,17 +22,20 @@ import numpy as np
 from qswitch_gym import Switch
 from qswitch_gym.support.arrays import Array, Bools, Flags, Floats, Ints
 from qswitch_gym.support.compiling import inlined, kernel
-from qswitch_gym.world.state import State
+from qswitch_gym.world.fidelity import best_werner
+from qswitch_gym.world.state import State, round_of
 
 from ..core.chain import chain_of, stacked
 from ..core.compiled import Allotter
 from ..core.lifetimes import has_threshold
 from ..core.reduction import small_nodes
-from .lookahead import Lookahead, best_allotment, new_lookahead, read_outlook, set_state, try_all
+from .foresight import edges_that_wait_for_purifying, good_enough
+from .lookahead import Lookahead, best_allotment, new_lookahead, read_outlook, try_all
 from .market import LATER, VALUES, Market
 
 _RENT_STEP = 0.001  # of the greatest worth, for each memory too many
 _PREMIUM_STEP = 0.02
+_HOPE = 0.3  # that share
 
 
 class _Landlord(NamedTuple):
@@ -40,24 +46,56 @@ class _Landlord(NamedTuple):
     rates: Floats
     worths: Floats  # of each edge in the next slot
     learns: Bools  # the nodes that learn a premium: those where any stock will do
+    swap_rounds: int
+    hopeful: Ints  # rows of an edge that waits for purifying, a member, and a state good enough
+    values: Floats  # [state, node]: the market's h, or the hope if that is more
 
 
-def priced_allotter(switch: Switch, market: Market, edges: Array) -> Allotter:
+def priced_allotter(switch: Switch, market: Market, edges: Array, frozen: bool) -> Allotter:
     """The allotter that goes with this market. ``edges`` are those of the trader."""
     nodes = small_nodes(switch)
-    lookahead = new_lookahead(switch, nodes)
+    lookahead = new_lookahead(switch, nodes, market.period, frozen)
     learns = np.full(len(nodes), len(lookahead.allotments) > 0)
     learns[switch.endpoints[has_threshold(switch)]] = False
+    matrices = [np.linalg.matrix_power(chain_of(node).matrices, market.period) for node in nodes]
     landlord = _Landlord(
         lookahead=lookahead,
         market=market,
-        matrices=stacked([chain_of(node).matrices for node in nodes]),
+        matrices=stacked(matrices),
         edges=edges,
-        rates=np.minimum(switch.request_rate, 1),
+        rates=np.minimum(switch.request_rate * market.period, 1),
         worths=np.zeros(len(switch.edges)),
         learns=learns,
+        swap_rounds=switch.swap_rounds,
+        hopeful=np.array([] if frozen else _good_states(switch), np.int64).reshape(-1, 3),
+        values=np.zeros(market.premiums.shape),
     )
     return Allotter(_allot, landlord)
+
+
+def _good_states(switch: Switch) -> list[tuple[int, int, int]]:
+    nodes = small_nodes(switch)
+    best = best_werner(switch)
+    rows = []
+    for edge in edges_that_wait_for_purifying(switch):
+        for place, node in enumerate(switch.endpoints[edge, : switch.edge_sizes[edge]]):
+            good = good_enough(switch, edge, place, chain_of(nodes[node]), best)
+            rows += [(edge, node, state) for state in np.flatnonzero(good).tolist()]
+    return rows
+
+
+@inlined
+def _set_values(memory: _Landlord) -> None:
+    """Fill ``values``, once the worths are set."""
+    learned = memory.market.tables[VALUES]
+    for state in range(len(learned)):
+        for node in range(learned.shape[1]):
+            memory.values[state, node] = learned[state, node]
+    for row in range(len(memory.hopeful)):
+        hope = _HOPE * memory.worths[memory.hopeful[row, 0]]
+        node = memory.hopeful[row, 1]
+        state = memory.hopeful[row, 2]
+        memory.values[state, node] = max(memory.values[state, node], hope)
 
 
 @inlined
@@ -75,7 +113,7 @@ def _value_after_service(memory: _Landlord, node: int) -> int:
             total = -market.rent[0] * memories
             for reached in range(1, states):
                 chance = memory.matrices[node, memories, origin, reached]
-                total += chance * market.tables[VALUES, reached, node]
+                total += chance * memory.values[reached, node]
             if total > best:
                 best = total
                 rented = memories
@@ -112,6 +150,9 @@ def _allot(memory: _Landlord, state: State, matching: Flags, allotment: Ints) ->
     own = memory.lookahead
     market = memory.market
     later = memory.market.tables[LATER]
+    if round_of(state) < memory.swap_rounds - 1:  # the allotment counts in the last round only
+        allotment[:] = 0
+        return True
     read_outlook(own, state, matching)
     greatest = 0.0
     for edge, waiting in enumerate(own.weights):
@@ -119,6 +160,10 @@ def _allot(memory: _Landlord, state: State, matching: Flags, allotment: Ints) ->
         worth = traits.scale * math.sqrt(waiting + traits.credit) if waiting else traits.idle_worth
         memory.worths[edge] = max(worth, traits.scale * math.sqrt(memory.rates[edge]))
         greatest = max(greatest, memory.worths[edge])
+    if market.steps_done[0]:  # nothing is learnt within a period
+        _set_outlook(memory)
+        return best_allotment(own, allotment)
+    _set_values(memory)
     excess = -own.size
     for node in range(len(allotment)):
         excess += _value_after_service(memory, node)
@@ -131,10 +176,10 @@ def _allot(memory: _Landlord, state: State, matching: Flags, allotment: Ints) ->
     if not (held and memory.learns[node]):
         _set_outlook(memory)
         return best_allotment(own, allotment)
-    set_state(own, node, own.after[node, held])
+    own.left[node] = own.after[node, held]
     _set_outlook(memory)
     without = try_all(own, allotment)
-    set_state(own, node, held)
+    own.left[node] = held
     _set_outlook(memory)
     price = later[held, node] - later[own.after[node, held], node]
     market.premiums[held, node] += _PREMIUM_STEP * (try_all(own, allotment) - without - price)

@@ -36,6 +36,7 @@ from .graph_features import (
     pairs_of,
 )
 from .layers import Layer, affine, take_layers
+from .slow_switches import caveat_if_slow
 
 WIDTH = 32
 
@@ -163,6 +164,7 @@ class GraphAgent(CompiledPolicy):
 
     def __init__(self, switch: Switch, weights: Mapping[str, Array]) -> None:
         super().__init__(switch)
+        self.assumed = caveat_if_slow(switch)
         width = np.size(weights.get("combine.bias", ()))
         shapes = layer_shapes(width)
         nodes, links = fixed_features(per_round(switch))

@@ -26,6 +26,7 @@ from qswitch_gym.world.state import State
 from ..core.lifetimes import effective_loss, has_threshold
 from ..heuristics.market import learn, price_of
 from ..heuristics.priced import (
+    FOR_AGENTS,
     PricingPolicy,
     Trader,
     appraise,
@@ -35,6 +36,7 @@ from ..heuristics.priced import (
 )
 from ..lp.separation import node_sums
 from .layers import Layer, take_layers
+from .slow_switches import caveat_if_slow
 
 WIDTH = 16
 _NODE_INPUTS = 7  # that change in each slot
@@ -210,7 +212,9 @@ class ResidualAgent(PricingPolicy):
 
     def __init__(self, switch: Switch, weights: Mapping[str, Array]) -> None:
         super().__init__(switch)
-        trader = self.trade_with(new_trader(switch))
+        if switch.shared_memories:
+            self.assumed = caveat_if_slow(switch)
+        trader = self.trade_with(new_trader(switch, tuning=FOR_AGENTS))
         self.fixed_inputs = _fixed_inputs(per_round(switch), trader)
         rows = len(switch.nodes) + len(switch.edges)
         self.memory = Corrector(

@@ -14,6 +14,7 @@ from qswitch_gym.support.arrays import Floats
 from qswitch_gym.support.errors import warn
 from qswitch_gym.switch.arrivals import distribution
 
+from ..core.compiled import CompiledPolicy
 from ..core.policy import Driver
 from ..loading import specs
 from .replication import PARTS, Replication, replicate
@@ -57,7 +58,7 @@ def evaluate(
     seeds = seed_range(seed, replications)
     player = specs.build(policy, switch)
     result = summarise(switch, slots, replicate(switch, player, slots, seeds))
-    if isinstance(player, Driver):
+    if isinstance(player, Driver | CompiledPolicy):
         result = replace(result, assumed=player.assumed)
     if result.too_few:
         warn(f"{switch.name}: {result.too_few}")

@@ -1,0 +1,19 @@
+"""What a graph agent says on a switch that is far slower than those it trained on."""
+
+from qswitch_gym import Switch
+from qswitch_gym.support.errors import warn
+from qswitch_gym.switch.derived import gains_of
+
+_SLOWEST = 0.02  # entanglements in a slot, at the slower node of the quickest edge
+
+
+def caveat_if_slow(switch: Switch) -> str:
+    """Warn, and return the same words; or nothing, if the switch is quick enough."""
+    if not 0 < gains_of(switch)[switch.endpoints].min(axis=1).max() < _SLOWEST:
+        return ""
+    caveat = (
+        "this agent trained where a node gains an entanglement every few slots, and may carry far "
+        "less here than in a longer slot; priced does not depend on the slot"
+    )
+    warn(f"{switch.name}: {caveat}")
+    return caveat
