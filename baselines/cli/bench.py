@@ -16,6 +16,7 @@ from ..measure.evaluation import slots_for
 from ..measure.statistics import SHORTEST_RUN
 from ..reports import formatting, legend, variation
 from ..reports.report import write_outputs
+from ..support.locking import locked
 from ..support.tables import print_table
 from ..sweeps.config import Config, new_config
 from ..sweeps.folder import REPORT, TABLE
@@ -84,6 +85,11 @@ def _print_rows(rows: list[Row]) -> None:
 def run(arguments: Namespace) -> int:
     config = _config(arguments)
     folder = Path(arguments.out).expanduser() if arguments.out else config.default_folder()
+    with locked(folder):
+        return _run_and_report(config, folder, arguments)
+
+
+def _run_and_report(config: Config, folder: Path, arguments: Namespace) -> int:
     results = run_sweep(
         config,
         folder,

@@ -11,6 +11,7 @@ from qswitch_gym.files import SwitchLike
 from qswitch_gym.support.errors import warn
 
 from ..measure.coarsening import changed_by_coarsening
+from ..support.locking import locked
 from ..sweeps.config import new_config, new_scenarios
 from ..sweeps.players import any_foreign, new_players
 from ..sweeps.runner import run_sweep
@@ -66,17 +67,18 @@ def compare(
             warn(f"on {each.name}, policies {change} in slots {each.coarsening:,} times as long")
     config = new_config(scenarios, players, loads, slots, replications, seed, limits)
     folder = None if out is None else Path(out).expanduser()
-    results = run_sweep(
-        config,
-        folder,
-        overwrite=overwrite,
-        jobs=jobs,
-        scheduler=scheduler,
-        time_limit=time_limit,
-        progress=progress,
-    )
-    if folder is not None:
-        write_outputs(results, folder)
+    with locked(folder):
+        results = run_sweep(
+            config,
+            folder,
+            overwrite=overwrite,
+            jobs=jobs,
+            scheduler=scheduler,
+            time_limit=time_limit,
+            progress=progress,
+        )
+        if folder is not None:
+            write_outputs(results, folder)
     for note in dict.fromkeys(
         f"{row.scenario}: {row.note}" for row in results.rows if row.evaluation and row.note
     ):

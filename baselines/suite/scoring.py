@@ -14,6 +14,7 @@ from qswitch_gym.support.errors import warn
 
 from ..core.policy import PolicyError
 from ..measure.yardsticks import Yardsticks, rough_yardsticks
+from ..support.locking import locked
 from ..sweeps.config import Config
 from ..sweeps.players import listed
 from ..sweeps.runner import run_sweep
@@ -66,15 +67,17 @@ def score(
     carries = checks.flag("carries", carries)
     runs = []
     limits = []
-    for number, config in enumerate(configs):
-        folder = None if out is None else Path(out, f"run-{number}" if several else "").expanduser()
-        sweep = functools.partial(
-            _sweep, folder, overwrite=overwrite, jobs=jobs, scheduler=scheduler,
-            time_limit=time_limit, progress=progress,
-        )  # fmt: skip
-        runs.append(_backlogs(config, suite, sweep, named=tasks is not None))
-        if carries:
-            limits.append(_shares_carried(config, runs[-1], sweep))
+    home = None if out is None else Path(out).expanduser()
+    with locked(home):
+        for number, config in enumerate(configs):
+            folder = home and home / (f"run-{number}" if several else "")
+            sweep = functools.partial(
+                _sweep, folder, overwrite=overwrite, jobs=jobs, scheduler=scheduler,
+                time_limit=time_limit, progress=progress,
+            )  # fmt: skip
+            runs.append(_backlogs(config, suite, sweep, named=tasks is not None))
+            if carries:
+                limits.append(_shares_carried(config, runs[-1], sweep))
     found = summed(runs, limits, suite, names)
     if idle := found.tasks.loc[found.tasks["status"] == Status.SKIPPED, "task"].tolist():
         warn(

@@ -32,6 +32,7 @@ from ..learned.mlp import MlpAgent
 from ..measure.coarsening import coarsening
 from ..measure.replication import replicate
 from ..support.extra import require_sb3
+from ..support.locking import locked
 from ..support.ownership import OwnedFolder
 from ..support.progress import progress_bar
 from ..support.storage import package_versions, shell_command, switch_record
@@ -119,9 +120,24 @@ def train_from(
     seed = checks.integer("seed", seed, 0, 2**31)
     steps = None if steps is None else checks.integer("steps", steps, 1)
 
+    folder = _folder(target.name if target else RANDOM, algo, out)
+    with locked(folder):
+        return _train_into(folder, origin, algo, steps, seed, resume, overwrite, progress)
+
+
+def _train_into(
+    folder: Path,
+    origin: Origin,
+    algo: str,
+    steps: int | None,
+    seed: int,
+    resume: bool,
+    overwrite: bool,
+    progress: bool,
+) -> Path:
     # Claim the folder. A damaged checkpoint gets its own message when it is read.
+    target = origin.switch
     name = target.name if target else RANDOM
-    folder = _folder(name, algo, out)
     stored_switch = switch_record(target) if target else None
     owned = OwnedFolder(folder, written_before, origin.files)
     earlier = _earlier_training(folder, (algo, stored_switch, seed), resume, overwrite)
