@@ -3,13 +3,21 @@
 import contextlib
 import copy
 import io
+import pkgutil
 import sys
-from collections.abc import Iterable
-from types import ModuleType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
-import gymnasium as gym
+
+from qswitch_gym.support.errors import warn
+
+from .sources import users_modules
+
+_LIBRARIES = ("gymnasium", "stable_baselines3", "sb3_contrib")
+# Arguments of SB3's `load`. A schedule can be a function of the user's, and acting needs none.
+_SCHEDULES = "learning_rate", "lr_schedule", "clip_range", "clip_range_vf", "exploration_schedule"
+FOR_ACTING = {"device": "cpu", "custom_objects": dict.fromkeys(_SCHEDULES, 0.1)}
 
 
 def is_trained(candidate: Any) -> bool:
@@ -18,36 +26,89 @@ def is_trained(candidate: Any) -> bool:
     return base is not None and isinstance(candidate, base.BaseAlgorithm)
 
 
+def is_from_a_library(wrapper: Any) -> bool:
+    """Whether its class is Gymnasium's or SB3's. One of the user's can have any name."""
+    return type(wrapper).__module__.partition(".")[0] in _LIBRARIES
+
+
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    """``by_name`` has the path to import each object from, by its id."""
+
+    def __init__(self, file: io.BytesIO, by_name: dict[int, str]) -> None:
+        super().__init__(file)
+        self._by_name = by_name
+        self.names: set[str] = set()  # of all that its code refers to, modules among them
+
     def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, CodeType):
+            self.names.update(value.co_names)
+        elif isinstance(value, ModuleType):
+            self.names.add(value.__name__)
+        elif isinstance(value, type | FunctionType):
+            self.names.add(str(value.__module__))
+        if id(value) in self._by_name:
+            return pkgutil.resolve_name, (self._by_name[id(value)],)
         if is_trained(value):  # after `learn`, only its own `save` can store it
             saved = io.BytesIO()
             value.save(saved)
             return _load_trained, (type(value), saved.getvalue())
-        if isinstance(value, gym.Wrapper) and type(value).__name__ == "Monitor":
+        if type(value).__name__ == "Monitor" and is_from_a_library(value):
             return _itself, (value.env,)  # it may hold an open file
         return super().reducer_override(value)
 
 
 def _load_trained(algorithm: Any, saved: bytes) -> Any:
-    return algorithm.load(io.BytesIO(saved), device="cpu", force_reset=False)
+    return algorithm.load(io.BytesIO(saved), force_reset=False, **FOR_ACTING)
 
 
 def _itself(value: Any) -> Any:
     return value
 
 
-def dumps(policy: Any, by_value: Iterable[ModuleType] = ()) -> bytes:
-    """The code of the modules ``by_value`` goes into the pickle, as it now is in memory."""
+def _pickled(policy: Any, by_name: dict[int, str]) -> tuple[bytes, set[str]]:
     pickled = io.BytesIO()
+    pickler = _Pickler(pickled, by_name)
+    pickler.dump(policy)
+    return pickled.getvalue(), pickler.names
+
+
+def dumps(policy: Any) -> bytes:
+    """A pickle in which imported code goes by its name."""
+    return _pickled(policy, {})[0]
+
+
+def with_its_code(policy: Any, title: str) -> tuple[bytes, set[str]]:
+    """A pickle with the user's code as it is in memory, and the modules that it may import."""
+    modules = users_modules()
     registered = cloudpickle.list_registry_pickle_by_value()
     with contextlib.ExitStack() as stack:
-        for module in by_value:
-            if module.__name__ not in registered:
+        for module in modules.values():
+            if module.__name__ not in registered and module.__name__ in sys.modules:
                 cloudpickle.register_pickle_by_value(module)
                 stack.callback(cloudpickle.unregister_pickle_by_value, module)
-        _Pickler(pickled).dump(policy)
-    return pickled.getvalue()
+        with contextlib.suppress(Exception):
+            return _pickled(policy, {})
+        with contextlib.suppress(Exception):
+            return _pickled(policy, _unpicklable_globals(modules))
+    found = _pickled(policy, {})
+    warn(
+        f"the code of {title} cannot be sent to the workers, so they run its files as they now are"
+    )
+    return found
+
+
+def _unpicklable_globals(modules: dict[str, ModuleType]) -> dict[int, str]:
+    """Such as a lock. A worker gets its own by importing the module."""
+    found = {}
+    for home, module in modules.items():
+        for name, value in vars(module).items():
+            if name.startswith("__") or isinstance(value, type | FunctionType | ModuleType):
+                continue
+            try:
+                dumps(value)
+            except Exception:
+                found[id(value)] = f"{home}:{name}"
+    return found
 
 
 def copied(policy: Any) -> Any:

@@ -1,4 +1,4 @@
-"""A policy with its code, as of the sweep's start: what cells run, and what results belong to.
+"""A policy with its code, as of the sweep's start: what all its cells run.
 
 Text such as ``mine.py:Policy`` means the files as they are on disk. An object means the code
 that is in the caller's memory.
@@ -7,23 +7,21 @@ that is in the caller's memory.
 import contextlib
 import functools
 import hashlib
-import inspect
 import pickle
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from qswitch_gym import InputError
 
 from ..learned.agents import DESCRIPTION, WEIGHTS
 from . import specs
-from .fingerprint import Fingerprint
-from .pickling import dumps, is_trained
+from .pickling import is_trained, with_its_code
 from .sb3.files import statistics_beside
 from .sb3.pipeline import completed
 from .sb3.policy import SB3Policy
-from .sources import Sources, capture, importing, imports_of, reaches_out
+from .sources import Sources, capture, importing, imports_of
 from .specs import Spec
 
 
@@ -32,18 +30,13 @@ class TextSnapshot:
         self._spec = spec
         self._files = {path: _checksum(path) for path in _data_files(spec)}
         self._sources: Sources = {}
-        codes = []
-        for part in (spec, *spec.options.values()):
-            if isinstance(part, Spec) and part.kind in ("file", "module"):
-                specs.make_importable(part.search)
-                codes.append(part.code)
+        self._folders = [part.search for part in specs.code_in(spec)]
+        codes = [part.code for part in specs.code_in(spec)]
+        with importing(self._folders, {}):
+            for part in specs.code_in(spec):
                 names = [part.home] if part.kind == "module" else imports_of(part.code)
                 self._sources |= capture(names)
         codes += [source.code for source in self._sources.values()]
-        if spec.kind == "module" and spec.home not in self._sources:
-            with contextlib.suppress(Exception, SystemExit):  # its own row will say what is wrong
-                codes.append(Path(inspect.getfile(specs.load_module(spec))).read_bytes())
-        self.complete = not any(map(reaches_out, codes))
         name = spec.home if spec.kind in ("name", "module") else ""
         options = [(k, v.attribute if isinstance(v, Spec) else v) for k, v in spec.options.items()]
         contents = repr((name, spec.attribute, sorted(options))).encode()
@@ -52,7 +45,7 @@ class TextSnapshot:
     @contextlib.contextmanager
     def opened(self) -> Iterator[Any]:
         _require_unchanged(self._files)
-        with importing(self._sources):
+        with importing(self._folders, self._sources):
             yield self._spec
 
     def for_workers(self) -> "TextSnapshot":
@@ -60,35 +53,12 @@ class TextSnapshot:
 
 
 class ObjectSnapshot:
+    """Only a replay can tell one object from another, so its digest is that of its files."""
+
     def __init__(self, policy: Any) -> None:
         self._policy = policy
-
-    @functools.cached_property
-    def _whole(self) -> Any:
-        return _with_its_pipeline(self._policy)
-
-    @functools.cached_property
-    def _print(self) -> Fingerprint:
-        doing = f"reading {specs.label(self._policy)}"
-        found: Fingerprint = specs.guarded(doing, lambda: Fingerprint(self._whole))
-        return found
-
-    @functools.cached_property
-    def _files(self) -> dict[Path, bytes]:
-        return {path: _checksum(path) for path in _data_files(self._policy)}
-
-    @functools.cached_property
-    def digest(self) -> str:
-        codes = [source.code for source in capture(self._print.imports).values()]
-        home = self._policy if hasattr(self._policy, "__qualname__") else type(self._policy)
-        if getattr(home, "__module__", "__main__") not in ("__main__", *self._print.modules):
-            with contextlib.suppress(OSError, TypeError):  # installed, and perhaps upgraded
-                codes.append(Path(inspect.getfile(home)).read_bytes())
-        return _hashed(self._print.digest.encode(), *codes, *self._files.values())
-
-    @property
-    def complete(self) -> bool:
-        return self._print.complete
+        self._files = {path: _checksum(path) for path in _data_files(policy)}
+        self.digest = _hashed(*self._files.values())
 
     @contextlib.contextmanager
     def opened(self) -> Iterator[Any]:
@@ -96,49 +66,29 @@ class ObjectSnapshot:
         yield specs.private_copy(self._policy)
 
     def for_workers(self) -> "PickledSnapshot":
+        name = specs.label(self._policy)
         try:
-            sources = capture([*self._print.modules, *self._print.imports])
-            with contextlib.suppress(Exception):  # say, a module that holds a lock
-                pickled = dumps(self._whole, self._print.modules.values())
-                return PickledSnapshot(pickled, sources, self._files, None)
-            return PickledSnapshot(dumps(self._whole), sources, self._files, self._print.digest)
+            pickled, modules = with_its_code(_with_its_pipeline(self._policy), name)
+            return PickledSnapshot(pickled, capture(modules), self._files)
         except InputError as error:
-            return PickledSnapshot(error, {}, {}, None)
+            return PickledSnapshot(error, {}, {})
         except Exception as error:
-            raise InputError(
-                f"{specs.label(self._policy)} cannot be pickled for the workers ({error}); "
-                "use jobs=1"
-            ) from None
+            message = f"{name} cannot be pickled for the workers ({error}); use jobs=1"
+            raise InputError(message) from None
 
 
-class PickledSnapshot:
-    """``wanted`` is the fingerprint to check, where the code could not travel in the pickle."""
-
-    def __init__(
-        self,
-        pickled: bytes | InputError,
-        sources: Sources,
-        files: dict[Path, bytes],
-        wanted: str | None,
-    ) -> None:
-        self._pickled = pickled
-        self._sources = sources
-        self._files = files
-        self._wanted = wanted
+class PickledSnapshot(NamedTuple):
+    pickled: bytes | InputError
+    sources: Sources
+    files: dict[Path, bytes]
 
     @contextlib.contextmanager
     def opened(self) -> Iterator[Any]:
-        if isinstance(self._pickled, InputError):
-            raise self._pickled
-        _require_unchanged(self._files)
-        with importing(self._sources):
-            policy = specs.guarded("unpickling", functools.partial(pickle.loads, self._pickled))
-            if self._wanted and Fingerprint(policy).digest != self._wanted:
-                raise InputError(
-                    "the policy in memory differs from its files, and cannot be sent as it is; "
-                    "reload its modules, or use jobs=1"
-                )
-            yield policy
+        if isinstance(self.pickled, InputError):
+            raise self.pickled
+        _require_unchanged(self.files)
+        with importing([], self.sources):
+            yield specs.guarded("unpickling", functools.partial(pickle.loads, self.pickled))
 
 
 Snapshot = TextSnapshot | ObjectSnapshot | PickledSnapshot

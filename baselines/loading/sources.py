@@ -2,22 +2,20 @@
 
 import ast
 import contextlib
+import functools
 import importlib.abc
 import importlib.machinery
 import importlib.util
-import re
 import sys
 import sysconfig
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
 
 _LIBRARIES = tuple({Path(sysconfig.get_path(key)).resolve() for key in ("stdlib", "purelib")})
 _OURS = ("qswitch_gym", "baselines")
-# Names through which code reaches what no fingerprint covers.
-REACHES_OUT = re.compile(r"open|load(txt)?|read_\w+|import_module|__import__|exec|environ|getenv")
 _swapping = threading.RLock()  # a Dask worker may run several cells at once
 
 
@@ -29,13 +27,34 @@ class Source(NamedTuple):
 Sources = dict[str, Source]  # by module name
 
 
+@functools.cache
 def is_users(name: str, file: str | None) -> bool:
     """Whether a module is neither installed nor part of this package."""
     if not file or not file.endswith(".py") or name.partition(".")[0] in _OURS:
         return False
-    path = Path(file).resolve()
+    return not _is_library(file)
+
+
+def _is_library(place: str) -> bool:
+    path = Path(place).resolve()
     installed = {"site-packages", "dist-packages"} & set(path.parts)
-    return not installed and not any(map(path.is_relative_to, _LIBRARIES))
+    return bool(installed) or any(map(path.is_relative_to, _LIBRARIES))
+
+
+def users_modules() -> dict[str, ModuleType]:
+    """Those that are imported now. The script that runs is not among them."""
+    modules = ((name, each) for name, each in list(sys.modules.items()) if name != "__main__")
+    return {name: each for name, each in modules if is_users(name, _file_of(each))}
+
+
+def _file_of(module: Any) -> str | None:
+    """For a namespace package, a file that would stand in its folder."""
+    own = vars(module) if isinstance(module, ModuleType) else {}
+    if isinstance(file := own.get("__file__"), str):
+        return file
+    with contextlib.suppress(TypeError, KeyError, StopIteration):
+        return str(Path(next(iter(own["__path__"])), "__init__.py"))
+    return None
 
 
 def imports_of(code: bytes, package: str = "") -> Iterator[str]:
@@ -47,14 +66,6 @@ def imports_of(code: bytes, package: str = "") -> Iterator[str]:
             elif isinstance(node, ast.ImportFrom):
                 home = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
                 yield from (f"{home}.{alias.name}" for alias in node.names)
-
-
-def reaches_out(code: bytes) -> bool:
-    """Whether the code uses a name through which it could read files or settings."""
-    with contextlib.suppress(SyntaxError, ValueError):
-        names = (getattr(n, "id", getattr(n, "attr", "")) for n in ast.walk(ast.parse(code)))
-        return any(map(REACHES_OUT.fullmatch, names))
-    return False
 
 
 def capture(names: Iterable[str]) -> Sources:
@@ -109,21 +120,40 @@ class _Finder(importlib.abc.MetaPathFinder, importlib.abc.Loader):
 
 
 @contextlib.contextmanager
-def importing(sources: Sources) -> Iterator[None]:
-    """Within the block, these modules are imported anew from the captured code."""
-    if not sources:
+def importing(folders: Sequence[str], sources: Sources) -> Iterator[None]:
+    """Within the block, a policy's imports are its own, and they leave no trace afterwards.
+
+    Its ``folders`` come before any others of the user's. ``sources`` are imported anew.
+    """
+    if not (folders or sources):
         yield
         return
     with _swapping:
-        finder = _Finder(sources)
+        path = sys.path[:]
         # A namespace package has no code, but keeps its old modules as attributes.
-        names = {*sources, *(name.rpartition(".")[0] for name in sources)}
-        earlier = {name: sys.modules.pop(name) for name in names if name in sys.modules}
+        hidden = {*sources, *(name.rpartition(".")[0] for name in sources), *_namesakes(folders)}
+        earlier = {name: sys.modules.pop(name) for name in hidden if name in sys.modules}
+        before = set(sys.modules)
+        finder = _Finder(sources)
         sys.meta_path.insert(0, finder)
+        sys.path[:] = [*filter(_is_library, path), *folders, *path]
         try:
             yield
         finally:
-            sys.meta_path.remove(finder)
-            for name in names:
-                sys.modules.pop(name, None)
+            own_folders = [Path(each).resolve() for each in {*sys.path} - {*path} | {*folders}]
+            for name, module in users_modules().items():
+                is_own = any(map(Path(str(_file_of(module))).is_relative_to, own_folders))
+                if name not in before and (is_own or name in hidden):
+                    del sys.modules[name]
             sys.modules.update(earlier)
+            sys.meta_path.remove(finder)
+            sys.path[:] = path
+
+
+def _namesakes(folders: Sequence[str]) -> Iterator[str]:
+    """The imported modules from elsewhere that would stand in for one in these folders."""
+    for name, module in users_modules().items() if folders else ():
+        own = importlib.machinery.PathFinder.find_spec(name.partition(".")[0], list(folders))
+        places = own and (own.submodule_search_locations or [str(own.origin)])
+        if places and not any(Path(str(_file_of(module))).is_relative_to(str(p)) for p in places):
+            yield name

@@ -12,13 +12,14 @@ Names, classes, factories, agents and zips take options, as in ``lp1:frame=5``.
 """
 
 import ast
+import contextlib
 import hashlib
 import importlib
 import inspect
 import os
 import re
 import sys
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from types import ModuleType, SimpleNamespace
 from typing import Any, NamedTuple
@@ -30,6 +31,7 @@ from ..core.policy import POLICIES, PolicyError, make_policy, named_factory
 from ..support.extra import require_sb3
 from .pickling import copied
 from .sb3.policy import SB3Policy, is_model
+from .sources import importing
 from .vector_policy import VectorDriver, VectorPolicy
 
 _ZIP = re.compile(r"(?P<home>.+?\.zip)(?::(?P<options>.*))?")
@@ -131,10 +133,23 @@ def label(spec: Any) -> str:
     return own if isinstance(own, str) else getattr(spec, "__name__", type(spec).__name__)
 
 
-def build(spec: Any, switch: Switch) -> Any:
-    """The policy of any spec, ready to play this switch."""
+def code_in(spec: Any) -> list[Spec]:
+    """The files and modules that a parsed text names, its options included."""
+    parts = (spec, *spec.options.values()) if isinstance(spec, Spec) else ()
+    return [part for part in parts if isinstance(part, Spec) and part.kind in ("file", "module")]
+
+
+@contextlib.contextmanager
+def playing(spec: Any, switch: Switch) -> Iterator[Any]:
+    """The policy of any spec, ready to play this switch within the block."""
     if isinstance(spec, str | os.PathLike):
         spec = parse(label(spec))
+    with importing([part.search for part in code_in(spec)], {}):
+        yield build(spec, switch)
+
+
+def build(spec: Any, switch: Switch) -> Any:
+    """The policy of an object, or of a parsed text whose imports have been set up."""
     if isinstance(spec, Configured):
         return _adopt(spec.maker, switch, spec.options)
     if not isinstance(spec, Spec):
@@ -166,15 +181,8 @@ def private_copy(policy: Any) -> Any:
     return guarded(f"copying {label(policy)}", lambda: copied(policy))
 
 
-def make_importable(folder: str) -> None:
-    """Add a folder to the end of the module search path."""
-    if folder not in sys.path:
-        sys.path.append(folder)
-
-
 def load_module(spec: Spec) -> ModuleType:
     """The module of a spec. A file is run anew, from the code that the spec holds."""
-    make_importable(spec.search)
     if spec.kind == "module":
         return importlib.import_module(spec.home)
     source = spec.code

@@ -56,8 +56,8 @@ def evaluate(
     switch = load_switch(switch)
     slots = check_slots(slots)
     seeds = seed_range(seed, replications)
-    player = specs.build(policy, switch)
-    result = summarise(switch, slots, replicate(switch, player, slots, seeds))
+    with specs.playing(policy, switch) as player:
+        result = summarise(switch, slots, replicate(switch, player, slots, seeds))
     if isinstance(player, Driver | CompiledPolicy):
         result = replace(result, assumed=player.assumed)
     if result.too_few:

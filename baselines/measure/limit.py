@@ -84,12 +84,11 @@ def stability_limit(
     """
     switch = load_switch(switch)
     length = None if slots is None else check_limit_slots(slots)
-    player = specs.build(policy, switch)
     seeds = seed_range(seed, replications)
     try:
-        return within(
-            estimate(carried_factors(switch, player, length, seeds)), quick_upper_bound(switch)
-        )
+        with specs.playing(policy, switch) as player:
+            factors = carried_factors(switch, player, length, seeds)
+        return within(estimate(factors), quick_upper_bound(switch))
     except TooFewEventsError as error:
         warn(f"no stability limit for {specs.label(policy)} on {switch.name}: {error}")
         return UNKNOWN

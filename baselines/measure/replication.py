@@ -18,6 +18,8 @@ PARTS = 100  # a run is cut into this many parts, which are the points of its tr
 _FIRST_MEASURED = round(WARM_UP * PARTS)
 _MIDDLE = (_FIRST_MEASURED + PARTS) // 2
 _TIMED_SLOTS = 200
+_OPENING_PARTS = 10
+_LEAST_OPENING = 2_000  # slots
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,21 @@ def replicate(
         _replication(seed, copy, marks, traces[copy].tolist(), waits[copy], seconds)
         for copy, seed in enumerate(seeds)
     ]
+
+
+def openings(
+    switch: Switch, policy: Any, slots: int, seeds: Sequence[int], blind: bool
+) -> list[list[float]]:
+    """The start of each trace that ``replicate`` gives a batched policy."""
+    simulation = Simulation(switch, policy, seeds, waits_from=-1, blind=blind)
+    lengths = np.diff(np.arange(PARTS + 1) * slots // PARTS)
+    parts = max(_OPENING_PARTS, math.ceil(PARTS * _LEAST_OPENING / slots))
+    backlog = [np.zeros(len(seeds))]
+    for length in lengths[:parts].tolist():
+        simulation.run(length)
+        backlog.append(simulation.tally.edges["queued"].sum(axis=1))
+    traces: list[list[float]] = (np.diff(backlog, axis=0).T / lengths[:parts]).tolist()
+    return traces
 
 
 class _Mark(NamedTuple):

@@ -162,9 +162,12 @@ class Simulation:
         """Play so many rounds, of which a slot has ``swap_rounds``."""
         self.decisions += steps * len(self.world.queues)
         if isinstance(self.policy, Driver):
+            wanted = self._steps_played() + steps
             start = time.perf_counter()
             self._ask("act", self.policy.drive, steps)
             self.decision_seconds += time.perf_counter() - start
+            if (self._steps_played() != wanted).any():
+                raise PolicyError("a wrapper skips or repeats steps; each action must play one")
             return
         batched = is_batched(self.policy)
         actions = self._actions
@@ -181,6 +184,10 @@ class Simulation:
                 hint = "" if "matching" in str(error) else self._hint()
                 raise PolicyError(f"in slot {self.world.clock[0]:,}, {error}{hint}") from None
             self._play(actions.matchings, 0)
+
+    def _steps_played(self) -> Ints:
+        steps: Ints = self.world.clock * self.switch.swap_rounds + self.world.swap_round.sum(axis=1)
+        return steps
 
     def _hint(self) -> str:
         """A policy that fails at once may well have been written for other spaces."""

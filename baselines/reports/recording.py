@@ -26,7 +26,12 @@ def record_gif(
         raise InputError(f"out is {show(str(path))}; it must end in .gif")
     slots = checks.integer("slots", slots, 1, MOST_FRAMES // switch.swap_rounds)
     warm_up = checks.integer("warm-up", warm_up)
-    simulation = Simulation(switch, specs.build(policy, switch), [seed], waits_from=-1)
+    with specs.playing(policy, switch) as player:
+        _record(Simulation(switch, player, [seed], waits_from=-1), path, slots, warm_up)
+
+
+def _record(simulation: Simulation, path: Path, slots: int, warm_up: int) -> None:
+    switch = simulation.switch
     simulation.run_timed(warm_up)
     viewer = Viewer("rgb_array", ["rgb_array"])
     rounds = switch.swap_rounds

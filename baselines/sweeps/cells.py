@@ -13,7 +13,7 @@ from ..loading import specs
 from ..loading.snapshots import Snapshot
 from ..measure.coarsening import checks_of, coarse, nearer_factor
 from ..measure.limit import carried_factors
-from ..measure.replication import PARTS, replicate
+from ..measure.replication import PARTS, openings, replicate
 from ..measure.statistics import SHORTEST_RUN
 from ..support.failures import SolverError, UnavailableError
 from ..support.progress import part_bar
@@ -38,6 +38,7 @@ class Task(NamedTuple):
     blind: bool = False
     title: str = ""  # for people
     bar_line: int = 0  # the terminal's line for its own progress bar; 0 for no bar
+    is_replay: bool = False  # whether it only checks that the policy acts as it did
 
 
 Finished = list[tuple[str, Outcome]]
@@ -63,6 +64,8 @@ def run_task(task: Task) -> Finished:
                 elif type(player).__module__.startswith("baselines."):
                     # Ours forget all at a reset. A user's is made anew for each seed.
                     seeds = left if isinstance(player, CompiledPolicy) else seeds
+                if task.is_replay and isinstance(player, Driver):
+                    return _openings(task, player, seeds)
                 outcomes = _outcomes(task, spec, player, seeds) if seeds else []
             finished += zip((f"{task.row}-{seed}" for seed in seeds), outcomes, strict=True)
         except (TooLargeError, UnavailableError) as error:
@@ -71,6 +74,17 @@ def run_task(task: Task) -> Finished:
             finished += all_alike(task, seeds, {"status": Status.FAILED, "note": str(error)})
         left = left[len(seeds) :]
     return finished
+
+
+def _openings(task: Task, player: Driver, seeds: Sequence[int]) -> Finished:
+    """One of its seeds costs nearly as much as all. So a limit has no replay, and runs again."""
+    if task.limit or task.slots is None:
+        return []
+    traces = openings(coarse(task.switch, task.coarsening), player, task.slots, seeds, task.blind)
+    return [
+        (f"{task.row}-{seed}", {"status": Status.OK, "opening": trace})
+        for seed, trace in zip(seeds, traces, strict=True)
+    ]
 
 
 def _outcomes(task: Task, spec: Any, player: Any, seeds: Sequence[int]) -> list[Outcome]:
@@ -88,7 +102,7 @@ def _outcomes(task: Task, spec: Any, player: Any, seeds: Sequence[int]) -> list[
     outcomes = [{"status": Status.OK, "factor" if task.limit else "run": each} for each in found]
     if isinstance(player, Driver | CompiledPolicy) and player.assumed:
         outcomes = [outcome | {"note": player.assumed} for outcome in outcomes]
-    if task.coarsening > 1:
+    if task.coarsening > 1 and not task.is_replay:
         _add_checks(task, spec, measure, outcomes)
     return outcomes
 

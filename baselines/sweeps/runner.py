@@ -10,7 +10,6 @@ from typing import Any
 
 from qswitch_gym import InputError, Switch
 from qswitch_gym.support import checks
-from qswitch_gym.support.errors import warn
 
 from ..loading.snapshots import Snapshot
 from ..measure.yardsticks import Yardsticks, yardsticks
@@ -23,11 +22,11 @@ from .cluster import Cluster
 from .config import Config
 from .edits import written_before
 from .planning import plan, rehearsals, switches_by_load
+from .resuming import resumed
 from .status import Status
 from .table import Results, Row
 from .workers import Workers, local_workers
 
-_FAILED = {"status": Status.FAILED}
 Measure = Callable[[Switch, int], Yardsticks]  # from a switch and its coarsening
 
 
@@ -43,7 +42,10 @@ def run_sweep(
     announce: Callable[[list[Row]], None] | None = None,
     measure: Measure = yardsticks,
 ) -> Results:
-    """``announce`` gets the rows of each scenario and load as soon as they are complete."""
+    """``announce`` gets the rows of each scenario and load as soon as they are complete.
+
+    The caller must hold the folder, with ``locked``.
+    """
     jobs = None if jobs is None else checks.integer("jobs", jobs, 1)
     time_limit = None if time_limit is None else checks.positive("time_limit", time_limit)
     overwrite = checks.flag("overwrite", overwrite)
@@ -64,7 +66,8 @@ def run_sweep(
             rehearse = functools.partial(_rehearse, config, snapshots, workers)
             owned = OwnedFolder(folder, written_before, inputs)
             manifest = store.claim(owned, manifest, overwrite, rehearse)
-            outcomes = _resumed(config, folder)
+            replays = functools.partial(plan, config, manifest, snapshots)
+            outcomes = resumed(config, folder, replays, workers)
         tasks = plan(config, manifest, snapshots, [c for c in cells if c.key not in outcomes])
         if progress and not scheduler:
             tasks = [task._replace(bar_line=1) for task in tasks]
@@ -99,18 +102,6 @@ def _naming_what_runs(workers: Workers) -> Iterator[None]:
         for task in workers.running():
             stop.add_note(f"still running: {task.title}")
         raise
-
-
-def _resumed(config: Config, folder: Path) -> dict[str, store.Outcome]:
-    stored = store.read_cells(folder)
-    kept = [c for c in config.cells() if stored.get(c.key, _FAILED)["status"] != Status.FAILED]
-    for policy in (config.policies[index] for index in sorted({cell.policy for cell in kept})):
-        if not policy.snapshot.complete:
-            warn(
-                f"resuming results of {policy.name}, which may read files or settings that cannot "
-                "be checked for changes; if any have changed, overwrite the results"
-            )
-    return {cell.key: stored[cell.key] for cell in kept}
 
 
 def _rehearse(config: Config, snapshots: list[Snapshot], workers: Workers) -> None:

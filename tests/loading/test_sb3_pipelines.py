@@ -1,5 +1,7 @@
 """Models that trained on a task's id, behind wrappers and in each kind of `VecEnv`."""
 
+import importlib
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import gymnasium as gym
@@ -9,7 +11,8 @@ from test_sb3 import sb3, sb3_contrib, trained
 
 import baselines
 from baselines import SB3Policy, evaluate
-from qswitch_gym import InputError, load_switch
+from qswitch_gym import InputError, InputWarning, load_switch
+from qswitch_gym.env import QuantumSwitchEnv
 
 vec_env = sb3.common.vec_env
 ID, TASK, SLOTS = "qswitch_gym:QuantumSwitch-GhzPath-v1", "suite1/ghz-path", 200
@@ -111,3 +114,65 @@ def test_the_documented_way_to_change_the_switch_in_sb3():
     envs.env_method("set_wrapper_attr", "switch", lighter)
     envs.reset()
     assert [env.unwrapped.switch for env in envs.envs] == [lighter] * 2
+
+
+def test_loading_with_a_bare_env_hides_no_pipeline():
+    trained(vec_env.VecNormalize(vec_env.DummyVecEnv([plain]))).save("normalised.zip")
+    with pytest.raises(InputError, match="trained under VecNormalize"):
+        scored(sb3.PPO.load("normalised.zip", env=plain()))
+    trained(flipped(), sb3.DQN, buffer_size=100).save("flipped.zip")
+    with pytest.raises(InputError, match="a wrapper had changed"):
+        scored(sb3.DQN.load("flipped.zip", env=plain()))
+    trained(flipped()).save("no-trace.zip")
+    with pytest.warns(InputWarning, match="erased the signs of any wrappers"):
+        scored(sb3.PPO.load("no-trace.zip", env=plain()))
+
+
+class Mirrored(QuantumSwitchEnv):
+    def step(self, action):
+        return super().step(self.action_space.n - 1 - action)
+
+
+class Monitor(gym.ActionWrapper):
+    def action(self, action):
+        return self.action_space.n - 1 - action
+
+
+@pytest.mark.parametrize(
+    "make_env", [lambda: Mirrored(TASK, "index", flat=True), lambda: Monitor(plain())]
+)
+def test_a_subclass_and_a_wrapper_with_a_known_name_are_kept(make_env):
+    model = trained(make_env())
+    assert scored(model) == own_loop(model, vec_env.DummyVecEnv([make_env] * 2))
+    assert scored(model) != own_loop(model, vec_env.DummyVecEnv([plain] * 2))
+    table = baselines.compare([model], TASK, slots=SLOTS, replications=2, jobs=2)
+    assert table["backlog"][0] == pytest.approx(np.mean(scored(model)))
+
+
+def test_a_wrapper_that_repeats_actions_is_refused():
+    class Twice(gym.Wrapper):
+        def step(self, action):
+            self.env.step(action)
+            return self.env.step(action)
+
+    with pytest.raises(InputError, match="skips or repeats steps"):
+        scored(trained(Twice(plain())))
+
+
+def test_an_empty_age_is_no_sign_of_scaling():
+    env = gym.make("QuantumSwitch-v0", switch="aging-star", action_mode="index")
+    model = sb3.DQN("MultiInputPolicy", env, buffer_size=100, seed=0).learn(40)
+    model.save("model.zip")
+    assert scored("model.zip", "aging-star") == scored(model, "aging-star")
+
+
+def test_scoring_needs_no_schedule(tmp_path, monkeypatch):
+    (tmp_path / "schedules.py").write_text("def falling(left): return 0.001 * left")
+    with monkeypatch.context() as patch:
+        patch.syspath_prepend(tmp_path)
+        falling = importlib.import_module("schedules").falling
+        model = trained(plain(), learning_rate=falling, clip_range=falling)
+        model.save("model.zip")
+    del sys.modules["schedules"]
+    (tmp_path / "schedules.py").unlink()
+    assert scored("model.zip") == scored(model)

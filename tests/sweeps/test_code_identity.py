@@ -5,9 +5,10 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import pytest
 
-from baselines import compare
+from baselines import compare, evaluate
 from qswitch_gym import InputError, InputWarning
 
 QUICK = {"slots": 200, "replications": 2}
@@ -59,6 +60,8 @@ def test_an_edited_import_is_not_resumed(modules, spec):
     policy = spec or importlib.import_module("mine").lazy
     assert serves(policy, out="r")
     Path("settings_of_mine.py").write_text("ON = 0")
+    if spec is None:  # an object means the code in memory
+        importlib.reload(sys.modules["settings_of_mine"])
     with pytest.raises(InputError, match="differ in policies"):
         serves(policy, out="r")
     if spec:
@@ -89,20 +92,80 @@ def test_a_cluster_runs_the_callers_code_and_keeps_a_time_limit(modules):
     assert "time limit" in table["note"][0]
 
 
-def test_code_that_cannot_travel_is_checked_instead(modules):
+def test_code_travels_even_beside_a_lock(modules):
     Path("settings_of_mine.py").write_text(f"{LOCKED}\nON = 1")
     mine = importlib.import_module("mine")
     assert serves(mine.act, jobs=2)
-    mine.ON = 0
-    with pytest.raises(AssertionError, match="differs from its files"):
-        serves(mine.act, jobs=2)
+    sys.modules["settings_of_mine"].ON = 0
+    assert not serves(mine.act, jobs=2)
 
 
-def test_resuming_says_what_it_cannot_check(modules):
-    Path("mine.py").write_text(MINE.format(extra="TABLE = open(__file__).read()"))
-    assert serves("mine.py:act", out="r")
-    with pytest.warns(InputWarning, match="may read files"):
-        serves("mine.py:act", out="r")
+READS_WEIGHTS = """
+import baselines, numpy as np
+ON = int(np.fromfile("weights", np.int8)[0])
+plain = lambda obs: ON * np.eye(3)[0]
+vector = baselines.VectorPolicy(lambda obs, masks: np.full(len(obs), ON))
+"""
+
+
+@pytest.mark.parametrize("spec", ["reads.py:plain", "reads.py:vector"])
+def test_results_are_resumed_only_if_a_replay_gives_them_again(spec):
+    Path("reads.py").write_text(READS_WEIGHTS)
+    Path("weights").write_bytes(b"\1")
+    assert serves(spec, out="r")
+    cells = {path: path.stat().st_mtime_ns for path in Path("r/cells").iterdir()}
+    with pytest.warns(InputWarning, match="resumed the results"):
+        assert serves(spec, out="r")
+    Path("weights").write_bytes(b"\0")
+    with pytest.raises(InputError, match="no longer acts as it did"):
+        serves(spec, out="r")
+    assert cells == {path: path.stat().st_mtime_ns for path in Path("r/cells").iterdir()}
+    assert not serves(spec, out="r", overwrite=True)
+
+
+def test_a_policy_that_no_seed_fixes_runs_again_and_its_old_cells_are_kept():
+    rng = np.random.default_rng(0)
+
+    def unseeded(obs):
+        return np.eye(3)[rng.integers(3)]
+
+    assert serves(unseeded, out="r")
+    earlier = sorted(path.read_text() for path in Path("r/cells").iterdir())
+    with pytest.warns(InputWarning, match="runs again"):
+        assert serves(unseeded, out="r")
+    assert sorted(path.read_text() for path in Path("r/kept/cells-1").iterdir()) == earlier
+
+
+@pytest.mark.parametrize(
+    ("helper", "use"),
+    [
+        ("net.py", "from net import ON"),
+        ("nets/mlp.py", "from nets.mlp import ON"),
+        ("net.py", "ON = __import__('net').ON"),
+        ("lib/net.py", "sys.path.insert(0, __file__[:-9] + 'lib')\nfrom net import ON"),
+    ],
+)
+def test_each_folder_has_its_own_modules(helper, use):
+    for folder, on in ("a", 1), ("b", 0):
+        Path(folder, helper).parent.mkdir(parents=True)
+        Path(folder, helper).write_text(f"ON = {on}")
+        Path(folder, "policy.py").write_text(f"import sys\n{use}\nact = lambda obs: [ON, 0, 0]")
+    specs = ["a/policy.py:act", "b/policy.py:act"]
+    path = sys.path[:]
+    table = compare(specs, "triangle", jobs=1, **QUICK)
+    assert (table["throughput"] > 0).tolist() == [True, False]
+    alone = [evaluate(spec, "triangle", **QUICK).throughput.mean for spec in specs]
+    assert alone == table["throughput"].tolist()
+    assert sys.path == path
+
+
+def test_a_folder_takes_one_sweep_at_a_time():
+    def intruder(obs):
+        compare("greedy", "triangle", out="r", overwrite=True, jobs=1, **QUICK)
+
+    table = compare([intruder], "triangle", out="r", jobs=1, **QUICK)
+    assert "another command is writing into r" in table["note"][0]
+    assert serves("greedy", out="r", overwrite=True)
 
 
 def hang(obs):

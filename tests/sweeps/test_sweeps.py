@@ -261,7 +261,7 @@ def test_a_version_1_folder_gains_the_papers_fidelity():
 
 def test_a_later_version_asks_for_an_upgrade():
     path = Path(shutil.copytree(DATA / "results-v1", "out"), "manifest.json")
-    path.write_text(json.dumps(json.loads(path.read_text()) | {"version": 4}))
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"version": 5}))
     with pytest.raises(InputError, match="upgrade"):
         load_results("out")
 

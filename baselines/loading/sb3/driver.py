@@ -46,7 +46,13 @@ class ModelDriver(Driver):
 
     @property
     def assumed(self) -> str:
-        return _HOW_IT_CHOSE[bool(self._given.sample)]
+        between = []
+        if self._given.wrappers is not None:
+            between.append("the wrappers or the env that came with it")
+        if self._outer:
+            between.append("VecNormalize or other vector wrappers")
+        seen = f"through {' and '.join(between)}" if between else "with no wrapper"
+        return f"{_HOW_IT_CHOSE[bool(self._given.sample)]}. It saw the switch {seen}"
 
     def _with_outer(self, envs: Any) -> Any:
         for wrapper in self._outer:
@@ -58,7 +64,9 @@ class ModelDriver(Driver):
         env = LinkedEnv(self._switch, self._settings)
         model = self._model
         normalised = [layer for layer in self._outer if isinstance(layer, Normalising)]
-        last = getattr(model, "_last_original_obs" if normalised else "_last_obs", None)
+        last = None if normalised else getattr(model, "_last_obs", None)
+        if last is None:
+            last = getattr(model, "_last_original_obs", None)
         changed = False
         for name, view in plain_views(self._switch).items():
             outer = self._with_outer(Blank(view.space, env.action_space))
@@ -99,7 +107,9 @@ class ModelDriver(Driver):
             trained = Settings(**vars(wrappers.unwrapped)["_settings"])
             trained = trained._replace(action_mode=mode or trained.action_mode)
             env = LinkedEnv(self._switch, trained)
-            if sizes(wrappers.unwrapped.observation_space) != sizes(env.observation_space):
+            if sizes(vars(wrappers.unwrapped)["_batch"].observation_space()) != sizes(
+                env.observation_space
+            ):
                 raise misfit(model, env)
             candidates = [trained]
         else:

@@ -19,7 +19,7 @@ from qswitch_gym.env import QuantumSwitchEnv
 from qswitch_gym.support.arrays import Array
 from qswitch_gym.support.errors import show, warn
 
-from ..pickling import dumps
+from ..pickling import dumps, is_from_a_library
 from .files import load_statistics, statistics_beside
 from .policy import SB3Policy
 
@@ -38,11 +38,15 @@ HOW_TO_PASS = (
 )
 
 
+def _is_among(wrapper: Any, names: set[str]) -> bool:
+    return type(wrapper).__name__ in names and is_from_a_library(wrapper)
+
+
 def layers(env: Env) -> list[Any]:
     """The wrappers that change what a model sees or does, from the inside out."""
     found = []
     while isinstance(env, gym.Wrapper):
-        if type(env).__name__ not in _BYSTANDERS or hasattr(env, "_action_mask_fn"):
+        if not _is_among(env, _BYSTANDERS) or "_action_mask_fn" in vars(env):
             found.append(env)
         env = env.env
     return found[::-1]
@@ -57,9 +61,7 @@ def completed(given: SB3Policy, model: Any) -> SB3Policy:
         own_env = wrappers
         wrappers = None
     if wrappers is None and own_env is not None:
-        first = _first_copy(own_env.unwrapped)
-        if first is not None and isinstance(first.unwrapped, QuantumSwitchEnv) and layers(first):
-            wrappers = first
+        wrappers = _own_wrappers(own_env, model)
     if outer is None:
         outer = _vec_layers(own_env)
     outer = list(outer) if isinstance(outer, list | tuple) else [outer]
@@ -69,6 +71,24 @@ def completed(given: SB3Policy, model: Any) -> SB3Policy:
         place = places[0] if places else len(outer)
         outer[place : place + 1] = [Normalising(statistics)] if statistics else []
     return dataclasses.replace(given, wrappers=wrappers, vec_wrappers=outer, normalize=None)
+
+
+def _own_wrappers(envs: Any, model: Any) -> Env | None:
+    """The model's env, if it is anything more than ours."""
+    first = _first_copy(envs.unwrapped)
+    if first is None:
+        return None
+    if not isinstance(first.unwrapped, QuantumSwitchEnv):
+        warn(f"the model's env, {type(first.unwrapped).__name__}, is left out; {HOW_TO_PASS}")
+        return None
+    if layers(first) or type(first.unwrapped) is not QuantumSwitchEnv:
+        return first
+    if model.num_timesteps and model._last_obs is None:
+        warn(
+            "the model was given this env after training, which erased the signs of any wrappers "
+            f"that it trained behind. If there were any, {HOW_TO_PASS}; or pass its zip"
+        )
+    return None
 
 
 def _first_copy(envs: Any) -> Env | None:
@@ -119,13 +139,13 @@ def _vec_layers(envs: Any) -> list[Any]:
     while "venv" in getattr(envs, "__dict__", ()):
         if hasattr(type(envs), "normalize_obs"):
             found.append(Normalising(envs))
-        elif type(envs).__name__ == "VecFrameStack":
+        elif _is_among(envs, {"VecFrameStack"}):
             by_key = vars(envs.stacked_obs).get("sub_stacked_observations", {0: envs.stacked_obs})
             stack = next(iter(by_key.values()))
             order = "first" if stack.channels_first else "last"
             kind: Any = type(envs)
             found.append(functools.partial(kind, n_stack=stack.n_stack, channels_order=order))
-        elif type(envs).__name__ not in _VEC_BYSTANDERS:
+        elif not _is_among(envs, _VEC_BYSTANDERS):
             state = {key: value for key, value in vars(envs).items() if key not in _OF_THE_BASE}
             found.append(functools.partial(_rewrapped, type(envs), _shared_by_copies(envs, state)))
         envs = envs.venv
@@ -164,7 +184,7 @@ def _rewrapped(kind: Any, state: dict[str, Any], envs: Any) -> Any:
 
 def _statistics(given: SB3Policy, model: Any) -> Any:
     normalize = given.normalize
-    if normalize is None and getattr(model, "env", None) is None and _saw_changed(model):
+    if normalize is None and _saw_changed(model):
         found = statistics_beside(Path(given.model)) if isinstance(given.model, str) else []
         if not found and _saw_unscaled(model):
             return None
@@ -221,6 +241,8 @@ def _saw_changed(model: Any) -> bool:
     """Off-policy models keep the original observation with or without ``VecNormalize``."""
     last = getattr(model, "_last_obs", None)
     original = getattr(model, "_last_original_obs", None)
+    if hasattr(model, "replay_buffer") and model.env is not None:
+        return False
     return original is not None and (
         last is None or not np.array_equal(flattened(last), flattened(original))
     )
@@ -229,4 +251,7 @@ def _saw_changed(model: Any) -> bool:
 def _saw_unscaled(model: Any) -> bool:
     """Counts are whole numbers, and so are the flags of a flat observation. Scaled, none is."""
     last = None if model._last_obs is None else flattened(model._last_obs)
-    return last is not None and bool(last.min() >= 0 and (last == last.round()).mean() > 0.1)
+    if last is None:
+        return False
+    is_whole = last == last.round()
+    return bool(is_whole[last < 0].all() and is_whole.mean() > 0.1)  # an empty memory's age is -1

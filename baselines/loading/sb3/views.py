@@ -10,6 +10,7 @@ import numpy as np
 from gymnasium import spaces
 
 from qswitch_gym import InputError, Switch
+from qswitch_gym.env import QuantumSwitchEnv
 from qswitch_gym.envs.batch import Batch
 from qswitch_gym.envs.features import feature_count, flat_space
 from qswitch_gym.envs.graph_observation import NODE_FEATURES, graph_space
@@ -79,7 +80,11 @@ def wrapped(env: LinkedEnv, wrappers: Any) -> Env:
     outer: Env = env
     if isinstance(wrappers, gym.Env):
         # The copy keeps the wrappers' state, and finds `env` wherever the old one was.
-        memo: dict[int, Any] = {id(wrappers.unwrapped): env}
+        core = wrappers.unwrapped
+        memo: dict[int, Any] = {id(vars(core)["_batch"]): vars(env)["_batch"]}
+        if type(core) is not QuantumSwitchEnv:  # a subclass keeps its methods, on our copies
+            outer = copy.deepcopy(core, memo)
+        memo[id(core)] = outer
         for layer in layers(wrappers):
             memo[id(layer.env)] = outer
             outer = copy.deepcopy(layer, memo)
