@@ -1,22 +1,31 @@
-"""`priced` beside `max-weight`: what each carries of exact capacity, and their backlogs.
+"""`priced` beside two others: what each carries of exact capacity, and their backlogs.
 
-The defaults of `priced` were chosen on other switches, but for one of those with groups or ages.
+The defaults of `priced` were chosen on other switches, but for one of those with groups or ages,
+seven with real memories and two with rounds.
 """
 
 import joblib
 import numpy as np
 
 import baselines
-from baselines.training.random_switches import memory_switch, random_switch, tightened, wider_switch
+from baselines.training.random_switches import (
+    memory_switch,
+    random_switch,
+    rounds_switch,
+    tightened,
+    wider_switch,
+)
 from benchmarks.measuring import markdown
 from benchmarks.switches import at_load, small_switch
 from qswitch_gym import load_switch
 
-POLICIES = ("priced", "max-weight")
+POLICIES = ("priced", "lp-priced", "max-weight")
+HOPELESS = 0.01  # of the LP's bound: with less capacity, no run has enough requests
 FAMILIES = {
     "50 with pairs, tight demand": (lambda rng: tightened(random_switch(rng), 1000), 50),
     "100 with groups or ages": (wider_switch, 100),
     "50 with real memories": (memory_switch, 50),
+    "50 with 2 to 4 rounds": (rounds_switch, 50),
 }
 
 
@@ -27,6 +36,9 @@ def shares(switch, capacity, replications):
 
 def on_random(draw, seed):
     switch, exact = small_switch(draw, seed)
+    while draw is rounds_switch and exact.scale < HOPELESS * exact.lp_bound:
+        seed += 1_000
+        switch, exact = small_switch(draw, seed)
     return shares(switch, exact.scale, 1)
 
 
@@ -48,11 +60,8 @@ if __name__ == "__main__":
         for policy, values in zip(POLICIES, found.T, strict=True):
             figures = (f"{value:.3f}" for value in (np.median(values), values.min()))
             rows.append([title, f"`{policy}`", *figures, np.sum(values < 0.95)])
-        print(
-            title,
-            "below 0.95:",
-            {i: round(x, 3) for i, x in enumerate(found[:, 0]) if not x >= 0.95},
-        )
+        low = {seed: own.round(3).tolist() for seed, own in enumerate(found) if min(own[:2]) < 0.95}
+        print(title, "below 0.95:", low, flush=True)
     print(markdown(["switches", "policy", "median", "worst", "below 0.95"], rows))
     cases = [("`campus`", "examples/campus.toml", 200_000)]
     for name in ("triangle", "k4"):
