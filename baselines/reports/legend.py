@@ -29,7 +29,7 @@ _SIGNS = [
 ]
 _FINDINGS = {
     "backlog": ("the shortest queues, with ", "{:.3g} requests waiting on average"),
-    "cost": ("the lowest cost, with ", "an average cost of {:.3g}"),
+    "cost": ("the lowest cost, with ", "holding costs of {:.3g} a slot"),
 }
 _DOUBT = ["?", "the run was too short to tell whether the queues stay bounded; raise --slots"]
 _GROWTH = ["unstable", "the queues grow without end, at the rate shown"]
