@@ -245,7 +245,7 @@ def test_a_version_1_folder_opens_whole():
     assert table["backlog"].max() == math.inf
 
 
-@pytest.mark.parametrize("name", ["results-v2", "results-v3"])
+@pytest.mark.parametrize("name", ["results-v2", "results-v3", "results-v4"])
 def test_a_later_folder_opens_whole(name):
     table, texts = load_results(DATA / name), ["note", "reference", "varied_key", "varied_value"]
     stored = pd.read_csv(DATA / name / "results.csv", dtype=dict.fromkeys(texts, str))
