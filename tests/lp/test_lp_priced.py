@@ -210,3 +210,16 @@ def test_the_tables_give_each_guarantee_or_the_reason(qswitch):
     assert "lp-priced on blocking-k4 has no guarantee: its proof does not cover a min_" in printed
     assert "Of the exact capacity, lp-priced carries " in printed
     assert "(proved: 67%)." in printed
+
+
+def test_no_edge_keeps_a_tight_pool_from_the_others():
+    switch = Switch(
+        [(0, 1), (0, 2), (1, 2), (1, 3), (2, 3)],
+        entanglement_rate=[0.6, 0.54, 0.3, 0.26],
+        decoherence=0.01,
+        buffer_size=[3, 1, 1, 1],
+        request_rate=[0.02, 0.064, 0.05, 0.043, 0.018],
+        shared_memories=2,
+    )
+    limit = baselines.stability_limit("lp-priced", switch, slots=100_000, replications=1)
+    assert limit.mean > 0.8 * baselines.mdp.capacity(switch, tolerance=1e-3).scale

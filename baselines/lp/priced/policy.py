@@ -1,5 +1,6 @@
 """``lp-priced`` in each slot: the heaviest matching on the queues, less the nodes' prices."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from qswitch_gym.matching.heaviest import Matcher, new_matcher
 from qswitch_gym.matching.rules import rules_of
 from qswitch_gym.support.arrays import Flags, Floats, Ints
 from qswitch_gym.support.compiling import kernel
-from qswitch_gym.switch.derived import priorities
+from qswitch_gym.switch.derived import most_memories, priorities
 from qswitch_gym.world.serving import is_ready
 from qswitch_gym.world.state import State
 
@@ -77,13 +78,16 @@ class LpPriced(CompiledPolicy):
         plan = plan_for(switch)
         matcher = new_matcher(rules_of(switch))
         priority = priorities(switch)
+        # A price counts on memories that a tight pool may take away. Worse, an edge that waited for
+        # a lower price would keep the pool from the others for ever.
+        is_tight = (switch.shared_memories or math.inf) < most_memories(switch).sum()
         self.memory = _Pricing(
             matcher=matcher,
             folder=new_folder(matcher),
             reader=new_reader(plan.nodes),
             priority=priority,
             planned=priority * plan.rates,
-            unit_prices=plan.values.prices,
+            unit_prices=plan.values.prices * (not is_tight),
             prices=np.zeros(len(switch.nodes)),
             live=np.zeros(len(switch.edges), np.int64),
         )
