@@ -45,7 +45,7 @@ class _Landlord(NamedTuple):
     edges: Array  # those of `priced`
     rates: Floats
     worths: Floats  # of each edge in the next slot
-    learns: Bools  # the nodes that learn a premium: those where any stock will do
+    learns: Bools  # the nodes that learn a premium
     swap_rounds: int
     hopeful: Ints  # rows of an edge that waits for purifying, a member, and a state good enough
     values: Floats  # [state, node]: the market's h, or the hope if that is more
@@ -56,7 +56,8 @@ def priced_allotter(switch: Switch, market: Market, edges: Array, frozen: bool) 
     nodes = small_nodes(switch)
     lookahead = new_lookahead(switch, nodes, market.period, frozen)
     learns = np.full(len(nodes), len(lookahead.allotments) > 0)
-    learns[switch.endpoints[has_threshold(switch)]] = False
+    if frozen:
+        learns[switch.endpoints[has_threshold(switch)]] = False
     matrices = [np.linalg.matrix_power(chain_of(node).matrices, market.period) for node in nodes]
     landlord = _Landlord(
         lookahead=lookahead,
