@@ -50,6 +50,7 @@ def simulated_capacity(switch: Switch, factor: int, work: float, policy: str = "
 
 def _fails_at_its_own_demand(switch: Switch, policy: str, slots: int) -> bool:
     """A limit is found with long queues, which can hide what goes wrong with idle nodes."""
+    spend(slots * _cost_of_a_slot(switch) / 2)
     run = evaluate(policy, switch, slots=slots, replications=2, seed=_SEEDS[0])
     return run.stable is False
 
