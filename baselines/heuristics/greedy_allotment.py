@@ -12,6 +12,7 @@ import numpy as np
 from qswitch_gym import Switch
 from qswitch_gym.support.arrays import Array, Floats, Ints
 from qswitch_gym.support.compiling import inlined, kernel
+from qswitch_gym.support.tournament import Tournament, new_tournament, play_all, set_value, winner
 from qswitch_gym.switch.derived import incidence, most_memories
 
 _NONE = -1  # as an edge
@@ -26,12 +27,10 @@ class Dealer(NamedTuple):
     first_edges: Ints  # where each node's edges begin in `edges_at`
     edges_at: Ints
     stocked: Floats  # [node, memories]: the chance of stock a slot later
-    node_gains: Floats  # from one more memory
-    node_winners: Ints  # a tournament: entry 1 is the best, and entry i the better of 2i and 2i + 1
+    node_gains: Tournament  # from one more memory
     edge_totals: Floats  # the gain from a memory for each of its nodes that has none,
     lacking: Ints  # the number of those nodes,
-    edge_gains: Floats  # and the gain for each
-    edge_winners: Ints
+    edge_gains: Tournament  # and the gain for each
     always_scans: bool  # the tournament rounds a group's ties otherwise than the scan does
 
 
@@ -39,8 +38,6 @@ def new_dealer(switch: Switch, frozen: bool) -> Dealer:
     """A ``frozen`` one keeps the choices of released policies."""
     edges, nodes = incidence(switch)
     by_node = np.argsort(nodes, kind="stable")
-    node_gains, node_winners = _new_tournament(len(switch.nodes))
-    edge_gains, edge_winners = _new_tournament(len(switch.edges))
     return Dealer(
         size=switch.shared_memories or 0,
         ends=switch.endpoints.copy(),
@@ -48,38 +45,12 @@ def new_dealer(switch: Switch, frozen: bool) -> Dealer:
         first_edges=np.searchsorted(nodes[by_node], np.arange(len(switch.nodes) + 1)),
         edges_at=edges[by_node],
         stocked=np.zeros((len(switch.nodes), most_memories(switch).max() + 1)),
-        node_gains=node_gains,
-        node_winners=node_winners,
+        node_gains=new_tournament(len(switch.nodes)),
         edge_totals=np.zeros(len(switch.edges)),
         lacking=np.zeros(len(switch.edges), np.int64),
-        edge_gains=edge_gains,
-        edge_winners=edge_winners,
+        edge_gains=new_tournament(len(switch.edges)),
         always_scans=bool(frozen and switch.edge_sizes.max() > 2),
     )
-
-
-def _new_tournament(count: int) -> tuple[Floats, Ints]:
-    players = 1 << (count - 1).bit_length()
-    return np.full(players, -np.inf), np.tile(np.arange(players), 2)
-
-
-@inlined
-def _play(gains: Floats, winners: Ints, match: int) -> None:
-    """Set one entry of ``winners``. The first player wins a tie."""
-    first = winners[np.uint64(2 * match)]
-    second = winners[np.uint64(2 * match + 1)]
-    winners[match] = second if gains[np.uint64(second)] > gains[np.uint64(first)] else first
-
-
-@inlined
-def _set_gain(gains: Floats, winners: Ints, player: int, gain: float) -> None:
-    """Change one gain, and the winners above it."""
-    if gain != gains[player]:
-        gains[player] = gain
-        match = (len(gains) + player) // 2
-        while match:
-            _play(gains, winners, match)
-            match //= 2
 
 
 @kernel
@@ -87,24 +58,22 @@ def give_greedily(own: Dealer, value: Floats, weights: Floats, nodes: Array, giv
     """Fill ``given``. ``nodes`` has the most memories of each."""
     given[:] = 0
     for node in range(len(given)):
-        own.node_gains[node] = _node_gain(own, value, weights, nodes, given, node)
+        own.node_gains.values[node] = _node_gain(own, value, weights, nodes, given, node)
     for edge in range(len(weights)):
-        own.edge_gains[edge] = _weigh_edge(own, value, weights, given, edge)
-    for match in range(len(own.node_gains) - 1, 0, -1):
-        _play(own.node_gains, own.node_winners, match)
-    for match in range(len(own.edge_gains) - 1, 0, -1):
-        _play(own.edge_gains, own.edge_winners, match)
+        own.edge_gains.values[edge] = _weigh_edge(own, value, weights, given, edge)
+    play_all(own.node_gains)
+    play_all(own.edge_gains)
 
     left = own.size
     while left:
-        best_node = own.node_winners[1]
-        best_edge = _best_edge(own, left, own.node_gains[best_node])
+        best_node = winner(own.node_gains)
+        best_edge = _best_edge(own, left, own.node_gains.values[best_node])
         if best_edge != _NONE:
             for node in own.ends[best_edge]:
                 if given[node] == 0:
                     _give(own, value, weights, nodes, given, node)
                     left -= 1
-        elif own.node_gains[best_node] > -np.inf:
+        elif own.node_gains.values[best_node] > -np.inf:
             _give(own, value, weights, nodes, given, best_node)
             left -= 1
         else:
@@ -118,15 +87,15 @@ def _give(
     """Add a memory to ``given``, and change the gains of the node, its edges and its partners."""
     given[node] += 1
     gain = _node_gain(own, value, weights, nodes, given, node)
-    _set_gain(own.node_gains, own.node_winners, node, gain)
+    set_value(own.node_gains, node, gain)
     for edge in own.edges_at[own.first_edges[node] : own.first_edges[node + 1]]:
         if own.lacking[edge] >= 2:
             gain = _weigh_edge(own, value, weights, given, edge)
-            _set_gain(own.edge_gains, own.edge_winners, edge, gain)
+            set_value(own.edge_gains, edge, gain)
         for partner in own.ends[edge, : own.sizes[edge] if weights[edge] > 0 else 0]:
             if partner != node:
                 gain = _node_gain(own, value, weights, nodes, given, partner)
-                _set_gain(own.node_gains, own.node_winners, partner, gain)
+                set_value(own.node_gains, partner, gain)
 
 
 @inlined
@@ -171,9 +140,9 @@ def _weigh_edge(own: Dealer, value: Floats, weights: Floats, given: Ints, edge: 
 @inlined
 def _best_edge(own: Dealer, left: int, best_gain: float) -> int:
     """The edge that gains most for each memory, if that fits and beats ``best_gain``."""
-    best: int = own.edge_winners[1]
+    best = winner(own.edge_gains)
     if own.lacking[best] <= left and not own.always_scans:
-        return best if own.edge_gains[best] > best_gain else _NONE
+        return best if own.edge_gains.values[best] > best_gain else _NONE
     best = _NONE
     for edge, lacking in enumerate(own.lacking):
         if 2 <= lacking <= left and own.edge_totals[edge] > best_gain * lacking:

@@ -41,9 +41,10 @@ class Lookahead(NamedTuple):
     left: Ints  # each node's state after service
     value: Floats  # [node, memories]
     weights: Floats
-    allotments: Ints  # empty on a large switch, as are the next four
+    allotments: Ints  # empty on a large switch, where the next five are not used
     matchings: Flags
     levels: Ints  # how many each node has. In a joint level, node 0 is the lowest digit.
+    joint_levels: Ints  # how many the nodes from each one on have together
     covers: Ints  # rows of a matching, and a least joint level at which it can be served
     partial: Floats  # [nodes done, the joint level of the others]
     dealer: Dealer
@@ -76,6 +77,7 @@ def new_lookahead(switch: Switch, nodes: list[Node], period: int, frozen: bool) 
         allotments=allotments,
         matchings=matchings,
         levels=counts,
+        joint_levels=np.append(counts[::-1].cumprod()[::-1], 1),
         covers=least_levels(switch, levels, matchings),
         partial=np.zeros((len(nodes) + 1, counts.prod() if is_small else 0)),
         dealer=new_dealer(switch, frozen),
@@ -154,17 +156,14 @@ def try_all(own: Lookahead, allotment: Ints) -> float:
 def _average_over(own: Lookahead, node: int, memories: int) -> None:
     """Fill ``partial[node + 1]`` with the mean of ``partial[node]`` over this node's level."""
     levels = own.levels[node]
-    others = 1
-    for later in range(node + 1, len(own.levels)):
-        others *= own.levels[later]
-    source = own.partial[node]
-    target = own.partial[node + 1]
-    for level in range(1, levels):
-        chance = own.reaches[node, own.left[node], memories, level - 1]
-        for joint in range(others):
-            empty = source[np.uint64(levels * joint)]
-            so_far = target[joint] if level > 1 else empty
-            target[joint] = so_far + chance * (source[np.uint64(levels * joint + level)] - empty)
+    chances = own.reaches[node, own.left[node], memories]
+    for joint in range(own.joint_levels[node + 1]):
+        first = np.uint64(levels * joint)
+        empty = own.partial[node, first]
+        mean = empty + chances[0] * (own.partial[node, first + np.uint64(1)] - empty)
+        for level in range(2, levels):
+            mean += chances[level - 1] * (own.partial[node, first + np.uint64(level)] - empty)
+        own.partial[node + 1, joint] = mean
 
 
 @inlined

@@ -140,5 +140,6 @@ def _allot_all(
             urgency=urgency[row],
             waits=pool.waits,
             scores=pool.scores,
+            claims=pool.claims,
         )
         allot_by_waiting(own, state_of(world, copy), matchings[copy], world.allotment[copy])

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..support.arrays import Bools, Flags, Floats, Ints
 from ..support.compiling import inlined, kernel
+from ..support.tournament import Tournament, new_tournament, play_all, set_value, winner
 from ..switch import Switch
 from ..switch.derived import most_memories, relative_costs
 from ..switch.description import purifies, values_of
@@ -13,7 +14,6 @@ from .fidelity import never_met
 from .state import State
 
 _LEAST_RATE = 1e-12  # for an edge without demand, which may still start with requests
-_NOBODY = -1
 
 
 class Pool(NamedTuple):
@@ -26,8 +26,9 @@ class Pool(NamedTuple):
     urgency: (
         Floats  # the slots of waiting that one request in an edge's queue stands for, by its cost
     )
-    waits: Floats  # work space for each edge
+    waits: Tournament  # work space for each edge
     scores: Floats  # and for each node
+    claims: Tournament
 
 
 def pool_of(switch: Switch) -> Pool:
@@ -43,32 +44,43 @@ def pool_of(switch: Switch) -> Pool:
         ends=switch.endpoints.copy(),
         sizes=switch.edge_sizes.copy(),
         urgency=ever_served * relative_costs(switch) / np.maximum(switch.request_rate, _LEAST_RATE),
-        waits=np.zeros(len(switch.edges)),
+        waits=new_tournament(len(switch.edges)),
         scores=np.zeros(len(switch.nodes)),
+        claims=new_tournament(len(switch.nodes)),
     )
 
 
 @inlined
 def trim_to_pool(pool: Pool, allotment: Ints) -> None:
     """While ``allotment`` is too great, its greatest entry gives one up; the first in a tie."""
+    for node in range(len(allotment)):
+        pool.claims.values[node] = allotment[node]
+    play_all(pool.claims)
     for _ in range(allotment.sum() - pool.size):
-        allotment[allotment.argmax()] -= 1
+        node = winner(pool.claims)
+        allotment[node] -= 1
+        set_value(pool.claims, node, float(allotment[node]))
 
 
 @inlined
 def deal_by_scores(pool: Pool, allotment: Ints) -> None:
     """Add each memory left to ``allotment``, at the greatest positive score / (memories + 1)."""
+    for node in range(len(allotment)):
+        pool.claims.values[node] = _claim(pool, allotment, node)
+    play_all(pool.claims)
     for _ in range(pool.size - allotment.sum()):
-        winner = _NOBODY
-        best_claim = 0.0
-        for node in range(len(allotment)):
-            claim = pool.scores[node] / (allotment[node] + 1)
-            if claim > best_claim and allotment[node] < pool.most[node]:
-                winner = node
-                best_claim = claim
-        if winner == _NOBODY:
+        node = winner(pool.claims)
+        if pool.claims.values[node] <= 0:
             break
-        allotment[winner] += 1
+        allotment[node] += 1
+        set_value(pool.claims, node, _claim(pool, allotment, node))
+
+
+@inlined
+def _claim(pool: Pool, allotment: Ints, node: int) -> float:
+    """A node's claim to one more memory. Changes nothing."""
+    claim: float = pool.scores[node] / (allotment[node] + 1)
+    return claim if allotment[node] < pool.most[node] else 0.0
 
 
 @kernel
@@ -83,15 +95,16 @@ def allot_by_waiting(pool: Pool, state: State, matching: Flags, allotment: Ints)
     allotment[:] = 0
     pool.scores[:] = 0
     for edge in range(len(pool.ends)):
-        pool.waits[edge] = state.queues[edge] * pool.urgency[edge]
+        pool.waits.values[edge] = state.queues[edge] * pool.urgency[edge]
         for place in range(pool.sizes[edge]):
             pool.scores[pool.ends[edge, place]] += 1 + state.queues[edge]
+    play_all(pool.waits)
     left = pool.size
     while left:
-        edge = int(pool.waits.argmax())
-        if pool.waits[edge] <= 0:
+        edge = winner(pool.waits)
+        if pool.waits.values[edge] <= 0:
             break
-        pool.waits[edge] = 0.0
+        set_value(pool.waits, edge, 0.0)
         left -= _equip(pool, state, edge, left, allotment)
     deal_by_scores(pool, allotment)
     return True
