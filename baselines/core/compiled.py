@@ -104,7 +104,7 @@ class StateReader:
         world = empty_world(switch, 1)
         self.state = view_of(world, 0)
         self.allotment = world.allotment[0]
-        self._arrays = [(key, array[0]) for key, array in arrays_of(world).items()]
+        self._arrays = [(key, own[0], own.dtype.kind) for key, own in arrays_of(world).items()]
         self._sizes = switch.buffer_size.copy()
         counts = self.state.stock, self.state.queues, self.state.ages
         self._in_range = Bound(_in_range, self._sizes, *counts, not purifies(switch))
@@ -114,8 +114,8 @@ class StateReader:
             self._appraise = Bound(appraise_all, build_model([switch]), world)
 
     def __call__(self, obs: Observation) -> State:
-        for key, array in self._arrays:
-            checks.copy_entry(obs, key, array.shape, array)
+        for key, array, kind in self._arrays:
+            array[:] = checks.entry(obs, key, array.shape, kind)
         # Kernels index tables with these counts, and check no bounds.
         if not self._in_range.call():
             raise InputError(

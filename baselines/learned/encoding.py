@@ -34,7 +34,8 @@ def features(switch: Switch, obs: Observation) -> Singles:
     batch = np.shape(obs["requests"])[:-1]
     model, world, out, encode = _encoder(switch, math.prod(batch), threading.get_ident())
     for key, part in arrays_of(world).items():
-        checks.copy_entry(obs, key, (*batch, *part.shape[1:]), part)
+        given = checks.entry(obs, key, (*batch, *part.shape[1:]), part.dtype.kind)
+        part[...] = given.reshape(part.shape)
     if switch.has_ages:
         require_ages(switch, arrays_of(world))
         appraise_all(model, world)

@@ -17,7 +17,7 @@ from .tally import wait_quantiles
 PARTS = 100  # a run is cut into this many parts, which are the points of its trace
 _FIRST_MEASURED = round(WARM_UP * PARTS)
 _MIDDLE = (_FIRST_MEASURED + PARTS) // 2
-_TIMED_SLOTS = 200
+_TIMED_SLOTS = 50
 _OPENING_PARTS = 10
 _LEAST_OPENING = 2_000  # slots
 

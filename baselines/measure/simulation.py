@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from qswitch_gym import InputError, Switch
 from qswitch_gym.envs.observations import Observer
 from qswitch_gym.envs.pooled_actions import Actions, actions_for
-from qswitch_gym.support.addresses import address_of, call_at
+from qswitch_gym.support.addresses import Reference, address_of, call_at, reference_to
 from qswitch_gym.support.arrays import Flags, Ints
 from qswitch_gym.support.compiling import Bound, kernel, specialised
 from qswitch_gym.switch.derived import shape_differences
@@ -84,7 +84,8 @@ class Simulation:
         self._matchings = np.zeros(self.world.queues.shape, np.int8)
         self._span = np.array([0, len(seeds)])
         self._parts = self.model, self.world, self.tally, self._matchings, self._span
-        self._play_slots = specialised(play_slots, flags_for([switch]))
+        play = specialised(play_slots, flags_for([switch]))
+        self._play_address = address_of(play, Reference(self._parts))
         own_seeds = list(map(unrelated_seed, seeds)) if blind else seeds
         if isinstance(policy, Driver):
             self._ask("reset", policy.start, Arena(self.model, self.world, self._play, own_seeds))
@@ -107,12 +108,11 @@ class Simulation:
                 address_of(*policy.allotter, *state, self.world.allotment[0]),
                 policy.allotter.memory,
             )
-        play = address_of(self._play_slots, *self._parts)
-        return Bound(_loop, *decide, *allot, play, *self._parts, self._countdown)
+        return Bound(_loop, *decide, *allot, self._play_address, *self._parts, self._countdown)
 
     @functools.cached_property
     def _play_span(self) -> Bound:
-        return Bound(self._play_slots, *self._parts)
+        return Bound(_play_once, self._play_address, self._parts)
 
     def _play(self, matchings: Flags, first: int) -> None:
         self._span[0] = first
@@ -209,6 +209,12 @@ class Simulation:
 
 
 @kernel
+def _play_once(play: int, parts: tuple[Any, ...]) -> bool:
+    """Call ``play_slots`` at its address, which changes the world and the tally."""
+    return call_at(play, (reference_to(parts),))
+
+
+@kernel
 def _loop(
     decide: int, memory: Any, allot: int, allotter: Any, play: int, model: Model, world: World,
     tally: Tally, matchings: Flags, span: Ints, countdown: Ints,
@@ -219,12 +225,13 @@ def _loop(
     """
     ready = countdown[0] < 0
     state = state_of(world, 0)
+    parts = reference_to((model, world, tally, matchings, span))
     for left in range(abs(countdown[0]), 0, -1):
         if not (ready or call_at(decide, (memory, state, matchings[0]))):
             countdown[0] = left
             return False
         if allotter is not None:
             call_at(allot, (allotter, state, matchings[0], world.allotment[0]))
-        call_at(play, (model, world, tally, matchings, span))
+        call_at(play, (parts,))
         ready = False
     return True

@@ -5,7 +5,7 @@ behind the clock reads again when the request at the head of a queue came.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,6 +26,8 @@ from qswitch_gym.world.state import (
 )
 from qswitch_gym.world.streams import uniform
 from qswitch_gym.world.transition import advance, first_draw
+
+WITH_ROUNDS = False  # see ``transition.flags_for``
 
 # Waits are counted exactly up to _EXACT slots, and beyond it in bins 0.5% wide.
 _EXACT = 1024
@@ -68,7 +70,7 @@ def new_tally(world: World, waits_from: int, request_weight: Ints | None = None)
 
 
 @inlined
-def _depart(model: Model, world: World, tally: Tally, copy: int, edge: int, slot: int) -> None:
+def _depart(model: Model, world: World, tally: Tally, copy: Any, edge: int, slot: int) -> None:
     """Count the wait of the edge's oldest request, as if it left in ``slot``."""
     own = tally.edges[copy, edge]
     came = own.head_slot
@@ -89,19 +91,25 @@ def _depart(model: Model, world: World, tally: Tally, copy: int, edge: int, slot
 
 
 @kernel
-def play_slots(model: Model, world: World, tally: Tally, matchings: Flags, span: Ints) -> bool:
-    """Advance and tally one step of each of the copies from ``span[0]`` up to ``span[1]``."""
+def play_slots(parts: Any) -> bool:
+    """Advance and tally one step of each of the copies from ``span[0]`` up to ``span[1]``.
+
+    ``parts`` is a ``reference_to`` the five values below.
+    """
+    model, world, tally, matchings, span = parts[0]
     for copy in range(span[0], span[1]):
-        _play_slot(model, world, tally, copy, matchings)
+        _play_slot(model, world, tally, np.uint64(copy), matchings)  # unsigned indices are quicker
     return True
 
 
 @inlined
-def _play_slot(model: Model, world: World, tally: Tally, copy: int, matchings: Flags) -> None:
+def _play_slot(model: Model, world: World, tally: Tally, copy: Any, matchings: Flags) -> None:
     """Advance one copy in ``world``, and add its step to ``tally``."""
     slot = world.clock[copy]
     advance(model, world, matchings, copy)
-    ends_slot = world.clock[copy] - slot
+    ends_slot = True
+    if WITH_ROUNDS:
+        ends_slot = world.clock[copy] > slot
     totals = tally.copies[copy]
     events = world.edge_events
     for edge in range(len(tally.request_weight)):

@@ -5,9 +5,19 @@ from typing import Any, cast
 
 import numba
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.extending import intrinsic, typeof_impl
 
 from .compiling import IS_COMPILING
+
+
+class Reference:
+    """For ``address_of``: an argument that the caller will pass as ``reference_to(value)``."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+
+typeof_impl.register(Reference)(lambda own, context: numba.types.CPointer(numba.typeof(own.value)))
 
 
 def address_of(function: Any, *arguments: Any) -> Any:
@@ -42,4 +52,22 @@ def _plain_call(function: Any, arguments: tuple[Any, ...]) -> bool:
 # In a kernel, `call_at(address, arguments)` returns the other kernel's result, or raises its error.
 call_at: Callable[[Any, tuple[Any, ...]], bool] = (
     cast(Any, intrinsic(_compiled_call)) if IS_COMPILING else _plain_call
+)
+
+
+def _compiled_reference(typing_context: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return cgutils.alloca_once_value(builder, values[0])
+
+    return numba.types.CPointer(value)(value), generate
+
+
+def _plain_reference(value: Any) -> list[Any]:
+    return [value]
+
+
+# In a kernel, `reference_to(value)[0]` is the value, until that kernel returns. Passing that
+# spares copying every array's description at each call. The value may hold no bool.
+reference_to: Callable[[Any], Any] = (
+    cast(Any, intrinsic(_compiled_reference)) if IS_COMPILING else _plain_reference
 )

@@ -85,19 +85,14 @@ def numeric_array(field: str, value: Any, shape: tuple[int, ...], allowed: str) 
     return array
 
 
-def entry(obs: Any, key: str, shape: tuple[int, ...]) -> Array:
-    """One array of an observation of counts."""
+def entry(obs: Any, key: str, shape: tuple[int, ...], kind: str = "f") -> Array:
+    """One array of an observation of counts. With the ``kind`` "i", its numbers must be whole."""
     try:
         given = obs[key]
     except (KeyError, TypeError, IndexError):
         raise InputError(f"obs is {show(obs)}; it must be a dict with the key {key!r}") from None
-    return numeric_array(key, given, shape, "numbers, as the env gives them")
-
-
-def copy_entry(obs: Any, key: str, shape: tuple[int, ...], target: Array) -> None:
-    """Write that array into ``target``, unless a count in it would be rounded."""
-    given = entry(obs, key, shape).reshape(target.shape)
-    is_rounded = given.dtype.kind == "f" and target.dtype.kind == "i"
-    if is_rounded and not (np.isfinite(given) & (given == given.round())).all():
-        raise InputError(f"{key} is {show(obs[key])}; it must hold whole numbers")
-    target[...] = given
+    array = numeric_array(key, given, shape, "numbers, as the env gives them")
+    may_be_cut = kind == "i" and array.dtype.kind == "f"
+    if may_be_cut and not (np.isfinite(array) & (array == array.round())).all():
+        raise InputError(f"{key} is {show(given)}; it must hold whole numbers")
+    return array

@@ -54,7 +54,7 @@ def _layout(kind: Any) -> Any:
     """A type with the names of its fields, which Numba leaves out for a named tuple."""
     if isinstance(kind, tuple | numba.types.BaseTuple):
         return getattr(kind, "fields", None), tuple(map(_layout, cast(Any, kind)))
-    return str(kind)
+    return _layout(kind.dtype) if isinstance(kind, numba.types.CPointer) else str(kind)
 
 
 def cached_dispatcher(function: Any, digest: str, options: dict[str, Any]) -> Any:
