@@ -111,7 +111,7 @@ def with_arrivals(switch, node, stock, memories):
 
 
 @functools.cache
-def node_law(switch, node, stock, used, memories, ends_slot):
+def node_law(switch, node, stock, used, memories, ends_slot=True):
     if used:
         stock = stock[1:] if switch.pick == "youngest" else stock[:-1]
     if not ends_slot:

@@ -28,7 +28,10 @@ class Support(NamedTuple):
     why_not_more: str = "it has not been extended to that"
 
 
-_CANNOT_ALLOT = "it has not been extended to that; afterstate and graph-es can allot memories"
+_CANNOT_ALLOT = (
+    "it cannot learn to allot memories, as afterstate and graph-es can, and has not been extended "
+    "to rounds or costs"
+)
 
 SUPPORT = {
     "the LP": Support(EVERYTHING),

@@ -43,7 +43,7 @@ def on_random(draw, seed):
 
 
 def backlog_ratio(title, switch, slots):
-    own, plain = (baselines.evaluate(p, switch, slots=slots) for p in POLICIES)
+    own, plain = (baselines.evaluate(p, switch, slots=slots) for p in ("priced", "max-weight"))
     difference = own.minus(plain)
     base = plain.backlog.mean
     return [

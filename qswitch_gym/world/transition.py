@@ -248,7 +248,7 @@ def _renew_stocks(model: Model, world: World, row: Any, copy: Any, key: uint64, 
 
         draw = uniform(key, node_draws + 2 * index)
         at_most = model.few_losses[row, index, uint64(held if held < TABULATED else TABULATED)]
-        lost = np.int64(draw >= at_most[0]) + np.int64(draw >= at_most[1])
+        lost: Any = np.int64(draw >= at_most[0]) + np.int64(draw >= at_most[1])
         if draw >= at_most[2]:
             lost = binomial_quantile(held, node.decoherence, draw)
         events[DECOHERED, copy, index] = lost
@@ -257,7 +257,7 @@ def _renew_stocks(model: Model, world: World, row: Any, copy: Any, key: uint64, 
             kept = lose_and_age(node, ages, purity, held, lost, key ^ _AGE_STREAM, turn * len(ages))
             events[EXPIRED, copy, index] = held - lost - kept
 
-        generated = np.int64(uniform(key, node_draws + 2 * index + 1) < node.entanglement_rate)
+        generated: Any = np.int64(uniform(key, node_draws + 2 * index + 1) < node.entanglement_rate)
         if WITH_ATTEMPTS:  # noqa: SIM102
             if node.attempts:
                 free = world.allotment[copy, index] - kept

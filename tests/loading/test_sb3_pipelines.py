@@ -176,3 +176,20 @@ def test_scoring_needs_no_schedule(tmp_path, monkeypatch):
     del sys.modules["schedules"]
     (tmp_path / "schedules.py").unlink()
     assert scored("model.zip") == scored(model)
+
+
+@pytest.mark.parametrize("wrap", [lambda env: env, Monitor])
+def test_a_model_plays_each_round_and_pays_each_cost(wrap):
+    switch = load_switch("multiplexed-hub").replace(holding_cost=[1, 3], swap_rounds=2)
+
+    def make_env():
+        return wrap(gym.make("QuantumSwitch-v0", switch=switch, action_mode="index", flat=True))
+
+    model = trained(make_env())
+    env = make_env()
+    obs, paid = env.reset(seed=0)[0], []
+    for _ in range(2 * SLOTS):
+        obs, reward, *_ = env.step(model.predict(obs, deterministic=True)[0])
+        paid.append(-reward)
+    cost = evaluate(model, switch, slots=SLOTS, replications=1).cost.mean
+    assert cost == pytest.approx(2 * np.mean(paid[2 * SLOTS // 10 :]))

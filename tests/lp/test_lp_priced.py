@@ -27,6 +27,7 @@ UNEVEN = {"entanglement_rate": [0.6, 0.3, 0.5], "decoherence": [0.05, 0.02, 0.2]
 PROVED = {
     "groups": switch_of([(0, 1), (0, 1, 2)], **UNEVEN),
     "a cap": switch_of([(0, 1), (2, 3), (1, 2)], entanglement_rate=0.8, max_swaps=1),
+    "holding costs": switch_of(PATH, **UNEVEN, holding_cost=[4, 0.5]),
     "failed swaps": switch_of(PATH, **UNEVEN, swap_success=[0.5, 0.9]),
     "attempts": switch_of(PATH, **UNEVEN, attempts=2, buffer_size=[2, 3, 2]),
     "a cut-off": switch_of(PATH, **UNEVEN, cutoff=[2, 4, 2], buffer_size=[1, 2, 1]),
@@ -84,12 +85,13 @@ def least_margin(switch, price_factor=1):
             chosen = policy.act(observation(switch, stocks, queues))
             taken = plain.attempted(switch, stocks, queues, chosen)
             laws = plain.node_laws(switch, stocks, taken, switch.buffer_size.tolist())
-            weights = (success * plan.rates * queues) @ switch.incidence
-            merit = (success * queues)[taken].sum()
+            costs = switch.holding_cost * queues
+            weights = (success * plan.rates * costs) @ switch.incidence
+            merit = (success * costs)[taken].sum()
             for node, law in enumerate(laws):
                 later = sum(chance * value(node, stock) for stock, chance in law.items())
                 merit += weights[node] * (later - value(node, stocks[node]))
-            margins.append(merit - proved * switch.request_rate @ queues)
+            margins.append(merit - proved * switch.request_rate @ costs)
     return min(margins)
 
 

@@ -276,13 +276,13 @@ def test_a_verdict_stands_only_if_the_checks_agree():
 
 def test_an_edges_values_are_withheld_one_by_one():
     def runs(queues, served):
-        return [SimpleNamespace(queues=queues, served=served)] * 2
+        return [SimpleNamespace(queues=queues, served=served, stock=served)] * 2
 
     own, checks = runs([10, 10], [10, 10]), [runs([11, 13], [13, 11])]
-    found = with_checked_edges(run_of(100), own, checks, 0.5)
-    values = found.edge_backlog, found.edge_delay, found.edge_throughput
-    assert np.nan_to_num(values, nan=-1).tolist() == [[1, -1], [1, -1], [-1, 1]]
-    found = with_checked_edges(run_of(100, backlog=UNKNOWN), own, checks, 0.5)
+    found = with_checked_edges(run_of(100, stock=np.ones(2)), own, checks, 0.5)
+    values = found.edge_backlog, found.edge_delay, found.edge_throughput, found.stock
+    assert np.nan_to_num(values, nan=-1).tolist() == [[1, -1], [1, -1], [-1, 1], [-1, 1]]
+    found = with_checked_edges(run_of(100, backlog=UNKNOWN, stock=np.ones(2)), own, checks, 0.5)
     assert np.isnan(found.edge_backlog).all()
 
 

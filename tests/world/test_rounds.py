@@ -170,3 +170,14 @@ def test_what_was_not_extended_refuses():
     ):
         with pytest.raises(InputError, match="has swap_rounds"):
             call()
+
+
+def test_the_training_env_counts_slots_and_pays_once_in_each():
+    pytest.importorskip("sb3_contrib")
+    switch = busy_path(holding_cost=[1, 4])
+    envs = baselines.rl.SwitchVecEnv(switch, 1, episode_slots=2)
+    envs.set_options({"requests": [5, 5]})
+    envs.reset()
+    steps = [envs.step(np.zeros(1, int)) for _ in range(6)]
+    assert [step[1][0] for step in steps[:3]] == [0, 0, pytest.approx(-0.1 * 25**0.5)]
+    assert [step[2][0] for step in steps] == [False] * 5 + [True]
