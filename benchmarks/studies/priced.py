@@ -1,7 +1,7 @@
 """`priced` beside two others: what each carries of exact capacity, and their backlogs.
 
 The defaults of `priced` were chosen on other switches, but for one of those with groups or ages,
-seven with real memories and two with rounds.
+about ten with real memories and two with rounds.
 """
 
 import joblib
