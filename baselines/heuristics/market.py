@@ -18,7 +18,7 @@ from qswitch_gym import Switch
 from qswitch_gym.matching.rules import Rules, fits, hold
 from qswitch_gym.support.arrays import Array, Floats, Ints, records
 from qswitch_gym.support.compiling import inlined, kernel, vectorised
-from qswitch_gym.switch.derived import gains_of
+from qswitch_gym.switch.derived import quickest_edge_gain
 from qswitch_gym.world.fidelity import fidelity_line
 from qswitch_gym.world.model import SLACK
 from qswitch_gym.world.state import State
@@ -81,7 +81,7 @@ class Market(NamedTuple):
 
 def period_of(switch: Switch) -> int:
     """The slots in which the quickest edge's slowest node gains a good share of an entanglement."""
-    rate = gains_of(switch)[switch.endpoints].min(axis=1).max()
+    rate = quickest_edge_gain(switch)
     return int(min(_PERIOD_GAIN / rate, _LONGEST_PERIOD)) if 0 < rate < _SLOW else 1
 
 

@@ -26,9 +26,10 @@ def is_trained(candidate: Any) -> bool:
     return base is not None and isinstance(candidate, base.BaseAlgorithm)
 
 
-def is_from_a_library(wrapper: Any) -> bool:
-    """Whether its class is Gymnasium's or SB3's. One of the user's can have any name."""
-    return type(wrapper).__module__.partition(".")[0] in _LIBRARIES
+def is_among(wrapper: Any, names: set[str]) -> bool:
+    """Whether its class is one of these from Gymnasium or SB3. A user's can have any name."""
+    kind = type(wrapper)
+    return kind.__name__ in names and kind.__module__.partition(".")[0] in _LIBRARIES
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
@@ -52,7 +53,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             saved = io.BytesIO()
             value.save(saved)
             return _load_trained, (type(value), saved.getvalue())
-        if type(value).__name__ == "Monitor" and is_from_a_library(value):
+        if is_among(value, {"Monitor"}):
             return _itself, (value.env,)  # it may hold an open file
         return super().reducer_override(value)
 

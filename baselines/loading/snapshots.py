@@ -30,10 +30,11 @@ class TextSnapshot:
         self._spec = spec
         self._files = {path: _checksum(path) for path in _data_files(spec)}
         self._sources: Sources = {}
-        self._folders = [part.search for part in specs.code_in(spec)]
-        codes = [part.code for part in specs.code_in(spec)]
+        parts = specs.code_in(spec)
+        self._folders = [part.search for part in parts]
+        codes = [part.code for part in parts]
         with importing(self._folders, {}):
-            for part in specs.code_in(spec):
+            for part in parts:
                 names = [part.home] if part.kind == "module" else imports_of(part.code)
                 self._sources |= capture(names)
         codes += [source.code for source in self._sources.values()]

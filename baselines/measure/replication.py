@@ -55,7 +55,7 @@ def replicate(
     """One run for each seed: all at once if the policy is batched, and else one after another."""
     if len(seeds) > 1 and not is_batched(policy):
         return [run for seed in seeds for run in replicate(switch, policy, slots, [seed], blind)]
-    cuts = np.arange(PARTS + 1) * slots // PARTS
+    cuts = _cuts(slots)
     simulation = Simulation(switch, policy, seeds, int(cuts[_FIRST_MEASURED]), blind=blind)
     tally = simulation.tally
     backlog = np.zeros((PARTS + 1, len(seeds)))  # summed over the slots so far
@@ -75,12 +75,17 @@ def replicate(
     ]
 
 
+def _cuts(slots: int) -> Array:
+    """The slots at which the parts begin and end. A replay must cut a run as the run did."""
+    return np.arange(PARTS + 1) * slots // PARTS
+
+
 def openings(
     switch: Switch, policy: Any, slots: int, seeds: Sequence[int], blind: bool
 ) -> list[list[float]]:
     """The start of each trace that ``replicate`` gives a batched policy."""
     simulation = Simulation(switch, policy, seeds, waits_from=-1, blind=blind)
-    lengths = np.diff(np.arange(PARTS + 1) * slots // PARTS)
+    lengths = np.diff(_cuts(slots))
     parts = max(_OPENING_PARTS, math.ceil(PARTS * _LEAST_OPENING / slots))
     backlog = [np.zeros(len(seeds))]
     for length in lengths[:parts].tolist():

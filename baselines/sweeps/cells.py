@@ -44,6 +44,11 @@ class Task(NamedTuple):
 Finished = list[tuple[str, Outcome]]
 
 
+def row_of(key: str) -> str:
+    """A cell's key without its seed."""
+    return key.rpartition("-")[0]
+
+
 def all_alike(task: Task, seeds: Sequence[int], outcome: Outcome) -> Finished:
     """One outcome for the cells of all these seeds."""
     return [(f"{task.row}-{seed}", outcome) for seed in seeds]

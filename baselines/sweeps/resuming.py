@@ -15,7 +15,7 @@ from qswitch_gym.support.errors import warn
 
 from ..support.ownership import KEPT
 from ..support.storage import write_json
-from .cells import Task
+from .cells import Task, row_of
 from .config import Cell, Config
 from .folder import CELLS, Outcome, read_cells
 from .status import Status
@@ -28,9 +28,10 @@ _BY_THE_CLOCK = "decision_seconds"
 def resumed(config: Config, folder: Path, plan: Planner, workers: Workers) -> dict[str, Outcome]:
     """The cells that need not run again, by key. Raises if a policy has changed."""
     stored = read_cells(folder)
+    finished = [cell for cell in config.cells() if cell.key in stored]
     kept: dict[str, Outcome] = {}
     for position, player in enumerate(config.policies):
-        own = [cell for cell in config.cells() if cell.policy == position and cell.key in stored]
+        own = [cell for cell in finished if cell.policy == position]
         statuses = [Status.OK] if player.foreign else [Status.OK, Status.SKIPPED]
         own = [cell for cell in own if stored[cell.key]["status"] in statuses]
         if player.foreign and own:
@@ -53,12 +54,10 @@ def _confirmed(
     changed = [key for key, again in replayed.items() if not _agrees(again, stored[key])]
     if not changed:
         warn(f"resumed the results of {name} in {folder}: a replay of part of them gave the same")
-        rows = set(map(_row_of, replayed))
-        return [cell for cell in cells if _row_of(cell.key) in rows]
+        rows = set(map(row_of, replayed))
+        return [cell for cell in cells if row_of(cell.key) in rows]
 
-    once_more = _replayed(
-        name, [task for task in tasks if task.row == _row_of(changed[0])], workers
-    )
+    once_more = _replayed(name, [task for task in tasks if task.row == row_of(changed[0])], workers)
     if all(_agrees(again, replayed[key]) for key, again in once_more.items()):
         raise InputError(
             f"{folder} holds results that differ in policies: {name} no longer acts as it did; "
@@ -84,10 +83,6 @@ def _replayed(name: str, tasks: list[Task], workers: Workers) -> dict[str, Outco
         if outcome["status"] != Status.OK:
             raise InputError(f"{name}: {outcome['note']}. The earlier results are kept")
     return found
-
-
-def _row_of(key: str) -> str:
-    return key.rpartition("-")[0]
 
 
 def _agrees(replay: Outcome, earlier: Outcome) -> bool:

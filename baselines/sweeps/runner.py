@@ -18,6 +18,7 @@ from ..support.progress import progress_bar
 from ..support.storage import package_versions
 from . import folder as store
 from .announcer import Announcer
+from .cells import row_of
 from .cluster import Cluster
 from .config import Config
 from .edits import written_before
@@ -108,5 +109,5 @@ def _rehearse(config: Config, snapshots: list[Snapshot], workers: Workers) -> No
     """Raise if a policy fails in its first slots."""
     for key, outcome in itertools.chain.from_iterable(workers.run(rehearsals(config, snapshots))):
         if outcome["status"] == Status.FAILED:
-            name = key.rpartition("-")[0]
+            name = row_of(key)
             raise InputError(f"{name}: {outcome['note']}. The earlier results are kept")

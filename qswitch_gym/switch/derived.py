@@ -29,6 +29,11 @@ def gains_of(switch: Switch) -> Floats:
     return gains
 
 
+def quickest_edge_gain(switch: Switch) -> float:
+    """What the slowest node of the quickest edge gains in a slot, which sets the switch's pace."""
+    return float(gains_of(switch)[switch.endpoints].min(axis=1).max())
+
+
 def supply_of(switch: Switch) -> Floats:
     """The most entanglements that each node can give up in a slot, on average."""
     return np.minimum(gains_of(switch), switch.swap_rounds)

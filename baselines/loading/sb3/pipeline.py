@@ -19,7 +19,7 @@ from qswitch_gym.env import QuantumSwitchEnv
 from qswitch_gym.support.arrays import Array
 from qswitch_gym.support.errors import show, warn
 
-from ..pickling import dumps, is_from_a_library
+from ..pickling import dumps, is_among
 from .files import load_statistics, statistics_beside
 from .policy import SB3Policy
 
@@ -38,15 +38,11 @@ HOW_TO_PASS = (
 )
 
 
-def _is_among(wrapper: Any, names: set[str]) -> bool:
-    return type(wrapper).__name__ in names and is_from_a_library(wrapper)
-
-
 def layers(env: Env) -> list[Any]:
     """The wrappers that change what a model sees or does, from the inside out."""
     found = []
     while isinstance(env, gym.Wrapper):
-        if not _is_among(env, _BYSTANDERS) or "_action_mask_fn" in vars(env):
+        if not is_among(env, _BYSTANDERS) or "_action_mask_fn" in vars(env):
             found.append(env)
         env = env.env
     return found[::-1]
@@ -139,13 +135,13 @@ def _vec_layers(envs: Any) -> list[Any]:
     while "venv" in getattr(envs, "__dict__", ()):
         if hasattr(type(envs), "normalize_obs"):
             found.append(Normalising(envs))
-        elif _is_among(envs, {"VecFrameStack"}):
+        elif is_among(envs, {"VecFrameStack"}):
             by_key = vars(envs.stacked_obs).get("sub_stacked_observations", {0: envs.stacked_obs})
             stack = next(iter(by_key.values()))
             order = "first" if stack.channels_first else "last"
             kind: Any = type(envs)
             found.append(functools.partial(kind, n_stack=stack.n_stack, channels_order=order))
-        elif not _is_among(envs, _VEC_BYSTANDERS):
+        elif not is_among(envs, _VEC_BYSTANDERS):
             state = {key: value for key, value in vars(envs).items() if key not in _OF_THE_BASE}
             found.append(functools.partial(_rewrapped, type(envs), _shared_by_copies(envs, state)))
         envs = envs.venv
