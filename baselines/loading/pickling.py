@@ -5,6 +5,7 @@ import copy
 import io
 import pkgutil
 import sys
+import threading
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -17,7 +18,11 @@ from .sources import users_modules
 _LIBRARIES = ("gymnasium", "stable_baselines3", "sb3_contrib")
 # Arguments of SB3's `load`. A schedule can be a function of the user's, and acting needs none.
 _SCHEDULES = "learning_rate", "lr_schedule", "clip_range", "clip_range_vf", "exploration_schedule"
-FOR_ACTING = {"device": "cpu", "custom_objects": dict.fromkeys(_SCHEDULES, 0.1)}
+_FOR_ACTING = {"device": "cpu", "custom_objects": dict.fromkeys(_SCHEDULES, 0.1)}
+
+# While SB3 predicts, it keeps the distribution of the actions on the model. While it loads or
+# samples, it uses the global generators. Threads share both.
+ONE_MODEL_AT_A_TIME = threading.RLock()
 
 
 def is_trained(candidate: Any) -> bool:
@@ -59,7 +64,13 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
 
 
 def _load_trained(algorithm: Any, saved: bytes) -> Any:
-    return algorithm.load(io.BytesIO(saved), force_reset=False, **FOR_ACTING)
+    return load_for_acting(algorithm, io.BytesIO(saved), force_reset=False)
+
+
+def load_for_acting(algorithm: Any, file: Any, **options: Any) -> Any:
+    """An SB3 model from its zip, on the CPU and without what only training needs."""
+    with ONE_MODEL_AT_A_TIME:
+        return algorithm.load(file, **_FOR_ACTING, **options)
 
 
 def _itself(value: Any) -> Any:

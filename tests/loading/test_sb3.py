@@ -194,9 +194,8 @@ def test_dqn_explores_in_each_replication_by_itself():
     model = trained(own_env(action_mode="index"), sb3.DQN, buffer_size=100)
     model.exploration_rate = 0.5
     np.random.seed(SEED)
-    model.action_space.seed(0)
+    model.action_space.seed(SEED)
     wanted = plain_loop(model, own_env(action_mode="index"), sample=True)
-    model.action_space.seed(0)
     assert scored(SB3Policy(model, sample=True)) == wanted != scored(model)
 
 

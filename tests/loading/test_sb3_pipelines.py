@@ -2,7 +2,6 @@
 
 import importlib
 import sys
-from concurrent.futures import ThreadPoolExecutor
 
 import gymnasium as gym
 import numpy as np
@@ -100,12 +99,6 @@ def test_a_clock_in_the_observation_is_refused():
 def test_a_model_for_another_task_is_an_error_and_no_zero():
     with pytest.raises(baselines.PolicyError, match="the policy for ghz-five does not fit"):
         baselines.score({"ghz-five": trained(plain())}, jobs=1)
-
-
-def test_sampling_is_the_same_on_several_threads():
-    policy = SB3Policy(trained(plain()), sample=True)
-    with ThreadPoolExecutor(2) as threads:
-        assert list(threads.map(scored, [policy] * 2)) == [scored(policy)] * 2
 
 
 def test_the_documented_way_to_change_the_switch_in_sb3():

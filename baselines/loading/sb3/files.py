@@ -11,7 +11,7 @@ from typing import Any
 from qswitch_gym import InputError
 
 from ...support.extra import require_sb3
-from ..pickling import FOR_ACTING
+from ..pickling import load_for_acting
 
 # By the module of the policy's class. PPO loads the models of A2C and TRPO too.
 _ALGORITHMS = {
@@ -38,7 +38,7 @@ def load_model(path: Path) -> Any:
             if home.startswith(prefix):
                 require_sb3(name, contrib=prefix.startswith("sb3_contrib"))
                 algorithm = getattr(importlib.import_module(prefix.partition(".")[0]), name)
-                return algorithm.load(path, **FOR_ACTING)
+                return load_for_acting(algorithm, path)
         raise InputError(f"its policy is from {home}; load it yourself and pass the model")
     except Exception as error:
         raise InputError(f"{path} cannot be loaded as an SB3 model: {error}") from None

@@ -1,23 +1,22 @@
 """How a model picks its actions: the likeliest ones, or draws with each replication's own seed.
 
-A replication draws what it would in a user's own loop after ``torch.manual_seed(seed)``, however
-many others run beside it.
+A replication draws what it would in a user's own loop after seeding torch, NumPy and the action
+space, however many others run beside it.
 """
 
-import contextlib
+import copy
 import inspect
-import threading
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
+from gymnasium import Space
 from torch.overrides import TorchFunctionMode
 
-from ..pickling import is_trained
+from ..pickling import ONE_MODEL_AT_A_TIME, is_trained
 
 _BLOCK = 4_096  # numbers that each replication draws ahead
-_global_generators = threading.Lock()  # all threads share torch's and NumPy's
 
 
 class Likeliest:
@@ -38,7 +37,8 @@ class Likeliest:
             copies = len(next(iter(obs.values())) if isinstance(obs, dict) else obs)
             extras["state"] = self._state
             extras["episode_start"] = np.full(copies, self._is_first)
-        actions, self._state = self._model.predict(obs, deterministic=deterministic, **extras)
+        with ONE_MODEL_AT_A_TIME:
+            actions, self._state = self._model.predict(obs, deterministic=deterministic, **extras)
         self._is_first = False
         return actions
 
@@ -105,30 +105,52 @@ class _Exploring(Likeliest):
     def __init__(self, model: Any, seeds: Sequence[int]) -> None:
         super().__init__(model)
         self._generators = list(map(_numpy_generator, seeds))
+        self._spaces = [_seeded(model.action_space, seed) for seed in seeds]
 
     def __call__(self, obs: Any, masks: Any) -> Any:
         actions = super().__call__(obs, masks)
-        for copy, generator in enumerate(self._generators):
+        for row, generator in enumerate(self._generators):
             if generator.rand() < self._model.exploration_rate:
-                actions[copy] = self._model.action_space.sample()
+                actions[row] = self._spaces[row].sample()
         return actions
+
+
+class _States(NamedTuple):
+    """Of the generators that a model may draw from."""
+
+    torch: torch.Tensor
+    numpy: Any
+    space: Any
+
+
+def _swap_in(states: _States, space: Space[Any]) -> _States:
+    """Set the global generators and that of the space. Returns the states that they had."""
+    of_space = space.np_random.bit_generator
+    earlier = _States(torch.get_rng_state(), np.random.get_state(), of_space.state)
+    torch.set_rng_state(states.torch)
+    np.random.set_state(states.numpy)
+    of_space.state = states.space
+    return earlier
 
 
 class _Alone(Likeliest):
-    """One replication of a model that may draw in any way, from the global generators."""
+    """One replication of a model that may draw in any way. It borrows the generators for a step."""
 
     def __init__(self, model: Any, seed: int) -> None:
         super().__init__(model)
-        self._torch = _torch_generator(seed).get_state()
-        self._numpy: Any = _numpy_generator(seed).get_state()
+        self._states = _States(
+            torch=_torch_generator(seed).get_state(),
+            numpy=_numpy_generator(seed).get_state(),
+            space=_seeded(model.action_space, seed).np_random.bit_generator.state,
+        )
 
     def __call__(self, obs: Any, masks: Any) -> Any:
-        torch.set_rng_state(self._torch)
-        np.random.set_state(self._numpy)
-        actions = self._predict(obs, masks, deterministic=False)
-        self._torch = torch.get_rng_state()
-        self._numpy = np.random.get_state()
-        return actions
+        with ONE_MODEL_AT_A_TIME:
+            borrowed = _swap_in(self._states, self._model.action_space)
+            try:
+                return self._predict(obs, masks, deterministic=False)
+            finally:
+                self._states = _swap_in(borrowed, self._model.action_space)
 
 
 class _InTurn:
@@ -136,11 +158,10 @@ class _InTurn:
         self._replications = [_Alone(model, seed) for seed in seeds]
 
     def __call__(self, obs: Any, masks: Any) -> Any:
-        with _lent_generators():
-            actions = [
-                predict(_row(obs, copy), _row(masks, copy))
-                for copy, predict in enumerate(self._replications)
-            ]
+        actions = [
+            predict(_row(obs, row), _row(masks, row))
+            for row, predict in enumerate(self._replications)
+        ]
         return np.concatenate(actions)
 
 
@@ -166,19 +187,14 @@ def _numpy_generator(seed: int) -> np.random.RandomState:
     return np.random.RandomState(seed % 2**32)
 
 
-def _row(batch: Any, copy: int) -> Any:
+def _seeded(space: Space[Any], seed: int) -> Space[Any]:
+    own = copy.deepcopy(space)
+    own.seed(seed)
+    return own
+
+
+def _row(batch: Any, row: int) -> Any:
     """As a batch of one."""
     if isinstance(batch, dict):
-        return {key: _row(part, copy) for key, part in batch.items()}
-    return None if batch is None else batch[copy : copy + 1]
-
-
-@contextlib.contextmanager
-def _lent_generators() -> Iterator[None]:
-    """To one thread at a time, and given back as they were."""
-    with _global_generators, torch.random.fork_rng(devices=[]):
-        theirs = np.random.get_state()
-        try:
-            yield
-        finally:
-            np.random.set_state(theirs)
+        return {key: _row(part, row) for key, part in batch.items()}
+    return None if batch is None else batch[row : row + 1]
