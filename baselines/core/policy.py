@@ -133,7 +133,7 @@ POLICIES = {
         ".learned.shipped", "afterstate", "a network that learned from scratch, from the env alone"
     ),
     "mew": Entry(
-        ".heuristics.expected_weight",
+        ".heuristics.mew",
         "MaximumExpectedWeight",
         "max-weight, with shared memories dealt out for the next slot",
     ),

@@ -29,8 +29,8 @@ from ..core.chain import chain_of, stacked
 from ..core.compiled import Allotter
 from ..core.lifetimes import has_threshold
 from ..core.reduction import small_nodes
+from ..pools.lookahead import Lookahead, best_allotment, new_lookahead, read_outlook, try_all
 from .foresight import edges_that_wait_for_purifying, good_enough
-from .lookahead import Lookahead, best_allotment, new_lookahead, read_outlook, try_all
 from .market import LATER, VALUES, Market
 
 _RENT_STEP = 0.001  # of the greatest worth, for each memory too many

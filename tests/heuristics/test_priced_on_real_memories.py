@@ -11,7 +11,7 @@ import baselines
 from baselines import mdp
 from baselines.core.compiled import StateReader
 from baselines.core.reduction import small_nodes
-from baselines.heuristics.lookahead import new_lookahead, read_outlook, try_all
+from baselines.pools.lookahead import new_lookahead, read_outlook, try_all
 from benchmarks.studies.slow_rates import FEATURES, PLAIN
 from benchmarks.switches import slowed
 from qswitch_gym import InputWarning

@@ -1,10 +1,4 @@
-"""``mew``: the Maximum Expected Weight policy of Promponas, Valls, Guha and Tassiulas.
-
-It serves MaxWeight's matching, and allots the shared memories so that the next slot's matching is
-as heavy as possible, on average. That is throughput-optimal if entanglements last one slot
-(arXiv:2304.10602). It counts a stocked node as ready, whatever the fidelity, and ``lookahead``
-says where it has to approximate.
-"""
+"""The allotment after which the heaviest matching on the queues is greatest, on average."""
 
 from typing import NamedTuple
 
@@ -17,8 +11,7 @@ from qswitch_gym.world.state import State
 from ..core.chain import chain_of, stacked
 from ..core.compiled import Allotter
 from ..core.reduction import small_nodes
-from .lookahead import Lookahead, best_allotment, new_lookahead, read_outlook
-from .simple import MaxWeight
+from .lookahead import Lookahead, best_allotment, read_outlook
 
 _TIE = 1e-6  # the worth of stock in itself, so that none is thrown away for nothing
 
@@ -43,18 +36,13 @@ def _allot(memory: _Expectation, state: State, matching: Flags, allotment: Ints)
     return best_allotment(own, allotment)
 
 
-class MaximumExpectedWeight(MaxWeight):
-    """Without shared memories there is nothing to allot, and it is ``max-weight``."""
-
-    def __init__(self, switch: Switch) -> None:
-        super().__init__(switch)
-        if self.allotter:
-            nodes = small_nodes(switch)
-            stock = stacked([chain.matrices @ chain.stock for chain in map(chain_of, nodes)])
-            expectation = _Expectation(
-                lookahead=new_lookahead(switch, nodes, period=1, frozen=True),
-                stock=stock,
-                rates=switch.request_rate.copy(),
-                priority=priorities(switch),
-            )
-            self.allotter = Allotter(_allot, expectation)
+def expected_weight_allotter(switch: Switch, lookahead: Lookahead) -> Allotter:
+    """``lookahead`` must be on the switch's ``small_nodes``."""
+    chains = map(chain_of, small_nodes(switch))
+    expectation = _Expectation(
+        lookahead=lookahead,
+        stock=stacked([chain.matrices @ chain.stock for chain in chains]),
+        rates=switch.request_rate.copy(),
+        priority=priorities(switch),
+    )
+    return Allotter(_allot, expectation)

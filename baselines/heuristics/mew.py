@@ -1,0 +1,24 @@
+"""``mew``: the Maximum Expected Weight policy of Promponas, Valls, Guha and Tassiulas.
+
+It serves MaxWeight's matching, and allots the shared memories so that the next slot's matching is
+as heavy as possible, on average. That is throughput-optimal if entanglements last one slot
+(arXiv:2304.10602). It counts a stocked node as ready, whatever the fidelity, and
+``pools.lookahead`` says where it has to approximate.
+"""
+
+from qswitch_gym import Switch
+
+from ..core.reduction import small_nodes
+from ..pools.expected_weight import expected_weight_allotter
+from ..pools.lookahead import new_lookahead
+from .simple import MaxWeight
+
+
+class MaximumExpectedWeight(MaxWeight):
+    """Without shared memories there is nothing to allot, and it is ``max-weight``."""
+
+    def __init__(self, switch: Switch) -> None:
+        super().__init__(switch)
+        if self.allotter:
+            lookahead = new_lookahead(switch, small_nodes(switch), period=1, frozen=True)
+            self.allotter = expected_weight_allotter(switch, lookahead)

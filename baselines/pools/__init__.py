@@ -1,0 +1,1 @@
+"""Ways to allot shared memories by looking ahead, which several policies use."""
