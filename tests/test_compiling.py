@@ -55,6 +55,15 @@ def test_the_cache_notices_swapped_fields_and_survives_a_full_disk():
         )
 
 
+def test_the_cache_survives_an_upgrade_that_moves_a_class():
+    Path("main.py").write_text(KERNEL)
+    Path("layout.py").write_text("from old_home import Pair")
+    Path("old_home.py").write_text("import collections as c; Pair = c.namedtuple('Pair', 'a b')")
+    assert run_python("-B", "main.py") == "1 1.5\n"
+    Path("old_home.py").replace("layout.py")
+    assert run_python("-B", "main.py") == "1 1.5\n"
+
+
 def test_the_cache_is_of_the_code_that_was_imported():
     header = "from qswitch_gym.support.compiling import kernel\n"
     Path("inner.py").write_text(f"{header}@kernel\ndef answer():\n    return 1\n")

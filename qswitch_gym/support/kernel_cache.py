@@ -6,7 +6,6 @@ This uses Numba's private API.
 import contextlib
 import gc
 import hashlib
-import pickle
 import time
 import types
 from collections.abc import Callable, Iterable, Iterator
@@ -91,10 +90,10 @@ def _harden(cache: Any) -> None:
     files = cache._cache_file
 
     def load_or_forget(*arguments: Any) -> Any:
-        """A file that is empty or cut short counts as missing, and a miss is announced."""
+        """A file that cannot be read counts as missing, and a miss is announced."""
         try:
             found = load(*arguments)
-        except (EOFError, pickle.UnpicklingError, ValueError, OSError):
+        except Exception:  # it may be cut short, or name a class that an upgrade has moved
             with contextlib.suppress(OSError):
                 cache.flush()
             found = None
