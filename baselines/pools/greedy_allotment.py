@@ -19,7 +19,7 @@ _NONE = -1  # as an edge
 
 
 class Dealer(NamedTuple):
-    """Fill ``stocked`` before ``give_greedily``."""
+    """Fill ``stocked`` and ``reserved`` before ``give_greedily``."""
 
     size: int
     ends: Ints
@@ -27,6 +27,7 @@ class Dealer(NamedTuple):
     first_edges: Ints  # where each node's edges begin in `edges_at`
     edges_at: Ints
     stocked: Floats  # [node, memories]: the chance of stock a slot later
+    reserved: Ints  # what each node gets in any case
     node_gains: Tournament  # from one more memory
     edge_totals: Floats  # the gain from a memory for each of its nodes that has none,
     lacking: Ints  # the number of those nodes,
@@ -45,6 +46,7 @@ def new_dealer(switch: Switch, frozen: bool) -> Dealer:
         first_edges=np.searchsorted(nodes[by_node], np.arange(len(switch.nodes) + 1)),
         edges_at=edges[by_node],
         stocked=np.zeros((len(switch.nodes), most_memories(switch).max() + 1)),
+        reserved=np.zeros(len(switch.nodes), np.int64),
         node_gains=new_tournament(len(switch.nodes)),
         edge_totals=np.zeros(len(switch.edges)),
         lacking=np.zeros(len(switch.edges), np.int64),
@@ -56,7 +58,8 @@ def new_dealer(switch: Switch, frozen: bool) -> Dealer:
 @kernel
 def give_greedily(own: Dealer, value: Floats, weights: Floats, nodes: Array, given: Ints) -> None:
     """Fill ``given``. ``nodes`` has the most memories of each."""
-    given[:] = 0
+    for node in range(len(given)):
+        given[node] = own.reserved[node]
     for node in range(len(given)):
         own.node_gains.values[node] = _node_gain(own, value, weights, nodes, given, node)
     for edge in range(len(weights)):
@@ -64,7 +67,7 @@ def give_greedily(own: Dealer, value: Floats, weights: Floats, nodes: Array, giv
     play_all(own.node_gains)
     play_all(own.edge_gains)
 
-    left = own.size
+    left = own.size - given.sum()
     while left:
         best_node = winner(own.node_gains)
         best_edge = _best_edge(own, left, own.node_gains.values[best_node])

@@ -4,7 +4,8 @@
 
 Each node reaches a *level* of stock, independently of the others: see ``stock_levels``. On a small
 switch every allotment is tried, with the exact expectation. On a large one memories are given out
-greedily: see ``greedy_allotment``.
+greedily: see ``greedy_allotment``. That cannot see what purifying gains. So while the edges that
+need it have waited longest, they first get their memories by the default rule.
 """
 
 from typing import NamedTuple
@@ -15,6 +16,7 @@ from qswitch_gym import Switch
 from qswitch_gym.matching.rules import Rules, all_matchings, rules_of
 from qswitch_gym.support.arrays import Flags, Floats, Ints
 from qswitch_gym.support.compiling import inlined, kernel
+from qswitch_gym.world.allotment import Pool, equip_in_turn, pool_of
 from qswitch_gym.world.serving import can_serve
 from qswitch_gym.world.state import State
 
@@ -48,6 +50,8 @@ class Lookahead(NamedTuple):
     covers: Ints  # rows of a matching, and a least joint level at which it can be served
     partial: Floats  # [nodes done, the joint level of the others]
     dealer: Dealer
+    pool: Pool
+    reserves: bool  # memories for purifying, whose gain the dealer cannot see
 
 
 def new_lookahead(switch: Switch, nodes: list[Node], period: int, frozen: bool) -> Lookahead:
@@ -65,6 +69,7 @@ def new_lookahead(switch: Switch, nodes: list[Node], period: int, frozen: bool) 
         matrices = np.linalg.matrix_power(chain.matrices, period)
         chances = [matrices.compress(own == level, axis=2).sum(axis=2) for level in range(1, count)]
         reaches.append(np.array(chances).T)
+    pool = pool_of(switch)
     return Lookahead(
         rules=rules_of(switch),
         size=switch.shared_memories or 0,
@@ -81,6 +86,8 @@ def new_lookahead(switch: Switch, nodes: list[Node], period: int, frozen: bool) 
         covers=least_levels(switch, levels, matchings),
         partial=np.zeros((len(nodes) + 1, counts.prod() if is_small else 0)),
         dealer=new_dealer(switch, frozen),
+        pool=pool,
+        reserves=bool(pool.needs_purifying.any()) and not (is_small or frozen),
     )
 
 
@@ -98,7 +105,10 @@ def _all_choices(switch: Switch, nodes: list[Node]) -> tuple[Ints, Flags]:
 
 @inlined
 def read_outlook(own: Lookahead, state: State, matching: Flags) -> None:
-    """Set each node's state after service, and each weight to the queue then."""
+    """Set each node's state after service, each weight to the queue then, and what is reserved."""
+    if own.reserves:
+        own.dealer.reserved[:] = 0
+        equip_in_turn(own.pool, state, own.dealer.reserved, True)
     own.left[:] = 0  # for now, whether each node gives one up
     for edge in range(len(matching)):
         served = matching[edge] and can_serve(own.rules.ends, state, edge)

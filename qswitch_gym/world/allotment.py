@@ -23,9 +23,7 @@ class Pool(NamedTuple):
     needs_purifying: Bools  # the edges whose threshold no raw entanglements meet
     ends: Ints
     sizes: Ints
-    urgency: (
-        Floats  # the slots of waiting that one request in an edge's queue stands for, by its cost
-    )
+    urgency: Floats  # the slots of waiting that one queued request stands for, times its cost
     waits: Tournament  # work space for each edge
     scores: Floats  # and for each node
     claims: Tournament
@@ -95,19 +93,29 @@ def allot_by_waiting(pool: Pool, state: State, matching: Flags, allotment: Ints)
     allotment[:] = 0
     pool.scores[:] = 0
     for edge in range(len(pool.ends)):
-        pool.waits.values[edge] = state.queues[edge] * pool.urgency[edge]
         for place in range(pool.sizes[edge]):
             pool.scores[pool.ends[edge, place]] += 1 + state.queues[edge]
+    equip_in_turn(pool, state, allotment, False)
+    deal_by_scores(pool, allotment)
+    return True
+
+
+@inlined
+def equip_in_turn(pool: Pool, state: State, allotment: Ints, only_purifying: bool) -> None:
+    """Fill an empty ``allotment`` with what the edges need, the longest wait first.
+
+    With ``only_purifying`` it stops at the first edge that can do without purifying.
+    """
+    for edge in range(len(pool.ends)):
+        pool.waits.values[edge] = state.queues[edge] * pool.urgency[edge]
     play_all(pool.waits)
     left = pool.size
     while left:
         edge = winner(pool.waits)
-        if pool.waits.values[edge] <= 0:
+        if pool.waits.values[edge] <= 0 or (only_purifying and not pool.needs_purifying[edge]):
             break
         set_value(pool.waits, edge, 0.0)
         left -= _equip(pool, state, edge, left, allotment)
-    deal_by_scores(pool, allotment)
-    return True
 
 
 @inlined

@@ -14,7 +14,7 @@ from baselines.core.reduction import small_nodes
 from baselines.pools.lookahead import new_lookahead, read_outlook, try_all
 from benchmarks.studies.slow_rates import FEATURES, PLAIN
 from benchmarks.switches import slowed
-from qswitch_gym import InputWarning
+from qswitch_gym import InputWarning, Switch
 
 ONE_LINK = switch_of([(0, 1)], entanglement_rate=0.1, decoherence=0.02, shared_memories=2)
 ONE_LINK = ONE_LINK.replace(request_rate=0.04)
@@ -95,3 +95,21 @@ def test_the_lookahead_is_the_plain_models_expectation():
 
     best = max(expected(each) for each in itertools.product(range(3), repeat=3) if sum(each) <= 4)
     assert try_all(own, np.zeros(3, np.int64)) == pytest.approx(best)
+
+
+@pytest.mark.parametrize("policy", ["priced", "lp-priced"])
+@pytest.mark.parametrize("nodes", [4, 12])  # every allotment is tried, or they are given greedily
+def test_no_edge_that_needs_purifying_starves_in_a_tight_pool(policy, nodes):
+    ring = Switch(
+        [(node, (node + 1) % nodes) for node in range(nodes)],
+        entanglement_rate=0.4,
+        decoherence=0.01,
+        buffer_size=3,
+        request_rate=0.004,
+        shared_memories=8,
+        purify_rounds=2,
+        link_fidelity=0.9,
+        min_fidelity=[0.88, 0] * (nodes // 2),
+    )
+    served = baselines.evaluate(policy, ring, slots=30_000).edge_throughput
+    assert served == pytest.approx(ring.request_rate, rel=0.15)

@@ -225,3 +225,11 @@ def test_no_edge_keeps_a_tight_pool_from_the_others():
     )
     limit = baselines.stability_limit("lp-priced", switch, slots=100_000, replications=1)
     assert limit.mean > 0.8 * baselines.mdp.capacity(switch, tolerance=1e-3).scale
+
+
+@pytest.mark.parametrize("task", ["pool-star", "pool-ghz"])
+def test_its_allotment_carries_a_pool_that_the_default_one_cannot(task):
+    switch = load_switch(f"suite2/{task}")
+    lengths = {"slots": 100_000, "replications": 2}
+    assert baselines.stability_limit("lp-priced", switch, **lengths).mean > 1.05
+    assert baselines.stability_limit("max-weight", switch, **lengths).mean < 0.95

@@ -1,6 +1,5 @@
 """``lp-priced`` in each slot: the heaviest matching on the queues, less the nodes' prices."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,13 +10,14 @@ from qswitch_gym.matching.heaviest import Matcher, new_matcher
 from qswitch_gym.matching.rules import rules_of
 from qswitch_gym.support.arrays import Flags, Floats, Ints
 from qswitch_gym.support.compiling import kernel
-from qswitch_gym.switch.derived import most_memories, priorities
+from qswitch_gym.switch.derived import priorities
 from qswitch_gym.world.serving import is_ready
 from qswitch_gym.world.state import State
 
 from ...core.compiled import CompiledPolicy
 from ...core.reading import Reader, new_reader, read_state
 from .plan import plan_for
+from .pool import allotter_for, has_tight_pool
 
 
 class _Pricing(NamedTuple):
@@ -78,9 +78,10 @@ class LpPriced(CompiledPolicy):
         plan = plan_for(switch)
         matcher = new_matcher(rules_of(switch))
         priority = priorities(switch)
-        # A price counts on memories that a tight pool may take away. Worse, an edge that waited for
-        # a lower price would keep the pool from the others for ever.
-        is_tight = (switch.shared_memories or math.inf) < most_memories(switch).sum()
+        # A price counts on memories that a tight pool may take away.
+        is_tight = has_tight_pool(switch)
+        if is_tight:
+            self.allotter = allotter_for(switch)
         self.memory = _Pricing(
             matcher=matcher,
             folder=new_folder(matcher),

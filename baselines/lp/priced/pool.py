@@ -1,0 +1,34 @@
+"""What ``lp-priced`` does in a pool that cannot fill every buffer. The proof does not cover one."""
+
+import math
+
+import numpy as np
+
+from qswitch_gym import Switch
+from qswitch_gym.switch.derived import most_memories, supply_of
+from qswitch_gym.world.allotment import pool_of
+
+from ...core.compiled import Allotter
+from ...core.reduction import small_nodes
+from ...pools.expected_weight import expected_weight_allotter
+from ...pools.lookahead import new_lookahead
+
+
+def has_tight_pool(switch: Switch) -> bool:
+    """Whether the nodes could use more memories than they share."""
+    return bool((switch.shared_memories or math.inf) < most_memories(switch).sum())
+
+
+def allotter_for(switch: Switch) -> Allotter:
+    """That of ``mew``, but it knows of thresholds on fidelity and of the time to purify."""
+    lookahead = new_lookahead(switch, small_nodes(switch), _slots_to_purify(switch), frozen=False)
+    return expected_weight_allotter(switch, lookahead)
+
+
+def _slots_to_purify(switch: Switch) -> int:
+    """How far ahead it must look to see a gain from memories that purify. At least one slot."""
+    nodes = np.unique(switch.endpoints[pool_of(switch).needs_purifying])
+    supply = supply_of(switch)
+    nodes = nodes[(switch.purify_rounds[nodes] > 0) & (supply[nodes] > 0)]
+    raw_entanglements = 2.0 ** switch.purify_rounds[nodes]
+    return int(np.max(raw_entanglements / supply[nodes], initial=1))
