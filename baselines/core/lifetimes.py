@@ -73,6 +73,13 @@ def effective_loss(switch: Switch) -> Floats:
     return loss_within(switch.decoherence, last)
 
 
+def last_wanted_ages(switch: Switch) -> Floats:
+    """As ``last_useful_ages``, but infinite if an edge with demand takes any age."""
+    last = last_useful_ages(switch)
+    last[switch.endpoints[(switch.request_rate > 0) & ~has_threshold(switch)]] = math.inf
+    return last
+
+
 def clogged_nodes(switch: Switch) -> Bools:
     """The nodes that sooner or later hold only entanglements too old for any of their edges.
 
@@ -80,11 +87,9 @@ def clogged_nodes(switch: Switch) -> Bools:
     up the oldest of a full buffer. Purifying frees a memory only while two entanglements can still
     be merged, so a node that blocks fills up all the same.
     """
-    asked = switch.request_rate > 0
-    last = last_useful_ages(switch)
+    last = last_wanted_ages(switch)
     never_loses = (switch.decoherence == 0) & (values_of(switch, "cutoff") == math.inf)
     keeps = never_loses & (last < limits.CUTOFF)
-    keeps[switch.endpoints[asked & ~has_threshold(switch)]] = False  # such an edge clears them
     blocks = (most_attempts(switch) > 0) & (not switch.shared_memories)
     oldest_is_stale = (switch.buffer_size - 1 > last) & (most_attempts(switch) == 0)
     buried = oldest_is_stale & (switch.pick == "oldest") & (switch.purify_rounds == 0)

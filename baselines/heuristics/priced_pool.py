@@ -29,7 +29,14 @@ from ..core.chain import chain_of, stacked
 from ..core.compiled import Allotter
 from ..core.lifetimes import has_threshold
 from ..core.reduction import small_nodes
-from ..pools.lookahead import Lookahead, best_allotment, new_lookahead, read_outlook, try_all
+from ..pools.lookahead import (
+    Lookahead,
+    best_allotment,
+    drop_stale,
+    new_lookahead,
+    read_outlook,
+    try_all,
+)
 from .foresight import edges_that_wait_for_purifying, good_enough
 from .market import LATER, VALUES, Market
 
@@ -163,7 +170,7 @@ def _allot(memory: _Landlord, state: State, matching: Flags, allotment: Ints) ->
         greatest = max(greatest, memory.worths[edge])
     if market.steps_done[0]:  # nothing is learnt within a period
         _set_outlook(memory)
-        return best_allotment(own, allotment)
+        return best_allotment(own, state, allotment)
     _set_values(memory)
     excess = -own.size
     for node in range(len(allotment)):
@@ -176,7 +183,7 @@ def _allot(memory: _Landlord, state: State, matching: Flags, allotment: Ints) ->
     held = own.left[node]
     if not (held and memory.learns[node]):
         _set_outlook(memory)
-        return best_allotment(own, allotment)
+        return best_allotment(own, state, allotment)
     own.left[node] = own.after[node, held]
     _set_outlook(memory)
     without = try_all(own, allotment)
@@ -184,4 +191,5 @@ def _allot(memory: _Landlord, state: State, matching: Flags, allotment: Ints) ->
     _set_outlook(memory)
     price = later[held, node] - later[own.after[node, held], node]
     market.premiums[held, node] += _PREMIUM_STEP * (try_all(own, allotment) - without - price)
+    drop_stale(own, state, allotment)
     return True

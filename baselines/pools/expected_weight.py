@@ -33,7 +33,7 @@ def _allot(memory: _Expectation, state: State, matching: Flags, allotment: Ints)
     for node in range(len(allotment)):
         for memories in range(own.value.shape[1]):
             own.value[node, memories] = _TIE * memory.stock[node, memories, own.left[node]]
-    return best_allotment(own, allotment)
+    return best_allotment(own, state, allotment)
 
 
 def expected_weight_allotter(switch: Switch, lookahead: Lookahead) -> Allotter:

@@ -21,6 +21,7 @@ from qswitch_gym.world.serving import can_serve
 from qswitch_gym.world.state import State
 
 from ..core.chain import chain_of, listed_allotments, stacked
+from ..core.lifetimes import last_wanted_ages
 from ..core.listed_states import Node
 from ..core.reading import Reader, new_reader, read_state
 from .greedy_allotment import Dealer, give_greedily, new_dealer
@@ -51,7 +52,9 @@ class Lookahead(NamedTuple):
     partial: Floats  # [nodes done, the joint level of the others]
     dealer: Dealer
     pool: Pool
+    picks_oldest: bool
     reserves: bool  # memories for purifying, whose gain the dealer cannot see
+    last_ages: Floats  # past which a node's stock only blocks its memories; empty if it never does
 
 
 def new_lookahead(switch: Switch, nodes: list[Node], period: int, frozen: bool) -> Lookahead:
@@ -87,8 +90,16 @@ def new_lookahead(switch: Switch, nodes: list[Node], period: int, frozen: bool) 
         partial=np.zeros((len(nodes) + 1, counts.prod() if is_small else 0)),
         dealer=new_dealer(switch, frozen),
         pool=pool,
+        picks_oldest=switch.pick == "oldest",
         reserves=bool(pool.needs_purifying.any()) and not (is_small or frozen),
+        last_ages=np.zeros(0) if frozen else _last_ages(switch),
     )
+
+
+def _last_ages(switch: Switch) -> Floats:
+    """A node that purifies is left out, since its ages do not tell its fidelity."""
+    last = np.where(switch.purify_rounds > 0, np.inf, last_wanted_ages(switch))
+    return last if np.isfinite(last).any() else np.zeros(0)
 
 
 def _all_choices(switch: Switch, nodes: list[Node]) -> tuple[Ints, Flags]:
@@ -121,16 +132,26 @@ def read_outlook(own: Lookahead, state: State, matching: Flags) -> None:
 
 
 @kernel
-def best_allotment(own: Lookahead, allotment: Ints) -> bool:
+def best_allotment(own: Lookahead, state: State, allotment: Ints) -> bool:
     """Fill ``allotment``: exactly on a small switch, and greedily on a large one."""
     if len(own.allotments):
         try_all(own, allotment)
-        return True
-    for node, left in enumerate(own.left):
-        for memories in range(own.value.shape[1]):
-            own.dealer.stocked[node, memories] = own.reaches[node, left, memories, 0]
-    give_greedily(own.dealer, own.value, own.weights, own.reader.nodes, allotment)
+    else:
+        for node, left in enumerate(own.left):
+            for memories in range(own.value.shape[1]):
+                own.dealer.stocked[node, memories] = own.reaches[node, left, memories, 0]
+        give_greedily(own.dealer, own.value, own.weights, own.reader.nodes, allotment)
+    drop_stale(own, state, allotment)
     return True
+
+
+@inlined
+def drop_stale(own: Lookahead, state: State, allotment: Ints) -> None:
+    """Take the memories from each node whose next entanglement is too old, which empties it."""
+    for node, last_age in enumerate(own.last_ages):
+        held = state.stock[node]
+        if held and state.ages[node, held - 1 if own.picks_oldest else 0] > last_age:
+            allotment[node] = 0
 
 
 @kernel

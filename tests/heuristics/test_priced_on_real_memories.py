@@ -113,3 +113,21 @@ def test_no_edge_that_needs_purifying_starves_in_a_tight_pool(policy, nodes):
     )
     served = baselines.evaluate(policy, ring, slots=30_000).edge_throughput
     assert served == pytest.approx(ring.request_rate, rel=0.15)
+
+
+@pytest.mark.parametrize("policy", ["priced", "lp-priced"])
+@pytest.mark.parametrize("decay", [0.05, 0.002])  # few enough ages to list, and too many
+@pytest.mark.parametrize("pool", [2, 3])  # too few memories for the buffers, and enough
+def test_stock_that_is_too_old_does_not_keep_a_pool_for_ever(policy, decay, pool):
+    path = Switch(
+        [(0, 1), (1, 2)],
+        entanglement_rate=[0.3, 0.3, 0.05],
+        decoherence=0,
+        buffer_size=1,
+        request_rate=0.003,
+        shared_memories=pool,
+        fidelity_decay=decay,
+        min_fidelity=0.9,
+    )
+    served = baselines.evaluate(policy, path, slots=30_000).edge_throughput
+    assert served == pytest.approx(path.request_rate, rel=0.15)

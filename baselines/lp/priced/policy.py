@@ -78,10 +78,9 @@ class LpPriced(CompiledPolicy):
         plan = plan_for(switch)
         matcher = new_matcher(rules_of(switch))
         priority = priorities(switch)
-        # A price counts on memories that a tight pool may take away.
-        is_tight = has_tight_pool(switch)
-        if is_tight:
+        if self.allotter:
             self.allotter = allotter_for(switch)
+        is_tight = has_tight_pool(switch)  # a price counts on memories that it may take away
         self.memory = _Pricing(
             matcher=matcher,
             folder=new_folder(matcher),

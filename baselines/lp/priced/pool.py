@@ -1,4 +1,4 @@
-"""What ``lp-priced`` does in a pool that cannot fill every buffer. The proof does not cover one."""
+"""What ``lp-priced`` does with shared memories, which its proof does not cover."""
 
 import math
 
