@@ -13,7 +13,9 @@ import numpy as np
 
 from qswitch_gym import Switch
 from qswitch_gym.support.arrays import Bools, Flags, Floats, Ints
+from qswitch_gym.support.compiling import in_python
 from qswitch_gym.switch.derived import members
+from qswitch_gym.world.fidelity import fidelity_line
 from qswitch_gym.world.model import SLACK
 
 from ..core.chain import Chain
@@ -72,10 +74,11 @@ def _offers_of(chain: Chain) -> Floats:
 
 def _ready_edges(switch: Switch, offers: Sequence[Floats]) -> Bools:
     """[edge, each node's level], from the Werner parameter that each level offers."""
-    grids = np.meshgrid(*offers, indexing="ij")
+    grids = np.array(np.meshgrid(*offers, indexing="ij"))
     ready = []
     for group, threshold in zip(members(switch), switch.min_fidelity, strict=True):
-        werner = np.array([grids[node] for node in group])
-        fidelity = (((1 + werner) / 2).prod(0) + ((1 - werner) / 2).prod(0) + werner.prod(0)) / 2
-        ready.append((werner != _EMPTY).all(axis=0) & (fidelity >= threshold - SLACK))
+        floor, slope = in_python(fidelity_line)(np.array(group), len(group), grids, 0)
+        fidelity = floor + slope * grids[group[0]]
+        stocked = (grids[group] != _EMPTY).all(axis=0)
+        ready.append(stocked & (fidelity >= threshold - SLACK))
     return np.array(ready)
