@@ -13,6 +13,8 @@ from ...core.reduction import small_nodes
 from ...pools.expected_weight import expected_weight_allotter
 from ...pools.lookahead import new_lookahead
 
+_MOST_SLOTS = 10**9  # a higher power of a matrix would lose its accuracy
+
 
 def has_tight_pool(switch: Switch) -> bool:
     """Whether the nodes could use more memories than they share."""
@@ -27,8 +29,10 @@ def allotter_for(switch: Switch) -> Allotter:
 
 def _slots_to_purify(switch: Switch) -> int:
     """How far ahead it must look to see a gain from memories that purify. At least one slot."""
-    nodes = np.unique(switch.endpoints[pool_of(switch).needs_purifying])
-    supply = supply_of(switch)
-    nodes = nodes[(switch.purify_rounds[nodes] > 0) & (supply[nodes] > 0)]
+    pool = pool_of(switch)
+    ever_served = pool.urgency > 0
+    nodes = np.unique(switch.endpoints[pool.needs_purifying & ever_served])
+    nodes = nodes[switch.purify_rounds[nodes] > 0]
     raw_entanglements = 2.0 ** switch.purify_rounds[nodes]
-    return int(np.max(raw_entanglements / supply[nodes], initial=1))
+    slots = np.max(raw_entanglements / supply_of(switch)[nodes], initial=1)
+    return int(min(slots, _MOST_SLOTS))
