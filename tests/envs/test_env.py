@@ -142,6 +142,7 @@ def test_both_matchers_find_the_heaviest_matching(seed):
 def test_a_copy_in_mid_episode_goes_on_alike_and_apart(mode, clone):
     env = make("aging-k4", action_mode=mode)
     env.reset(seed=3)
+    env.action_space.seed(0)
     actions = [env.action_space.sample() for _ in range(80)]
     for action in actions[:30]:
         env.step(action)

@@ -94,6 +94,7 @@ def test_a_slots_rewards_add_up_to_its_formula(reward):
 def test_every_observation_tells_the_rounds_apart(observation, mode):
     env = make(busy_path(entanglement_rate=0), observation=observation, action_mode=mode)
     check_env(env.unwrapped, skip_render_check=True)
+    env.action_space.seed(0)
     seen = [env.reset(seed=0)[0], *(env.step(env.action_space.sample())[0] for _ in range(2))]
     assert len({gym.spaces.flatten(env.observation_space, obs).tobytes() for obs in seen}) == 3
     if observation == "graph":
