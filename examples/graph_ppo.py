@@ -33,7 +33,9 @@ LAST_NOISE = 0.1
 DISCOUNT = 0.98
 GAE_LAMBDA = 0.7
 CLIP = 0.2
-ALLOTMENT_WEIGHT = 3.0  # of the nodes' choices in the loss, beside the edges'
+BID_PENALTY = (
+    0.003  # on the square of a bid. If bids drifted far apart, the noise would try nothing.
+)
 HEAD_START = 3.0  # requests added to each queue in the reward, so that a short queue still counts
 LONGEST_QUEUE = 100  # a copy that passes this starts again
 RESTART_CHANCE = 0.02  # after each round
@@ -41,6 +43,7 @@ RESTART_QUEUE = 8  # the most that an edge starts again with,
 NEGLECTED_QUEUE = 30  # but for one of them, which may get up to this many
 FIRST_SEED = 10**6  # scores use the seeds 0 to 127, so training must not
 
+NO_BID = -1e6  # for a memory beyond a node's buffer
 FILL = NODE_FEATURES.index("fill")
 HOLDING_COST = EDGE_FEATURES.index("holding_cost")
 LOG_QUEUE = EDGE_FEATURES.index("log_queue")
@@ -91,7 +94,7 @@ class Network(nn.Module):
         scores, values = self.edge_head(edges).unbind(-1)
         return scores, values, (nodes, edges)
 
-    def bids(self, hidden, service):
+    def bid_levels(self, hidden, service):
         """What each node offers for a memory: one in use, its first free one, and further ones."""
         nodes, edges = hidden
         nodes = self.bid_layer(nodes + passed(self.to_nodes, edges))
@@ -111,7 +114,7 @@ def small_output(first_values):
 
 
 class Choice(NamedTuple):
-    """What the agent saw and did. Without shared memories, the last three are empty."""
+    """What the agent saw and did. Without shared memories, the last five are empty."""
 
     nodes: Tensor
     edges: Tensor
@@ -119,8 +122,10 @@ class Choice(NamedTuple):
     scores: Tensor  # with their noise
     score_noise: Tensor  # in deviations
     service: Tensor
-    bids: Tensor
-    bid_noise: Tensor
+    shortfalls: Tensor  # for each node and memory: how far its stock is from filling that memory
+    won: Tensor  # whether the node's bid for that memory won,
+    hurdles: Tensor  # what it had to beat,
+    chances: Tensor  # and how likely that outcome was
 
 
 def centred(features):
@@ -138,10 +143,14 @@ class Agent(nn.Module):
         share_a_node = self.incidence @ self.incidence.T > 0
         self.near = (share_a_node | bool(switch.max_swaps)).float()
         self.partners = (self.incidence.T @ self.incidence > 0).float().fill_diagonal_(0)
+        self.buffer_sizes = torch.tensor(switch.buffer_size)[:, None]
+        self.pool = min(switch.shared_memories or 0, switch.buffer_size.sum())
+        # One more than a node can have, so that some bid always loses.
+        self.memories = torch.arange(min(switch.buffer_size.max(), self.pool) + 1)
 
     def act(self, obs, masks):
         """The action without noise, as `baselines.VectorPolicy` asks for it."""
-        return self.action(obs, self.choose(obs, deviation=0.0))
+        return self.action(self.choose(obs, deviation=0.0))
 
     @torch.no_grad()
     def choose(self, obs, deviation):
@@ -149,11 +158,14 @@ class Agent(nn.Module):
         edges = centred(obs["edges"])
         scores, values, hidden = self.network(nodes, edges)
         scores, score_noise = with_noise(scores, deviation)
-        service = bids = bid_noise = torch.empty(0, scores.shape[1])
-        if self.switch.shared_memories:
+        auction = [torch.empty(0, scores.shape[1])] * 5
+        if self.pool:
             service = self.expected_service(scores * (edges[..., SERVABLE] > 0))
-            bids, bid_noise = with_noise(self.network.bids(hidden, service), deviation)
-        return Choice(nodes, edges, values, scores, score_noise, service, bids, bid_noise)
+            stock = ((nodes[..., FILL] + 1) / 2 * self.buffer_sizes).round() - service[..., 0]
+            shortfalls = self.memories + 1 - stock[..., None].long()
+            bids = self.bids(self.network.bid_levels(hidden, service), shortfalls)
+            auction = [service, shortfalls, *self.auction(bids, deviation)]
+        return Choice(nodes, edges, values, scores, score_noise, *auction)
 
     def expected_service(self, scores):
         """For each node, whether it will give up an entanglement, and how many partners will."""
@@ -162,27 +174,36 @@ class Agent(nn.Module):
         gives = (self.incidence.T @ winners.float()).clamp(max=1)
         return torch.stack([gives, self.partners @ gives], dim=-1)
 
-    def action(self, obs, choice):
+    def bids(self, levels, shortfalls):
+        """One for each node and memory. So a node can bid to keep its stock, whatever that is."""
+        bids = levels.gather(-1, shortfalls.clamp(0, 2))
+        bids = bids - 0.1 * (shortfalls - 2).clamp(min=0) - 0.01 * self.memories  # later ones less
+        return bids.where(self.memories < self.buffer_sizes[..., None], NO_BID)
+
+    def auction(self, bids, deviation):
+        """The pool goes to the highest bids. Returns `won`, `hurdles` and `chances`."""
+        drawn, _ = with_noise(bids, deviation)
+        ranked = np.sort(drawn.transpose(0, 1).flatten(1).numpy())
+        least_winner = torch.from_numpy(ranked[:, -self.pool, None])
+        best_loser = torch.from_numpy(ranked[:, -self.pool - 1, None])
+        won = drawn >= least_winner
+        hurdles = torch.where(won, best_loser, least_winner)
+        return won, hurdles, chances_of(won, bids, hurdles, deviation)
+
+    def action(self, choice):
         # Each copy's scores are scaled into the box, since clipping them would make ties.
         scores = choice.scores.T.numpy()
         scores = scores / np.abs(scores).max(axis=1, keepdims=True).clip(min=1)
-        if not self.switch.shared_memories:
+        if not self.pool:
             return scores
         # The env deals memories in proportion to the nodes' scores, so it gives just these numbers.
-        return np.hstack([scores, self.allotment(obs, choice) / self.switch.shared_memories])
+        return np.hstack([scores, choice.won.sum(-1).T.numpy() / self.switch.shared_memories])
 
-    def allotment(self, obs, choice):
-        """The pool goes to the highest bids. A node can bid to keep its stock, whatever that is."""
-        sizes = self.switch.buffer_size
-        pool = min(self.switch.shared_memories, sizes.sum())
-        kept = np.rint(obs["nodes"][..., FILL] * sizes) - choice.service[..., 0].T.numpy()
-        memory = np.arange(min(sizes.max(), pool))
-        beyond_stock = memory + 1 - kept.astype(int)[..., None]
-        bids = np.take_along_axis(choice.bids.transpose(0, 1).numpy(), beyond_stock.clip(0, 2), -1)
-        bids = bids - 0.1 * (beyond_stock - 2).clip(min=0) - 0.01 * memory  # later ones bid less
-        bids = np.where(memory < sizes[:, None], bids, -np.inf)
-        least_winner = np.sort(bids.reshape(len(bids), -1))[:, -pool]
-        return (bids >= least_winner[:, None, None]).sum(axis=-1)
+
+def chances_of(won, bids, hurdles, deviation):
+    """How likely the noise is to leave each bid on the side of its hurdle where it ended."""
+    margins = torch.where(won, bids - hurdles, hurdles - bids)
+    return torch.special.ndtr(margins / deviation).clamp(min=1e-6)
 
 
 def with_noise(means, deviation):
@@ -199,7 +220,7 @@ def play_round(agent, envs, obs, deviation):
     served = []
     for _ in range(ROUND_SLOTS):
         choices.append(agent.choose(obs, deviation))
-        obs, _, _, _, info = envs.step(agent.action(obs, choices[-1]))
+        obs, _, _, _, info = envs.step(agent.action(choices[-1]))
         served.append(torch.from_numpy(info["served"].T))
     stacked = Choice(*(torch.stack(parts, dim=1) for parts in zip(*choices, strict=True)))
     return stacked, torch.stack(served, dim=1), obs
@@ -260,11 +281,25 @@ def standardised(credits):
 # --- Stage 5: update the network ----------------------------------------------------------------
 
 
-def clipped_gain(means, drawn, noise, deviation, credit):
-    """PPO's objective, for each score by itself. The factor keeps its gradient's size steady."""
-    new_noise = (drawn - means) / deviation
-    ratio = torch.exp((noise**2 - new_noise**2) / 2)
-    return deviation * torch.min(ratio * credit, ratio.clamp(1 - CLIP, 1 + CLIP) * credit)
+def clipped_gains(ratios, credit, deviation):
+    """PPO's objective, for each choice by itself. The factor keeps its gradient's size steady."""
+    return deviation * torch.min(ratios * credit, ratios.clamp(1 - CLIP, 1 + CLIP) * credit)
+
+
+def score_loss(scores, old, credit, deviation):
+    """Raises the chance of the noise that earned credit."""
+    noise = (old.scores - scores) / deviation
+    gains = clipped_gains(torch.exp((old.score_noise**2 - noise**2) / 2), credit, deviation)
+    servable = old.edges[..., SERVABLE] > 0  # no other edge's score had any effect
+    return -(gains * servable).sum() / servable.sum().clamp(min=1)
+
+
+def bid_loss(agent, hidden, old, credit, deviation):
+    """Raises the chance of the wins and losses that earned credit. A sure one teaches nothing."""
+    levels = agent.network.bid_levels(hidden, old.service)
+    chances = chances_of(old.won, agent.bids(levels, old.shortfalls), old.hurdles, deviation)
+    gains = clipped_gains(chances / old.chances, credit[..., None], deviation)
+    return BID_PENALTY * levels.square().mean() - gains.sum(-1).mean()
 
 
 def update(agent, optimiser, choices, advantages, deviation):
@@ -274,15 +309,10 @@ def update(agent, optimiser, choices, advantages, deviation):
     for rows in torch.randperm(COPIES * ROUND_SLOTS).split(BATCH):
         old = Choice(*(part.index_select(1, rows) for part in samples))
         scores, values, hidden = agent.network(old.nodes, old.edges)
-        gains = clipped_gain(scores, old.scores, old.score_noise, deviation, edge_credit[:, rows])
-        servable = old.edges[..., SERVABLE] > 0  # no other edge's score had any effect
-        loss = (values - returns[:, rows]).square().mean()
-        loss = loss - (gains * servable).sum() / servable.sum().clamp(min=1)
-        if agent.switch.shared_memories:
-            bids = agent.network.bids(hidden, old.service)
-            credit = node_credit[:, rows, None]
-            gains = clipped_gain(bids, old.bids, old.bid_noise, deviation, credit)
-            loss = loss - ALLOTMENT_WEIGHT * gains.mean()
+        loss = score_loss(scores, old, edge_credit[:, rows], deviation)
+        loss = loss + (values - returns[:, rows]).square().mean()
+        if agent.pool:
+            loss = loss + bid_loss(agent, hidden, old, node_credit[:, rows], deviation)
         optimiser.zero_grad()
         loss.backward()
         optimiser.step()

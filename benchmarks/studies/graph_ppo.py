@@ -11,7 +11,7 @@ from benchmarks.measuring import Targets
 from benchmarks.switches import small_switch
 from examples import graph_ppo
 
-LARGE_TASK = "suite2/aging-24"  # the slowest to step
+LARGE_TASKS = "suite2/aging-24", "suite2/pool-24"  # the slowest to step, and to learn on
 UNSEEN = 8
 LOAD = 0.88
 
@@ -26,12 +26,13 @@ class TimedEnvs(gym.vector.VectorWrapper):
         return result
 
 
-def training_and_env_seconds():
-    graph_ppo.train(LARGE_TASK, steps=10_000)  # so that no compiling is timed
+def training_and_env_seconds(task):
+    graph_ppo.train(task, steps=10_000)  # so that no compiling is timed
+    TimedEnvs.seconds = 0.0
     make_vec = gym.make_vec
     gym.make_vec = lambda *arguments, **options: TimedEnvs(make_vec(*arguments, **options))
     start = time.process_time()
-    graph_ppo.train(LARGE_TASK)
+    graph_ppo.train(task)
     gym.make_vec = make_vec
     return time.process_time() - start, TimedEnvs.seconds
 
@@ -50,7 +51,8 @@ if __name__ == "__main__":
         ratio = backlog_over_priced(switch.scaled(LOAD * exact.scale))
         size = f"{len(switch.nodes)} nodes, {len(switch.edges)} edges"
         targets.add("backlog over that of `priced`", size, ratio, at_most=1.15)
-    training, stepping = training_and_env_seconds()
-    targets.add("minutes to train", LARGE_TASK, training / 60, at_most=4)
-    targets.add("the env's share of that", f"{stepping:.0f} s", stepping / training, at_most=0.2)
+    for task in LARGE_TASKS:
+        training, stepping = training_and_env_seconds(task)
+        targets.add("minutes to train", task, training / 60, at_most=4)
+        targets.add("the env's share of that", task, stepping / training, at_most=0.2)
     targets.finish()

@@ -11,7 +11,7 @@ from helpers import ROOT, run_python, switch_of
 import baselines
 from qswitch_gym import InputError, load_switch
 
-pytest.importorskip("torch")
+torch = pytest.importorskip("torch")
 sys.path.append(str(ROOT / "examples"))
 graph_ppo = importlib.import_module("graph_ppo")
 
@@ -68,3 +68,22 @@ def test_it_runs_as_a_script():
     assert [line.split()[0] for line in printed.splitlines()] == [
         "learned:", "priced:", "max-weight:",
     ]  # fmt: skip
+
+
+def test_a_bid_wins_as_often_as_the_update_takes_it_to():
+    agent = graph_ppo.Agent(load_switch("suite2/pool-star"))
+    torch.manual_seed(0)
+    levels = 0.3 * torch.randn(4, 1, 3).expand(4, 20_000, 3)
+    shortfalls = (agent.memories + 1).expand(4, 20_000, -1)
+    bids = agent.bids(levels, shortfalls)
+    won, hurdles, chances = agent.auction(bids, deviation=0.3)
+    assert (won.sum((0, 2)) == agent.switch.shared_memories).all()
+    assert (won.sum(2) <= agent.buffer_sizes).all()
+    chances_to_win = torch.where(won, chances, 1 - chances)
+    assert won.float().mean(1) == pytest.approx(chances_to_win.mean(1), abs=0.015)
+    assert (bids - hurdles)[:, :, -1].max() < -1_000  # no node can have that last memory
+
+
+def test_it_learns_to_allot_where_the_default_rule_fails():
+    task = "suite2/pool-ghz"
+    assert backlog(graph_ppo.train(task, steps=300_000), task) < backlog("max-weight", task)
