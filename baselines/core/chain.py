@@ -23,6 +23,8 @@ from .counts import attempt_matrix, refill_matrix
 from .lifetimes import last_useful_ages
 from .listed_states import MOST_STATES, Node, by_rank, law_of, states_of
 
+LONGEST_PERIOD = 10**9  # slots; a higher power of a chain's matrix would lose its accuracy
+
 
 class Chain(NamedTuple):
     """State 0 is empty, and states rise with the stock."""

@@ -23,7 +23,7 @@ from qswitch_gym.world.fidelity import fidelity_line
 from qswitch_gym.world.model import SLACK
 from qswitch_gym.world.state import State
 
-from ..core.chain import chain_of, stacked
+from ..core.chain import LONGEST_PERIOD, chain_of, stacked
 from ..core.lifetimes import has_threshold
 from ..core.reading import Reader, new_reader, read_state
 from ..core.reduction import small_nodes
@@ -34,7 +34,6 @@ _LEAST_CHANCE = 1e-7  # a rarer move of a chain is left out
 
 _SLOW = 0.05  # entanglements in a slot, below which the market works in periods
 _PERIOD_GAIN = 0.2
-_LONGEST_PERIOD = 10**9
 
 VALUES, LATER, OFFERS = range(3)  # the rows of `Market.tables`: h, U and the best offer
 _TAKEN = 1  # as a mark in `holders`
@@ -82,7 +81,7 @@ class Market(NamedTuple):
 def period_of(switch: Switch) -> int:
     """The slots in which the quickest edge's slowest node gains a good share of an entanglement."""
     rate = quickest_edge_gain(switch)
-    return int(min(_PERIOD_GAIN / rate, _LONGEST_PERIOD)) if 0 < rate < _SLOW else 1
+    return int(min(_PERIOD_GAIN / rate, LONGEST_PERIOD)) if 0 < rate < _SLOW else 1
 
 
 def new_market(switch: Switch, period: int) -> Market:

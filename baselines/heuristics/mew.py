@@ -8,9 +8,7 @@ as heavy as possible, on average. That is throughput-optimal if entanglements la
 
 from qswitch_gym import Switch
 
-from ..core.reduction import small_nodes
 from ..pools.expected_weight import expected_weight_allotter
-from ..pools.lookahead import new_lookahead
 from .simple import MaxWeight
 
 
@@ -20,5 +18,4 @@ class MaximumExpectedWeight(MaxWeight):
     def __init__(self, switch: Switch) -> None:
         super().__init__(switch)
         if self.allotter:
-            lookahead = new_lookahead(switch, small_nodes(switch), period=1, frozen=True)
-            self.allotter = expected_weight_allotter(switch, lookahead)
+            self.allotter = expected_weight_allotter(switch, period=1, frozen=True)

@@ -172,10 +172,10 @@ def _allot(memory: _Landlord, state: State, matching: Flags, allotment: Ints) ->
         _set_outlook(memory)
         return best_allotment(own, state, allotment)
     _set_values(memory)
-    excess = -own.size
+    excess = -own.pool.size
     for node in range(len(allotment)):
         excess += _value_after_service(memory, node)
-    market.rent[0] = max(market.rent[0] + _RENT_STEP * greatest * excess / own.size, 0.0)
+    market.rent[0] = max(market.rent[0] + _RENT_STEP * greatest * excess / own.pool.size, 0.0)
 
     # One node at a time learns what the pool would lose without one of its entanglements.
     node = (market.turn[0] + 1) % len(allotment)

@@ -11,7 +11,7 @@ from qswitch_gym.world.state import State
 from ..core.chain import chain_of, stacked
 from ..core.compiled import Allotter
 from ..core.reduction import small_nodes
-from .lookahead import Lookahead, best_allotment, read_outlook
+from .lookahead import Lookahead, best_allotment, new_lookahead, read_outlook
 
 _TIE = 1e-6  # the worth of stock in itself, so that none is thrown away for nothing
 
@@ -36,12 +36,12 @@ def _allot(memory: _Expectation, state: State, matching: Flags, allotment: Ints)
     return best_allotment(own, state, allotment)
 
 
-def expected_weight_allotter(switch: Switch, lookahead: Lookahead) -> Allotter:
-    """``lookahead`` must be on the switch's ``small_nodes``."""
-    chains = map(chain_of, small_nodes(switch))
+def expected_weight_allotter(switch: Switch, period: int, frozen: bool) -> Allotter:
+    """``period`` and ``frozen`` are those of ``new_lookahead``."""
+    nodes = small_nodes(switch)
     expectation = _Expectation(
-        lookahead=lookahead,
-        stock=stacked([chain.matrices @ chain.stock for chain in chains]),
+        lookahead=new_lookahead(switch, nodes, period, frozen),
+        stock=stacked([chain.matrices @ chain.stock for chain in map(chain_of, nodes)]),
         rates=switch.request_rate.copy(),
         priority=priorities(switch),
     )

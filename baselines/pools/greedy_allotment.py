@@ -19,7 +19,7 @@ _NONE = -1  # as an edge
 
 
 class Dealer(NamedTuple):
-    """Fill ``stocked`` and ``reserved`` before ``give_greedily``."""
+    """Fill ``stocked`` before ``give_greedily``."""
 
     size: int
     ends: Ints
@@ -27,7 +27,6 @@ class Dealer(NamedTuple):
     first_edges: Ints  # where each node's edges begin in `edges_at`
     edges_at: Ints
     stocked: Floats  # [node, memories]: the chance of stock a slot later
-    reserved: Ints  # what each node gets in any case
     node_gains: Tournament  # from one more memory
     edge_totals: Floats  # the gain from a memory for each of its nodes that has none,
     lacking: Ints  # the number of those nodes,
@@ -46,7 +45,6 @@ def new_dealer(switch: Switch, frozen: bool) -> Dealer:
         first_edges=np.searchsorted(nodes[by_node], np.arange(len(switch.nodes) + 1)),
         edges_at=edges[by_node],
         stocked=np.zeros((len(switch.nodes), most_memories(switch).max() + 1)),
-        reserved=np.zeros(len(switch.nodes), np.int64),
         node_gains=new_tournament(len(switch.nodes)),
         edge_totals=np.zeros(len(switch.edges)),
         lacking=np.zeros(len(switch.edges), np.int64),
@@ -57,9 +55,7 @@ def new_dealer(switch: Switch, frozen: bool) -> Dealer:
 
 @kernel
 def give_greedily(own: Dealer, value: Floats, weights: Floats, nodes: Array, given: Ints) -> None:
-    """Fill ``given``. ``nodes`` has the most memories of each."""
-    for node in range(len(given)):
-        given[node] = own.reserved[node]
+    """Add the rest of the pool to ``given``. ``nodes`` has the most memories of each."""
     for node in range(len(given)):
         own.node_gains.values[node] = _node_gain(own, value, weights, nodes, given, node)
     for edge in range(len(weights)):

@@ -37,7 +37,6 @@ class Lookahead(NamedTuple):
     """Fill ``weights`` and ``value``, after ``read_outlook`` and before ``best_allotment``."""
 
     rules: Rules
-    size: int
     reader: Reader
     after: Ints  # [node, state]
     reaches: Floats  # [node, state after service, memories, level - 1]: the chance of that level
@@ -75,7 +74,6 @@ def new_lookahead(switch: Switch, nodes: list[Node], period: int, frozen: bool) 
     pool = pool_of(switch)
     return Lookahead(
         rules=rules_of(switch),
-        size=switch.shared_memories or 0,
         reader=new_reader(nodes),
         after=stacked([chain.after for chain in chains]),
         reaches=stacked(reaches),
@@ -91,7 +89,7 @@ def new_lookahead(switch: Switch, nodes: list[Node], period: int, frozen: bool) 
         dealer=new_dealer(switch, frozen),
         pool=pool,
         picks_oldest=switch.pick == "oldest",
-        reserves=bool(pool.needs_purifying.any()) and not (is_small or frozen),
+        reserves=bool(pool.needs_purifying.any()) and not frozen,
         last_ages=np.zeros(0) if frozen else _last_ages(switch),
     )
 
@@ -116,10 +114,7 @@ def _all_choices(switch: Switch, nodes: list[Node]) -> tuple[Ints, Flags]:
 
 @inlined
 def read_outlook(own: Lookahead, state: State, matching: Flags) -> None:
-    """Set each node's state after service, each weight to the queue then, and what is reserved."""
-    if own.reserves:
-        own.dealer.reserved[:] = 0
-        equip_in_turn(own.pool, state, own.dealer.reserved, True)
+    """Set each node's state after service, and each weight to the queue then."""
     own.left[:] = 0  # for now, whether each node gives one up
     for edge in range(len(matching)):
         served = matching[edge] and can_serve(own.rules.ends, state, edge)
@@ -137,6 +132,9 @@ def best_allotment(own: Lookahead, state: State, allotment: Ints) -> bool:
     if len(own.allotments):
         try_all(own, allotment)
     else:
+        allotment[:] = 0
+        if own.reserves:
+            equip_in_turn(own.pool, state, allotment, True)
         for node, left in enumerate(own.left):
             for memories in range(own.value.shape[1]):
                 own.dealer.stocked[node, memories] = own.reaches[node, left, memories, 0]

@@ -8,12 +8,9 @@ from qswitch_gym import Switch
 from qswitch_gym.switch.derived import most_memories, supply_of
 from qswitch_gym.world.allotment import pool_of
 
+from ...core.chain import LONGEST_PERIOD
 from ...core.compiled import Allotter
-from ...core.reduction import small_nodes
 from ...pools.expected_weight import expected_weight_allotter
-from ...pools.lookahead import new_lookahead
-
-_MOST_SLOTS = 10**9  # a higher power of a matrix would lose its accuracy
 
 
 def has_tight_pool(switch: Switch) -> bool:
@@ -23,8 +20,7 @@ def has_tight_pool(switch: Switch) -> bool:
 
 def allotter_for(switch: Switch) -> Allotter:
     """That of ``mew``, but it knows of thresholds on fidelity and of the time to purify."""
-    lookahead = new_lookahead(switch, small_nodes(switch), _slots_to_purify(switch), frozen=False)
-    return expected_weight_allotter(switch, lookahead)
+    return expected_weight_allotter(switch, _slots_to_purify(switch), frozen=False)
 
 
 def _slots_to_purify(switch: Switch) -> int:
@@ -35,4 +31,4 @@ def _slots_to_purify(switch: Switch) -> int:
     nodes = nodes[switch.purify_rounds[nodes] > 0]
     raw_entanglements = 2.0 ** switch.purify_rounds[nodes]
     slots = np.max(raw_entanglements / supply_of(switch)[nodes], initial=1)
-    return int(min(slots, _MOST_SLOTS))
+    return int(min(slots, LONGEST_PERIOD))
