@@ -123,18 +123,20 @@ class _States(NamedTuple):
     space: Any
 
 
-def _swap_in(states: _States, space: Space[Any]) -> _States:
-    """Set the global generators and that of the space. Returns the states that they had."""
+def _get_states(space: Space[Any]) -> _States:
+    """Those of the global generators, and that of the space."""
     of_space = space.np_random.bit_generator
-    earlier = _States(torch.get_rng_state(), np.random.get_state(), of_space.state)
+    return _States(torch.get_rng_state(), np.random.get_state(), of_space.state)
+
+
+def _set_states(states: _States, space: Space[Any]) -> None:
     torch.set_rng_state(states.torch)
     np.random.set_state(states.numpy)
-    of_space.state = states.space
-    return earlier
+    space.np_random.bit_generator.state = states.space
 
 
 class _Alone(Likeliest):
-    """One replication of a model that may draw in any way. It borrows the generators for a step."""
+    """One replication of a model that may draw in any way, from the shared generators."""
 
     def __init__(self, model: Any, seed: int) -> None:
         super().__init__(model)
@@ -145,23 +147,29 @@ class _Alone(Likeliest):
         )
 
     def __call__(self, obs: Any, masks: Any) -> Any:
-        with ONE_MODEL_AT_A_TIME:
-            borrowed = _swap_in(self._states, self._model.action_space)
-            try:
-                return self._predict(obs, masks, deterministic=False)
-            finally:
-                self._states = _swap_in(borrowed, self._model.action_space)
+        _set_states(self._states, self._model.action_space)
+        actions = self._predict(obs, masks, deterministic=False)
+        self._states = _get_states(self._model.action_space)
+        return actions
 
 
 class _InTurn:
+    """Borrows the generators for a step of all replications, and gives them back as they were."""
+
     def __init__(self, model: Any, seeds: Sequence[int]) -> None:
+        self._space = model.action_space
         self._replications = [_Alone(model, seed) for seed in seeds]
 
     def __call__(self, obs: Any, masks: Any) -> Any:
-        actions = [
-            predict(_row(obs, row), _row(masks, row))
-            for row, predict in enumerate(self._replications)
-        ]
+        with ONE_MODEL_AT_A_TIME:
+            borrowed = _get_states(self._space)
+            try:
+                actions = [
+                    predict(_row(obs, row), _row(masks, row))
+                    for row, predict in enumerate(self._replications)
+                ]
+            finally:
+                _set_states(borrowed, self._space)
         return np.concatenate(actions)
 
 
