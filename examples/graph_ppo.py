@@ -33,9 +33,7 @@ LAST_NOISE = 0.1
 DISCOUNT = 0.98
 GAE_LAMBDA = 0.7
 CLIP = 0.2
-BID_PENALTY = (
-    0.003  # on the square of a bid. If bids drifted far apart, the noise would try nothing.
-)
+BID_PENALTY = 0.003  # on a bid's square; between bids far apart, the noise would try nothing
 HEAD_START = 3.0  # requests added to each queue in the reward, so that a short queue still counts
 LONGEST_QUEUE = 100  # a copy that passes this starts again
 RESTART_CHANCE = 0.02  # after each round
