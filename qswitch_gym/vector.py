@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
-from gymnasium.vector.utils import batch_space
 
 from .envs.batch import Batch
 from .envs.episode_switches import Source
-from .envs.observations import of_copy
+from .envs.observations import of_copy, space_of_all
 from .envs.rewards import Reward
 from .envs.settings import (
     Configurable,
@@ -76,8 +75,8 @@ class QuantumSwitchVectorEnv(Configurable, VectorEnv[Any, Any, Array]):
         self._seeds: list[int | None] = [None] * self.num_envs
         self.single_action_space = self._batch.actions.space
         self.single_observation_space = self._batch.observation_space()
-        self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = space_of_all(self.single_action_space, self.num_envs)
+        self.observation_space = space_of_all(self.single_observation_space, self.num_envs)
         self._viewer = Viewer(render_mode, self.metadata["render_modes"])
         self.render_mode = render_mode
         self._steps = 0

@@ -15,11 +15,11 @@ from qswitch_gym.envs.observations import Observer
 from qswitch_gym.envs.pooled_actions import Actions, actions_for
 from qswitch_gym.support.addresses import Reference, address_of, call_at, reference_to
 from qswitch_gym.support.arrays import Flags, Ints
-from qswitch_gym.support.compiling import Bound, kernel, specialised
+from qswitch_gym.support.compiling import Bound, kernel
 from qswitch_gym.switch.derived import shape_differences
 from qswitch_gym.world.model import Model, arrival_table, build_model
 from qswitch_gym.world.state import World, empty_world, seed_world, state_of, view_of
-from qswitch_gym.world.transition import flags_for
+from qswitch_gym.world.transition import compiled_for
 
 from ..core.compiled import CompiledPolicy
 from ..core.policy import Arena, Driver, PolicyError, reset_with
@@ -84,7 +84,7 @@ class Simulation:
         self._matchings = np.zeros(self.world.queues.shape, np.int8)
         self._span = np.array([0, len(seeds)])
         self._parts = self.model, self.world, self.tally, self._matchings, self._span
-        play = specialised(play_slots, flags_for([switch]))
+        play = compiled_for([switch], play_slots)
         self._play_address = address_of(play, Reference(self._parts))
         own_seeds = list(map(unrelated_seed, seeds)) if blind else seeds
         if isinstance(policy, Driver):
@@ -216,9 +216,18 @@ def _play_once(play: int, parts: tuple[Any, ...]) -> bool:
 
 @kernel
 def _loop(
-    decide: int, memory: Any, allot: int, allotter: Any, play: int, model: Model, world: World,
-    tally: Tally, matchings: Flags, span: Ints, countdown: Ints,
-) -> bool:  # fmt: skip
+    decide: int,
+    memory: Any,
+    allot: int,
+    allotter: Any,
+    play: int,
+    model: Model,
+    world: World,
+    tally: Tally,
+    matchings: Flags,
+    span: Ints,
+    countdown: Ints,
+) -> bool:
     """Play ``countdown`` steps. A negative count means: the first matching is ready.
 
     ``decide``, ``allot`` and ``play`` are addresses, so all policies share one compiled transition.

@@ -27,8 +27,6 @@ from qswitch_gym.world.state import (
 from qswitch_gym.world.streams import uniform
 from qswitch_gym.world.transition import advance, first_draw
 
-WITH_ROUNDS = False  # see ``transition.flags_for``
-
 # Waits are counted exactly up to _EXACT slots, and beyond it in bins 0.5% wide.
 _EXACT = 1024
 _BIN_RATIO = 1.005
@@ -106,10 +104,7 @@ def play_slots(parts: Any) -> bool:
 def _play_slot(model: Model, world: World, tally: Tally, copy: Any, matchings: Flags) -> None:
     """Advance one copy in ``world``, and add its step to ``tally``."""
     slot = world.clock[copy]
-    advance(model, world, matchings, copy)
-    ends_slot = True
-    if WITH_ROUNDS:
-        ends_slot = world.clock[copy] > slot
+    ends_slot = advance(model, world, matchings, copy)
     totals = tally.copies[copy]
     events = world.edge_events
     for edge in range(len(tally.request_weight)):

@@ -14,14 +14,14 @@ from qswitch_gym import Switch
 from qswitch_gym.envs.features import Singles
 from qswitch_gym.matching.heaviest import search_matching
 from qswitch_gym.support.arrays import Array, Flags, Floats, Ints, records
-from qswitch_gym.support.compiling import inlined, kernel, specialised
+from qswitch_gym.support.compiling import inlined, kernel
 from qswitch_gym.world.fidelity import appraise
 from qswitch_gym.world.fields import state_bytes
 from qswitch_gym.world.model import Model, build_model
 from qswitch_gym.world.serving import list_servable
 from qswitch_gym.world.state import BACKLOG, World, empty_world, seed_world, state_of
 from qswitch_gym.world.streams import POLICY, stream_key, uniform
-from qswitch_gym.world.transition import advance, flags_for
+from qswitch_gym.world.transition import advance, compiled_for
 
 from ..heuristics.priced import price_share
 from ..learned.residual import SHAPES, Corrector, ResidualAgent, corrected_trade, faded, queue_share
@@ -276,6 +276,6 @@ class Sampler:
         matchings = np.zeros((2, edges), np.int8)
         listed = np.zeros(edges, np.int64)
         key = stream_key(seed, POLICY)
-        play = specialised(_play, flags_for([self._switch]))
+        play = compiled_for([self._switch], _play)
         count = play(self._model, world, state_bytes(world), *players, log, matchings, listed, key)
         return log, count

@@ -8,18 +8,18 @@ from gymnasium import Space
 
 from ..support import checks
 from ..support.arrays import Bools, Flags, Floats, Ints, Observation
-from ..support.compiling import Bound, specialised
+from ..support.compiling import Bound
 from ..support.errors import InputError, show
 from ..support.known_shapes import bound_for
 from ..switch.description import Switch, purifies
 from ..world.fidelity import appraise_all
 from ..world.fields import FIELDS, arrays_of
-from ..world.model import build_model
+from ..world.model import build_model, distinct
 from ..world.state import ARRIVED, NODE_EVENTS, SERVED, World, empty_world, seed_world
-from ..world.transition import advance_all, flags_for
+from ..world.transition import advance_all, compiled_for
 from .episode_switches import EpisodeSwitches, Source, first_switch
 from .features import Singles, feature_count, fill_all_features, flat_space, usual_saturation
-from .graph_observation import GraphEncoder, graph_space
+from .graph_observation import GraphEncoder, graph_space, require_room_for_graphs
 from .observations import Observer, observation_space, of_copy
 from .pooled_actions import actions_for
 from .rewards import REWARDS, Reward, Slot, has_ended_slot
@@ -47,8 +47,10 @@ class Batch:
         self._shown_copies: int | slice = _ALL if shape else 0
         self._view = checks.choice("observation", observation, VIEWS)
 
-        self.world = world or empty_world(first, shape[0] if shape else 1)
-        count = len(self.world.keys)
+        count = shape[0] if shape else 1
+        if self._view.require_room:
+            self._view.require_room(first, count)
+        self.world = world or empty_world(first, count)
         if world is None:
             self.world.keys[:] = np.random.SeedSequence().generate_state(count, np.uint64)
         self.episode_switches = EpisodeSwitches(switch, first, count)
@@ -130,10 +132,11 @@ class Batch:
         arrays = arrays_of(self.world)
         given = {key: np.broadcast_to(start[key], arrays[key].shape)[copies] for key in start}
         if start and self._has_ages:
-            states = [
-                completed(self.episode_switches.running[copy], of_copy(given, place))
-                for place, copy in enumerate(copies)
-            ]
+            switches = [self.episode_switches.running[copy] for copy in copies]
+            is_for_all = all(start[key].ndim < arrays[key].ndim for key in start)
+            if is_for_all and len(distinct(switches)[0]) == 1:
+                switches = switches[:1]
+            states = [completed(own, of_copy(given, place)) for place, own in enumerate(switches)]
             given = {key: np.array([state[key] for state in states]) for key in states[0]}
         for key, array in arrays.items():
             array[copies] = given.get(key, FIELDS[key].empty)
@@ -165,7 +168,7 @@ class Batch:
     def advance(self) -> None:
         """Play the decoded actions."""
         if self._advance is None:
-            own = specialised(advance_all, flags_for(self.episode_switches.running))
+            own = compiled_for(self.episode_switches.running, advance_all)
             self._advance = self._bound(own, self.actions.matchings, self.resting)
         self._advance.call()
 
@@ -265,10 +268,11 @@ class View(NamedTuple):
 
     space: Callable[[Switch], Space[Any]]
     observe: Callable[[Batch], Any]
+    require_room: Callable[[Switch, int], None] | None = None  # for so many copies
 
 
 VIEWS = {
     "counts": View(observation_space, Batch.counts),
     "flat": View(flat_space, Batch.flat),
-    "graph": View(graph_space, Batch.graph),
+    "graph": View(graph_space, Batch.graph, require_room_for_graphs),
 }

@@ -93,19 +93,21 @@ def graph_space(switch: Switch) -> spaces.Dict:
     )
 
 
+def require_room_for_graphs(switch: Switch, copies: int) -> None:
+    """Raise ``TooLargeError`` if one observation of all copies is past the limit."""
+    floats = len(switch.nodes) * len(NODE_FEATURES) + len(switch.edges) * len(EDGE_FEATURES)
+    what = "floats in the graph observations of all copies"
+    limits.check_limit(what, copies * floats, limits.GRAPH_FLOATS)
+
+
 class GraphEncoder:
     """Observes the copies in ``world``, which run ``switches``. The hardware is written once."""
 
     def __init__(self, switches: Sequence[Switch], model: Model, world: World) -> None:
-        first = switches[0]
-        floats = len(first.nodes) * len(NODE_FEATURES) + len(first.edges) * len(EDGE_FEATURES)
-        what = "floats in the graph observations of all copies"
-        limits.check_limit(what, len(switches) * floats, limits.GRAPH_FLOATS)
-
         self._nodes = _for_each(switches, _node_rows)
         self._edges = _for_each(switches, _edge_rows)
         best = _for_each(switches, best_fidelities)
-        squares = np.zeros(len(first.nodes))
+        squares = np.zeros(len(switches[0].nodes))
         self._fill = Bound(_fill_all, model, world, best, squares, self._nodes, self._edges)
 
     def __call__(self, copies: int | slice) -> Observation:

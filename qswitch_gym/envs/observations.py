@@ -1,13 +1,17 @@
 """A world as an observation of counts, and that observation's space."""
 
-from typing import Any
+from typing import Any, cast
 
-from gymnasium import spaces
+import numpy as np
+from gymnasium import Space, spaces
+from gymnasium.vector.utils import batch_space
 
 from ..support.arrays import Observation
 from ..switch.description import Switch
 from ..world.fields import arrays_of, fields_of
 from ..world.state import World
+
+_LARGE_SPACE = 1_000_000  # entries
 
 
 def observation_space(switch: Switch) -> spaces.Dict:
@@ -19,6 +23,19 @@ def observation_space(switch: Switch) -> spaces.Dict:
             field.empty, field.highest(switch), field.shape(switch), dtype
         )
     return spaces.Dict(**boxes)
+
+
+def space_of_all(space: Space[Any], copies: int) -> Space[Any]:
+    """Gymnasium's ``batch_space``, which takes 20 bytes an entry. Large boxes share bounds here."""
+    is_of_boxes = isinstance(space, spaces.Box | spaces.Dict)
+    if not is_of_boxes or copies * spaces.flatdim(space) < _LARGE_SPACE:
+        return batch_space(space, copies)
+    whole: Any = batch_space(space, 1)
+    for box in whole.values() if isinstance(whole, spaces.Dict) else [whole]:
+        box._shape = (copies, *box.shape[1:])
+        for name in ("low", "high", "bounded_below", "bounded_above"):
+            setattr(box, name, np.broadcast_to(getattr(box, name), box.shape))
+    return cast(Space[Any], whole)
 
 
 class Observer:

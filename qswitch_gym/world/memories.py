@@ -14,7 +14,6 @@ from ..support.compiling import inlined
 from .fidelity import purified
 from .streams import uniform
 
-WITH_PURIFYING = False  # see ``transition.flags_for``
 _EMPTY = -1  # as an age or a number of rounds
 _NONE = -1  # as a place
 
@@ -68,7 +67,7 @@ def lose_and_age(
         if lost and uniform(key, draws + place) * (held - place) < lost:
             lost -= 1
         elif ages[place] < node.cutoff:
-            if WITH_PURIFYING:  # decay can make two equal, and so change their order
+            if len(purity):  # decay can make two equal, and so change their order
                 werner = purity[place].werner * node.retention
                 _insert(ages, purity, kept, held, ages[place] + 1, werner, purity[place].rounds)
             else:
@@ -84,7 +83,7 @@ def add_new(node: Any, ages: Ints, purity: Array, kept: int, generated: int, bef
         _insert(ages, purity, kept + new, node.buffer_size, 0, node.werner, 0)
     for place in range(kept + generated, before):
         ages[place] = _EMPTY
-        if WITH_PURIFYING:
+        if len(purity):
             purity[place].werner = 0.0
             purity[place].rounds = _EMPTY
 
@@ -96,7 +95,7 @@ def _insert(
     """Put one more in its place. If there is no room, the worst is left out, which it may be."""
     place = held
     while place > 0:
-        if WITH_PURIFYING:
+        if len(purity):
             above = purity[place - 1]
             if (-above.werner, ages[place - 1], above.rounds) <= (-werner, age, rounds):
                 break
@@ -105,7 +104,7 @@ def _insert(
         place -= 1
     if place < room:
         ages[place] = age
-        if WITH_PURIFYING:
+        if len(purity):
             purity[place].werner = werner
             purity[place].rounds = rounds
 
@@ -121,6 +120,6 @@ def _remove(ages: Ints, purity: Array, held: int, place: int) -> None:
 def _move(ages: Ints, purity: Array, source: int, target: int) -> None:
     """Copy one over another."""
     ages[target] = ages[source]
-    if WITH_PURIFYING:
+    if len(purity):
         purity[target].werner = purity[source].werner
         purity[target].rounds = purity[source].rounds

@@ -1,7 +1,8 @@
 """One slot of the switch: service, purification, loss, ageing, the allotment and arrivals.
 
-This is the only transition code. Without the optional features it is eq. 1-2 of the paper, and
-each feature is compiled in only for a switch that has it: see ``flags_for``.
+This is the only transition code, and it is compiled twice. Without ``WITH_FEATURES`` it is eq. 1-2
+of the paper. With it, each phase asks as it runs whether the switch has its feature, so that no mix
+of features compiles anew.
 
 With ``swap_rounds`` a step is one round of service, and only the slot's last goes on to the rest.
 
@@ -20,10 +21,9 @@ import numpy as np
 from numpy import uint64
 
 from ..support.arrays import Bools, Flags
-from ..support.compiling import inlined, kernel
+from ..support.compiling import F, inlined, kernel, specialised
 from ..switch import Switch
 from ..switch.derived import has_costs, most_attempts
-from ..switch.description import purifies
 from .chances import binomial_quantile, further_successes, requests_at
 from .fidelity import appraise, secret_bits
 from .memories import add_new, give_up, lose_and_age, purify
@@ -48,12 +48,8 @@ from .state import (
 )
 from .streams import mixed, uniform
 
-# `specialised` gives these other values. Numba drops a branch only if its flag stands alone.
-WITH_AGES = False
-WITH_PURIFYING = False
-WITH_ATTEMPTS = False
-WITH_ROUNDS = False
-WITH_REWARDS_REDONE = False
+# `compiled_for` sets it. Numba drops a branch only if this flag stands alone in the condition.
+WITH_FEATURES = False
 
 _AGE_STREAM = uint64(0xD1B54A32D192ED03)
 _PURIFYING_STREAM = uint64(0x8CB92BA72F3D8DD7)
@@ -61,17 +57,16 @@ _ATTEMPT_STREAM = uint64(0xA24BAED4963EE407)
 _ROUND_STREAM = uint64(0x9FB21C651E98DF25)
 
 
-def flags_for(switches: Sequence[Switch]) -> dict[str, bool]:
-    """What to give ``specialised``, for any kernel that runs ``advance`` on these switches."""
-    different = distinct(switches)[0]
-    has_rounds = switches[0].swap_rounds > 1
-    return {
-        "WITH_AGES": switches[0].has_ages,
-        "WITH_PURIFYING": purifies(switches[0]),
-        "WITH_ATTEMPTS": any(most_attempts(each).any() for each in different),
-        "WITH_ROUNDS": has_rounds,
-        "WITH_REWARDS_REDONE": has_rounds or any(map(has_costs, different)),
-    }
+def compiled_for(switches: Sequence[Switch], function: F) -> F:
+    """The form of a kernel that runs ``advance`` on these switches."""
+    has_features = any(map(_needs_feature_phases, distinct(switches)[0]))
+    return specialised(function, {"WITH_FEATURES": has_features})
+
+
+def _needs_feature_phases(switch: Switch) -> bool:
+    """Groups, caps and swaps that fail need none."""
+    blocks = bool(most_attempts(switch).any())
+    return switch.has_ages or blocks or switch.swap_rounds > 1 or has_costs(switch)
 
 
 @inlined
@@ -89,33 +84,34 @@ def advance_all(model: Model, world: World, matchings: Flags, resting: Bools) ->
 
 
 @inlined
-def advance(model: Model, world: World, matchings: Flags, copy: Any) -> None:
+def advance(model: Model, world: World, matchings: Flags, copy: Any) -> bool:
     """Run one step of one copy. ``matchings[copy]`` and its allotment must be legal.
 
-    Changes that copy's state, clock, events and rewards in ``world``.
+    Changes that copy's state, clock, events and rewards in ``world``. Returns whether the step
+    ended a slot.
     """
     own = uint64(copy)
     row = own * uint64(len(model.nodes) > 1)
-    key = world.keys[own]
-    slot = world.clock[own]
     ends_slot = True
-    if WITH_ROUNDS:
-        ends_slot = _start_round(model, world, own)
-    world.clock[own] = slot + ends_slot
+    if WITH_FEATURES:  # noqa: SIM102
+        if model.swap_rounds > 1:
+            ends_slot = _start_round(model, world, own)
 
-    _serve_and_add_requests(model, world, matchings, row, own, key, slot, ends_slot)
-    if WITH_AGES:
+    _serve_and_add_requests(model, world, matchings, row, own, ends_slot)
+    if WITH_FEATURES:
         _record_deliveries(model, world, row, own)
-    if WITH_ROUNDS:
-        world.swap_round[own, 0] = 0 if ends_slot else world.swap_round[own, 0] + 1
         if not ends_slot:
             _give_up_only(model, world, row, own)
     if ends_slot:
-        _renew_stocks(model, world, row, own, key, slot)
-    if WITH_REWARDS_REDONE:
-        _redo_rewards(model, world, row, own, ends_slot)
-    if WITH_AGES:
-        appraise(model, world, np.int64(own))  # type: ignore[arg-type]
+        _renew_stocks(model, world, row, own)
+
+    world.clock[own] += ends_slot
+    if WITH_FEATURES:
+        if model.swap_rounds > 1:
+            world.swap_round[own, 0] = 0 if ends_slot else world.swap_round[own, 0] + 1
+        if world.ages.shape[2]:
+            appraise(model, world, np.int64(own))  # type: ignore[arg-type]
+    return ends_slot
 
 
 @inlined
@@ -131,16 +127,16 @@ def _start_round(model: Model, world: World, copy: Any) -> bool:
 
 @inlined
 def _serve_and_add_requests(
-    model: Model, world: World, matchings: Flags, row: Any, copy: Any, key: uint64, slot: int,
-    ends_slot: bool,
-) -> None:  # fmt: skip
+    model: Model, world: World, matchings: Flags, row: Any, copy: Any, ends_slot: bool
+) -> None:
     """Changes the queues, the edges' events and the rewards, and marks the nodes that were used."""
     ends = model.ends
-    request_draws = first_draw(len(ends), world.stock.shape[1], slot)
+    key = world.keys[copy]
+    request_draws = first_draw(len(ends), world.stock.shape[1], world.clock[copy])
     swap_key = key
     swap_draws = request_draws + len(ends)
-    if WITH_ROUNDS:  # noqa: SIM102
-        if world.swap_round[copy, 0]:
+    if WITH_FEATURES:  # noqa: SIM102
+        if model.swap_rounds > 1 and world.swap_round[copy, 0]:
             swap_key = mixed(key ^ _ROUND_STREAM, world.swap_round[copy, 0])
     for node in range(world.stock.shape[1]):
         world.node_events[USED, copy, node] = 0
@@ -150,6 +146,9 @@ def _serve_and_add_requests(
     backlog = 0
     for edge in range(len(ends)):
         waiting = world.queues[copy, edge]
+        cost = 1
+        if WITH_FEATURES:
+            cost = model.edges[row, edge].holding_cost
         served = 0
         if matchings[copy, edge]:
             served = (waiting > 0) & is_ready(ends, world.stock[copy], world.quality[copy], edge)
@@ -158,44 +157,31 @@ def _serve_and_add_requests(
             success = model.edges[row, edge].swap_success
             if success < 1:
                 served &= uniform(swap_key, swap_draws + edge) < success
+            at_slots_start = waiting
+            if WITH_FEATURES:  # noqa: SIM102
+                if model.swap_rounds > 1:
+                    at_slots_start += world.edge_events[SERVED_EARLIER, copy, edge]
             throughput += served
-            weighted += waiting * served
+            weighted += cost * at_slots_start * served
         draw = uniform(key, request_draws + edge)
         arrived = requests_at(model.batch_sizes, model.batch_tail, row, edge, draw) * ends_slot
         waiting += arrived - served
         world.edge_events[SERVED, copy, edge] = served
         world.edge_events[ARRIVED, copy, edge] = arrived
         world.queues[copy, edge] = waiting
-        backlog += waiting
+        backlog += cost * waiting
 
-    world.rewards[BACKLOG, copy] = -backlog
+    world.rewards[BACKLOG, copy] = 0 - backlog * ends_slot  # never -0.0
     world.rewards[WEIGHTED, copy] = weighted
     world.rewards[THROUGHPUT, copy] = throughput
     world.rewards[KEY, copy] = throughput  # a perfect pair gives one secret bit
 
 
 @inlined
-def _redo_rewards(model: Model, world: World, row: Any, copy: Any, ends_slot: bool) -> None:
-    """Changes the rewards on the queues: each counts by its cost, and rounds add up to a slot."""
-    events = world.edge_events
-    backlog = 0.0
-    weighted = 0.0
-    for edge in range(len(model.ends)):
-        waiting = world.queues[copy, edge]
-        served = events[SERVED, copy, edge]
-        at_start = waiting + served - events[ARRIVED, copy, edge]
-        if WITH_ROUNDS:
-            at_start += events[SERVED_EARLIER, copy, edge]
-        cost = model.edges[row, edge].holding_cost
-        backlog += cost * waiting
-        weighted += cost * at_start * served
-    world.rewards[BACKLOG, copy] = 0.0 - backlog * ends_slot  # never -0.0
-    world.rewards[WEIGHTED, copy] = weighted
-
-
-@inlined
 def _record_deliveries(model: Model, world: World, row: Any, copy: Any) -> None:
-    """Changes the fidelity that each edge delivered, and the reward in secret bits."""
+    """With ages: changes the fidelity that each edge delivered, and the reward in secret bits."""
+    if not world.quality.shape[1]:
+        return
     bits = 0.0
     for edge in range(len(model.ends)):
         quality = world.quality[copy, edge]
@@ -218,7 +204,7 @@ def _give_up_only(model: Model, world: World, row: Any, copy: Any) -> None:
             events[event, copy, index] = used if event == USED else 0
         before = world.stock[copy, index]
         world.stock[copy, index] = before - used
-        if WITH_AGES:
+        if world.ages.shape[2]:
             node = model.nodes[row, index]
             ages = world.ages[copy, index]
             purity = world.purity[copy, index]
@@ -227,9 +213,11 @@ def _give_up_only(model: Model, world: World, row: Any, copy: Any) -> None:
 
 
 @inlined
-def _renew_stocks(model: Model, world: World, row: Any, copy: Any, key: uint64, slot: int) -> None:
+def _renew_stocks(model: Model, world: World, row: Any, copy: Any) -> None:
     """Each node gives up, purifies, loses and gains. Changes its stock, memories and events."""
     events = world.node_events
+    key = world.keys[copy]
+    slot = world.clock[copy]
     node_count = world.stock.shape[1]
     node_draws = first_draw(len(model.ends), node_count, slot) + 2 * len(model.ends)
     for index in range(node_count):
@@ -237,14 +225,15 @@ def _renew_stocks(model: Model, world: World, row: Any, copy: Any, key: uint64, 
         turn = (slot + 1) * node_count + index  # its position in the features' streams
         before = world.stock[copy, index]
         held = before - events[USED, copy, index]
-        if WITH_AGES:
+        if WITH_FEATURES:
             ages = world.ages[copy, index]
             purity = world.purity[copy, index]
-            give_up(node, ages, purity, before, held)
-        if WITH_PURIFYING:
-            spent = purify(node, ages, purity, held, uniform(key ^ _PURIFYING_STREAM, turn))
-            events[PURIFIED, copy, index] = spent
-            held -= spent
+            if len(ages):
+                give_up(node, ages, purity, before, held)
+            if len(purity):
+                spent = purify(node, ages, purity, held, uniform(key ^ _PURIFYING_STREAM, turn))
+                events[PURIFIED, copy, index] = spent
+                held -= spent
 
         draw = uniform(key, node_draws + 2 * index)
         at_most = model.few_losses[row, index, uint64(held if held < TABULATED else TABULATED)]
@@ -253,23 +242,24 @@ def _renew_stocks(model: Model, world: World, row: Any, copy: Any, key: uint64, 
             lost = binomial_quantile(held, node.decoherence, draw)
         events[DECOHERED, copy, index] = lost
         kept = held - lost
-        if WITH_AGES:
-            kept = lose_and_age(node, ages, purity, held, lost, key ^ _AGE_STREAM, turn * len(ages))
-            events[EXPIRED, copy, index] = held - lost - kept
 
         generated: Any = np.int64(uniform(key, node_draws + 2 * index + 1) < node.entanglement_rate)
-        if WITH_ATTEMPTS:  # noqa: SIM102
+        if WITH_FEATURES:
+            if len(ages):
+                age_draws = turn * len(ages)
+                kept = lose_and_age(node, ages, purity, held, lost, key ^ _AGE_STREAM, age_draws)
+                events[EXPIRED, copy, index] = held - lost - kept
             if node.attempts:
                 free = world.allotment[copy, index] - kept
                 events[TRIMMED, copy, index] = max(-free, 0)
                 kept += min(free, 0)
                 generated = _on_free_memories(node, free, generated, key, turn)
+            if len(ages):
+                add_new(node, ages, purity, kept, generated, before)
         overflowed = kept + generated > node.buffer_size
         events[GENERATED, copy, index] = generated
         events[OVERFLOWED, copy, index] = overflowed
         world.stock[copy, index] = kept + generated - overflowed
-        if WITH_AGES:
-            add_new(node, ages, purity, kept, generated, before)
 
 
 @inlined

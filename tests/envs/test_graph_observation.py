@@ -2,12 +2,14 @@
 
 import copy
 import math
+import tracemalloc
 import warnings
 
 import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
+from gymnasium.vector.utils import batch_space
 from helpers import ROOT, make, switch_of
 from hypothesis import given
 from mixed_switches import quick, switches
@@ -182,8 +184,20 @@ def test_observation_wins_over_flat_and_is_checked():
         make(observation="grap")
     with pytest.raises(InputError, match="unknown observation"):
         baselines.VectorPolicy(print, observation=True)
+
+
+def test_many_copies_take_no_memory_for_their_spaces_or_for_a_refusal():
+    tracemalloc.start()
     with pytest.raises(TooLargeError, match="floats in the graph observations"):
-        gym.make_vec("QuantumSwitch-v0", 30_000, switch="k32", observation="graph").reset()
+        gym.make_vec("QuantumSwitch-v0", 30_000, switch="k32", observation="graph")
+    envs = gym.make_vec("QuantumSwitch-v0", 20_000, observation="graph")
+    kept = tracemalloc.get_traced_memory()[0]
+    small = gym.make_vec("QuantumSwitch-v0", 20_000, observation="counts")
+    for_counts = tracemalloc.get_traced_memory()[0] - kept
+    tracemalloc.stop()
+    assert kept < for_counts + 1e6
+    assert envs.observation_space == batch_space(envs.single_observation_space, small.num_envs)
+    assert envs.observation_space.sample() in envs.observation_space
 
 
 def test_the_incidence_marks_each_edges_members():
@@ -207,6 +221,7 @@ def test_a_vector_policy_sees_what_the_vector_env_shows():
     assert found.backlog.samples == pytest.approx(np.mean(backlogs[30:], axis=0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("observation", ["graph", "flat", "counts"])
 def test_sb3_trains_on_it_and_the_zip_is_scored_as_it_plays(observation):
     sb3 = pytest.importorskip("stable_baselines3")
