@@ -45,6 +45,7 @@ def figure(
         for draft in drafts:
             with draft as path:
                 canvas.savefig(path)
+            canvas.set_layout_engine("none")  # the other forms reuse the first one's layout
         for text in canvas.findobj(Text):
             drawable(" ".join(text.get_text().split()))
 

@@ -7,7 +7,7 @@ import numba
 from numba.core import cgutils
 from numba.extending import intrinsic, typeof_impl
 
-from .compiling import IS_COMPILING
+from .compiling import IS_COMPILING, type_of
 
 
 class Reference:
@@ -17,14 +17,14 @@ class Reference:
         self.value = value
 
 
-typeof_impl.register(Reference)(lambda own, context: numba.types.CPointer(numba.typeof(own.value)))
+typeof_impl.register(Reference)(lambda own, context: numba.types.CPointer(type_of(own.value)))
 
 
 def address_of(function: Any, *arguments: Any) -> Any:
     """For ``call_at``: a kernel that returns a bool, compiled for arguments of these types."""
     if not IS_COMPILING:
         return function
-    signature = tuple(map(numba.typeof, arguments))
+    signature = tuple(map(type_of, arguments))
     function.dispatcher.compile(signature)
     compiled = function.dispatcher.overloads[signature]
     assert isinstance(compiled.signature.return_type, numba.types.Boolean)

@@ -22,6 +22,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 IS_COMPILING = not vars(numba.config)["DISABLE_JIT"]
 _USUAL_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
+_LAYOUT_FLAGS = 0x503  # NumPy's bits for C order, Fortran order, aligned and writeable
 
 
 def kernel(function: F) -> F:
@@ -124,6 +125,26 @@ def in_python(function: F) -> F:
     return cast(F, cast(Kernel, function).function)
 
 
+_known_types: dict[Any, Any] = {}
+
+
+def type_of(value: Any) -> Any:
+    """``numba.typeof``, remembered: for a policy's arrays it takes longer than a short run."""
+    key = _kind_of(value)
+    if key not in _known_types:
+        _known_types[key] = numba.typeof(value)
+    return _known_types[key]
+
+
+def _kind_of(value: Any) -> Any:
+    """All that decides a value's type."""
+    if isinstance(value, np.ndarray):
+        return value.dtype, value.dtype.isalignedstruct, value.ndim, value.flags.num & _LAYOUT_FLAGS
+    if isinstance(value, tuple):
+        return type(value), *map(_kind_of, value)
+    return numba.typeof(value)
+
+
 class Bound:
     """A kernel with fixed arguments. ``call()`` skips Numba's look-up of their types.
 
@@ -135,7 +156,7 @@ class Bound:
         self._parts = function, *arguments
         compiled = function.dispatcher
         if IS_COMPILING:
-            compiled = compiled.compile(tuple(map(numba.typeof, arguments)))
+            compiled = compiled.compile(tuple(map(type_of, arguments)))
         self.call: Callable[..., Any] = functools.partial(compiled, *arguments)
 
     def __reduce__(self) -> tuple[Any, ...]:

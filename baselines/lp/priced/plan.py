@@ -9,7 +9,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
 
 from qswitch_gym import Switch
 from qswitch_gym.support.arrays import Floats
@@ -71,6 +70,8 @@ class _Search:
         return Plan(self._nodes, rates, values, readiness, share)
 
     def best_along(self, direction: Floats) -> Plan:
+        from scipy import optimize  # its import takes a quarter of a worker's start
+
         furthest = _furthest(self._switch, direction)
         found = optimize.minimize_scalar(
             lambda part: -self.plan_at(part * furthest).share,
