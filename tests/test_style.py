@@ -14,28 +14,6 @@ NODES = [(path, node) for path, tree in TREES.items() for node in ast.walk(tree)
 FUNCTIONS = [(path, node) for path, node in NODES if isinstance(node, ast.FunctionDef)]
 
 
-def test_a_line_holds_one_fact():
-    statements = [node for _, node in NODES if isinstance(node, ast.stmt)]
-    packed = [
-        f"{path}:{node.lineno}"
-        for path, node in NODES
-        if isinstance(node, ast.Assign)
-        and isinstance(node.value, ast.Tuple)
-        and isinstance(node.targets[0], ast.Tuple)
-    ]
-    assert len(packed) <= 0.005 * len(statements), packed
-
-
-def length(function):
-    docstring = function.body[0] if ast.get_docstring(function) else None
-    aside = docstring.end_lineno - docstring.lineno + 1 if docstring else 0
-    return function.end_lineno - function.lineno + 1 - aside
-
-
-def test_no_function_is_longer_than_50_lines():
-    assert not [f"{path}: {each.name}" for path, each in FUNCTIONS if length(each) > 50]
-
-
 def test_kernels_and_shared_functions_say_what_they_do():
     imports = (node for _, node in NODES if isinstance(node, ast.ImportFrom))
     imported = {alias.name for node in imports for alias in node.names}

@@ -86,9 +86,11 @@ def with_slot_error(
 
 
 def with_checked_edges(
-    found: Evaluation, runs: Sequence[Replication], checks: Sequence[Sequence[Replication]],
+    found: Evaluation,
+    runs: Sequence[Replication],
+    checks: Sequence[Sequence[Replication]],
     weight: float,
-) -> Evaluation:  # fmt: skip
+) -> Evaluation:
     """An edge's or a node's values have no interval, so they are only withheld."""
 
     def trusted(field: str) -> list[bool]:

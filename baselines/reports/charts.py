@@ -80,10 +80,14 @@ def _against_load(
         axes.update_datalim([(same[0].load, 1)], updatey=False)
         for place, row in enumerate(same):
             axes.annotate(
-                "↑", (row.load, 1), xycoords=("data", "axes fraction"), fontsize=11,
-                xytext=(4 * (place - len(same) / 2) - 3, 2), textcoords="offset points",
+                "↑",
+                (row.load, 1),
+                xycoords=("data", "axes fraction"),
+                fontsize=11,
+                xytext=(4 * (place - len(same) / 2) - 3, 2),
+                textcoords="offset points",
                 color=styles[row.policy]["color"],
-            )  # fmt: skip
+            )
     if any(row.over_ceiling for row in rows):
         last = max(row.load for row in rows)
         axes.axvspan(rows[0].yardsticks.ceiling, 1.02 * last, color="0.92", zorder=0)

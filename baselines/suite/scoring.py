@@ -72,9 +72,14 @@ def score(
         for number, config in enumerate(configs):
             folder = home and home / (f"run-{number}" if several else "")
             sweep = functools.partial(
-                _sweep, folder, overwrite=overwrite, jobs=jobs, scheduler=scheduler,
-                time_limit=time_limit, progress=progress,
-            )  # fmt: skip
+                _sweep,
+                folder,
+                overwrite=overwrite,
+                jobs=jobs,
+                scheduler=scheduler,
+                time_limit=time_limit,
+                progress=progress,
+            )
             runs.append(_backlogs(config, suite, sweep, named=tasks is not None))
             if carries:
                 limits.append(_shares_carried(config, runs[-1], sweep))
