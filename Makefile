@@ -1,15 +1,22 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
 QUICK := tests/released tests/switch tests/files tests/matching tests/world tests/envs tests/lp tests/heuristics tests/cli tests/mdp/test_wider.py
 
-.PHONY: bench test lint docs libraries lowest mutants results
+.PHONY: bench test test-slow test-all lint docs libraries lowest mutants results
 
 bench: .venv/base
 	$(BIN)/qswitch bench k4 fragile-path --policy lp1 lp2 lp-priced max-weight graph-es \
 		--load 0.3 0.6 0.9 --replications 4
 
 test: .venv/dev
-	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
+	$(PYTEST) -m "not slow and not libraries"
+
+test-slow: .venv/dev
+	$(PYTEST) -m slow
+
+test-all: .venv/dev
+	$(PYTEST)
 
 lint: .venv/dev
 	$(BIN)/ruff check .
@@ -28,7 +35,7 @@ lowest:
 	$(PYTHON) -m venv .venv/lowest
 	$(PYTHON) -c 'import tomllib; listed = tomllib.load(open("pyproject.toml", "rb"))["project"]["dependencies"]; print(*(each.split(",")[0].replace(">=", "==") for each in listed), sep="\n")' > .venv/lowest/pins.txt
 	.venv/lowest/bin/pip install -q -c .venv/lowest/pins.txt -e . hypothesis moviepy pytest pytest-xdist
-	OMP_NUM_THREADS=1 NUMBA_CACHE_DIR=$(CURDIR)/.venv/lowest/cache .venv/lowest/bin/pytest -q -n 2 $(QUICK)
+	OMP_NUM_THREADS=1 NUMBA_CACHE_DIR=$(CURDIR)/.venv/lowest/cache .venv/lowest/bin/pytest -q -n 2 -m "not slow" $(QUICK)
 
 mutants: .venv/dev
 	$(BIN)/pip install -q mutmut

@@ -1,4 +1,7 @@
+from pathlib import Path
+
 import pytest
+from matplotlib.figure import Figure
 
 from baselines.cli import main
 
@@ -24,3 +27,9 @@ def qswitch(capsys):
         return printed._replace(err="".join(x for x in lines if "compiling kernels" not in x))
 
     return run
+
+
+@pytest.fixture
+def blank_figures(monkeypatch):
+    """For tests that write many reports and look at none: drawing takes most of their time."""
+    monkeypatch.setattr(Figure, "savefig", lambda figure, path: Path(path).write_bytes(b"blank"))

@@ -18,6 +18,9 @@ REFERENCE = json.loads((DATA / "reference-values.json").read_text())
 EXTENDED = json.loads((DATA / "extended-values.json").read_text())
 SMALL, WIDER = list(REFERENCE["scenarios"]), list(EXTENDED["scenarios"])
 
+# A time limit puts the cells in a worker. Two jobs would start two, which takes twice as long.
+IN_A_WORKER = {"jobs": 1, "time_limit": 3600}
+
 
 def switch_of(edges=((0, 1), (1, 2)), **changes):
     defaults = {"entanglement_rate": 0.5, "decoherence": 0.1, "buffer_size": 2, "request_rate": 0.1}

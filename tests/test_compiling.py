@@ -3,9 +3,11 @@
 import os
 from pathlib import Path
 
+import pytest
 from helpers import run_python
 
 
+@pytest.mark.slow
 def test_a_second_process_compiles_nothing():
     script = "import baselines; baselines.evaluate('priced', 'k4', slots=100)"
     environment = os.environ | {"NUMBA_DEBUG_CACHE": "1"}
@@ -15,6 +17,7 @@ def test_a_second_process_compiles_nothing():
     assert "data saved" not in printed
 
 
+@pytest.mark.slow
 def test_a_damaged_cache_is_compiled_again():
     script = (
         "from qswitch_gym.world.streams import uniform\n"
@@ -40,6 +43,7 @@ print(first(Pair(a=1, b=2)), first(Pair(a=1.5, b=2.5)))
 """
 
 
+@pytest.mark.slow
 def test_the_cache_notices_swapped_fields_and_survives_a_full_disk():
     Path("main.py").write_text(KERNEL)
     for fields in ("a b", "b a"):
@@ -55,6 +59,7 @@ def test_the_cache_notices_swapped_fields_and_survives_a_full_disk():
         )
 
 
+@pytest.mark.slow
 def test_the_cache_survives_an_upgrade_that_moves_a_class():
     Path("main.py").write_text(KERNEL)
     Path("layout.py").write_text("from old_home import Pair")
@@ -64,6 +69,7 @@ def test_the_cache_survives_an_upgrade_that_moves_a_class():
     assert run_python("-B", "main.py") == "1 1.5\n"
 
 
+@pytest.mark.slow
 def test_the_cache_is_of_the_code_that_was_imported():
     header = "from qswitch_gym.support.compiling import kernel\n"
     Path("inner.py").write_text(f"{header}@kernel\ndef answer():\n    return 1\n")
@@ -99,6 +105,7 @@ for place in (1, -1, 3):
 """
 
 
+@pytest.mark.slow
 def test_an_error_surfaces_through_an_address_and_bounds_can_be_checked_with_a_warm_cache():
     Path("failing.py").write_text(FAILING)
     assert run_python("failing.py").split() == ["True", "ValueError", "True"]
@@ -130,6 +137,7 @@ for name in {scenarios}:
 """
 
 
+@pytest.mark.slow
 def test_an_episode_and_an_evaluation_give_the_same_values_without_the_compiler():
     script = RUNS.format(
         scenarios=["k4", "aging-star", "purify-hub", "pool-ghz"],
@@ -140,6 +148,7 @@ def test_an_episode_and_an_evaluation_give_the_same_values_without_the_compiler(
     assert plain == run_python("-c", script)
 
 
+@pytest.mark.slow
 def test_an_episode_and_an_evaluation_stay_within_their_arrays():
     script = RUNS.format(scenarios=["purify-hub"], modes=[("edges", "flat")], policies=["greedy"])
     checked = run_python("-c", script, env=os.environ | {"NUMBA_BOUNDSCHECK": "1"})

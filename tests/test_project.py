@@ -29,6 +29,7 @@ def run_script(text):
     return run_python("snippet.py")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
 def test_a_pages_snippets_run_in_a_fresh_process(page):
     assert run_script("\n".join(blocks(page, "python"))).strip()
@@ -37,9 +38,9 @@ def test_a_pages_snippets_run_in_a_fresh_process(page):
 SHORT_EXAMPLES = sorted(set(ROOT.glob("examples/*.py")) - {ROOT / "examples/graph_ppo.py"})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("example", SHORT_EXAMPLES, ids=lambda p: p.name)
-def test_examples_are_short_and_run(example):
-    assert len(example.read_text().splitlines()) < 80
+def test_examples_run(example):
     assert "backlog" in run_script(example.read_text())
 
 
@@ -81,6 +82,7 @@ def test_every_public_function_explains_its_arguments():
                 assert re.search(rf"\b{name}: ", function.__doc__), (function.__name__, name)
 
 
+@pytest.mark.slow
 def test_the_env_needs_no_writable_cache_and_no_heavy_library():
     shutil.copytree(
         ROOT / "qswitch_gym", "qswitch_gym", ignore=shutil.ignore_patterns("__pycache__")

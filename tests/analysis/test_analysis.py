@@ -92,6 +92,7 @@ def test_a_capacity_of_0_comes_with_its_reason(changes, note):
     ]
 
 
+@pytest.mark.slow
 def test_past_the_exact_solver():
     found = analyze(PATH, max_states=1, time_budget=1)
     assert 2.5 < found.capacity_low < 2.66 < found.capacity_high == lp.pair_bound(PATH).scale

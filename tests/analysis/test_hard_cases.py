@@ -31,6 +31,7 @@ def test_a_marginal_switch_is_decided_outside_the_slots_error():
     assert "exact capacity" not in str(found)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("values", "figure"),
     [
@@ -60,6 +61,7 @@ def test_a_users_policy_sees_true_ages():
     assert baselines.compare("greedy", switch, **options)["coarsening"][0] == 200
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_varying_the_slot_keeps_the_hardware(qswitch):
     Path("link.yaml").write_text(
         "slot_seconds: 1e-3\nedges: [[a, b]]\ndefaults: {generation_rate_hz: 200, "
@@ -99,6 +101,7 @@ def test_the_answer_is_that_of_the_work_and_the_clock_says_when_it_cuts_in(monke
     assert "The clock cut in" in str(with_clock(10))
 
 
+@pytest.mark.slow
 def test_a_ranking_by_the_pair_bound_compares_like_with_like():
     switch = switch_of([(0, 1)], entanglement_rate=0.5, decoherence=0.3, buffer_size=25)
     gains = [u.gain for u in analyze(switch, max_states=1).upgrades if "memory" in u.change]

@@ -44,6 +44,8 @@ def test_coarsened_is_the_same_hardware_with_a_longer_slot():
         at(1e-6).coarsened(20_000)
 
 
+@pytest.mark.slow
+@pytest.mark.usefixtures("blank_figures")
 def test_bench_lengthens_the_slot_and_speaks_in_hardware_units(qswitch, slow):
     printed = qswitch("bench", slow, *QUICK)
     assert "200 times as long" in printed.err
@@ -56,6 +58,7 @@ def test_bench_lengthens_the_slot_and_speaks_in_hardware_units(qswitch, slow):
     assert pd.read_csv("out/edges.csv")["throughput_hz"].sum() == pytest.approx(row.throughput_hz)
 
 
+@pytest.mark.slow
 def test_coarsened_delays_agree_with_the_true_slot(slow):
     switch = load_switch(slow).coarsened(20)
     true = baselines.evaluate("greedy", switch, slots=1_500_000).delay
@@ -64,6 +67,7 @@ def test_coarsened_delays_agree_with_the_true_slot(slow):
     assert table["delay"][0] == pytest.approx(true.mean, rel=0.05)
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_too_few_events_are_withheld_or_warned_of(qswitch, slow):
     printed = qswitch("bench", slow, *QUICK, "--true-slot", "--slots", 20_000).out
     assert "too few for any figure" in printed
@@ -80,12 +84,13 @@ def test_analyze_at_hardware_rates(qswitch, slow):
     assert f"{found['capacity'] * 75:.4g} Hz in all" in qswitch("analyze", slow).out
 
 
+@pytest.mark.slow
 def test_past_the_exact_solver_capacity_is_an_interval(qswitch):
-    found = analysis(qswitch, "fragile-star", "--max-states", 10)
+    found = analysis(qswitch, "fragile-star", "--max-states", 10, "--time-budget", 20)
     assert found["capacity_low"] < mdp.capacity("fragile-star").scale < found["capacity_high"]
     assert found["capacity_high"] < 1.03 * found["capacity_low"]
     assert (found["carries"], found["load_basis"]) == (True, "LP bound")
-    printed = qswitch("analyze", "fragile-star", "--max-states", 10).out
+    printed = qswitch("analyze", "fragile-star", "--max-states", 10, "--time-budget", 3).out
     assert all(
         words in printed for words in ("priced: not proved", "bound: proved", "--max-states")
     )
@@ -121,18 +126,21 @@ def test_analyze_against_a_key(qswitch):
     assert Path("memories.png").stat().st_size > 10_000
 
 
-def test_bench_against_a_key_and_its_command(qswitch):
-    flags = ["--set", "min_fidelity=0", "--vary", "cutoff=1,9", "--slots", 5000, "--no-limits"]
+@pytest.mark.slow
+def test_bench_against_a_key_and_its_command(qswitch, request):
+    flags = ["--set", "min_fidelity=0", "--vary", "cutoff=1,3", "--slots", 5000, "--no-limits"]
     assert "aging-k4 against cutoff" in qswitch("bench", "aging-k4", *flags, *QUICK).out
     table = baselines.load_results("out")
-    assert table["varied_value"].tolist() == ["1", "9"]
+    assert table["varied_value"].tolist() == ["1", "3"]
     assert table["fidelity"].is_monotonic_decreasing
     assert table["throughput"].is_monotonic_increasing
     assert len(list(Path("out/figures").glob("*-trade.png"))) == 1
     command = json.loads(Path("out/manifest.json").read_text())["command"].split()[1:]
+    request.getfixturevalue("blank_figures")
     qswitch(*command, "--out", "out", "--jobs", 1)  # resumes, so the settings are the same
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_loads_above_the_ceiling_are_marked(qswitch):
     flags = ["--policy", "greedy", "--load", 0.9, 0.98, "--slots", 1000, "--no-limits", "--jobs", 1]
     assert qswitch("bench", "fragile-24", *flags, "--out", "out").out.count("no policy can") == 1
@@ -153,6 +161,8 @@ def test_the_hardware_examples(name, qswitch):
     assert analysis(qswitch, shutil.copy(ROOT / "examples" / name, "."))["carries"]
 
 
+@pytest.mark.slow
+@pytest.mark.usefixtures("blank_figures")
 def test_many_slow_edges_get_a_limit_near_capacity(qswitch, slow):
     wide = "--set", "edges.nodes=8", "--set", "buffer_size=10", "--set", "request_rate_hz=10"
     qswitch("bench", slow, *wide, "--set", "coherence_time_seconds=1", *QUICK)

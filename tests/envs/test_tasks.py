@@ -120,6 +120,7 @@ def test_every_info_has_the_mask_that_was_asked_for(events, mode):
             assert (env.step(idle)[-1]["action_mask"] == env.unwrapped.action_masks()).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["QuantumSwitch-Pool24-v1", "qswitch_gym:QuantumSwitch-Pool24-v1"])
 def test_an_env_id_stands_for_its_task_wherever_a_scenario_goes(name, qswitch):
     assert load_switch(name) == load_switch("suite2/pool-24") != load_switch("pool-24")

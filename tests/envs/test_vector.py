@@ -147,6 +147,7 @@ def test_text_is_no_flag():
         make(strict="false")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["QuantumSwitch-v0", "QuantumSwitch-AgingStar-v1"])
 def test_kernels_for_known_shapes_give_the_same_run(name):
     many, few = gym.make_vec(name, 1_000), gym.make_vec(name, 3)

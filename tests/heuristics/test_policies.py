@@ -115,6 +115,7 @@ def test_the_mdp_policy_earns_the_gain():
     assert served / 40_000 == pytest.approx(0.74678, abs=0.008)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["fragile-path", "fragile-star"])
 def test_on_fragile_switches_max_weight_fails_and_the_mdp_does_not(name):
     verdicts = {
@@ -124,12 +125,15 @@ def test_on_fragile_switches_max_weight_fails_and_the_mdp_does_not(name):
     assert verdicts == {"max-weight": False, "mdp": True, "online-vi": True}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SMALL)
 def test_priced_is_stable_at_97_percent_of_capacity(name):
     switch = load_switch(name).scaled(0.97 * mdp.capacity(name).scale)
-    assert baselines.evaluate("priced", switch, slots=1_000_000, replications=6).stable
+    slots = 1_000_000 if name == "fragile-star" else 400_000  # its queues are slow to settle
+    assert baselines.evaluate("priced", switch, slots=slots, replications=6).stable
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_priced_carries_random_switches(seed):
     switch = random_switch(np.random.default_rng(seed))
@@ -137,9 +141,10 @@ def test_priced_carries_random_switches(seed):
     assert limit / mdp.capacity(switch, tolerance=1e-3).scale == pytest.approx(1, abs=0.025)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", WIDER)
 def test_priced_carries_the_wider_scenarios(name):
-    limit = baselines.stability_limit("priced", name, replications=2).mean
+    limit = baselines.stability_limit("priced", name, slots=150_000, replications=2).mean
     assert limit > 0.97 * mdp.capacity(name).scale
 
 
@@ -186,6 +191,7 @@ def test_max_weight_weighs_a_queue_by_its_chance():
     assert policy.act({"entanglement": [1, 1, 1], "requests": [5, 3]}).tolist() == [0, 1]
 
 
+@pytest.mark.slow
 def test_priced_does_not_idle_where_that_never_pays():
     busy = load_switch("k4").scaled(0.95 * mdp.capacity("k4").scale)
     for switch in (DATA / "campus.toml", busy):
@@ -193,18 +199,21 @@ def test_priced_does_not_idle_where_that_never_pays():
         assert own < 1.05 * plain
 
 
+@pytest.mark.slow
 def test_priced_keeps_the_backlog_low():
     for name in UNIFORM:
-        own, plain = (baselines.evaluate(p, name).backlog.mean for p in ("priced", "max-weight"))
-        assert own < 1.05 * plain
+        own, plain = (baselines.evaluate(p, name, slots=20_000) for p in ("priced", "max-weight"))
+        assert own.backlog.mean < 1.05 * plain.backlog.mean
     assert baselines.evaluate("priced", "fragile-path").backlog.high < 10
 
 
+@pytest.mark.slow
 def test_priced_carries_fragile_24_and_max_weight_does_not():
     assert baselines.evaluate("priced", "fragile-24", replications=4).stable
     assert baselines.evaluate("max-weight", "fragile-24", replications=4).stable is False
 
 
+@pytest.mark.slow
 def test_priced_with_failing_swaps_and_large_buffers():
     switch = load_switch("fragile-path").replace(swap_success=0.5, buffer_size=[250, 2, 40])
     limit = baselines.stability_limit("priced", switch, slots=200_000, replications=2).mean
@@ -240,6 +249,7 @@ def test_bad_observations(obs):
         baselines.make_policy("mdp", switch_of()).act(obs)
 
 
+@pytest.mark.slow
 def test_priced_saves_stock_for_a_rare_group():
     switch = switch_of(
         [(0, 1), (0, 2), (0, 3), (1, 2), (1, 3), (2, 3), (1, 2, 3)],

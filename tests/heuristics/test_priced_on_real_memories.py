@@ -26,6 +26,7 @@ def served_share(policy, switch, requests):
     return found.throughput.mean / switch.request_rate.sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("feature", FEATURES)
 def test_every_policy_serves_as_much_at_a_hundredth_of_the_rates(feature):
     """A short form of the study of slow rates. All policies see the same requests."""
@@ -38,6 +39,7 @@ def test_every_policy_serves_as_much_at_a_hundredth_of_the_rates(feature):
     assert min(shares.values()) > 0.95 * max(shares.values()) > 0.8, shares
 
 
+@pytest.mark.slow
 def test_priced_serves_a_slow_pool_and_the_agents_say_that_they_may_not():
     slow = slowed(ONE_LINK, 100)
     assert served_share("priced", slow, 400) > 0.98 * served_share("max-weight", slow, 400)
@@ -46,6 +48,7 @@ def test_priced_serves_a_slow_pool_and_the_agents_say_that_they_may_not():
             assert "longer slot" in baselines.evaluate(name, slow, slots=1_000).assumed
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::qswitch_gym.InputWarning")
 def test_a_longer_slot_is_checked_towards_the_true_one():
     options = {"slots": 30_000, "replications": 4, "coarsen": 40, "jobs": 1}
@@ -97,6 +100,7 @@ def test_the_lookahead_is_the_plain_models_expectation():
     assert try_all(own, np.zeros(3, np.int64)) == pytest.approx(best)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ["priced", "lp-priced"])
 @pytest.mark.parametrize("nodes", [4, 12])  # every allotment is tried, or they are given greedily
 def test_no_edge_that_needs_purifying_starves_in_a_tight_pool(policy, nodes):
@@ -115,6 +119,7 @@ def test_no_edge_that_needs_purifying_starves_in_a_tight_pool(policy, nodes):
     assert served == pytest.approx(ring.request_rate, rel=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ["priced", "lp-priced"])
 @pytest.mark.parametrize("decay", [0.05, 0.002])  # few enough ages to list, and too many
 @pytest.mark.parametrize("pool", [2, 3])  # too few memories for the buffers, and enough

@@ -7,7 +7,7 @@ import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import make, run_python
+from helpers import IN_A_WORKER, make, run_python
 
 from baselines import SB3Policy, compare, evaluate, rl, stability_limit
 from qswitch_gym import InputError
@@ -17,6 +17,8 @@ sb3 = pytest.importorskip("stable_baselines3")
 import sb3_contrib  # noqa: E402
 import torch  # noqa: E402
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize  # noqa: E402
+
+pytestmark = pytest.mark.usefixtures("blank_figures")
 
 SLOTS, SEED = 300, 3
 STACKED = """
@@ -85,6 +87,7 @@ def test_normalised_features_are_refused():
         scored("model.zip")
 
 
+@pytest.mark.slow
 def test_a_wrapped_env_brings_its_running_statistics():
     env = gym.wrappers.NormalizeObservation(gym.wrappers.FlattenObservation(own_env()))
     model = trained(env)
@@ -93,7 +96,7 @@ def test_a_wrapped_env_brings_its_running_statistics():
         scored("model.zip")
     wanted = plain_loop(model, copy.deepcopy(env))
     assert scored(SB3Policy("model.zip", wrappers=env)) == scored(model) == wanted
-    table = compare([model], "pentagon", slots=SLOTS, replications=2, seed=SEED, jobs=2)
+    table = compare([model], "pentagon", slots=SLOTS, replications=2, seed=SEED, **IN_A_WORKER)
     alone = evaluate(model, "pentagon", slots=SLOTS, replications=2, seed=SEED)
     assert table["backlog"][0] == alone.backlog.mean
 
@@ -210,6 +213,7 @@ def test_every_output_says_how_the_model_chose(qswitch):
     assert all(note in printed for note in notes)
 
 
+@pytest.mark.slow
 def test_a_plain_ppo_needs_no_sb3_contrib():
     model = trained(own_env())
     model.save("model.zip")

@@ -6,6 +6,7 @@ import sys
 import gymnasium as gym
 import numpy as np
 import pytest
+from helpers import IN_A_WORKER
 from test_sb3 import sb3, sb3_contrib, trained
 
 import baselines
@@ -131,15 +132,16 @@ class Monitor(gym.ActionWrapper):
         return self.action_space.n - 1 - action
 
 
-@pytest.mark.parametrize(
-    "make_env", [lambda: Mirrored(TASK, "index", flat=True), lambda: Monitor(plain())]
-)
-def test_a_subclass_and_a_wrapper_with_a_known_name_are_kept(make_env):
-    model = trained(make_env())
-    assert scored(model) == own_loop(model, vec_env.DummyVecEnv([make_env] * 2))
-    assert scored(model) != own_loop(model, vec_env.DummyVecEnv([plain] * 2))
-    table = baselines.compare([model], TASK, slots=SLOTS, replications=2, jobs=2)
-    assert table["backlog"][0] == pytest.approx(np.mean(scored(model)))
+@pytest.mark.slow
+def test_a_subclass_and_a_wrapper_with_a_known_name_are_kept():
+    models = {}
+    for make_env in lambda: Mirrored(TASK, "index", flat=True), lambda: Monitor(plain()):
+        model = trained(make_env())
+        assert scored(model) == own_loop(model, vec_env.DummyVecEnv([make_env] * 2))
+        assert scored(model) != own_loop(model, vec_env.DummyVecEnv([plain] * 2))
+        models[model] = np.mean(scored(model))
+    table = baselines.compare(list(models), TASK, slots=SLOTS, replications=2, **IN_A_WORKER)
+    assert table["backlog"].tolist() == pytest.approx(list(models.values()))
 
 
 def test_a_wrapper_that_repeats_actions_is_refused():

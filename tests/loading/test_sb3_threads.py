@@ -41,6 +41,7 @@ def backlogs(policy, seed, replications=2):
     return found.backlog.samples
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sample", [False, True])
 @pytest.mark.parametrize("algorithm", [sb3.PPO, sb3_contrib.MaskablePPO, sb3.DQN, OwnDQN])
 def test_threads_that_share_a_model_get_what_each_would_alone(algorithm, sample, hasty_threads):

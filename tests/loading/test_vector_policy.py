@@ -61,6 +61,7 @@ policy = baselines.VectorPolicy(lambda obs, masks: masks.cumsum(axis=1).argmax(a
 """
 
 
+@pytest.mark.slow
 def test_its_limit_and_the_command(qswitch):
     Path("mine.py").write_text(LAST_ALLOWED)
     exec(LAST_ALLOWED, names := {})

@@ -159,6 +159,7 @@ def test_the_guarantee_is_never_below_that_of_algorithm_one():
         assert lp.guarantee(switch, "lp1") - 1e-9 <= lp.guarantee(switch, "lp-priced") <= 1 + 1e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("switch", [*PROVED.values(), *map(load_switch, ["k4", "pentagon"])])
 def test_it_is_stable_just_inside_its_guarantee(switch):
     proved = lp.guarantee(switch, "lp-priced") * lp.capacity_bound(switch).scale
@@ -204,8 +205,19 @@ def test_an_edge_that_is_never_served_does_not_hold_up_the_others():
         assert served == pytest.approx([0.1, 0], abs=0.01)
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_the_tables_give_each_guarantee_or_the_reason(qswitch):
-    policies = "--policy", "lp1", "lp-priced", "--load", "0.3", "--slots", "5000"
+    policies = (
+        "--policy",
+        "lp1",
+        "lp-priced",
+        "--load",
+        "0.3",
+        "--slots",
+        "5000",
+        "--replications",
+        "2",
+    )
     printed = qswitch("bench", "k4", "blocking-k4", *policies, "--jobs", "1").out
     assert f"{lp.guarantee('k4', 'lp-priced'):.3f}\n" in printed
     assert "lp1 on blocking-k4 has no guarantee: its proof does not cover attempts" in printed

@@ -14,6 +14,7 @@ def test_lies_between_capacity_and_the_papers_bound(name):
     assert mdp.capacity(name).lower <= lp.pair_bound(name).scale <= lp.capacity_bound(name).scale
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("draw", [random_switch, wider_switch])
 @pytest.mark.parametrize("seed", range(8))
 def test_is_never_below_capacity(draw, seed):

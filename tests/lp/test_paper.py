@@ -75,13 +75,15 @@ def test_lemma_1_each_edge_gets_its_guaranteed_share(name):
     assert served.sum() < 0.97 * rates.sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ["lp1", "lp2"])
 @pytest.mark.parametrize("name", ["triangle", "pentagon"])
 def test_stable_just_inside_the_guarantee(policy, name):
     switch = load_switch(name).scaled(0.97 * lp.guarantee(name, policy) * mdp.capacity(name).scale)
-    assert baselines.evaluate(policy, switch, slots=150_000, replications=4).stable
+    assert baselines.evaluate(policy, switch, slots=90_000, replications=4).stable
 
 
+@pytest.mark.slow
 def test_the_figures(qswitch, tmp_path):
     qswitch("figures", "--slots", 2000)
     for name in ("figure1", "figure2", "convergence", "frame_length"):

@@ -61,6 +61,7 @@ def test_gamma_is_a_union_bound_over_a_group():
 ROOMY = {"decoherence": 0.005, "buffer_size": 5}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ["lp1", "lp2"])
 @pytest.mark.parametrize(
     "switch",

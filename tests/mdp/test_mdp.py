@@ -38,6 +38,7 @@ def test_value_iteration_agrees_with_the_occupancy_lp(seed):
     assert gain == pytest.approx(mdp.occupancy_gain(switch, weights), abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_large_problem_is_the_sum_of_its_disconnected_parts():
     part = switch_of(nx.cycle_graph(3), buffer_size=[5, 7, 6], decoherence=0.2)
     edges = nx.disjoint_union(nx.cycle_graph(3), nx.cycle_graph(3))
@@ -88,6 +89,7 @@ def test_capacity_in_closed_form(switch, scale):
     assert mdp.capacity(switch).scale == pytest.approx(scale, rel=2e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", REFERENCE["minimum_backlog"], ids=["0.2", "0.22"])
 def test_minimum_backlog_and_its_policy(case):
     switch = load_switch(case["scenario"]).replace(request_rate=case["request_rate"])
@@ -145,6 +147,7 @@ def test_overload_has_no_least_backlog():
         mdp.minimum_backlog(single_queue(0.6, 0.5))
 
 
+@pytest.mark.slow
 def test_analyze(qswitch):
     answer = json.loads(qswitch("analyze", "fragile-path", "--json", "--plot", "slice.png").out)
     assert answer["carries"] is True

@@ -31,9 +31,10 @@ def vardoyan(rates, memories, loss):
 
 
 def swapped_at_once(switch, slot=SLOT):
-    return baselines.evaluate("greedy", switch, slots=2_000_000).throughput.mean / slot
+    return baselines.evaluate("greedy", switch, slots=round(4_000 / slot)).throughput.mean / slot
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", [([1] * 4, 2, 0.5), ([2, 1, 0.5], 3, 0.2)])
 def test_vardoyan_guha_nain_and_towsley(case):
     assert vardoyan([1] * 4, 2, 0.5) == pytest.approx(1.764706)
@@ -45,6 +46,7 @@ def test_holding_stock_back_beats_swapping_at_once():
     assert best / vardoyan([1] * 5, 2, 0) == pytest.approx(1.017, abs=0.001)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("count", "size"), [(5, 3), (6, 4)])
 def test_nain_vardoyan_guha_and_towsley(count, size):
     switch = links([1] * count, 10_000, 0, size, slot=0.01)

@@ -56,6 +56,7 @@ def test_a_threshold_that_is_never_met_gives_no_capacity():
     assert mdp.capacity(switch_of(link_fidelity=0.9, min_fidelity=[0, 0.9])).scale == 0
 
 
+@pytest.mark.slow
 def test_the_least_backlog_with_ages_a_group_and_failing_swaps():
     switch = switch_of(
         [(0, 1), (0, 1, 2)], **AGED, cutoff=2, buffer_size=1, swap_success=[0.9, 0.7]

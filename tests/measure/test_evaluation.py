@@ -44,12 +44,14 @@ def test_every_figure_equals_a_plain_loop_over_the_env(name):
     assert result.wasted.mean == pytest.approx(wasted)
 
 
+@pytest.mark.slow
 def test_max_weight_on_k4():
     result = evaluate("max-weight", "k4", slots=400_000)
     assert result.stable
     assert result.backlog.mean == pytest.approx(2.05, abs=0.06)
 
 
+@pytest.mark.slow
 def test_intervals_cover_a_known_mean_about_95_times_in_100():
     switch, known = single_queue(0.3, 0.5), 0.3 * 0.7 / 0.2
     results = [
@@ -186,6 +188,7 @@ def test_bad_arguments(policy, options, message):
         evaluate(policy, "k4", **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("arrivals", ["bernoulli", "poisson"])
 @pytest.mark.parametrize("service", [0.05, 0.4, 1])
 def test_the_stability_limit_of_a_single_queue(arrivals, service):
@@ -193,6 +196,7 @@ def test_the_stability_limit_of_a_single_queue(arrivals, service):
     assert stability_limit("greedy", switch).mean == pytest.approx(service / 0.1, rel=0.01)
 
 
+@pytest.mark.slow
 def test_the_stability_limit_is_where_the_verdict_turns():
     switch = load_switch("fragile-path")
     limit = stability_limit("greedy", switch).mean
@@ -223,6 +227,7 @@ def beside_a_busy_edge(demand, supply):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("supply", [3.6e-4, 1e-3])
 def test_the_limit_finds_a_bottleneck_with_a_thousandth_of_the_demand(supply):
     limit = stability_limit("max-weight", beside_a_busy_edge(3e-4, supply), replications=2)
@@ -248,6 +253,7 @@ def test_a_limit_from_too_few_events_is_withheld(policy, switch):
         assert math.isnan(stability_limit(policy, switch, slots=20_000).mean)
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_the_command_shows_the_limits_interval_or_why_it_has_none(qswitch):
     flags = ["--policy", "greedy", "--load", "own", "--slots", 2000, "--jobs", 1]
     row = next(x for x in qswitch("bench", "k4", *flags).out.splitlines() if "greedy" in x)
@@ -259,6 +265,7 @@ def test_the_command_shows_the_limits_interval_or_why_it_has_none(qswitch):
     assert "no stability limit: 4,000 slots hold" in qswitch("bench", "slow.yaml", *flags).out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "policy", "share"),
     [
@@ -274,6 +281,7 @@ def test_stability_limits_match_an_independent_program(name, policy, share):
     assert limit / REFERENCE["scenarios"][name]["capacity_scale"] == pytest.approx(share, abs=0.03)
 
 
+@pytest.mark.slow
 def test_throughput_under_overload_overstates_the_limit_where_edges_differ():
     at_capacity = load_switch("fragile-path").scaled(1.120715)
     served = evaluate("lp1", at_capacity, replications=2).throughput.mean

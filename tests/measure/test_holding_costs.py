@@ -14,6 +14,7 @@ REFERENCE = json.loads((DATA / "rounds-values.json").read_text())["holding_costs
 HUB = Switch(**REFERENCE[1]["switch"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", REFERENCE)
 def test_the_least_cost_is_the_reference_value_and_optimal_reaches_it(case):
     switch = Switch(**case["switch"])
@@ -47,6 +48,7 @@ def test_rewards_weigh_each_queue(reward):
     assert env.step([0, 1])[1] == pytest.approx(wanted[reward])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", sorted(set(baselines.policy_names()) - {"random", "ppo", "dqn", "afterstate"})
 )
@@ -68,6 +70,7 @@ def test_equal_costs_change_no_choice_and_no_capacity():
     assert lp.pair_bound(uneven).scale == pytest.approx(lp.pair_bound(k4).scale, rel=1e-5)
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_tables_rank_by_cost(qswitch, tmp_path):
     (tmp_path / "hub.json").write_text(json.dumps(HUB.to_dict()))
     (tmp_path / "short.py").write_text(

@@ -20,6 +20,7 @@ def test_a_result_prints_converts_and_plots_in_its_units():
     assert result.plot().axes[0].lines[0].get_ydata() == pytest.approx(result.trace)
 
 
+@pytest.mark.slow
 def test_the_notebook_runs_to_its_plot():
     notebook = nbformat.read(ROOT / "examples" / "first_switch.ipynb", as_version=4)
     last = NotebookClient(notebook, timeout=None).execute().cells[-1]

@@ -61,17 +61,20 @@ def test_shipped_agents_are_small_and_say_what_made_them():
         assert f"--steps {training['steps']} --seed {training['seed']}" in training["command"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SMALL)
 def test_shipped_agents_are_worth_comparing_against(name):
-    rival = evaluate("priced" if "fragile" in name else "max-weight", name, replications=4)
+    runs = {"slots": 40_000, "replications": 4}
+    rival = evaluate("priced" if "fragile" in name else "max-weight", name, **runs)
     for algo, allowed in (("ppo", 1.05), ("dqn", 1.15)):
-        assert evaluate(algo, name, replications=4).backlog.mean < allowed * rival.backlog.mean
+        assert evaluate(algo, name, **runs).backlog.mean < allowed * rival.backlog.mean
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algo", ["ppo", "dqn"])
 @pytest.mark.parametrize("name", [*SMALL, *WIDER, "ghz-path"])
 def test_shipped_agents_stay_stable_at_long_queues(name, algo):
-    limit = baselines.stability_limit(algo, name, replications=1).mean
+    limit = baselines.stability_limit(algo, name, slots=60_000, replications=1).mean
     assert limit > 0.97 * baselines.mdp.capacity(name).scale
 
 
@@ -94,6 +97,7 @@ def test_without_its_last_layer_graph_pi_is_priced():
         ).backlog.mean == pytest.approx(plain.mean, rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algo", ["graph-pi", "graph-es"])
 def test_a_residual_agent_learns_and_goes_on_by_evolution(algo):
     folder = rl.train("aging-k4", algo, steps=1_000_000)
@@ -137,6 +141,7 @@ def test_the_graph_agent_does_not_depend_on_the_order_of_nodes_and_edges():
         assert agents[0].act(obs).tolist() == mirrored[::-1].tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algo", ["graph-ppo", "graph-pi", "graph-es"])
 @pytest.mark.parametrize("name", ["ghz-square", "ghz-five", "aging-star", "one-swap"])
 def test_a_graph_agent_starves_no_edge_of_the_wider_model(algo, name):

@@ -254,6 +254,7 @@ def test_a_difference_of_scores_is_paired_on_the_arrivals():
         ours.minus(0.5)
 
 
+@pytest.mark.slow
 def test_the_command_marks_growing_queues_and_writes_a_table(qswitch):
     flags = ["--suite", 2, "--task", "ghz-path", "pentagon", "--jobs", 1, "--out", "out"]
     printed = qswitch("score", "--policy", "max-weight", *flags)

@@ -4,12 +4,17 @@ import importlib
 import sys
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from helpers import IN_A_WORKER
 
 from baselines import compare, evaluate
+from baselines.sweeps import workers
 from qswitch_gym import InputError, InputWarning
+
+pytestmark = pytest.mark.usefixtures("blank_figures")
 
 QUICK = {"slots": 200, "replications": 2}
 MINE = """
@@ -78,10 +83,12 @@ def workers_follow_the_caller(**where):
     assert not serves(mine.act, **where)
 
 
+@pytest.mark.slow
 def test_local_workers_run_the_callers_code(modules):
-    workers_follow_the_caller(jobs=2)
+    workers_follow_the_caller(**IN_A_WORKER)
 
 
+@pytest.mark.slow
 def test_a_cluster_runs_the_callers_code_and_keeps_a_time_limit(modules):
     distributed = pytest.importorskip("distributed")
     settings = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0}
@@ -92,12 +99,13 @@ def test_a_cluster_runs_the_callers_code_and_keeps_a_time_limit(modules):
     assert "time limit" in table["note"][0]
 
 
+@pytest.mark.slow
 def test_code_travels_even_beside_a_lock(modules):
     Path("settings_of_mine.py").write_text(f"{LOCKED}\nON = 1")
     mine = importlib.import_module("mine")
-    assert serves(mine.act, jobs=2)
+    assert serves(mine.act, **IN_A_WORKER)
     sys.modules["settings_of_mine"].ON = 0
-    assert not serves(mine.act, jobs=2)
+    assert not serves(mine.act, **IN_A_WORKER)
 
 
 READS_WEIGHTS = """
@@ -172,9 +180,17 @@ def hang(obs):
     time.sleep(1000)
 
 
-def test_a_time_limit_fails_only_the_cells_that_hang():
-    compare("greedy", "triangle", jobs=1, **QUICK)  # compiles
-    table = compare([hang, "greedy"], "triangle", slots=200, replications=1, time_limit=8, jobs=2)
+@pytest.mark.slow
+def test_a_time_limit_fails_only_the_cells_that_hang(monkeypatch):
+    """The clock stands still until the policy that hangs has started, and then runs out."""
+    marker = Path("started").resolve()
+
+    def hangs(obs):
+        marker.touch()
+        hang(obs)
+
+    monkeypatch.setattr(workers, "time", SimpleNamespace(monotonic=lambda: 9.0 * marker.exists()))
+    table = compare([hangs, "greedy"], "triangle", slots=200, replications=1, time_limit=8, jobs=1)
     assert table["status"].tolist() == ["failed", "inconclusive"]
     assert "time limit of 8 s" in table["note"][0]
 

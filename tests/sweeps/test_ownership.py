@@ -50,6 +50,7 @@ def test_a_strangers_file_stops_a_sweep(name, qswitch):
     assert "already has" in refused(qswitch, *BENCH, "--overwrite")
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_overwrite_removes_only_its_own_files(qswitch):
     qswitch(*BENCH, "--policy", "random")
     theirs = "figures/1-setup.png", "cells/2024-01-run.json"

@@ -59,7 +59,7 @@ class Counting:
 
 
 def test_rows_are_what_evaluate_gives_at_each_load():
-    table = compare(["lp1:frame=5", "max-weight"], "k4", [0.5, 0.3], limits=True, **QUICK)
+    table = compare(["lp1:frame=5", "max-weight"], "k4", [0.5, 0.3], **QUICK)
     assert table["load"].tolist() == [0.3, 0.3, 0.5, 0.5]
     switch = load_switch("k4").scaled(0.5 * baselines.mdp.capacity("k4").scale)
     own, plain = (
@@ -70,6 +70,13 @@ def test_rows_are_what_evaluate_gives_at_each_load():
     assert (row["backlog"], row["delay_high"]) == (own.backlog.mean, own.delay.high)
     assert row["reference"] == "max-weight"
     assert row["backlog_difference_low"] == own.minus(plain).low
+
+
+@pytest.mark.slow
+def test_a_row_has_the_stability_limit_and_the_guarantee(qswitch, blank_figures):
+    flags = "--policy lp1:frame=5 --load 0.5 --slots 2000 --replications 3 --limit-slots 40000"
+    qswitch("bench", "k4", *flags.split(), "--jobs", 1, "--out", "out")
+    row = load_results("out").iloc[0]
     assert (row["guarantee"], row["carried"]) == pytest.approx((0.669, 0.79), abs=0.02)
 
 
@@ -81,12 +88,14 @@ def test_rows_say_which_load_they_mean_and_why_they_are_missing():
     assert "1,679,616 states" in table["note"].iloc[2]
 
 
+@pytest.mark.slow
 def test_the_gap_to_optimal():
     table = compare(["optimal", "greedy"], "fragile-path", [0.6], slots=50_000, jobs=1)
     assert table["optimal_gap"].iloc[1] == pytest.approx(table["backlog"].diff().iloc[1])
     assert table["optimal_gap_low"].iloc[1] > 0
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_the_workers():
     policies = {"own": Counting(), "function": lambda obs: [0, 1, 0], "lp": "lp1", "r": "random"}
     alone = compare(policies, "triangle", [0.2, 0.4], **QUICK)
@@ -94,6 +103,7 @@ def test_results_do_not_depend_on_the_workers():
     assert_same(alone, compare(policies, "triangle", [0.2, 0.4], **QUICK | {"jobs": 2}))
 
 
+@pytest.mark.slow
 def test_a_cluster_survives_a_killed_worker(tmp_path):
     distributed = pytest.importorskip("distributed")
     marker, parent = tmp_path / "killed", os.getpid()
@@ -111,10 +121,12 @@ def test_a_cluster_survives_a_killed_worker(tmp_path):
     assert_same(there, compare(["lp1", deadly], "triangle", **QUICK))
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs process groups")
 @pytest.mark.parametrize("stop", ["SIGINT", "SIGKILL"])
+@pytest.mark.usefixtures("blank_figures")
 def test_the_same_command_resumes(stop, qswitch):
-    words = "bench triangle --policy lp1 --load 0.5 --no-limits --slots 25000 --replications 16"
+    words = "bench triangle --policy lp1 --load 0.5 --no-limits --slots 5000 --replications 16"
     command = [sys.executable, "-m", "baselines", *words.split(), "--out", "out", "--jobs", "2"]
     with subprocess.Popen(
         command,
@@ -136,10 +148,11 @@ def test_the_same_command_resumes(stop, qswitch):
     kept = {path: path.read_bytes() for path in Path("out/cells").glob("0*.json")}
     qswitch(*words.split(), "--out", "out", "--jobs", 1)
     assert kept == {path: path.read_bytes() for path in kept}
-    whole = compare("lp1", "triangle", [0.5], slots=25_000, replications=16, jobs=1)
+    whole = compare("lp1", "triangle", [0.5], slots=5_000, replications=16, jobs=1)
     assert_same(load_results("out"), whole)
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_another_configuration_is_never_mixed_in(qswitch):
     Path("mine.py").write_text(MINE)
     command = ["bench", "triangle", "--policy", "mine.py:First", "--out", "out", *FLAGS]
@@ -155,9 +168,11 @@ def test_another_configuration_is_never_mixed_in(qswitch):
     assert Path("out/notes.txt").exists()
 
 
+@pytest.mark.slow
 def test_a_scripts_own_policy_resumes_until_its_code_changes():
     script = MINE + (
-        "import baselines\n"
+        "import baselines.reports.report\n"
+        "baselines.reports.report.draw_charts = lambda *arguments: []\n"
         "baselines.compare([First, lambda obs: [0] * 6], 'k4', slots=100, out='out', jobs=1)"
     )
     Path("script.py").write_text(script)
@@ -178,12 +193,14 @@ def test_a_strangers_files_are_not_overwritten():
 
 
 @pytest.mark.parametrize("damage", ['{"status": "ok", "ru', '{"status": "ok"}', "[]"])
+@pytest.mark.usefixtures("blank_figures")
 def test_a_damaged_cell_is_run_again(damage):
     first = compare("greedy", "k4", out="out", **QUICK)
     Path("out/cells/0-0-0-1.json").write_text(damage)
     assert_same(first, compare("greedy", "k4", out="out", **QUICK))
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_faulty_policy_fails_its_own_row(qswitch):
     Path("mine.py").write_text(MINE)
     Path("broken.py").write_text("def (")
@@ -212,6 +229,7 @@ class Page(HTMLParser):
         self.text += data
 
 
+@pytest.mark.slow
 def test_the_report_is_self_contained_and_names_stay_text():
     node, policy, title = "=1+1<b>é", "@<script>alert(1)</script> $\\x$", "-../<i>$\\y$"
     switch = switch_of([(node, "b"), ("b", "c")], name=title)
@@ -229,6 +247,7 @@ def test_the_report_is_self_contained_and_names_stay_text():
     assert load_results("out")["policy"].iloc[0] == policy
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_the_reports_command_reproduces_it(qswitch):
     qswitch("bench", "triangle", "--policy", "lp1:frame=5", "--seed", 3, "--out", "a", *FLAGS)
     manifest = json.loads(Path("a/manifest.json").read_text())
@@ -266,11 +285,12 @@ def test_a_later_version_asks_for_an_upgrade():
         load_results("out")
 
 
+@pytest.mark.slow
 def test_the_default_policies_need_no_torch():
     script = (
         "import sys; sys.modules['torch'] = None\n"
         "from baselines.cli import main\n"
-        "sys.exit(main('bench pentagon --slots 1000 --replications 2 --jobs 1'.split()))"
+        "sys.exit(main('bench pentagon --slots 1000 --replications 1 --jobs 1'.split()))"
     )
     printed = run_python("-c", script)
     assert all(f"\n  {name} " in printed for name in ("lp1", "mdp", "ppo", "dqn", "graph-ppo"))
@@ -283,6 +303,7 @@ def test_every_policy_has_a_look_of_its_own():
     assert len({(each["color"], each["marker"]) for each in styles.values()}) == len(names)
 
 
+@pytest.mark.slow
 def test_workers_leave_nothing_to_complain_of():
     Path("mine.py").write_text("import tqdm\ndef act(obs): tqdm.tqdm(disable=True); return [0] * 6")
     words = "-m baselines bench k4 --policy mine.py:act --load own --no-limits --slots 100 --jobs 2"

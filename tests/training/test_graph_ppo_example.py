@@ -25,11 +25,13 @@ def trained():
     return graph_ppo.train("suite2/fragile-path", steps=300_000, seed=0)
 
 
+@pytest.mark.slow
 def test_it_learns_to_wait_where_max_weight_does_not(trained):
     task = "suite2/fragile-path"
     assert backlog(trained, task) < backlog("max-weight", task) / 2
 
 
+@pytest.mark.slow
 def test_a_long_queue_is_never_left_idle(trained):
     options = {"observation": "graph", "action_mode": "scores"}
     envs = gym.make_vec("QuantumSwitch-FragilePath-v1", 6, **options)
@@ -50,6 +52,7 @@ def test_the_seed_fixes_the_agent():
     assert not weights[0].equal(weights[2])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["pool-ghz", "purify-hub", "one-swap", "aging-star"])
 def test_it_plays_every_kind_of_switch(name):
     policy = graph_ppo.train(name, steps=8_192)
@@ -63,6 +66,7 @@ def test_it_refuses_what_it_cannot_learn():
         graph_ppo.train(switch_of([(0, 1)], entanglement_rate=1e-4, request_rate=1e-5))
 
 
+@pytest.mark.slow
 def test_it_runs_as_a_script():
     printed = run_python(ROOT / "examples/graph_ppo.py", "triangle", "--steps", "1e4")
     assert [line.split()[0] for line in printed.splitlines()] == [
@@ -84,6 +88,7 @@ def test_a_bid_wins_as_often_as_the_update_takes_it_to():
     assert (bids - hurdles)[:, :, -1].max() < -1_000  # no node can have that last memory
 
 
+@pytest.mark.slow
 def test_it_learns_to_allot_where_the_default_rule_fails():
     task = "suite2/pool-ghz"
     assert backlog(graph_ppo.train(task, steps=300_000), task) < backlog("max-weight", task)

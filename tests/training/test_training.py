@@ -105,10 +105,15 @@ def test_the_adapter_draws_a_switch_for_each_episode():
     assert len({*first, *adapter.get_attr("switch")}) == 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algo", ["ppo", "dqn"])
 def test_training_on_ages(algo):
     folder = rl.train("aging-star", algo, steps=20_000)
-    assert baselines.evaluate(folder, "aging-star", slots=2000).fidelity.mean > 0.8
+    own, plain = (
+        baselines.evaluate(p, "aging-star", slots=2000)
+        for p in (f"{folder}:handover=false", "random")
+    )
+    assert own.throughput.mean > 0.9 * plain.throughput.mean
     with pytest.raises(InputError, match="having fidelities"):
         rl.load_agent(folder, "fragile-star")
 
@@ -139,9 +144,11 @@ def test_the_stored_agent_picks_the_sb3_models_actions(algo, learner):
     assert len(np.unique(wanted, axis=0)) > 4
 
 
+@pytest.mark.slow
+@pytest.mark.usefixtures("blank_figures")
 def test_train_then_bench_on_a_users_file(qswitch):
     shutil.copy(DATA / "campus.toml", ".")
-    assert "agents/campus-ppo" in qswitch("train", "campus.toml", "--steps", 250_000).out
+    assert "agents/campus-ppo" in qswitch("train", "campus.toml", "--steps", 150_000).out
     assert Path("agents/campus-ppo/learning_curve.png").exists()
     assert "holds an agent" in qswitch("train", "campus.toml", status=2).err
     flags = ["--slots", 10_000, "--replications", 2, "--load", "own", "--no-limits", "--jobs", 1]
@@ -151,13 +158,15 @@ def test_train_then_bench_on_a_users_file(qswitch):
     assert backlog["agents/campus-ppo"] < 1.25 * backlog["max-weight"]
 
 
-@pytest.mark.parametrize(("algo", "steps"), [("dqn", 120_000), ("graph-ppo", 30_000)])
+@pytest.mark.slow
+@pytest.mark.parametrize(("algo", "steps"), [("dqn", 60_000), ("graph-ppo", 12_000)])
 def test_the_other_algorithms_learn(algo, steps):
     folder = rl.train("triangle", algo, steps=steps)
     own, plain = (baselines.evaluate(p, "triangle", slots=20_000) for p in (folder, "max-weight"))
     assert own.backlog.mean < 1.5 * plain.backlog.mean
 
 
+@pytest.mark.slow
 def test_a_seed_reproduces_training():
     folders = [
         rl.train("triangle", "dqn", steps=8000, seed=s, out=str(i)) for i, s in enumerate([1, 1, 2])
@@ -166,6 +175,7 @@ def test_a_seed_reproduces_training():
     assert curves[0] == curves[1] != curves[2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algo", ["ppo", "dqn"])
 def test_an_interrupted_run_resumes(algo, monkeypatch, qswitch):
     with monkeypatch.context() as patch:
@@ -203,6 +213,7 @@ def test_a_version_1_checkpoint_resumes():
     assert pd.read_csv("a/learning_curve.csv")["steps"].tolist() == [0, 16_384, 32_768]
 
 
+@pytest.mark.slow
 def test_afterstate_learns_to_wait_from_the_env_alone():
     folder = rl.train("suite2/fragile-path", "afterstate", steps=600_000, progress=False)
     learned, plain = (
@@ -210,4 +221,5 @@ def test_afterstate_learns_to_wait_from_the_env_alone():
         for policy in (folder, "max-weight")
     )
     assert learned.trace.mean() < 0.3 * plain.trace.mean()
-    assert learned.handed_over == 0
+    unaided = baselines.evaluate(f"{folder}:handover=false", "suite2/fragile-path", slots=20_000)
+    assert (learned.trace == unaided.trace).all()

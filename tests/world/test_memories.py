@@ -18,6 +18,7 @@ SCENARIOS = VALUES["scenarios"]
 STAR = {"edges": [(0, 1), (0, 2)], "shared_memories": 3}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_the_reference_capacities_and_what_priced_carries(name):
     switch, wanted = load_switch(name), SCENARIOS[name]["capacity"]
@@ -40,6 +41,7 @@ def saturated(switch, **wanted):
         assert abs(found.mean - value) < 1.5 * found.margin < 0.01 * value  # 99% intervals
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("link", VALUES["saturated_links"])
 def test_the_saturated_links(link):
     saturated(Switch(**link["switch"]), throughput=link["throughput"], fidelity=link["fidelity"])
@@ -49,6 +51,7 @@ def one_link(**changes):
     return switch_of([(0, 1)], decoherence=0, buffer_size=1, request_rate=1, **changes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "rate", "fidelity"),
     [

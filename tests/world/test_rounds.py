@@ -41,6 +41,7 @@ def test_capacity_is_the_reference_value(name):
     assert one_round == pytest.approx(REFERENCE[name]["capacity_with_one_round"], rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", REFERENCE)
 def test_simulation_reaches_that_capacity(name):
     limit = baselines.stability_limit("mdp", reference(name), slots=60_000, replications=1)

@@ -7,15 +7,17 @@ import gymnasium as gym
 import numpy as np
 import plain_model as plain
 import pytest
-from helpers import is_matching, make
+from helpers import is_matching, make, switch_of
 from hypothesis import assume, given
 from mixed_switches import quick, switches
 from scipy import stats
 
 import baselines
 from baselines import lp, mdp
+from baselines.learned.agents import FOR_ONE_GRAPH
+from baselines.learned.shipped import FOLDER
 from baselines.support.failures import SolverError, UnavailableError
-from qswitch_gym import TooLargeError
+from qswitch_gym import TooLargeError, load_switch
 
 COPIES = 400
 GAINS = {"generated": 1, "used": -1, "decohered": -1, "overflowed": -1, "expired": -1}
@@ -90,6 +92,7 @@ def test_value_iteration_finds_the_plain_models_gain(switch):
     assert mdp.solve(switch, weights).gain == pytest.approx(wanted, abs=1e-5)
 
 
+@pytest.mark.slow
 @quick(60)
 @given(switches(largest_buffer=2))
 def test_bounds_lie_above_capacity_and_simulation_below(switch):
@@ -107,16 +110,7 @@ def test_bounds_lie_above_capacity_and_simulation_below(switch):
     assert (served[demand] / switch.request_rate[demand]).min() <= 1.05 * pairs + 1e-3
 
 
-@pytest.mark.parametrize("name", [n for n in baselines.policy_names() if n != "optimal"])
-@quick(15)
-@given(switch=switches(largest_buffer=2))
-def test_a_policy_acts_alike_in_the_env_and_the_evaluator_or_refuses(name, switch):
-    options = {"max_states": 300} if name in ("mdp", "online-vi") else {}
-    try:
-        policy = baselines.make_policy(name, switch, **options)
-    except (TooLargeError, UnavailableError) as refusal:
-        assert switch.name in str(refusal)  # noqa: PT017
-        return
+def acts_alike_in_the_env_and_the_evaluator(policy, switch):
     env, backlogs = make(switch, strict=True), []
     obs = env.reset(seed=1)[0]
     policy.reset(1)
@@ -127,4 +121,35 @@ def test_a_policy_acts_alike_in_the_env_and_the_evaluator_or_refuses(name, switc
         obs = env.step(action)[0]
         backlogs.append(obs["requests"].sum())
     found = baselines.evaluate(policy, switch, slots=100, replications=1, seed=1)
-    assert found.trace.tolist() == backlogs[switch.swap_rounds - 1 :: switch.swap_rounds]
+    return found.trace.tolist() == backlogs[switch.swap_rounds - 1 :: switch.swap_rounds]
+
+
+@pytest.mark.parametrize("name", sorted({*baselines.policy_names()} - {"optimal", *FOR_ONE_GRAPH}))
+def test_a_policy_acts_alike_in_the_env_and_the_evaluator_or_refuses(name):
+    options = {"max_states": 300} if name in ("mdp", "online-vi") else {}
+    played = []
+
+    @quick(15)
+    @given(switches(largest_buffer=2))
+    def check(switch):
+        try:
+            policy = baselines.make_policy(name, switch, **options)
+        except (TooLargeError, UnavailableError) as refusal:
+            assert switch.name in str(refusal)  # noqa: PT017
+            return
+        assert acts_alike_in_the_env_and_the_evaluator(policy, switch)
+        played.append(switch)
+
+    check()
+    assert len(played) >= 3
+
+
+@pytest.mark.parametrize("name", FOR_ONE_GRAPH)
+def test_an_agent_for_one_graph_acts_alike_on_its_own_and_refuses_others(name):
+    folders = sorted(FOLDER.glob(f"*-{name}"))
+    assert len(folders) > 5
+    for folder in folders:
+        switch = load_switch(folder.name.removesuffix(f"-{name}"))
+        assert acts_alike_in_the_env_and_the_evaluator(baselines.make_policy(name, switch), switch)
+    with pytest.raises(UnavailableError, match=f"no {name} agent ships for switch"):
+        baselines.make_policy(name, switch_of())
