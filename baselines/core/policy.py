@@ -7,9 +7,10 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Protocol
 
 from qswitch_gym import InputError, load_switch
+from qswitch_gym.envs.pooled_actions import Actions
 from qswitch_gym.files import SwitchLike
 from qswitch_gym.support import checks
-from qswitch_gym.support.arrays import Flags, Observation
+from qswitch_gym.support.arrays import Observation
 from qswitch_gym.support.errors import unknown
 from qswitch_gym.world.model import Model
 from qswitch_gym.world.state import World
@@ -44,7 +45,7 @@ class Arena(NamedTuple):
 
     model: Model
     world: World
-    play: Callable[[Flags, int], None]  # a step of some copies: their matchings, and the first copy
+    play: Callable[[Actions, int], None]  # a step of some copies: their actions, and the first copy
     seeds: Sequence[int]  # for the policy's own random choices, one for each copy
 
 

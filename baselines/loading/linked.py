@@ -6,7 +6,8 @@ from qswitch_gym import Switch
 from qswitch_gym.env import QuantumSwitchEnv
 from qswitch_gym.envs.batch import Batch
 from qswitch_gym.envs.rewards import Reward
-from qswitch_gym.world.state import World
+from qswitch_gym.world.model import build_model
+from qswitch_gym.world.state import World, empty_world
 
 from ..core.policy import Arena
 
@@ -21,6 +22,11 @@ class Settings(NamedTuple):
     reward: Reward = "backlog"
     events: str = "step"
     info_mask: bool = False
+
+
+def standing_arena(switch: Switch) -> Arena:
+    """One empty copy, in which a step plays nothing."""
+    return Arena(build_model([switch]), empty_world(switch, 1), lambda actions, first: None, [0])
 
 
 class LinkedBatch(Batch):
@@ -39,7 +45,7 @@ class LinkedBatch(Batch):
         self._play = arena.play
 
     def advance(self) -> None:
-        self._play(self.actions.matchings, 0)
+        self._play(self.actions, 0)
 
 
 class LinkedEnv(QuantumSwitchEnv):
@@ -62,6 +68,6 @@ class LinkedEnv(QuantumSwitchEnv):
     def _advance(self) -> None:
         if self._arena:
             self._arena.world.allotment[self._copy] = self._batch.world.allotment[0]
-            self._arena.play(self._batch.actions.matchings, self._copy)
+            self._arena.play(self._batch.actions, self._copy)
             for own, played in self._rows:
                 own[...] = played

@@ -10,16 +10,14 @@ import numpy as np
 from qswitch_gym import Switch
 from qswitch_gym.support.arrays import Array
 
-from .simulation import Simulation, is_batched
+from ..simulation.run import Simulation, is_batched
+from ..simulation.tally import wait_quantiles
 from .statistics import WARM_UP
-from .tally import wait_quantiles
 
 PARTS = 100  # a run is cut into this many parts, which are the points of its trace
 _FIRST_MEASURED = round(WARM_UP * PARTS)
 _MIDDLE = (_FIRST_MEASURED + PARTS) // 2
 _TIMED_SLOTS = 50
-_OPENING_PARTS = 10
-_LEAST_OPENING = 2_000  # slots
 
 
 @dataclass(frozen=True)
@@ -56,7 +54,9 @@ def replicate(
     if len(seeds) > 1 and not is_batched(policy):
         return [run for seed in seeds for run in replicate(switch, policy, slots, [seed], blind)]
     cuts = _cuts(slots)
-    simulation = Simulation(switch, policy, seeds, int(cuts[_FIRST_MEASURED]), blind=blind)
+    simulation = Simulation(
+        switch, policy, seeds, waits_from=int(cuts[_FIRST_MEASURED]), blind=blind
+    )
     tally = simulation.tally
     backlog = np.zeros((PARTS + 1, len(seeds)))  # summed over the slots so far
     marks = []
@@ -76,23 +76,8 @@ def replicate(
 
 
 def _cuts(slots: int) -> Array:
-    """The slots at which the parts begin and end. A replay must cut a run as the run did."""
+    """The slots at which the parts begin and end."""
     return np.arange(PARTS + 1) * slots // PARTS
-
-
-def openings(
-    switch: Switch, policy: Any, slots: int, seeds: Sequence[int], blind: bool
-) -> list[list[float]]:
-    """The start of each trace that ``replicate`` gives a batched policy."""
-    simulation = Simulation(switch, policy, seeds, waits_from=-1, blind=blind)
-    lengths = np.diff(_cuts(slots))
-    parts = max(_OPENING_PARTS, math.ceil(PARTS * _LEAST_OPENING / slots))
-    backlog = [np.zeros(len(seeds))]
-    for length in lengths[:parts].tolist():
-        simulation.run(length)
-        backlog.append(simulation.tally.edges["queued"].sum(axis=1))
-    traces: list[list[float]] = (np.diff(backlog, axis=0).T / lengths[:parts]).tolist()
-    return traces
 
 
 class _Mark(NamedTuple):

@@ -12,7 +12,7 @@ from qswitch_gym.support import checks
 from qswitch_gym.support.errors import show
 
 from ..loading import specs
-from ..measure.simulation import Simulation
+from ..simulation.run import Simulation
 from ..support.storage import replacing
 
 MOST_FRAMES = 2_000  # Pillow holds them all in memory
@@ -27,7 +27,7 @@ def record_gif(
     slots = checks.integer("slots", slots, 1, MOST_FRAMES // switch.swap_rounds)
     warm_up = checks.integer("warm-up", warm_up)
     with specs.playing(policy, switch) as player:
-        _record(Simulation(switch, player, [seed], waits_from=-1), path, slots, warm_up)
+        _record(Simulation(switch, player, [seed]), path, slots, warm_up)
 
 
 def _record(simulation: Simulation, path: Path, slots: int, warm_up: int) -> None:

@@ -53,7 +53,17 @@ class Tally(NamedTuple):
     request_weight: Ints  # how far one request moves each edge's queue; empty for always 1
 
 
-def new_tally(world: World, waits_from: int, request_weight: Ints | None = None) -> Tally:
+class Run(NamedTuple):
+    """All that a step reads and changes."""
+
+    model: Model
+    world: World
+    tally: Tally
+    matchings: Flags
+    copies: Ints  # the first that plays the next step, and the one after the last
+
+
+def new_tally(world: World, waits_from: int | None, request_weight: Ints | None = None) -> Tally:
     """All totals 0, for the copies in ``world``."""
     edges = np.zeros(world.queues.shape, _EDGE)
     edges["head_slot"] = -1
@@ -62,7 +72,7 @@ def new_tally(world: World, waits_from: int, request_weight: Ints | None = None)
         copies=np.zeros(len(edges), _COPY),
         stocked=np.zeros(world.stock.shape, np.int64),
         waits=np.zeros((len(edges), _BINS), np.int64),
-        waits_from=waits_from,
+        waits_from=-1 if waits_from is None else waits_from,
         request_weight=np.zeros(0, np.int64) if request_weight is None else request_weight,
     )
 
@@ -89,14 +99,12 @@ def _depart(model: Model, world: World, tally: Tally, copy: Any, edge: int, slot
 
 
 @kernel
-def play_slots(parts: Any) -> bool:
-    """Advance and tally one step of each of the copies from ``span[0]`` up to ``span[1]``.
-
-    ``parts`` is a ``reference_to`` the five values below.
-    """
-    model, world, tally, matchings, span = parts[0]
-    for copy in range(span[0], span[1]):
-        _play_slot(model, world, tally, np.uint64(copy), matchings)  # unsigned indices are quicker
+def play_step(reference: Any) -> bool:
+    """Advance and tally one step of some copies. It is given a ``reference_to`` the ``Run``."""
+    run = reference[0]
+    for copy in range(run.copies[0], run.copies[1]):
+        # Unsigned indices are quicker.
+        _play_slot(run.model, run.world, run.tally, np.uint64(copy), run.matchings)
     return True
 
 

@@ -49,7 +49,8 @@ class InfoReader:
         self._told = self._queues.copy()
         self._weight = 1 if request_weight is None else request_weight
 
-    def __call__(self) -> dict[str, Any]:
+    def __call__(self, conflicts: Ints) -> dict[str, Any]:
+        self._batch.actions.conflicts[:] = conflicts
         info = self._batch.events()
         info["served"] *= self._weight
         info["arrivals"] = self._queues - self._told + info["served"]

@@ -13,18 +13,18 @@ from numpy.typing import ArrayLike
 from qswitch_gym import InputError, Switch
 from qswitch_gym.envs.observations import Observer
 from qswitch_gym.envs.pooled_actions import Actions, actions_for
-from qswitch_gym.support.addresses import Reference, address_of, call_at, reference_to
-from qswitch_gym.support.arrays import Flags, Ints
-from qswitch_gym.support.compiling import Bound, kernel
+from qswitch_gym.support.arrays import Ints
+from qswitch_gym.support.compiling import Bound
 from qswitch_gym.switch.derived import shape_differences
 from qswitch_gym.world.model import Model, arrival_table, build_model
-from qswitch_gym.world.state import World, empty_world, seed_world, state_of, view_of
+from qswitch_gym.world.state import empty_world, seed_world
 from qswitch_gym.world.transition import compiled_for
 
 from ..core.compiled import CompiledPolicy
 from ..core.policy import Arena, Driver, PolicyError, reset_with
+from .loop import CompiledLoop, address_to_play, play_once
 from .observing import InfoReader, observe_method
-from .tally import Tally, new_tally, play_slots
+from .tally import Run, new_tally, play_step
 
 _VECTOR_HINT = (
     "A network that trained on a task's id reads flat observations and acts in that id's space: "
@@ -46,6 +46,15 @@ def unrelated_seed(seed: int) -> int:
     return 2**31 + int(np.random.SeedSequence(seed, spawn_key=(2,)).generate_state(1)[0]) // 2
 
 
+def _require_same_shape(policy: Any, switch: Switch) -> None:
+    if not isinstance(policy, CompiledPolicy):
+        return
+    if differences := shape_differences(policy.switch, switch):
+        raise InputError(
+            f"the policy was made for {policy.switch}; {switch} differs in {differences}"
+        )
+
+
 def _with_a_row_for_each(model: Model, copies: int) -> Model:
     """So that each copy can have its own demand."""
     rows = ("nodes", "edges", "batch_tail", "few_losses")
@@ -55,7 +64,10 @@ def _with_a_row_for_each(model: Model, copies: int) -> Model:
 class Simulation:
     """One copy of the switch for each seed. Several copies need a batched policy.
 
-    With ``blind``, the policy is not told the seeds of the arrivals.
+    Args:
+        waits_from: The first slot whose requests have their waits counted; None for no waits.
+        request_weight: How far one request moves each edge's queue; see ``measure.limit``.
+        blind: Whether the policy is kept from knowing the seeds of the arrivals.
     """
 
     def __init__(
@@ -63,64 +75,57 @@ class Simulation:
         switch: Switch,
         policy: Any,
         seeds: Sequence[int],
-        waits_from: int,
+        *,
+        waits_from: int | None = None,
         request_weight: Ints | None = None,
         blind: bool = False,
     ) -> None:
-        if isinstance(policy, CompiledPolicy) and (
-            differences := shape_differences(policy.switch, switch)
-        ):
-            raise InputError(
-                f"the policy was made for {policy.switch}; {switch} differs in {differences}"
-            )
+        _require_same_shape(policy, switch)
         self.switch = switch
         self.policy = policy
+        self.decisions = 0
+        self.decision_seconds = 0.0
+
         self.model = _with_a_row_for_each(build_model([switch]), len(seeds))
         self.world = empty_world(switch, len(seeds))
         seed_world(self.world, seeds)
         self.tally = new_tally(self.world, waits_from, request_weight)
-        self.decisions = 0
-        self.decision_seconds = 0.0
-        self._matchings = np.zeros(self.world.queues.shape, np.int8)
-        self._span = np.array([0, len(seeds)])
-        self._parts = self.model, self.world, self.tally, self._matchings, self._span
-        play = compiled_for([switch], play_slots)
-        self._play_address = address_of(play, Reference(self._parts))
-        own_seeds = list(map(unrelated_seed, seeds)) if blind else seeds
-        if isinstance(policy, Driver):
-            self._ask("reset", policy.start, Arena(self.model, self.world, self._play, own_seeds))
-        elif reset := getattr(policy, "reset", None):
-            self._ask("reset", reset_with, reset, own_seeds[0])
+        self._run = Run(
+            model=self.model,
+            world=self.world,
+            tally=self.tally,
+            matchings=np.zeros(self.world.queues.shape, np.int8),
+            copies=np.array([0, len(seeds)]),
+        )
+        self._play_address = address_to_play(compiled_for([switch], play_step), self._run)
+
+        self._start_policy(list(map(unrelated_seed, seeds)) if blind else seeds)
         self._observe = observe_method(policy)
         if self._observe:
             self._info = InfoReader(switch, self.world, is_batched(policy), request_weight)
-        self._runs_compiled = _is_compiled(policy) and not self._observe
-        if self._runs_compiled:
-            self._countdown = np.zeros(1, np.int64)
-            self._loop = self._compiled_loop(policy)
+        self._loop = None
+        if _is_compiled(policy) and not self._observe:
+            self._loop = CompiledLoop(policy, self._run, self._play_address)
 
-    def _compiled_loop(self, policy: CompiledPolicy) -> Bound:
-        state = view_of(self.world, 0), self._matchings[0]
-        decide = address_of(policy.rule, policy.memory, *state), policy.memory
-        allot: tuple[Any, Any] = 0, None
-        if policy.allotter:
-            allot = (
-                address_of(*policy.allotter, *state, self.world.allotment[0]),
-                policy.allotter.memory,
-            )
-        return Bound(_loop, *decide, *allot, self._play_address, *self._parts, self._countdown)
+    def _start_policy(self, seeds: Sequence[int]) -> None:
+        if isinstance(self.policy, Driver):
+            self._ask("reset", self.policy.start, Arena(self.model, self.world, self._play, seeds))
+        elif reset := getattr(self.policy, "reset", None):
+            self._ask("reset", reset_with, reset, seeds[0])
 
     @functools.cached_property
-    def _play_span(self) -> Bound:
-        return Bound(_play_once, self._play_address, self._parts)
+    def _play_once(self) -> Bound:
+        return Bound(play_once, self._play_address, self._run)
 
-    def _play(self, matchings: Flags, first: int) -> None:
-        self._span[0] = first
-        self._span[1] = first + len(matchings)
-        self._matchings[first : first + len(matchings)] = matchings
-        self._play_span.call()
+    def _play(self, actions: Actions, first_copy: int) -> None:
+        """Play a step of as many copies as ``actions`` has decoded."""
+        after_last = first_copy + len(actions.matchings)
+        self._run.copies[0] = first_copy
+        self._run.copies[1] = after_last
+        self._run.matchings[first_copy:after_last] = actions.matchings
+        self._play_once.call()
         if self._observe:
-            self._ask("observe", self._observe, self._info())
+            self._ask("observe", self._observe, self._info(actions.conflicts))
 
     @functools.cached_property
     def _actions(self) -> Actions:
@@ -145,14 +150,10 @@ class Simulation:
 
     def run(self, slots: int) -> None:
         """Play so many more slots of every copy."""
-        if not self._runs_compiled:
+        if self._loop:
+            self._loop.play(slots * self.switch.swap_rounds)
+        else:
             self.run_timed(slots)
-            return
-        state = view_of(self.world, 0), self._matchings[0]
-        self._countdown[0] = slots * self.switch.swap_rounds
-        while not self._loop.call():
-            self.policy.assist(*state)
-            self._countdown[0] = -self._countdown[0]
 
     def run_timed(self, slots: int) -> None:
         """The same, but the policy is called from Python, as a user would."""
@@ -162,13 +163,19 @@ class Simulation:
         """Play so many rounds, of which a slot has ``swap_rounds``."""
         self.decisions += steps * len(self.world.queues)
         if isinstance(self.policy, Driver):
-            wanted = self._steps_played() + steps
-            start = time.perf_counter()
-            self._ask("act", self.policy.drive, steps)
-            self.decision_seconds += time.perf_counter() - start
-            if (self._steps_played() != wanted).any():
-                raise PolicyError("a wrapper skips or repeats steps; each action must play one")
-            return
+            self._let_it_drive(steps)
+        else:
+            self._ask_in_each_step(steps)
+
+    def _let_it_drive(self, steps: int) -> None:
+        wanted = self._steps_played() + steps
+        start = time.perf_counter()
+        self._ask("act", self.policy.drive, steps)
+        self.decision_seconds += time.perf_counter() - start
+        if (self._steps_played() != wanted).any():
+            raise PolicyError("a wrapper skips or repeats steps; each action must play one")
+
+    def _ask_in_each_step(self, steps: int) -> None:
         batched = is_batched(self.policy)
         actions = self._actions
         act = self.policy.act_batch if batched else self.policy.act
@@ -183,7 +190,7 @@ class Simulation:
             except InputError as error:
                 hint = "" if "matching" in str(error) else self._hint()
                 raise PolicyError(f"in slot {self.world.clock[0]:,}, {error}{hint}") from None
-            self._play(actions.matchings, 0)
+            self._play(actions, 0)
 
     def _steps_played(self) -> Ints:
         steps: Ints = self.world.clock * self.switch.swap_rounds + self.world.swap_round.sum(axis=1)
@@ -206,41 +213,3 @@ class Simulation:
                 f"in slot {self.world.clock[0]:,}, {method} raised {type(error).__name__}: "
                 f"{error} ({Path(frame.filename).name}, line {frame.lineno}){hint}"
             ) from error
-
-
-@kernel
-def _play_once(play: int, parts: tuple[Any, ...]) -> bool:
-    """Call ``play_slots`` at its address, which changes the world and the tally."""
-    return call_at(play, (reference_to(parts),))
-
-
-@kernel
-def _loop(
-    decide: int,
-    memory: Any,
-    allot: int,
-    allotter: Any,
-    play: int,
-    model: Model,
-    world: World,
-    tally: Tally,
-    matchings: Flags,
-    span: Ints,
-    countdown: Ints,
-) -> bool:
-    """Play ``countdown`` steps. A negative count means: the first matching is ready.
-
-    ``decide``, ``allot`` and ``play`` are addresses, so all policies share one compiled transition.
-    """
-    ready = countdown[0] < 0
-    state = state_of(world, 0)
-    parts = reference_to((model, world, tally, matchings, span))
-    for left in range(abs(countdown[0]), 0, -1):
-        if not (ready or call_at(decide, (memory, state, matchings[0]))):
-            countdown[0] = left
-            return False
-        if allotter is not None:
-            call_at(allot, (allotter, state, matchings[0], world.allotment[0]))
-        call_at(play, (parts,))
-        ready = False
-    return True

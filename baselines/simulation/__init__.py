@@ -1,0 +1,1 @@
+"""One policy on copies of one switch, slot by slot, with running totals."""
