@@ -1,12 +1,12 @@
 """What a policy can be shown to carry within a budget of work: a lower end for capacity."""
 
 import math
+from typing import Any
 
 from qswitch_gym import Switch, TooLargeError
 
-from ..core.chain import state_count
 from ..core.policy import make_policy
-from ..core.reduction import small_nodes
+from ..heuristics.rehearsal import seconds_a_slot
 from ..lp.bound import capacity_bound
 from ..measure.coarsening import checks_of, coarse, error_weight
 from ..measure.evaluation import evaluate
@@ -27,10 +27,11 @@ def simulated_capacity(switch: Switch, factor: int, work: float, policy: str = "
     """The low end of a policy's stability limit with a slot ``factor`` times as long; or NaN."""
     longer = coarse(switch, factor)
     rates = longer.request_rate[longer.request_rate > 0]
-    # Only the second half of a run is measured.
-    needed = max(SHORTEST_RUN, 2 * _EVENTS_AN_EDGE / (capacity_bound(longer).scale * rates.mean()))
     try:
         with budget(work):
+            # Only the second half of a run is measured.
+            events_a_slot = capacity_bound(longer).scale * rates.mean()
+            needed = max(SHORTEST_RUN, 2 * _EVENTS_AN_EDGE / events_a_slot)
             usual = min(default_slots(longer), _USUAL * work / _cost_of_a_slot(longer))
             slots = int(max(needed, usual))
             limit = _limit(longer, policy, slots)
@@ -51,19 +52,20 @@ def simulated_capacity(switch: Switch, factor: int, work: float, policy: str = "
 def _fails_at_its_own_demand(switch: Switch, policy: str, slots: int) -> bool:
     """A limit is found with long queues, which can hide what goes wrong with idle nodes."""
     spend(slots * _cost_of_a_slot(switch) / 2)
-    run = evaluate(policy, switch, slots=slots, replications=2, seed=_SEEDS[0])
+    run = evaluate(_made(policy, switch), switch, slots=slots, replications=2, seed=_SEEDS[0])
     return run.stable is False
 
 
+def _made(policy: str, switch: Switch) -> Any:
+    """A rehearsal shortens queues, but carries no more."""
+    return make_policy(policy, switch, **({"rehearse": False} if policy == "priced" else {}))
+
+
 def _cost_of_a_slot(switch: Switch) -> float:
-    """On all seeds, in nominal seconds. A matching that needs a solver reports its own work."""
-    states = [state_count(node) for node in small_nodes(switch)]
-    steps = 10 + 2 * int(switch.edge_sizes.sum()) + sum(states)
-    if switch.shared_memories:
-        steps += 200 + switch.shared_memories * len(switch.edges) + sum(n * n for n in states) // 4
-    return 2e-8 * steps * switch.swap_rounds * len(_SEEDS)
+    """On all seeds, in nominal seconds."""
+    return seconds_a_slot(switch) * len(_SEEDS)
 
 
 def _limit(switch: Switch, policy: str, slots: int) -> Estimate:
     spend(slots * _cost_of_a_slot(switch))
-    return estimate(carried_factors(switch, make_policy(policy, switch), slots, _SEEDS))
+    return estimate(carried_factors(switch, _made(policy, switch), slots, _SEEDS))

@@ -44,6 +44,7 @@ class CompiledPolicy:
     memory: Any
     handed_over = 0  # slots since the last reset that another policy served
     assumed = ""  # what a reader of its results must know
+    cost_power = 1.0  # at a k-th of the holding cost, a queue counts alike at k to this power
 
     def __init__(self, switch: Switch) -> None:
         self.switch = switch

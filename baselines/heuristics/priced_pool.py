@@ -22,6 +22,7 @@ import numpy as np
 from qswitch_gym import Switch
 from qswitch_gym.support.arrays import Array, Bools, Flags, Floats, Ints
 from qswitch_gym.support.compiling import inlined, kernel
+from qswitch_gym.world.allotment import allot_by_waiting
 from qswitch_gym.world.fidelity import best_werner
 from qswitch_gym.world.state import State, round_of
 
@@ -39,9 +40,11 @@ from ..pools.lookahead import (
 )
 from .foresight import edges_that_wait_for_purifying, good_enough
 from .market import LATER, VALUES, Market
+from .tuning import Tuning
 
 _RENT_STEP = 0.001  # of the greatest worth, for each memory too many
 _PREMIUM_STEP = 0.02
+_PATIENCE = 5.0  # the backlog at which the discount on the nodes' values starts to fade
 _HOPE = 0.3  # that share
 
 
@@ -56,10 +59,12 @@ class _Landlord(NamedTuple):
     swap_rounds: int
     hopeful: Ints  # rows of an edge that waits for purifying, a member, and a state good enough
     values: Floats  # [state, node]: the market's h, or the hope if that is more
+    tuning: Tuning
 
 
-def priced_allotter(switch: Switch, market: Market, edges: Array, frozen: bool) -> Allotter:
+def priced_allotter(switch: Switch, market: Market, edges: Array, tuning: Tuning) -> Allotter:
     """The allotter that goes with this market. ``edges`` are those of the trader."""
+    frozen = tuning.frozen
     nodes = small_nodes(switch)
     lookahead = new_lookahead(switch, nodes, market.period, frozen)
     learns = np.full(len(nodes), len(lookahead.allotments) > 0)
@@ -77,6 +82,7 @@ def priced_allotter(switch: Switch, market: Market, edges: Array, frozen: bool) 
         swap_rounds=switch.swap_rounds,
         hopeful=np.array([] if frozen else _good_states(switch), np.int64).reshape(-1, 3),
         values=np.zeros(market.premiums.shape),
+        tuning=tuning,
     )
     return Allotter(_allot, landlord)
 
@@ -135,8 +141,8 @@ def _value_after_service(memory: _Landlord, node: int) -> int:
 
 
 @kernel
-def _set_outlook(memory: _Landlord) -> None:
-    """Fill in the lookahead's values and weights, for its states after service."""
+def _set_outlook(memory: _Landlord, share: float) -> None:
+    """Fill in the lookahead's values and weights. The market's count by this ``share``."""
     own = memory.lookahead
     later = memory.market.tables[LATER]
     for node, left in enumerate(own.left):
@@ -144,11 +150,11 @@ def _set_outlook(memory: _Landlord) -> None:
             total = 0.0
             for reached in range(memory.market.nodes[node].states):
                 total += memory.matrices[node, memories, left, reached] * later[reached, node]
-            own.value[node, memories] = total
+            own.value[node, memories] = share * total
     for edge, surplus in enumerate(memory.worths):
         for node in own.rules.ends[edge, : own.rules.sizes[edge]]:
             stocked = max(own.left[node], 1)
-            surplus -= later[stocked, node] - later[own.after[node, stocked], node]
+            surplus -= share * (later[stocked, node] - later[own.after[node, stocked], node])
         own.weights[edge] = max(surplus, 0.0)
 
 
@@ -157,7 +163,6 @@ def _allot(memory: _Landlord, state: State, matching: Flags, allotment: Ints) ->
     """Fill ``allotment``, and move the market's rent, its U and one premium."""
     own = memory.lookahead
     market = memory.market
-    later = memory.market.tables[LATER]
     if round_of(state) < memory.swap_rounds - 1:  # the allotment counts in the last round only
         allotment[:] = 0
         return True
@@ -165,31 +170,52 @@ def _allot(memory: _Landlord, state: State, matching: Flags, allotment: Ints) ->
     greatest = 0.0
     for edge, waiting in enumerate(own.weights):
         traits = memory.edges[edge]
-        worth = traits.scale * math.sqrt(waiting + traits.credit) if waiting else traits.idle_worth
+        worth = traits.scale * math.sqrt(waiting + traits.credit)
+        if not waiting:
+            # Memories that wait for a request are lost to the edges that have one.
+            worth = traits.idle_worth if memory.tuning.frozen else 0.0
         memory.worths[edge] = max(worth, traits.scale * math.sqrt(memory.rates[edge]))
         greatest = max(greatest, memory.worths[edge])
-    if market.steps_done[0]:  # nothing is learnt within a period
-        _set_outlook(memory)
-        return best_allotment(own, state, allotment)
-    _set_values(memory)
-    excess = -own.pool.size
-    for node in range(len(allotment)):
-        excess += _value_after_service(memory, node)
-    market.rent[0] = max(market.rent[0] + _RENT_STEP * greatest * excess / own.pool.size, 0.0)
+    if not market.steps_done[0]:  # nothing is learnt within a period
+        _learn_rent(memory, greatest)
+        _learn_premium(memory, allotment)
+    backlog = state.queues.sum()
+    if backlog <= memory.tuning.plain_backlog:
+        allot_by_waiting(own.pool, state, matching, allotment)
+        drop_stale(own, state, allotment)
+        return True
+    discount = memory.tuning.pool_discount / math.sqrt(1 + backlog / _PATIENCE)
+    _set_outlook(memory, 1 - discount)
+    return best_allotment(own, state, allotment)
 
-    # One node at a time learns what the pool would lose without one of its entanglements.
-    node = (market.turn[0] + 1) % len(allotment)
+
+@inlined
+def _learn_rent(memory: _Landlord, greatest_worth: float) -> None:
+    """Set the market's U, and move its rent."""
+    market = memory.market
+    size = memory.lookahead.pool.size
+    _set_values(memory)
+    excess = -size
+    for node in range(len(market.nodes)):
+        excess += _value_after_service(memory, node)
+    market.rent[0] = max(market.rent[0] + _RENT_STEP * greatest_worth * excess / size, 0.0)
+
+
+@inlined
+def _learn_premium(memory: _Landlord, spare: Ints) -> None:
+    """One node at a time learns what the pool would lose without one of its entanglements."""
+    own = memory.lookahead
+    market = memory.market
+    node = (market.turn[0] + 1) % len(market.nodes)
     market.turn[0] = node
     held = own.left[node]
     if not (held and memory.learns[node]):
-        _set_outlook(memory)
-        return best_allotment(own, state, allotment)
+        return
     own.left[node] = own.after[node, held]
-    _set_outlook(memory)
-    without = try_all(own, allotment)
+    _set_outlook(memory, 1.0)
+    without = try_all(own, spare)
     own.left[node] = held
-    _set_outlook(memory)
+    _set_outlook(memory, 1.0)
+    later = market.tables[LATER]
     price = later[held, node] - later[own.after[node, held], node]
-    market.premiums[held, node] += _PREMIUM_STEP * (try_all(own, allotment) - without - price)
-    drop_stale(own, state, allotment)
-    return True
+    market.premiums[held, node] += _PREMIUM_STEP * (try_all(own, spare) - without - price)

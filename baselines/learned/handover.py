@@ -13,7 +13,8 @@ from qswitch_gym.support.compiling import kernel
 from qswitch_gym.world.state import State
 
 from ..core.compiled import CompiledPolicy
-from ..heuristics.priced import FOR_AGENTS, Trader, new_trader, trade
+from ..heuristics.priced import Trader, new_trader, trade
+from ..heuristics.tuning import FOR_AGENTS
 from .mlp import MlpAgent, Network, best_matching
 
 
@@ -39,7 +40,7 @@ class GuardedAgent(CompiledPolicy):
 
     def __init__(self, agent: MlpAgent, threshold: float) -> None:
         super().__init__(agent.switch)
-        trader = new_trader(agent.switch, tuning=FOR_AGENTS)
+        trader = new_trader(agent.switch, FOR_AGENTS)
         self.memory = _Pair(
             matcher=trader.matcher,
             network=agent.memory,

@@ -26,7 +26,6 @@ from qswitch_gym.world.state import State
 from ..core.lifetimes import effective_loss, has_threshold
 from ..heuristics.market import learn, price_of
 from ..heuristics.priced import (
-    FOR_AGENTS,
     PricingPolicy,
     Trader,
     appraise,
@@ -34,6 +33,7 @@ from ..heuristics.priced import (
     new_trader,
     price_share,
 )
+from ..heuristics.tuning import FOR_AGENTS
 from ..lp.separation import node_sums
 from .layers import Layer, take_layers
 from .slow_switches import caveat_if_slow
@@ -214,7 +214,7 @@ class ResidualAgent(PricingPolicy):
         super().__init__(switch)
         if switch.shared_memories:
             self.assumed = caveat_if_slow(switch)
-        trader = self.trade_with(new_trader(switch, tuning=FOR_AGENTS))
+        trader = self.trade_with(new_trader(switch, FOR_AGENTS))
         self.fixed_inputs = _fixed_inputs(per_round(switch), trader)
         rows = len(switch.nodes) + len(switch.edges)
         self.memory = Corrector(

@@ -9,9 +9,9 @@ from qswitch_gym.switch.derived import members
 from qswitch_gym.world.fidelity import best_fidelities, fidelity_of
 from qswitch_gym.world.model import node_records
 
-from ..heuristics.priced import Priced
+from ..heuristics.priced import frozen_priced
 from ..lp.bound import capacity_bound
-from ..measure.simulation import Simulation
+from ..simulation.run import Simulation
 
 MOST_NODES = 6
 
@@ -147,6 +147,6 @@ def tightened(switch: Switch, seed: int) -> Switch:
     """
     slots = 20_000
     overload = np.minimum(2 * capacity_bound(switch).scale * switch.request_rate, 1)
-    simulation = Simulation(switch.replace(request_rate=overload), Priced(switch), [seed], -1)
+    simulation = Simulation(switch.replace(request_rate=overload), frozen_priced(switch), [seed])
     simulation.run(slots)
     return switch.replace(request_rate=np.maximum(simulation.tally.edges["served"][0], 1) / slots)

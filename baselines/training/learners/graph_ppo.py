@@ -14,9 +14,9 @@ from stable_baselines3.common.utils import LinearSchedule
 from qswitch_gym import Switch
 from qswitch_gym.support.arrays import Array
 
-from ...heuristics.priced import Priced
+from ...heuristics.priced import frozen_priced
 from ...heuristics.simple import MaxWeight
-from ...measure.simulation import Simulation
+from ...simulation.run import Simulation
 from ...support.progress import progress_bar
 from ..graph_env import MATCHINGS, MixedVecEnv, can_embed, embedded
 from ..random_switches import random_switch, tightened
@@ -37,7 +37,7 @@ def _draw_tight(count: int, rng: np.random.Generator) -> list[Switch]:
     switches = [tightened(random_switch(rng, fragile=rng.random() < 0.8), seed) for _ in draws]
 
     def backlog(switch: Switch) -> float:
-        simulation = Simulation(switch, MaxWeight(switch), [seed], waits_from=-1)
+        simulation = Simulation(switch, MaxWeight(switch), [seed])
         simulation.run(20_000)
         return float((simulation.world.queues[0] / switch.request_rate.clip(0.05)).max())
 
@@ -117,7 +117,7 @@ def _demonstrations(env: MixedVecEnv, count: int) -> tuple[Array, Array, Array]:
     slots = min(600, 50 + count // 200)
     for _ in range(max(1, 3 * count // (slots * env.num_envs))):
         observed = env.reset()
-        teachers = [Priced(embedded(switch)) for switch in env.drawn]
+        teachers = [frozen_priced(embedded(switch)) for switch in env.drawn]
         stock, queues = env.state()
         # Half start with long queues, where the prices matter most.
         demanded = env.switch.request_rate.reshape(queues.shape) > 0

@@ -1,0 +1,93 @@
+"""``priced`` tries a few forms of itself on the switch's model, and keeps the cheapest.
+
+No one set of constants suits all switches. Favouring an edge that is seldom ready can halve the
+queues or double them, and so can a strong priority for a dear edge. The forms differ only while the
+queues are short, so each carries as much as the others.
+
+The trials have arrivals of their own, which no evaluation sees. Their length depends on the
+switch's size and not on the clock, so one switch always gets the same form.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from qswitch_gym import Switch
+from qswitch_gym.support.arrays import Floats
+from qswitch_gym.switch.derived import gains_of
+
+from ..core.chain import state_count
+from ..core.compiled import CompiledPolicy
+from ..core.reduction import small_nodes
+from ..simulation.run import Simulation
+from ..support.budget import spend
+from .tuning import COST_POWERS, FORMS, POOL_FORMS, Tuning
+
+Maker = Callable[[Switch, Tuning], CompiledPolicy]
+
+_SEED = 2**42
+# The longer the queues, the more slowly they change, and the more requests a trial needs.
+_PILOT_REQUESTS = 1_500
+_REQUESTS_FOR_EACH_WAITING = 3_000
+_MOST_REQUESTS = 20_000
+_FEWEST_REQUESTS = 500  # with fewer, luck would choose
+_SECONDS = 0.4  # nominal ones, for a trial
+_MOST_EDGES = 20  # on a larger switch, one form's gains and losses average out
+_BUSY = 0.2  # a mostly idle switch is tried in a longer slot, with about this chance of an event
+_CLEAR_GAIN = 0.015  # an earlier form stays unless a later one is so much cheaper
+
+
+def best_tuning(switch: Switch, make: Maker) -> Tuning:
+    """The usual form, if the switch is too large or has too little demand for trials."""
+    if len(switch.edges) > _MOST_EDGES or not switch.request_rate.any():
+        return FORMS[0]
+    stage = _in_a_busy_slot(switch)
+    demand = stage.request_rate.sum()
+    affordable = _SECONDS / seconds_a_slot(stage) * demand
+    if affordable < _FEWEST_REQUESTS:
+        return FORMS[0]
+    forms = [f._replace(cost_power=0.0) for f in (POOL_FORMS if switch.shared_memories else FORMS)]
+    pilot_slots = math.ceil(min(_PILOT_REQUESTS, affordable) / demand)
+    backlog = _mean_queues(make(stage, forms[0]), stage, pilot_slots).sum()
+    requests = min(_PILOT_REQUESTS + _REQUESTS_FOR_EACH_WAITING * backlog, _MOST_REQUESTS)
+    slots = math.ceil(min(requests, affordable) / demand)
+
+    costs: dict[Tuning, Any] = {}
+
+    def cheapest(tunings: list[Tuning]) -> Tuning:
+        best = tunings[0]
+        for tuning in tunings:
+            if tuning not in costs:
+                costs[tuning] = _mean_queues(make(stage, tuning), stage, slots) @ stage.holding_cost
+            if costs[tuning] < (1 - _CLEAR_GAIN) * costs[best]:
+                best = tuning
+        return best
+
+    # First as if it did not know the costs, so that knowing them can only help.
+    form = cheapest(forms)
+    if switch.holding_cost.min() == switch.holding_cost.max():
+        return form
+    return cheapest([form._replace(cost_power=power) for power in COST_POWERS])
+
+
+def _in_a_busy_slot(switch: Switch) -> Switch:
+    chances = gains_of(switch), switch.decoherence, switch.request_rate
+    factor = math.floor(_BUSY / max(each.max() for each in chances))
+    return switch.coarsened(factor) if factor > 1 else switch
+
+
+def _mean_queues(policy: CompiledPolicy, switch: Switch, slots: int) -> Floats:
+    spend(slots * seconds_a_slot(switch))
+    simulation = Simulation(switch, policy, [_SEED])
+    simulation.run(slots)
+    queues: Floats = simulation.tally.edges["queued"][0] / slots
+    return queues
+
+
+def seconds_a_slot(switch: Switch) -> float:
+    """Of ``priced``, in nominal seconds. A matching that needs a solver reports its own work."""
+    states = [state_count(node) for node in small_nodes(switch)]
+    steps = (10 + 2 * int(switch.edge_sizes.sum()) + sum(states)) * switch.swap_rounds
+    if switch.shared_memories:
+        steps += 200 + switch.shared_memories * len(switch.edges) + sum(n * n for n in states) // 4
+    return 2e-8 * steps

@@ -1,0 +1,65 @@
+"""The constants of ``priced``, in the few forms that it chooses among."""
+
+from typing import NamedTuple
+
+
+class Tuning(NamedTuple):
+    favour: float = 0.7  # an edge's worth rises with its rarity to this power,
+    need_favour: float = 0.0  # with its need to this one,
+    success_power: float = 1.0  # with its swap_success to this one,
+    cost_power: float = 0.5  # and with its holding_cost to this one
+    weighs_need: bool = False  # whether an edge counts as less rare if it needs few of its chances
+    head_start: float = 7.0  # requests credited to an edge that is hardly ever ready
+    empty_share: float = 0.37  # of that credit's worth counts while its queue is empty
+    discount: float = 0.8  # off the prices at empty queues, where waiting seldom pays
+    patience: float = 9.5  # the backlog at which that discount starts to fade
+    courtesy: float = 15.0  # how much sooner it fades beside a rarer edge, which is worth a wait
+    foresight: float = 0.3  # of an edge's worth counts while a partner is about to be good enough
+    pool_discount: float = 0.0  # off the nodes' values, when a pool is dealt out at empty queues
+    plain_backlog: int = -1  # up to this backlog, a pool is dealt out by the default rule
+    frozen: bool = False  # True: as stored agents know it, with no periods and no levels of stock
+
+
+FORMS = (
+    # Rare edges come first.
+    Tuning(),
+    # Only those that need their chances do.
+    Tuning(
+        favour=0.5,
+        need_favour=0.3,
+        success_power=0.7,
+        weighs_need=True,
+        head_start=3.0,
+        pool_discount=0.7,
+    ),
+    # None does, and at short queues nothing is saved. This is close to MaxWeight.
+    Tuning(
+        favour=0.0,
+        success_power=0.5,
+        head_start=0.0,
+        discount=1.0,
+        patience=20.0,
+        courtesy=0.0,
+        pool_discount=1.0,
+    ),
+)
+POOL_FORMS = (*FORMS, FORMS[-1]._replace(plain_backlog=4))
+COST_POWERS = (0.0, 0.25, 0.5, 1.0)
+
+# Stored agents were trained on top of this form, so it never changes.
+FOR_AGENTS = Tuning(
+    favour=0.7,
+    need_favour=0.0,
+    success_power=1.0,
+    cost_power=1.0,
+    weighs_need=False,
+    head_start=7.0,
+    empty_share=0.37,
+    discount=0.8,
+    patience=9.5,
+    courtesy=15.0,
+    foresight=0.0,
+    pool_discount=0.0,
+    plain_backlog=-1,
+    frozen=True,
+)
