@@ -10,7 +10,8 @@ from qswitch_gym import Switch
 from qswitch_gym.support import checks
 from qswitch_gym.support.arrays import Flags, Floats, Ints
 from qswitch_gym.support.compiling import kernel
-from qswitch_gym.switch.derived import priorities
+from qswitch_gym.support.errors import warn
+from qswitch_gym.switch.derived import has_tight_pool, priorities
 from qswitch_gym.world.state import State
 from qswitch_gym.world.streams import POLICY, stream_key, uniform
 
@@ -23,6 +24,10 @@ from .relaxation import Relaxation, new_program
 
 _DRAWS, _FRAME_END = range(2)
 _CACHED_BYTES = 2**24
+_IN_A_POOL = (
+    "its plan does not say who gets the shared memories, so they may go to another edge than it "
+    "schedules, and it may serve nothing; lp-priced allots them itself"
+)
 
 T = TypeVar("T")
 
@@ -56,6 +61,9 @@ class _LpScheduler(CompiledPolicy):
 
     def __init__(self, switch: Switch, frame: int | str = 20) -> None:
         super().__init__(switch)
+        if has_tight_pool(switch):
+            self.assumed = _IN_A_POOL
+            warn(f"{self._name} on {switch.name}: {_IN_A_POOL}")
         self._frame = check_frame(frame)
         self._scale = scale_of(switch, self._name)
         self._priority = priorities(switch)

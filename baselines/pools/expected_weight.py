@@ -16,7 +16,7 @@ from .lookahead import Lookahead, best_allotment, new_lookahead, read_outlook
 _TIE = 1e-6  # the worth of stock in itself, so that none is thrown away for nothing
 
 
-class _Expectation(NamedTuple):
+class Expectation(NamedTuple):
     lookahead: Lookahead
     stock: Floats  # [node, memories, state after service]: the mean stock a slot later
     rates: Floats
@@ -24,7 +24,9 @@ class _Expectation(NamedTuple):
 
 
 @kernel
-def _allot(memory: _Expectation, state: State, matching: Flags, allotment: Ints) -> bool:
+def allot_by_expected_weight(
+    memory: Expectation, state: State, matching: Flags, allotment: Ints
+) -> bool:
     """Fill ``allotment`` for the heaviest expected matching on the next slot's queues."""
     own = memory.lookahead
     read_outlook(own, state, matching)
@@ -39,10 +41,10 @@ def _allot(memory: _Expectation, state: State, matching: Flags, allotment: Ints)
 def expected_weight_allotter(switch: Switch, period: int, frozen: bool) -> Allotter:
     """``period`` and ``frozen`` are those of ``new_lookahead``."""
     nodes = small_nodes(switch)
-    expectation = _Expectation(
+    expectation = Expectation(
         lookahead=new_lookahead(switch, nodes, period, frozen),
         stock=stacked([chain.matrices @ chain.stock for chain in map(chain_of, nodes)]),
         rates=switch.request_rate.copy(),
         priority=priorities(switch),
     )
-    return Allotter(_allot, expectation)
+    return Allotter(allot_by_expected_weight, expectation)

@@ -1,11 +1,13 @@
 """What follows from a switch's description: its structure, its supply and its shape."""
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from ..support.arrays import Floats, Ints
+from .arrivals import highest_rate
 from .by_label import Check, Owners
 from .description import Switch, purifies, values_of
 from .parameters import EDGE, PARAMETERS, parameters_of
@@ -55,6 +57,11 @@ def cap_can_bind(switch: Switch, edge_count: int) -> bool:
     """Whether so many of its edges could make a matching of more than ``max_swaps``."""
     largest = min(edge_count, len(switch.nodes) // 2)
     return switch.max_swaps is not None and switch.max_swaps < largest
+
+
+def has_tight_pool(switch: Switch) -> bool:
+    """Whether the nodes could use more memories than they share."""
+    return bool((switch.shared_memories or math.inf) < most_memories(switch).sum())
 
 
 def has_paper_memories(switch: Switch) -> bool:
@@ -123,3 +130,9 @@ def shape_differences(first: Switch, second: Switch) -> str:
     """The parts of ``shape_of`` in which they differ, for a message; or empty."""
     theirs = shape_of(second)
     return ", ".join(key for key, value in shape_of(first).items() if theirs[key] != value)
+
+
+def greatest_scale(switch: Switch) -> float:
+    """The greatest factor on the request rates that its kind of arrivals allows."""
+    peak = float(switch.request_rate.max())
+    return highest_rate(switch.arrivals) / peak * (1 - 1e-12) if peak else math.inf

@@ -4,7 +4,6 @@ An edge is certified the rate q · x · (the sum of its nodes' availabilities - 
 Higher rates leave the nodes empty more often, so the best plan mostly lies well inside the LP.
 """
 
-import functools
 import math
 from typing import NamedTuple
 
@@ -18,6 +17,7 @@ from qswitch_gym.switch.description import values_of
 from ...core.chain import chain_of, nodes_of
 from ...core.listed_states import Node
 from ...core.reduction import small_nodes
+from ...support.budget import cached_with_cost, spend
 from ..bound import dead_edges, room_for
 from ..separation import node_sums
 from .node_values import NodeValues, node_values
@@ -36,7 +36,7 @@ class Plan(NamedTuple):
     share: float  # the least certified rate over its demand, as a share of the LP's bound
 
 
-@functools.lru_cache(maxsize=32)
+@cached_with_cost
 def plan_for(switch: Switch) -> Plan:
     """The best plan found. If none certifies anything, the one at the LP's bound."""
     search = _Search(switch)
@@ -61,6 +61,7 @@ class _Search:
         self.asked = self.needed > 0
 
     def plan_at(self, rates: Floats) -> Plan:
+        spend(2e-4 + sum(1e-5 + 2e-9 * len(chain.after) ** 3 for chain in self._chains))
         values = node_values(self._chains, node_sums(self._switch, rates))
         edges, members = incidence(self._switch)
         stocked_members = np.bincount(edges, values.availability[members]).astype(float)

@@ -10,14 +10,15 @@ from qswitch_gym.matching.heaviest import Matcher, new_matcher
 from qswitch_gym.matching.rules import rules_of
 from qswitch_gym.support.arrays import Flags, Floats, Ints
 from qswitch_gym.support.compiling import kernel
-from qswitch_gym.switch.derived import priorities
+from qswitch_gym.switch.derived import has_tight_pool, priorities
 from qswitch_gym.world.serving import is_ready
 from qswitch_gym.world.state import State
 
 from ...core.compiled import CompiledPolicy
 from ...core.reading import Reader, new_reader, read_state
+from ...pools.turns import Turns, clear_turns, is_kept_out, new_turns
 from .plan import plan_for
-from .pool import allotter_for, has_tight_pool
+from .pool import allotter_for
 
 
 class _Pricing(NamedTuple):
@@ -29,6 +30,7 @@ class _Pricing(NamedTuple):
     unit_prices: Floats  # [node, state], for a weight of 1
     prices: Floats  # work space: each node's weight, and then its price
     live: Ints  # work space: the edges with requests, and then those worth serving
+    turns: Turns
 
 
 @kernel
@@ -62,6 +64,8 @@ def _serve_at_a_profit(memory: _Pricing, state: State, matching: Flags) -> bool:
         profit = memory.priority[edge] * state.queues[edge]
         for place in range(rules.sizes[edge]):
             profit -= prices[np.uint64(rules.ends[edge, place])]
+        if len(memory.turns.edges) and is_kept_out(memory.turns, rules.ends, edge):
+            profit = 0.0
         weights[edge] = profit
         live[np.uint64(profitable)] = edge
         profitable += profit > 0
@@ -78,8 +82,9 @@ class LpPriced(CompiledPolicy):
         plan = plan_for(switch)
         matcher = new_matcher(rules_of(switch))
         priority = priorities(switch)
+        turns = new_turns(switch)
         if self.allotter:
-            self.allotter = allotter_for(switch)
+            self.allotter = allotter_for(switch, turns)
         is_tight = has_tight_pool(switch)  # a price counts on memories that it may take away
         self.memory = _Pricing(
             matcher=matcher,
@@ -90,4 +95,8 @@ class LpPriced(CompiledPolicy):
             unit_prices=plan.values.prices * (not is_tight),
             prices=np.zeros(len(switch.nodes)),
             live=np.zeros(len(switch.edges), np.int64),
+            turns=turns,
         )
+
+    def reset(self, seed: int | None = None) -> None:
+        clear_turns(self.memory.turns)

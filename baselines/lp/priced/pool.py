@@ -1,26 +1,41 @@
 """What ``lp-priced`` does with shared memories, which its proof does not cover."""
 
-import math
+from typing import NamedTuple
 
 import numpy as np
 
 from qswitch_gym import Switch
-from qswitch_gym.switch.derived import most_memories, supply_of
+from qswitch_gym.support.arrays import Flags, Ints
+from qswitch_gym.support.compiling import kernel
+from qswitch_gym.switch.derived import supply_of
 from qswitch_gym.world.allotment import pool_of
+from qswitch_gym.world.state import State
 
 from ...core.chain import LONGEST_PERIOD
 from ...core.compiled import Allotter
-from ...pools.expected_weight import expected_weight_allotter
+from ...pools.expected_weight import Expectation, allot_by_expected_weight, expected_weight_allotter
+from ...pools.turns import Turns, allot_for_turn, pass_turn
 
 
-def has_tight_pool(switch: Switch) -> bool:
-    """Whether the nodes could use more memories than they share."""
-    return bool((switch.shared_memories or math.inf) < most_memories(switch).sum())
+class _Allotting(NamedTuple):
+    expectation: Expectation
+    turns: Turns
 
 
-def allotter_for(switch: Switch) -> Allotter:
+def allotter_for(switch: Switch, turns: Turns) -> Allotter:
     """That of ``mew``, but it knows of thresholds on fidelity and of the time to purify."""
-    return expected_weight_allotter(switch, _slots_to_purify(switch), frozen=False)
+    usual = expected_weight_allotter(switch, _slots_to_purify(switch), frozen=False)
+    return Allotter(_allot, _Allotting(usual.memory, turns))
+
+
+@kernel
+def _allot(memory: _Allotting, state: State, matching: Flags, allotment: Ints) -> bool:
+    """Fill ``allotment``, and change whose turn it is."""
+    rules = memory.expectation.lookahead.rules
+    if not pass_turn(memory.turns, rules.ends, state, matching):
+        return allot_by_expected_weight(memory.expectation, state, matching, allotment)
+    allot_for_turn(memory.turns, rules.ends, rules.sizes, state, allotment)
+    return True
 
 
 def _slots_to_purify(switch: Switch) -> int:
