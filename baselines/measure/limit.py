@@ -1,56 +1,45 @@
 """``stability_limit``: the most demand that a policy carries.
 
-Searching for the edge of stability with stable and unstable runs needs very long runs. Here the
-factor on the request rates is steered instead: it falls as the backlog rises, so the queues
-settle at a great length, and the demand that is served there is the limit. Edges count by
-the square of their queue lengths, since only those that back up are at their limit.
-
-Long queues are slow to gather at the true bottleneck, and short ones understate the limit. So
-the run starts with short queues and doubles them in stages. An edge with little demand would be
-slower still, so each of its requests moves its queue by several units.
+Searching for the edge of stability with stable and unstable runs needs very long runs. So the
+demand is steered instead: see ``steering``.
 """
 
 import functools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from qswitch_gym import InputError, Switch, load_switch
 from qswitch_gym.files import SwitchLike
 from qswitch_gym.support import checks
-from qswitch_gym.support.arrays import Array, Floats
+from qswitch_gym.support.arrays import Ints
 from qswitch_gym.support.errors import warn
-from qswitch_gym.switch.arrivals import highest_rate
+from qswitch_gym.switch.derived import relative_costs
 
 from ..core.compiled import CompiledPolicy
 from ..core.policy import Driver
 from ..loading import specs
 from ..lp.bound import capacity_bound
-from ..support.budget import spend
 from ..support.failures import UnavailableError
 from .capacity import quick_upper_bound
 from .evaluation import seed_range
-from .simulation import Simulation
 from .statistics import SHORTEST_RUN, UNKNOWN, Estimate, estimate
+from .steering import Carried, Steering
 
-_STAGES = 12
-_DOUBLINGS = 6  # only the stages after the last doubling are measured
-_ADJUSTMENTS = 160  # of the factor, in each stage
-_FIRST_TIME_CONSTANT = 1.25  # in adjustments; below 1 the factor would overshoot
-_HEADROOM = 1.5  # the factor at an empty switch, over the LP's bound
 _REMEDY = "give the limit more slots, or let it choose them with --limit-slots auto"
-_PROBES = 20  # a rarer demand is raised to this many measured requests, to see if it is served
+_USUAL_REQUESTS = 200_000  # in a replication, by default,
+_USUAL_SLOTS = 50_000, 10**7  # within these lengths
 _FEWEST_EVENTS = 100  # at the bottleneck, in one replication
 _ENOUGH_EVENTS = 5_000
-_LONGEST = {True: 3 * 10**7, False: 2 * 10**6}  # slots by default, for a compiled policy or another
-
-
-class Carried(NamedTuple):
-    factor: float
-    events: float  # the independent requests that it rests on
-    slots: int
+_MOST_LENGTHENING = 20  # in one go
+_LONGEST_IF_COMPILED = 3 * 10**7  # slots,
+_LONGEST_IN_PYTHON = 2 * 10**6
+_FEW_EDGES = 6  # on up to so many edges; on more, in proportion fewer
+_FAR_ABOVE = 1.25  # a limit so far past a proved bound is no noise
+_MILD_COSTS = 4  # a ratio of costs that leaves every queue long enough, whatever the policy
+_GREATEST_STRETCH = 1e8  # past this, a queue's length could overflow
 
 
 class TooFewEventsError(UnavailableError):
@@ -98,7 +87,7 @@ def within(limit: Estimate, bound: float) -> Estimate:
     """A limit whose whole interval lies above a proved bound is lowered to that bound."""
     if not (limit.mean if math.isnan(limit.low) else limit.low) > bound:
         return limit
-    if limit.mean > 1.25 * bound:
+    if limit.mean > _FAR_ABOVE * bound:
         raise TooFewEventsError(f"the runs gave more than any policy carries; {_REMEDY}")
     return Estimate(
         bound, bound - (limit.mean - limit.low), limit.high - limit.mean + bound, limit.samples
@@ -113,7 +102,7 @@ def check_limit_slots(slots: int) -> int:
 def default_slots(switch: Switch) -> int:
     """About as many as serve 200,000 requests at the LP's bound."""
     flow = _bound(switch) * switch.request_rate.sum()
-    return int(np.clip(200_000 / (flow or 1.0), 50_000, 10**7))
+    return int(np.clip(_USUAL_REQUESTS / (flow or 1.0), *_USUAL_SLOTS))
 
 
 def _bound(switch: Switch) -> float:
@@ -145,9 +134,10 @@ def _supported(
     again: Callable[[int], list[Carried]],
     lengthen: bool,
 ) -> float:
-    longest = _LONGEST[isinstance(player, CompiledPolicy)] * 6 // max(6, len(switch.edges))
+    longest = _LONGEST_IF_COMPILED if isinstance(player, CompiledPolicy) else _LONGEST_IN_PYTHON
+    longest = longest * _FEW_EDGES // max(_FEW_EDGES, len(switch.edges))
     while lengthen and found.events < _ENOUGH_EVENTS / 2 and found.slots < longest:
-        longer = found.slots * min(_ENOUGH_EVENTS / max(found.events, 1), 20)
+        longer = found.slots * min(_ENOUGH_EVENTS / max(found.events, 1), _MOST_LENGTHENING)
         (found,) = again(min(int(longer), longest))
     if found.events < _FEWEST_EVENTS:
         raise TooFewEventsError(
@@ -163,68 +153,27 @@ def rough_limit(switch: Switch, player: Any, slots: int, seed: int) -> float:
 
 
 def _steer(
-    original: Switch, player: Any, slots: int, seeds: Sequence[int], blind: bool = False
+    switch: Switch, player: Any, slots: int, seeds: Sequence[int], blind: bool = False
 ) -> list[Carried]:
-    """One steered run for each seed."""
-    bound = _bound(original)
-    step = max(1, slots // (_STAGES * _ADJUSTMENTS))
-    adjustments = slots // (_STAGES * step)
-    measured = step * adjustments * (_STAGES - _DOUBLINGS)
-    rates = original.request_rate
-    # The probes may add only a little to the load.
-    least = min(_PROBES / (measured * bound), 0.003 * rates.mean())
-    rates = np.where(rates > 0, np.maximum(rates, least), 0.0)
-    switch = original.replace(request_rate=rates)
-    if switch.swap_rounds > 1 and bound * rates.max() > highest_rate(switch.arrivals):
-        # An edge may serve more than these arrivals can bring. The limit is the same under any.
-        switch = switch.replace(arrivals={switch.swap_rounds: 1.0})
-    highest = _HEADROOM * bound
-    allowed = highest_rate(switch.arrivals) / rates.max() * (1 - 1e-12)
-    full = highest * rates.sum() * step * _FIRST_TIME_CONSTANT  # the backlog that stops arrivals
-    heaviest = max(1, full * 2**_DOUBLINGS / (100 * math.sqrt(len(rates))))
-    slowness = rates.max() / (2 * np.maximum(rates, least))
-    request_weight = np.clip(slowness, 1, heaviest).astype(np.int64)
-    # Made at the greatest demand, so that its tables hold every batch size that can come.
-    simulation = Simulation(
-        switch.scaled(min(highest, allowed)), player, seeds, -1, request_weight, blind
-    )
-    queues = simulation.world.queues
-    tally = simulation.tally.edges
-    waiting = []  # in requests, at the end of each stage
-    for stage in range(_STAGES):
-        if 0 < stage <= _DOUBLINGS:
-            queues *= 2
-            full *= 2
-            tally[:] = 0
-        for _ in range(adjustments):
-            factors = highest * (1 - queues.sum(axis=1) / full)
-            simulation.set_demand(switch, np.minimum(np.maximum(factors, 0.0), allowed))
-            simulation.run(step)
-        spend(0.0)  # lets a clock cut in
-        waiting.append(queues / request_weight)
-    spans = np.ptp(waiting[_DOUBLINGS:], axis=0) * (request_weight > 1)
-    return [
-        Carried(*_served(original, rates, totals, span, measured, bound), slots)
-        for totals, span in zip(tally, spans, strict=True)
+    """One steered run for each seed. Queues that are too short can only understate a limit."""
+    bound = _bound(switch)
+    runs = [
+        Steering(switch, bound, slots, stretch).run(player, seeds, blind)
+        for stretch in _stretches(switch, player)
     ]
+    return [max(own, key=lambda run: run.factor) for own in zip(*runs, strict=True)]
 
 
-def _served(
-    original: Switch, rates: Floats, totals: Array, spans: Floats, measured: int, bound: float
-) -> tuple[float, float]:
-    """The factor that one copy served, and its events. ``spans`` is how far slow queues ranged."""
-    weights = totals["queued"] ** 2 + 1e-9
-    factor = float(weights @ totals["served"] / (weights @ rates * measured))
-    # An edge that is starved shows it by the requests that were due, not by those served.
-    due = np.maximum(totals["served"], original.request_rate * measured * min(1.0, bound))
-    events = float((weights @ due) ** 2 / (weights**2 @ due))
-    if weights @ (rates - original.request_rate) > 0.05 * (weights @ rates):
-        events = min(events, _PROBES)
-
-    # A slow edge may be at its limit before its queue is long enough to count above. Its queue
-    # then strays like a random walk, or grows.
-    noise = np.sqrt(totals["arrived"] + 9)
-    straying = spans > 0.8 * noise
-    growing = straying & (totals["arrived"] - totals["served"] > 2 * noise)
-    shares = totals["served"][growing] / (rates[growing] * measured)
-    return shares.min(initial=factor), due[straying].min(initial=events)
+def _stretches(switch: Switch, player: Any) -> list[Ints]:
+    """How much longer than the dearest edge's queue the policy may want each of the others."""
+    ratios = 1 / relative_costs(switch)
+    if isinstance(player, CompiledPolicy):
+        stretches = [(1 / relative_costs(player.switch)) ** player.cost_power]
+    else:
+        stretches = [ratios**power for power in ((0, 1) if ratios.max() > _MILD_COSTS else (0,))]
+    if stretches[-1].max() > _GREATEST_STRETCH:
+        raise TooFewEventsError(
+            f"its holding costs differ {ratios.max():.3g}-fold, which no run can even out; a limit "
+            "does not depend on them, so measure it without"
+        )
+    return [each.round().astype(np.int64) for each in stretches]
