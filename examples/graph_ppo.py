@@ -146,6 +146,21 @@ class Agent(nn.Module):
         # One more than a node can have, so that some bid always loses.
         self.memories = torch.arange(min(switch.buffer_size.max(), self.pool) + 1)
 
+    def for_switch(self, switch):
+        """The same weights on another graph. A node or an edge that is new has no name vector."""
+        with torch.random.fork_rng():
+            other = Agent(switch)
+        weights = self.state_dict()
+        for key, known, wanted in [
+            ("network.node_names", self.switch.nodes, switch.nodes),
+            ("network.edge_names", map(frozenset, self.switch.edges), map(frozenset, switch.edges)),
+        ]:
+            vectors = dict(zip(known, weights[key], strict=True))
+            nameless = torch.zeros(1, WIDTH)
+            weights[key] = torch.stack([vectors.get(each, nameless) for each in wanted])
+        other.load_state_dict(weights)
+        return other
+
     def act(self, obs, masks):
         """The action without noise, as `baselines.VectorPolicy` asks for it."""
         return self.action(self.choose(obs, deviation=0.0))

@@ -66,27 +66,22 @@ class ObjectSnapshot:
         _require_unchanged(self._files)
         yield specs.private_copy(self._policy)
 
-    def for_workers(self) -> "PickledSnapshot":
-        name = specs.label(self._policy)
+    def for_workers(self) -> "PickledSnapshot | None":
+        """None if it cannot be sent. What a worker makes of it has yet to be checked."""
         try:
-            pickled, modules = with_its_code(_with_its_pipeline(self._policy), name)
-            return PickledSnapshot(pickled, capture(modules), self._files)
-        except InputError as error:
-            return PickledSnapshot(error, {}, {})
-        except Exception as error:
-            message = f"{name} cannot be pickled for the workers ({error}); use jobs=1"
-            raise InputError(message) from None
+            pickled, modules = with_its_code(_with_its_pipeline(self._policy))
+        except Exception:
+            return None
+        return PickledSnapshot(pickled, capture(modules), self._files)
 
 
 class PickledSnapshot(NamedTuple):
-    pickled: bytes | InputError
+    pickled: bytes
     sources: Sources
     files: dict[Path, bytes]
 
     @contextlib.contextmanager
     def opened(self) -> Iterator[Any]:
-        if isinstance(self.pickled, InputError):
-            raise self.pickled
         _require_unchanged(self.files)
         with importing([], self.sources):
             yield specs.guarded("unpickling", functools.partial(pickle.loads, self.pickled))

@@ -35,7 +35,7 @@ from .sources import importing
 from .vector_policy import VectorDriver, VectorPolicy
 
 _ZIP = re.compile(r"(?P<home>.+?\.zip)(?::(?P<options>.*))?")
-_ZIP_OPTIONS = ("wrappers", "normalize", "sample", "action_mode", "vec_wrappers")
+_ZIP_OPTIONS = ("wrappers", "normalize", "sample", "action_mode", "vec_wrappers", "reward")
 _CODE = re.compile(r"(?P<home>.+\.py|[\w.]+):(?P<name>\w+)(?::(?P<options>.*))?")
 
 

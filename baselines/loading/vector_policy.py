@@ -29,7 +29,8 @@ class VectorPolicy:
     Args:
         act: A function ``act(obs, masks)``; or an object with that method and, if it has state,
             ``reset(seed)`` and ``observe(info)``. ``masks`` is what ``action_masks()`` gives, or
-            None with ``"scores"``.
+            None with ``"scores"``. An object that needs the graph can have ``for_switch(switch)``,
+            which returns what plays that switch.
         action_mode: By default that of the task's id, and ``"index"`` on any other switch.
         name: A title for tables.
         observation: ``"flat"``, ``"graph"`` or ``"counts"``, as for the env.
@@ -71,11 +72,12 @@ def usual_mode(switch: Switch) -> str:
 
 class VectorDriver(Driver):
     def __init__(self, given: VectorPolicy, switch: Switch) -> None:
-        self._given = given.act
+        for_switch = getattr(given.act, "for_switch", None)
+        self._given = for_switch(switch) if for_switch else given.act
         self._switch = switch
         self._mode = given.action_mode or usual_mode(switch)
         self._settings = Settings(self._mode, given.observation)
-        self.observe = getattr(given.act, "observe", None)
+        self.observe = getattr(self._given, "observe", None)
         if self._mode == "index":
             indexed_matchings(switch)  # too many of them are a misfit, and not the policy's failure
 
@@ -129,6 +131,8 @@ class VectorDriver(Driver):
         )
 
 
-_ONE_TASK = 'A network fits only the task that it trained on: write score(policy, tasks=["NAME"])'
+_ONE_TASK = (
+    'A network fits only the task that it trained on: write score(policy, suite=2, tasks=["NAME"])'
+)
 _OTHER_MODE = 'or, if it trained in another mode, VectorPolicy(act, action_mode="...")'
 _MASKED = "np.where(masks, logits, -np.inf)"

@@ -17,6 +17,7 @@ from qswitch_gym.envs.features import feature_count
 from qswitch_gym.envs.observations import of_copy
 from qswitch_gym.envs.rewards import Reward
 from qswitch_gym.envs.settings import Configurable, chosen_observation
+from qswitch_gym.scenarios.suites import task_named
 from qswitch_gym.support import checks
 from qswitch_gym.support.arrays import Array, Bools, Floats
 from qswitch_gym.world.state import World
@@ -118,6 +119,13 @@ class LockstepVecEnv(Configurable, VecEnv):
         return [False for _ in self._get_indices(indices)]
 
 
+class _Default(str):
+    """Equal to the default, and yet told from the same word when a caller gives it."""
+
+
+_BY_NUMBER = _Default("index")
+
+
 class SwitchVecEnv(LockstepVecEnv):
     """Copies of a switch for SB3, with action masks.
 
@@ -127,7 +135,8 @@ class SwitchVecEnv(LockstepVecEnv):
     Args:
         switch: Whatever the env takes, a function that draws a switch for each episode included.
         num_envs: The number of copies.
-        action_mode: ``"index"``, ``"edges"`` or ``"scores"``.
+        action_mode: ``"index"``, ``"edges"`` or ``"scores"``. A task with too many matchings for
+            the first has ``"scores"`` by default, as its id has.
         reward: A name or a function, as for the env.
         episode_slots: The length of an episode.
         observation: ``"counts"``, ``"flat"`` or ``"graph"``, as for the env. By default it is
@@ -144,7 +153,7 @@ class SwitchVecEnv(LockstepVecEnv):
         switch: Source,
         num_envs: int = 256,
         *,
-        action_mode: str = "index",
+        action_mode: str = _BY_NUMBER,
         reward: Reward = training_reward,
         episode_slots: int = 2_000,
         observation: str | None = None,
@@ -152,7 +161,15 @@ class SwitchVecEnv(LockstepVecEnv):
         copies = checks.integer("num_envs", num_envs, 1)
         self._shows_features = observation is None
         view = chosen_observation(observation, flat=True)
-        self._batch = Batch(switch, (copies,), action_mode, reward, False, view)
+        task = task_named(switch)
+        mode = task.action_mode if task and action_mode is _BY_NUMBER else str(action_mode)
+        self._batch = Batch(switch, (copies,), mode, reward, False, view)
+        self._settings = {
+            "action_mode": mode,
+            "observation": view,
+            "reward": reward,
+            "events": "never",
+        }
         observations = self._batch.observation_space()
         if self._shows_features:
             observations = unbounded_space(feature_count(self.switch))

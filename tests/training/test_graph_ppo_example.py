@@ -92,3 +92,16 @@ def test_a_bid_wins_as_often_as_the_update_takes_it_to():
 def test_it_learns_to_allot_where_the_default_rule_fails():
     task = "suite2/pool-ghz"
     assert backlog(graph_ppo.train(task, steps=300_000), task) < backlog("max-weight", task)
+
+
+def test_it_plays_the_graph_that_it_is_given():
+    switch = load_switch("ghz-five")
+    policy = graph_ppo.train(switch, steps=8_192)
+    mirror = switch.replace(edges=switch.edges[::-1])
+    options = {"observation": "graph", "action_mode": "scores"}
+    obs = gym.make_vec("QuantumSwitch-v0", 1, switch=switch, **options).reset(seed=0)[0]
+    mirrored = obs | {"edges": obs["edges"][:, ::-1]}
+    scores = policy.act.for_switch(mirror).act(mirrored, None)
+    assert scores[:, ::-1] == pytest.approx(policy.act.act(obs, None), abs=1e-5)
+    larger = baselines.evaluate(policy, "k8", slots=200, replications=1)
+    assert larger.throughput.mean > 0

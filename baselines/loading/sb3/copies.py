@@ -7,7 +7,10 @@ import numpy as np
 from gymnasium import Space
 from stable_baselines3.common.vec_env import VecEnv
 
-from ..linked import LinkedBatch
+from qswitch_gym.envs.observations import of_copy
+from qswitch_gym.envs.settings import check_info_mask
+
+from ..linked import LinkedBatch, Settings
 from .pipeline import Env
 from .views import View
 
@@ -51,23 +54,32 @@ class Blank(_Copies):
 class BareCopies(_Copies):
     """All copies in one call, where no wrapper stands around each."""
 
-    def __init__(self, batch: LinkedBatch, view: View) -> None:
+    def __init__(self, batch: LinkedBatch, view: View, infos: Settings | None) -> None:
+        """``infos`` says what they hold. With None they are empty, which is quicker."""
         super().__init__(len(batch.resting), view.space, batch.actions.space)
         self._batch = batch
         self._observe = view.observe
         self.action_masks = batch.masks
+        self._settings = infos
+
+    def _infos(self) -> list[dict[str, Any]]:
+        columns: dict[str, Any] = {}
+        if self._settings and self._settings.events != "never":
+            columns |= self._batch.events()
+        if self._settings and check_info_mask(self._settings.info_mask, self._settings.action_mode):
+            columns["action_mask"] = self._batch.mask_for_info()
+        return [of_copy(columns, copy) for copy in range(self.num_envs)]
 
     def reset(self) -> Any:
         return self._observe(self._batch)
 
     def step_wait(self) -> Any:
         rewards = self._batch.step(self._actions)
-        infos: list[dict[str, Any]] = [{}] * self.num_envs
         return (
             self._observe(self._batch),
             rewards.astype(np.float32),
             np.zeros(self.num_envs, bool),
-            infos,
+            self._infos(),
         )
 
 

@@ -1,19 +1,21 @@
 """Plays a user's model in the loop that they would write, on all replications at once."""
 
+import copy
 import functools
 import inspect
 from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecFrameStack
 
 from qswitch_gym import InputError, Switch
-from qswitch_gym.support.errors import show
+from qswitch_gym.support.errors import show, warn
 
 from ...core.policy import Arena, Driver
-from ..linked import LinkedBatch, LinkedEnv, Settings
+from ..linked import LinkedBatch, LinkedEnv, Settings, standing_arena
 from .copies import BareCopies, Blank, WrappedCopies
 from .files import load_model
 from .pipeline import HOW_TO_PASS, Normalising, completed, flattened
@@ -21,10 +23,10 @@ from .policy import SB3Policy, is_model
 from .sampling import Likeliest, sampler
 from .views import View, is_genuine, misfit, plain_views, refuse_a_clock, resembles, sizes, wrapped
 
-_HOW_IT_CHOSE = {
-    False: "it took its likeliest actions; a model may do far better with sample=true",
-    True: "it drew its actions at random; without sample=true it takes the likeliest ones",
-}
+_LIKELIEST = "it took its likeliest actions; a model may do far better with sample=true"
+_DRAWN = "it drew its actions at random; without sample=true it takes the likeliest ones"
+_NOTHING_TO_DRAW = "its policy has no distribution to draw from, so sample=true changed nothing"
+_VIEW_OF_OBSERVATION = {"counts": "dict"}  # the others have the same names
 
 
 class ModelDriver(Driver):
@@ -38,11 +40,34 @@ class ModelDriver(Driver):
         self._outer = list(self._given.vec_wrappers)
         self._takes_masks = "action_masks" in inspect.signature(model.predict).parameters
         self._view: View | None = None
+        self._choose: Any = None
         if self._given.wrappers is None:
-            self._settings = Settings(given.action_mode or _mode_of(model.action_space, switch))
+            mode = _mode_of(model.action_space, switch)
+            self._settings = self._with_given(self._given.trained_in or Settings(mode))
             self._view = self._recognised_view()
         else:
             self._settings = self._fitting_settings()
+        if self._guesses_the_reward:
+            self._warn_if_it_reads_the_reward()
+
+    def _with_given(self, settings: Settings) -> Settings:
+        given: dict[str, Any] = {
+            "action_mode": self._given.action_mode,
+            "reward": self._given.reward,
+        }
+        return settings._replace(**{key: value for key, value in given.items() if value})
+
+    @property
+    def _has_own_vec_wrappers(self) -> bool:
+        return any(not isinstance(layer, Normalising) for layer in self._outer)
+
+    @property
+    def _has_wrappers(self) -> bool:
+        return self._given.wrappers is not None or self._has_own_vec_wrappers
+
+    @property
+    def _guesses_the_reward(self) -> bool:
+        return self._has_wrappers and not (self._given.trained_in or self._given.reward)
 
     @property
     def assumed(self) -> str:
@@ -52,7 +77,32 @@ class ModelDriver(Driver):
         if self._outer:
             between.append("VecNormalize or other vector wrappers")
         seen = f"through {' and '.join(between)}" if between else "with no wrapper"
-        return f"{_HOW_IT_CHOSE[bool(self._given.sample)]}. It saw the switch {seen}"
+        if self._has_wrappers:
+            reward = self._settings.reward
+            seen += f", with the reward {getattr(reward, '__name__', reward)}"
+        if self._guesses_the_reward:
+            seen += "; if it trained on another, name that with reward="
+        chose = _LIKELIEST
+        if self._given.sample:
+            chose = _DRAWN if self._choose is None or self._choose.has_drawn else _NOTHING_TO_DRAW
+        return f"{chose}. It saw the switch {seen}"
+
+    def _warn_if_it_reads_the_reward(self) -> None:
+        """The state stands still, so nothing but the reward differs between the two steps."""
+        seen = []
+        for paid in (0.0, -1.0):
+            settings = self._settings._replace(reward=functools.partial(_constant, paid))
+            envs = self._with_outer(self._copies_in(standing_arena(self._switch), settings)[0])
+            envs.reset()
+            actions = copy.deepcopy(envs.action_space)
+            actions.seed(0)
+            seen.append(flattened(envs.step(np.array([actions.sample()]))[0]))
+        if not np.array_equal(seen[0], seen[1]):
+            warn(
+                "a wrapper shows the model the reward, and a zip does not say which it trained on; "
+                "it gets 'backlog', unless you name another with SB3Policy(..., reward=...) or "
+                "model.zip:reward=NAME"
+            )
 
     def _with_outer(self, envs: Any) -> Any:
         for wrapper in self._outer:
@@ -68,23 +118,42 @@ class ModelDriver(Driver):
         if last is None:
             last = getattr(model, "_last_original_obs", None)
         changed = False
-        for name, view in plain_views(self._switch).items():
-            outer = self._with_outer(Blank(view.space, env.action_space))
+        errors = []
+        views = self._possible_views()
+        for name, view in views.items():
+            try:
+                outer = self._with_outer(Blank(view.space, env.action_space))
+            except InputError:
+                raise
+            except Exception as error:  # a wrapper for another kind of observation
+                errors.append(error)
+                continue
             if outer.action_space != model.action_space:
                 raise misfit(model, env)
             changed |= sizes(outer.observation_space) == sizes(model.observation_space)
-            known = len(self._outer) > len(normalised)  # the last observation shows those wrappers
+            known = self._has_own_vec_wrappers  # the last observation shows those wrappers
             if resembles(model.observation_space, outer.observation_space):
                 if known or is_genuine(name, last, self._switch):
                     return view
             elif name == "flat" and not self._outer and (stack := self._frame_stack(outer, last)):
                 self._outer = [stack]
                 return view
+        if len(errors) == len(views):
+            raise errors[0]
         if changed:
             raise InputError(
                 f"the model trained on observations that a wrapper had changed; {HOW_TO_PASS}"
             )
         raise misfit(model, env)
+
+    def _possible_views(self) -> dict[str, View]:
+        """A model in memory says which it saw."""
+        views = plain_views(self._switch)
+        if not self._given.trained_in:
+            return views
+        name = "features" if self._given.shows_features else self._given.trained_in.observation
+        name = _VIEW_OF_OBSERVATION.get(name, name)
+        return {name: views[name]}
 
     def _frame_stack(self, flat: Blank, last: Any) -> Any:
         """The wrapper that gives the model's observation as a stack of flat ones, if one does."""
@@ -104,8 +173,8 @@ class ModelDriver(Driver):
         model = self._model
         mode = self._given.action_mode
         if isinstance(wrappers, gym.Env):
-            trained = Settings(**vars(wrappers.unwrapped)["_settings"])
-            trained = trained._replace(action_mode=mode or trained.action_mode)
+            assert self._given.trained_in
+            trained = self._with_given(self._given.trained_in)
             env = LinkedEnv(self._switch, trained)
             if sizes(vars(wrappers.unwrapped)["_batch"].observation_space()) != sizes(
                 env.observation_space
@@ -120,7 +189,7 @@ class ModelDriver(Driver):
                 Settings(mode, "graph", events="always", info_mask=True),
             ]
         errors: list[Exception] = []
-        for settings in candidates:
+        for settings in map(self._with_given, candidates):
             env = LinkedEnv(self._switch, settings)
             try:
                 inner = wrapped(env, wrappers)
@@ -139,19 +208,22 @@ class ModelDriver(Driver):
                     errors.append(error)
         raise errors[0] if len(errors) == len(candidates) else misfit(model, env)
 
-    def start(self, arena: Arena) -> None:
-        self._copies: BareCopies | WrappedCopies
+    def _copies_in(self, arena: Arena, settings: Settings) -> tuple[Any, list[LinkedEnv]]:
+        """The copies as a ``VecEnv``, and the envs that have yet to be linked to the arena."""
         if self._view:
-            self._copies = BareCopies(LinkedBatch(self._switch, arena, self._settings), self._view)
-        else:
-            envs = [LinkedEnv(self._switch, self._settings) for _ in arena.seeds]
-            self._copies = WrappedCopies(
-                [wrapped(e, self._given.wrappers) for e in envs], arena.seeds
-            )
+            batch = LinkedBatch(self._switch, arena, settings)
+            infos = settings if self._has_own_vec_wrappers else None
+            return BareCopies(batch, self._view, infos), []
+        envs = [LinkedEnv(self._switch, settings) for _ in arena.seeds]
+        outermost = [wrapped(env, self._given.wrappers) for env in envs]
+        return WrappedCopies(outermost, arena.seeds), envs
+
+    def start(self, arena: Arena) -> None:
+        self._copies, envs = self._copies_in(arena, self._settings)
         self._envs = self._with_outer(self._copies)
         self._obs = self._envs.reset()
-        for copy, env in enumerate(() if self._view else envs):
-            env.link(arena, copy)
+        for place, env in enumerate(envs):
+            env.link(arena, place)
         sample = self._given.sample
         self._choose = sampler(self._model, arena.seeds) if sample else Likeliest(self._model)
 
@@ -159,6 +231,10 @@ class ModelDriver(Driver):
         for _ in range(steps):
             masks = self._copies.action_masks() if self._takes_masks else None
             self._obs = self._envs.step(self._choose(self._obs, masks))[0]
+
+
+def _constant(value: float, slot: object) -> float:
+    return value
 
 
 def _mode_of(space: spaces.Space[Any], switch: Switch) -> str:

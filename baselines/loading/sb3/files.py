@@ -11,7 +11,7 @@ from typing import Any
 from qswitch_gym import InputError
 
 from ...support.extra import require_sb3
-from ..pickling import load_for_acting
+from ..generators import borrowed_generators
 
 # By the module of the policy's class. PPO loads the models of A2C and TRPO too.
 _ALGORITHMS = {
@@ -26,6 +26,9 @@ _ALGORITHMS = {
     "stable_baselines3.td3": "TD3",
     "stable_baselines3.common": "PPO",
 }
+# Arguments of SB3's `load`. A schedule can be a function of the user's, and acting needs none.
+_SCHEDULES = "learning_rate", "lr_schedule", "clip_range", "clip_range_vf", "exploration_schedule"
+_FOR_ACTING = {"device": "cpu", "custom_objects": dict.fromkeys(_SCHEDULES, 0.1)}
 
 
 def load_model(path: Path) -> Any:
@@ -38,7 +41,8 @@ def load_model(path: Path) -> Any:
             if home.startswith(prefix):
                 require_sb3(name, contrib=prefix.startswith("sb3_contrib"))
                 algorithm = getattr(importlib.import_module(prefix.partition(".")[0]), name)
-                return load_for_acting(algorithm, path)
+                with borrowed_generators():  # which `load` seeds
+                    return algorithm.load(path, **_FOR_ACTING)
         raise InputError(f"its policy is from {home}; load it yourself and pass the model")
     except Exception as error:
         raise InputError(f"{path} cannot be loaded as an SB3 model: {error}") from None

@@ -19,6 +19,7 @@ from qswitch_gym.env import QuantumSwitchEnv
 from qswitch_gym.support.arrays import Array
 from qswitch_gym.support.errors import show, warn
 
+from ..linked import Settings
 from ..pickling import dumps, is_among
 from .files import load_statistics, statistics_beside
 from .policy import SB3Policy
@@ -33,8 +34,9 @@ _BYSTANDERS = {
 _VEC_BYSTANDERS = {"VecCheckNan", "VecMonitor", "VecVideoRecorder"}
 _FETCH = "_qswitch_fetch"
 HOW_TO_PASS = (
-    "pass baselines.SB3Policy(model, wrappers=..., normalize=...), or on the command line "
-    "model.zip:wrappers=FILE.py:NAME,normalize=STATISTICS.pkl"
+    "pass baselines.SB3Policy(model, ...) with wrappers=... for those around each env, "
+    "vec_wrappers=... for those around the VecEnv, such as VecFrameStack, or normalize=...; on "
+    "the command line, model.zip:wrappers=FILE.py:NAME,normalize=STATISTICS.pkl"
 )
 
 
@@ -48,16 +50,29 @@ def layers(env: Env) -> list[Any]:
     return found[::-1]
 
 
-def completed(given: SB3Policy, model: Any) -> SB3Policy:
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+class Completed(SB3Policy):
+    """With the model's own env spelled out, since that does not travel with it."""
+
+    trained_in: Settings | None = None  # None: unknown
+    shows_features: bool = False  # whether it saw ``rl.features`` in place of their observation
+
+
+def completed(given: SB3Policy, model: Any) -> Completed:
     """With all that was not given taken from the model. ``VecNormalize`` joins ``vec_wrappers``."""
+    if isinstance(given, Completed):
+        return given
     own_env = getattr(model, "env", None)
     wrappers = given.wrappers
     outer = given.vec_wrappers
     if hasattr(wrappers, "step_wait"):  # the VecEnv that it trained on
         own_env = wrappers
         wrappers = None
+    core = wrappers.unwrapped if isinstance(wrappers, gym.Env) else None
     if wrappers is None and own_env is not None:
-        wrappers = _own_wrappers(own_env, model)
+        first = _first_copy(own_env.unwrapped)
+        core = own_env.unwrapped if first is None else first.unwrapped
+        wrappers = None if first is None else _own_wrappers(first, model)
     if outer is None:
         outer = _vec_layers(own_env)
     outer = list(outer) if isinstance(outer, list | tuple) else [outer]
@@ -66,14 +81,17 @@ def completed(given: SB3Policy, model: Any) -> SB3Policy:
         statistics = _statistics(given, model)
         place = places[0] if places else len(outer)
         outer[place : place + 1] = [Normalising(statistics)] if statistics else []
-    return dataclasses.replace(given, wrappers=wrappers, vec_wrappers=outer, normalize=None)
+    known = getattr(core, "__dict__", {})
+    found: dict[str, Any] = {"wrappers": wrappers, "vec_wrappers": outer, "normalize": None}
+    return Completed(
+        **vars(given) | found,
+        trained_in=Settings(**known["_settings"]) if "_settings" in known else None,
+        shows_features=known.get("_shows_features", False),
+    )
 
 
-def _own_wrappers(envs: Any, model: Any) -> Env | None:
+def _own_wrappers(first: Env, model: Any) -> Env | None:
     """The model's env, if it is anything more than ours."""
-    first = _first_copy(envs.unwrapped)
-    if first is None:
-        return None
     if not isinstance(first.unwrapped, QuantumSwitchEnv):
         warn(f"the model's env, {type(first.unwrapped).__name__}, is left out; {HOW_TO_PASS}")
         return None
@@ -126,6 +144,7 @@ class Normalising:
 
         frozen = VecNormalize(envs, training=False, norm_reward=False, norm_obs=False)
         vars(frozen)["normalize_obs"] = self.statistics.normalize_obs
+        vars(frozen)["normalize_reward"] = self.statistics.normalize_reward
         return frozen
 
 

@@ -4,6 +4,7 @@ import os
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
+from qswitch_gym.envs.rewards import REWARDS
 from qswitch_gym.support import checks
 
 
@@ -27,6 +28,8 @@ class SB3Policy:
         name: A title for tables.
         vec_wrappers: What stood around the ``VecEnv``: a function from one to the wrapped one, or
             a list of those. By default, those of a model's own env.
+        reward: The env's, which a wrapper may show to the model. By default that of a model's
+            own env, and ``"backlog"`` for a zip.
 
     Raises:
         InputError: On use, if the pipeline does not give what the model observes.
@@ -40,9 +43,12 @@ class SB3Policy:
     action_mode: str | None = None
     name: str | None = None
     vec_wrappers: Any = None
+    reward: Any = None
 
     def __post_init__(self) -> None:
         checks.flag("sample", self.sample)
+        if self.reward is not None and not callable(self.reward):
+            checks.choice("reward", self.reward, REWARDS)
         for field in ("model", "normalize"):  # workers may run in another folder
             if isinstance(value := getattr(self, field), str | os.PathLike):
                 path = os.path.abspath(os.path.expanduser(value))

@@ -6,6 +6,7 @@ space, however many others run beside it.
 
 import copy
 import inspect
+import random
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -14,7 +15,8 @@ import torch
 from gymnasium import Space
 from torch.overrides import TorchFunctionMode
 
-from ..pickling import ONE_MODEL_AT_A_TIME, is_trained
+from ..generators import ONE_MODEL_AT_A_TIME
+from ..pickling import is_trained
 
 _BLOCK = 4_096  # numbers that each replication draws ahead
 
@@ -54,6 +56,40 @@ class _FromDistribution(Likeliest):
         with self._draws:
             return self._predict(obs, masks, deterministic=False)
 
+    @property
+    def has_drawn(self) -> bool:
+        return self._draws.has_drawn
+
+
+class _StateDependent(Likeliest):
+    """gSDE: each replication has a matrix of noise, which is renewed as often as in training."""
+
+    has_drawn = True
+
+    def __init__(self, model: Any, seeds: Sequence[int]) -> None:
+        super().__init__(model)
+        self._actor = getattr(model.policy, "actor", model.policy)
+        self._generators = list(map(_torch_generator, seeds))
+        rollout = model.train_freq.frequency if hasattr(model, "train_freq") else model.n_steps
+        self._period = model.sde_sample_freq if model.sde_sample_freq > 0 else rollout
+        self._steps = 0
+
+    def __call__(self, obs: Any, masks: Any) -> Any:
+        distribution = self._actor.action_dist
+        if self._steps % self._period == 0:
+            deviations = distribution.get_std(self._actor.log_std).detach()
+            noises = [torch.randn(deviations.shape, generator=each) for each in self._generators]
+            self._noise = torch.stack(noises).to(deviations.device) * deviations
+        self._steps += 1
+        with ONE_MODEL_AT_A_TIME:
+            theirs = distribution.exploration_mat, distribution.exploration_matrices
+            distribution.exploration_mat = self._noise[0]
+            distribution.exploration_matrices = self._noise
+            try:
+                return self._predict(obs, masks, deterministic=False)
+            finally:
+                distribution.exploration_mat, distribution.exploration_matrices = theirs
+
 
 class _RowDraws(TorchFunctionMode):
     """While it is on, row i of each of torch's random draws comes from generator i."""
@@ -62,6 +98,7 @@ class _RowDraws(TorchFunctionMode):
         super().__init__()
         self._generators = list(map(_torch_generator, seeds))
         self._ahead = torch.empty(len(seeds), 0)
+        self.has_drawn = False
         self._replacements: dict[Any, Callable[..., torch.Tensor]] = {
             torch.multinomial: self._multinomial,
             torch.bernoulli: self._bernoulli,
@@ -69,6 +106,7 @@ class _RowDraws(TorchFunctionMode):
         }
 
     def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
+        self.has_drawn |= func in self._replacements
         return self._replacements.get(func, func)(*args, **(kwargs or {}))
 
     def _multinomial(self, chances: torch.Tensor, *one_draw: Any) -> torch.Tensor:
@@ -102,6 +140,8 @@ class _RowDraws(TorchFunctionMode):
 class _Exploring(Likeliest):
     """DQN's way: now and then a replication takes any action in place of the best."""
 
+    has_drawn = True
+
     def __init__(self, model: Any, seeds: Sequence[int]) -> None:
         super().__init__(model)
         self._generators = list(map(_numpy_generator, seeds))
@@ -120,18 +160,20 @@ class _States(NamedTuple):
 
     torch: torch.Tensor
     numpy: Any
+    python: Any
     space: Any
 
 
 def _get_states(space: Space[Any]) -> _States:
     """Those of the global generators, and that of the space."""
     of_space = space.np_random.bit_generator
-    return _States(torch.get_rng_state(), np.random.get_state(), of_space.state)
+    return _States(torch.get_rng_state(), np.random.get_state(), random.getstate(), of_space.state)
 
 
 def _set_states(states: _States, space: Space[Any]) -> None:
     torch.set_rng_state(states.torch)
     np.random.set_state(states.numpy)
+    random.setstate(states.python)
     space.np_random.bit_generator.state = states.space
 
 
@@ -143,6 +185,7 @@ class _Alone(Likeliest):
         self._states = _States(
             torch=_torch_generator(seed).get_state(),
             numpy=_numpy_generator(seed).get_state(),
+            python=random.Random(seed).getstate(),
             space=_seeded(model.action_space, seed).np_random.bit_generator.state,
         )
 
@@ -155,6 +198,8 @@ class _Alone(Likeliest):
 
 class _InTurn:
     """Borrows the generators for a step of all replications, and gives them back as they were."""
+
+    has_drawn = True  # it may have, from a generator of its own
 
     def __init__(self, model: Any, seeds: Sequence[int]) -> None:
         self._space = model.action_space
@@ -178,6 +223,8 @@ def sampler(model: Any, seeds: Sequence[int]) -> Callable[[Any, Any], Any]:
     is_stock = is_trained(model) and _is_sb3s(model.predict, model.policy._predict)
     if is_stock and hasattr(model, "exploration_rate"):
         return _Exploring(model, seeds)
+    if is_stock and getattr(model, "use_sde", False):
+        return _StateDependent(model, seeds)
     return _FromDistribution(model, seeds) if is_stock else _InTurn(model, seeds)
 
 
