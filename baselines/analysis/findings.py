@@ -65,6 +65,8 @@ class Analysis:
     lp_attained: bool = True  # False: with many groups, no schedule is known to reach the LP bound
     unproved: dict[str, str] = field(default_factory=dict)  # why a policy has no guarantee
     lp_priced_guarantee: float | None = None  # as a fraction of the LP's bound
+    supply: dict[str, float] = field(default_factory=dict)  # each node's gain in a slot, when empty
+    attempts: int = 0  # the most that any node makes in a slot; 0 under the paper's rule
 
     def __str__(self) -> str:
         return text_of(self)
@@ -97,8 +99,17 @@ def first_lines(analysis: Analysis) -> Lines:
     return [
         ["nodes", _named(list(analysis.utilisation), 2 * _LISTED)],
         ["demand", demand],
+        *([["links make", _supply_text(analysis)]] if analysis.attempts > 1 else []),
         ["LP bound", as_factor(analysis, analysis.lp_bound)],
     ]
+
+
+def _supply_text(analysis: Analysis) -> str:
+    """A link's rate is that of one attempt, which is easily taken for that of the whole link."""
+    rates = [gain / (analysis.slot_seconds or 1.0) for gain in analysis.supply.values()]
+    ends = " to ".join(dict.fromkeys(f"{rate:.4g}" for rate in (min(rates), max(rates))))
+    unit = "Hz" if analysis.slot_seconds else "entanglements in a slot"
+    return f"{ends} {unit} each while empty, with up to {analysis.attempts} attempts at once"
 
 
 def capacity_lines(analysis: Analysis) -> Lines:
@@ -143,6 +154,8 @@ def _guarantee_lines(analysis: Analysis) -> Lines:
     if (own := analysis.lp_priced_guarantee) is not None:
         covers = "covers" if own * analysis.lp_bound > 1 else "does not cover"
         texts[LP_PRICED] = f"{own:.3f} of the LP bound, which {covers} this load"
+    else:
+        texts[LP_PRICED] = "not found within the budget; raise --time-budget"
     for policy, feature in analysis.unproved.items():
         texts[policy] = f"none: the proof does not cover {feature}"
     return [[f"{policy} guarantee", texts[policy]] for policy in GUARANTEED if policy in texts]

@@ -20,6 +20,8 @@ from .upgrades import IncomparableError, rank_upgrades
 from .verdict import first_look, with_capacity, with_simulated
 
 # Shares of the budget.
+_FIRST_LOOK = 0.15
+_LEAST_LOOK = 0.15  # in nominal seconds, so that a small switch gets all of it at any budget
 _SOLVING = 0.35  # for exact capacity, and again for the pair bound
 _QUICK = 0.04  # if exact capacity took less, it also ranks the upgrades
 _SIMULATING = 0.15
@@ -62,7 +64,9 @@ def stages(
 ) -> Iterator[Analysis]:
     """The first look, then the capacity, then the upgrades. ``seconds`` is the budget for all."""
     clock = clock_account(_CLOCK * seconds)
-    analysis = replace(first_look(switch), coarsening=factor)
+    analysis = replace(
+        first_look(switch, max(_FIRST_LOOK * seconds, _LEAST_LOOK)), coarsening=factor
+    )
     yield analysis
     with charged_to(clock):
         with budget(math.inf) as solving:

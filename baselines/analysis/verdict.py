@@ -1,5 +1,6 @@
 """Can this switch carry this demand? Each step here narrows the answer."""
 
+import contextlib
 import math
 from dataclasses import replace
 from typing import Any
@@ -7,15 +8,16 @@ from typing import Any
 import numpy as np
 
 from qswitch_gym import Switch
-from qswitch_gym.switch.derived import gains_of
+from qswitch_gym.switch.derived import gains_of, most_attempts
 from qswitch_gym.world.fidelity import best_fidelities
 
 from .. import lp, mdp
-from ..lp.bound import dead_edges
-from ..lp.guarantees import GUARANTEED, LP_PRICED, outside_the_proof
+from ..lp.bound import bound_within, dead_edges
+from ..lp.guarantees import GUARANTEED, LP_PRICED, SCALES, outside_the_proof
 from ..lp.separation import node_sums
 from ..measure.capacity import LP_BOUND, KnownCapacity, known_capacity
 from ..measure.yardsticks import guarantees
+from ..support.budget import budget
 from ..support.failures import OutOfWorkError
 from .findings import GUARANTEE, SIMULATED, Analysis
 
@@ -35,10 +37,13 @@ def _verdict(low: float, high: float) -> bool | None:
     return False if high < 1 else None
 
 
-def first_look(switch: Switch) -> Analysis:
-    """What the paper's LP tells at once."""
-    bound = lp.capacity_bound(switch)
-    proven = guarantees(switch)
+def first_look(switch: Switch, work: float = math.inf) -> Analysis:
+    """What the paper's LP tells at once. Its bound and our guarantee each have this much work."""
+    bound = bound_within(switch, work)
+    proven = guarantees(switch, SCALES)
+    unproved = {name: why for name in GUARANTEED if (why := outside_the_proof(switch, name))}
+    with contextlib.suppress(OutOfWorkError), budget(work):
+        proven |= guarantees(switch, [LP_PRICED])
     with np.errstate(divide="ignore", invalid="ignore"):
         attempts = np.where(switch.request_rate > 0, switch.request_rate / switch.swap_success, 0)
         demand = node_sums(switch, attempts)
@@ -63,7 +68,9 @@ def first_look(switch: Switch) -> Analysis:
         demand=float(switch.request_rate.sum()),
         slot_seconds=switch.slot_seconds,
         lp_attained=bool(bound.inside),
-        unproved={name: why for name in GUARANTEED if (why := outside_the_proof(switch, name))},
+        unproved=unproved,
+        supply=dict(zip(map(str, switch.nodes), gains_of(switch).tolist(), strict=True)),
+        attempts=int(most_attempts(switch).max()),
     )
     return _narrowed(analysis)
 

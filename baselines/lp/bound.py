@@ -15,6 +15,8 @@ from qswitch_gym.world.fidelity import never_met
 
 from ..core.features import require_support
 from ..core.lifetimes import clogged_nodes
+from ..support.budget import budget
+from ..support.failures import OutOfWorkError
 from .decomposition import cover
 from .separation import edges_inside, in_crowded_parts, memory_cost, node_sums, violated_sets
 
@@ -60,7 +62,19 @@ def capacity_bound(switch: SwitchLike) -> Bound:
     >>> round(bound.scale, 6), bound.odd_set
     (1.25, True)
     """
-    switch = load_switch(switch)
+    return _bound(load_switch(switch), with_odd_sets=True)
+
+
+def bound_within(switch: Switch, work: float) -> Bound:
+    """``capacity_bound`` or, if its odd sets need more work, the looser bound without them."""
+    try:
+        with budget(work):
+            return _bound(switch, with_odd_sets=True)
+    except OutOfWorkError:
+        return _bound(switch, with_odd_sets=False)
+
+
+def _bound(switch: Switch, with_odd_sets: bool) -> Bound:
     require_support("the LP's bound", switch)
     asked = switch.request_rate > 0
     if not asked.any():
@@ -69,11 +83,11 @@ def capacity_bound(switch: SwitchLike) -> Bound:
         if dead.any():
             return Bound(0.0, switch.edges[dead.argmax()], False, cause)
     attempts = switch.request_rate / np.where(asked, relative_success(switch), 1)
-    room = room_for(switch, attempts)
+    room = room_for(switch, attempts, with_odd_sets)
     return replace(room, scale=room.scale * float(values_of(switch, "swap_success").max()))
 
 
-def room_for(switch: Switch, rates: Floats) -> Bound:
+def room_for(switch: Switch, rates: Floats, with_odd_sets: bool = True) -> Bound:
     """The greatest factor on these attempt rates within the LP. Not all of them may be 0."""
     rates = rates / switch.swap_rounds
     switch = per_round(switch)
@@ -103,11 +117,12 @@ def room_for(switch: Switch, rates: Floats) -> Bound:
         tight = busy
     elif gains_of(switch)[sorted(tight)].min() > 1:
         cause = "one swap"
-    if only_pairs and (odd := _tightest_odd_set(switch, rates, scale)):
+    by_odd_sets = only_pairs and with_odd_sets
+    if by_odd_sets and (odd := _tightest_odd_set(switch, rates, scale)):
         scale, tight = odd
         cause = "odd set"
     labels = tuple(switch.nodes[node] for node in sorted(tight))
-    return Bound(scale, labels, cause == "odd set", cause, bool(packed or only_pairs))
+    return Bound(scale, labels, cause == "odd set", cause, bool(packed or by_odd_sets))
 
 
 def _tightest_odd_set(

@@ -107,15 +107,23 @@ def smallest_buffer(switch: SwitchLike, wanted: float, policy: str = "lp1") -> i
             return guarantee(loaded.replace(buffer_size=size), policy)
         return _of_the_paper(loaded, policy, [size] * len(loaded.nodes))
 
+    def ends_the_search(size: int) -> bool:
+        """The guarantee rises with the size (Proposition 1), until the proof no longer applies."""
+        is_unproved = bool(outside_the_proof(loaded.replace(buffer_size=size), policy))
+        return is_unproved or reached(size) >= wanted
+
+    largest = limits.AGED_BUFFER_SIZE if loaded.has_ages else limits.BUFFER_SIZE
     high = 1
-    while reached(high) < wanted:  # it rises with the size: Proposition 1
-        if high == limits.BUFFER_SIZE:
+    while not ends_the_search(high):
+        if high == largest:
             raise InputError(
                 f"wanted is {wanted:g}, but no buffer size lifts the guarantee of {policy} on "
                 f"{loaded.name} above {reached(high):.6f}"
             )
-        high = min(2 * high, limits.BUFFER_SIZE)
-    return bisect.bisect_left(range(high), wanted, lo=1, key=reached)
+        high = min(2 * high, largest)
+    size = bisect.bisect_left(range(high), True, lo=1, key=ends_the_search)
+    _require_a_proof(loaded.replace(buffer_size=size), policy)
+    return size
 
 
 def _of_the_paper(switch: Switch, policy: str, sizes: list[int]) -> float:

@@ -7,13 +7,17 @@ of the support is searched alone, and bipartite blocks not at all.
 """
 
 from collections.abc import Iterator
+from typing import Any
 
 import networkx as nx
 import numpy as np
+import rustworkx as rx
 
 from qswitch_gym import Switch
 from qswitch_gym.support.arrays import Bools, Floats, Ints
 from qswitch_gym.switch.derived import incidence
+
+from ..support.budget import spend
 
 TOLERANCE = 1e-10
 _UNIT = 2**50  # flows are integers, since rounding errors can give a wrong tree
@@ -74,15 +78,28 @@ def violated_sets(ends: Ints, rates: Floats) -> list[frozenset[int]]:
 
 
 def _small_cuts(block: nx.Graph) -> Iterator[frozenset[int]]:
-    if nx.is_bipartite(block):
+    if nx.is_bipartite(block) or _has_no_small_cut(block):
         return
     for node, degree in list(block.degree(weight="capacity")):
         block.add_edge(node, _EXTRA, capacity=max(0, _UNIT - degree))
+    if _has_no_small_cut(block):
+        return
+    spend(1.5e-5 * len(block) * block.number_of_edges())
     tree = nx.gomory_hu_tree(block)
     hanging = nx.bfs_tree(tree, _EXTRA)
     for parent, child in hanging.edges:
         if tree[parent][child]["weight"] < _UNIT:
             yield frozenset({child, *nx.descendants(hanging, child)})
+
+
+def _has_no_small_cut(graph: nx.Graph) -> bool:
+    """One least cut of the whole graph is a hundred times quicker than the tree.
+
+    Without the extra node it shows that no part of a block is violated. The whole is tried first.
+    """
+    converted: Any = rx.networkx_converter(graph)
+    least = rx.stoer_wagner_min_cut(converted, lambda edge: edge["capacity"] / _UNIT)
+    return least is not None and least[0] >= 1 - TOLERANCE
 
 
 def memory_cost(switch: Switch) -> Floats:

@@ -9,6 +9,7 @@ from qswitch_gym import Switch, TooLargeError
 
 from .. import lp, mdp
 from ..core.features import unsupported
+from ..lp.bound import bound_within
 from ..support.budget import budget
 from ..support.failures import OutOfWorkError, SolverError
 from .coarsening import coarse, solved_with_error, solver_factor
@@ -47,7 +48,7 @@ def known_capacity(
 
     A solver that needs the longer slot tries shorter ones, until its answer ``decides``.
     """
-    lp_bound = lp.capacity_bound(switch).scale
+    lp_bound = bound_within(switch, work).scale
     factor = solver_factor(switch, coarsening) if lp_bound else 1
     solve = functools.partial(mdp.capacity, tolerance=tolerance, max_states=max_states)
     found = None

@@ -1,7 +1,8 @@
 """What a scenario's results are measured against."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, field
 
 from qswitch_gym import Switch
 
@@ -14,13 +15,14 @@ from .capacity import LP_BOUND, known_capacity
 class Yardsticks:
     scale: float  # the factor on request_rate that is load 1
     basis: str  # EXACT, ESTIMATED or LP_BOUND
-    guarantees: dict[str, float]
+    guarantees: dict[str, float] = field(default_factory=dict)  # of the policies that play
     ceiling: float = 1.0  # no policy carries a greater load
 
 
-def guarantees(switch: Switch) -> dict[str, float]:
-    """The proved share of each policy whose proof covers the switch."""
-    proved = [policy for policy in GUARANTEED if not outside_the_proof(switch, policy)]
+def guarantees(switch: Switch, policies: Collection[str | None]) -> dict[str, float]:
+    """The proved share of each of these policies whose proof covers the switch."""
+    wanted = [policy for policy in GUARANTEED if policy in policies]
+    proved = [policy for policy in wanted if not outside_the_proof(switch, policy)]
     return {policy: lp.guarantee(switch, policy) for policy in proved}
 
 
@@ -29,11 +31,11 @@ def yardsticks(switch: Switch, coarsening: int = 1) -> Yardsticks:
     known = known_capacity(switch, coarsening)
     if known.exact is None:
         ceiling = known.high / known.lp_bound if 0 < known.lp_bound < math.inf else 1.0
-        return Yardsticks(known.lp_bound, LP_BOUND, guarantees(switch), ceiling)
+        return Yardsticks(known.lp_bound, LP_BOUND, ceiling=ceiling)
     scale = known.exact.scale
-    return Yardsticks(scale, known.basis, guarantees(switch), 1 + known.error / (scale or math.inf))
+    return Yardsticks(scale, known.basis, ceiling=1 + known.error / (scale or math.inf))
 
 
 def rough_yardsticks(switch: Switch, coarsening: int = 1) -> Yardsticks:
     """For a sweep that runs at a switch's own rates and needs no capacity."""
-    return Yardsticks(lp.capacity_bound(switch).scale, LP_BOUND, guarantees(switch))
+    return Yardsticks(lp.capacity_bound(switch).scale, LP_BOUND)

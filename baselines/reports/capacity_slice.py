@@ -48,7 +48,7 @@ def draw_slice(switch: Switch, pair: list[int], path: Path) -> None:
         with contextlib.suppress(TooLargeError):
             region = boundary(lambda ray: mdp.capacity(ray, tolerance=1e-4).scale)
             axes.fill(*np.pad(region, ((0, 0), (1, 0))), alpha=0.25, label="exact capacity")
-        for policy, share in guarantees(switch).items():
+        for policy, share in guarantees(switch, _COLOURS).items():
             if colour := _COLOURS.get(policy):
                 axes.plot(*share * region, color=colour, label=f"{policy} guarantee: {share:.2f}")
         axes.plot(

@@ -121,3 +121,16 @@ def test_a_sweep_inside_a_pool_of_processes():
     with multiprocessing.Pool(1) as pool:
         found = pool.apply(backlog_of_a_sweep)
     assert found == baselines.evaluate("greedy", "k4", slots=1000, replications=2).backlog.mean
+
+
+def test_odd_sets_are_searched_only_within_the_budget(monkeypatch):
+    """Triangles in a chain have many small cuts, so that nothing but the tree would do."""
+    pairs = [(3 * n + a, (3 * n + b) % 402) for n in range(134) for a, b in TRIANGLE_AND_LINK]
+    switch = switch_of(pairs, entanglement_rate=1, request_rate=[0.4, 0.4, 0.4, 0.01] * 134)
+    monkeypatch.setattr("networkx.gomory_hu_tree", lambda graph: pytest.fail("past the budget"))
+    found = analyze(switch, time_budget=0.01)
+    assert (found.lp_bound, found.lp_attained) == (pytest.approx(1 / 0.81), False)
+    assert "not found within the budget" in str(found)
+
+
+TRIANGLE_AND_LINK = [(0, 1), (1, 2), (0, 2), (2, 3)]

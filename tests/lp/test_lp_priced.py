@@ -245,3 +245,11 @@ def test_its_allotment_carries_a_pool_that_the_default_one_cannot(task):
     lengths = {"slots": 100_000, "replications": 2}
     assert baselines.stability_limit("lp-priced", switch, **lengths).mean > 1.05
     assert baselines.stability_limit("max-weight", switch, **lengths).mean < 0.95
+
+
+def test_the_smallest_buffer_is_found_just_below_where_the_proof_ends():
+    switch = switch_of([(0, 1)], entanglement_rate=0.3, decoherence=0.05, cutoff=11)
+    shares = [lp.guarantee(switch.replace(buffer_size=size), "lp-priced") for size in (2, 3)]
+    assert lp.smallest_buffer(switch, np.mean(shares), "lp-priced") == 3
+    with pytest.raises(InputError, match="too many sets of ages"):
+        lp.smallest_buffer(switch, 0.99, "lp-priced")
