@@ -10,14 +10,15 @@ from qswitch_gym import InputError, Switch, TooLargeError
 from ..core.compiled import CompiledPolicy
 from ..core.policy import Driver
 from ..loading import specs
-from ..loading.snapshots import Snapshot
+from ..loading.snapshots import PickledSnapshot, Snapshot
 from ..measure.coarsening import checks_of, coarse, nearer_factor
 from ..measure.limit import carried_factors
-from ..measure.replication import PARTS, openings, replicate
+from ..measure.replication import PARTS, replicate
 from ..measure.statistics import SHORTEST_RUN
 from ..support.failures import SolverError, UnavailableError
 from ..support.progress import part_bar
 from .folder import Outcome
+from .sample import played_sample
 from .status import Status
 
 
@@ -28,6 +29,7 @@ class Task(NamedTuple):
     """
 
     row: str  # the start of its cells' keys
+    policy: str  # its name, for people
     switch: Switch  # with the true slot
     snapshot: Snapshot
     slots: int | None  # a limit may choose its own
@@ -40,8 +42,18 @@ class Task(NamedTuple):
     bar_line: int = 0  # the terminal's line for its own progress bar; 0 for no bar
     is_replay: bool = False  # whether it only checks that the policy acts as it did
 
+    @property
+    def identity(self) -> tuple[str, str, int]:
+        """What tells it from the other tasks that run with it."""
+        return self.row, self.title, self.seeds[0]
+
 
 Finished = list[tuple[str, Outcome]]
+
+
+class Report(NamedTuple):
+    cells: Finished
+    sample: str | None = None  # what a policy that was pickled played; see ``placing``
 
 
 def row_of(key: str) -> str:
@@ -54,8 +66,15 @@ def all_alike(task: Task, seeds: Sequence[int], outcome: Outcome) -> Finished:
     return [(f"{task.row}-{seed}", outcome) for seed in seeds]
 
 
-def run_task(task: Task) -> Finished:
-    """Each cell's key and outcome. A policy that fails or does not fit raises nothing."""
+def run_task(task: Task) -> Report:
+    """A policy that fails or does not fit raises nothing."""
+    cells = _cells_of(task)
+    if cells and isinstance(task.snapshot, PickledSnapshot):
+        return Report(cells, played_sample(task.snapshot, coarse(task.switch, task.coarsening)))
+    return Report(cells)
+
+
+def _cells_of(task: Task) -> Finished:
     finished: Finished = []
     left = list(task.seeds)
     while left:
@@ -69,8 +88,6 @@ def run_task(task: Task) -> Finished:
                 elif type(player).__module__.startswith("baselines."):
                     # Ours forget all at a reset. A user's is made anew for each seed.
                     seeds = left if isinstance(player, CompiledPolicy) else seeds
-                if task.is_replay and isinstance(player, Driver):
-                    return _openings(task, player, seeds)
                 outcomes = _outcomes(task, spec, player, seeds) if seeds else []
             finished += zip((f"{task.row}-{seed}" for seed in seeds), outcomes, strict=True)
         except (TooLargeError, UnavailableError) as error:
@@ -79,17 +96,6 @@ def run_task(task: Task) -> Finished:
             finished += all_alike(task, seeds, {"status": Status.FAILED, "note": str(error)})
         left = left[len(seeds) :]
     return finished
-
-
-def _openings(task: Task, player: Driver, seeds: Sequence[int]) -> Finished:
-    """One of its seeds costs nearly as much as all. So a limit has no replay, and runs again."""
-    if task.limit or task.slots is None:
-        return []
-    traces = openings(coarse(task.switch, task.coarsening), player, task.slots, seeds, task.blind)
-    return [
-        (f"{task.row}-{seed}", {"status": Status.OK, "opening": trace})
-        for seed, trace in zip(seeds, traces, strict=True)
-    ]
 
 
 def _outcomes(task: Task, spec: Any, player: Any, seeds: Sequence[int]) -> list[Outcome]:

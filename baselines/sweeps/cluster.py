@@ -7,7 +7,7 @@ from typing import Any
 from qswitch_gym import InputError
 
 from ..support.storage import package_versions
-from .cells import Finished, Task, run_task
+from .cells import Report, Task, run_task
 from .workers import Processes, Workers
 
 
@@ -28,7 +28,7 @@ class Cluster(Workers):
         self._time_limit = time_limit
         self._tasks: dict[Any, Task] = {}
 
-    def run(self, tasks: list[Task]) -> Iterator[Finished]:
+    def run(self, tasks: list[Task]) -> Iterator[tuple[Task, Report]]:
         import distributed
 
         version = package_versions().get("qswitch-gym")
@@ -37,7 +37,7 @@ class Cluster(Workers):
         self._tasks = {future.key: task for future, task in zip(futures, tasks, strict=True)}
         try:
             for future in distributed.as_completed(futures, loop=client.loop):
-                yield future.result()
+                yield self._tasks[future.key], future.result()
         except (distributed.KilledWorker, distributed.CancelledError, OSError) as error:
             raise InputError(f"the cluster failed, and finished cells are kept: {error}") from None
 
@@ -57,7 +57,7 @@ class _Job:
         self._version = version
         self._time_limit = time_limit
 
-    def __call__(self) -> Finished:
+    def __call__(self) -> Report:
         if (own := package_versions().get("qswitch-gym")) != self._version:
             raise InputError(f"a worker has qswitch-gym {own}, and the caller {self._version}")
         if not self._time_limit:
@@ -69,6 +69,6 @@ class _Job:
         current._config["daemon"] = False
         process = Processes(1, self._time_limit)
         try:
-            return next(process.run([self._task]))
+            return next(process.run([self._task]))[1]
         finally:
             process.close()

@@ -38,7 +38,9 @@ Outcome = dict[str, Any]  # "status", then "note", "run" or "factor"; perhaps "c
 def read_manifest(folder: Path) -> dict[str, Any]:
     """The manifest of a result folder that this release can read."""
     if not (folder / MANIFEST).is_file():
-        raise InputError(f"{folder} is not a result folder: it has no {MANIFEST}")
+        has_stages = any(folder.glob(f"*/{MANIFEST}")) or any(folder.glob(f"run-0/*/{MANIFEST}"))
+        hint = "; if it is that of a score, use load_score" if has_stages else ""
+        raise InputError(f"{folder} is not a result folder: it has no {MANIFEST}{hint}")
     return read_versioned(folder / MANIFEST, FORMAT, VERSION)
 
 
@@ -93,11 +95,11 @@ def claim(
     folder: OwnedFolder,
     manifest: dict[str, Any],
     overwrite: bool,
-    rehearse: Callable[[], None],
+    try_out: Callable[[], None],
 ) -> dict[str, Any]:
     """Make the folder this sweep's, and return its manifest: the stored one, when resuming.
 
-    ``rehearse`` is the last chance to refuse before earlier results are removed.
+    ``try_out`` is the last chance to refuse before earlier results are removed.
     """
     path = folder.path
     stored = _stored_manifest(folder.path)
@@ -114,7 +116,7 @@ def claim(
         if (path / name).exists() or (path / CELLS).is_file():
             raise stranger(path, name)
     if stored:
-        rehearse()
+        try_out()
         # Cells go before the manifest, so a kill never leaves them under a new one.
         for name in earlier:
             (path / name).unlink(missing_ok=True)

@@ -6,7 +6,6 @@ from typing import Any
 
 from qswitch_gym import InputError, Switch
 
-from ..loading.snapshots import Snapshot
 from ..measure.coarsening import coarse
 from ..measure.replication import PARTS
 from .cells import Task
@@ -32,33 +31,41 @@ def switches_by_load(config: Config, manifest: dict[str, Any]) -> list[list[Swit
                 row.append(switch if load is None else switch.scaled(load * scale))
                 coarse(row[-1], scenario.coarsening)
             except InputError as error:
-                raise InputError(f"{name} cannot have load {load}: {error}") from None
+                raise InputError(
+                    f"{name} cannot have load {load}: {error}{_hint(switch)}"
+                ) from None
         switches.append(row)
     return switches
 
 
-def rehearsals(config: Config, snapshots: list[Snapshot]) -> list[Task]:
+def _hint(switch: Switch) -> str:
+    if switch.arrivals != "bernoulli":
+        return ""
+    return ". For more than one request in a slot, give the switch arrivals='poisson'"
+
+
+def first_slots(config: Config) -> list[Task]:
     """A few slots of each policy on each scenario. Without demand, nothing needs a long solve."""
     return [
         Task(
             row=each.name,
+            policy=each.name,
+            title=f"{each.name} on {scenario.name}",
             switch=coarse(scenario.switch, scenario.coarsening).scaled(
                 0 if each.solved_for_one_load else 1
             ),
-            snapshot=snapshot,
+            snapshot=each.snapshot,
             slots=PARTS,
             seeds=[0],
             row_seeds=[0],
         )
         for scenario in config.scenarios
-        for each, snapshot in zip(config.policies, snapshots, strict=True)
+        for each in config.policies
         if each.plays(scenario.name)
     ]
 
 
-def plan(
-    config: Config, manifest: dict[str, Any], snapshots: list[Snapshot], cells: list[Cell]
-) -> list[Task]:
+def plan(config: Config, manifest: dict[str, Any], cells: list[Cell]) -> list[Task]:
     """Table by table, with each scenario's limits last. Within a table the order is by seed, so
     that workers compile different policies.
     """
@@ -82,7 +89,8 @@ def plan(
             task = Task(
                 row=f"{scenario}-{policy}-{load}",
                 switch=switch,
-                snapshot=snapshots[policy],
+                policy=player.name,
+                snapshot=player.snapshot,
                 slots=slots,
                 seeds=seeds[start : start + size],
                 row_seeds=seeds if start == 0 else [],

@@ -1,7 +1,8 @@
 """Which of a folder's cells a sweep may keep.
 
 A user's policy can read files, settings or modules of which we know nothing. So its cells are kept
-only on evidence: a part of each row is played again, and must give the very same values.
+only on evidence: a whole replication of each row is played again, and must give the very same
+values. A policy that plays all replications at once takes as long for one, so it plays them all.
 """
 
 import itertools
@@ -18,14 +19,14 @@ from ..support.storage import write_json
 from .cells import Task, row_of
 from .config import Cell, Config
 from .folder import CELLS, Outcome, read_cells
+from .placing import Placer
 from .status import Status
-from .workers import Workers
 
 Planner = Callable[[list[Cell]], list[Task]]
 _BY_THE_CLOCK = "decision_seconds"
 
 
-def resumed(config: Config, folder: Path, plan: Planner, workers: Workers) -> dict[str, Outcome]:
+def resumed(config: Config, folder: Path, plan: Planner, placer: Placer) -> dict[str, Outcome]:
     """The cells that need not run again, by key. Raises if a policy has changed."""
     stored = read_cells(folder)
     finished = [cell for cell in config.cells() if cell.key in stored]
@@ -35,7 +36,7 @@ def resumed(config: Config, folder: Path, plan: Planner, workers: Workers) -> di
         statuses = [Status.OK] if player.foreign else [Status.OK, Status.SKIPPED]
         own = [cell for cell in own if stored[cell.key]["status"] in statuses]
         if player.foreign and own:
-            own = _confirmed(player.name, own, stored, folder, plan, workers)
+            own = _confirmed(player.name, own, stored, folder, plan, placer)
         kept |= {cell.key: stored[cell.key] for cell in own}
     return kept
 
@@ -46,18 +47,22 @@ def _confirmed(
     stored: dict[str, Outcome],
     folder: Path,
     plan: Planner,
-    workers: Workers,
+    placer: Placer,
 ) -> list[Cell]:
     """Those of one policy's cells whose rows it plays as it did before."""
-    tasks = [t._replace(seeds=t.seeds[:1], is_replay=True) for t in plan(cells) if t.row_seeds]
-    replayed = _replayed(name, tasks, workers)
+    tasks = [
+        task._replace(seeds=[_widest_ranging(task, stored)], is_replay=True)
+        for task in plan(cells)
+        if task.row_seeds
+    ]
+    replayed = _replayed(name, tasks, placer)
     changed = [key for key, again in replayed.items() if not _agrees(again, stored[key])]
     if not changed:
-        warn(f"resumed the results of {name} in {folder}: a replay of part of them gave the same")
+        warn(f"resumed the results of {name} in {folder}: a replay gave the same")
         rows = set(map(row_of, replayed))
         return [cell for cell in cells if row_of(cell.key) in rows]
 
-    once_more = _replayed(name, [task for task in tasks if task.row == row_of(changed[0])], workers)
+    once_more = _replayed(name, [task for task in tasks if task.row == row_of(changed[0])], placer)
     if all(_agrees(again, replayed[key]) for key, again in once_more.items()):
         raise InputError(
             f"{folder} holds results that differ in policies: {name} no longer acts as it did; "
@@ -77,8 +82,17 @@ def _confirmed(
     return []
 
 
-def _replayed(name: str, tasks: list[Task], workers: Workers) -> dict[str, Outcome]:
-    found = dict(itertools.chain.from_iterable(workers.run(tasks)))
+def _widest_ranging(task: Task, stored: dict[str, Outcome]) -> int:
+    """The row's seed with the longest queues, on which the most of a policy shows."""
+
+    def longest(seed: int) -> float:
+        return float(max(stored[f"{task.row}-{seed}"].get("run", {}).get("trace", [0])))
+
+    return max(task.row_seeds, key=longest)
+
+
+def _replayed(name: str, tasks: list[Task], placer: Placer) -> dict[str, Outcome]:
+    found = dict(itertools.chain.from_iterable(placer.run(tasks)))
     for outcome in found.values():
         if outcome["status"] != Status.OK:
             raise InputError(f"{name}: {outcome['note']}. The earlier results are kept")
@@ -86,9 +100,7 @@ def _replayed(name: str, tasks: list[Task], workers: Workers) -> dict[str, Outco
 
 
 def _agrees(replay: Outcome, earlier: Outcome) -> bool:
-    """A replay is of a whole run, of a run's opening, or of a stability limit."""
-    if opening := replay.get("opening"):
-        return bool(opening == (earlier.get("opening") or earlier["run"]["trace"])[: len(opening)])
+    """A replay is of a whole run, or of a stability limit."""
     return _text_of(replay) == _text_of(earlier)
 
 

@@ -4,15 +4,14 @@ import contextlib
 import functools
 import itertools
 from collections.abc import Callable, Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 from qswitch_gym import InputError, Switch
 from qswitch_gym.support import checks
 
-from ..loading.snapshots import Snapshot
-from ..measure.yardsticks import Yardsticks, yardsticks
+from ..measure.yardsticks import Yardsticks, guarantees, yardsticks
 from ..support.ownership import OwnedFolder
 from ..support.progress import progress_bar
 from ..support.storage import package_versions
@@ -22,11 +21,12 @@ from .cells import row_of
 from .cluster import Cluster
 from .config import Config
 from .edits import written_before
-from .planning import plan, rehearsals, switches_by_load
+from .placing import Placer
+from .planning import first_slots, plan, switches_by_load
 from .resuming import resumed
 from .status import Status
 from .table import Results, Row
-from .workers import Workers, local_workers
+from .workers import local_workers
 
 Measure = Callable[[Switch, int], Yardsticks]  # from a switch and its coarsening
 
@@ -57,25 +57,22 @@ def run_sweep(
         Cluster(scheduler, time_limit) if scheduler else local_workers(jobs, len(cells), time_limit)
     )
     with contextlib.closing(workers):
-        snapshots: list[Snapshot] = [
-            each.snapshot.for_workers() if workers.remote else each.snapshot
-            for each in config.policies
-        ]
+        placer = Placer(workers)
         outcomes: dict[str, store.Outcome] = {}
         if folder is not None:
             inputs = [file for scenario in config.scenarios for file in scenario.files]
-            rehearse = functools.partial(_rehearse, config, snapshots, workers)
+            try_out = functools.partial(_try_first_slots, config, placer)
             owned = OwnedFolder(folder, written_before, inputs)
-            manifest = store.claim(owned, manifest, overwrite, rehearse)
-            replays = functools.partial(plan, config, manifest, snapshots)
-            outcomes = resumed(config, folder, replays, workers)
-        tasks = plan(config, manifest, snapshots, [c for c in cells if c.key not in outcomes])
+            manifest = store.claim(owned, manifest, overwrite, try_out)
+            replays = functools.partial(plan, config, manifest)
+            outcomes = resumed(config, folder, replays, placer)
+        tasks = plan(config, manifest, [c for c in cells if c.key not in outcomes])
         if progress and not scheduler:
             tasks = [task._replace(bar_line=1) for task in tasks]
         bar = progress_bar("cells", progress, total=len(cells), initial=len(outcomes), unit="cell")
         announcer = Announcer(manifest, outcomes, cells, announce)
-        with _naming_what_runs(workers), bar:
-            for key, outcome in itertools.chain.from_iterable(workers.run(tasks)):
+        with _naming_what_runs(placer), bar:
+            for key, outcome in itertools.chain.from_iterable(placer.run(tasks)):
                 outcomes[key] = outcome
                 if folder is not None:
                     store.write_cell(folder, key, outcome)
@@ -86,28 +83,33 @@ def run_sweep(
 
 
 def _new_manifest(config: Config, measure: Measure, is_stored: bool) -> dict[str, Any]:
+    playing = [player.built_in for player in config.policies]
+    measures = [
+        replace(measure(each.switch, each.coarsening), guarantees=guarantees(each.switch, playing))
+        for each in config.scenarios
+    ]
     return {
         "command": config.command(),
         "config": config.record(digests=is_stored),
-        "yardsticks": [asdict(measure(each.switch, each.coarsening)) for each in config.scenarios],
+        "yardsticks": list(map(asdict, measures)),
         "versions": package_versions(),
     }
 
 
 @contextlib.contextmanager
-def _naming_what_runs(workers: Workers) -> Iterator[None]:
+def _naming_what_runs(placer: Placer) -> Iterator[None]:
     """At Ctrl-C, say which tasks had not finished."""
     try:
         yield
     except KeyboardInterrupt as stop:
-        for task in workers.running():
+        for task in placer.running():
             stop.add_note(f"still running: {task.title}")
         raise
 
 
-def _rehearse(config: Config, snapshots: list[Snapshot], workers: Workers) -> None:
+def _try_first_slots(config: Config, placer: Placer) -> None:
     """Raise if a policy fails in its first slots."""
-    for key, outcome in itertools.chain.from_iterable(workers.run(rehearsals(config, snapshots))):
+    for key, outcome in itertools.chain.from_iterable(placer.run(first_slots(config))):
         if outcome["status"] == Status.FAILED:
             name = row_of(key)
             raise InputError(f"{name}: {outcome['note']}. The earlier results are kept")

@@ -17,7 +17,7 @@ from tqdm import tqdm
 
 from qswitch_gym import InputError
 
-from .cells import Finished, Task, all_alike, run_task
+from .cells import Report, Task, all_alike, run_task
 from .status import Status
 
 _THREAD_POOLS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -31,10 +31,11 @@ class Workers:
     def __init__(self) -> None:
         self._current: list[Task] = []
 
-    def run(self, tasks: list[Task]) -> Iterator[Finished]:
+    def run(self, tasks: list[Task]) -> Iterator[tuple[Task, Report]]:
         for task in tasks:
             self._current = [task]
-            yield run_task(task)
+            yield task, run_task(task)
+        self._current = []
 
     def running(self) -> list[Task]:
         return self._current
@@ -60,23 +61,23 @@ class Processes(Workers):
         self._idle: list[Any] = []
         self._jobs: dict[Future[Any], _Job] = {}
 
-    def run(self, tasks: list[Task]) -> Iterator[Finished]:
+    def run(self, tasks: list[Task]) -> Iterator[tuple[Task, Report]]:
         waiting = tasks[::-1]
         self._hand_out(waiting)
         while self._jobs:
             wait(self._jobs, timeout=0.2, return_when=FIRST_COMPLETED)
             for future, job in list(self._jobs.items()):
                 if future.done():
-                    outcomes = _result(future, job.task)
+                    report = _result(future, job.task)
                     self._idle.append(job.process)
                 elif time.monotonic() > job.deadline:
-                    outcomes = _timed_out(job.task, self._time_limit)
+                    report = _timed_out(job.task, self._time_limit)
                     job.process.shutdown(kill_workers=True)
                 else:
                     continue
                 del self._jobs[future]
                 self._hand_out(waiting)
-                yield outcomes
+                yield job.task, report
 
     def _hand_out(self, waiting: list[Task]) -> None:
         wanted = min(len(waiting), self._count - len(self._jobs))
@@ -109,20 +110,20 @@ class Processes(Workers):
             process.shutdown(kill_workers=True)
 
 
-def _result(future: Future[Any], task: Task) -> Finished:
+def _result(future: Future[Any], task: Task) -> Report:
     try:
-        outcomes: Finished = future.result()
+        report: Report = future.result()
     except loky.BrokenProcessPool as error:
         raise InputError(
             f"a worker died ({type(error).__name__}) in {task.title}, perhaps for want of "
             "memory or in a policy's native code. Finished cells are kept; --jobs 1 shows the cause"
         ) from None
-    return outcomes
+    return report
 
 
-def _timed_out(task: Task, seconds: float | None) -> Finished:
+def _timed_out(task: Task, seconds: float | None) -> Report:
     note = f"it ran past the time limit of {seconds:g} s for a cell"
-    return all_alike(task, task.seeds, {"status": Status.FAILED, "note": note})
+    return Report(all_alike(task, task.seeds, {"status": Status.FAILED, "note": note}))
 
 
 def _load() -> None:

@@ -1,6 +1,8 @@
 """Results belong to the code that made them, wherever it runs."""
 
+import errno
 import importlib
+import os
 import sys
 import time
 from pathlib import Path
@@ -8,9 +10,9 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from helpers import IN_A_WORKER
+from helpers import IN_A_WORKER, switch_of
 
-from baselines import compare, evaluate
+from baselines import VectorPolicy, compare, evaluate
 from baselines.sweeps import workers
 from qswitch_gym import InputError, InputWarning
 
@@ -172,7 +174,10 @@ def test_a_folder_takes_one_sweep_at_a_time():
         compare("greedy", "triangle", out="r", overwrite=True, jobs=1, **QUICK)
 
     table = compare([intruder], "triangle", out="r", jobs=1, **QUICK)
-    assert "another command is writing into r" in table["note"][0]
+    assert (
+        f"another command is writing into r, and holds the lock {Path('r/.qswitch-lock')}"
+        in table["note"][0]
+    )
     assert serves("greedy", out="r", overwrite=True)
 
 
@@ -199,3 +204,72 @@ def test_ctrl_c_names_the_running_cell(qswitch):
     Path("stop.py").write_text("def act(obs): raise KeyboardInterrupt")
     words = "bench k4 --policy stop.py:act --load 0.5 --no-limits --jobs 1"
     assert "stop.py:act on k4, load 0.5, seed 0" in qswitch(*words.split(), status=130).err
+
+
+CACHED = """
+import functools
+import numpy as np
+
+ON = 1
+
+@functools.cache
+def is_on(queue):
+    return ON
+
+def act(obs):
+    return is_on(int(obs["requests"][0])) * np.eye(3)[0]
+"""
+
+
+@pytest.mark.slow
+def test_a_policy_that_a_worker_plays_otherwise_runs_where_it_is(modules):
+    Path("mine.py").write_text(CACHED)
+    mine = importlib.import_module("mine")
+    mine.ON = 0
+    with pytest.warns(InputWarning, match="acts otherwise in a worker"):
+        assert not serves(mine.act, **IN_A_WORKER)
+
+
+def test_a_policy_that_cannot_be_pickled_runs_where_it_is(modules):
+    Path("mine.py").write_text(f"{LOCKED}\ndef act(obs):\n    with LOCK:\n        return [1, 0, 0]")
+    with pytest.warns(InputWarning, match="cannot be pickled"):
+        assert serves(importlib.import_module("mine").act, jobs=2)
+
+
+def vector_policy(act):
+    return VectorPolicy(act, "scores", observation="counts", name="mine")
+
+
+def test_a_network_with_the_same_backlog_but_another_order_is_not_resumed():
+    hub = switch_of([(0, 1), (0, 2)], entanglement_rate=[0.6, 1, 1], request_rate=0.25)
+
+    def favouring(scores):
+        policy = vector_policy(lambda obs, masks: np.tile(scores, (len(obs["requests"]), 1)))
+        return compare([policy], hub, out="r", jobs=1, **QUICK)
+
+    favouring([0.5, 1])
+    with pytest.raises(InputError, match="no longer acts as it did"):
+        favouring([1, 0.5])
+
+
+def test_a_network_that_differs_only_late_in_a_run_is_not_resumed():
+    def starting_at(length):
+        policy = vector_policy(lambda obs, masks: 1.0 * (obs["requests"] > length))
+        return compare([policy], switch_of(), out="r", jobs=1, slots=3_000, replications=2)
+
+    starting_at(250)
+    with pytest.raises(InputError, match="no longer acts as it did"):
+        starting_at(260)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs fcntl")
+@pytest.mark.parametrize("number", [errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOSYS, 524])
+def test_a_file_system_without_locks_earns_a_warning(number, monkeypatch):
+    def flock(*arguments):
+        raise OSError(number, os.strerror(number))
+
+    monkeypatch.setattr("fcntl.flock", flock)
+    Path("r").mkdir()
+    Path("r/.qswitch-lock").write_text("left by a job on another host")
+    with pytest.warns(InputWarning, match="has no locks"):
+        assert serves("greedy", out="r")
