@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .measure.statistics import Estimate
     from .reports.comparison import compare
     from .suite.scoring import score
+    from .suite.stored import load_score
     from .suite.summary import Score
     from .sweeps.table import load_results
 
@@ -33,6 +34,7 @@ __all__ = [
     "compare",
     "evaluate",
     "load_results",
+    "load_score",
     "lp",
     "make_policy",
     "mdp",
@@ -56,6 +58,7 @@ __getattr__, __dir__ = lazy_exports(
         "compare": ".reports.comparison",
         "evaluate": ".measure.evaluation",
         "load_results": ".sweeps.table",
+        "load_score": ".suite.stored",
         "lp": ".lp",
         "make_policy": ".core.policy",
         "mdp": ".mdp",

@@ -39,17 +39,23 @@ def run(arguments: Namespace) -> None:
         for policy in arguments.policy
     }
     options = {key: vars(arguments)[key] for key in _OPTIONS}
+    scores = []
     for runs in [arguments.policy] if arguments.runs else [[each] for each in arguments.policy]:
         mark = hashlib.sha256(repr([arguments.suite, *map(marks.get, runs)]).encode()).hexdigest()
         folder = arguments.out or Path("results", f"score-{file_name(runs[0])}-{mark[:8]}")
-        owned = OwnedFolder(Path(folder).expanduser())
-        owned.require([_TABLE])
+        home = Path(folder).expanduser()
+        OwnedFolder(home).require([_TABLE])
         found = score(runs if runs[1:] else runs[0], tasks=arguments.task, out=folder, **options)
         _print_tasks(found)
         print(f"{', '.join(runs)} scores {found}.")
-        with owned.writing(_TABLE) as draft:
+        with OwnedFolder(home).writing(_TABLE) as draft:
             found.tasks.to_csv(draft, index=False)
         print(f"Wrote {Path(folder, _TABLE)}\n", flush=True)
+        scores.append((", ".join(runs), found))
+    first_name, first = scores[0]
+    for name, later in scores[1:]:
+        difference = interval_text(later.minus(first), signed=True)
+        print(f"{name} minus {first_name}, on the same arrivals: {difference}")
 
 
 def _print_tasks(found: Score) -> None:

@@ -15,6 +15,7 @@ from qswitch_gym.support.errors import warn
 from ..core.policy import PolicyError
 from ..measure.yardsticks import Yardsticks, rough_yardsticks
 from ..support.locking import locked
+from ..support.ownership import OwnedFolder
 from ..sweeps.config import Config
 from ..sweeps.players import listed
 from ..sweeps.runner import run_sweep
@@ -22,6 +23,7 @@ from ..sweeps.status import Status
 from ..sweeps.table import Results
 from .entries import suite_config, task_names
 from .protocols import LIMIT_SEEDS, LIMIT_SLOTS, PROTOCOLS, ceilings
+from .stored import LIMITS, RECORD, Record, run_folder, write_record
 from .summary import Rows, Score, summed
 
 _NO_SCORE = (Status.UNSTABLE, Status.SKIPPED)
@@ -49,7 +51,7 @@ def score(
         suite: The suite's version. New work should use 2; on suite 1 an unstable policy scores 0.
         tasks: The names of the tasks to score, if not all. The result then says that it is partial.
         carries: Also measure the share of each task's ceiling that the policy carries.
-        out: A folder for the cells. The same call resumes it.
+        out: A folder for the cells. The same call resumes it, and ``load_score`` reads it.
         overwrite: Replace the results in ``out`` rather than resume or refuse.
         jobs: Worker processes; by default one for each core.
         scheduler: The address of a Dask scheduler, to run there instead.
@@ -69,8 +71,10 @@ def score(
     limits = []
     home = None if out is None else Path(out).expanduser()
     with locked(home):
+        if home:
+            OwnedFolder(home).require([RECORD])
         for number, config in enumerate(configs):
-            folder = home and home / (f"run-{number}" if several else "")
+            folder = home and run_folder(home, number if several else None)
             sweep = functools.partial(
                 _sweep,
                 folder,
@@ -83,6 +87,8 @@ def score(
             runs.append(_backlogs(config, suite, sweep, named=tasks is not None))
             if carries:
                 limits.append(_shares_carried(config, runs[-1], sweep))
+        if home:
+            write_record(home, Record(suite, len(configs) if several else None, carries))
     found = summed(runs, limits, suite, names)
     if idle := found.tasks.loc[found.tasks["status"] == Status.SKIPPED, "task"].tolist():
         warn(
@@ -120,13 +126,13 @@ def _backlogs(config: Config, suite: int, sweep: Sweep, named: bool) -> Rows:
 
 
 def _ceiling(switch: Switch, coarsening: int) -> Yardsticks:
-    return Yardsticks(ceilings()[switch.name], "ceiling", {})
+    return Yardsticks(ceilings()[switch.name], "ceiling")
 
 
 def _shares_carried(config: Config, rows: Rows, sweep: Sweep) -> dict[str, float]:
     played = _only(config, [name for name, row in rows.items() if row.evaluation])
     own = replace(played, seeds=list(range(LIMIT_SEEDS)), limits=True, limit_slots=LIMIT_SLOTS)
-    found = sweep("limits", own, measure=_ceiling).rows
+    found = sweep(LIMITS, own, measure=_ceiling).rows
     if unmeasured := [row for row in found if math.isnan(row.carried.mean)]:
         why = unmeasured[0].note.partition("no stability limit: ")[2] or "it fits only one load"
         warn(f"carries is unknown on {', '.join(row.scenario for row in unmeasured)}: {why}")

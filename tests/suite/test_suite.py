@@ -276,3 +276,22 @@ def test_one_unstable_run_marks_the_task_and_one_not_played_has_no_verdict(qswit
     assert found.dropna().to_dict() == {"pentagon": False}
     printed = qswitch("score", "--policy", "greedy", "--task", "pentagon", "--jobs", 1)
     assert "for new work give --suite 2" in printed.err
+
+
+@pytest.mark.slow
+def test_two_policies_get_their_difference_and_each_folder_loads(qswitch):
+    flags = "score --suite 2 --task pool-one-slot --policy max-weight greedy --jobs 1"
+    printed = qswitch(*flags.split()).out
+    plain, greedy = (next(Path("results").glob(f"score-{name}*")) for name in ("max", "greedy"))
+    difference = baselines.load_score(greedy).minus(baselines.load_score(plain))
+    assert f"greedy minus max-weight, on the same arrivals: {difference.mean:+.3f}"[:-1] in printed
+    assert f"scores {baselines.load_score(plain)}" in printed
+    with pytest.raises(InputError, match="use load_score"):
+        baselines.load_results(plain)
+
+    wanted = str(baselines.load_score(plain))
+    (plain / "score.json").unlink()  # as earlier releases left it
+    assert str(baselines.load_score(plain)) == wanted
+    (plain / "runs/cells/0-0-0-7.json").unlink()
+    with pytest.raises(InputError, match="unfinished on pool-one-slot"):
+        baselines.load_score(plain)
