@@ -6,10 +6,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.lines import Line2D
 
-from ..core.policy import POLICIES
 from ..measure.result import Evaluation
 from ..measure.statistics import WARM_UP, Estimate, interval_text
 from ..measure.units import Units
@@ -20,9 +18,9 @@ from ..sweeps.table import Row
 from .diagram import CAPTION, draw_switch
 from .formatting import by_load, has_figures, microseconds
 
-# Their lengths have no common factor, so it takes 240 policies to repeat a pair.
-_PALETTE = [*map(colormaps["tab10"], range(10)), "#000000", "#8c6d31", "#393b79", "#ad494a"]
-_PALETTE += ["#009e73", "#f0a202"]
+# Okabe and Ito's colours, which a colour-blind reader can tell apart, with grey for their yellow.
+_PALETTE = ("#0072b2", "#e69f00", "#000000", "#009e73", "#d55e00", "#56b4e9", "#cc79a7", "#bbbbbb")
+_LINES = ("-", "--", ":", "-.")  # one for each time through the colours
 _MARKERS = "osD^vP<>Xph*d8H"
 _NAME_WIDTH = 36
 
@@ -30,20 +28,15 @@ Styles = dict[str, dict[str, Any]]
 
 
 def styles_of(rows: Sequence[Row]) -> Styles:
-    """A built-in policy has the same look in every report; the others are dashed."""
-    names = list(dict.fromkeys(row.policy for row in rows))
-    others = [name for name in names if name not in POLICIES]
-    places = {name: index for index, name in enumerate(POLICIES) if name in names}
-    spare = [index for index in range(len(POLICIES) + len(others)) if index not in places.values()]
-    places |= dict(zip(others, spare, strict=False))
+    """By each policy's place in the report, so that few policies get the most distinct colours."""
     return {
         name: {
-            "color": _PALETTE[places[name] % len(_PALETTE)],
-            "marker": _MARKERS[places[name] % len(_MARKERS)],
-            "linestyle": "--" if name in others else "-",
+            "color": _PALETTE[place % len(_PALETTE)],
+            "marker": _MARKERS[place % len(_MARKERS)],
+            "linestyle": _LINES[place // len(_PALETTE) % len(_LINES)],
             "markersize": 5,
         }
-        for name in names
+        for place, name in enumerate(dict.fromkeys(row.policy for row in rows))
     }
 
 

@@ -11,9 +11,12 @@ from html.parser import HTMLParser
 from pathlib import Path
 from types import SimpleNamespace
 
+import numpy as np
 import pandas as pd
 import pytest
 from helpers import DATA, run_python, switch_of
+from matplotlib.colors import to_rgb
+from scipy.spatial.distance import pdist
 
 import baselines
 from baselines import compare, load_results
@@ -301,6 +304,29 @@ def test_every_policy_has_a_look_of_its_own():
     names = [*baselines.policy_names(), *(f"mine-{number}" for number in range(20))]
     styles = styles_of([SimpleNamespace(policy=name) for name in names])
     assert len({(each["color"], each["marker"]) for each in styles.values()}) == len(names)
+
+
+# From linear RGB to what each kind of eye sees, after Viénot, Brettel and Mollon (1999).
+EYES = {
+    "usual": [[1, 0, 0], [0, 1, 0], [0, 0, 1]],
+    "no red cones": [[0.112, 0.888, 0], [0.112, 0.888, 0], [0.004, -0.004, 1]],
+    "no green cones": [[0.293, 0.707, 0], [0.293, 0.707, 0], [-0.022, 0.022, 1]],
+}
+
+
+@pytest.mark.parametrize("eye", EYES)
+def test_the_policies_of_a_figure_differ_in_colour_for_any_reader(eye):
+    names = ["lp1", "lp2", "lp-priced", "max-weight", "graph-es", "mine"]
+    styles = styles_of([SimpleNamespace(policy=name) for name in names])
+    linear = np.array([to_rgb(style["color"]) for style in styles.values()]) ** 2.2
+    seen = (linear @ np.transpose(EYES[eye])).clip(0, 1) ** (1 / 2.2)
+    assert pdist(seen).min() > 0.15
+
+
+def test_a_sweep_works_out_only_the_guarantees_that_it_shows(blank_figures):
+    compare(["lp2", "greedy"], "triangle", out="out", **QUICK)
+    (yardsticks,) = json.loads(Path("out/manifest.json").read_text())["yardsticks"]
+    assert list(yardsticks["guarantees"]) == ["lp2"]
 
 
 @pytest.mark.slow
