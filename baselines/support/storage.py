@@ -18,7 +18,9 @@ from qswitch_gym import InputError, Switch
 from qswitch_gym.files.text import read_text
 from qswitch_gym.support import checks
 from qswitch_gym.switch.derived import members
+from qswitch_gym.switch.description import switch_of
 from qswitch_gym.switch.document import plain_value
+from qswitch_gym.switch.hardware import NO_HARDWARE, changed
 from qswitch_gym.switch.parameters import feature_defaults
 
 _PACKAGES = (
@@ -135,4 +137,4 @@ def switch_from_record(record: dict[str, Any]) -> Switch:
     arguments: dict[str, Any] = record | {"nodes": range(len(record["nodes"]))}
     if not isinstance(record["arrivals"], str):
         arguments["arrivals"] = dict(record["arrivals"])
-    return Switch(**arguments)
+    return switch_of(changed(NO_HARDWARE, arguments))  # its warnings were given at the time

@@ -16,7 +16,7 @@ from qswitch_gym.support import checks
 from qswitch_gym.support.arrays import Array
 from qswitch_gym.support.limits import INDEXED_MATCHINGS as MATCHINGS
 
-from ..core.features import require_support
+from ..core.features import require_support, unsupported
 from ..learned.agents import (
     AGENTS,
     CHECKPOINT,
@@ -179,8 +179,15 @@ def _require_fit(algo: str, target: Switch | None) -> None:
     if all_matchings(target, MATCHINGS) is None:
         raise TooLargeError(
             f"{target.name} has more than {MATCHINGS:,} matchings, too many for {algo}; "
-            "use graph-ppo"
+            f"use {_advice(target)}"
         )
+
+
+def _advice(switch: Switch) -> str:
+    """The learners that do take this switch."""
+    takes_any_size = (algo for algo in AGENTS if algo not in FOR_ONE_GRAPH)
+    fitting = [algo for algo in takes_any_size if not unsupported(f"training {algo}", switch)]
+    return " or ".join([*fitting, "examples/graph_ppo.py"])
 
 
 def _training(

@@ -3,8 +3,10 @@
 import gymnasium as gym
 import pandas as pd
 
+from baselines.measure.capacity import EXACT
+from baselines.measure.yardsticks import yardsticks
 from baselines.reports.diagram import draw_switch
-from baselines.suite.protocols import ceilings, least_backlogs, references
+from baselines.suite.protocols import least_backlogs, references
 from baselines.support.plots import figure
 from baselines.support.storage import replacing
 from benchmarks.measuring import DOCS, markdown
@@ -18,8 +20,8 @@ A task is a switch with fixed request rates, on which policies are [scored](suit
 
 In each picture a circle is a user's link, and a line is a queue of requests between two users. A
 wider line has more requests, and a diamond is a request for a GHZ state. The *load* is the demand
-as a share of the [ceiling](concepts.md#how-much-demand-is-too-much).
-The *difficulty* says how many times the best
+as a share of [the capacity or a bound on it](yardsticks.md), as `compare` and `--load`
+take it. The *difficulty* says how many times the best
 known backlog you get with `max-weight`, the usual first choice, so it is the room for a policy to
 win. The *least possible backlog* is a long-run mean, and can be computed only for the smallest
 tasks. A score's runs are short and start empty, so their backlogs can lie below it.
@@ -32,6 +34,14 @@ def action_text(space):
     if isinstance(space, gym.spaces.Discrete):
         return f"`Discrete({space.n})`: one of the matchings"
     return f"`Box(-1, 1, {space.shape})`: scores"
+
+
+def load_text(switch):
+    measures = yardsticks(switch)
+    text = f"{1 / measures.scale:.2f} of the {measures.basis}"
+    if measures.basis == EXACT:
+        return text
+    return f"{text}; no policy carries more than {measures.ceiling:.2f}"
 
 
 def entry(task, results):
@@ -51,7 +61,7 @@ def entry(task, results):
         "size": f"{len(switch.nodes)} nodes, {len(switch.edges)} edges",
         "observation": f"{env.observation_space.shape[0]} floats",
         "action": action_text(env.action_space),
-        "load": f"{1 / ceilings()[name]:.2f}",
+        "load": load_text(switch),
         "difficulty": f"{grade}: {ratio:.1f} times",
         "best known backlog": f"{reference:g}",
         "best three policies": ", ".join(f"`{policy}`" for policy in leaders),

@@ -31,7 +31,8 @@ def space_of_all(space: Space[Any], copies: int) -> Space[Any]:
     if not is_of_boxes or copies * spaces.flatdim(space) < _LARGE_SPACE:
         return batch_space(space, copies)
     whole: Any = batch_space(space, 1)
-    for box in whole.values() if isinstance(whole, spaces.Dict) else [whole]:
+    boxes: Any = whole.values() if isinstance(whole, spaces.Dict) else [whole]
+    for box in boxes:
         box._shape = (copies, *box.shape[1:])
         for name in ("low", "high", "bounded_below", "bounded_above"):
             setattr(box, name, np.broadcast_to(getattr(box, name), box.shape))

@@ -9,7 +9,7 @@ from ..scenarios import shipped_files
 from ..scenarios.suites import TASKS, task_named
 from ..support.errors import InputError, show, unknown
 from ..switch.description import Switch, switch_of
-from ..switch.hardware import Hardware, warn_of_held_back_fibres
+from ..switch.hardware import Hardware, warn_of_a_pools_attempts, warn_of_held_back_fibres
 from .documents import PARSERS, read_document
 from .fields import located
 from .networks.node_link import is_node_link
@@ -67,6 +67,7 @@ def load_changed(source: str | os.PathLike[str], changes: list[tuple[str, str]])
 
 def _finished(hardware: Hardware) -> Switch:
     warn_of_held_back_fibres(hardware)
+    warn_of_a_pools_attempts(hardware)
     return switch_of(hardware)
 
 

@@ -143,7 +143,9 @@ def _value(values: Values, row: Parameter, owner: str) -> Any:
     if row.name == "entanglement_rate" and "length_km" in values:
         return None
     if row.name not in values and row.default is REQUIRED:
-        raise InputError(f"{owner} has no {row.name}; give it there or under defaults")
+        raise InputError(
+            f"{owner} has no {row.name}; give it there or under defaults{row.if_missing}"
+        )
     return values.get(row.name, row.default)
 
 

@@ -12,15 +12,21 @@ from ..support.errors import InputError, show, unknown
 
 Batches = tuple[tuple[int, float], ...]  # (size, probability), by rising size
 Arrivals = str | Batches
+_KINDS = ("bernoulli", "poisson")
 
 
 def check_arrivals(arrivals: Any) -> Arrivals:
     """A kind's name, or batch sizes from a mapping or from the probabilities of 0, 1, 2, ..."""
     if isinstance(arrivals, str) or not isinstance(arrivals, Iterable):
-        if arrivals not in ("bernoulli", "poisson"):
+        if arrivals not in _KINDS:
             raise unknown("arrivals", arrivals, ["bernoulli", "poisson", "{size: probability}"])
         return str(arrivals)
-    pairs = arrivals.items() if hasattr(arrivals, "items") else enumerate(arrivals)
+    pairs = list(arrivals.items() if hasattr(arrivals, "items") else enumerate(arrivals))
+    if any(isinstance(chance, str) and chance in _KINDS for _, chance in pairs):
+        raise InputError(
+            f"arrivals is {show(arrivals)}, but all edges have one kind; write 'bernoulli', "
+            "'poisson' or {size: probability}"
+        )
     batches = sorted(
         (
             checks.integer("a batch size in arrivals", size, 0, limits.BATCH_SIZE),

@@ -16,7 +16,14 @@ from .by_label import frozen
 from .document import scenario_of
 from .fibres import FIBRE_CHECKS
 from .graph import Edge
-from .hardware import NO_HARDWARE, Hardware, changed, in_longer_slot, warn_of_held_back_fibres
+from .hardware import (
+    NO_HARDWARE,
+    Hardware,
+    changed,
+    in_longer_slot,
+    warn_of_a_pools_attempts,
+    warn_of_held_back_fibres,
+)
 from .parameters import PARAMETERS, Parameter, quantity_of
 
 Values = float | Sequence[Any] | Array | Mapping[Any, Any]
@@ -145,6 +152,7 @@ class Switch:
             del given["fidelity_decay"]  # the default, which hardware units may replace
         self._show(changed(NO_HARDWARE, given))
         warn_of_held_back_fibres(self._hardware)
+        warn_of_a_pools_attempts(self._hardware)
 
     def _show(self, hardware: Hardware) -> None:
         """Set every attribute, once."""
@@ -203,6 +211,8 @@ class Switch:
         switch = switch_of(changed(self._hardware, changes))
         if changes.keys() & FIBRE_CHECKS.keys():
             warn_of_held_back_fibres(switch._hardware)
+        if "shared_memories" in changes and not self.shared_memories:
+            warn_of_a_pools_attempts(switch._hardware)
         if self.slot_seconds and switch.slot_seconds not in (None, self.slot_seconds):
             _warn_of_values_per_slot(self, given=set(map(quantity_of, changes)))
         return switch

@@ -15,7 +15,7 @@ from ..support.errors import InputError, show, unknown, warn
 from .arrivals import highest_rate
 from .by_label import MISSING, Check, Owners, is_series
 from .fibres import FIBRE_CHECKS, Fibre, changed_fibres
-from .graph import Edge, check_graph
+from .graph import Edge, attributes_of, check_graph
 from .parameters import (
     EDGE,
     NODE,
@@ -26,6 +26,7 @@ from .parameters import (
     keys_of,
     parameters_of,
     per_slot_value,
+    quantity_of,
     refuse_repeats,
     row_in_units,
 )
@@ -122,6 +123,7 @@ def _on_new_graph(before: Hardware, changes: Mapping[str, Any]) -> Hardware:
     nodes, edges = check_graph(
         changes.get("edges", before.edges), changes.get("nodes", before.nodes or None)
     )
+    _warn_of_attributes(changes)
     owners = Owners(NODE, nodes)
     fibres = owners.carried_over(before.owners(NODE), before.fibres, otherwise=Fibre())
     # A new node whose neighbours' fibres differ only in length is of their kind.
@@ -130,6 +132,19 @@ def _on_new_graph(before: Hardware, changes: Mapping[str, Any]) -> Hardware:
         (kind,) = kinds
         fibres = [kind._replace(length_km=fibre.length_km) for fibre in fibres]
     return Hardware(nodes, edges, {}, tuple(fibres))
+
+
+def _warn_of_attributes(changes: Mapping[str, Any]) -> None:
+    """A networkx graph gives only its shape. One that has its values passed too loses nothing."""
+    given = {quantity_of(key) for key, value in changes.items() if not np.isscalar(value)}
+    dropped = [
+        name for name in attributes_of(changes.get("edges")) if quantity_of(name) not in given
+    ]
+    if dropped:
+        warn(
+            f"the graph's attributes {', '.join(map(show, dropped))} are not read; pass those that "
+            "count as arguments, such as holding_cost=nx.get_edge_attributes(graph, 'holding_cost')"
+        )
 
 
 def _has_rate_for_a_fibre(hardware: Hardware, given: dict[str, Any]) -> bool:
@@ -163,7 +178,7 @@ def _column(row: Parameter, before: Hardware, after: Hardware, given: dict[str, 
     if not before.values:
         if row.name not in given and row.default is REQUIRED:
             in_units = f" or {row.unit.key}" if row.unit else ""
-            raise InputError(f"the switch needs {row.name}{in_units}")
+            raise InputError(f"the switch needs {row.name}{in_units}{row.if_missing}")
         return owners.spread(row.name, given.get(row.name, row.default), check)
 
     old: Array = before.values[row.name]
@@ -209,6 +224,20 @@ def in_longer_slot(before: Hardware, factor: int) -> Hardware:
     )
     changes |= {"entanglement_rate": rates, "length_km": lengths}
     return changed(before._replace(fibres=fibres), changes)
+
+
+def warn_of_a_pools_attempts(hardware: Hardware) -> None:
+    """A link's rate in Hz is that of one attempt, and a pool brings more attempts unasked."""
+    values = hardware.values
+    if not (values["shared_memories"] and hardware.slot_seconds):
+        return
+    unasked = np.minimum(values["buffer_size"], values["shared_memories"])
+    most = unasked.max(where=np.isinf(values["attempts"]), initial=1)
+    if most > 1:
+        warn(
+            f"with shared_memories a link attempts on each of its free memories, and so makes up "
+            f"to {most} times its rate; give attempts=1 to keep the rate, or attempts={most}"
+        )
 
 
 def warn_of_held_back_fibres(hardware: Hardware) -> None:

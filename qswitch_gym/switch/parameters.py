@@ -41,6 +41,7 @@ class Parameter(NamedTuple):
     shapes_spaces: bool = False  # whether the env's spaces depend on its value
     adds_ages: bool = False  # whether another value than the default puts ages in the observation
     is_caption: bool = False  # whether two switches can differ in it and still be equal
+    if_missing: str = ""  # advice, for the error when it is required and not given
 
     @property
     def may_be_none(self) -> bool:
@@ -98,6 +99,7 @@ _ROWS = [
         checks.probability,
         unit=Unit("coherence_time_seconds", units.share_lost),
         in_longer_slot=units.compounded,
+        if_missing=". That is for losing an entanglement; if they only fade, set decoherence to 0",
     ),
     Parameter("buffer_size", NODE, check_buffer_size, shapes_spaces=True),
     _feature(

@@ -11,6 +11,7 @@ from helpers import DATA, make
 
 import baselines
 from baselines import rl
+from baselines.core.features import unsupported
 from baselines.learned.agents import AGENTS
 from qswitch_gym import InputError, load_switch
 
@@ -223,3 +224,12 @@ def test_afterstate_learns_to_wait_from_the_env_alone():
     assert learned.trace.mean() < 0.3 * plain.trace.mean()
     unaided = baselines.evaluate(f"{folder}:handover=false", "suite2/fragile-path", slots=20_000)
     assert (learned.trace == unaided.trace).all()
+
+
+@pytest.mark.parametrize("name", ["fragile-24", "pool-24"])
+def test_the_learners_that_a_refusal_advises_take_the_switch(name):
+    with pytest.raises(InputError, match="too many for afterstate; use") as refusal:
+        rl.train(name, "afterstate")
+    advised = [algo for algo in AGENTS if algo in str(refusal.value).partition("; use")[2]]
+    assert advised
+    assert not any(unsupported(f"training {algo}", load_switch(name)) for algo in advised)

@@ -13,6 +13,9 @@ _SAVETXT = re.compile(r"-?\d\.\d{8,}e[+-]\d\d")
 _TOTAL = re.compile(r"(.* |sub-?)?(totals?|summe|gesamt):?", re.IGNORECASE)
 _NUMPY_SCALAR = re.compile(r"\bnp\.\w+\(([^()]*)\)|\bnp\.(True|False)_")
 _MAYBE_TOTAL = re.compile(r"(all|sum):?", re.IGNORECASE)
+_DECIMAL = re.compile(r"\d*[.,]\d+([eE][+-]?\d+)?")
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_BELOW_A_THOUSAND = ("request_rate", "swap_success", "min_fidelity", "ignore")
 
 
 class Row(NamedTuple):
@@ -65,14 +68,25 @@ def is_number(cell: str) -> bool:
     return isinstance(numeric(cell.replace(",", ".")), float)
 
 
-def decimal(key: str, cell: str) -> str:
-    """The cell with a decimal point, or an error if its comma may mark thousands."""
+def has_decimal_commas(rows: list[Row]) -> bool:
+    """Whether some number in them has a comma that cannot mark thousands, and none such a point."""
+    cells = (cell for row in rows for cell in row.cells if not isinstance(cell, Number))
+    sure = (cell for cell in cells if _DECIMAL.fullmatch(cell) and not _THOUSANDS.fullmatch(cell))
+    return {"," in cell for cell in sure} == {True}
+
+
+def decimal(key: str, cell: str, with_commas: bool) -> str:
+    """The cell with a decimal point, or an error if its mark may be one of thousands.
+
+    ``with_commas`` is whether its table ``has_decimal_commas``.
+    """
     if isinstance(checked(cell), Number):
         return cell
-    # Only a rate in Hz can be large enough for a thousands separator.
-    if key == "request_rate_hz" and re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", cell):
+    # Rates in Hz are so often in the thousands that no other cell can vouch for them.
+    is_doubtful = key == "request_rate_hz" or ("," in cell) != with_commas
+    if is_doubtful and _THOUSANDS.fullmatch(cell) and key not in _BELOW_A_THOUSAND:
         raise InputError(
             f"{key} is {show(cell)}, which may mean thousands or decimals; "
             f"write {re.sub('[.,]', '', cell)} or {cell}0"
         )
-    return cell.replace(",", ".") if re.fullmatch(r"\d*,\d+([eE][+-]?\d+)?", cell) else cell
+    return cell.replace(",", ".") if _DECIMAL.fullmatch(cell) else cell

@@ -8,7 +8,7 @@ from ...support import limits
 from ...support.errors import InputError, show
 from ...switch.names import numeric
 from ..fields import EDGE_KEYS, Entry, located
-from .cells import BLANKS, Row, decimal, node_name, without_numpy
+from .cells import BLANKS, Row, decimal, has_decimal_commas, node_name, without_numpy
 from .columns import IGNORE, Reading, column_key
 from .matrices import Rows, find_matrix, trimmed, without_margins
 from .stated_units import converted, unit_factor
@@ -33,11 +33,12 @@ def headless_entries(rows: list[Row], reading: Reading) -> tuple[list[Entry], li
         kept = {row.line for row in without_totals(wide, [0, 1], reading)}
         rows = [row for row in rows if row.line in kept]
     entries = []
+    with_commas = has_decimal_commas(rows)
     for line, cells in rows:
         with located(f"line {line}"):
             if not (len(cells) == len(rows[0].cells) and len(cells) in (2, 3) and all(cells)):
                 raise _no_header(reading)
-            values = _data(cells[2], key, reading) if len(cells) == 3 else {}
+            values = _data(cells[2], key, reading, with_commas) if len(cells) == 3 else {}
             if len(cells) == 2 and line == rows[0].line and _is_like_a_header(rows):
                 raise _no_header(reading)
             labels = tuple(map(node_name, cells[:2]))
@@ -69,11 +70,11 @@ def _no_header(reading: Reading) -> InputError:
     )
 
 
-def _data(cell: str, key: str, reading: Reading) -> dict[str, Any]:
+def _data(cell: str, key: str, reading: Reading, with_commas: bool) -> dict[str, Any]:
     if not cell.startswith("{"):
-        if not isinstance(numeric(decimal(key, cell)), float):
+        if not isinstance(numeric(decimal(key, cell, with_commas)), float):
             raise _no_header(reading)
-        return {} if key == IGNORE else {key: decimal(key, cell)}
+        return {} if key == IGNORE else {key: decimal(key, cell, with_commas)}
     try:
         data = dict(ast.literal_eval(without_numpy(cell)))
     except (ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
@@ -112,13 +113,14 @@ def matrix_entries(
 
 def _filled_cells(names: list[str], rows: Rows, key: str) -> _Cells:
     name_of = functools.cache(node_name)
+    with_commas = has_decimal_commas([Row(*row) for row in rows])
     found = {}
     for line, (first, *cells) in rows:
         with located(f"line {line}"):
             if len(cells) > len(names):
                 raise InputError(f"{show(cells[-1])} stands under no node")
             for second, cell in zip(names, cells, strict=False):
-                if cell not in BLANKS and (value := numeric(decimal(key, cell))) != 0:
+                if cell not in BLANKS and (value := numeric(decimal(key, cell, with_commas))) != 0:
                     found[name_of(first), name_of(second)] = line, value
     return found
 

@@ -11,7 +11,16 @@ from ...support.errors import InputError, show, warn
 from ...switch.names import numeric
 from ..fields import EDGE_KEYS, NODE_KEYS, Entry, located
 from .attributes import MAPPED_ONLY
-from .cells import UNSAVED, Row, checked, decimal, is_number, is_total, node_name
+from .cells import (
+    UNSAVED,
+    Row,
+    checked,
+    decimal,
+    has_decimal_commas,
+    is_number,
+    is_total,
+    node_name,
+)
 from .columns import IGNORE, MEMBER, MEMBERS, SOURCE, TARGET, Reading, column_key, refuse_near_miss
 from .matrices import TITLE_ROWS
 from .members import members_in, warn_of_joints
@@ -80,9 +89,10 @@ def table_entries(rows: list[Row], reading: Reading) -> tuple[list[Entry], list[
         if key in EDGE_KEYS
     }
     entries = []
+    with_commas = has_decimal_commas(body)
     for line, cells in body:
         with located(f"line {line}"):
-            labels, written = _edge(keys, cells)
+            labels, written = _edge(keys, cells, with_commas)
         values = {key: converted(value, factors[key]) for key, value in written.items()}
         entries.append(Entry(f"{reading.file}: line {line}", labels, values, notes))
     if MEMBERS in keys:
@@ -149,7 +159,9 @@ def _checked_keys(header: Row, reading: Reading) -> list[str]:
     return keys
 
 
-def _edge(keys: list[str], cells: list[str]) -> tuple[tuple[str, ...], dict[str, str]]:
+def _edge(
+    keys: list[str], cells: list[str], with_commas: bool
+) -> tuple[tuple[str, ...], dict[str, str]]:
     row = dict.fromkeys(keys, "")
     for position, cell in enumerate(cells):
         key = keys[position] if position < len(keys) else ""
@@ -163,7 +175,7 @@ def _edge(keys: list[str], cells: list[str]) -> tuple[tuple[str, ...], dict[str,
     for end in row.keys() & {SOURCE, TARGET, MEMBERS}:
         if not row[end]:
             raise InputError(f"{end} is empty; each row needs the names of its nodes")
-    values = {key: decimal(key, row[key]) for key in EDGE_KEYS if row.get(key)}
+    values = {key: decimal(key, row[key], with_commas) for key in EDGE_KEYS if row.get(key)}
     if row.keys() & _RATES and not values.keys() & _RATES:
         raise InputError("the request rate is empty; write 0 for an edge with no demand")
     further = [cell for key, cell in zip(keys, cells, strict=False) if key == MEMBER]
