@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from .suite.scoring import score
     from .suite.stored import load_score
     from .suite.summary import Score
-    from .sweeps.table import load_results
+    from .sweeps.results.table import load_results
 
 __all__ = [
     "Analysis",
@@ -57,7 +57,7 @@ __getattr__, __dir__ = lazy_exports(
         "Analysis": ".analysis.findings",
         "compare": ".reports.comparison",
         "evaluate": ".measure.evaluation",
-        "load_results": ".sweeps.table",
+        "load_results": ".sweeps.results.table",
         "load_score": ".suite.stored",
         "lp": ".lp",
         "make_policy": ".core.policy",

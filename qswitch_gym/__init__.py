@@ -4,6 +4,7 @@ from .envs.graph_observation import EDGE_FEATURES, NODE_FEATURES
 from .envs.heaviest_servable import heaviest_matching
 from .envs.masks import gymnasium_mask
 from .envs.rewards import Slot
+from .envs.traffic_observation import TRAFFIC_FEATURES
 from .files import load_switch, scenario_names
 from .support.errors import InputError, InputWarning, TooLargeError
 from .switch.description import Switch
@@ -12,6 +13,7 @@ from .tasks import register_envs
 __all__ = [
     "EDGE_FEATURES",
     "NODE_FEATURES",
+    "TRAFFIC_FEATURES",
     "InputError",
     "InputWarning",
     "Slot",

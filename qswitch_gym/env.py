@@ -38,17 +38,20 @@ class QuantumSwitchEnv(Configurable, gymnasium.Env[Any, Any]):
     - ``"counts"``: a dict of integer arrays, ``entanglement`` for each node and ``requests`` for
       each edge. A switch with fidelities or a cut-off adds ``age`` and ``fidelity``, and one that
       purifies ``werner`` and ``rounds``. With ``swap_rounds`` a step is one round of a slot, and
-      ``swap_round`` says which comes next.
+      ``swap_round`` says which comes next. With a ``deadline``, ``wait`` says how long each edge's
+      oldest request has waited.
     - ``"flat"``: a vector of floats for a network. ``flat=True`` makes this the default.
     - ``"graph"``: a dict of ``nodes`` and ``edges``, with a row of floats for each.
       ``NODE_FEATURES`` and ``EDGE_FEATURES`` name the columns, which every switch shares.
+      Deadlines, limits or bursts add ``traffic``, with the columns ``TRAFFIC_FEATURES``.
 
     ## Rewards
     ``"backlog"`` is minus the requests waiting at the slot's end, ``"throughput"`` the requests
     served, ``"weighted"`` the served edges' queue lengths before service, ``"key"`` the secret
     bits. ``"net_drift"`` is the fall in the queues' Euclidean norm, with arrivals at their mean,
     and the one to learn from. ``"drift"`` leaves the arrivals out, and so pays for long queues.
-    Each queue counts times its ``holding_cost``. A callable is given a ``Slot``.
+    ``"loss"`` is minus the requests lost. Each request counts times its ``holding_cost``. A
+    callable is given a ``Slot``.
 
     ## Starting State
     Empty, or ``options={"entanglement": [...], "requests": [...], "age": [...]}``. The option

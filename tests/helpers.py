@@ -16,6 +16,8 @@ ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
 REFERENCE = json.loads((DATA / "reference-values.json").read_text())
 EXTENDED = json.loads((DATA / "extended-values.json").read_text())
+TRAFFIC = json.loads((DATA / "traffic-values.json").read_text())
+del TRAFFIC["note"]
 SMALL, WIDER = list(REFERENCE["scenarios"]), list(EXTENDED["scenarios"])
 
 # A time limit puts the cells in a worker. Two jobs would start two, which takes twice as long.

@@ -20,6 +20,24 @@ def quick(examples):
 
 
 @st.composite
+def with_traffic(draw, switch):
+    """Any mix of deadlines, limits and bursts, each on some of the edges."""
+
+    def each_edge(*values):
+        return [draw(st.sampled_from(values)) for _ in switch.edges]
+
+    optional = {
+        "deadline": lambda: each_edge(3, 1, 6, 40, None),
+        "queue_limit": lambda: each_edge(2, 1, 5, None),
+        "burstiness": lambda: each_edge(3, 1, 1.5),
+    }
+    chosen = {name: values() for name, values in optional.items() if draw(st.booleans())}
+    if "burstiness" in chosen:
+        chosen["burst_length"] = each_edge(2, 7.5)
+    return switch.replace(**chosen)
+
+
+@st.composite
 def switches(draw, most_nodes=4, largest_buffer=3):
     nodes = draw(st.integers(2, most_nodes))
     possible = [g for size in (2, 3, 4) for g in itertools.combinations(range(nodes), size)]

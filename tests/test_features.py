@@ -60,7 +60,9 @@ def test_every_solver_refuses_it(haunted):
 def test_every_policy_and_learner_refuses_it(haunted):
     for name in baselines.policy_names():
         with pytest.raises(InputError, match=f"has ghosts.*policy {name}"):
-            baselines.evaluate(name, haunted)
+            baselines.make_policy(name, haunted)
+    with pytest.raises(InputError, match=r"has ghosts.*the evaluator"):
+        baselines.evaluate(lambda obs: 0 * obs["requests"], haunted)
     for algo in AGENTS:
         with pytest.raises(InputError, match=f"has ghosts.*training {algo}"):
             baselines.rl.train(haunted, algo)

@@ -67,6 +67,7 @@ class Analysis:
     lp_priced_guarantee: float | None = None  # as a fraction of the LP's bound
     supply: dict[str, float] = field(default_factory=dict)  # each node's gain in a slot, when empty
     attempts: int = 0  # the most that any node makes in a slot; 0 under the paper's rule
+    remark: str = ""  # where requests can be lost, whose capacity this is
 
     def __str__(self) -> str:
         return text_of(self)
@@ -174,9 +175,10 @@ def _covers(analysis: Analysis, share: float) -> str:
 def answer(analysis: Analysis) -> str:
     """The verdict, as a sentence."""
     simulated = analysis.carries and analysis.low_basis.startswith(SIMULATED)
-    return (
-        f"{analysis.scenario} {_ANSWERS[analysis.carries]}{', as simulated' if simulated else ''}."
-    )
+    verdict = f"{_ANSWERS[analysis.carries]}{', as simulated' if simulated else ''}"
+    if analysis.remark:
+        verdict += f". All this is {analysis.remark}; `qswitch bench` measures the requests lost"
+    return f"{analysis.scenario} {verdict}."
 
 
 def upgrade_lines(analysis: Analysis) -> Lines:

@@ -7,9 +7,11 @@ from dataclasses import replace
 from qswitch_gym import Switch, load_switch
 from qswitch_gym.files import SwitchLike
 from qswitch_gym.support import checks
+from qswitch_gym.switch.traffic import patient_remark, with_patient_users
 
 from .. import lp, mdp
 from ..core.features import unsupported
+from ..lp.guarantees import GUARANTEED, outside_the_proof
 from ..lp.pairs import detail_of
 from ..measure.capacity import LP_BOUND, PAIR_BOUND
 from ..measure.coarsening import coarse, coarsening, solver_factor
@@ -17,7 +19,7 @@ from ..support.budget import budget, charged_to, clock_account
 from .findings import Analysis
 from .simulated_capacity import SIMULATED_POLICIES, simulated_capacity
 from .upgrades import IncomparableError, rank_upgrades
-from .verdict import first_look, with_capacity, with_simulated
+from .verdict import first_look, with_capacity, with_simulated, without_unproved
 
 # Shares of the budget.
 _FIRST_LOOK = 0.15
@@ -64,9 +66,13 @@ def stages(
 ) -> Iterator[Analysis]:
     """The first look, then the capacity, then the upgrades. ``seconds`` is the budget for all."""
     clock = clock_account(_CLOCK * seconds)
+    remark = patient_remark(switch)
+    unproved = {name: why for name in GUARANTEED if (why := outside_the_proof(switch, name))}
+    switch = with_patient_users(switch)
     analysis = replace(
         first_look(switch, max(_FIRST_LOOK * seconds, _LEAST_LOOK)), coarsening=factor
     )
+    analysis = without_unproved(replace(analysis, remark=remark), unproved)
     yield analysis
     with charged_to(clock):
         with budget(math.inf) as solving:

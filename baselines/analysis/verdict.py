@@ -13,7 +13,7 @@ from qswitch_gym.world.fidelity import best_fidelities
 
 from .. import lp, mdp
 from ..lp.bound import bound_within, dead_edges
-from ..lp.guarantees import GUARANTEED, LP_PRICED, SCALES, outside_the_proof
+from ..lp.guarantees import LP_PRICED, SCALES
 from ..lp.separation import node_sums
 from ..measure.capacity import LP_BOUND, KnownCapacity, known_capacity
 from ..measure.yardsticks import guarantees
@@ -41,7 +41,6 @@ def first_look(switch: Switch, work: float = math.inf) -> Analysis:
     """What the paper's LP tells at once. Its bound and our guarantee each have this much work."""
     bound = bound_within(switch, work)
     proven = guarantees(switch, SCALES)
-    unproved = {name: why for name in GUARANTEED if (why := outside_the_proof(switch, name))}
     with contextlib.suppress(OutOfWorkError), budget(work):
         proven |= guarantees(switch, [LP_PRICED])
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -68,11 +67,20 @@ def first_look(switch: Switch, work: float = math.inf) -> Analysis:
         demand=float(switch.request_rate.sum()),
         slot_seconds=switch.slot_seconds,
         lp_attained=bool(bound.inside),
-        unproved=unproved,
         supply=dict(zip(map(str, switch.nodes), gains_of(switch).tolist(), strict=True)),
         attempts=int(most_attempts(switch).max()),
     )
     return _narrowed(analysis)
+
+
+def without_unproved(analysis: Analysis, unproved: dict[str, str]) -> Analysis:
+    """``unproved`` says for some policies what their proof does not cover."""
+    return replace(
+        analysis,
+        unproved=unproved,
+        guarantees={name: own for name, own in analysis.guarantees.items() if name not in unproved},
+        lp_priced_guarantee=None if LP_PRICED in unproved else analysis.lp_priced_guarantee,
+    )
 
 
 def _proved_factor(shares: dict[str, float], bound: lp.Bound) -> float:

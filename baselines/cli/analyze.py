@@ -9,6 +9,7 @@ from typing import Any
 
 from qswitch_gym import InputError
 from qswitch_gym.support import checks
+from qswitch_gym.switch.traffic import with_patient_users
 
 from ..analysis import findings
 from ..analysis.findings import Analysis
@@ -42,7 +43,7 @@ def run(arguments: Namespace) -> None:
     else:
         _single(scenarios[0], settings, arguments.json)
         if plot:
-            draw_slice(scenarios[0].switch, pair, plot)
+            draw_slice(with_patient_users(scenarios[0].switch), pair, plot)
     if plot:
         print(f"Wrote {arguments.plot}", file=sys.stderr if arguments.json else sys.stdout)
 
@@ -84,6 +85,8 @@ def _varied(
         verdict = {True: "yes", False: "no", None: "maybe"}[each.carries]
         lines.append([value, verdict, findings.as_factor(each, *ends), basis])
     print_table(lines, "<")
+    if remark := next(filter(None, (each.remark for each in analyses)), ""):
+        print(f"Each capacity is that {remark}.")
     if any(each.timed_out for each in analyses):
         print(findings.TIMED_OUT)
     return analyses

@@ -88,6 +88,7 @@ def _scenario_flags(add: Any, vary: bool) -> None:
         metavar="KEY=VALUE",
         help="change the scenario; NODE.KEY or A-B.KEY for one; repeatable",
     )
+    add("--scale", type=float, metavar="FACTOR", help="multiply the scenario's own demand")
     if vary:
         add("--vary", action="append", metavar="KEY=V1,V2,...", help="repeat for each value")
     add("--true-slot", action="store_true", help="never lengthen a mostly idle switch's slot")
@@ -120,6 +121,7 @@ def _bench_arguments(add: Any) -> None:
         type=count_or_auto,
         help="per replication of a limit, or 'auto' (default: twice --slots, or more)",
     )
+    add("--within", metavar="TIME", help="add the worst edge's share on time: 50ms, or slots")
     _scenario_flags(add, vary=True)
     _sweep_flags(add)
 

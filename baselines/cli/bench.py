@@ -8,11 +8,13 @@ from pathlib import Path
 from tqdm import tqdm
 
 from qswitch_gym import Switch
+from qswitch_gym.switch.traffic import patient_remark
 
 from ..core.policy import policy_names
 from ..learned.agents import trained_here
 from ..measure.coarsening import coarse
 from ..measure.evaluation import slots_for
+from ..measure.figures import FIGURES
 from ..measure.statistics import SHORTEST_RUN
 from ..reports import formatting, legend, variation
 from ..reports.report import write_outputs
@@ -21,13 +23,13 @@ from ..support.tables import print_table
 from ..sweeps.config import Config, new_config
 from ..sweeps.folder import REPORT, TABLE
 from ..sweeps.players import any_foreign, new_players
+from ..sweeps.results.rows import Row
 from ..sweeps.runner import run_sweep
 from ..sweeps.status import Status
-from ..sweeps.table import Row
 from .arguments import DEFAULT_LOADS, DEFAULT_SCENARIOS, DEFAULT_SLOTS
 from .scenarios import flags_of, scenarios_of
 
-_REPORT_ONLY = ("median wait", "99% wait", "wasted", "gap to optimal")
+_REPORT_ONLY = (*(each.title for each in FIGURES.values() if each.is_rough), "gap to optimal")
 # In a replication, by default.
 _REQUESTS = 5_000
 _MOST_SLOTS = 5_000_000
@@ -62,16 +64,18 @@ def _config(arguments: Namespace) -> Config:
         usual_limit = max(2 * slots, SHORTEST_RUN)
     if limit_slots is None:
         limit_slots = usual_limit
+    asks_about_its_own_demand = arguments.vary or arguments.scale or arguments.within
     return new_config(
         scenarios,
         players + (new_players(list(agents)) if agents and not arguments.policy else []),
-        arguments.load or ([None] if arguments.vary else DEFAULT_LOADS),
+        arguments.load or ([None] if asks_about_its_own_demand else DEFAULT_LOADS),
         slots,
         arguments.replications,
         arguments.seed,
         arguments.limits,
         None if limit_slots == "auto" else limit_slots,
         flags_of(arguments),
+        arguments.within,
     )
 
 
@@ -100,8 +104,9 @@ def _run_and_report(config: Config, folder: Path, arguments: Namespace) -> int:
         announce=_print_rows,
     )
     for name, own in itertools.groupby(results.rows, lambda row: row.scenario):
-        if lines := formatting.limit_table(list(own)):
-            print(f"\n{name}: stability limits")
+        rows = list(own)
+        if lines := formatting.limit_table(rows):
+            print(f"\n{name}: stability limits {patient_remark(rows[0].switch)}".rstrip())
             print_table(lines)
     for name, rows in variation.series(results.rows).items():
         print(f"\n{name} against {rows[0].varied[1]}")

@@ -5,7 +5,9 @@ from argparse import Namespace
 
 from qswitch_gym import InputError, Switch
 from qswitch_gym.files import load_changed, source_files, task_remark
+from qswitch_gym.files.fields import located
 from qswitch_gym.scenarios.suites import task_named
+from qswitch_gym.support import checks
 
 from ..measure.coarsening import coarsening, notice
 from ..sweeps.config import Scenario
@@ -42,6 +44,9 @@ def _split(flag: str, text: str) -> tuple[str, str]:
 
 
 def _scenario(source: str, switch: Switch, arguments: Namespace, foreign: bool) -> Scenario:
+    if arguments.scale is not None:
+        with located(f"--scale {arguments.scale:g}"):
+            switch = switch.scaled(checks.positive("the factor", arguments.scale))
     factor = coarsening(switch, not arguments.true_slot, foreign)
     if factor < coarsening(switch, not arguments.true_slot):
         print(
@@ -65,4 +70,5 @@ def flags_of(arguments: Namespace) -> list[str]:
         (flag, text) for flag in ("set", "vary") for text in getattr(arguments, flag, None) or ()
     ]
     words = [word for flag, text in given for word in (f"--{flag}", text)]
+    words += ["--scale", repr(arguments.scale)] if arguments.scale else []
     return [*words, "--true-slot"] if arguments.true_slot else words

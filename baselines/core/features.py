@@ -1,4 +1,4 @@
-"""Which features of the model each solver, bound, guarantee, policy and learner supports.
+"""Which features of the model each measure, solver, guarantee, policy and learner supports.
 
 A feature is a parameter beyond the paper's model, or ``"groups"``. Each part lists those that it
 supports, so a new one is refused everywhere until it is added here. The manual's table of refusals
@@ -20,7 +20,7 @@ POOL = frozenset({"shared_memories"})
 CHAINS = SCHEDULES | FIDELITIES | OWN_MEMORIES | POOL
 ROUNDS = frozenset({"swap_rounds"})
 COSTS = frozenset({"holding_cost"})
-EVERYTHING = CHAINS | ROUNDS | COSTS
+TRAFFIC = frozenset({"deadline", "queue_limit", "burstiness", "burst_length"})
 
 
 class Support(NamedTuple):
@@ -30,28 +30,36 @@ class Support(NamedTuple):
 
 _CANNOT_ALLOT = (
     "it cannot learn to allot memories, as afterstate and graph-es can, and has not been extended "
-    "to rounds or costs"
+    "to the others"
 )
+_FOR_ANY_SWITCH = (
+    "lp1", "lp2", "lp-priced", "mdp", "online-vi", "max-weight", "greedy", "random", "priced",
+    "mew", "earliest-deadline", "graph-ppo", "graph-pi", "graph-es",
+)  # fmt: skip
 
+# A part on capacity has TRAFFIC because it answers for the same switch with patient users.
 SUPPORT = {
-    "the LP": Support(EVERYTHING),
-    "the LP's bound": Support(EVERYTHING),
-    "the pair bound": Support(CHAINS | COSTS),
-    "the exact solvers": Support(EVERYTHING),
-    "the occupancy LP": Support(CHAINS | COSTS),
+    "the evaluator": Support(CHAINS | ROUNDS | COSTS | TRAFFIC),
+    "the stability limit": Support(CHAINS | ROUNDS | COSTS | TRAFFIC),
+    "the longer slot": Support(CHAINS | ROUNDS | COSTS, "its error on that is not measured"),
+    "the LP": Support(CHAINS | ROUNDS | COSTS | TRAFFIC),
+    "the LP's bound": Support(CHAINS | ROUNDS | COSTS | TRAFFIC),
+    "the pair bound": Support(CHAINS | COSTS | TRAFFIC),
+    "the exact solvers": Support(CHAINS | ROUNDS | COSTS | TRAFFIC),
+    "the least backlog": Support(CHAINS | ROUNDS | COSTS, "see mdp.minimum_loss"),
+    "the least loss": Support(CHAINS | ROUNDS | COSTS | TRAFFIC),
+    "the occupancy LP": Support(CHAINS | COSTS | TRAFFIC),
     "the paper's guarantees": Support(
         SCHEDULES | FIDELITIES | COSTS, "the proof does not cover that"
     ),
     "the guarantee of lp-priced": Support(
-        (CHAINS - POOL) | COSTS, "the proof needs independent nodes, which serve once in a slot"
+        (CHAINS - POOL) | COSTS,
+        "the proof needs independent nodes, which serve once in a slot, and the paper's requests",
     ),
     **{
-        f"the policy {name}": Support(EVERYTHING)
-        for name in (
-            "lp1", "lp2", "lp-priced", "mdp", "online-vi", "optimal", "max-weight", "greedy",
-            "random", "priced", "mew", "graph-ppo", "graph-pi", "graph-es",
-        )
+        f"the policy {name}": Support(CHAINS | ROUNDS | COSTS | TRAFFIC) for name in _FOR_ANY_SWITCH
     },
+    "the policy optimal": Support(CHAINS | ROUNDS | COSTS, "see mdp.minimum_loss"),
     **{f"the policy {name}": Support(CHAINS) for name in ("afterstate", "ppo", "dqn")},
     "training afterstate": Support(CHAINS),
     "training graph-es": Support(CHAINS),
@@ -59,7 +67,7 @@ SUPPORT = {
     "training dqn": Support(CHAINS - POOL, _CANNOT_ALLOT),
     "training graph-ppo": Support(CHAINS - POOL, _CANNOT_ALLOT),
     "training graph-pi": Support(CHAINS - POOL, _CANNOT_ALLOT),
-}  # fmt: skip
+}
 
 
 def unsupported(part: str, switch: Switch) -> str:

@@ -11,6 +11,7 @@ from qswitch_gym.files import SwitchLike
 from qswitch_gym.support.arrays import Bools, Floats
 from qswitch_gym.switch.derived import gains_of, per_round, relative_success, supply_of
 from qswitch_gym.switch.description import values_of
+from qswitch_gym.switch.traffic import has_traffic, patient_remark, with_patient_users
 from qswitch_gym.world.fidelity import never_met
 
 from ..core.features import require_support
@@ -32,6 +33,7 @@ class Bound:
     # "availability"
     cause: str = "supply"
     inside: bool = True  # whether the demand at this factor is known to be inside the paper's LP
+    remark: str = ""  # where requests can be lost, whose capacity it bounds
 
 
 def node_demand(switch: Switch) -> Floats:
@@ -76,6 +78,9 @@ def bound_within(switch: Switch, work: float) -> Bound:
 
 def _bound(switch: Switch, with_odd_sets: bool) -> Bound:
     require_support("the LP's bound", switch)
+    if has_traffic(switch):
+        patient = _bound(with_patient_users(switch), with_odd_sets)
+        return replace(patient, remark=patient_remark(switch))
     asked = switch.request_rate > 0
     if not asked.any():
         return Bound(math.inf, (), False)

@@ -8,6 +8,7 @@ import itertools
 import math
 from collections import Counter, defaultdict
 from collections.abc import Collection, Hashable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from qswitch_gym.files import SwitchLike
 from qswitch_gym.support.arrays import Bools, Floats
 from qswitch_gym.support.errors import warn
 from qswitch_gym.switch.derived import members, supply_of
+from qswitch_gym.switch.traffic import has_traffic, patient_remark, with_patient_users
 from qswitch_gym.world.fidelity import best_werner, fidelity_of
 from qswitch_gym.world.model import SLACK
 
@@ -53,6 +55,8 @@ def pair_bound(switch: SwitchLike) -> Bound:
     """
     switch = load_switch(switch)
     require_support("the pair bound", switch)
+    if has_traffic(switch):
+        return replace(pair_bound(with_patient_users(switch)), remark=patient_remark(switch))
     try:
         bound = _pair_bound(switch)[0]
     except OutOfWorkError:

@@ -7,7 +7,7 @@ relatively.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from qswitch_gym.support.arrays import Floats, Ints
 from qswitch_gym.support.compiling import kernel
 from qswitch_gym.switch.derived import only_edges, relative_success
 from qswitch_gym.switch.description import values_of
+from qswitch_gym.switch.traffic import patient_remark, with_patient_users
 
 from ..core.chain import nodes_of
 from ..core.features import require_support
@@ -48,6 +49,7 @@ class Capacity:
     upper: float
     lp_bound: float
     weights: tuple[float, ...]  # the normal of the binding face, by edge; the largest is 1
+    remark: str = ""  # where requests can be lost, whose capacity this is
 
 
 def capacity(
@@ -74,6 +76,11 @@ def capacity(
     switch = load_switch(switch)
     require_support("the exact solvers", switch)
     tolerance = checks.number("tolerance", tolerance, 1e-8, 1)
+    found = _capacity(with_patient_users(switch), tolerance, max_states, max_memory)
+    return replace(found, remark=patient_remark(switch))
+
+
+def _capacity(switch: Switch, tolerance: float, max_states: int, max_memory: int) -> Capacity:
     weights = np.zeros(len(switch.edges))
     bound = capacity_bound(switch).scale
     if not 0 < bound < math.inf:

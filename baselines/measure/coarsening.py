@@ -20,6 +20,7 @@ from qswitch_gym.support import checks
 from qswitch_gym.switch.derived import cap_can_bind, supply_of
 from qswitch_gym.switch.description import purifies, values_of
 
+from ..core.features import require_support, unsupported
 from ..core.lifetimes import edge_lives, has_threshold
 
 _GREATEST_CHANCE = 0.02  # of any event in the longer slot
@@ -56,7 +57,11 @@ def coarsening(switch: Switch, wanted: bool | int = True, foreign: bool = False)
     it sees or does.
     """
     if not isinstance(wanted, bool):
-        return checks.integer("coarsen", wanted, 1)
+        if checks.integer("coarsen", wanted, 1) > 1:
+            require_support("the longer slot", switch)
+        return int(wanted)
+    if unsupported("the longer slot", switch):
+        return 1
     most = 1.001 * min(
         _GREATEST_CHANCE / (_busiest(switch) or 1.0), _shortest_life(switch) / _SHORTEST_LIFE
     )

@@ -1,7 +1,6 @@
 """``evaluate``: the long-run figures of one policy on one switch."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,23 +9,17 @@ import numpy as np
 from qswitch_gym import Switch, load_switch
 from qswitch_gym.files import SwitchLike
 from qswitch_gym.support import checks
-from qswitch_gym.support.arrays import Floats
 from qswitch_gym.support.errors import warn
-from qswitch_gym.switch.arrivals import distribution
 
 from ..core.compiled import CompiledPolicy
+from ..core.features import require_support
 from ..core.policy import Driver
 from ..loading import specs
-from .replication import PARTS, Replication, replicate
+from .figures import FIGURES, growth, waiting_and_requests
+from .replication import PARTS, replicate
 from .result import Evaluation
-from .statistics import (
-    UNBOUNDED,
-    WARM_UP,
-    Estimate,
-    estimate,
-    growing_edges,
-    verdict,
-)
+from .runs import Runs
+from .statistics import UNBOUNDED, estimate
 
 MOST_REPLICATIONS = 100_000
 
@@ -56,8 +49,9 @@ def evaluate(
     switch = load_switch(switch)
     slots = check_slots(slots)
     seeds = seed_range(seed, replications)
+    require_support("the evaluator", switch)
     with specs.playing(policy, switch) as player:
-        result = summarise(switch, slots, replicate(switch, player, slots, seeds))
+        result = summarise(Runs(switch, slots, replicate(switch, player, slots, seeds)))
     if isinstance(player, Driver | CompiledPolicy):
         result = replace(result, assumed=player.assumed)
     if result.too_few:
@@ -83,48 +77,29 @@ def seed_range(seed: int, replications: int) -> list[int]:
     return list(range(first, first + count))
 
 
-def summarise(switch: Switch, slots: int, runs: Sequence[Replication]) -> Evaluation:
+def summarise(runs: Runs) -> Evaluation:
     """The values over all replications, with the verdict on stability."""
-
-    def column(name: str) -> Floats:
-        return np.array([getattr(run, name) for run in runs], float)
-
-    early = column("early_queues")
-    late = column("late_queues")
-    queues = column("queues")
-    served = column("served")
-    arrived = column("arrived")
-    sizes, chances = distribution(switch.arrivals, switch.request_rate)
-    variances = np.maximum(chances @ sizes**2 - switch.request_rate**2, 0)
-    stable = verdict(early, late, variances, slots)
-
-    def if_bounded(samples: Floats) -> Estimate:
-        return UNBOUNDED if stable is False else estimate(samples)
-
-    edge_backlog = queues.mean(axis=0)
-    if stable is False:
-        edge_backlog[growing_edges(early, late)] = math.inf
+    values: dict[str, Any] = {}
     with np.errstate(invalid="ignore", divide="ignore"):  # nothing arrived: NaN
-        return Evaluation(
-            stable=stable,
-            backlog=if_bounded(queues.sum(axis=1)),
-            cost=if_bounded((queues * switch.holding_cost).sum(axis=1)),
-            throughput=estimate(served.sum(axis=1)),
-            delay=if_bounded(queues.sum(axis=1) / arrived.sum(axis=1)),
-            median_wait=if_bounded(column("median_wait")),
-            p99_wait=if_bounded(column("p99_wait")),
-            wasted=estimate(column("wasted") / column("generated")),
-            growth=estimate((late - early).sum(axis=1) / (slots * (1 - WARM_UP) / 2)),
-            decision_seconds=float(np.median(column("decision_seconds"))),
-            edge_backlog=edge_backlog,
-            edge_throughput=served.mean(axis=0),
-            edge_delay=edge_backlog / arrived.mean(axis=0),
-            stock=column("stock").mean(axis=0),
-            trace=column("trace").mean(axis=0),
-            switch=switch,
-            slots=slots,
-            seeds=tuple(run.seed for run in runs),
-            fidelity=estimate(column("fidelity")),
-            key_rate=estimate(column("key_rate")),
-            handed_over=float(column("handed_over").mean()),
-        )
+        for name, figure in FIGURES.items():
+            values[name] = runs.clipped(estimate(figure.formula(runs)), figure.kind.highest)
+            if figure.needs_stability and runs.stable is False:
+                values[name] = UNBOUNDED
+        waiting, requests = waiting_and_requests(runs)
+        edge_delay = waiting.mean(axis=0) / requests.mean(axis=0)
+    return Evaluation(
+        stable=runs.stable,
+        growth=estimate(growth(runs)),
+        decision_seconds=float(np.median(runs["decision_seconds"])),
+        edge_backlog=np.where(runs.is_growing, math.inf, runs["queues"].mean(axis=0)),
+        edge_throughput=runs["served"].mean(axis=0),
+        edge_delay=np.where(runs.is_growing, math.inf, edge_delay),
+        stock=runs["stock"].mean(axis=0),
+        trace=runs["trace"].mean(axis=0),
+        switch=runs.switch,
+        slots=runs.slots,
+        seeds=tuple(run.seed for run in runs.each),
+        handed_over=float(runs["handed_over"].mean()),
+        _runs=runs,
+        **values,
+    )

@@ -17,8 +17,10 @@ from qswitch_gym.support import checks
 from qswitch_gym.support.arrays import Ints
 from qswitch_gym.support.errors import warn
 from qswitch_gym.switch.derived import relative_costs
+from qswitch_gym.switch.traffic import has_traffic, patient_remark, with_patient_users
 
 from ..core.compiled import CompiledPolicy
+from ..core.features import require_support
 from ..core.policy import Driver
 from ..loading import specs
 from ..lp.bound import capacity_bound
@@ -74,6 +76,10 @@ def stability_limit(
     switch = load_switch(switch)
     length = None if slots is None else check_limit_slots(slots)
     seeds = seed_range(seed, replications)
+    require_support("the stability limit", switch)
+    if remark := patient_remark(switch):
+        warn(f"{switch.name} can lose requests, so this is the stability limit {remark}")
+    switch = with_patient_users(switch)
     try:
         with specs.playing(policy, switch) as player:
             factors = carried_factors(switch, player, length, seeds)
@@ -116,6 +122,8 @@ def carried_factors(
     switch: Switch, player: Any, slots: int | None, seeds: Sequence[int], blind: bool = False
 ) -> list[float]:
     """A replication for each seed. Without ``slots``, one with too few events is run for longer."""
+    require_support("the stability limit", switch)
+    assert not has_traffic(switch), "it sets the queues' lengths, which a line could not follow"
     if _bound(switch) == 0:
         return [0.0] * len(seeds)
     steer = functools.partial(_steer, switch, player, blind=blind)

@@ -9,15 +9,21 @@ import numpy as np
 
 from qswitch_gym import Switch
 from qswitch_gym.support.arrays import Array
+from qswitch_gym.switch.traffic import bounded_edges
+from qswitch_gym.world.fidelity import secret_share
 
 from ..simulation.run import Simulation, is_batched
-from ..simulation.tally import wait_quantiles
+from . import waits
 from .statistics import WARM_UP
 
 PARTS = 100  # a run is cut into this many parts, which are the points of its trace
 _FIRST_MEASURED = round(WARM_UP * PARTS)
 _MIDDLE = (_FIRST_MEASURED + PARTS) // 2
 _TIMED_SLOTS = 50
+
+# The fields that ``in_true_slots`` converts, beside the queues.
+_RATES = ("served", "arrived", "infidelity", "key_rate", "unsorted_key_rate")
+_WAITS = ("median_wait", "p99_wait")
 
 
 @dataclass(frozen=True)
@@ -40,6 +46,12 @@ class Replication:
     key_rate: float
     handed_over: float  # the share of the slots that an agent left to `priced`; NaN if not recorded
     stock: list[float]  # of each node; empty if not recorded
+    # A result folder before version 5 has none of the rest.
+    lost: list[float]
+    waited: list[float]  # by the requests that were served
+    infidelity: list[float]  # 1 less the fidelity of each
+    unsorted_key_rate: float
+    waits: str  # see ``waits.packed``
 
 
 def replicate(
@@ -54,9 +66,8 @@ def replicate(
     if len(seeds) > 1 and not is_batched(policy):
         return [run for seed in seeds for run in replicate(switch, policy, slots, [seed], blind)]
     cuts = _cuts(slots)
-    simulation = Simulation(
-        switch, policy, seeds, waits_from=int(cuts[_FIRST_MEASURED]), blind=blind
-    )
+    measured = range(int(cuts[_FIRST_MEASURED]), slots)
+    simulation = Simulation(switch, policy, seeds, waits_in=measured, blind=blind)
     tally = simulation.tally
     backlog = np.zeros((PARTS + 1, len(seeds)))  # summed over the slots so far
     marks = []
@@ -67,12 +78,12 @@ def replicate(
         if part in (_FIRST_MEASURED, _MIDDLE, PARTS):
             marks.append(_mark_of(simulation, int(cuts[part])))
     traces = np.diff(backlog, axis=0).T / np.diff(cuts)
-    waits = wait_quantiles(simulation.model, simulation.world, tally, [0.5, 0.99])
-    seconds = _decision_seconds(simulation, slots)
-    return [
-        _replication(seed, copy, marks, traces[copy].tolist(), waits[copy], seconds)
+    runs = [
+        _replication(simulation, seed, copy, marks, traces[copy].tolist())
         for copy, seed in enumerate(seeds)
     ]
+    seconds = _decision_seconds(simulation, slots)
+    return [replace(run, decision_seconds=seconds) for run in runs]
 
 
 def _cuts(slots: int) -> Array:
@@ -87,6 +98,7 @@ class _Mark(NamedTuple):
     edges: Array
     copies: Array
     stocked: Array
+    correlations: Array
     handed_over: int
 
 
@@ -97,6 +109,7 @@ def _mark_of(simulation: Simulation, slot: int) -> _Mark:
         edges=tally.edges.copy(),
         copies=tally.copies.copy(),
         stocked=tally.stocked.copy(),
+        correlations=tally.correlations.copy(),
         handed_over=simulation.handed_over,
     )
 
@@ -112,10 +125,11 @@ def _decision_seconds(simulation: Simulation, slots: int) -> float:
 
 
 def _replication(
-    seed: int, copy: int, marks: list[_Mark], trace: list[float], waits: list[float], seconds: float
+    simulation: Simulation, seed: int, copy: int, marks: list[_Mark], trace: list[float]
 ) -> Replication:
     first, middle, last = marks
-    median_wait, p99_wait = waits
+    switch = simulation.switch
+    slots = last.slot - first.slot
 
     def means(start: _Mark, stop: _Mark, field: str) -> list[float]:
         totals = stop.edges[field][copy] - start.edges[field][copy]
@@ -124,25 +138,48 @@ def _replication(
     def total(field: str) -> Any:
         return (last.copies[field][copy] - first.copies[field][copy]).item()
 
-    served = float((last.edges["served"][copy] - first.edges["served"][copy]).sum())
+    served = np.array(means(first, last, "served"))
+    infidelity = means(first, last, "infidelity")
+    correlations = (last.correlations[copy] - first.correlations[copy]) / slots
+
+    served_waits = simulation.tally.waits[copy]
+    still_waiting = simulation.still_waiting(copy)
+    # A request that will be served in the end counts at its present age.
+    counted = served_waits.sum(axis=1) + still_waiting[:, ~bounded_edges(switch)].sum(axis=1)
     return Replication(
         seed=seed,
         trace=trace,
         early_queues=means(first, middle, "queued"),
         late_queues=means(middle, last, "queued"),
         queues=means(first, last, "queued"),
-        served=means(first, last, "served"),
+        served=served.tolist(),
         arrived=means(first, last, "arrived"),
         generated=total("generated"),
         wasted=total("wasted"),
-        median_wait=median_wait,
-        p99_wait=p99_wait,
-        decision_seconds=seconds,
-        fidelity=1 - total("infidelity") / served if served else math.nan,
-        key_rate=total("key") / (last.slot - first.slot),
-        handed_over=(last.handed_over - first.handed_over) / (last.slot - first.slot),
-        stock=((last.stocked[copy] - first.stocked[copy]) / (last.slot - first.slot)).tolist(),
+        median_wait=waits.quantiles(counted[:, None], 0.5).item(),
+        p99_wait=waits.quantiles(counted[:, None], 0.99).item(),
+        decision_seconds=math.nan,
+        fidelity=1 - sum(infidelity) / served.sum().item() if served.any() else math.nan,
+        key_rate=total("key") / slots,
+        handed_over=(last.handed_over - first.handed_over) / slots,
+        stock=((last.stocked[copy] - first.stocked[copy]) / slots).tolist(),
+        lost=means(first, last, "lost"),
+        waited=means(first, last, "waited"),
+        infidelity=infidelity,
+        unsorted_key_rate=_unsorted_key_rate(switch, served, correlations),
+        waits=waits.packed(served_waits, still_waiting),
     )
+
+
+def _unsorted_key_rate(switch: Switch, served: Array, correlations: Array) -> float:
+    """Each edge's secret share at its mean error rates, times its throughput."""
+    if not switch.has_ages:
+        return float(served.sum())
+    bits = 0.0
+    for edge in np.flatnonzero(served):
+        of_all, *with_first = correlations[edge, : switch.edge_sizes[edge]] / served[edge]
+        bits += served[edge] * secret_share(of_all, min(with_first))
+    return float(bits)
 
 
 def in_true_slots(run: Replication, factor: int) -> Replication:
@@ -164,9 +201,6 @@ def in_true_slots(run: Replication, factor: int) -> Replication:
         early_queues=shorter(run.early_queues),
         late_queues=shorter(run.late_queues),
         queues=shorter(run.queues),
-        served=[rate / factor for rate in run.served],
-        arrived=[rate / factor for rate in run.arrived],
-        median_wait=(run.median_wait - 1) * factor + 1,
-        p99_wait=(run.p99_wait - 1) * factor + 1,
-        key_rate=run.key_rate / factor,
+        **{name: (np.array(getattr(run, name)) / factor).tolist() for name in _RATES},
+        **{name: waits.in_true_slots(getattr(run, name), factor) for name in _WAITS},
     )

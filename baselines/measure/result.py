@@ -1,5 +1,8 @@
 """``Evaluation``: what a run found, also as text, as a DataFrame and as a plot."""
 
+import functools
+import itertools
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -9,14 +12,18 @@ from qswitch_gym import InputError, Switch
 from qswitch_gym.files import task_remark
 from qswitch_gym.support import checks
 from qswitch_gym.support.arrays import Floats
-from qswitch_gym.switch.derived import has_costs
+from qswitch_gym.switch.derived import edge_names, members
 
+from .edges import edge_values, on_time, wait_quantiles
+from .figures import shown_figures
+from .runs import Runs
 from .statistics import (
     FEWEST_REQUESTS,
     UNKNOWN,
     WARM_UP,
     Estimate,
     estimate,
+    interval,
     interval_text,
     scaled,
     widened,
@@ -46,7 +53,7 @@ class Evaluation:
     stable: bool | None
     backlog: Estimate
     throughput: Estimate
-    delay: Estimate  # by Little's law
+    delay: Estimate  # by Little's law; where requests can be lost, that of the served ones
     median_wait: Estimate  # first in, first out
     p99_wait: Estimate
     wasted: Estimate  # the share of generated entanglements that decohered, expired or overflowed
@@ -65,6 +72,48 @@ class Evaluation:
     assumed: str = ""  # how a user's model was run
     cost: Estimate = UNKNOWN  # the backlog, with each queue times its holding_cost
     stock: Floats = field(default_factory=lambda: np.zeros(0))  # each node's, at the end of a slot
+    loss: Estimate = UNKNOWN  # the share of the requests lost, each times its holding_cost
+    unsorted_key_rate: Estimate = UNKNOWN  # secret bits, at each edge's mean error rate
+    _runs: Runs | None = None
+
+    @property
+    def _known_runs(self) -> Runs:
+        if self._runs is None:
+            raise InputError("only a result of evaluate() has the figures of each edge")
+        return self._runs
+
+    @functools.cached_property
+    def edges(self) -> "DataFrame":
+        """A row for each edge, in the switch's order, with each figure and its interval.
+
+        The figures are ``throughput``, ``backlog``, ``delay``, ``p99_wait``, ``fidelity`` and
+        ``loss``. Times are in slots, and those of the served requests.
+        """
+        import pandas as pd
+
+        columns: dict[str, list[float]] = {}
+        for name, values in edge_values(self._known_runs).items():
+            columns |= pd.DataFrame([interval(name, value) for value in values]).to_dict("list")
+        return pd.DataFrame(columns, index=pd.Index(edge_names(self.switch), name="edge"))
+
+    def wait_quantile(self, level: float) -> Floats:
+        """For each edge, the slots within which this share of its served requests were served.
+
+        It is NaN for an edge that served none, and infinite for one whose queue grows without end.
+        """
+        runs = self._known_runs
+        found = wait_quantiles(runs, checks.probability("level", level))
+        return np.where(runs.is_growing, np.inf, found)
+
+    def on_time(self, slots: float) -> Floats:
+        """For each edge, the share of its requests that were served within so many slots.
+
+        A lost request is late. It is NaN for an edge that had none, and 0 for one whose queue
+        grows without end.
+        """
+        runs = self._known_runs
+        shares = on_time(runs, checks.number("slots", slots)).mean(axis=0)
+        return np.where(runs.is_growing, 0.0, shares.clip(0, 1))
 
     @property
     def requests(self) -> int:
@@ -112,19 +161,19 @@ class Evaluation:
         return _text_of(self)
 
 
+def never_served(runs: Runs, labels: Sequence[Hashable]) -> str:
+    """The edges that no policy can serve, by these labels of the nodes, for a message; or empty."""
+    dead = itertools.compress(members(runs.switch), runs.is_never_served)
+    names = ["-".join(str(labels[node]) for node in edge) for edge in dead][:_MOST_EDGES]
+    return f"no policy can serve the edge {', '.join(names)}; analyze says why" if names else ""
+
+
 def _values(result: Evaluation) -> dict[str, tuple[Estimate, str]]:
     units = Units(result.switch.slot_seconds, [result.delay.mean])
-    times = ("delay", "median_wait", "p99_wait")
-    values = {
-        "backlog": (result.backlog, "requests"),
-        **({"cost": (result.cost, "for each slot")} if has_costs(result.switch) else {}),
-        "throughput": (scaled(result.throughput, units.rate), units.rate_name),
-        **{name: (scaled(getattr(result, name), units.time), units.time_name) for name in times},
-        "wasted": (result.wasted, "of the entanglements"),
-    }
-    if result.switch.has_ages:
-        values["fidelity"] = result.fidelity, ""
-        values["key_rate"] = scaled(result.key_rate, units.rate), units.key_name
+    values = {}
+    for figure in shown_figures(result.switch):
+        factor, unit = figure.kind.unit(units)
+        values[figure.name] = scaled(getattr(result, figure.name), factor), unit or figure.of_what
     if result.stable is False:
         values["growth"] = scaled(result.growth, units.rate), units.rate_name
     if result.handed_over > 0:
@@ -133,11 +182,15 @@ def _values(result: Evaluation) -> dict[str, tuple[Estimate, str]]:
 
 
 def _text_of(result: Evaluation) -> str:
+    verdict = _VERDICTS[result.stable]
+    if result._runs and result._runs.is_bounded.all():
+        verdict = "every queue is bounded"
     runs = f"{len(result.seeds)} replications of {result.slots:,} slots"
-    lines = [f"{result.switch.name}, {runs}: {_VERDICTS[result.stable]}"]
+    lines = [f"{result.switch.name}, {runs}: {verdict}"]
     for name, (value, unit) in _values(result).items():
-        lines.append(f"  {name:12}{interval_text(value) or str(value):>20}  {unit}".rstrip())
-    remarks = [result.too_few, result.assumed, task_remark(result.switch)]
+        lines.append(f"  {name:18}{interval_text(value) or str(value):>18}  {unit}".rstrip())
+    dead = never_served(result._runs, result.switch.nodes) if result._runs else ""
+    remarks = [result.too_few, dead, result.assumed, task_remark(result.switch)]
     return "\n".join([*lines, *filter(None, remarks)])
 
 
@@ -164,7 +217,7 @@ def _plot_of(result: Evaluation) -> "Figure":
     lengths = result.edge_backlog[longest]
     bars = edges.barh(range(len(longest)), np.where(np.isfinite(lengths), lengths, 0))
     edges.bar_label(bars, [f"{x:.3g}" if x < np.inf else "grows" for x in lengths], padding=3)
-    names = ["-".join(map(str, result.switch.edges[edge])) for edge in longest]
+    names = np.take(edge_names(result.switch), longest)
     edges.set_yticks(range(len(longest)), names, parse_math=False)
     edges.set(xlabel="mean queue (requests)", ylabel="edge")
     edges.margins(x=0.15)

@@ -6,22 +6,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from qswitch_gym.switch.derived import has_costs
-
-from .replication import Replication
+from .edges import EdgeValues
+from .figures import FIGURES, Kind, shown_figures
 from .result import Evaluation
-from .statistics import UNBOUNDED, UNKNOWN, Estimate, estimate, widened
+from .statistics import UNBOUNDED, UNKNOWN, Estimate, clipped, estimate, widened
 
 REMEDY = "use --true-slot, or coarsen=False"
 _GREATEST_ERROR = 0.1  # of a value: past this, errors need not be proportional to the slot
 _COARSEST = 0.25  # of a wait, which is counted in whole long slots
-_MEANS = ("backlog", "cost", "delay", "throughput", "wasted", "fidelity", "key_rate")
-_WAITS = ("median_wait", "p99_wait")
 
 
 def _shifts(value: Estimate, checks: Sequence[Estimate]) -> tuple[float, float]:
     """The least and the most by which the checks differ from the value, given their noise."""
-    if not checks or not all(math.isfinite(check.mean) for check in checks):
+    if not checks or not all(math.isfinite(check.mean) and check.samples for check in checks):
         return math.inf, math.inf
     found = [estimate(np.subtract(check.samples, value.samples)) for check in checks]
     shifts = [(abs(each.mean), float(np.nan_to_num(each.margin))) for each in found]
@@ -30,12 +27,21 @@ def _shifts(value: Estimate, checks: Sequence[Estimate]) -> tuple[float, float]:
 
 def checked(value: Estimate, checks: Sequence[Estimate], weight: float) -> Estimate:
     """The value with the slot's error in its interval; or unknown, if that error is large."""
-    if not math.isfinite(value.mean):
+    if not (math.isfinite(value.mean) and value.samples):
         return value
     least, most = _shifts(value, checks)
     if weight * least > _GREATEST_ERROR * abs(value.mean):
         return UNKNOWN
     return widened(value, weight * most)
+
+
+def _checked_figure(
+    value: Estimate, checks: Sequence[Estimate], weight: float, kind: Kind, factor: int
+) -> Estimate:
+    value = checked(value, checks, weight)
+    if kind is Kind.WAIT:
+        value = UNKNOWN if factor > _COARSEST * value.mean else widened(value, factor)
+    return value
 
 
 def is_contradicted(value: Estimate, nearer: Estimate) -> bool:
@@ -64,11 +70,11 @@ def with_slot_error(
         return [getattr(check, name) for check in checks]
 
     values = {
-        name: checked(getattr(found, name), of_checks(name), weight) for name in _MEANS + _WAITS
+        name: _checked_figure(getattr(found, name), of_checks(name), weight, figure.kind, factor)
+        for name, figure in FIGURES.items()
     }
-    for name in _WAITS:
-        too_short = factor > _COARSEST * values[name].mean
-        values[name] = UNKNOWN if too_short else widened(values[name], factor)
+    if runs := found._runs:
+        values = {name: runs.clipped(values[name], FIGURES[name].kind.highest) for name in values}
     growth = widened(found.growth, weight * _shifts(found.growth, of_checks("growth"))[1])
     verdicts = {check.stable for check in checks}
     agreed = bool(checks) and (growth.low > 0 if found.stable is False else False not in verdicts)
@@ -76,38 +82,24 @@ def with_slot_error(
         values = {k: UNKNOWN if value == UNBOUNDED else value for k, value in values.items()}
     result = replace(found, stable=found.stable if agreed else None, growth=growth, **values)  # type: ignore[arg-type]
     lost = [
-        name.replace("_", " ")
-        for name, value in values.items()
-        if math.isnan(value.mean) and not math.isnan(getattr(found, name).mean)
-        if name != "cost" or has_costs(found.switch)
+        figure.title
+        for figure in shown_figures(found.switch)
+        if math.isnan(values[figure.name].mean) and not math.isnan(getattr(found, figure.name).mean)
     ]
     note = f"{', '.join(lost)} withheld, as the longer slot changes that too much; {REMEDY}"
     return result, note if lost else ""
 
 
-def with_checked_edges(
-    found: Evaluation,
-    runs: Sequence[Replication],
-    checks: Sequence[Sequence[Replication]],
-    weight: float,
-) -> Evaluation:
-    """An edge's or a node's values have no interval, so they are only withheld."""
-
-    def trusted(field: str) -> list[bool]:
-        own, *others = (
-            list(map(estimate, np.transpose([getattr(run, field) for run in each])))
-            for each in (runs, *checks)
-        )
-        return [
-            not math.isnan(checked(value, [other[edge] for other in others], weight).mean)
-            for edge, value in enumerate(own)
-        ]
-
-    queues = np.logical_and(trusted("queues"), not math.isnan(found.backlog.mean))
-    return replace(
-        found,
-        edge_backlog=np.where(queues, found.edge_backlog, math.nan),
-        edge_delay=np.where(queues, found.edge_delay, math.nan),
-        edge_throughput=np.where(trusted("served"), found.edge_throughput, math.nan),
-        stock=np.where(trusted("stock"), found.stock, math.nan),
-    )
+def checked_edges(
+    found: EdgeValues, checks: Sequence[EdgeValues], weight: float, factor: int
+) -> EdgeValues:
+    """Each edge's figures, widened or withheld as those of the whole switch are."""
+    values: EdgeValues = {}
+    for name, own in found.items():
+        kind = FIGURES[name].kind if name in FIGURES else Kind.SHARE
+        values[name] = []
+        for edge, value in enumerate(own):
+            others = [check[name][edge] for check in checks]
+            value = _checked_figure(value, others, weight, kind, factor) if checks else UNKNOWN
+            values[name].append(clipped(value, kind.highest))
+    return values

@@ -31,8 +31,8 @@ class Estimate:
 
     @property
     def margin(self) -> float:
-        """The distance from the mean to each end of the interval."""
-        return self.high - self.mean
+        """The distance from the mean to the farther end of the interval."""
+        return max(self.high - self.mean, self.mean - self.low)
 
     def __float__(self) -> float:
         return self.mean
@@ -65,9 +65,20 @@ def interval_text(value: Estimate, signed: bool = False) -> str:
     return f"{value.mean:{sign}.{digits}f} ± {margin:.{digits}f}"
 
 
+def interval(name: str, value: Estimate) -> dict[str, float]:
+    """A value's three columns."""
+    return {name: value.mean, f"{name}_low": value.low, f"{name}_high": value.high}
+
+
 def widened(value: Estimate, error: float) -> Estimate:
     """With this much more on each side of its interval."""
     return Estimate(value.mean, value.low - error, value.high + error, value.samples)
+
+
+def clipped(value: Estimate, highest: float = math.inf) -> Estimate:
+    """Of a figure that lies between 0 and ``highest``, and so has an interval that does."""
+    low, high = np.clip([value.low, value.high], 0.0, max(highest, value.mean)).tolist()
+    return Estimate(value.mean, low, high, value.samples)
 
 
 def scaled(value: Estimate, factor: float) -> Estimate:

@@ -19,7 +19,7 @@ import numpy as np
 from qswitch_gym import Switch
 from qswitch_gym.support.arrays import Array, Floats, Ints
 from qswitch_gym.switch.arrivals import highest_rate
-from qswitch_gym.switch.derived import greatest_scale
+from qswitch_gym.switch.traffic import greatest_scale
 
 from ..simulation.run import Simulation
 from ..support.budget import spend

@@ -9,17 +9,16 @@ import numpy as np
 from matplotlib.lines import Line2D
 
 from ..measure.result import Evaluation
-from ..measure.statistics import WARM_UP, Estimate, interval_text
+from ..measure.statistics import WARM_UP, Estimate, interval_text, scaled
 from ..measure.units import Units
 from ..support.ownership import OwnedFolder
-from ..support.plots import figure, log_scale, png_and_pdf
+from ..support.plots import PALETTE, figure, log_scale, png_and_pdf
+from ..sweeps.results.rows import Row
 from ..sweeps.status import Status
-from ..sweeps.table import Row
 from .diagram import CAPTION, draw_switch
-from .formatting import by_load, has_figures, microseconds
+from .formatting import by_load, column_unit, has_figures, microseconds
+from .wait_chart import draw_waits, rows_with_waits
 
-# Okabe and Ito's colours, which a colour-blind reader can tell apart, with grey for their yellow.
-_PALETTE = ("#0072b2", "#e69f00", "#000000", "#009e73", "#d55e00", "#56b4e9", "#cc79a7", "#bbbbbb")
 _LINES = ("-", "--", ":", "-.")  # one for each time through the colours
 _MARKERS = "osD^vP<>Xph*d8H"
 _NAME_WIDTH = 36
@@ -31,9 +30,9 @@ def styles_of(rows: Sequence[Row]) -> Styles:
     """By each policy's place in the report, so that few policies get the most distinct colours."""
     return {
         name: {
-            "color": _PALETTE[place % len(_PALETTE)],
+            "color": PALETTE[place % len(PALETTE)],
             "marker": _MARKERS[place % len(_MARKERS)],
-            "linestyle": _LINES[place // len(_PALETTE) % len(_LINES)],
+            "linestyle": _LINES[place // len(PALETTE) % len(_LINES)],
             "markersize": 5,
         }
         for place, name in enumerate(dict.fromkeys(row.policy for row in rows))
@@ -119,10 +118,15 @@ def _values(
     return "x"
 
 
-def _backlog(axes: Any, rows: Sequence[Row], styles: Styles) -> None:
-    name = {"backlog": "backlog in requests", "cost": "holding cost"}[rows[0].objective]
-    axis = _values(axes, rows, styles, lambda row: _run(row).cost, f"{name} (lower is better)")
-    if means := [mean for row in rows if 0 < (mean := _run(row).cost.mean) < math.inf]:
+def _objective(axes: Any, rows: Sequence[Row], styles: Styles) -> None:
+    objective = rows[0].objective
+    factor, title = column_unit(objective, Units(None))
+
+    def pick(row: Row) -> Estimate:
+        return scaled(getattr(_run(row), objective.name), factor)
+
+    axis = _values(axes, rows, styles, pick, f"{title}; lower is better")
+    if means := [mean for row in rows if 0 < (mean := pick(row).mean) < math.inf]:
         log_scale(axes, axis)
         axes.set(**{f"{axis}lim": (min(means) / 1.5, max(means) * 1.5)})
 
@@ -132,7 +136,7 @@ def _fidelity(axes: Any, rows: Sequence[Row], styles: Styles) -> None:
 
 
 def _gap(axes: Any, rows: Sequence[Row], styles: Styles) -> None:
-    label = f"{rows[0].objective} above that of optimal"
+    label = f"{rows[0].objective.title} above that of optimal"
     axis = _values(axes, rows, styles, lambda row: row.optimal_gap, label)
     getattr(axes, f"set_{axis}scale")("symlog", linthresh=0.1)
     getattr(axes, f"{axis}axis").set_major_formatter(lambda value, position: f"{value:g}")
@@ -189,10 +193,10 @@ def draw_charts(rows: Sequence[Row], folder: OwnedFolder, prefix: str) -> list[t
     ran = [row for row in rows if has_figures(row)]
     loaded = [row for row in ran if math.isfinite(row.load)]
     traced = [row for row in ran if not math.isnan(_run(row).backlog.mean)]
-    objective = rows[0].objective.capitalize()
+    objective = rows[0].objective.name.capitalize()
     charts = [
         ("switch", "The switch", _switch, rows),
-        ("backlog", objective, _backlog, [row for row in traced if math.isfinite(row.load)]),
+        ("backlog", objective, _objective, [row for row in traced if math.isfinite(row.load)]),
         ("carried", "Stability limits", _carried, [r for r in rows if r.carried.mean >= 0]),
         ("gap", "Gap to optimal", _gap, [r for r in loaded if not math.isnan(r.optimal_gap.mean)]),
         ("fidelity", "Fidelity", _fidelity, [r for r in loaded if r.switch.has_ages]),
@@ -207,4 +211,7 @@ def draw_charts(rows: Sequence[Row], folder: OwnedFolder, prefix: str) -> list[t
                 draw(axes, shown, {k: v for k, v in styles.items() if k in present})
                 axes.set_title(f"{caption}: {_short(rows[0].scenario)}", loc="left", pad=18)
             drawn.append((caption, folder.path / f"{prefix}-{name}.png"))
+    if waited := rows_with_waits(traced):
+        draw_waits(waited, png_and_pdf(folder, f"{prefix}-waits"))
+        drawn.insert(2, ("Waits of each edge", folder.path / f"{prefix}-waits.png"))
     return drawn

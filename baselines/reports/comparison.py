@@ -34,6 +34,7 @@ def compare(
     time_limit: float | None = None,
     coarsen: bool | int = False,
     progress: bool = True,
+    within: str | float | None = None,
 ) -> pd.DataFrame:
     """A row for each scenario, load and policy, all on the same seeds.
 
@@ -54,6 +55,8 @@ def compare(
             ``slots`` then counts the long ones, and the values are converted back. The error
             of that is measured and added to each interval, or else the value is withheld.
         progress: Show a bar on a terminal.
+        within: A number of slots, or a time such as ``"50ms"``. It adds the columns ``on_time``,
+            the least share of any edge's requests that were served so soon, and ``worst_edge``.
 
     Raises:
         InputError: If a load cannot be reached, or ``out`` holds other results or files. A policy
@@ -65,7 +68,7 @@ def compare(
         change = changed_by_coarsening(each.switch)
         if change and each.coarsening > 1 and any_foreign(players):
             warn(f"on {each.name}, policies {change} in slots {each.coarsening:,} times as long")
-    config = new_config(scenarios, players, loads, slots, replications, seed, limits)
+    config = new_config(scenarios, players, loads, slots, replications, seed, limits, within=within)
     folder = None if out is None else Path(out).expanduser()
     with locked(folder):
         results = run_sweep(

@@ -3,13 +3,22 @@
 import math
 from collections.abc import Sequence
 
+from qswitch_gym.switch.traffic import can_lose, patient_remark
+
 from ..lp.guarantees import GUARANTEED, outside_the_proof
 from ..measure.capacity import EXACT
-from ..measure.statistics import Estimate, interval_text, scaled
+from ..measure.figures import FIGURES, Figure, Kind
+from ..measure.goal import goal_text
+from ..measure.result import Evaluation
+from ..measure.statistics import UNKNOWN, Estimate, interval_text, scaled
 from ..measure.units import Units
-from ..sweeps.table import Row
+from ..sweeps.results.rows import Row
 
-_HIGHER_IS_BETTER = ("throughput", "fidelity", "key rate", "carries")
+_HIGHER_IS_BETTER = (
+    *(figure.title for figure in FIGURES.values() if figure.higher_is_better),
+    "within",
+    "carries",
+)
 
 
 def share(value: float) -> str:
@@ -24,14 +33,19 @@ def microseconds(seconds: float) -> str:
     return f"{seconds * 1e6:.{int(seconds < 1e-4)}f}"
 
 
+def basis_of(row: Row) -> str:
+    """What a load is a share of."""
+    return f"{row.yardsticks.basis} {patient_remark(row.switch)}".rstrip()
+
+
 def title(row: Row) -> str:
     """The heading of a table: its scenario and its load."""
     own = ", its own rates" if row.own_rates else ""
-    text = f"{row.scenario} at load {row.load:.3g} of the {row.yardsticks.basis}{own}"
+    text = f"{row.scenario} at load {row.load:.3g} of the {basis_of(row)}{own}"
     if row.yardsticks.basis != EXACT:
         text += f"; no policy carries more than {row.yardsticks.ceiling:.3g}"
     if row.over_ceiling:
-        text += "; no policy can carry this load"
+        text += "; no policy can carry this load" + " without loss" * can_lose(row.switch)
     return text
 
 
@@ -46,46 +60,59 @@ def units_of(rows: Sequence[Row]) -> Units:
     return Units(slot, delays)
 
 
+def column_unit(figure: Figure, units: Units) -> tuple[float, str]:
+    """The factor from slots to what tables and plots show, and their title for the figure."""
+    factor, unit = (100.0, "%") if figure.kind is Kind.SHARE else figure.kind.unit(units)
+    return factor, f"{figure.title} ({unit})" if unit else figure.title
+
+
+def _stated(row: Row, value: Estimate, factor: float) -> str:
+    withheld = row.coarsening > 1 and math.isnan(value.mean)
+    return "withheld" if withheld else interval_text(scaled(value, factor))
+
+
+def _figure_text(row: Row, run: Evaluation, figure: Figure, units: Units) -> str:
+    value = getattr(run, figure.name)
+    factor, _ = column_unit(figure, units)
+    if figure.name == "backlog" and run.stable is False:
+        return f"unstable, {run.growth.mean * units.rate:+.2g}/{'s' if units.hardware else 'slot'}"
+    if figure.name == "backlog" and run.stable is None:
+        return f"{_stated(row, value, factor)} ?"
+    # With a longer slot the interval holds that slot's error, so it is never left out.
+    if not figure.is_rough or row.coarsening > 1:
+        return _stated(row, value, factor)
+    form = ".1f" if figure.kind is Kind.SHARE else ".4g" if units.hardware else ".0f"
+    return format(value.mean * factor, form) if math.isfinite(value.mean) else ""
+
+
 def cells(row: Row, shared: Units) -> dict[str, str]:
     """Every column of a row that has run. ``shared`` sets the table's unit of time."""
     run = row.evaluation
     units = shared.for_slot(row.switch.slot_seconds)
     assert run is not None
-    mark = " ?" if run.stable is None else ""
-    aged = row.switch.has_ages
-    growth = f"{run.growth.mean * units.rate:+.2g}/{'s' if units.hardware else 'slot'}"
-
-    def stated(value: Estimate, factor: float = 1.0, signed: bool = False) -> str:
-        withheld = row.coarsening > 1 and math.isnan(value.mean)
-        return "withheld" if withheld else interval_text(scaled(value, factor), signed)
-
-    def rough(value: Estimate, factor: float, form: str) -> str:
-        """Without its interval, unless that holds the error of a longer slot."""
-        if row.coarsening > 1:
-            return stated(value, factor)
-        return format(value.mean * factor, form) if math.isfinite(value.mean) else ""
-
-    wait = ".4g" if units.hardware else ".0f"
-    time = units.time_name
-    return {
-        "policy": row.policy,
-        "backlog (requests)": f"unstable, {growth}"
-        if run.stable is False
-        else stated(run.backlog) + mark,
-        "cost": stated(run.cost) if row.objective == "cost" and run.stable is not False else "",
-        f"minus {row.reference}": interval_text(row.cost_difference, signed=True),
-        "gap to optimal": interval_text(row.optimal_gap, signed=True),
-        f"delay ({time})": stated(run.delay, units.time),
-        f"median wait ({time})": rough(run.median_wait, units.time, wait),
-        f"99% wait ({time})": rough(run.p99_wait, units.time, wait),
-        f"throughput ({units.rate_name})": stated(run.throughput, units.rate),
-        "fidelity": stated(run.fidelity) if aged else "",
-        f"key rate ({units.key_name})": stated(run.key_rate, units.rate) if aged else "",
-        "wasted (%)": rough(run.wasted, 100, ".1f"),
+    texts = {"policy": row.policy}
+    if row.goal is not None:
+        edge, share_on_time = row.worst_edge
+        texts[on_time_title(row)] = _stated(row, share_on_time, 100)
+        texts["worst edge"] = edge
+    for figure in FIGURES.values():
+        text = _figure_text(row, run, figure, units) if figure.is_shown(row.switch) else ""
+        texts[column_unit(figure, units)[1]] = text
+        if figure is row.objective:
+            difference = row.differences.get(figure.name, UNKNOWN)
+            difference = scaled(difference, column_unit(figure, units)[0])
+            texts[f"minus {row.reference}"] = interval_text(difference, signed=True)
+            texts["gap to optimal"] = interval_text(row.optimal_gap, signed=True)
+    return texts | {
         "carries (load)": interval_text(row.carried),
         "handed over": share(run.handed_over) if run.handed_over else "",
         "decision (µs)": microseconds(run.decision_seconds),
     }
+
+
+def on_time_title(row: Row) -> str:
+    """Of the column with the worst edge's share on time."""
+    return f"within {goal_text(row.goal)} (%)"
 
 
 def has_figures(row: Row) -> bool:
@@ -105,8 +132,14 @@ def table(rows: Sequence[Row], left_out: Sequence[str] = ()) -> list[list[str]]:
         row.built_in == "optimal" and row.policy == row.reference for row in rows
     ):
         names = [name for name in names if not name.startswith("minus ")]
-    better = ["higher" if name.startswith(_HIGHER_IS_BETTER) else "lower" for name in names[1:]]
+    better = list(map(_better, names[1:]))
     return [names, ["better is", *better], *([line[name] for name in names] for line in lines)]
+
+
+def _better(column: str) -> str:
+    if column == "worst edge":
+        return ""
+    return "higher" if column.startswith(_HIGHER_IS_BETTER) else "lower"
 
 
 def limit_table(rows: Sequence[Row]) -> list[list[str]]:

@@ -4,21 +4,16 @@ import math
 from collections.abc import Sequence
 
 from ..core.policy import POLICIES
-from ..sweeps.table import Row
+from ..measure.figures import FIGURES
+from ..sweeps.results.rows import Row
 from . import formatting
 
 _COLUMNS = {
-    "backlog": "the average number of requests waiting",
-    "cost": "the backlog, with each request times its holding cost",
-    "minus": "the backlog, or any cost, less that policy's, on the same arrivals",
+    "within": "the least share of any edge's requests that were served so soon; a lost one is late",
+    "worst edge": "the edge with that share",
+    **{figure.title: figure.legend for figure in FIGURES.values()},
+    "minus": "the column before, less that policy's, on the same arrivals",
     "gap to optimal": "the backlog, or any cost, less that of the best possible policy",
-    "delay": "the average time from a request's arrival to its service",
-    "median wait": "the time within which half of the requests are served",
-    "99% wait": "the time within which 99% of the requests are served",
-    "throughput": "the requests served",
-    "fidelity": "the quality of the entanglement delivered; 1 is perfect",
-    "key rate": "the secret bits that the users could draw from it",
-    "wasted": "the share of the entanglements that were lost before use",
     "carries": "the highest load at which the queues stay bounded",
     "handed over": "the share of the slots in which the agent left the choice to priced",
     "decision": "the time that one call of the policy takes on this machine",
@@ -30,6 +25,7 @@ _SIGNS = [
 _FINDINGS = {
     "backlog": ("the shortest queues, with ", "{:.3g} requests waiting on average"),
     "cost": ("the lowest cost, with ", "holding costs of {:.3g} a slot"),
+    "loss": ("the least loss, with ", "{:.2%} of the requests lost"),
 }
 _DOUBT = ["?", "the run was too short to tell whether the queues stay bounded; raise --slots"]
 _GROWTH = ["unstable", "the queues grow without end, at the rate shown"]
@@ -62,12 +58,14 @@ def finding(rows: Sequence[Row]) -> str:
         bounded = {name: run for name, run in ran.items() if math.isfinite(run.cost.mean)}
         if not bounded:
             continue
-        best = min(bounded, key=lambda name: bounded[name].cost.mean)
-        others = {n: run.minus(bounded[best], "cost") for n, run in bounded.items() if n != best}
+        objective = same[0].objective.name
+        means = {name: getattr(run, objective).mean for name, run in bounded.items()}
+        best = min(means, key=means.__getitem__)
+        others = {n: run.minus(bounded[best], objective) for n, run in bounded.items() if n != best}
         close = [name for name, difference in others.items() if not difference.low > 0]
         unstable = [name for name, run in ran.items() if run.stable is False]
-        lowest, figure = _FINDINGS[same[0].objective]
-        stated = figure.format(bounded[best].cost.mean)
+        lowest, figure = _FINDINGS[objective]
+        stated = figure.format(means[best])
         text = f"At load {same[0].load:.3g}, {best} had {lowest if others else ''}{stated}."
         if close:
             text += f" These runs cannot tell it from {', '.join(close)}."
@@ -85,4 +83,4 @@ def what_each_carries(rows: Sequence[Row]) -> str:
         proved = f" (proved: {row.guarantee:.0%})" if row.guarantee >= 0 else ""
         verb = "" if parts else " carries"
         parts.append(f"{row.policy}{verb} {row.carried.mean:.0%}{proved}")
-    return f"Of the {rows[0].yardsticks.basis}, {', '.join(parts)}." if parts else ""
+    return f"Of the {formatting.basis_of(rows[0])}, {', '.join(parts)}." if parts else ""

@@ -13,7 +13,8 @@ from ..support.ownership import OwnedFolder
 from ..support.plots import Draft
 from ..sweeps.edits import written_before
 from ..sweeps.folder import EDGE_TABLE, REPORT, TABLE, figure_prefix
-from ..sweeps.table import Results, Row
+from ..sweeps.results.rows import Row
+from ..sweeps.results.table import Results
 from . import formatting, legend, variation
 from .charts import draw_charts
 
@@ -52,6 +53,7 @@ def _section(rows: list[Row], folder: OwnedFolder, prefix: str) -> dict[str, Any
         "name": rows[0].scenario,
         "finding": legend.finding(rows),
         "yardsticks": rows[0].yardsticks,
+        "basis": formatting.basis_of(rows[0]),
         "edges": rows[0].edges,
         "charts": _embedded(draw_charts(rows, folder, prefix)),
         "tables": [(formatting.title(same[0]), formatting.table(same)) for same in tables],

@@ -1,5 +1,6 @@
 """Figures and tables against the key of ``--vary``."""
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -11,15 +12,18 @@ from qswitch_gym.switch.names import numeric
 
 from ..analysis.findings import Analysis
 from ..measure.capacity import EXACT
+from ..measure.figures import FIGURES, Figure
 from ..measure.statistics import Estimate, scaled
 from ..measure.units import Units
 from ..support.ownership import OwnedFolder
 from ..support.plots import figure, log_scale, png_and_pdf
 from ..support.storage import replacing
 from ..sweeps.config import Scenario
-from ..sweeps.table import Row
+from ..sweeps.results.rows import Row
 from . import formatting
 from .charts import add_legend, styles_of
+
+_DRAWN = ("loss", "throughput", "delay", "fidelity", "key_rate")
 
 
 def _places(axes: Any, key: str, values: Sequence[str]) -> dict[str, float]:
@@ -80,7 +84,12 @@ def series(rows: Sequence[Row]) -> dict[str, list[Row]]:
 def table(rows: Sequence[Row]) -> list[list[str]]:
     """A line for each policy and value, under two lines of header."""
     rows = sorted(rows, key=lambda row: [each.policy for each in rows].index(row.policy))
-    left_out = ("minus", "gap", "median", "99%", "wasted", "decision")
+    left_out = (
+        "minus",
+        "gap",
+        "decision",
+        *(each.title for each in FIGURES.values() if each.is_rough),
+    )
     header, better, *lines = formatting.table(rows, left_out)
     loads = [[row.varied[2], f"{row.load:.3g}"] for row in rows]
     return [
@@ -91,20 +100,20 @@ def table(rows: Sequence[Row]) -> list[list[str]]:
 
 
 def _figures(rows: Sequence[Row]) -> dict[str, Callable[[Row], Estimate]]:
+    """What is drawn against the key, by the title of its axis."""
     units = formatting.units_of(rows)
 
-    def converted(name: str, unit: str) -> Callable[[Row], Estimate]:
-        return lambda row: scaled(
-            getattr(row.evaluation, name), getattr(units.for_slot(row.switch.slot_seconds), unit)
-        )
+    def converted(own: Figure, row: Row) -> Estimate:
+        factor, _ = formatting.column_unit(own, units.for_slot(row.switch.slot_seconds))
+        return scaled(getattr(row.evaluation, own.name), factor)
 
-    figures = {
-        f"throughput ({units.rate_name})": converted("throughput", "rate"),
-        f"delay ({units.time_name})": converted("delay", "time"),
-    }
-    if any(row.switch.has_ages for row in rows):
-        figures["fidelity"] = lambda row: getattr(row.evaluation, "fidelity")  # noqa: B009
-        figures[f"key rate ({units.key_name})"] = converted("key_rate", "rate")
+    figures: dict[str, Callable[[Row], Estimate]] = {}
+    if rows[0].goal is not None:
+        title = f"worst edge, {formatting.on_time_title(rows[0])}"
+        figures[title] = lambda row: scaled(row.worst_edge[1], 100)
+    for own in map(FIGURES.__getitem__, _DRAWN):
+        if any(own.is_shown(row.switch) for row in rows):
+            figures[formatting.column_unit(own, units)[1]] = functools.partial(converted, own)
     return figures
 
 
@@ -122,9 +131,7 @@ def draw_varied(rows: Sequence[Row], folder: OwnedFolder, prefix: str) -> list[t
             places = _places(axes, key, values)
             for policy, style in styles.items():
                 own = [(places[row.varied[2]], pick(row)) for row in rows if row.policy == policy]
-                points = sorted(
-                    (x, y.mean, y.high - y.mean) for x, y in own if math.isfinite(y.mean)
-                )
+                points = sorted((x, y.mean, y.margin) for x, y in own if math.isfinite(y.mean))
                 if points:
                     axes.errorbar(*np.nan_to_num(points).T, capsize=2, **style)
             axes.set_ylabel(label)
@@ -132,7 +139,8 @@ def draw_varied(rows: Sequence[Row], folder: OwnedFolder, prefix: str) -> list[t
         add_legend(panels[0], styles)
     drawn = [(f"Against {key}", folder.path / f"{prefix}-varied.png")]
     if "fidelity" in figures:
-        label, throughput = next(iter(figures.items()))
+        label = next(title for title in figures if title.startswith("throughput"))
+        throughput = figures[label]
         with figure(png_and_pdf(folder, f"{prefix}-trade")) as (axes,):
             for policy, style in styles.items():
                 line = [row for row in rows if row.policy == policy]

@@ -47,12 +47,13 @@ class InfoReader:
         self._batch = Batch(switch, shape, "edges", "backlog", strict=True, world=world)
         self._queues = world.queues if is_batched else world.queues[0]
         self._told = self._queues.copy()
-        self._weight = 1 if request_weight is None else request_weight
+        self._weight = request_weight
 
     def __call__(self, conflicts: Ints) -> dict[str, Any]:
         self._batch.actions.conflicts[:] = conflicts
         info = self._batch.events()
-        info["served"] *= self._weight
-        info["arrivals"] = self._queues - self._told + info["served"]
-        self._told = self._queues.copy()
+        if self._weight is not None:
+            info["served"] *= self._weight
+            info["arrivals"] = self._queues - self._told + info["served"]
+            self._told = self._queues.copy()
         return info

@@ -13,18 +13,21 @@ from numpy.typing import ArrayLike
 from qswitch_gym import InputError, Switch
 from qswitch_gym.envs.observations import Observer
 from qswitch_gym.envs.pooled_actions import Actions, actions_for
-from qswitch_gym.support.arrays import Ints
+from qswitch_gym.support.arrays import Array, Ints
 from qswitch_gym.support.compiling import Bound
 from qswitch_gym.switch.derived import shape_differences
+from qswitch_gym.switch.traffic import has_deadlines, with_patient_users
+from qswitch_gym.world.lines import start_lines
 from qswitch_gym.world.model import Model, arrival_table, build_model
 from qswitch_gym.world.state import empty_world, seed_world
 from qswitch_gym.world.transition import compiled_for
 
 from ..core.compiled import CompiledPolicy
+from ..core.features import require_support
 from ..core.policy import Arena, Driver, PolicyError, reset_with
 from .loop import CompiledLoop, address_to_play, play_once
 from .observing import InfoReader, observe_method
-from .tally import Run, new_tally, play_step
+from .tally import Run, count_waiting, new_tally, play_step
 
 _VECTOR_HINT = (
     "A network that trained on a task's id reads flat observations and acts in that id's space: "
@@ -49,7 +52,10 @@ def unrelated_seed(seed: int) -> int:
 def _require_same_shape(policy: Any, switch: Switch) -> None:
     if not isinstance(policy, CompiledPolicy):
         return
-    if differences := shape_differences(policy.switch, switch):
+    differences = shape_differences(with_patient_users(policy.switch), with_patient_users(switch))
+    if has_deadlines(policy.switch) and not has_deadlines(switch):
+        differences = differences or "having a deadline"
+    if differences:
         raise InputError(
             f"the policy was made for {policy.switch}; {switch} differs in {differences}"
         )
@@ -65,7 +71,7 @@ class Simulation:
     """One copy of the switch for each seed. Several copies need a batched policy.
 
     Args:
-        waits_from: The first slot whose requests have their waits counted; None for no waits.
+        waits_in: The slots whose requests have their waits counted, up to the run's end.
         request_weight: How far one request moves each edge's queue; see ``measure.limit``.
         blind: Whether the policy is kept from knowing the seeds of the arrivals.
     """
@@ -76,10 +82,11 @@ class Simulation:
         policy: Any,
         seeds: Sequence[int],
         *,
-        waits_from: int | None = None,
+        waits_in: range = range(0),
         request_weight: Ints | None = None,
         blind: bool = False,
     ) -> None:
+        require_support("the evaluator", switch)
         _require_same_shape(policy, switch)
         self.switch = switch
         self.policy = policy
@@ -87,9 +94,10 @@ class Simulation:
         self.decision_seconds = 0.0
 
         self.model = _with_a_row_for_each(build_model([switch]), len(seeds))
-        self.world = empty_world(switch, len(seeds))
+        self.world = empty_world(switch, len(seeds), keeps_lines=bool(waits_in))
         seed_world(self.world, seeds)
-        self.tally = new_tally(self.world, waits_from, request_weight)
+        start_lines(self.model, self.world, np.arange(len(seeds)))
+        self.tally = new_tally(self.model, self.world, waits_in, request_weight)
         self._run = Run(
             model=self.model,
             world=self.world,
@@ -147,6 +155,14 @@ class Simulation:
     def handed_over(self) -> int:
         """The slots so far that an agent left to ``priced``. Such an agent has one round."""
         return self.policy.handed_over if isinstance(self.policy, CompiledPolicy) else 0
+
+    def still_waiting(self, copy: int) -> Array:
+        """[bin, edge]: the counted requests of one copy that still wait, at their present age."""
+        counts = np.zeros(self.tally.waits.shape[1:], self.tally.waits.dtype)
+        world = self.world._replace(lines=self.world.lines.copy())
+        count = compiled_for([self.switch], count_waiting)
+        count(self.model, world, copy, self.tally.waits_from, counts)
+        return counts
 
     def run(self, slots: int) -> None:
         """Play so many more slots of every copy."""

@@ -1,17 +1,12 @@
-"""The running totals of a simulation. Their size does not depend on its length.
+"""The running totals of a simulation. Their size hardly depends on its length."""
 
-Waiting times need no list of requests: arrivals are addressed by slot, so a cursor that trails
-behind the clock reads again when the request at the head of a queue came.
-"""
-
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from qswitch_gym.support.arrays import Array, Flags, Ints, records
+from qswitch_gym.support.arrays import Array, Flags, Floats, Ints, records
 from qswitch_gym.support.compiling import inlined, kernel
-from qswitch_gym.world.chances import requests_at
+from qswitch_gym.world.lines import find_next
 from qswitch_gym.world.model import Model
 from qswitch_gym.world.state import (
     ARRIVED,
@@ -19,38 +14,43 @@ from qswitch_gym.world.state import (
     EXPIRED,
     GENERATED,
     KEY,
+    LOST,
     OVERFLOWED,
     SERVED,
     TRIMMED,
+    WAITED,
     World,
 )
-from qswitch_gym.world.streams import uniform
-from qswitch_gym.world.transition import advance, first_draw
+from qswitch_gym.world.transition import advance
 
-# Waits are counted exactly up to _EXACT slots, and beyond it in bins 0.5% wide.
-_EXACT = 1024
-_BIN_RATIO = 1.005
-_BINS = 5120
+from .wait_bins import bin_of, no_counts
+
+WITH_FEATURES = False  # see ``transition.compiled_for``
 
 _EDGE = records(
     [
         ("served", "f8"),
         ("arrived", "f8"),
         ("queued", "f8"),  # the queue's length, summed over slots
-        ("head_slot", "i8"),  # when the oldest waiting request came
-        ("head_count", "i8"),  # requests of that slot that still wait
+        ("lost", "f8"),
+        ("waited", "f8"),  # summed over the served requests, if waits are counted
+        ("infidelity", "f8"),  # 1 less the fidelity, likewise
     ]
 )
-_COPY = records([("generated", "i8"), ("wasted", "i8"), ("infidelity", "f8"), ("key", "f8")])
+_COPY = records([("generated", "i8"), ("wasted", "i8"), ("key", "f8")])
 
 
 class Tally(NamedTuple):
     edges: Array  # (copies, edges): records of _EDGE
     copies: Array  # records of _COPY
     stocked: Ints  # (copies, nodes): the stock, summed over slots
-    waits: Ints  # (copies, bins)
-    waits_from: int  # earlier arrivals are not counted; negative turns the counting off
+    waits: Array  # (copies, bins, edges): the served requests; empty if waits are not counted
+    waits_from: int  # a request that came in an earlier slot is left out of those
     request_weight: Ints  # how far one request moves each edge's queue; empty for always 1
+    offers: Floats  # with ages, those before the step
+    # (copies, edges, members), summed over services: the product of all members' Werner
+    # parameters, and then that of the first member's with each other's.
+    correlations: Floats
 
 
 class Run(NamedTuple):
@@ -63,39 +63,19 @@ class Run(NamedTuple):
     copies: Ints  # the first that plays the next step, and the one after the last
 
 
-def new_tally(world: World, waits_from: int | None, request_weight: Ints | None = None) -> Tally:
-    """All totals 0, for the copies in ``world``."""
-    edges = np.zeros(world.queues.shape, _EDGE)
-    edges["head_slot"] = -1
+def new_tally(model: Model, world: World, waits_in: range, request_weight: Ints | None) -> Tally:
+    """All totals 0. ``waits_in`` has the slots whose requests have their waits counted."""
+    copies, edges = world.queues.shape
     return Tally(
-        edges=edges,
-        copies=np.zeros(len(edges), _COPY),
+        edges=np.zeros((copies, edges), _EDGE),
+        copies=np.zeros(copies, _COPY),
         stocked=np.zeros(world.stock.shape, np.int64),
-        waits=np.zeros((len(edges), _BINS), np.int64),
-        waits_from=-1 if waits_from is None else waits_from,
+        waits=no_counts(copies, edges, len(waits_in), int(model.batch_sizes.max())),
+        waits_from=waits_in.start,
         request_weight=np.zeros(0, np.int64) if request_weight is None else request_weight,
+        offers=np.zeros(world.offers.shape[1]),
+        correlations=np.zeros((copies, world.quality.shape[1], model.ends.shape[1])),
     )
-
-
-@inlined
-def _depart(model: Model, world: World, tally: Tally, copy: Any, edge: int, slot: int) -> None:
-    """Count the wait of the edge's oldest request, as if it left in ``slot``."""
-    own = tally.edges[copy, edge]
-    came = own.head_slot
-    count = own.head_count
-    while count == 0:
-        came += 1
-        position = first_draw(len(model.ends), world.stock.shape[1], came) + edge
-        draw = uniform(world.keys[copy], position)
-        count = requests_at(model.batch_sizes, model.batch_tail, 0, edge, draw)
-    own.head_slot = came
-    own.head_count = count - 1
-    if came >= tally.waits_from:
-        wait = slot - came
-        if wait > _EXACT:
-            wide_bins = math.ceil(math.log(wait / _EXACT) / math.log(_BIN_RATIO))
-            wait = min(_BINS - 1, _EXACT + wide_bins)
-        tally.waits[copy, wait] += 1
 
 
 @kernel
@@ -104,16 +84,19 @@ def play_step(reference: Any) -> bool:
     run = reference[0]
     for copy in range(run.copies[0], run.copies[1]):
         # Unsigned indices are quicker.
-        _play_slot(run.model, run.world, run.tally, np.uint64(copy), run.matchings)
+        _play_copy(run.model, run.world, run.tally, np.uint64(copy), run.matchings)
     return True
 
 
 @inlined
-def _play_slot(model: Model, world: World, tally: Tally, copy: Any, matchings: Flags) -> None:
+def _play_copy(model: Model, world: World, tally: Tally, copy: Any, matchings: Flags) -> None:
     """Advance one copy in ``world``, and add its step to ``tally``."""
     slot = world.clock[copy]
+    if WITH_FEATURES:
+        for node in range(len(tally.offers)):
+            tally.offers[node] = world.offers[copy, node]
     ends_slot = advance(model, world, matchings, copy)
-    totals = tally.copies[copy]
+
     events = world.edge_events
     for edge in range(len(tally.request_weight)):
         change = events[ARRIVED, copy, edge] - events[SERVED, copy, edge]
@@ -122,12 +105,12 @@ def _play_slot(model: Model, world: World, tally: Tally, copy: Any, matchings: F
         own = tally.edges[copy, edge]
         own.arrived += events[ARRIVED, copy, edge]
         own.queued += world.queues[copy, edge] * ends_slot
+        if WITH_FEATURES:
+            own.lost += events[LOST, copy, edge]
         if events[SERVED, copy, edge]:
-            own.served += 1
-            if world.quality.shape[1]:
-                totals.infidelity += 1 - world.quality[copy, edge].delivered
-            if tally.waits_from >= 0:
-                _depart(model, world, tally, copy, edge, slot)
+            _add_service(model, world, tally, copy, edge, slot)
+
+    totals = tally.copies[copy]
     totals.key += world.rewards[KEY, copy]
     generated = 0
     wasted = 0
@@ -141,26 +124,37 @@ def _play_slot(model: Model, world: World, tally: Tally, copy: Any, matchings: F
     totals.wasted += wasted
 
 
+@inlined
+def _add_service(model: Model, world: World, tally: Tally, copy: Any, edge: int, slot: int) -> None:
+    """Add one served request to ``tally``."""
+    own = tally.edges[copy, edge]
+    own.served += 1
+    if tally.waits.shape[1]:
+        wait = world.edge_events[WAITED, copy, edge]
+        own.waited += wait
+        if slot - wait >= tally.waits_from:
+            tally.waits[copy, bin_of(wait, tally.waits.shape[1]), edge] += 1
+    if WITH_FEATURES:  # noqa: SIM102
+        if len(tally.offers):
+            own.infidelity += 1 - world.quality[copy, edge].delivered
+            first = tally.offers[model.ends[edge, 0]]
+            product = first
+            for place in range(1, model.edges[0, edge].members):
+                other = tally.offers[model.ends[edge, place]]
+                tally.correlations[copy, edge, place] += first * other
+                product *= other
+            tally.correlations[copy, edge, 0] += product
+
+
 @kernel
-def _count_waiting(model: Model, world: World, tally: Tally) -> None:
-    """Add to ``tally`` each request that still waits, as if it left now."""
-    for copy in range(len(world.queues)):
-        for edge in range(world.queues.shape[1]):
-            for _ in range(world.queues[copy, edge]):
-                _depart(model, world, tally, copy, edge, world.clock[copy])
-
-
-def wait_quantiles(
-    model: Model, world: World, tally: Tally, levels: list[float]
-) -> list[list[float]]:
-    """Each copy's quantiles of the wait. A request that still waits counts at its present age."""
-    final = tally._replace(edges=tally.edges.copy(), waits=tally.waits.copy())
-    _count_waiting(model, world, final)
-    return [_quantiles(np.cumsum(counts), levels) for counts in final.waits]
-
-
-def _quantiles(below: Ints, levels: list[float]) -> list[float]:
-    if not below[-1]:
-        return [math.nan] * len(levels)
-    bins = np.searchsorted(below, np.array(levels) * below[-1]).tolist()
-    return [float(b if b <= _EXACT else round(_EXACT * _BIN_RATIO ** (b - _EXACT))) for b in bins]
+def count_waiting(model: Model, world: World, copy: int, came_from: int, counts: Array) -> None:
+    """Add to ``counts[bin, edge]`` what one copy's requests have waited. Uses up its lines."""
+    for edge, waiting in enumerate(world.queues[copy]):
+        line = world.lines[copy, edge]
+        while waiting:
+            if line.came >= came_from:
+                counts[bin_of(world.clock[copy] - line.came, len(counts)), edge] += line.together
+            waiting -= line.together
+            line.together = 0
+            if waiting:
+                find_next(model, world, copy, copy, edge)

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..measure.statistics import UNKNOWN, Estimate, estimate
+from ..sweeps.results.rows import Row
 from ..sweeps.status import Status
-from ..sweeps.table import Row
 
 # For the share of the ceiling that a policy carries.
 LIMIT_SLOTS = 100_000
@@ -21,11 +21,11 @@ class Protocol(NamedTuple):
     dropped: int | None  # the hundredths of a run that do not count; None: as `evaluate` judges
 
     def backlog(self, row: Row | None) -> Estimate:
-        if row is None or row.evaluation is None:
+        if row is None or row.measured is None:
             return UNKNOWN
         if self.dropped is None:
-            return row.evaluation.backlog
-        return estimate([np.mean(run.trace[self.dropped :]) for run in row.runs])
+            return row.measured.evaluation.backlog
+        return estimate([np.mean(run.trace[self.dropped :]) for run in row.measured.runs.each])
 
     def status(self, row: Row | None) -> Status:
         if row is None:

@@ -18,9 +18,9 @@ from ..support.locking import locked
 from ..support.ownership import OwnedFolder
 from ..sweeps.config import Config
 from ..sweeps.players import listed
+from ..sweeps.results.table import Results
 from ..sweeps.runner import run_sweep
 from ..sweeps.status import Status
-from ..sweeps.table import Results
 from .entries import suite_config, task_names
 from .protocols import LIMIT_SEEDS, LIMIT_SLOTS, PROTOCOLS, ceilings
 from .stored import LIMITS, RECORD, Record, run_folder, write_record

@@ -11,8 +11,9 @@ from qswitch_gym.support import checks
 from ..support.ownership import OwnedFolder
 from ..support.storage import read_versioned, write_json
 from ..sweeps.folder import MANIFEST
+from ..sweeps.results.rows import Row
+from ..sweeps.results.table import open_results
 from ..sweeps.status import Status
-from ..sweeps.table import Row, open_results
 from .protocols import PROTOCOLS
 from .summary import Rows, Score, summed
 

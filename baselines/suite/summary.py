@@ -11,9 +11,9 @@ from qswitch_gym import InputError
 from qswitch_gym.support.arrays import Floats
 from qswitch_gym.support.errors import show
 
-from ..measure.statistics import UNKNOWN, Estimate, estimate
+from ..measure.statistics import UNKNOWN, Estimate, estimate, interval
+from ..sweeps.results.rows import Row
 from ..sweeps.status import Status
-from ..sweeps.table import Row, interval
 from .intervals import mean_score, score_difference, scores_of
 from .protocols import PROTOCOLS, Protocol, references
 

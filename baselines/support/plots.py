@@ -16,6 +16,9 @@ from .ownership import OwnedFolder
 
 Draft = contextlib.AbstractContextManager[Path]
 
+# Okabe and Ito's colours, which a colour-blind reader can tell apart, with grey for their yellow.
+PALETTE = ("#0072b2", "#e69f00", "#000000", "#009e73", "#d55e00", "#56b4e9", "#cc79a7", "#bbbbbb")
+
 _STYLE = {
     "text.parse_math": False,  # users' names may hold dollar signs
     "axes.spines.top": False,

@@ -5,7 +5,7 @@ from typing import Any
 
 from .config import LIMIT, Cell
 from .folder import Outcome
-from .table import Row, rows_at
+from .results.rows import Row, rows_at
 
 
 class Announcer:

@@ -11,8 +11,10 @@ from qswitch_gym import Switch, load_switch
 from qswitch_gym.files import SwitchLike, source_files
 from qswitch_gym.support import checks
 
+from ..core.features import require_support
 from ..measure.coarsening import coarsening
 from ..measure.evaluation import check_slots, seed_range
+from ..measure.goal import slots_within
 from ..measure.limit import check_limit_slots
 from ..support.storage import file_name, package_versions, shell_command, switch_record
 from .players import Player, distinct, listed, text_of
@@ -62,6 +64,7 @@ class Config:
     limit_slots: int | None
     flags: Sequence[str] | None = None  # those that shaped the scenarios, if from the command
     blind: bool = False  # whether a policy's seed is unrelated to the arrivals
+    within: str | float | None = None  # a goal for waits. It is not among what decides the cells.
 
     def cells(self) -> list[Cell]:
         runs: list[tuple[int | str, int]]
@@ -114,6 +117,7 @@ class Config:
             rest |= (
                 {"coarsen": max(factors) if len(factors) == 1 else True} if factors != {1} else {}
             )
+            rest |= {"within": repr(self.within)} if self.within else {}
             arguments = [*(f"[{x}]" for x in lists), *(f"{k}={v}" for k, v in rest.items())]
             return f"baselines.compare({', '.join(arguments)})"
         words: list[Any] = ["qswitch", "bench", *dict.fromkeys(scenarios), *(self.flags or ())]
@@ -123,6 +127,7 @@ class Config:
         words += ["--load", *(load or "own" for load in self.loads)]
         words += [word for name, value in settings.items() for word in (f"--{name}", value)]
         words += ["--limit-slots", self.limit_slots or "auto"] if self.limits else ["--no-limits"]
+        words += ["--within", self.within] if self.within else []
         return shell_command(words)
 
 
@@ -136,8 +141,13 @@ def new_config(
     limits: bool,
     limit_slots: int | None = None,
     flags: Sequence[str] | None = None,
+    within: str | float | None = None,
 ) -> Config:
     """A sweep's settings, checked."""
+    for scenario in scenarios:
+        require_support("the evaluator", scenario.switch)
+        if within is not None:
+            slots_within(within, scenario.switch)
     names = distinct([scenario.name for scenario in scenarios])
     scenarios = [each._replace(name=name) for each, name in zip(scenarios, names, strict=True)]
     checked = [x if x is None else checks.positive("load", x) for x in listed("loads", loads)]
@@ -150,6 +160,7 @@ def new_config(
         checks.flag("limits", limits),
         None if limit_slots is None or not limits else check_limit_slots(limit_slots),
         flags,
+        within=within if within is None or isinstance(within, str) else float(within),
     )
 
 

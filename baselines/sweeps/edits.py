@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .folder import EDGE_TABLE, TABLE, named_like_ours
-from .table import open_results
+from .results.table import open_results
 
 
 def written_before(folder: Path) -> list[str]:

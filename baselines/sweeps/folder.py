@@ -16,14 +16,14 @@ from .config import LIMIT, Cell
 from .status import Status
 
 FORMAT = "qswitch-results"
-VERSION = 4
+VERSION = 5
 MANIFEST = "manifest.json"
 CELLS = "cells"
 FIGURES = "figures"
 TABLE = "results.csv"
 EDGE_TABLE = "edges.csv"
 REPORT = "report.html"
-CHARTS = ("switch", "backlog", "carried", "gap", "traces", "cost", "fidelity")
+CHARTS = ("switch", "backlog", "carried", "gap", "traces", "cost", "fidelity", "waits")
 VARIED_CHARTS = ("varied", "trade")
 _OPENINGS = {
     TABLE: "scenario,policy,load,load_basis,status,",
@@ -110,6 +110,11 @@ def claim(
                 f"{path} holds results that differ in {', '.join(differences)}; "
                 "choose another --out, or replace them with --overwrite"
             )
+        if stored.get("within") == manifest["within"]:
+            return stored
+        # The cells hold every wait, so another goal needs no other runs.
+        stored |= {"within": manifest["within"], "command": manifest["command"]}
+        write_json(path / MANIFEST, stored)
         return stored
     earlier = _cells(stored) if stored else set()
     for name in sorted(_cells(manifest) - earlier):
@@ -132,7 +137,8 @@ def _differences(stored: dict[str, Any], manifest: dict[str, Any]) -> list[str]:
     found = [
         key for key, value in manifest["config"].items() if section("config").get(key) != value
     ]
-    if section("versions").get("qswitch-gym") != manifest["versions"].get("qswitch-gym"):
+    release = section("versions").get("qswitch-gym")
+    if release != manifest["versions"].get("qswitch-gym") or stored["version"] != VERSION:
         found.append("the version of qswitch-gym")
     return found
 
@@ -157,7 +163,8 @@ def read_cells(folder: Path) -> dict[str, Outcome]:
 def _upgraded(outcome: Any) -> Any:
     """Version 1 knew only the paper's model, whose every service is perfect and yields a bit.
 
-    Versions 1 and 2 did not record the hand-over, and versions 1 to 3 not the stock.
+    Versions 1 and 2 did not record the hand-over, and versions 1 to 3 not the stock. Versions 1 to
+    4 lack each edge's waits and fidelity, and the unsorted key rate.
     """
     match outcome:
         case {"run": {"served": [*served]} as run} if not {"fidelity", "key_rate"} & run.keys():
@@ -166,9 +173,13 @@ def _upgraded(outcome: Any) -> Any:
         case {"run": dict(run)}:
             run.setdefault("handed_over", math.nan)
             run.setdefault("stock", [])
+            for name in ("lost", "waited", "infidelity"):
+                run.setdefault(name, [])
+            run.setdefault("unsorted_key_rate", math.nan)
+            run.setdefault("waits", "")
     match outcome:
         case {"run": _, "checks": [*others]}:
-            for run in others:
+            for run in [*others, outcome.get("nearer")]:
                 _upgraded({"run": run})
     return outcome
 

@@ -5,6 +5,7 @@ import math
 from typing import Any
 
 from qswitch_gym import InputError, Switch
+from qswitch_gym.switch.traffic import with_patient_users
 
 from ..measure.coarsening import coarse
 from ..measure.replication import PARTS
@@ -77,7 +78,7 @@ def plan(config: Config, manifest: dict[str, Any], cells: list[Cell]) -> list[Ta
         own = config.scenarios[scenario]
         player = config.policies[policy]
         seeds = [cell.seed for cell in row]
-        switch = own.switch
+        switch = with_patient_users(own.switch)
         slots = config.limit_slots
         where = "the stability limit"
         if load != LIMIT:

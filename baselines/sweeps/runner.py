@@ -23,9 +23,10 @@ from .config import Config
 from .edits import written_before
 from .placing import Placer
 from .planning import first_slots, plan, switches_by_load
+from .results.rows import Row
+from .results.table import Results
 from .resuming import resumed
 from .status import Status
-from .table import Results, Row
 from .workers import local_workers
 
 Measure = Callable[[Switch, int], Yardsticks]  # from a switch and its coarsening
@@ -91,6 +92,7 @@ def _new_manifest(config: Config, measure: Measure, is_stored: bool) -> dict[str
     return {
         "command": config.command(),
         "config": config.record(digests=is_stored),
+        "within": config.within,
         "yardsticks": list(map(asdict, measures)),
         "versions": package_versions(),
     }

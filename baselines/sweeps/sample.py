@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from qswitch_gym import InputError, Switch
-from qswitch_gym.switch.derived import greatest_scale
+from qswitch_gym.switch.traffic import greatest_scale
 
 from ..loading import specs
 from ..loading.generators import borrowed_generators

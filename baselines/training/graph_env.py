@@ -17,7 +17,7 @@ from qswitch_gym.envs.batch import Batch
 from qswitch_gym.envs.features import Singles
 from qswitch_gym.support.arrays import Array, Bools, Floats, Ints
 from qswitch_gym.world.serving import servable
-from qswitch_gym.world.state import ARRIVED
+from qswitch_gym.world.state import AT_START, SERVED
 
 from ..learned.encoding import backlog_penalty
 from ..learned.graph_features import LINK_FEATURES, NODE_FEATURES, fill_state, fixed_features
@@ -92,7 +92,7 @@ class MixedVecEnv(LockstepVecEnv):
         self._batch.step(MATCHINGS[actions].ravel())
         world = self._batch.world
         return backlog_penalty(
-            (world.queues - world.edge_events[ARRIVED]).reshape(self.num_envs, -1)
+            (world.edge_events[AT_START] - world.edge_events[SERVED]).reshape(self.num_envs, -1)
         )
 
     def observe(self) -> Singles:

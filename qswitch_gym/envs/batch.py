@@ -9,21 +9,32 @@ from gymnasium import Space
 from ..support import checks
 from ..support.arrays import Bools, Flags, Floats, Ints, Observation
 from ..support.compiling import Bound
-from ..support.errors import InputError, show
+from ..support.errors import InputError, show, warn
 from ..support.known_shapes import bound_for
 from ..switch.description import Switch, purifies
+from ..switch.traffic import can_lose, has_traffic
 from ..world.fidelity import appraise_all
 from ..world.fields import FIELDS, arrays_of
+from ..world.lines import start_lines
 from ..world.model import build_model, distinct
-from ..world.state import ARRIVED, NODE_EVENTS, SERVED, World, empty_world, seed_world
+from ..world.state import (
+    ARRIVED,
+    AT_START,
+    LOST,
+    NODE_EVENTS,
+    SERVED,
+    World,
+    empty_world,
+    seed_world,
+)
 from ..world.transition import advance_all, compiled_for
 from .episode_switches import EpisodeSwitches, Source, first_switch
 from .features import Singles, feature_count, fill_all_features, flat_space, usual_saturation
 from .graph_observation import GraphEncoder, graph_space, require_room_for_graphs
 from .observations import Observer, observation_space, of_copy
 from .pooled_actions import actions_for
-from .rewards import REWARDS, Reward, Slot, has_ended_slot
-from .starts import completed, starting_state
+from .rewards import BY_THE_SLOTS_START, REWARDS, Reward, Slot, has_ended_slot
+from .starts import completed, require_within_limits, starting_state
 
 _ALL = slice(None)
 
@@ -60,13 +71,19 @@ class Batch:
         self.actions = actions_for(first, self.world, shape, action_mode, strict)
         self.reward = reward
         self._built_in = None if callable(reward) else checks.choice("reward", reward, REWARDS)
+        if reward == "loss" and not can_lose(first):
+            warn(f"{first.name} has no deadline or queue_limit, so the reward 'loss' is always 0")
 
         self._counts = Observer(self.world, self._shown_copies)
         self._has_ages = first.has_ages
+        self._has_traffic = has_traffic(first)
+        self._edge_rows = LOST + self._has_traffic
         self._node_events = _node_events_of(first)
         self._event_rows = max(self._node_events.values()) + 1
         self._features = np.zeros((0, 0), np.float32)
         self._install_switches()
+        if world is None:
+            start_lines(self.model, self.world, np.arange(count))
 
     @property
     def switch(self) -> Switch:
@@ -95,7 +112,9 @@ class Batch:
     def seed(self, seeds: Sequence[int | None]) -> None:
         """Restart the stream of each copy whose seed is not None."""
         seed_world(self.world, seeds)
-        self.episode_switches.restart(copy for copy, seed in enumerate(seeds) if seed is not None)
+        seeded = [copy for copy, seed in enumerate(seeds) if seed is not None]
+        self.episode_switches.restart(seeded)
+        start_lines(self.model, self.world, np.array(seeded, np.int64))
 
     def reset(
         self,
@@ -122,15 +141,40 @@ class Batch:
             self.episode_switches.renew(copies, self.world.keys)
             self._install_switches()
 
+        at_slots_start = self._queues_at_slots_start(start, copies)
         self._start_from(start, copies)
         self._clear_events(rows)
+        self.world.edge_events[AT_START, copies] = at_slots_start
+        start_lines(self.model, self.world, copies)
         self.appraise()
         if "fidelity" in options:
             self._require_fidelity(options["fidelity"], rows)
 
+    def _given(self, start: Observation, copies: Ints) -> Observation:
+        arrays = arrays_of(self.world)
+        return {key: np.broadcast_to(start[key], arrays[key].shape)[copies] for key in start}
+
+    def _queues_at_slots_start(self, start: Observation, copies: Ints) -> Ints | int:
+        """An observation from mid-slot lacks them. A copy of the env that it is from has them."""
+        if not np.any(start.get("swap_round", 0)):
+            return 0
+        given = self._given(start, copies)
+        is_own = (given["requests"] == self.world.queues[copies]).all(axis=1)
+        is_own &= (given["swap_round"] == self.world.swap_round[copies]).all(axis=1)
+        if self.reward in BY_THE_SLOTS_START and not is_own.all():
+            warn(
+                f"the reward {self.reward!r} counts the queues at the slot's start, which a reset "
+                "in mid-slot does not give; until this slot ends it takes the given ones"
+            )
+        own = self.world.edge_events[AT_START, copies]
+        return np.where(is_own[:, None], own, given["requests"])
+
     def _start_from(self, start: Observation, copies: Ints) -> None:
         arrays = arrays_of(self.world)
-        given = {key: np.broadcast_to(start[key], arrays[key].shape)[copies] for key in start}
+        given = self._given(start, copies)
+        if start and self._has_traffic:
+            users = np.broadcast_to(self.model.edges, self.world.queues.shape)[copies]
+            require_within_limits(given, users)
         if start and self._has_ages:
             switches = [self.episode_switches.running[copy] for copy in copies]
             is_for_all = all(start[key].ndim < arrays[key].ndim for key in start)
@@ -235,13 +279,15 @@ class Batch:
 
     def _events(self, copies: int | slice) -> dict[str, Any]:
         # Two copies of whole blocks are quicker than one for each key.
-        edges = self.world.edge_events[:, copies].copy()
+        edges = self.world.edge_events[: self._edge_rows, copies].copy()
         nodes = self.world.node_events[: self._event_rows, copies].copy()
         events = {"served": edges[SERVED], "arrivals": edges[ARRIVED]}
         for key, row in self._node_events.items():
             events[key] = nodes[row]
         if self._has_ages:
             events["fidelity"] = self.world.quality["delivered"][copies].copy()
+        if self._has_traffic:
+            events["lost"] = edges[LOST]
         return events
 
     def masks(self) -> Bools:

@@ -3,8 +3,8 @@
 ``L/B`` and ``L>0`` for each node; ``log1p(R)/2``, ``R/(1+ΣR)`` and ``R>0`` for each edge. With
 ages there follow how fresh each of a node's four youngest is, and for each edge its fidelity
 and whether that is enough. A switch that purifies has the Werner parameter and the rounds of those
-four as well, before the edges' fidelities. With ``swap_rounds``, the last is ``r/(1+r)`` for the
-round ``r`` that comes next.
+four as well, before the edges' fidelities. With a deadline, each edge's wait over its deadline
+follows. With ``swap_rounds``, the last is ``r/(1+r)`` for the round ``r`` that comes next.
 """
 
 import math
@@ -17,7 +17,8 @@ from numpy.typing import NDArray
 from ..support.arrays import Array
 from ..support.compiling import inlined, kernel
 from ..switch.description import Switch, purifies
-from ..world.model import Model, row_of
+from ..switch.traffic import has_deadlines
+from ..world.model import NEVER, Model, row_of
 from ..world.state import State, World, state_of
 
 Singles = NDArray[np.float32]
@@ -39,6 +40,8 @@ def feature_count(switch: Switch) -> int:
         count += memories + 2 * edges
     if purifies(switch):
         count += 2 * memories
+    if has_deadlines(switch):
+        count += edges
     return count + (switch.swap_rounds > 1)
 
 
@@ -99,9 +102,19 @@ def _fill_qualities(nodes: Array, state: State, out: Singles, place: int) -> Non
         out[place + len(state.quality) + edge] = state.quality[edge].enough
 
 
+@inlined
+def share_of(value: int, limit: int) -> float:
+    """How much of a deadline or a limit is used up; 0 if there is none."""
+    return value / limit if limit < NEVER else 0.0
+
+
 @kernel
 def fill_all_features(model: Model, world: World, saturation: float, out: Singles) -> None:
     """Fill a row of ``out`` for each copy."""
     for copy in range(len(out)):
-        nodes = model.nodes[row_of(model, copy)]
-        fill_features(nodes, state_of(world, copy), saturation, out[copy])
+        row = row_of(model, copy)
+        state = state_of(world, copy)
+        fill_features(model.nodes[row], state, saturation, out[copy])
+        first_wait = out.shape[1] - len(state.swap_round) - len(state.waits)
+        for edge, wait in enumerate(state.waits):
+            out[copy, first_wait + edge] = share_of(wait, model.edges[row, edge].deadline)

@@ -18,11 +18,13 @@ from ..support.compiling import Bound, inlined, kernel
 from ..switch.derived import most_attempts, most_memories, relative_costs, supply_of
 from ..switch.description import Switch, values_of
 from ..switch.parameters import PICKS
+from ..switch.traffic import has_traffic
 from ..world.fidelity import best_fidelities, werner_at
 from ..world.model import Model, row_of
 from ..world.serving import is_ready
 from ..world.state import State, World, round_of, state_of
 from .features import USEFUL_DECAY, Singles
+from .traffic_observation import TRAFFIC_FEATURES, fill_traffic, traffic_rows
 
 _NODE_STATE = (
     "fill",
@@ -85,17 +87,27 @@ _HALF_QUEUE = 10.0  # the length at which the column `queue` is 1/2
 _LONGEST_LOG = 10.0  # `log_queue` stops rising at about 22,000 requests
 
 
+def _shapes(switch: Switch) -> dict[str, tuple[int, int]]:
+    shapes = {
+        "nodes": (len(switch.nodes), len(NODE_FEATURES)),
+        "edges": (len(switch.edges), len(EDGE_FEATURES)),
+    }
+    if has_traffic(switch):
+        shapes["traffic"] = len(switch.edges), len(TRAFFIC_FEATURES)
+    return shapes
+
+
 def graph_space(switch: Switch) -> spaces.Dict:
     """The space of one copy's observation."""
-    return spaces.Dict(
-        nodes=spaces.Box(0.0, 1.0, (len(switch.nodes), len(NODE_FEATURES)), np.float32),
-        edges=spaces.Box(0.0, 1.0, (len(switch.edges), len(EDGE_FEATURES)), np.float32),
-    )
+    boxes: dict[str, Any] = {
+        key: spaces.Box(0.0, 1.0, shape, np.float32) for key, shape in _shapes(switch).items()
+    }
+    return spaces.Dict(**boxes)
 
 
 def require_room_for_graphs(switch: Switch, copies: int) -> None:
     """Raise ``TooLargeError`` if one observation of all copies is past the limit."""
-    floats = len(switch.nodes) * len(NODE_FEATURES) + len(switch.edges) * len(EDGE_FEATURES)
+    floats = sum(map(math.prod, _shapes(switch).values()))
     what = "floats in the graph observations of all copies"
     limits.check_limit(what, copies * floats, limits.GRAPH_FLOATS)
 
@@ -104,15 +116,20 @@ class GraphEncoder:
     """Observes the copies in ``world``, which run ``switches``. The hardware is written once."""
 
     def __init__(self, switches: Sequence[Switch], model: Model, world: World) -> None:
-        self._nodes = _for_each(switches, _node_rows)
-        self._edges = _for_each(switches, _edge_rows)
+        nodes = _for_each(switches, _node_rows)
+        edges = _for_each(switches, _edge_rows)
         best = _for_each(switches, best_fidelities)
         squares = np.zeros(len(switches[0].nodes))
-        self._fill = Bound(_fill_all, model, world, best, squares, self._nodes, self._edges)
+        self._rows = {"nodes": nodes, "edges": edges}
+        self._fills = [Bound(_fill_all, model, world, best, squares, nodes, edges)]
+        if has_traffic(switches[0]):
+            self._rows["traffic"] = _for_each(switches, traffic_rows)
+            self._fills.append(Bound(fill_traffic, model, world, self._rows["traffic"]))
 
     def __call__(self, copies: int | slice) -> Observation:
-        self._fill.call()
-        return {"nodes": self._nodes[copies].copy(), "edges": self._edges[copies].copy()}
+        for fill in self._fills:
+            fill.call()
+        return {key: rows[copies].copy() for key, rows in self._rows.items()}
 
 
 def _for_each(switches: Sequence[Switch], function: Any) -> Array:

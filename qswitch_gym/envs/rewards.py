@@ -9,7 +9,7 @@ import numpy as np
 
 from ..support.arrays import Bools, Floats, Ints
 from ..world.model import Model
-from ..world.state import ARRIVED, BACKLOG, KEY, SERVED, SERVED_EARLIER, THROUGHPUT, WEIGHTED, World
+from ..world.state import AT_START, BACKLOG, KEY, LOSS, THROUGHPUT, WEIGHTED, World
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,7 @@ class Slot:
     trimmed: Ints | None = None  # only with shared memories
     ends_slot: Any = True  # False in a round that is not the slot's last
     holding_cost: Any = 1.0  # of each edge
+    lost: Ints | None = None  # only on a switch with deadlines, limits or bursts
 
 
 Reward = str | Callable[[Slot], Any]
@@ -50,10 +51,7 @@ def _row(row: int, model: Model, world: World) -> Floats:
 
 def _queues_before(model: Model, world: World) -> Floats:
     """As they were before the slot's service, each times its cost."""
-    queues = world.queues + world.edge_events[SERVED] - world.edge_events[ARRIVED]
-    if world.swap_round.size:
-        queues += world.edge_events[SERVED_EARLIER]
-    weighted: Floats = queues * model.edges["holding_cost"]
+    weighted: Floats = world.edge_events[AT_START] * model.edges["holding_cost"]
     return weighted
 
 
@@ -91,4 +89,6 @@ REWARDS: dict[str, Callable[[Model, World], Floats]] = {
     "key": partial(_row, KEY),
     "drift": _drift,
     "net_drift": _net_drift,
+    "loss": partial(_row, LOSS),
 }
+BY_THE_SLOTS_START = ("weighted", "drift", "net_drift")  # those that read the queues as they were

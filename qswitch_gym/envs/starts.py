@@ -39,6 +39,10 @@ def starting_state(
             start[key] = _for_each_memory(switch, fields[key], options[key], batch)
     if "swap_round" in options:
         start["swap_round"] = _swap_round(switch, options["swap_round"], batch)
+    if "wait" in fields:
+        start["wait"] = (start["requests"] > 0).astype(np.int64)  # they have only just arrived
+    if "wait" in options:
+        start["wait"] = _counts("wait", options, edges, longest, batch)
     if "age" in options and "entanglement" not in options:
         start["entanglement"] = (start["age"] >= 0).sum(axis=-1)
 
@@ -49,6 +53,19 @@ def starting_state(
             f"{switch.shared_memories}"
         )
     return start
+
+
+def require_within_limits(given: Observation, users: Array) -> None:
+    """``users`` has the model's record of each edge, for each copy that starts."""
+    requests = given["requests"]
+    if (requests > users["queue_limit"]).any():
+        raise InputError(f"option requests is {show(requests)}, which is past a queue_limit")
+    waits = given.get("wait", requests > 0)
+    if (waits > users["deadline"]).any() or ((waits > 0) != (requests > 0)).any():
+        raise InputError(
+            f"option wait is {show(waits)} for the requests {show(requests)}; it must be 0 where "
+            "none waits, and elsewhere from 1 up to the edge's deadline"
+        )
 
 
 def _require_companions(options: Mapping[str, Any]) -> None:

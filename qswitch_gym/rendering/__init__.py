@@ -7,8 +7,8 @@ import gymnasium
 
 from ..support.errors import unknown
 from ..switch.description import Switch
-from ..world.state import SERVED, World, view_of
-from .text import describe
+from ..world.state import LOST, SERVED, World, view_of
+from .text import Events, describe
 
 if TYPE_CHECKING:
     from .window import Window
@@ -31,8 +31,8 @@ class Viewer:
         if mode is None:
             gymnasium.logger.warn("render() draws nothing unless the env has a render_mode")
             return None
-        served = world.edge_events[SERVED, copy]
-        scene = switch, view_of(world, copy), served, world.allotment[copy], slot
+        events = Events(world.edge_events[SERVED, copy], world.edge_events[LOST, copy])
+        scene = switch, view_of(world, copy), events, world.allotment[copy], slot
         if mode == "ansi":
             return describe(*scene)
         from .picture import draw

@@ -17,7 +17,7 @@ from ..support.errors import warn
 from ..switch.derived import members
 from ..switch.description import Switch
 from ..world.state import State
-from .text import age_labels, headline
+from .text import Events, age_labels, headline, queue_label
 
 _INK = "#1f2933"
 _FAINT = "#eceff3"
@@ -25,6 +25,7 @@ _EMPTY = "#d3d9e0"
 _STOCK = "#0072b2"
 _WAITING = "#e69f00"
 _SERVED = "#009e73"
+_LOST = "#d55e00"
 _SMOOTHING = 2  # drawn larger, then reduced
 _RING_CELLS = 12
 _NUMBERED_QUEUES = 30
@@ -33,7 +34,7 @@ _CURVE_POINTS = 16
 _GOLDEN_ANGLE = 2.4  # successive turns by it never point the same way
 
 
-def draw(switch: Switch, state: State, served: Ints, allotment: Ints, slot: int) -> Array:
+def draw(switch: Switch, state: State, events: Events, allotment: Ints, slot: int) -> Array:
     """The picture, as rows of RGB pixels."""
     nodes = len(switch.nodes)
     side = (560 if nodes <= 12 else 880) * _SMOOTHING
@@ -54,12 +55,13 @@ def draw(switch: Switch, state: State, served: Ints, allotment: Ints, slot: int)
             aside = 0.16 * orbit * np.array([math.cos(turn), math.sin(turn)])
             hubs[edge] = 0.85 * centres[group].mean(axis=0) + 0.15 * side / 2 + aside
             lines[edge] = np.array([at for node in group for at in (hubs[edge], centres[node])])
-    _draw_edges(pen, lines, hubs, state.queues, served)
+    _draw_edges(pen, lines, hubs, state.queues, events.served)
+    _draw_queues(pen, lines, hubs, switch, state, events.lost)
     for node, centre in enumerate(centres):
         _draw_buffer(pen, centre, radius, state, node, allotment[node], switch.buffer_size[node])
         if radius > 12:
             _draw_name(pen, str(switch.nodes[node]), centre, outward[node], radius, side)
-    pen.text((30, 24), headline(switch, state, served, slot), _INK, _font(32))
+    pen.text((30, 24), headline(switch, state, events, slot), _INK, _font(32))
     _draw_legend(pen, side, switch.has_ages)
     return np.array(image.reduce(_SMOOTHING))
 
@@ -106,14 +108,25 @@ def _draw_edges(
         )
         if edge in hubs:
             pen.regular_polygon((*hubs[edge].tolist(), 38), 4, 45, colour, _INK)
-    for edge in np.argsort(-queues, kind="stable")[:_NUMBERED_QUEUES][::-1]:
-        if queues[edge]:
+
+
+def _draw_queues(
+    pen: ImageDraw.ImageDraw,
+    lines: list[Floats],
+    hubs: dict[int, Floats],
+    switch: Switch,
+    state: State,
+    lost: Ints,
+) -> None:
+    for edge in np.argsort(-state.queues, kind="stable")[:_NUMBERED_QUEUES][::-1]:
+        if state.queues[edge] or lost[edge]:
+            label = queue_label(switch, state, edge) + (f" lost {lost[edge]}" if lost[edge] else "")
             # Off the middle, where the chords of a circle cross.
             spot = tuple(hubs[edge] if edge in hubs else lines[edge][round(0.4 * _CURVE_POINTS)])
-            left, top, right, bottom = pen.textbbox(spot, str(queues[edge]), _font(26), "mm")
+            left, top, right, bottom = pen.textbbox(spot, label, _font(26), "mm")
             box = (left - 10, top - 8, right + 10, bottom + 8)
-            pen.rounded_rectangle(box, 10, "white", _WAITING, 3)
-            pen.text(spot, str(queues[edge]), _INK, _font(26), "mm")
+            pen.rounded_rectangle(box, 10, "white", _LOST if lost[edge] else _WAITING, 3)
+            pen.text(spot, label, _INK, _font(26), "mm")
 
 
 def _draw_buffer(

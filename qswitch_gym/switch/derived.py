@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..support.arrays import Floats, Ints
-from .arrivals import highest_rate
 from .by_label import Check, Owners
 from .description import Switch, purifies, values_of
 from .parameters import EDGE, PARAMETERS, parameters_of
+from .traffic import has_deadlines, has_traffic, largest_limit
 
 
 def most_memories(switch: Switch) -> Ints:
@@ -102,6 +102,11 @@ def members(switch: Switch) -> list[list[int]]:
     return [row[:size] for row, size in rows]
 
 
+def edge_names(switch: Switch) -> list[str]:
+    """As ``--set`` takes them."""
+    return ["-".join(map(str, edge)) for edge in switch.edges]
+
+
 def incidence(switch: Switch) -> tuple[Ints, Ints]:
     """An edge and a node for each member of each edge, by rising edge."""
     edges, places = np.nonzero(np.arange(switch.endpoints.shape[1]) < switch.edge_sizes[:, None])
@@ -123,6 +128,9 @@ def shape_of(switch: Switch) -> dict[str, Any]:
         **{name: np.asarray(getattr(switch, name)).tolist() for name in shaping},
         "purifying": purifies(switch),
         "having fidelities or a cutoff": switch.has_ages,
+        "having a deadline": has_deadlines(switch),
+        "having deadlines, limits or bursts": has_traffic(switch),
+        "the greatest queue_limit": largest_limit(switch),
     }
 
 
@@ -130,9 +138,3 @@ def shape_differences(first: Switch, second: Switch) -> str:
     """The parts of ``shape_of`` in which they differ, for a message; or empty."""
     theirs = shape_of(second)
     return ", ".join(key for key, value in shape_of(first).items() if theirs[key] != value)
-
-
-def greatest_scale(switch: Switch) -> float:
-    """The greatest factor on the request rates that its kind of arrivals allows."""
-    peak = float(switch.request_rate.max())
-    return highest_rate(switch.arrivals) / peak * (1 - 1e-12) if peak else math.inf

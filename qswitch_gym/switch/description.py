@@ -48,6 +48,11 @@ class Switch:
         swap_rounds: The rounds of service in a slot. Each serves a matching, and is a step of
             the env.
         holding_cost: What one waiting request on an edge costs in a slot.
+        deadline: The slots in which a request on an edge can still be served. Then it is lost.
+        queue_limit: An arrival that finds so many requests waiting on its edge is lost.
+        burstiness: An edge is on for a share 1 / ``burstiness`` of the time, at that many times
+            its ``request_rate``, and silent otherwise.
+        burst_length: The mean number of slots for which such an edge stays on.
         link_fidelity: The fidelity of a node's new entanglement, from 0.25 to 1.
         fidelity_decay: The share of its Werner parameter that an entanglement loses in a slot.
         cutoff: The greatest age, in slots, at which a node's entanglement is kept.
@@ -67,6 +72,8 @@ class Switch:
         request_rate_hz: In place of ``request_rate``.
         cutoff_seconds: In place of ``cutoff``.
         depolarizing_time_seconds: In place of ``fidelity_decay``.
+        deadline_seconds: In place of ``deadline``.
+        burst_seconds: In place of ``burst_length``.
         length_km: In place of a node's rate: the length of its fibre.
         attempt_rate_hz: Of a fibre. By default one for each round trip, at most one in a slot.
         efficiency: An attempt's probability of success at no distance; by default 1.
@@ -101,6 +108,10 @@ class Switch:
     cutoff: Floats | None  # infinite at a node without one
     min_fidelity: Floats
     holding_cost: Floats
+    deadline: Floats | None  # infinite on an edge without one, as are the next and the last
+    queue_limit: Floats | None
+    burstiness: Floats
+    burst_length: Floats | None
     pick: str
     attempts: Floats | None  # infinite at a node that follows the paper's rule
     shared_memories: int | None
@@ -145,6 +156,12 @@ class Switch:
         max_attempt_rate_hz: Values | None = None,
         swap_rounds: int = 1,
         holding_cost: Values = 1.0,
+        deadline: Values | None = None,
+        queue_limit: Values | None = None,
+        burstiness: Values = 1.0,
+        burst_length: Values | None = None,
+        deadline_seconds: Values | None = None,
+        burst_seconds: Values | None = None,
     ) -> None:
         given = {key: value for key, value in locals().items() if value is not None}
         del given["self"]
@@ -172,6 +189,10 @@ class Switch:
     def has_ages(self) -> bool:
         """Whether a fidelity, a cut-off or purification is set, so that observations show ages."""
         return self._hardware.has_ages
+
+    @functools.cached_property
+    def _has_traffic(self) -> bool:
+        return self._hardware.has_traffic
 
     @functools.cached_property
     def incidence(self) -> Ints:

@@ -25,8 +25,14 @@ def plain_value(name: str, value: Any) -> Any:
 
 def _plain_list(name: str, values: Any) -> list[Any]:
     if PARAMETERS[name].may_be_none:
-        return [int(limit) if limit < math.inf else None for limit in values.tolist()]
+        return list(map(_plain_limit, values.tolist()))
     return list(values.tolist())
+
+
+def _plain_limit(limit: float) -> float | None:
+    if limit == math.inf:
+        return None
+    return int(limit) if limit.is_integer() else limit
 
 
 def scenario_of(hardware: Hardware) -> dict[str, Any]:

@@ -31,6 +31,8 @@ from .parameters import (
     row_in_units,
 )
 
+_ROUNDING = 1e-12
+
 
 class Hardware(NamedTuple):
     nodes: tuple[Hashable, ...]
@@ -53,6 +55,10 @@ class Hardware(NamedTuple):
     @property
     def has_ages(self) -> bool:
         return any(self.is_set(row) for row in PARAMETERS.values() if row.adds_ages)
+
+    @property
+    def has_traffic(self) -> bool:
+        return any(self.is_set(row) for row in PARAMETERS.values() if row.is_traffic)
 
     def gives_rate(self, place: int) -> bool:
         """Whether the rate of the node at this position comes from its fibre."""
@@ -198,10 +204,33 @@ def _check_together(hardware: Hardware) -> None:
             f"shared_memories is {pool:g}, but an edge has {largest_edge} nodes, and each needs a "
             "memory at the same time"
         )
+    _check_bursts(hardware)
     if hardware.has_ages:
         what = "memories at a node of a switch with fidelities or a cutoff"
         largest_buffer = int(hardware.values["buffer_size"].max())
         limits.check_limit(what, largest_buffer, limits.AGED_BUFFER_SIZE)
+
+
+def _check_bursts(hardware: Hardware) -> None:
+    values = hardware.values
+    highest = highest_rate(values["arrivals"])
+    for place in np.flatnonzero(values["burstiness"] > 1):
+        burstiness = values["burstiness"][place]
+        length = values["burst_length"][place]
+        peak = burstiness * values["request_rate"][place]
+        edge = f"edge {show(hardware.edges[place])} has burstiness {burstiness:g}"
+        if np.isinf(length):
+            raise InputError(f"{edge}, so it needs burst_length or burst_seconds")
+        if length * (burstiness - 1) < 1 - _ROUNDING:
+            raise InputError(
+                f"{edge}, so its silences would last less than one slot; burst_length must be at "
+                f"least {1 / (burstiness - 1):g}"
+            )
+        if peak > highest * (1 + _ROUNDING):
+            raise InputError(
+                f"{edge}, so a burst brings {peak:g} requests in a slot, but these arrivals can "
+                f"bring at most {highest:g}; lower either, or set arrivals to 'poisson' or batches"
+            )
 
 
 def in_longer_slot(before: Hardware, factor: int) -> Hardware:

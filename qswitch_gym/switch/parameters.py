@@ -40,17 +40,18 @@ class Parameter(NamedTuple):
     is_feature: bool = False  # whether another value than the default goes beyond the paper
     shapes_spaces: bool = False  # whether the env's spaces depend on its value
     adds_ages: bool = False  # whether another value than the default puts ages in the observation
+    is_traffic: bool = False  # whether its default is that of a patient user with steady demand
     is_caption: bool = False  # whether two switches can differ in it and still be equal
     if_missing: str = ""  # advice, for the error when it is required and not given
 
     @property
     def may_be_none(self) -> bool:
-        """Whether a node can go without it, which an array shows as infinity."""
+        """Whether a node or an edge can go without it, which an array shows as infinity."""
         return self.scope != SWITCH and self.default is None
 
 
 def _limit(low: int, high: float, name: str, value: Any) -> float:
-    """A node's limit. None is kept as infinity."""
+    """A node's or an edge's limit. None is kept as infinity."""
     return math.inf if units.is_endless(value) else float(checks.integer(name, value, low, high))
 
 
@@ -72,6 +73,10 @@ def _check_cost(name: str, value: Any) -> float:
     return checks.number(name, checks.positive(name, value), *limits.HOLDING_COSTS)
 
 
+def _check_burst_length(name: str, value: Any) -> float:
+    return math.inf if units.is_endless(value) else checks.number(name, value, low=1)
+
+
 def _check_pick(name: str, value: Any) -> str:
     checks.choice(name, value, PICKS)
     return str(value)
@@ -83,6 +88,7 @@ def _as_text(name: str, value: Any) -> str:
 
 check_buffer_size = partial(checks.integer, low=1, high=limits.BUFFER_SIZE)
 _feature = partial(Parameter, is_feature=True)
+_traffic = partial(_feature, is_traffic=True)
 
 # The order is that of ``to_dict``.
 _ROWS = [
@@ -141,6 +147,24 @@ _ROWS = [
     _feature("swap_success", EDGE, checks.probability, default=1.0),
     _feature("min_fidelity", EDGE, _check_threshold, default=0.0, adds_ages=True),
     _feature("holding_cost", EDGE, _check_cost, default=1.0),
+    _traffic(
+        "deadline",
+        EDGE,
+        partial(_limit, 1, limits.DEADLINE),
+        default=None,
+        unit=Unit("deadline_seconds", units.at_least_one_slot),
+        in_longer_slot=units.divided,
+    ),
+    _traffic("queue_limit", EDGE, partial(_limit, 1, limits.QUEUE_LIMIT), default=None),
+    _traffic("burstiness", EDGE, partial(checks.number, low=1), default=1.0),
+    _traffic(
+        "burst_length",
+        EDGE,
+        _check_burst_length,
+        default=None,
+        unit=Unit("burst_seconds", units.mean_slots),
+        in_longer_slot=units.shortened,
+    ),
     Parameter("arrivals", SWITCH, lambda name, value: check_arrivals(value), default="bernoulli"),
     _feature(
         "max_swaps",
@@ -182,6 +206,11 @@ PARAMETERS = {row.name: row for row in _ROWS}
 def parameters_of(*scopes: str) -> list[Parameter]:
     """The rows with one of these scopes."""
     return [row for row in PARAMETERS.values() if row.scope in scopes]
+
+
+def traffic_defaults() -> dict[str, Any]:
+    """Those among the features that describe the users, and not the hardware."""
+    return {row.name: row.default for row in PARAMETERS.values() if row.is_traffic}
 
 
 def feature_defaults() -> dict[str, Any]:

@@ -46,6 +46,26 @@ def whole_slots(key: str, seconds: Any, slot_seconds: float) -> float:
     return math.floor(slots * (1 + _ROUNDING)) if slots < math.inf else slots
 
 
+def at_least_one_slot(key: str, seconds: Any, slot_seconds: float) -> float:
+    """``whole_slots``, for a time in which something must be possible."""
+    _require_a_slot(key, seconds, slot_seconds)
+    return whole_slots(key, seconds, slot_seconds)
+
+
+def mean_slots(key: str, seconds: Any, slot_seconds: float) -> float:
+    """A mean time in slots, which need not be whole."""
+    _require_a_slot(key, seconds, slot_seconds)
+    return math.inf if is_endless(seconds) else max(checks.number(key, seconds) / slot_seconds, 1.0)
+
+
+def _require_a_slot(key: str, seconds: Any, slot_seconds: float) -> None:
+    if whole_slots(key, seconds, slot_seconds) < 1:
+        raise InputError(
+            f"{key} is {show(seconds)}, which is under one slot of {slot_seconds:g} s; "
+            "raise it, or shorten slot_seconds"
+        )
+
+
 def multiplied(value: Any, factor: int) -> Any:
     """A rate or a limit for each slot, in a slot ``factor`` times as long."""
     return None if value is None else value * factor
@@ -62,3 +82,8 @@ def divided(slots: Floats, factor: int) -> Floats:
     """A time in slots, in slots ``factor`` times as long."""
     fewer: Floats = np.floor(slots / factor)
     return fewer
+
+
+def shortened(slots: Floats, factor: int) -> Floats:
+    """The same for a mean time, which is not rounded."""
+    return slots / factor

@@ -71,7 +71,13 @@ def secret_bits(ends: Ints, size: int, offers: Floats) -> float:
     for place in range(1, size):
         product *= offers[ends[place]]
         worst = min(worst, offers[ends[place]])
-    return max(0.0, 1 - _entropy(first * product) - _entropy(first * worst))
+    return secret_share(first * product, first * worst)
+
+
+@inlined
+def secret_share(of_all: float, worst_with_first: float) -> float:
+    """From the product of all members' Werner parameters, and the least of the first's with one."""
+    return max(0.0, 1 - _entropy(of_all) - _entropy(worst_with_first))
 
 
 @kernel

@@ -13,6 +13,7 @@ from ..support import limits
 from ..support.arrays import Array
 from ..switch.description import Switch, purifies
 from ..switch.parameters import EDGE, NODE, SWITCH
+from ..switch.traffic import has_deadlines
 
 MEMORY = "memory"  # as a scope: a value for each memory of each node, the best first
 _UNBOUNDED = np.iinfo(np.int64).max - 1  # Box.sample adds 1
@@ -114,6 +115,16 @@ _ROWS = [
         meaning="the round of the slot that comes next, from 0",
         array="swap_round",
         is_in=lambda switch: switch.swap_rounds > 1,
+    ),
+    Field(
+        key="wait",
+        scope=EDGE,
+        dtype=np.int64,
+        empty=0,
+        highest=lambda switch: _UNBOUNDED,
+        meaning="what each edge's oldest request would have waited if served now, or 0",
+        array="waits",
+        is_in=has_deadlines,
     ),
 ]
 FIELDS = {row.key: row for row in _ROWS}

@@ -8,13 +8,13 @@ import numpy as np
 
 from ..support.arrays import Array, Floats, Ints, records
 from ..support.compiling import inlined
-from ..switch.arrivals import distribution
 from ..switch.derived import most_attempts
 from ..switch.description import Switch, values_of
 from ..switch.parameters import PICKS
+from ..switch.traffic import burst_chances, peak_arrivals
 
 SLACK = 1e-12  # a fidelity this far below a threshold meets it
-NEVER = 2**62  # the cutoff of a node without one
+NEVER = 2**62  # the cutoff, the deadline or the limit where there is none
 TABULATED = 8  # below this stock, the chances of a few losses are in a table
 FEW_LOSSES = 3  # that table is for 0, 1 and 2 losses
 
@@ -39,6 +39,11 @@ _EDGE = records(
         ("threshold", "f8"),  # `min_fidelity` less the slack
         ("request_rate", "f8"),
         ("holding_cost", "f8"),
+        ("deadline", "i8"),
+        ("queue_limit", "i8"),
+        ("burstiness", "f8"),
+        ("burst_ends", "f8"),  # the chance, after each slot; 0 on an edge that is always on
+        ("burst_starts", "f8"),
     ]
 )
 
@@ -50,7 +55,7 @@ class Model(NamedTuple):
     nodes: Array  # [row, node]: records of _NODE
     edges: Array  # [row, edge]: records of _EDGE
     batch_sizes: Ints  # 0, then the counts of requests that can arrive at once
-    batch_tail: Floats  # [row, edge, k]: the probability of more than batch_sizes[k] requests
+    batch_tail: Floats  # [row, edge, k]: the probability of more than batch_sizes[k], while on
     few_losses: Floats  # [row, node, stock, k]: the probability of at most k losses
     swap_rounds: int
 
@@ -82,12 +87,16 @@ def edge_records(switch: Switch) -> Array:
     edges["threshold"] = switch.min_fidelity - SLACK
     edges["request_rate"] = switch.request_rate
     edges["holding_cost"] = switch.holding_cost
+    for name in ("deadline", "queue_limit"):
+        edges[name] = np.minimum(values_of(switch, name), NEVER)
+    edges["burstiness"] = switch.burstiness
+    edges["burst_ends"], edges["burst_starts"] = burst_chances(switch)
     return edges
 
 
 def arrival_table(switch: Switch, factor: float = 1.0) -> tuple[Ints, Floats]:
     """``Model.batch_sizes`` and one row of ``batch_tail``, for ``factor`` times the requests."""
-    sizes, chances = distribution(switch.arrivals, switch.request_rate * factor)
+    sizes, chances = peak_arrivals(switch, factor)
     tail = np.zeros((len(switch.edges), len(sizes) + 1))
     tail[:, :-1] = np.cumsum(chances[:, ::-1], axis=1)[:, ::-1]
     return np.append(0, sizes), tail

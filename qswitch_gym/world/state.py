@@ -10,6 +10,7 @@ from ..support import limits
 from ..support.arrays import Array, Floats, Ints, records
 from ..support.compiling import inlined
 from ..switch.description import Switch
+from ..switch.traffic import has_traffic, largest_limit
 from .fields import FIELDS, arrays_of
 from .streams import WORLD, stream_key
 
@@ -17,13 +18,25 @@ from .streams import WORLD, stream_key
 NODE_EVENTS = "generated", "used", "decohered", "overflowed", "expired", "purified", "trimmed"
 GENERATED, USED, DECOHERED, OVERFLOWED, EXPIRED, PURIFIED, TRIMMED = range(len(NODE_EVENTS))
 
-# Only a switch with several rounds has the last: what the slot's earlier rounds served.
-EDGE_EVENTS = "served", "arrivals", "served earlier"
-SERVED, ARRIVED, SERVED_EARLIER = range(len(EDGE_EVENTS))
+# The rows of World.edge_events. The last two are the queue at the slot's start and, in a world
+# that keeps lines, how long the served request had waited.
+EDGE_EVENTS = "served", "arrivals", "lost", "at start", "waited"
+SERVED, ARRIVED, LOST, AT_START, WAITED = range(len(EDGE_EVENTS))
 
-_REWARD_ROWS = 4
-BACKLOG, THROUGHPUT, WEIGHTED, KEY = range(_REWARD_ROWS)
+_REWARD_ROWS = 5
+BACKLOG, THROUGHPUT, WEIGHTED, KEY, LOSS = range(_REWARD_ROWS)
 
+_LINE = records(
+    [
+        ("came", "i8"),  # the slot of the oldest request
+        ("together", "i8"),  # how many that came then still wait; under a limit, 1
+        ("read", "i8"),  # the last slot whose arrivals have been read again
+        ("oldest", "i8"),  # the place of the oldest request in `World.admitted`
+        ("was_on", "?"),  # whether the edge was on in the slot after `read`
+        ("is_on", "?"),  # whether it is on now; an edge without bursts always is
+    ],
+    align=True,
+)
 _PURITY = records([("werner", "f8"), ("rounds", "i8")])
 _QUALITY = records(
     [
@@ -54,6 +67,9 @@ class World(NamedTuple):
     offers: Floats  # (copies, nodes): the Werner parameter of what each would give up
     quality: Array  # (copies, edges): records of _QUALITY
     swap_round: Ints  # (copies, 1): the round that comes next
+    waits: Ints  # (copies, edges)
+    lines: Array  # (copies, edges): records of _LINE; see ``lines``
+    admitted: Ints  # (copies, edges, greatest limit): a ring of the slots in which requests came
 
 
 class State(NamedTuple):
@@ -66,6 +82,7 @@ class State(NamedTuple):
     offers: Floats
     quality: Array
     swap_round: Ints
+    waits: Ints
 
 
 @inlined
@@ -79,6 +96,7 @@ def state_of(world: World, copy: int) -> State:
         offers=world.offers[copy],
         quality=world.quality[copy],
         swap_round=world.swap_round[copy],
+        waits=world.waits[copy],
     )
 
 
@@ -93,8 +111,11 @@ def view_of(world: World, copy: int) -> State:
     return State(*(getattr(world, field)[copy] for field in State._fields))
 
 
-def empty_world(switch: Switch, copies: int) -> World:
-    """Copies with no stock and no requests. Their streams still have to be seeded."""
+def empty_world(switch: Switch, copies: int, keeps_lines: bool = False) -> World:
+    """Copies with no stock and no requests. Their streams and lines still have to be started.
+
+    With ``keeps_lines``, it knows when each request came even if the switch has no need to.
+    """
     nodes = len(switch.nodes)
     edges = len(switch.edges)
 
@@ -104,14 +125,15 @@ def empty_world(switch: Switch, copies: int) -> World:
     limits.check_limit("copies", copies, limits.COPIES)
     entries = copies * (nodes * (1 + width("age")) + edges)
     limits.check_limit("nodes, edges and ages in all copies", entries, limits.COPY_ENTRIES)
-    edge_rows = len(EDGE_EVENTS) if switch.swap_rounds > 1 else SERVED_EARLIER
+    places = copies * edges * largest_limit(switch)
+    limits.check_limit("places under the queue_limit in all copies", places, limits.COPY_ENTRIES)
     world = World(
         stock=np.zeros((copies, nodes), np.int64),
         queues=np.zeros((copies, edges), np.int64),
         keys=np.zeros(copies, np.uint64),
         clock=np.zeros(copies, np.int64),
         node_events=np.zeros((len(NODE_EVENTS), copies, nodes), np.int64),
-        edge_events=np.zeros((edge_rows, copies, edges), np.int64),
+        edge_events=np.zeros((len(EDGE_EVENTS), copies, edges), np.int64),
         rewards=np.zeros((_REWARD_ROWS, copies)),
         allotment=np.tile(switch.buffer_size, (copies, 1)),
         ages=np.zeros((copies, nodes, width("age")), np.int64),
@@ -119,6 +141,9 @@ def empty_world(switch: Switch, copies: int) -> World:
         offers=np.zeros((copies, nodes if switch.has_ages else 0)),
         quality=np.zeros((copies, width("fidelity")), _QUALITY),
         swap_round=np.zeros((copies, width("swap_round")), np.int64),
+        waits=np.zeros((copies, width("wait")), np.int64),
+        lines=np.zeros((copies, edges if keeps_lines or has_traffic(switch) else 0), _LINE),
+        admitted=np.zeros((copies, edges, largest_limit(switch)), np.int64),
     )
     for key, array in arrays_of(world).items():
         array[...] = FIELDS[key].empty

@@ -26,6 +26,12 @@ def stream_key(seed: int | None, purpose: int) -> np.uint64:
 
 
 @inlined
+def first_draw(edges: int, nodes: int, slot: int) -> int:
+    """The position of a slot's first draw, which is that of the requests on edge 0."""
+    return slot * 2 * (edges + nodes)
+
+
+@inlined
 def mixed(key: np.uint64, position: int) -> np.uint64:
     """The stream's 64 bits at ``position``. They can serve as the key of another stream."""
     bits = key + np.uint64(position) * _STEP

@@ -24,29 +24,33 @@ from ..support.arrays import Bools, Flags
 from ..support.compiling import F, inlined, kernel, specialised
 from ..switch import Switch
 from ..switch.derived import has_costs, most_attempts
+from ..switch.traffic import has_traffic
 from .chances import binomial_quantile, further_successes, requests_at
 from .fidelity import appraise, secret_bits
+from .lines import end_slot, take_oldest
 from .memories import add_new, give_up, lose_and_age, purify
 from .model import TABULATED, Model, distinct
 from .serving import is_ready
 from .state import (
     ARRIVED,
+    AT_START,
     BACKLOG,
     DECOHERED,
     EXPIRED,
     GENERATED,
     KEY,
+    LOSS,
+    LOST,
     OVERFLOWED,
     PURIFIED,
     SERVED,
-    SERVED_EARLIER,
     THROUGHPUT,
     TRIMMED,
     USED,
     WEIGHTED,
     World,
 )
-from .streams import mixed, uniform
+from .streams import first_draw, mixed, uniform
 
 # `compiled_for` sets it. Numba drops a branch only if this flag stands alone in the condition.
 WITH_FEATURES = False
@@ -66,13 +70,8 @@ def compiled_for(switches: Sequence[Switch], function: F) -> F:
 def _needs_feature_phases(switch: Switch) -> bool:
     """Groups, caps and swaps that fail need none."""
     blocks = bool(most_attempts(switch).any())
-    return switch.has_ages or blocks or switch.swap_rounds > 1 or has_costs(switch)
-
-
-@inlined
-def first_draw(edges: int, nodes: int, slot: int) -> int:
-    """The position of a slot's first draw, which is that of the requests on edge 0."""
-    return slot * 2 * (edges + nodes)
+    of_users = has_costs(switch) or has_traffic(switch)
+    return switch.has_ages or blocks or switch.swap_rounds > 1 or of_users
 
 
 @kernel
@@ -95,7 +94,7 @@ def advance(model: Model, world: World, matchings: Flags, copy: Any) -> bool:
     ends_slot = True
     if WITH_FEATURES:  # noqa: SIM102
         if model.swap_rounds > 1:
-            ends_slot = _start_round(model, world, own)
+            ends_slot = world.swap_round[own, 0] == model.swap_rounds - 1
 
     _serve_and_add_requests(model, world, matchings, row, own, ends_slot)
     if WITH_FEATURES:
@@ -115,17 +114,6 @@ def advance(model: Model, world: World, matchings: Flags, copy: Any) -> bool:
 
 
 @inlined
-def _start_round(model: Model, world: World, copy: Any) -> bool:
-    """Changes what the slot has served so far. Returns whether this round is its last."""
-    events = world.edge_events
-    swap_round = world.swap_round[copy, 0]
-    for edge in range(len(model.ends)):
-        so_far = events[SERVED_EARLIER, copy, edge] + events[SERVED, copy, edge]
-        events[SERVED_EARLIER, copy, edge] = so_far if swap_round else 0
-    return bool(swap_round == model.swap_rounds - 1)
-
-
-@inlined
 def _serve_and_add_requests(
     model: Model, world: World, matchings: Flags, row: Any, copy: Any, ends_slot: bool
 ) -> None:
@@ -135,8 +123,10 @@ def _serve_and_add_requests(
     request_draws = first_draw(len(ends), world.stock.shape[1], world.clock[copy])
     swap_key = key
     swap_draws = request_draws + len(ends)
+    starts_slot = True
     if WITH_FEATURES:  # noqa: SIM102
         if model.swap_rounds > 1 and world.swap_round[copy, 0]:
+            starts_slot = False
             swap_key = mixed(key ^ _ROUND_STREAM, world.swap_round[copy, 0])
     for node in range(world.stock.shape[1]):
         world.node_events[USED, copy, node] = 0
@@ -144,8 +134,13 @@ def _serve_and_add_requests(
     throughput = 0
     weighted = 0
     backlog = 0
+    loss = 0
+    events = world.edge_events
+    keeps_lines = world.lines.shape[1] > 0
     for edge in range(len(ends)):
         waiting = world.queues[copy, edge]
+        if starts_slot:
+            events[AT_START, copy, edge] = waiting
         cost = 1
         if WITH_FEATURES:
             cost = model.edges[row, edge].holding_cost
@@ -157,20 +152,28 @@ def _serve_and_add_requests(
             success = model.edges[row, edge].swap_success
             if success < 1:
                 served &= uniform(swap_key, swap_draws + edge) < success
-            at_slots_start = waiting
-            if WITH_FEATURES:  # noqa: SIM102
-                if model.swap_rounds > 1:
-                    at_slots_start += world.edge_events[SERVED_EARLIER, copy, edge]
             throughput += served
-            weighted += cost * at_slots_start * served
+            weighted += cost * events[AT_START, copy, edge] * served
+            waiting -= served
+            if keeps_lines and served:
+                take_oldest(model, world, row, copy, edge, waiting)
+
         draw = uniform(key, request_draws + edge)
-        arrived = requests_at(model.batch_sizes, model.batch_tail, row, edge, draw) * ends_slot
-        waiting += arrived - served
-        world.edge_events[SERVED, copy, edge] = served
-        world.edge_events[ARRIVED, copy, edge] = arrived
+        drawn = requests_at(model.batch_sizes, model.batch_tail, row, edge, draw) * ends_slot
+        events[SERVED, copy, edge] = served
+        events[ARRIVED, copy, edge] = drawn
+        if WITH_FEATURES:
+            events[LOST, copy, edge] = 0
+        if keeps_lines and ends_slot:
+            waiting = end_slot(model, world, row, copy, edge, waiting, drawn)
+        else:
+            waiting += drawn
         world.queues[copy, edge] = waiting
         backlog += cost * waiting
+        if WITH_FEATURES:
+            loss += cost * events[LOST, copy, edge]
 
+    world.rewards[LOSS, copy] = 0 - loss
     world.rewards[BACKLOG, copy] = 0 - backlog * ends_slot  # never -0.0
     world.rewards[WEIGHTED, copy] = weighted
     world.rewards[THROUGHPUT, copy] = throughput

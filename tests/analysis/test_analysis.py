@@ -279,7 +279,7 @@ def out_of_work(*arguments, **options):
 
 
 def test_a_quick_policy_gives_the_lower_end_where_priced_is_too_slow(monkeypatch):
-    monkeypatch.setattr("baselines.heuristics.priced.Priced.__init__", out_of_work)
+    monkeypatch.setattr("baselines.heuristics.priced.new_trader", out_of_work)
     found = analyze(PATH, max_states=1, time_budget=1)
     assert found.low_basis == "simulation of greedy"
     assert 0.9 * 2.66 < found.capacity_low < 2.66

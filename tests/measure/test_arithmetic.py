@@ -1,7 +1,6 @@
 """The small functions behind each printed value, against values worked by hand."""
 
 import math
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,7 +9,7 @@ from scipy import stats
 
 from baselines.measure import coarsening as slots
 from baselines.measure.result import Evaluation
-from baselines.measure.slot_error import checked, with_checked_edges, with_slot_error
+from baselines.measure.slot_error import checked, checked_edges, with_slot_error
 from baselines.measure.statistics import (
     UNBOUNDED,
     UNKNOWN,
@@ -275,15 +274,13 @@ def test_a_verdict_stands_only_if_the_checks_agree():
 
 
 def test_an_edges_values_are_withheld_one_by_one():
-    def runs(queues, served):
-        return [SimpleNamespace(queues=queues, served=served, stock=served)] * 2
+    def values(*levels):
+        return {"backlog": [estimate([level, level]) for level in levels]}
 
-    own, checks = runs([10, 10], [10, 10]), [runs([11, 13], [13, 11])]
-    found = with_checked_edges(run_of(100, stock=np.ones(2)), own, checks, 0.5)
-    values = found.edge_backlog, found.edge_delay, found.edge_throughput, found.stock
-    assert np.nan_to_num(values, nan=-1).tolist() == [[1, -1], [1, -1], [-1, 1], [-1, 1]]
-    found = with_checked_edges(run_of(100, backlog=UNKNOWN, stock=np.ones(2)), own, checks, 0.5)
-    assert np.isnan(found.edge_backlog).all()
+    near, far = checked_edges(values(10, 10), [values(11, 13)], 0.5, 10)["backlog"]
+    assert ends(near) == (10, 9.5, 10.5)
+    assert math.isnan(far.mean)
+    assert math.isnan(checked_edges(values(10), [], 0.5, 10)["backlog"][0].mean)
 
 
 def test_the_notice_of_a_longer_slot():

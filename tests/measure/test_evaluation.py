@@ -86,7 +86,32 @@ def test_a_starved_edge_is_not_hidden_by_a_long_queue():
         decoherence=1,
         request_rate=[0.485, 0.00005],
     )
-    assert evaluate("greedy", switch).stable is None
+    found = evaluate("greedy", switch)
+    assert found.stable is False
+    assert "no policy can serve the edge 2-3" in str(found)
+    assert np.isinf(found.edge_delay).tolist() == [False, True]
+
+
+def test_an_edge_whose_threshold_is_out_of_reach_is_named():
+    switch = switch_of(link_fidelity=0.95, min_fidelity=[0.85, 0.95], request_rate=[0.1, 1e-5])
+    found = evaluate("max-weight", switch, slots=20_000)
+    assert found.stable is False
+    assert "no policy can serve the edge 1-2" in str(found)
+
+
+def test_an_interval_stays_within_what_its_figure_can_be():
+    found = evaluate("greedy", single_queue(0.49, 0.5), slots=3_000, replications=2)
+    assert found.backlog.low == 0 < found.backlog.mean < found.backlog.high
+    assert found.edges["backlog_low"].tolist() == [0]
+
+
+def test_the_unsorted_key_rate_is_that_of_the_mean_error_rate():
+    switch = switch_of([(0, 1)], link_fidelity=0.99, fidelity_decay=0.03, buffer_size=1)
+    found = evaluate("greedy", switch, slots=20_000, replications=1)
+    error = 2 * (1 - found.fidelity.mean) / 3
+    entropy = -error * math.log2(error) - (1 - error) * math.log2(1 - error)
+    assert found.unsorted_key_rate.mean == pytest.approx(found.throughput.mean * (1 - 2 * entropy))
+    assert 0 < found.unsorted_key_rate.mean < 0.95 * found.key_rate.mean
 
 
 def test_requests_that_still_wait_count_at_their_age():

@@ -161,7 +161,7 @@ def test_training_runs_widen_the_interval_and_fill_a_table():
     assert found.tasks["backlog"][0] == pytest.approx(np.mean([s.tasks["backlog"] for s in alone]))
     assert found.high - found.mean > 4.3 * found.runs["ghz-path"].sem()
     assert "over 3 training runs" in str(found)
-    assert sorted(path.name for path in Path("out").iterdir()) == ["run-0", "run-1", "run-2"]
+    assert sorted(path.name for path in Path("out").glob("run-*")) == ["run-0", "run-1", "run-2"]
 
 
 @pytest.mark.usefixtures("_short")

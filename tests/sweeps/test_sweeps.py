@@ -267,7 +267,7 @@ def test_a_version_1_folder_opens_whole():
     assert table["backlog"].max() == math.inf
 
 
-@pytest.mark.parametrize("name", ["results-v2", "results-v3", "results-v4"])
+@pytest.mark.parametrize("name", ["results-v2", "results-v3", "results-v4", "results-v5"])
 def test_a_later_folder_opens_whole(name):
     table, texts = load_results(DATA / name), ["note", "reference", "varied_key", "varied_value"]
     stored = pd.read_csv(DATA / name / "results.csv", dtype=dict.fromkeys(texts, str))
@@ -281,9 +281,17 @@ def test_a_version_1_folder_gains_the_papers_fidelity():
     assert table["key_rate"].tolist() == pytest.approx(table["throughput"].tolist())
 
 
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
+def test_an_older_folder_says_which_figures_it_lacks(version):
+    table = load_results(DATA / f"results-v{version}")
+    assert table["lacks"].dropna().str.contains("on_time").all()
+    assert table["lacks"].notna().tolist() == table["backlog"].notna().tolist()
+    assert "lacks" not in load_results(DATA / "results-v5")
+
+
 def test_a_later_version_asks_for_an_upgrade():
     path = Path(shutil.copytree(DATA / "results-v1", "out"), "manifest.json")
-    path.write_text(json.dumps(json.loads(path.read_text()) | {"version": 5}))
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"version": 6}))
     with pytest.raises(InputError, match="upgrade"):
         load_results("out")
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ...support.errors import InputError, show, unknown, warn
-from ...switch.parameters import SWITCH, keys_of
+from ...switch.parameters import SWITCH, keys_of, quantity_of, traffic_defaults
 from ..fields import EDGE_KEYS, NODE_KEYS
 from ..text import plain_key
 
@@ -115,6 +115,8 @@ def column_key(name: str, reading: Reading) -> str:
 
 def refuse_near_miss(kind: str, name: str, keys: Collection[str], reading: Reading) -> None:
     """Files carry data of their own, so only what looks like a slip is an error."""
+    # Earlier releases passed over a name that is near one of the users' keys, so it still loads.
+    keys = [key for key in keys if quantity_of(key) not in traffic_defaults()]
     if difflib.get_close_matches(standard(name), keys, cutoff=0.75):
         advice = reading.line(f"columns: {{{name}: {IGNORE}}}")
         raise InputError(f"{unknown(kind, name, keys)}. To leave {show(name)} out, write {advice}")

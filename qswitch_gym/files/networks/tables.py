@@ -29,7 +29,12 @@ from .stated_units import converted, unit_factor
 _RATES = {"request_rate", "request_rate_hz"}
 _KNOWN = (SOURCE, TARGET, MEMBERS, *EDGE_KEYS)
 _IN_HZ = ("hz", "1/s", "/s", "per second")
-_UNITS = {"request_rate": ("per slot", "1/slot", "/slot"), "request_rate_hz": ("", *_IN_HZ)}
+_UNITS = {
+    "request_rate": ("per slot", "1/slot", "/slot"),
+    "request_rate_hz": ("", *_IN_HZ),
+    **dict.fromkeys(("deadline", "burst_length"), ("", "-", "slots")),
+    **dict.fromkeys(("deadline_seconds", "burst_seconds"), ("", "s", "seconds")),
+}
 _UNITLESS = ("", "-", "probability")
 GUESSED = "rate without a unit"  # in an entry's attributes: the file does not say per what
 
@@ -121,7 +126,7 @@ def _with_units(keys: list[str], units: list[str]) -> list[str]:
         elif key in EDGE_KEYS and unit not in _UNITS.get(key, _UNITLESS):
             raise InputError(
                 f"this is a row of units, but {key} cannot be in {show(written)}; a rate is per "
-                "slot or in Hz, and any other value runs from 0 to 1"
+                "slot or in Hz, a time is in its key's unit, and any other value has none"
             )
     return stated
 

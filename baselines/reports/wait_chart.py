@@ -1,0 +1,81 @@
+"""The figure of each edge's waits: the share not yet served, against time."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from qswitch_gym.support.arrays import Floats
+
+from ..measure.edges import shares_waiting, wait_quantiles
+from ..measure.goal import slots_within
+from ..measure.runs import Runs
+from ..measure.units import Units
+from ..support.plots import PALETTE, Draft, figure, log_scale
+from ..sweeps.results.rows import Row
+from .formatting import by_load
+
+_MOST_EDGES = 6
+_MOST_POLICIES = 3
+_POINTS = 200
+_LEAST_SHARE = 1e-3
+_NAME_WIDTH = 28
+
+
+def rows_with_waits(rows: Sequence[Row]) -> list[Row]:
+    """The best few policies, at the scenario's own load or else the highest that one carried."""
+    known = [row for row in rows if _has_waits(row)]
+    tables = by_load(known)
+    if not tables:
+        return []
+    same = next((table for table in tables if table[0].own_rates), tables[-1])
+    best = sorted(same, key=lambda row: getattr(row.evaluation, row.objective.name).mean)
+    return best[:_MOST_POLICIES]
+
+
+def _has_waits(row: Row) -> bool:
+    if not (row.measured and row.measured.runs.know_each_edge):
+        return False
+    found = row.measured.evaluation
+    return math.isfinite(found.p99_wait.mean) and found.throughput.mean > 0
+
+
+def _runs(row: Row) -> Runs:
+    assert row.measured is not None
+    return row.measured.runs
+
+
+def draw_waits(rows: Sequence[Row], drafts: Sequence[Draft]) -> None:
+    """A panel for each policy, with the same few edges in each: those that fare worst."""
+    goal = None if rows[0].goal is None else slots_within(rows[0].goal, rows[0].switch)
+    longest = np.nan_to_num([wait_quantiles(_runs(row), 1 - _LEAST_SHARE) for row in rows]).max()
+    end = 1.15 * max(longest, goal or 0, 5)
+    times = np.unique(np.linspace(0, end, _POINTS).round())
+    shares = [shares_waiting(_runs(row), times) for row in rows]
+    badness = np.nan_to_num(np.log(np.maximum(shares, _LEAST_SHARE)).sum(axis=(0, 1)), nan=-np.inf)
+    asked = np.flatnonzero(np.isfinite(badness) & (rows[0].switch.request_rate > 0))
+    worst = sorted(asked, key=lambda edge: -badness[edge])[:_MOST_EDGES]
+
+    units = Units(rows[0].switch.slot_seconds, [end / 10])
+    size = max(7.0, 2.2 + 2.4 * len(rows)), 4.2
+    with figure(drafts, len(rows), size, sharex=True, sharey=True) as panels:
+        for axes, row, own in zip(panels, rows, shares, strict=True):
+            _draw_panel(axes, times * units.time, own[:, worst], row)
+            axes.set_xlabel(f"wait in {units.time_name}")
+            if goal is not None:
+                axes.axvline(goal * units.time, color="0.3", linestyle=":")
+        panels[0].set_ylabel("share of the requests not yet served")
+        names = ["-".join(rows[0].edges[edge])[:_NAME_WIDTH] for edge in worst]
+        title = "edge" if len(worst) == len(asked) else f"the worst {len(worst)} edges"
+        canvas = panels[0].figure
+        canvas.legend(panels[0].lines[: len(worst)], names, title=title, loc="outside right center")
+        canvas.suptitle(f"Waits at load {rows[0].load:.3g}", x=0.01, ha="left")
+
+
+def _draw_panel(axes: Any, times: Floats, shares: Floats, row: Row) -> None:
+    for own, colour in zip(shares.T, PALETTE, strict=False):
+        axes.plot(times, np.maximum(own, _LEAST_SHARE / 10), color=colour)
+    log_scale(axes)
+    axes.set(xlim=(0, times[-1]), ylim=(_LEAST_SHARE, 1.1))
+    axes.set_title(row.policy[-_NAME_WIDTH:], loc="left", fontsize=10)

@@ -1,0 +1,1 @@
+"""A finished or unfinished sweep, read back as rows and tables."""

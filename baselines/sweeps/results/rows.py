@@ -1,0 +1,240 @@
+"""From a sweep's cells to its rows."""
+
+import functools
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qswitch_gym import Switch
+from qswitch_gym.switch.derived import members
+
+from ...measure.coarsening import error_weight, nearer_factor
+from ...measure.edges import ON_TIME, EdgeValues, edge_values
+from ...measure.evaluation import summarise
+from ...measure.figures import RANKING_FIGURES, Figure, objective_of
+from ...measure.goal import slots_within
+from ...measure.limit import TooFewEventsError, within
+from ...measure.replication import PARTS, Replication
+from ...measure.result import Evaluation, never_served
+from ...measure.runs import Runs
+from ...measure.slot_error import (
+    REMEDY,
+    checked,
+    checked_edges,
+    contradicts,
+    is_contradicted,
+    with_slot_error,
+)
+from ...measure.statistics import UNKNOWN, Estimate, estimate, scaled
+from ...measure.yardsticks import Yardsticks
+from ...support.storage import switch_from_record
+from ..config import LIMIT, Cell
+from ..folder import Outcome
+from ..status import VERDICTS, Status
+
+
+class Measured(NamedTuple):
+    """A row's figures."""
+
+    evaluation: Evaluation
+    runs: Runs
+    edge_values: Callable[[float | None], EdgeValues]  # from a goal for waits, in slots
+
+
+@dataclass
+class Row:
+    """One policy on one scenario at one load."""
+
+    scenario: str
+    policy: str
+    built_in: str | None
+    load: float
+    own_rates: bool
+    yardsticks: Yardsticks
+    switch: Switch  # at this load, with positions as its nodes' labels
+    coarsening: int
+    varied: list[str]  # the scenario, key and value that it is one of; or empty
+    status: Status  # a verdict, or why there is none
+    note: str
+    measured: Measured | None
+    carried: Estimate  # the stability limit, as a load
+    goal: str | float | None = None  # for waits, as it was given
+    reference: str = ""
+    differences: dict[str, Estimate] = field(default_factory=dict)  # from it, by figure
+    optimal_gap: Estimate = UNKNOWN  # in cost, which is the backlog unless the switch has costs
+    nodes: list[str] = field(default_factory=list)
+
+    @property
+    def evaluation(self) -> Evaluation | None:
+        return self.measured.evaluation if self.measured else None
+
+    @property
+    def edges(self) -> list[tuple[str, ...]]:
+        """By their nodes' names."""
+        return [tuple(self.nodes[node] for node in edge) for edge in members(self.switch)]
+
+    @property
+    def guarantee(self) -> float:
+        return self.yardsticks.guarantees.get(self.built_in or "", math.nan)
+
+    @property
+    def objective(self) -> Figure:
+        return objective_of(self.switch)
+
+    @property
+    def over_ceiling(self) -> bool:
+        """No policy can carry this load."""
+        return self.load > self.yardsticks.ceiling
+
+    @functools.cached_property
+    def edge_values(self) -> EdgeValues:
+        goal = None if self.goal is None else slots_within(self.goal, self.switch)
+        return self.measured.edge_values(goal) if self.measured else {}
+
+    @property
+    def worst_edge(self) -> tuple[str, Estimate]:
+        """The edge with the least share on time, and that share. One that is unknown is worst."""
+        shares = self.edge_values.get(ON_TIME, [])
+        asked = [edge for edge in range(len(shares)) if self.switch.request_rate[edge]]
+        if not asked:
+            return "", UNKNOWN
+        worst = min(asked, key=lambda edge: np.nan_to_num(shares[edge].mean, nan=-1.0))
+        return "-".join(self.edges[worst]), shares[worst]
+
+
+def rows_at(
+    manifest: dict[str, Any], outcomes: dict[str, Outcome], scenario: int, load: int
+) -> list[Row]:
+    """The row of each policy. Figures are in true slots, however long the simulated ones were."""
+    config = manifest["config"]
+    record = config["scenarios"][scenario]
+    wanted = config["loads"][load]
+    measures = Yardsticks(**manifest["yardsticks"][scenario])
+    factor = record.get("coarsening", 1)
+    switch = switch_from_record({k: record[k] for k in record if k not in ("coarsening", "varied")})
+    if wanted is not None:
+        switch = switch.scaled(wanted * measures.scale)
+
+    def cells_of(policy: int, which: int | str) -> list[Outcome]:
+        keys = (Cell(scenario, policy, which, seed).key for seed in config["seeds"])
+        return [outcomes[key] for key in keys if key in outcomes]
+
+    rows = []
+    for position, policy in enumerate(config["policies"]):
+        if record["name"] not in policy.get("only", [record["name"]]):
+            continue
+        status, note, measured = _measured(switch, config, factor, cells_of(position, load))
+        if measured and (dead := never_served(measured.runs, record["nodes"])):
+            note = "; ".join(filter(None, [dead, note]))
+        carried, why_not = _carried(cells_of(position, LIMIT), measures, factor)
+        if measured and why_not:
+            note = "; ".join(filter(None, [note, f"no stability limit: {why_not}"]))
+        rows.append(
+            Row(
+                scenario=record["name"],
+                policy=policy["name"],
+                built_in=policy["built_in"],
+                load=wanted or (1 / measures.scale if measures.scale else math.inf),
+                own_rates=wanted is None,
+                yardsticks=measures,
+                switch=switch,
+                coarsening=factor,
+                varied=record.get("varied", []),
+                status=status,
+                note=note,
+                measured=measured,
+                carried=carried,
+                nodes=record["nodes"],
+                goal=manifest.get("within"),
+            )
+        )
+    _pair(rows)
+    return rows
+
+
+def _measured(
+    switch: Switch, config: dict[str, Any], factor: int, cells: list[Outcome]
+) -> tuple[Status, str, Measured | None]:
+    """A row's status and note and, if all its cells have run, its figures."""
+    if trouble := [cell for cell in cells if cell["status"] != Status.OK]:
+        return Status(trouble[0]["status"]), trouble[0]["note"], None
+    if len(cells) < len(config["seeds"]):
+        return Status.PENDING, "not every cell has run", None
+    measured, withheld = _evaluated(switch, config["slots"], factor, cells)
+    note = "; ".join(filter(None, [measured.evaluation.too_few or withheld, cells[0].get("note")]))
+    return VERDICTS[measured.evaluation.stable], note, measured
+
+
+def _checks(cells: list[Outcome]) -> list[tuple[Any, ...]]:
+    """For each run with another slot, what every seed gave."""
+    return list(zip(*(cell["checks"] for cell in cells), strict=False))
+
+
+def _evaluated(
+    switch: Switch, slots: int, factor: int, cells: list[Outcome]
+) -> tuple[Measured, str]:
+    """The figures, and what is withheld."""
+
+    def runs_of(stored: Iterable[Any], own_factor: int, share_of_time: float = 1.0) -> Runs:
+        own_slots = max(round(slots * factor * share_of_time / own_factor), PARTS)
+        return Runs(switch, own_slots, [Replication(**run) for run in stored], own_factor)
+
+    runs = runs_of((cell["run"] for cell in cells), factor)
+    found = summarise(runs)
+    other = cells[0].get("check_factor")
+    if other is None:
+        unmeasured = "an earlier release did not measure its longer slot's error"
+        measured = Measured(found, runs, functools.partial(edge_values, runs))
+        return measured, unmeasured if factor > 1 else ""
+
+    checks = [runs_of(own, other) for own in _checks(cells)]
+    if all("nearer" in cell for cell in cells):
+        nearer = runs_of((cell["nearer"] for cell in cells), nearer_factor(factor), 0.5)
+        if contradicts(found, summarise(nearer)):
+            checks = []  # so that all is withheld
+    weight = error_weight(factor, other)
+    found, note = with_slot_error(found, list(map(summarise, checks)), weight, factor)
+
+    def of_edges(goal: float | None) -> EdgeValues:
+        others = [edge_values(check, goal) for check in checks]
+        return checked_edges(edge_values(runs, goal), others, weight, factor)
+
+    return Measured(found, runs, of_edges), note
+
+
+def _carried(cells: list[Outcome], measures: Yardsticks, factor: int) -> tuple[Estimate, str]:
+    """The stability limit as a load, or why there is none."""
+    if trouble := [cell["note"] for cell in cells if cell["status"] != Status.OK]:
+        return UNKNOWN, trouble[0]
+    if not cells or not measures.scale:
+        return UNKNOWN, ""
+    limit = estimate([cell["factor"] for cell in cells])
+    if other := cells[0].get("check_factor"):
+        limit = checked(limit, list(map(estimate, _checks(cells))), error_weight(factor, other))
+        nearer = estimate([cell.get("nearer", math.nan) for cell in cells])
+        if math.isnan(limit.mean) or is_contradicted(limit, nearer):
+            return UNKNOWN, f"the longer slot changes it too much; {REMEDY}"
+    try:
+        return within(scaled(limit, 1 / measures.scale), measures.ceiling), ""
+    except TooFewEventsError as error:
+        return UNKNOWN, str(error)
+
+
+def _pair(rows: list[Row]) -> None:
+    """The reference is ``max-weight`` where that is stable, else the first stable policy."""
+    runs = [(row, row.evaluation) for row in rows if row.evaluation]
+    bounded = [(row, run) for row, run in runs if math.isfinite(run.backlog.mean)]
+    if not bounded:
+        return
+    reference, reference_run = min(
+        bounded, key=lambda pair: (not pair[1].stable, pair[0].built_in != "max-weight")
+    )
+    optimal = next((run for row, run in bounded if row.built_in == "optimal"), None)
+    for row, run in runs:
+        row.reference = reference.policy
+        row.differences = {name: run.minus(reference_run, name) for name in RANKING_FIGURES}
+        if optimal:
+            row.optimal_gap = run.minus(optimal, "cost")
