@@ -6,7 +6,6 @@ less than ``tolerance``, relatively. Each solve stops when its bounds are within
 """
 
 import functools
-import itertools
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -18,17 +17,17 @@ from qswitch_gym.files import SwitchLike
 from qswitch_gym.support import checks
 from qswitch_gym.support.arrays import Flags, Floats
 from qswitch_gym.switch.arrivals import distribution
-from qswitch_gym.switch.description import values_of
 
 from ..core.features import require_support
 from ..support.failures import UnavailableError
 from .allotments import new_allotments
 from .buffers import ages_of, node_matrices, thresholds_of
 from .convergence import converge
+from .queue_axes import capped_matrices, outcomes_of, require_blind_allotment, useful_matchings
 from .region import capacity
-from .sizing import MAX_MEMORY, buffer_levels, listed_matchings, require_fit
+from .sizing import MAX_MEMORY, buffer_levels, require_fit
 from .sweep import Sweep
-from .tables import Outcomes, new_sweep
+from .tables import new_sweep
 
 MAX_STATES = 2_500_000
 TOLERANCE = 0.005
@@ -81,7 +80,7 @@ def minimum_backlog(
         InputError: If the demand is past capacity, where every backlog is infinite.
     """
     switch = load_switch(switch)
-    require_support("the exact solvers", switch)
+    require_support("the least backlog", switch)
     cap = None if queue_cap is None else checks.integer("queue_cap", queue_cap, 1)
     tolerance = checks.number("tolerance", tolerance, 1e-8, 1)
     return solve_queues(switch, cap, tolerance, max_states, max_memory).result
@@ -99,11 +98,7 @@ def solve_queues(
         queues = _levels(switch, cap)[len(switch.nodes) :]
         require_fit(task, switch, 4, max_states, max_memory, advice, queues)
 
-    if switch.shared_memories and values_of(switch, "swap_success").min() < 1:
-        raise UnavailableError(
-            f"{switch.name} has both shared_memories and swaps that can fail. The solver would "
-            "allot after seeing how the swaps went, which no policy can; compare with priced"
-        )
+    require_blind_allotment(switch)
     require(fixed_cap or _LOWEST_CAP)
     if fixed_cap:
         return _solve_capped(switch, fixed_cap, tolerance, None)
@@ -138,11 +133,9 @@ def _levels(switch: Switch, cap: int) -> list[int]:
 
 
 def _solve_capped(switch: Switch, cap: int, tolerance: float, last: Solved | None) -> Solved:
-    table = listed_matchings(switch)
-    idle_edges_served = table @ (switch.request_rate == 0)
-    table = table[idle_edges_served == 0]
-    options = [_outcomes(switch, np.flatnonzero(row).tolist()) for row in table]
-    matrices = node_matrices(switch) + _queue_matrices(switch, cap)
+    table = useful_matchings(switch)
+    options = [outcomes_of(switch, matching) for matching in table]
+    matrices = node_matrices(switch) + capped_matrices(switch, cap)
     ages = ages_of(switch, thresholds_of(switch, table))
     allotments = new_allotments(switch, math.prod(map(len, matrices)))
     costs = switch.holding_cost.tolist()
@@ -160,32 +153,6 @@ def _solve_capped(switch: Switch, cap: int, tolerance: float, last: Solved | Non
     change = abs(backlog - last.result.backlog) / (backlog or 1.0) if last else math.nan
     result = MinimumBacklog(backlog, lower, upper, cap, change, change <= tolerance)
     return Solved(result, sweep, table)
-
-
-def _outcomes(switch: Switch, edges: list[int]) -> Outcomes:
-    """Every attempt uses its entanglements; a failed one leaves its request in the queue."""
-    nodes = np.unique(switch.endpoints[edges]).tolist()
-    success = values_of(switch, "swap_success")
-    outcomes = []
-    for count in range(len(edges), -1, -1):
-        for served in itertools.combinations(edges, count):
-            chance = math.prod(success[e] if e in served else 1 - success[e] for e in edges)
-            if chance > 0 or count == len(edges):  # the first says which queues the option needs
-                queues = [len(switch.nodes) + edge for edge in served]
-                outcomes.append((nodes + queues, float(chance)))
-    return outcomes
-
-
-def _queue_matrices(switch: Switch, cap: int) -> list[Floats]:
-    sizes, all_chances = distribution(switch.arrivals, switch.request_rate)
-    matrices = []
-    for chances in all_chances:
-        levels = np.arange(cap + 1 if chances.any() else 1)
-        matrix = (1 - chances.sum()) * np.eye(len(levels))
-        for size, chance in zip(sizes, chances, strict=True):
-            matrix[levels, np.minimum(levels + size, levels[-1])] += chance
-        matrices.append(matrix)
-    return matrices
 
 
 def _widened(switch: Switch, last: Solved, cap: int) -> Floats:
