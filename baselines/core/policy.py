@@ -143,6 +143,11 @@ POLICIES = {
         "LpPriced",
         "our step from Algorithm I: it looks at the stock, and keeps the proof",
     ),
+    "earliest-deadline": Entry(
+        ".heuristics.simple",
+        "EarliestDeadline",
+        "serves the requests that have the least time left",
+    ),
 }
 
 

@@ -1,4 +1,4 @@
-"""``max-weight``, ``greedy`` and ``random``. None of them idles while an edge can be served."""
+"""The classical rules. None of them idles while an edge can be served."""
 
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ from qswitch_gym.support import checks
 from qswitch_gym.support.arrays import Flags, Floats, Ints
 from qswitch_gym.support.compiling import inlined, kernel
 from qswitch_gym.switch.derived import priorities, relative_costs
+from qswitch_gym.switch.description import values_of
 from qswitch_gym.world.serving import list_servable
 from qswitch_gym.world.state import State
 from qswitch_gym.world.streams import POLICY, stream_key, uniform
@@ -20,12 +21,14 @@ from qswitch_gym.world.streams import POLICY, stream_key, uniform
 from ..core.compiled import CompiledPolicy
 
 _IN_USE = 1  # as a mark in `holders`
+_PATIENT_REQUESTS = 1_000  # without a deadline count as much as one with the most time left
 
 
 class _Weighing(NamedTuple):
     matcher: Matcher
     folder: Folder
     priority: Floats
+    deadlines: Floats  # of each edge; infinite where its queue's length counts instead
     candidates: Ints  # work space
 
 
@@ -37,7 +40,11 @@ def _max_weight(memory: _Weighing, state: State, matching: Flags) -> bool:
     servable = memory.candidates[:count]
     matcher.weights[:] = 0.0
     for edge in servable:
-        matcher.weights[edge] = state.queues[edge] * memory.priority[edge]
+        if memory.deadlines[edge] == np.inf:
+            matcher.weights[edge] = state.queues[edge] * memory.priority[edge]
+        else:
+            slots_left = memory.deadlines[edge] + 1 - state.waits[edge]
+            matcher.weights[edge] = memory.priority[edge] / slots_left
     return fold_and_search(matcher, memory.folder, servable, matching)
 
 
@@ -61,8 +68,24 @@ class MaxWeight(CompiledPolicy):
             matcher=matcher,
             folder=folder,
             priority=priorities(switch),
+            deadlines=np.full(len(switch.edges), np.inf),
             candidates=np.zeros(len(switch.edges), np.int64),
         )
+
+
+class EarliestDeadline(MaxWeight):
+    """The heaviest matching on cost times ``swap_success``, over the oldest request's slots left.
+
+    Edges without a deadline come after those with one, and are weighed as by ``max-weight``.
+    """
+
+    def __init__(self, switch: Switch) -> None:
+        super().__init__(switch)
+        deadlines = values_of(switch, "deadline")
+        is_patient = np.isinf(deadlines)
+        self.memory.deadlines[:] = deadlines
+        if not is_patient.all():
+            self.memory.priority[is_patient] /= _PATIENT_REQUESTS * deadlines[~is_patient].max()
 
 
 class _Ranking(NamedTuple):
