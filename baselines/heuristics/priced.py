@@ -1,7 +1,7 @@
 """``priced``: MaxWeight with a learned price on each node's stock. A heuristic, with no proof.
 
 It serves the heaviest matching on each edge's worth less the prices at its nodes, which
-``market`` learns as it goes.
+``market`` learns as it goes. An edge that can lose requests has its worth from ``queue_prices``.
 """
 
 import functools
@@ -25,13 +25,23 @@ from ..support.budget import cached_with_cost
 from .foresight import Foresight, foresee, new_foresight
 from .market import Market, clear_market, learn, new_market, period_of, price_of, set_prices
 from .priced_pool import priced_allotter
+from .queue_prices import (
+    QueuePrices,
+    clear_queue_prices,
+    learn_queues,
+    new_queue_prices,
+    set_scales,
+)
 from .rehearsal import best_tuning
 from .tuning import FOR_AGENTS, FORMS, Tuning
-from .worths import edge_traits
+from .worths import edge_traits, priced_queues
 
 _STEP = 0.05
 _LONG = 200.0  # past this backlog at a node, the step shrinks,
 _LEAST_STEP = 0.1  # down to this share of itself
+# Where all queues are priced, the step is always that least one. Otherwise a node's price would
+# follow a full queue upwards, just when it should be served. The queues' own step is larger.
+_QUEUE_STEP = 0.3
 
 
 class Trader(NamedTuple):
@@ -39,6 +49,7 @@ class Trader(NamedTuple):
     folder: Folder
     market: Market
     foresight: Foresight
+    queue_prices: QueuePrices
     edges: Array  # from `edge_traits`
     backlogs: Floats  # at each node
     live: Ints  # the edges with any worth in this slot
@@ -50,16 +61,19 @@ def new_trader(switch: Switch, tuning: Tuning, step: float = _STEP) -> Trader:
     """All that ``priced`` keeps, with nothing learned yet."""
     edges = edge_traits(switch, tuning)
     matcher = new_matcher(rules_of(switch))
+    period = 1 if tuning.frozen else period_of(switch)
+    is_priced = priced_queues(switch, tuning)
     return Trader(
         matcher=matcher,
         folder=new_folder(matcher),
-        market=new_market(switch, 1 if tuning.frozen else period_of(switch)),
+        market=new_market(switch, period),
         foresight=new_foresight(switch, tuning.foresight),
+        queue_prices=new_queue_prices(switch, period, is_priced, _QUEUE_STEP * step),
         edges=edges,
         backlogs=np.zeros(len(switch.nodes)),
         live=np.zeros(len(edges), np.int64),
         tuning=tuning,
-        step=step,
+        step=step * _LEAST_STEP if is_priced.all() else step,
     )
 
 
@@ -91,7 +105,7 @@ def price_share(trader: Trader, edge: int) -> float:
     busiest = 0.0
     for node in trader.matcher.rules.ends[edge]:
         busiest = max(busiest, trader.backlogs[np.uint64(node)])
-    return 1 - trader.tuning.discount / math.sqrt(1 + busiest / trader.edges[edge].patience)
+    return 1 - trader.edges[edge].discount / math.sqrt(1 + busiest / trader.edges[edge].patience)
 
 
 @inlined
@@ -109,6 +123,8 @@ def trade(memory: Trader, state: State, matching: Flags) -> bool:
     market = memory.market
     rules = memory.matcher.rules
     weights = memory.matcher.weights
+    if len(memory.queue_prices.chains):
+        set_scales(memory.queue_prices, state, memory.edges)
     live = memory.live[: appraise(memory, state)]
     weights[:] = 0.0
     if len(memory.foresight.edges):
@@ -121,6 +137,8 @@ def trade(memory: Trader, state: State, matching: Flags) -> bool:
                     paid += memory.foresight.premiums[rules.ends[edge, place]]
             weights[edge] = market.edges[edge].worth - paid
     learn(market, rules, state, live, learning_step(memory))
+    if len(memory.queue_prices.chains):
+        learn_queues(memory.queue_prices, market, rules, state)
     return fold_and_search(memory.matcher, memory.folder, live, matching)
 
 
@@ -137,6 +155,7 @@ class PricingPolicy(CompiledPolicy):
 
     def reset(self, seed: int | None = None) -> None:
         clear_market(self._trader.market)
+        clear_queue_prices(self._trader.queue_prices)
         self._trader.foresight.usual[:] = 0.0
 
 

@@ -12,9 +12,13 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from qswitch_gym import Switch
-from qswitch_gym.support.arrays import Floats
+from qswitch_gym.support.arrays import Array
 from qswitch_gym.switch.derived import gains_of
+from qswitch_gym.switch.description import values_of
+from qswitch_gym.switch.traffic import bounded_edges, burst_chances, can_lose, peak_rates
 
 from ..core.chain import state_count
 from ..core.compiled import CompiledPolicy
@@ -34,6 +38,7 @@ _FEWEST_REQUESTS = 500  # with fewer, luck would choose
 _SECONDS = 0.4  # nominal ones, for a trial
 _MOST_EDGES = 20  # on a larger switch, one form's gains and losses average out
 _BUSY = 0.2  # a mostly idle switch is tried in a longer slot, with about this chance of an event
+_FEWEST_SLOTS_LEFT = 8  # of a deadline, in that slot
 _CLEAR_GAIN = 0.015  # an earlier form stays unless a later one is so much cheaper
 
 
@@ -41,6 +46,8 @@ def best_tuning(switch: Switch, make: Maker) -> Tuning:
     """The usual form, if the switch is too large or has too little demand for trials."""
     if len(switch.edges) > _MOST_EDGES or not switch.request_rate.any():
         return FORMS[0]
+    if bounded_edges(switch).all() and not switch.shared_memories:
+        return FORMS[0]  # the forms are all the same there
     stage = _in_a_busy_slot(switch)
     demand = stage.request_rate.sum()
     affordable = _SECONDS / seconds_a_slot(stage) * demand
@@ -48,7 +55,7 @@ def best_tuning(switch: Switch, make: Maker) -> Tuning:
         return FORMS[0]
     forms = [f._replace(cost_power=0.0) for f in (POOL_FORMS if switch.shared_memories else FORMS)]
     pilot_slots = math.ceil(min(_PILOT_REQUESTS, affordable) / demand)
-    backlog = _mean_queues(make(stage, forms[0]), stage, pilot_slots).sum()
+    backlog = _trial(make(stage, forms[0]), stage, pilot_slots)["queued"].sum() / pilot_slots
     requests = min(_PILOT_REQUESTS + _REQUESTS_FOR_EACH_WAITING * backlog, _MOST_REQUESTS)
     slots = math.ceil(min(requests, affordable) / demand)
 
@@ -58,7 +65,7 @@ def best_tuning(switch: Switch, make: Maker) -> Tuning:
         best = tunings[0]
         for tuning in tunings:
             if tuning not in costs:
-                costs[tuning] = _mean_queues(make(stage, tuning), stage, slots) @ stage.holding_cost
+                costs[tuning] = _cost_of(_trial(make(stage, tuning), stage, slots), stage)
             if costs[tuning] < (1 - _CLEAR_GAIN) * costs[best]:
                 best = tuning
         return best
@@ -71,17 +78,25 @@ def best_tuning(switch: Switch, make: Maker) -> Tuning:
 
 
 def _in_a_busy_slot(switch: Switch) -> Switch:
-    chances = gains_of(switch), switch.decoherence, switch.request_rate
+    chances = gains_of(switch), switch.decoherence, peak_rates(switch), *burst_chances(switch)
     factor = math.floor(_BUSY / max(each.max() for each in chances))
+    factor = int(min(factor, np.floor(values_of(switch, "deadline").min() / _FEWEST_SLOTS_LEFT)))
     return switch.coarsened(factor) if factor > 1 else switch
 
 
-def _mean_queues(policy: CompiledPolicy, switch: Switch, slots: int) -> Floats:
+def _trial(policy: CompiledPolicy, switch: Switch, slots: int) -> Array:
+    """Each edge's totals."""
     spend(slots * seconds_a_slot(switch))
     simulation = Simulation(switch, policy, [_SEED])
     simulation.run(slots)
-    queues: Floats = simulation.tally.edges["queued"][0] / slots
-    return queues
+    totals: Array = simulation.tally.edges[0]
+    return totals
+
+
+def _cost_of(totals: Array, switch: Switch) -> float:
+    """The requests that were not served if any can be lost, and otherwise the queues."""
+    counted = totals["arrived"] - totals["served"] if can_lose(switch) else totals["queued"]
+    return float(counted @ switch.holding_cost)
 
 
 def seconds_a_slot(switch: Switch) -> float:

@@ -3,9 +3,10 @@
 import numpy as np
 
 from qswitch_gym import Switch
-from qswitch_gym.support.arrays import Array, Floats, records
+from qswitch_gym.support.arrays import Array, Bools, Floats, records
 from qswitch_gym.switch.derived import per_round, relative_costs, relative_success, supply_of
 from qswitch_gym.switch.description import purifies, values_of
+from qswitch_gym.switch.traffic import bounded_edges
 from qswitch_gym.world.fidelity import best_werner
 
 from ..core.chain import chain_of
@@ -17,6 +18,7 @@ from .tuning import Tuning
 
 _RAREST = 0.01
 _LEAST_NEED = 0.05
+_PRICED_DISCOUNT = 0.25  # learnt prices err, and waiting in vain costs more than serving too soon
 _SETTLING = 2**14  # slots, after which a node has forgotten its start
 _TOP_LEVEL = 31  # more memories than this add no readiness
 _TURNS = 30  # of the iteration for an edge's own capacity
@@ -26,6 +28,7 @@ _EDGE = records(
         ("scale", "f8"),  # its worth is this times the root of its queue and its credit
         ("credit", "f8"),
         ("idle_worth", "f8"),  # while its queue is empty
+        ("discount", "f8"),
         ("patience", "f8"),
     ]
 )
@@ -52,7 +55,20 @@ def edge_traits(switch: Switch, tuning: Tuning) -> Array:
     np.maximum.at(rarest, switch.endpoints, (edges["rarity"] * asked)[:, None])
     gap = np.maximum(rarest[switch.endpoints].max(axis=1) - edges["rarity"], 0)
     edges["patience"] = tuning.patience / (1 + tuning.courtesy * gap)
+    edges["discount"] = tuning.discount
+
+    # A priced queue needs no credit, and its discount does not fade.
+    is_priced = priced_queues(switch, tuning)
+    edges["credit"][is_priced] = 0.0
+    edges["idle_worth"][is_priced] = 0.0
+    edges["patience"][is_priced] = np.inf
+    edges["discount"][is_priced] = _PRICED_DISCOUNT
     return edges
+
+
+def priced_queues(switch: Switch, tuning: Tuning) -> Bools:
+    """The edges whose worth comes from ``queue_prices``."""
+    return bounded_edges(switch) & (not tuning.frozen)
 
 
 def _members_hardware(switch: Switch, frozen: bool) -> Floats:
