@@ -105,7 +105,9 @@ def price_share(trader: Trader, edge: int) -> float:
     busiest = 0.0
     for node in trader.matcher.rules.ends[edge]:
         busiest = max(busiest, trader.backlogs[np.uint64(node)])
-    return 1 - trader.edges[edge].discount / math.sqrt(1 + busiest / trader.edges[edge].patience)
+    own = trader.edges[edge]
+    share: float = 1 - own.discount / math.sqrt(1 + busiest / own.patience)
+    return share
 
 
 @inlined

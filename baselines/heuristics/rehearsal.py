@@ -35,6 +35,8 @@ _PILOT_REQUESTS = 1_500
 _REQUESTS_FOR_EACH_WAITING = 3_000
 _MOST_REQUESTS = 20_000
 _FEWEST_REQUESTS = 500  # with fewer, luck would choose
+_REQUESTS_FOR_LOSS = 50_000  # few of them are lost
+_LEARNING_SLOTS = 3_000  # in which the prices of bounded queues settle
 _SECONDS = 0.4  # nominal ones, for a trial
 _MOST_EDGES = 20  # on a larger switch, one form's gains and losses average out
 _BUSY = 0.2  # a mostly idle switch is tried in a longer slot, with about this chance of an event
@@ -44,20 +46,13 @@ _CLEAR_GAIN = 0.015  # an earlier form stays unless a later one is so much cheap
 
 def best_tuning(switch: Switch, make: Maker) -> Tuning:
     """The usual form, if the switch is too large or has too little demand for trials."""
-    if len(switch.edges) > _MOST_EDGES or not switch.request_rate.any():
+    if not switch.request_rate.any():
         return FORMS[0]
-    if bounded_edges(switch).all() and not switch.shared_memories:
-        return FORMS[0]  # the forms are all the same there
     stage = _in_a_busy_slot(switch)
-    demand = stage.request_rate.sum()
-    affordable = _SECONDS / seconds_a_slot(stage) * demand
-    if affordable < _FEWEST_REQUESTS:
-        return FORMS[0]
     forms = [f._replace(cost_power=0.0) for f in (POOL_FORMS if switch.shared_memories else FORMS)]
-    pilot_slots = math.ceil(min(_PILOT_REQUESTS, affordable) / demand)
-    backlog = _trial(make(stage, forms[0]), stage, pilot_slots)["queued"].sum() / pilot_slots
-    requests = min(_PILOT_REQUESTS + _REQUESTS_FOR_EACH_WAITING * backlog, _MOST_REQUESTS)
-    slots = math.ceil(min(requests, affordable) / demand)
+    slots = _slots_for_loss(stage) if can_lose(stage) else _slots_for_cost(stage, make, forms[0])
+    if not slots:
+        return FORMS[0]
 
     costs: dict[Tuning, Any] = {}
 
@@ -72,9 +67,30 @@ def best_tuning(switch: Switch, make: Maker) -> Tuning:
 
     # First as if it did not know the costs, so that knowing them can only help.
     form = cheapest(forms)
-    if switch.holding_cost.min() == switch.holding_cost.max():
+    if switch.holding_cost.min() == switch.holding_cost.max() or bounded_edges(switch).all():
         return form
     return cheapest([form._replace(cost_power=power) for power in COST_POWERS])
+
+
+def _slots_for_cost(switch: Switch, make: Maker, usual: Tuning) -> int:
+    """The length of a trial; 0 for none."""
+    if len(switch.edges) > _MOST_EDGES:
+        return 0
+    demand = switch.request_rate.sum()
+    affordable = _SECONDS / seconds_a_slot(switch) * demand
+    if affordable < _FEWEST_REQUESTS:
+        return 0
+    pilot_slots = math.ceil(min(_PILOT_REQUESTS, affordable) / demand)
+    backlog = _trial(make(switch, usual), switch, pilot_slots)["queued"].sum() / pilot_slots
+    requests = min(_PILOT_REQUESTS + _REQUESTS_FOR_EACH_WAITING * backlog, _MOST_REQUESTS)
+    return math.ceil(float(min(requests, affordable) / demand))
+
+
+def _slots_for_loss(switch: Switch) -> int:
+    """The same where requests can be lost. There the forms differ on a large switch too."""
+    wanted = max(_REQUESTS_FOR_LOSS / switch.request_rate.sum(), 4 * _LEARNING_SLOTS)
+    affordable = _SECONDS / seconds_a_slot(switch)
+    return math.ceil(min(wanted, affordable)) if affordable > _LEARNING_SLOTS else 0
 
 
 def _in_a_busy_slot(switch: Switch) -> Switch:

@@ -14,6 +14,7 @@ class Tuning(NamedTuple):
     discount: float = 0.8  # off the prices at empty queues, where waiting seldom pays
     patience: float = 9.5  # the backlog at which that discount starts to fade
     courtesy: float = 15.0  # how much sooner it fades beside a rarer edge, which is worth a wait
+    priced_discount: float = 0.25  # the discount of an edge that can lose requests; it never fades
     foresight: float = 0.3  # of an edge's worth counts while a partner is about to be good enough
     pool_discount: float = 0.0  # off the nodes' values, when a pool is dealt out at empty queues
     plain_backlog: int = -1  # up to this backlog, a pool is dealt out by the default rule
@@ -30,6 +31,7 @@ FORMS = (
         success_power=0.7,
         weighs_need=True,
         head_start=3.0,
+        priced_discount=0.6,
         pool_discount=0.7,
     ),
     # None does, and at short queues nothing is saved. This is close to MaxWeight.
@@ -40,6 +42,7 @@ FORMS = (
         discount=1.0,
         patience=20.0,
         courtesy=0.0,
+        priced_discount=1.0,
         pool_discount=1.0,
     ),
 )

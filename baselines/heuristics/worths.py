@@ -18,7 +18,6 @@ from .tuning import Tuning
 
 _RAREST = 0.01
 _LEAST_NEED = 0.05
-_PRICED_DISCOUNT = 0.25  # learnt prices err, and waiting in vain costs more than serving too soon
 _SETTLING = 2**14  # slots, after which a node has forgotten its start
 _TOP_LEVEL = 31  # more memories than this add no readiness
 _TURNS = 30  # of the iteration for an edge's own capacity
@@ -62,7 +61,7 @@ def edge_traits(switch: Switch, tuning: Tuning) -> Array:
     edges["credit"][is_priced] = 0.0
     edges["idle_worth"][is_priced] = 0.0
     edges["patience"][is_priced] = np.inf
-    edges["discount"][is_priced] = _PRICED_DISCOUNT
+    edges["discount"][is_priced] = tuning.priced_discount
     return edges
 
 
