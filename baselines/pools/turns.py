@@ -86,14 +86,14 @@ def clear_turns(turns: Turns) -> None:
 
 
 def _cramped_edges(switch: Switch) -> list[int]:
+    """Those that need the whole pool to purify, or more."""
     if not switch.shared_memories:
         return []
     pool = pool_of(switch)
-    return [
-        edge
-        for edge, group in enumerate(members(switch))
-        if pool.needs_purifying[edge] and pool.urgency[edge] and pool.least[group].sum() > pool.size
-    ]
+    needs = np.array([pool.least[group].sum() for group in members(switch)])
+    is_cramped = (pool.needs_purifying > 0) & (pool.urgency > 0) & (needs >= pool.size)
+    cramped: list[int] = np.flatnonzero(is_cramped).tolist()
+    return cramped
 
 
 class _Plan(NamedTuple):

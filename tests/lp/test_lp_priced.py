@@ -253,3 +253,18 @@ def test_the_smallest_buffer_is_found_just_below_where_the_proof_ends():
     assert lp.smallest_buffer(switch, np.mean(shares), "lp-priced") == 3
     with pytest.raises(InputError, match="too many sets of ages"):
         lp.smallest_buffer(switch, 0.99, "lp-priced")
+
+
+def test_an_edge_that_needs_the_whole_pool_to_purify_does_not_starve():
+    switch = switch_of(
+        entanglement_rate=[0.39, 0.89, 0.1],
+        decoherence=[0.005, 0.1, 0.0035],
+        buffer_size=[3, 3, 1],
+        request_rate=[0.04, 0.024],
+        link_fidelity=0.8584,
+        purify_rounds=[2, 1, 0],
+        min_fidelity=[0.8038, 0.7675],
+        shared_memories=5,
+    )
+    found = baselines.evaluate("lp-priced", switch, slots=30_000, replications=2)
+    assert found.edge_throughput == pytest.approx(switch.request_rate, rel=0.1)
