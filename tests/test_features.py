@@ -26,6 +26,7 @@ SOLVERS = {
     "mdp.occupancy_gain": lambda switch: mdp.occupancy_gain(switch, 1),
     "mdp.capacity": mdp.capacity,
     "mdp.minimum_backlog": mdp.minimum_backlog,
+    "mdp.minimum_loss": mdp.minimum_loss,
     "analyze": baselines.analyze,
     "load_agent": lambda s: baselines.rl.load_agent(ROOT / "baselines/learned/shipped/graph-es", s),
 }

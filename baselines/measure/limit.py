@@ -17,11 +17,16 @@ from qswitch_gym.support import checks
 from qswitch_gym.support.arrays import Ints
 from qswitch_gym.support.errors import warn
 from qswitch_gym.switch.derived import relative_costs
-from qswitch_gym.switch.traffic import has_traffic, patient_remark, with_patient_users
+from qswitch_gym.switch.traffic import (
+    has_deadlines,
+    has_traffic,
+    patient_remark,
+    with_patient_users,
+)
 
 from ..core.compiled import CompiledPolicy
 from ..core.features import require_support
-from ..core.policy import Driver
+from ..core.policy import Driver, PolicyError
 from ..loading import specs
 from ..lp.bound import capacity_bound
 from ..support.failures import UnavailableError
@@ -30,6 +35,7 @@ from .evaluation import seed_range
 from .statistics import SHORTEST_RUN, UNKNOWN, Estimate, estimate
 from .steering import Carried, Steering
 
+WITHOUT_WAITS = "a limit is measured with patient users, where the observation has no wait"
 _REMEDY = "give the limit more slots, or let it choose them with --limit-slots auto"
 _USUAL_REQUESTS = 200_000  # in a replication, by default,
 _USUAL_SLOTS = 50_000, 10**7  # within these lengths
@@ -79,14 +85,18 @@ def stability_limit(
     require_support("the stability limit", switch)
     if remark := patient_remark(switch):
         warn(f"{switch.name} can lose requests, so this is the stability limit {remark}")
-    switch = with_patient_users(switch)
+    patient = with_patient_users(switch)
     try:
-        with specs.playing(policy, switch) as player:
-            factors = carried_factors(switch, player, length, seeds)
-        return within(estimate(factors), quick_upper_bound(switch))
+        with specs.playing(policy, patient) as player:
+            factors = carried_factors(patient, player, length, seeds)
+        return within(estimate(factors), quick_upper_bound(patient))
     except TooFewEventsError as error:
         warn(f"no stability limit for {specs.label(policy)} on {switch.name}: {error}")
         return UNKNOWN
+    except (InputError, PolicyError) as error:
+        if has_deadlines(switch):
+            error.args = (f"{WITHOUT_WAITS}: {error}",)
+        raise
 
 
 def within(limit: Estimate, bound: float) -> Estimate:

@@ -82,7 +82,7 @@ def with_slot_error(
         values = {k: UNKNOWN if value == UNBOUNDED else value for k, value in values.items()}
     result = replace(found, stable=found.stable if agreed else None, growth=growth, **values)  # type: ignore[arg-type]
     lost = [
-        figure.title
+        figure.name.replace("_", " ")
         for figure in shown_figures(found.switch)
         if math.isnan(values[figure.name].mean) and not math.isnan(getattr(found, figure.name).mean)
     ]

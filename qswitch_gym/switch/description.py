@@ -253,6 +253,8 @@ class Switch:
             raise InputError(
                 f"factor is {factor:,}; on {self.name} it can be at most {int(1 / highest):,}"
             )
+        if self.deadline is not None and self.deadline.min() < factor:
+            raise InputError(f"factor is {factor:,}, which would leave a deadline under one slot")
         return switch_of(in_longer_slot(self._hardware, factor))
 
     def to_dict(self) -> dict[str, Any]:

@@ -239,7 +239,7 @@ def run_of(level, stable=True, growth=0.0, **changes):
     edges = dict.fromkeys(("edge_backlog", "edge_throughput", "edge_delay"), np.ones(2))
     return Evaluation(
         stable=stable, growth=estimate([growth] * 2), decision_seconds=0, trace=np.ones(1),
-        switch=switch_of(), slots=100, seeds=(0, 1), **edges, **values | changes,
+        switch=switch_of(cutoff=9), slots=100, seeds=(0, 1), **edges, **values | changes,
     )  # fmt: skip
 
 
@@ -255,7 +255,7 @@ def test_the_slots_error_reaches_every_value():
     found, note = with_slot_error(first, [run_of(104, key_rate=estimate([9, 11]))], 0.5, 26)
     assert (found.key_rate, found.p99_wait) == (UNKNOWN, UNKNOWN)
     assert note == (
-        "key rate, median wait, p99 wait withheld, as the longer slot changes that too much; "
+        "median wait, p99 wait, key rate withheld, as the longer slot changes that too much; "
         "use --true-slot, or coarsen=False"
     )
 

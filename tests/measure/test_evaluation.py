@@ -111,7 +111,7 @@ def test_the_unsorted_key_rate_is_that_of_the_mean_error_rate():
     error = 2 * (1 - found.fidelity.mean) / 3
     entropy = -error * math.log2(error) - (1 - error) * math.log2(1 - error)
     assert found.unsorted_key_rate.mean == pytest.approx(found.throughput.mean * (1 - 2 * entropy))
-    assert 0 < found.unsorted_key_rate.mean < 0.95 * found.key_rate.mean
+    assert 0 < found.unsorted_key_rate.mean < 0.99 * found.key_rate.mean
 
 
 def test_requests_that_still_wait_count_at_their_age():

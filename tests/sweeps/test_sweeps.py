@@ -285,7 +285,7 @@ def test_a_version_1_folder_gains_the_papers_fidelity():
 def test_an_older_folder_says_which_figures_it_lacks(version):
     table = load_results(DATA / f"results-v{version}")
     assert table["lacks"].dropna().str.contains("on_time").all()
-    assert table["lacks"].notna().tolist() == table["backlog"].notna().tolist()
+    assert table["lacks"].notna().tolist() == table["throughput"].notna().tolist()
     assert "lacks" not in load_results(DATA / "results-v5")
 
 

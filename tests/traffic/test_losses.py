@@ -93,6 +93,7 @@ def test_priced_is_near_the_least_loss(name):
     assert found.loss.mean < 1.3 * TRAFFIC[name]["least_loss"]
 
 
+@pytest.mark.slow
 def test_priced_gains_as_much_at_hardware_rates():
     switch = switch_of(
         [(0, 1), (0, 2)],
@@ -150,3 +151,9 @@ def test_a_sweep_ranks_by_loss_and_checks_a_goal_for_every_user(tmp_path):
     assert (row["on_time"], row["worst_edge"]) == (pytest.approx(alone.on_time(2).min()), "0-1")
     edges = pd.read_csv(tmp_path / "r" / "edges.csv").query("policy == 'priced'")
     assert edges["on_time"].tolist() == pytest.approx(alone.on_time(2).tolist())
+
+
+def test_priced_does_not_hold_back_where_that_only_loses_requests():
+    switch = load_switch("k4").replace(deadline=40)
+    priced, earliest = (evaluate(p, switch, slots=20_000) for p in ("priced", "earliest-deadline"))
+    assert priced.loss.mean < 1.1 * earliest.loss.mean

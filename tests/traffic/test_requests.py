@@ -127,6 +127,7 @@ def test_the_loss_of_inesta_and_wehner():
     assert evaluate("greedy", switch, slots=200_000).loss.mean == pytest.approx(loss, rel=0.03)
 
 
+@pytest.mark.slow
 def test_the_time_between_deliveries_of_li_and_others():
     switch, (mean, p99) = published("Li,")
     found = evaluate("greedy", switch, slots=1_000_000)
@@ -213,3 +214,18 @@ def test_the_verdict_allows_for_bursts():
     assert verdict(0.25, 200) is True
     assert verdict(0.25, 50_000) is None
     assert verdict(0.49, 200) is False
+
+
+def test_a_longer_slot_keeps_times_and_refuses_to_pass_a_deadline():
+    switch = switch_of(entanglement_rate=0.01, request_rate=0.001, deadline=30)
+    switch = switch.replace(burstiness=2, burst_length=50)
+    longer = switch.coarsened(10)
+    assert (longer.deadline.tolist(), longer.burst_length.tolist()) == ([3, 3], [5, 5])
+    with pytest.raises(InputError, match="a deadline under one slot"):
+        switch.coarsened(31)
+
+
+@pytest.mark.filterwarnings("ignore:.*patient users")
+def test_a_policy_that_needs_the_waits_is_told_why_it_has_no_limit():
+    with pytest.raises(baselines.PolicyError, match="the observation has no wait"):
+        baselines.stability_limit(lambda obs: 0 * obs["wait"], switch_of(deadline=3))

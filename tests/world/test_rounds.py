@@ -183,3 +183,15 @@ def test_the_training_env_counts_slots_and_pays_once_in_each():
     steps = [envs.step(np.zeros(1, int)) for _ in range(6)]
     assert [step[1][0] for step in steps[:3]] == [0, 0, pytest.approx(-0.1 * 25**0.5)]
     assert [step[2][0] for step in steps] == [False] * 5 + [True]
+
+
+@pytest.mark.parametrize("reward", ["backlog", "weighted", "net_drift"])
+def test_a_reset_to_a_later_round_pays_like_a_switch_whose_first_round_was_idle(reward):
+    start = {"entanglement": [2, 2, 2], "requests": [3, 1]}
+    idled, restored = (make("multiplexed-hub", reward=reward) for _ in range(2))
+    idled.reset(seed=0, options=start)
+    obs = idled.step([0, 0])[0]
+    restored.reset(seed=0, options=obs)
+    paid = [[env.step([1, 0])[1] for _ in range(3)] for env in (idled, restored)]
+    assert paid[0] == paid[1]
+    assert any(paid[0])

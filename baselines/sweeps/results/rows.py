@@ -10,13 +10,14 @@ import numpy as np
 
 from qswitch_gym import Switch
 from qswitch_gym.switch.derived import members
+from qswitch_gym.switch.traffic import has_deadlines
 
 from ...measure.coarsening import error_weight, nearer_factor
 from ...measure.edges import ON_TIME, EdgeValues, edge_values
 from ...measure.evaluation import summarise
 from ...measure.figures import RANKING_FIGURES, Figure, objective_of
 from ...measure.goal import slots_within
-from ...measure.limit import TooFewEventsError, within
+from ...measure.limit import WITHOUT_WAITS, TooFewEventsError, within
 from ...measure.replication import PARTS, Replication
 from ...measure.result import Evaluation, never_served
 from ...measure.runs import Runs
@@ -131,6 +132,7 @@ def rows_at(
             note = "; ".join(filter(None, [dead, note]))
         carried, why_not = _carried(cells_of(position, LIMIT), measures, factor)
         if measured and why_not:
+            why_not = f"{WITHOUT_WAITS}: {why_not}" if has_deadlines(switch) else why_not
             note = "; ".join(filter(None, [note, f"no stability limit: {why_not}"]))
         rows.append(
             Row(
