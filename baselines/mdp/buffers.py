@@ -21,10 +21,10 @@ from qswitch_gym.world.state import State, round_of
 from ..core.chain import chain_of, nodes_of, stacked
 from ..core.lifetimes import has_threshold
 from ..core.reading import Reader, new_reader, read_state
-from .allotments import Allotments, new_allotments
+from .engine.allotments import Allotments, new_allotments
+from .engine.sweep import Sweep, best_option
+from .engine.tables import Ages, new_sweep
 from .sizing import buffer_levels, listed_matchings
-from .sweep import Sweep, best_option
-from .tables import Ages, new_sweep
 
 _MOST_THRESHOLDS = 40  # each takes a bit of an integer
 _LEAST = -1e300  # in place of minus infinity, which the sweep's arithmetic does not allow

@@ -20,14 +20,14 @@ from qswitch_gym.switch.arrivals import distribution
 
 from ..core.features import require_support
 from ..support.failures import UnavailableError
-from .allotments import new_allotments
 from .buffers import ages_of, node_matrices, thresholds_of
-from .convergence import converge
+from .engine.allotments import new_allotments
+from .engine.convergence import converge
+from .engine.sweep import Sweep
+from .engine.tables import new_sweep
 from .queue_axes import capped_matrices, outcomes_of, require_blind_allotment, useful_matchings
 from .region import capacity
 from .sizing import MAX_MEMORY, buffer_levels, require_fit
-from .sweep import Sweep
-from .tables import new_sweep
 
 MAX_STATES = 2_500_000
 TOLERANCE = 0.005

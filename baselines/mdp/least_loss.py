@@ -16,9 +16,10 @@ from qswitch_gym.switch.traffic import bounded_edges
 
 from ..core.features import require_support
 from ..support.failures import UnavailableError
-from .allotments import new_allotments
 from .buffers import ages_of, node_matrices, thresholds_of
-from .convergence import converge
+from .engine.allotments import new_allotments
+from .engine.convergence import converge
+from .engine.tables import Ages, new_sweep
 from .least_backlog import MAX_STATES
 from .queue_axes import (
     BoundedQueue,
@@ -28,7 +29,6 @@ from .queue_axes import (
     useful_matchings,
 )
 from .sizing import MAX_MEMORY, buffer_levels, require_fit
-from .tables import Ages, new_sweep
 
 
 @dataclass(frozen=True)

@@ -15,8 +15,8 @@ from qswitch_gym.switch.description import Values
 from ..core.chain import chain_of, nodes_of
 from ..core.features import require_support
 from ..support.pulp_bridge import minimise
-from .allotments import allotments_of
 from .buffers import ages_of, thresholds_of
+from .engine.allotments import allotments_of
 from .sizing import MAX_MEMORY, buffer_levels, listed_matchings, require_fit
 
 

@@ -10,10 +10,10 @@ from qswitch_gym.world.state import State, round_of
 from ..core.compiled import Allotter
 from ..support.failures import UnavailableError
 from .buffers import BestAllotment, allot_as_solved, buffer_index, new_best_allotment
+from .engine.sweep import Sweep, best_option
 from .least_backlog import MAX_STATES, TOLERANCE, solve_queues
 from .schedulers import Planner, PlanningPolicy, clear_planner, follow_plan, new_planner
 from .sizing import MAX_MEMORY
-from .sweep import Sweep, best_option
 
 # Near the cap the table would let a queue overflow, which a real queue does not.
 _TRUSTED = 0.6

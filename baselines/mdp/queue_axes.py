@@ -13,8 +13,8 @@ from qswitch_gym.switch.description import values_of
 from qswitch_gym.switch.traffic import burst_chances, peak_arrivals
 
 from ..support.failures import UnavailableError
+from .engine.tables import Outcomes
 from .sizing import listed_matchings
-from .tables import Outcomes
 
 _MOST_STATES = 2**12  # of one queue, whose matrix is dense
 

@@ -29,12 +29,12 @@ from ..support.budget import cached_with_cost, spend
 from ..support.failures import SolverError
 from ..support.highs import INFINITY, LinearProgram
 from ..support.progress import progress_bar
-from .allotments import follow_allotments
 from .buffers import BufferModel, new_buffer_model, node_matrices, set_weights
-from .convergence import BURST, LEAST_STRETCH, converge
-from .kronecker import Kronecker, multiply, new_kronecker
+from .engine.allotments import follow_allotments
+from .engine.convergence import BURST, LEAST_STRETCH, converge
+from .engine.kronecker import Kronecker, multiply, new_kronecker
+from .engine.sweep import Sweep, best_option, shift_of, work_of_sweep
 from .sizing import MAX_MEMORY, require_fit
-from .sweep import Sweep, best_option, shift_of, work_of_sweep
 
 _NOTHING = 1e-12  # of the LP's bound: rounding cannot tell a smaller capacity from 0
 _PLAIN_EVERY = 8  # rounds, the duals are taken as they are

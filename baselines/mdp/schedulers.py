@@ -21,8 +21,8 @@ from .buffers import (
     new_buffer_model,
     set_weights,
 )
+from .engine.sweep import run_sweeps
 from .sizing import MAX_MEMORY, require_fit
-from .sweep import run_sweeps
 
 MAX_STATES = 20_000
 _GAP = 0.01  # of the most that one edge could earn alone

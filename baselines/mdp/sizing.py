@@ -9,7 +9,7 @@ from qswitch_gym.support import checks
 from qswitch_gym.support.arrays import Flags
 
 from ..core.chain import nodes_of, require_finite, state_count
-from .allotments import allotments_of
+from .engine.allotments import allotments_of
 
 MAX_MEMORY = 2 * 2**30
 MAX_MATCHINGS = 50_000

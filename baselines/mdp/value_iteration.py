@@ -19,7 +19,7 @@ from qswitch_gym.switch.description import Values
 
 from ..core.features import require_support
 from .buffers import new_buffer_model, set_weights
-from .convergence import converge
+from .engine.convergence import converge
 from .sizing import MAX_MEMORY, buffer_levels, require_fit
 
 

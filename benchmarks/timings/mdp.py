@@ -16,9 +16,9 @@ from threadpoolctl import threadpool_limits
 
 from baselines import mdp
 from baselines.mdp.buffers import new_buffer_model, node_matrices, set_weights
-from baselines.mdp.convergence import converge
+from baselines.mdp.engine.convergence import converge
+from baselines.mdp.engine.sweep import run_sweeps
 from baselines.mdp.sizing import listed_matchings
-from baselines.mdp.sweep import run_sweeps
 from baselines.support.failures import SolverError
 from benchmarks.measuring import best_seconds
 from qswitch_gym import load_switch

@@ -15,9 +15,9 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from ..support.budget import spend
-from ..support.failures import SolverError
-from ..support.progress import progress_bar
+from ...support.budget import spend
+from ...support.failures import SolverError
+from ...support.progress import progress_bar
 from .allotments import take_best_allotment
 from .kronecker import multiply
 from .sweep import Sweep, maximise, maximise_later_rounds, run_sweeps, work_of_sweep

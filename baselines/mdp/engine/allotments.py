@@ -14,7 +14,7 @@ from qswitch_gym import Switch, TooLargeError
 from qswitch_gym.support.arrays import Floats, Ints
 from qswitch_gym.support.compiling import inlined, kernel
 
-from ..core.chain import chain_of, listed_allotments, nodes_of, stacked
+from ...core.chain import chain_of, listed_allotments, nodes_of, stacked
 
 _MOST_ALLOTMENTS = 5_000
 
