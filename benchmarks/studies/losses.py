@@ -1,6 +1,6 @@
 """Policies against the least loss, on small random switches that lose 2 to 15% of requests.
 
-    python -m benchmarks.studies.losses --first 100000 --count 50
+    python -m benchmarks.studies.losses --first 200000 --count 50
 
 ``priced`` was developed on seeds below 10,000.
 """
@@ -88,7 +88,7 @@ def report(seeds, has_bursts):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first", type=int, default=100_000, help="the first switch's seed")
+    parser.add_argument("--first", type=int, default=200_000, help="the first switch's seed")
     parser.add_argument("--count", type=int, default=50)
     arguments = parser.parse_args()
     for has_bursts in (False, True):
