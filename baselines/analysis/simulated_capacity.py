@@ -8,10 +8,10 @@ from qswitch_gym import Switch, TooLargeError
 from ..core.policy import make_policy
 from ..heuristics.rehearsal import seconds_a_slot
 from ..lp.bound import capacity_bound
-from ..measure.coarsening import checks_of, coarse, error_weight
 from ..measure.evaluation import evaluate
 from ..measure.limit import TooFewEventsError, carried_factors, default_slots
-from ..measure.slot_error import checked
+from ..measure.longer_slot.coarsening import checks_of, coarse, error_weight
+from ..measure.longer_slot.slot_error import checked
 from ..measure.statistics import SHORTEST_RUN, Estimate, estimate
 from ..support.budget import budget, spend
 from ..support.failures import OutOfWorkError

@@ -14,7 +14,7 @@ from ..core.features import unsupported
 from ..lp.guarantees import GUARANTEED, outside_the_proof
 from ..lp.pairs import detail_of
 from ..measure.capacity import LP_BOUND, PAIR_BOUND
-from ..measure.coarsening import coarse, coarsening, solver_factor
+from ..measure.longer_slot.coarsening import coarse, coarsening, solver_factor
 from ..support.budget import budget, charged_to, clock_account
 from .findings import Analysis
 from .simulated_capacity import SIMULATED_POLICIES, simulated_capacity

@@ -12,9 +12,9 @@ from qswitch_gym.switch.traffic import patient_remark
 
 from ..core.policy import policy_names
 from ..learned.agents import trained_here
-from ..measure.coarsening import coarse
 from ..measure.evaluation import slots_for
 from ..measure.figures import FIGURES
+from ..measure.longer_slot.coarsening import coarse
 from ..measure.statistics import SHORTEST_RUN
 from ..reports import formatting, legend, variation
 from ..reports.report import write_outputs

@@ -3,7 +3,7 @@
 from argparse import Namespace
 from pathlib import Path
 
-from ..measure.coarsening import coarse
+from ..measure.longer_slot.coarsening import coarse
 from ..reports.recording import record_gif
 from ..sweeps.players import any_foreign, new_players
 from .scenarios import scenarios_of

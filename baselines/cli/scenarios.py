@@ -9,7 +9,7 @@ from qswitch_gym.files.fields import located
 from qswitch_gym.scenarios.suites import task_named
 from qswitch_gym.support import checks
 
-from ..measure.coarsening import coarsening, notice
+from ..measure.longer_slot.coarsening import coarsening, notice
 from ..sweeps.config import Scenario
 
 

@@ -5,7 +5,7 @@ from argparse import Namespace
 from qswitch_gym.scenarios.suites import task_named
 
 from ..learned.agents import read_description
-from ..measure.coarsening import coarse
+from ..measure.longer_slot.coarsening import coarse
 from ..support.storage import shell_command
 from ..training.run import RANDOM, Origin, train_from, trained_on
 from .scenarios import flags_of, scenarios_of

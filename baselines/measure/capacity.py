@@ -12,7 +12,7 @@ from ..core.features import unsupported
 from ..lp.bound import bound_within
 from ..support.budget import budget
 from ..support.failures import OutOfWorkError, SolverError
-from .coarsening import coarse, solved_with_error, solver_factor
+from .longer_slot.coarsening import coarse, solved_with_error, solver_factor
 
 EXACT = "exact capacity"
 ESTIMATED = "estimated capacity"  # solved with a longer slot

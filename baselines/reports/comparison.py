@@ -10,7 +10,7 @@ import pandas as pd
 from qswitch_gym.files import SwitchLike
 from qswitch_gym.support.errors import warn
 
-from ..measure.coarsening import changed_by_coarsening
+from ..measure.longer_slot.coarsening import changed_by_coarsening
 from ..support.locking import locked
 from ..sweeps.config import new_config, new_scenarios
 from ..sweeps.players import any_foreign, new_players

@@ -11,8 +11,8 @@ from ..core.compiled import CompiledPolicy
 from ..core.policy import Driver
 from ..loading import specs
 from ..loading.snapshots import PickledSnapshot, Snapshot
-from ..measure.coarsening import checks_of, coarse, nearer_factor
 from ..measure.limit import carried_factors
+from ..measure.longer_slot.coarsening import checks_of, coarse, nearer_factor
 from ..measure.replication import PARTS, replicate
 from ..measure.statistics import SHORTEST_RUN
 from ..support.failures import SolverError, UnavailableError

@@ -12,10 +12,10 @@ from qswitch_gym.files import SwitchLike, source_files
 from qswitch_gym.support import checks
 
 from ..core.features import require_support
-from ..measure.coarsening import coarsening
 from ..measure.evaluation import check_slots, seed_range
 from ..measure.goal import slots_within
 from ..measure.limit import check_limit_slots
+from ..measure.longer_slot.coarsening import coarsening
 from ..support.storage import file_name, package_versions, shell_command, switch_record
 from .players import Player, distinct, listed, text_of
 

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from qswitch_gym.support.errors import warn
 
 from ..loading.snapshots import ObjectSnapshot, PickledSnapshot, Snapshot
-from ..measure.coarsening import coarse
+from ..measure.longer_slot.coarsening import coarse
 from .cells import Finished, Report, Task
 from .sample import played_sample
 from .workers import Workers

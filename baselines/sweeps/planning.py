@@ -7,7 +7,7 @@ from typing import Any
 from qswitch_gym import InputError, Switch
 from qswitch_gym.switch.traffic import with_patient_users
 
-from ..measure.coarsening import coarse
+from ..measure.longer_slot.coarsening import coarse
 from ..measure.replication import PARTS
 from .cells import Task
 from .config import LIMIT, Cell, Config

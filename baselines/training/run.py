@@ -29,7 +29,7 @@ from ..learned.agents import (
     written_before,
 )
 from ..learned.mlp import MlpAgent
-from ..measure.coarsening import coarsening
+from ..measure.longer_slot.coarsening import coarsening
 from ..measure.replication import replicate
 from ..support.extra import require_sb3
 from ..support.locking import locked

@@ -12,7 +12,7 @@ import joblib
 import numpy as np
 
 import baselines
-from baselines.measure.coarsening import coarsening
+from baselines.measure.longer_slot.coarsening import coarsening
 from benchmarks.measuring import markdown
 from qswitch_gym import Switch
 

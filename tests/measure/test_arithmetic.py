@@ -7,9 +7,9 @@ import pytest
 from helpers import switch_of
 from scipy import stats
 
-from baselines.measure import coarsening as slots
+from baselines.measure.longer_slot import coarsening as slots
+from baselines.measure.longer_slot.slot_error import checked, checked_edges, with_slot_error
 from baselines.measure.result import Evaluation
-from baselines.measure.slot_error import checked, checked_edges, with_slot_error
 from baselines.measure.statistics import (
     UNBOUNDED,
     UNKNOWN,

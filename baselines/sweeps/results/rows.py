@@ -12,16 +12,13 @@ from qswitch_gym import Switch
 from qswitch_gym.switch.derived import members
 from qswitch_gym.switch.traffic import has_deadlines
 
-from ...measure.coarsening import error_weight, nearer_factor
 from ...measure.edges import ON_TIME, EdgeValues, edge_values
 from ...measure.evaluation import summarise
 from ...measure.figures import RANKING_FIGURES, Figure, objective_of
 from ...measure.goal import slots_within
 from ...measure.limit import WITHOUT_WAITS, TooFewEventsError, within
-from ...measure.replication import PARTS, Replication
-from ...measure.result import Evaluation, never_served
-from ...measure.runs import Runs
-from ...measure.slot_error import (
+from ...measure.longer_slot.coarsening import error_weight, nearer_factor
+from ...measure.longer_slot.slot_error import (
     REMEDY,
     checked,
     checked_edges,
@@ -29,6 +26,9 @@ from ...measure.slot_error import (
     is_contradicted,
     with_slot_error,
 )
+from ...measure.replication import PARTS, Replication
+from ...measure.result import Evaluation, never_served
+from ...measure.runs import Runs
 from ...measure.statistics import UNKNOWN, Estimate, estimate, scaled
 from ...measure.yardsticks import Yardsticks
 from ...support.storage import switch_from_record

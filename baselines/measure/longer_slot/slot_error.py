@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from .edges import EdgeValues
-from .figures import FIGURES, Kind, shown_figures
-from .result import Evaluation
-from .statistics import UNBOUNDED, UNKNOWN, Estimate, clipped, estimate, widened
+from ..edges import EdgeValues
+from ..figures import FIGURES, Kind, shown_figures
+from ..result import Evaluation
+from ..statistics import UNBOUNDED, UNKNOWN, Estimate, clipped, estimate, widened
 
 REMEDY = "use --true-slot, or coarsen=False"
 _GREATEST_ERROR = 0.1  # of a value: past this, errors need not be proportional to the slot
