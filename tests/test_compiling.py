@@ -142,7 +142,7 @@ def test_an_episode_and_an_evaluation_give_the_same_values_without_the_compiler(
     script = RUNS.format(
         scenarios=["k4", "aging-star", "purify-hub", "pool-ghz"],
         modes=[("edges", "counts"), ("index", "flat"), ("scores", "graph")],
-        policies=["max-weight", "random", "lp1", "lp-priced", "priced"],
+        policies=["max-weight", "random", "lp1", "lp-priced", "priced:rehearse=false"],
     )
     plain = run_python("-c", script, env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
     assert plain == run_python("-c", script)

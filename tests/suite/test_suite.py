@@ -281,11 +281,13 @@ def test_one_unstable_run_marks_the_task_and_one_not_played_has_no_verdict(qswit
 
 @pytest.mark.slow
 def test_two_policies_get_their_difference_and_each_folder_loads(qswitch):
-    flags = "score --suite 2 --task pool-one-slot --policy max-weight greedy --jobs 1"
+    flags = "score --suite 2 --task fragile-star --policy max-weight random --jobs 1"
     printed = qswitch(*flags.split()).out
-    plain, greedy = (next(Path("results").glob(f"score-{name}*")) for name in ("max", "greedy"))
-    difference = baselines.load_score(greedy).minus(baselines.load_score(plain))
-    assert f"greedy minus max-weight, on the same arrivals: {difference.mean:+.3f}"[:-1] in printed
+    plain, other = (next(Path("results").glob(f"score-{name}*")) for name in ("max", "random"))
+    difference = baselines.load_score(other).minus(baselines.load_score(plain))
+    assert difference.high < 0
+    shown = printed.partition("random minus max-weight, on the same arrivals: ")[2].split()[0]
+    assert float(shown) == pytest.approx(difference.mean, rel=0.05)
     assert f"scores {baselines.load_score(plain)}" in printed
     with pytest.raises(InputError, match="use load_score"):
         baselines.load_results(plain)
@@ -294,7 +296,7 @@ def test_two_policies_get_their_difference_and_each_folder_loads(qswitch):
     (plain / "score.json").unlink()  # as earlier releases left it
     assert str(baselines.load_score(plain)) == wanted
     (plain / "runs/cells/0-0-0-7.json").unlink()
-    with pytest.raises(InputError, match="unfinished on pool-one-slot"):
+    with pytest.raises(InputError, match="unfinished on fragile-star"):
         baselines.load_score(plain)
 
 

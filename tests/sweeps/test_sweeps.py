@@ -241,9 +241,9 @@ def test_the_report_is_self_contained_and_names_stay_text():
     assert not {"script", "b", "i"} & {tag for tag, _ in page.tags}
     assert all(name in page.text for name in (node, policy, title, "baselines.compare("))
     links = [v for _, given in page.tags for k, v in given.items() if k in ("src", "href")]
-    assert len(links) == 7
+    assert len(links) == 8
     assert all(link.startswith("data:") for link in links)
-    assert len(list(Path("out/figures").glob("*.pdf"))) == 6
+    assert len(list(Path("out/figures").glob("*.pdf"))) == 7
     with open("out/edges.csv", encoding="utf-8-sig") as file:
         row = next(csv.DictReader(file))
     assert [row["scenario"], row["policy"], row["from"]] == [f"'{n}" for n in (title, policy, node)]
