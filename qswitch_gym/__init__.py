@@ -6,6 +6,7 @@ from .envs.masks import gymnasium_mask
 from .envs.rewards import Slot
 from .envs.traffic_observation import TRAFFIC_FEATURES
 from .files import load_switch, scenario_names
+from .files.sets import switch_set
 from .support.errors import InputError, InputWarning, TooLargeError
 from .switch.description import Switch
 from .tasks import register_envs
@@ -23,6 +24,7 @@ __all__ = [
     "heaviest_matching",
     "load_switch",
     "scenario_names",
+    "switch_set",
 ]
 
 register_envs()

@@ -1,0 +1,1 @@
+"""Draws the switches of ``qswitch_gym.switch_set``."""
