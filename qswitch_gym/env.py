@@ -1,18 +1,23 @@
-"""The single environment."""
+"""The single environments."""
 
 from typing import Any
 
 import gymnasium
 
 from .envs.batch import Batch
+from .envs.copies import Copies
 from .envs.episode_switches import Source
 from .envs.features import Singles
+from .envs.padded.batch import PaddedBatch
+from .envs.padded.padding import MAX_EDGES, MAX_NODES, AnySource, checked_padding
 from .envs.rewards import Reward
 from .envs.settings import (
+    BY_EDGES,
     FIXED,
     Configurable,
     check_events,
     check_info_mask,
+    chosen_mode,
     chosen_observation,
     generator_of,
 )
@@ -44,6 +49,8 @@ class QuantumSwitchEnv(Configurable, gymnasium.Env[Any, Any]):
     - ``"graph"``: a dict of ``nodes`` and ``edges``, with a row of floats for each.
       ``NODE_FEATURES`` and ``EDGE_FEATURES`` name the columns, which every switch shares.
       Deadlines, limits or bursts add ``traffic``, with the columns ``TRAFFIC_FEATURES``.
+    - ``"universal"``: the same, always with ``traffic``, and with the graph as ``incidence``. Its
+      action is by default a score for each edge and then for each node, with or without a pool.
 
     ## Rewards
     ``"backlog"`` is minus the requests waiting at the slot's end, ``"throughput"`` the requests
@@ -77,7 +84,7 @@ class QuantumSwitchEnv(Configurable, gymnasium.Env[Any, Any]):
     def __init__(
         self,
         switch: Source = "k4",
-        action_mode: str = "edges",
+        action_mode: str = BY_EDGES,
         reward: Reward = "backlog",
         strict: bool = False,
         render_mode: str | None = None,
@@ -88,15 +95,28 @@ class QuantumSwitchEnv(Configurable, gymnasium.Env[Any, Any]):
         observation: str | None = None,
     ) -> None:
         observation = chosen_observation(observation, flat)
-        self._batch = Batch(switch, (), action_mode, reward, strict, observation)
+        action_mode = chosen_mode(action_mode, observation)
+        batch = Batch(switch, (), action_mode, reward, strict, observation)
+        self._set_up(batch, action_mode, observation, render_mode, events, info_mask)
+
+    def _set_up(
+        self,
+        batch: Copies,
+        action_mode: str,
+        observation: str,
+        render_mode: str | None,
+        events: str,
+        info_mask: bool,
+    ) -> None:
+        self._batch = batch
         self._step_events, self._reset_events = check_events(events)
         self._info_mask = check_info_mask(info_mask, action_mode)
-        self.action_space = self._batch.actions.space
-        self.observation_space = self._batch.observation_space()
-        self._settings = {
+        self.action_space = batch.action_space
+        self.observation_space = batch.observation_space()
+        self._settings: dict[str, Any] = {
             "action_mode": action_mode,
             "observation": observation,
-            "reward": reward,
+            "reward": batch.reward,
             "events": events,
             "info_mask": info_mask,
         }
@@ -151,7 +171,35 @@ class QuantumSwitchEnv(Configurable, gymnasium.Env[Any, Any]):
 
     def render(self) -> Any:
         """The last slot as text, as a picture or in a window, by ``render_mode``."""
-        return self._viewer.render(self.render_mode, self.switch, self._batch.world, 0, self._slot)
+        return self._viewer.render(self.render_mode, self.switch, *self._batch.scene(0), self._slot)
 
     def close(self) -> None:
         self._viewer.close()
+
+
+class AnySwitchEnv(QuantumSwitchEnv):
+    """``QuantumSwitch-Any-v0``: each episode may have another switch, with any graph and features.
+
+    A switch plays just as in ``QuantumSwitchEnv`` with ``observation="universal"``. But every array
+    is padded with zeros to ``max_nodes`` and ``max_edges``, and ``info`` has all keys on every
+    switch. The action is a score for each of the ``max_edges`` places, and then one for each of the
+    ``max_nodes``. Those of the padding have no effect.
+
+    ``switch`` is one switch, a sequence to draw from, or a function of a NumPy generator. By
+    default it is ``switch_set("train")``.
+    """
+
+    def __init__(
+        self,
+        switch: AnySource | None = None,
+        reward: Reward = "backlog",
+        render_mode: str | None = None,
+        *,
+        max_nodes: int = MAX_NODES,
+        max_edges: int = MAX_EDGES,
+        events: str = "step",
+    ) -> None:
+        padding = checked_padding(max_nodes, max_edges)
+        batch = PaddedBatch(switch, (), reward, padding)
+        self._set_up(batch, "scores", "universal", render_mode, events, info_mask=False)
+        self._settings["padding"] = padding

@@ -1,12 +1,14 @@
-"""The env ids: one for any switch, and one for each task of a suite."""
+"""The env ids: one for a switch of your choice, one whose switch changes, and those of tasks."""
 
 import gymnasium
 
 from .scenarios.suites import TASKS
 
+ANY_SWITCH = "QuantumSwitch-Any-v0"
+
 
 def register_envs() -> None:
-    """``QuantumSwitch-v0``, and an id such as ``QuantumSwitch-GhzFive-v1`` for each task."""
+    """Each task has an id such as ``QuantumSwitch-GhzFive-v1``."""
     ids: dict[str, dict[str, object]] = {"QuantumSwitch-v0": {}}
     for name, task in TASKS.items():  # a task in two suites keeps the id of the first
         settings = {"flat": True, "events": "always", "info_mask": True}
@@ -19,3 +21,9 @@ def register_envs() -> None:
             max_episode_steps=1000,
             kwargs=arguments,
         )
+    gymnasium.register(
+        ANY_SWITCH,
+        entry_point="qswitch_gym.env:AnySwitchEnv",
+        vector_entry_point="qswitch_gym.vector:AnySwitchVectorEnv",
+        max_episode_steps=1000,
+    )

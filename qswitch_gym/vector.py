@@ -1,4 +1,4 @@
-"""The native vector environment: many copies of a switch in one kernel call."""
+"""The native vector environments: many copies in one kernel call."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,13 +7,18 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 
 from .envs.batch import Batch
+from .envs.copies import Copies
 from .envs.episode_switches import Source
 from .envs.observations import of_copy, space_of_all
+from .envs.padded.batch import PaddedBatch
+from .envs.padded.padding import MAX_EDGES, MAX_NODES, AnySource, checked_padding
 from .envs.rewards import Reward
 from .envs.settings import (
+    BY_EDGES,
     Configurable,
     check_events,
     check_info_mask,
+    chosen_mode,
     chosen_observation,
     generator_of,
 )
@@ -51,7 +56,7 @@ class QuantumSwitchVectorEnv(Configurable, VectorEnv[Any, Any, Array]):
         self,
         num_envs: int = 1,
         switch: Source = "k4",
-        action_mode: str = "edges",
+        action_mode: str = BY_EDGES,
         reward: Reward = "backlog",
         strict: bool = False,
         render_mode: str | None = None,
@@ -64,16 +69,30 @@ class QuantumSwitchVectorEnv(Configurable, VectorEnv[Any, Any, Array]):
         observation: str | None = None,
     ) -> None:
         observation = chosen_observation(observation, flat)
-        self.num_envs = checks.integer("num_envs", num_envs, 1)
+        action_mode = chosen_mode(action_mode, observation)
+        shape = (checks.integer("num_envs", num_envs, 1),)
+        batch = Batch(switch, shape, action_mode, reward, strict, observation)
+        self._set_up(batch, render_mode, max_episode_steps, autoreset_mode, events)
+        self._info_mask = check_info_mask(info_mask, action_mode)
+
+    def _set_up(
+        self,
+        batch: Copies,
+        render_mode: str | None,
+        max_episode_steps: int | None,
+        autoreset_mode: AutoresetMode | str,
+        events: str,
+    ) -> None:
+        self._batch = batch
+        (self.num_envs,) = batch.shape
         self.autoreset_mode = autoreset_mode
         self._length = _ENDLESS
         if max_episode_steps not in (None, -1):
             self._length = checks.integer("max_episode_steps", max_episode_steps, 1, _ENDLESS)
-        self._batch = Batch(switch, (self.num_envs,), action_mode, reward, strict, observation)
         self._step_events, self._reset_events = check_events(events)
-        self._info_mask = check_info_mask(info_mask, action_mode)
+        self._info_mask = False
         self._seeds: list[int | None] = [None] * self.num_envs
-        self.single_action_space = self._batch.actions.space
+        self.single_action_space = self._batch.action_space
         self.single_observation_space = self._batch.observation_space()
         self.action_space = space_of_all(self.single_action_space, self.num_envs)
         self.observation_space = space_of_all(self.single_observation_space, self.num_envs)
@@ -235,6 +254,27 @@ class QuantumSwitchVectorEnv(Configurable, VectorEnv[Any, Any, Array]):
         """A frame for each copy."""
         slots = (self._steps - self._starts).tolist()
         return tuple(
-            self._viewer.render(self.render_mode, switch, self._batch.world, copy, slots[copy])
+            self._viewer.render(self.render_mode, switch, *self._batch.scene(copy), slots[copy])
             for copy, switch in enumerate(self.switches)
         )
+
+
+class AnySwitchVectorEnv(QuantumSwitchVectorEnv):
+    """``num_envs`` copies of ``AnySwitchEnv``, each of which draws its own switches."""
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        switch: AnySource | None = None,
+        reward: Reward = "backlog",
+        render_mode: str | None = None,
+        max_episode_steps: int | None = 1000,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        *,
+        max_nodes: int = MAX_NODES,
+        max_edges: int = MAX_EDGES,
+        events: str = "step",
+    ) -> None:
+        shape = (checks.integer("num_envs", num_envs, 1),)
+        batch = PaddedBatch(switch, shape, reward, checked_padding(max_nodes, max_edges))
+        self._set_up(batch, render_mode, max_episode_steps, autoreset_mode, events)

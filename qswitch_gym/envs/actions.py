@@ -257,17 +257,25 @@ def _match_scores(
 ) -> int:
     """Fill ``matchings`` from the copy ``upcoming`` on, until one needs more than the search."""
     for copy in range(upcoming[0], len(scores)):
-        bad = False
-        for edge, score in enumerate(scores[copy]):
-            bad |= not abs(score) <= 1 + ROUNDING
-            ready = is_ready(matcher.rules.ends, stock[copy], quality[copy], edge)
-            matcher.weights[edge] = score * (ready & (queues[copy, edge] > 0))
-        if bad:
+        if not weigh_scores(matcher, stock[copy], queues[copy], quality[copy], scores[copy]):
             return _BAD_VALUE
         if not search_matching(matcher, matchings[copy]):
             upcoming[0] = copy + 1
             return _UNSOLVED
     return _FINE
+
+
+@inlined
+def weigh_scores(
+    matcher: Matcher, stock: Ints, queues: Ints, quality: Array, scores: Floats
+) -> bool:
+    """Give the matcher the scores of one copy's servable edges. False if one is out of range."""
+    fine = True
+    for edge in range(len(queues)):
+        fine &= abs(scores[edge]) <= 1 + ROUNDING
+        ready = is_ready(matcher.rules.ends, stock, quality, edge)
+        matcher.weights[edge] = scores[edge] * (ready & (queues[edge] > 0))
+    return fine
 
 
 ACTION_MODES: dict[str, type[ActionMode]] = {

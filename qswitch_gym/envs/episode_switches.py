@@ -19,29 +19,36 @@ def first_switch(source: Source) -> Switch:
     return load_switch(source(np.random.default_rng(0)) if callable(source) else source)
 
 
-class EpisodeSwitches:
-    """All switches have the shape of the first, since the env's spaces cannot change."""
+def require_alike(first: Switch, switch: Switch) -> None:
+    """Raise unless the switch has the shape of the env's first."""
+    differences = shape_differences(first, switch)
+    if not differences and switch.arrivals != first.arrivals:
+        differences = "arrivals"
+    if differences:
+        raise InputError(
+            f"switch {switch.name!r} differs from the env's in {differences}; an env keeps "
+            "its spaces, so make a new env for it, or use QuantumSwitch-Any-v0"
+        )
 
-    def __init__(self, source: Source, first: Switch, copies: int) -> None:
+
+class EpisodeSwitches:
+    """An env's spaces cannot change, so ``require_fit`` refuses a switch that needs others."""
+
+    def __init__(
+        self, source: Source, first: Switch, copies: int, require_fit: Callable[[Switch], None]
+    ) -> None:
         self.running = [first] * copies
-        self._first = first
+        self._require_fit = require_fit
         self._sources: list[Any] = [source if callable(source) else first] * copies
         self._episodes = np.zeros(copies, np.int64)
         self.settled = not callable(source)  # no reset will change a switch
 
     def checked(self, source: Source) -> Switch | Sampler:
-        """The switch, if it has the env's shape. A function is checked at each draw."""
+        """The switch, if it fits the env. A function is checked at each draw."""
         if callable(source):
             return source
         switch = load_switch(source)
-        differences = shape_differences(self._first, switch)
-        if not differences and switch.arrivals != self._first.arrivals:
-            differences = "arrivals"
-        if differences:
-            raise InputError(
-                f"switch {switch.name!r} differs from the env's in {differences}; an env keeps "
-                "its spaces, so make a new env for it"
-            )
+        self._require_fit(switch)
         return switch
 
     def assign(self, source: Source, copies: Iterable[int]) -> None:
@@ -57,12 +64,19 @@ class EpisodeSwitches:
 
     def renew(self, copies: Iterable[int], keys: Any) -> None:
         """Start an episode of these copies."""
-        for copy in copies:
-            source = self._sources[copy]
-            if callable(source):
-                rng = np.random.default_rng([int(keys[copy]), int(self._episodes[copy])])
-                source = self.checked(load_switch(source(rng)))
-                self._episodes[copy] += 1
-            self.running[copy] = source
+        drawn = {copy: self._next_switch(copy, keys[copy]) for copy in copies}
+        for copy, switch in drawn.items():  # only once none was refused
+            self.running[copy] = switch
+            self._episodes[copy] += callable(self._sources[copy])
         pairs = zip(self.running, self._sources, strict=True)
         self.settled = all(running is source for running, source in pairs)
+
+    def _next_switch(self, copy: int, key: int) -> Switch:
+        source = self._sources[copy]
+        if callable(source):
+            source = load_switch(
+                source(np.random.default_rng([int(key), int(self._episodes[copy])]))
+            )
+            self._require_fit(source)
+        switch: Switch = source
+        return switch

@@ -87,49 +87,86 @@ _HALF_QUEUE = 10.0  # the length at which the column `queue` is 1/2
 _LONGEST_LOG = 10.0  # `log_queue` stops rising at about 22,000 requests
 
 
-def _shapes(switch: Switch) -> dict[str, tuple[int, int]]:
-    shapes = {
-        "nodes": (len(switch.nodes), len(NODE_FEATURES)),
-        "edges": (len(switch.edges), len(EDGE_FEATURES)),
+Shapes = dict[str, tuple[int, int]]
+
+
+def universal_shapes(nodes: int, edges: int) -> Shapes:
+    """Of the observation that has the same four keys on every switch."""
+    return {
+        "nodes": (nodes, len(NODE_FEATURES)),
+        "edges": (edges, len(EDGE_FEATURES)),
+        "traffic": (edges, len(TRAFFIC_FEATURES)),
+        "incidence": (edges, nodes),
     }
-    if has_traffic(switch):
-        shapes["traffic"] = len(switch.edges), len(TRAFFIC_FEATURES)
+
+
+def _shapes(switch: Switch, universal: bool) -> Shapes:
+    shapes = universal_shapes(len(switch.nodes), len(switch.edges))
+    if not universal:
+        del shapes["incidence"]
+    if not (universal or has_traffic(switch)):
+        del shapes["traffic"]
     return shapes
 
 
-def graph_space(switch: Switch) -> spaces.Dict:
+def space_with(shapes: Shapes) -> spaces.Dict:
     """The space of one copy's observation."""
     boxes: dict[str, Any] = {
-        key: spaces.Box(0.0, 1.0, shape, np.float32) for key, shape in _shapes(switch).items()
+        key: spaces.Box(0.0, 1.0, shape, np.float32) for key, shape in shapes.items()
     }
     return spaces.Dict(**boxes)
 
 
-def require_room_for_graphs(switch: Switch, copies: int) -> None:
+def graph_space(switch: Switch, universal: bool = False) -> spaces.Dict:
+    """``space_with`` the shapes of this switch."""
+    return space_with(_shapes(switch, universal))
+
+
+def require_room_for(shapes: Shapes, copies: int) -> None:
     """Raise ``TooLargeError`` if one observation of all copies is past the limit."""
-    floats = sum(map(math.prod, _shapes(switch).values()))
+    floats = sum(map(math.prod, shapes.values()))
     what = "floats in the graph observations of all copies"
     limits.check_limit(what, copies * floats, limits.GRAPH_FLOATS)
+
+
+def require_room_for_graphs(switch: Switch, copies: int, universal: bool = False) -> None:
+    """``require_room_for`` the shapes of this switch."""
+    require_room_for(_shapes(switch, universal), copies)
 
 
 class GraphEncoder:
     """Observes the copies in ``world``, which run ``switches``. The hardware is written once."""
 
     def __init__(self, switches: Sequence[Switch], model: Model, world: World) -> None:
-        nodes = _for_each(switches, _node_rows)
-        edges = _for_each(switches, _edge_rows)
+        nodes = _for_each(switches, node_rows)
+        edges = _for_each(switches, edge_rows)
         best = _for_each(switches, best_fidelities)
         squares = np.zeros(len(switches[0].nodes))
-        self._rows = {"nodes": nodes, "edges": edges}
-        self._fills = [Bound(_fill_all, model, world, best, squares, nodes, edges)]
+        self.rows = {"nodes": nodes, "edges": edges}
+        self._fills = [Bound(fill_graphs, model, world, best, squares, nodes, edges)]
         if has_traffic(switches[0]):
-            self._rows["traffic"] = _for_each(switches, traffic_rows)
-            self._fills.append(Bound(fill_traffic, model, world, self._rows["traffic"]))
+            self.rows["traffic"] = _for_each(switches, traffic_rows)
+            self._fills.append(Bound(fill_traffic, model, world, self.rows["traffic"]))
 
-    def __call__(self, copies: int | slice) -> Observation:
+    def update(self) -> None:
+        """Bring ``rows`` up to date."""
         for fill in self._fills:
             fill.call()
-        return {key: rows[copies].copy() for key, rows in self._rows.items()}
+
+    def __call__(self, copies: int | slice) -> Observation:
+        self.update()
+        return {key: rows[copies].copy() for key, rows in self.rows.items()}
+
+
+def made_universal(graph: Observation, switch: Switch) -> Observation:
+    """A graph observation, of one copy or of many, with the keys that it lacks."""
+    copies = graph["nodes"].shape[:-2]
+    shapes = _shapes(switch, universal=True)
+    universal = {
+        key: np.zeros(copies + shapes[key], np.float32) for key in shapes if key not in graph
+    }
+    universal["incidence"][...] = switch.incidence
+    return {key: (graph | universal)[key] for key in shapes}
 
 
 def _for_each(switches: Sequence[Switch], function: Any) -> Array:
@@ -152,7 +189,8 @@ def _share(part: Floats, rest: Floats | float) -> Floats:
     return shares
 
 
-def _node_rows(switch: Switch) -> Singles:
+def node_rows(switch: Switch) -> Singles:
+    """A row for each node, with the columns that never change filled in."""
     supply = supply_of(switch)
     expiry = 1 / (values_of(switch, "cutoff") + 1)
     wanted = most_memories(switch).sum()
@@ -174,7 +212,8 @@ def _node_rows(switch: Switch) -> Singles:
     return _rows(NODE_FEATURES, len(switch.nodes), hardware)
 
 
-def _edge_rows(switch: Switch) -> Singles:
+def edge_rows(switch: Switch) -> Singles:
+    """A row for each edge, with the columns that never change filled in."""
     scarcest_supply = supply_of(switch)[switch.endpoints].min(axis=1)
     hardware = {
         "request_rate": _share(switch.request_rate, 1.0),
@@ -189,7 +228,7 @@ def _edge_rows(switch: Switch) -> Singles:
 
 
 @kernel
-def _fill_all(
+def fill_graphs(
     model: Model, world: World, best: Floats, squares: Floats, nodes: Singles, edges: Singles
 ) -> None:
     """Write the columns of the state into ``nodes`` and ``edges``. ``squares`` is work space."""

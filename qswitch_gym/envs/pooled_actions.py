@@ -18,7 +18,10 @@ from .masks import choices_of
 
 
 class PooledActions:
-    """An action without the nodes' entries is taken too, and gets the default allotment."""
+    """An action without the nodes' entries is taken too, and gets the default allotment.
+
+    On a switch without a pool, the nodes' entries are checked and have no effect.
+    """
 
     def __init__(self, inner: ActionMode, world: World, batch: tuple[int, ...]) -> None:
         self._inner = inner
@@ -61,9 +64,10 @@ class PooledActions:
         """Fill ``matchings``, ``conflicts`` and the world's allotment, or raise ``InputError``."""
         if _shape_of(actions) == self._inner.shape:
             self._inner.decode(actions)
-            parts = self._pool, *self._of_copies, self._world, self.matchings
-            self._by_default = self._by_default or Bound(_allot_all, *parts)
-            self._by_default.call()
+            if self._pool.size:
+                parts = self._pool, *self._of_copies, self._world, self.matchings
+                self._by_default = self._by_default or Bound(_allot_all, *parts)
+                self._by_default.call()
             return
         array = checks.numeric_array("action", actions, self.shape, self.allowed)
         self._entries[...] = array[..., self._width :]
@@ -72,7 +76,8 @@ class PooledActions:
                 f"action is {show(actions)}; it must be {self.allowed}{self._inner.hint}"
             )
         self._inner.decode(array[..., : self._width].reshape(self._inner.shape))
-        self._take.call()
+        if self._pool.size:
+            self._take.call()
 
     def masks(self) -> Bools:
         """The matching's mask, then for each node which numbers of memories the pool could give."""
@@ -84,11 +89,20 @@ Actions = ActionMode | PooledActions
 
 
 def actions_for(
-    switch: Switch, world: World, batch: tuple[int, ...], mode: str, strict: bool
+    switch: Switch,
+    world: World,
+    batch: tuple[int, ...],
+    mode: str,
+    strict: bool,
+    universal: bool = False,
 ) -> Actions:
-    """The reader of a mode's actions, with the nodes' entries if the switch has a pool."""
+    """The reader of a mode's actions, with the nodes' entries if the switch has a pool.
+
+    Scores that go with the ``universal`` observation always have them.
+    """
     inner = checks.choice("action_mode", mode, ACTION_MODES)(switch, world, batch, strict)
-    return PooledActions(inner, world, batch) if switch.shared_memories else inner
+    has_entries = switch.shared_memories or (universal and mode == "scores")
+    return PooledActions(inner, world, batch) if has_entries else inner
 
 
 def _shape_of(actions: Any) -> tuple[int, ...] | None:

@@ -10,7 +10,7 @@ from ..support.errors import InputError, show
 from ..switch.description import Switch
 from ..switch.parameters import EDGE, NODE, feature_defaults, parameters_of
 from .actions import indexed_matchings
-from .batch import Batch
+from .copies import Copies
 from .episode_switches import Source
 
 _EVENTS = {"step": (True, False), "always": (True, True), "never": (False, False)}
@@ -27,13 +27,27 @@ def chosen_observation(observation: str | None, flat: bool) -> str:
     return fallback if observation is None else observation
 
 
+class Default(str):
+    """Equal to an argument's default, and yet told from the same word when a caller gives it."""
+
+
+BY_EDGES = Default("edges")
+
+
+def chosen_mode(action_mode: str, observation: str) -> str:
+    """The universal observation goes with scores, unless another mode is given."""
+    if not isinstance(action_mode, Default):
+        return action_mode
+    return "scores" if observation == "universal" else str(action_mode)
+
+
 def check_info_mask(info_mask: bool, action_mode: str) -> bool:
     """Scores have no masks, so a task's id can be given that mode too."""
     return checks.flag("info_mask", info_mask) and action_mode != "scores"
 
 
 class Configurable:
-    _batch: Batch
+    _batch: Copies
 
     @property
     def switch(self) -> Switch:
@@ -64,6 +78,7 @@ FIXED = {
         ("action_mode", "reward", "strict", "flat", "observation", "events", "info_mask"),
         "make a new env for it",
     ),
+    **dict.fromkeys(("max_nodes", "max_edges"), "make a new env for it"),
 }
 
 

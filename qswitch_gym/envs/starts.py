@@ -1,19 +1,25 @@
-"""From the options of ``reset`` to a checked starting state."""
+"""From the options of ``reset`` to a checked starting state, and from that to a world."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ..support import checks, limits
 from ..support.arrays import Array, Bools, Ints, Observation
-from ..support.errors import InputError, show, unknown
+from ..support.errors import InputError, show, unknown, warn
 from ..switch.by_label import Owners
 from ..switch.derived import most_attempts
 from ..switch.description import Switch, purifies, values_of
 from ..switch.parameters import EDGE, NODE
-from ..world.fields import MEMORY, Field, fields_of
-from ..world.model import node_records
+from ..switch.traffic import has_traffic
+from ..world.fidelity import appraise_all
+from ..world.fields import FIELDS, MEMORY, Field, arrays_of, fields_of
+from ..world.lines import start_lines
+from ..world.model import Model, distinct, node_records
+from ..world.state import AT_START, World
+from .observations import of_copy
+from .rewards import BY_THE_SLOTS_START, Reward
 
 _EMPTY = -1  # as an age or a number of rounds
 
@@ -43,6 +49,8 @@ def starting_state(
         start["wait"] = (start["requests"] > 0).astype(np.int64)  # they have only just arrived
     if "wait" in options:
         start["wait"] = _counts("wait", options, edges, longest, batch)
+    if "fidelity" in options:
+        start["fidelity"] = options["fidelity"]
     if "age" in options and "entanglement" not in options:
         start["entanglement"] = (start["age"] >= 0).sum(axis=-1)
 
@@ -55,7 +63,68 @@ def starting_state(
     return start
 
 
-def require_within_limits(given: Observation, users: Array) -> None:
+def begin_episode(
+    model: Model,
+    world: World,
+    switches: Sequence[Switch],
+    start: Observation,
+    copies: Ints,
+    reward: Reward,
+) -> None:
+    """Put these copies into a ``starting_state``. ``switches`` are those of all copies."""
+    arrays = arrays_of(world)
+    stored = [key for key in start if key in arrays]
+    given = {key: np.broadcast_to(start[key], arrays[key].shape)[copies] for key in stored}
+    at_slots_start = _queues_at_slots_start(world, given, copies, reward)
+    if given and has_traffic(switches[0]):
+        _require_within_limits(given, np.broadcast_to(model.edges, world.queues.shape)[copies])
+    if given and switches[0].has_ages:
+        own = [switches[copy] for copy in copies]
+        is_for_all = all(start[key].ndim < arrays[key].ndim for key in stored)
+        if is_for_all and len(distinct(own)[0]) == 1:
+            own = own[:1]
+        states = [completed(switch, of_copy(given, place)) for place, switch in enumerate(own)]
+        given = {key: np.array([state[key] for state in states]) for key in states[0]}
+
+    for key, array in arrays.items():
+        array[copies] = given.get(key, FIELDS[key].empty)
+    world.allotment[copies] = switches[0].buffer_size
+    world.edge_events[:, copies] = 0
+    world.node_events[:, copies] = 0
+    world.quality["delivered"][copies] = 0
+    world.edge_events[AT_START, copies] = at_slots_start
+    start_lines(model, world, copies)
+    if switches[0].has_ages:
+        appraise_all(model, world)
+    if "fidelity" in start:
+        _require_fidelity(world, start["fidelity"], copies)
+
+
+def _queues_at_slots_start(
+    world: World, given: Observation, copies: Ints, reward: Reward
+) -> Ints | int:
+    """An observation from mid-slot lacks them. A copy of the env that it is from has them."""
+    if "swap_round" not in given or not given["swap_round"].any():
+        return 0
+    is_own = (given["requests"] == world.queues[copies]).all(axis=1)
+    is_own &= (given["swap_round"] == world.swap_round[copies]).all(axis=1)
+    if reward in BY_THE_SLOTS_START and not is_own.all():
+        warn(
+            f"the reward {reward!r} counts the queues at the slot's start, which a reset "
+            "in mid-slot does not give; until this slot ends it takes the given ones"
+        )
+    return np.where(is_own[:, None], world.edge_events[AT_START, copies], given["requests"])
+
+
+def _require_fidelity(world: World, given: Any, copies: Ints) -> None:
+    """An observation may be passed as the options, but its fidelities are not free."""
+    found = world.quality["fidelity"]
+    fits = np.shape(given) in (found.shape, found.shape[1:])
+    if not (fits and np.allclose(np.broadcast_to(given, found.shape)[copies], found[copies])):
+        raise InputError(f"option fidelity is {show(given)}, but the ages give {show(found)}")
+
+
+def _require_within_limits(given: Observation, users: Array) -> None:
     """``users`` has the model's record of each edge, for each copy that starts."""
     requests = given["requests"]
     if (requests > users["queue_limit"]).any():

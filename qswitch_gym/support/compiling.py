@@ -145,6 +145,14 @@ def _kind_of(value: Any) -> Any:
     return numba.typeof(value)
 
 
+def compiled_like(function: Any, *arguments: Any) -> Callable[..., Any]:
+    """A kernel for arguments of the very types of these. A call does not check them."""
+    compiled: Any = function.dispatcher
+    if IS_COMPILING:
+        compiled = compiled.compile(tuple(map(type_of, arguments)))
+    return cast(Callable[..., Any], compiled)
+
+
 class Bound:
     """A kernel with fixed arguments. ``call()`` skips Numba's look-up of their types.
 
@@ -154,9 +162,7 @@ class Bound:
 
     def __init__(self, function: Any, *arguments: Any) -> None:
         self._parts = function, *arguments
-        compiled = function.dispatcher
-        if IS_COMPILING:
-            compiled = compiled.compile(tuple(map(type_of, arguments)))
+        compiled = compiled_like(function, *arguments)
         self.call: Callable[..., Any] = functools.partial(compiled, *arguments)
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -1,0 +1,202 @@
+"""Copies with any graphs and features, whose arrays are padded to one size."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium import Space
+
+from ...matching.heaviest import solve_matching
+from ...support import limits
+from ...support.arrays import Bools, Observation
+from ...support.compiling import Bound, compiled_like, specialised, type_of
+from ...support.errors import InputError
+from ...support.shelves import new_shelf
+from ...switch.description import Switch
+from ...switch.parameters import EDGE, NODE
+from ...world.fields import FIELDS
+from ...world.lines import start_lines
+from ...world.state import World, seed_world
+from ..copies import OPTIONAL_EVENTS, Copies, own_options
+from ..episode_switches import first_switch
+from ..graph_observation import require_room_for, space_with
+from ..rewards import Reward
+from ..starts import begin_episode, starting_state
+from .padding import AnySource, AnySwitches, Padding, checked_source
+from .seats import Seat, Shown, advance_seats, fixed_rows, match_all, new_seat, take_seat
+
+_ONLY_COPY = np.zeros(1, np.int64)
+
+
+class PaddedBatch(Copies):
+    """Its ``world`` and ``model`` are padded, and hold only what rewards and events read."""
+
+    def __init__(
+        self, switch: AnySource | None, shape: tuple[int, ...], reward: Reward, padding: Padding
+    ) -> None:
+        count = shape[0] if shape else 1
+        limits.check_limit("copies", count, limits.COPIES)
+        require_room_for(padding.shapes, count)
+        super().__init__(shape, reward, OPTIONAL_EVENTS)
+        source = checked_source(switch, padding)
+        first = first_switch(source)
+        padding.require_fit(first)
+        self.padding = padding
+        self.episode_switches = AnySwitches(source, first, count, padding)
+        self.action_space = padding.action_space
+        self.conflicts = np.zeros(count, np.int64)  # scores never clash
+
+        self._like = new_seat(first)
+        self.world = _padded_world(self._like.world, count, padding)
+        self.world.keys[:] = np.random.SeedSequence().generate_state(count, np.uint64)
+        edges = np.zeros((count, padding.edges), self._like.model.edges.dtype)
+        self.model = self._like.model._replace(edges=edges)
+        self._rows = {
+            key: np.zeros((count, *sizes), np.float32) for key, sizes in padding.shapes.items()
+        }
+        self._scores = np.zeros((count, padding.edges + padding.nodes))
+        self._upcoming = np.zeros(1, np.int64)  # the copy at which `match_all` goes on
+        self._seats: dict[int, Seat] = {}
+        self._bind()
+        for copy in range(count):
+            self._begin(copy, {})
+
+    def _bind(self) -> None:
+        """Make a new shelf, and the kernels that read it."""
+        rows = self._rows
+        self._shown = Shown(self.world, rows["nodes"], rows["edges"], rows["traffic"])
+        self._shelf = new_shelf(len(self.resting))
+        common = self._shelf, self._like, self._scores, self.resting
+        self._match = Bound(match_all, *common, self._upcoming)
+        advance = specialised(advance_seats, {"WITH_FEATURES": True})
+        self._advance = Bound(advance, *common, self._shown)
+        self._seat_type = type_of(self._like)
+        self._take_seat = compiled_like(take_seat, self._shelf, self._like, self._shown, 0)
+        for copy in self._seats:
+            self._shelve(copy)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A shelf would point at the old arrays."""
+        made_anew = ("_shown", "_shelf", "_match", "_advance", "_seat_type", "_take_seat")
+        return {name: value for name, value in vars(self).items() if name not in made_anew}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._bind()
+
+    def _shelve(self, copy: int) -> None:
+        seat = self._seats[copy]
+        assert type_of(seat) is self._seat_type, "a shelf holds values of one type"
+        self._take_seat(self._shelf, seat, self._shown, copy)
+
+    # --- Starting an episode ---
+
+    def seed(self, seeds: Sequence[int | None]) -> None:
+        seed_world(self.world, seeds)
+        seeded = [copy for copy, seed in enumerate(seeds) if seed is not None]
+        self.episode_switches.restart(seeded)
+        for copy in seeded:
+            seat = self._seats[copy]
+            seat.world.keys[0] = self.world.keys[copy]
+            seat.world.clock[0] = 0
+            start_lines(seat.model, seat.world, _ONLY_COPY)
+
+    def reset(
+        self,
+        seeds: Sequence[int | None] | None,
+        options: Mapping[str, Any] | None,
+        chosen: Bools | None = None,
+    ) -> None:
+        options = own_options(options)
+        copies = self._renew(seeds, options.pop("switch", None), chosen)
+        try:
+            running = self.episode_switches.running
+            starts = [self._start_of(copy, running[copy], options) for copy in copies.tolist()]
+            for copy, start in zip(copies.tolist(), starts, strict=True):
+                self._begin(copy, start)
+        except InputError:
+            for copy in copies.tolist():  # each has its new switch, so it needs a new seat
+                self._begin(copy, {})
+            raise
+
+    def _start_of(self, copy: int, switch: Switch, options: dict[str, Any]) -> Observation:
+        """A value for each node or edge may be padded, and may have a row for each copy."""
+        if not options:
+            return {}
+        sizes = {
+            NODE: (self.padding.nodes, len(switch.nodes)),
+            EDGE: (self.padding.edges, len(switch.edges)),
+        }
+        own = dict(options)
+        for key, value in options.items():
+            if key in FIELDS and FIELDS[key].scope in sizes:
+                padded, true = sizes[FIELDS[key].scope]
+                shape = np.asarray(value, object).shape
+                if shape in ((padded,), (*self.shape, padded)):
+                    own[key] = (value[copy] if len(shape) > 1 else value)[:true]
+        try:
+            return starting_state(switch, own, ())
+        except InputError as error:
+            raise InputError(f"on {switch.name}, {error}") from None
+
+    def _begin(self, copy: int, start: Observation) -> None:
+        """Give the copy a new seat, on which its stream runs on."""
+        switch = self.episode_switches.running[copy]
+        seat = new_seat(switch)
+        seat.world.keys[0] = self.world.keys[copy]
+        seat.world.clock[0] = self._seats[copy].world.clock[0] if copy in self._seats else 0
+        begin_episode(seat.model, seat.world, [switch], start, _ONLY_COPY, self.reward)
+
+        world = self.world
+        for array in (world.stock, world.queues, world.quality, self.model.edges):
+            array[copy] = 0
+        world.node_events[:, copy] = 0
+        world.edge_events[:, copy] = 0
+        self.model.edges[copy, : len(switch.edges)] = seat.model.edges[0]
+        for key, rows in fixed_rows(switch).items():
+            self._rows[key][copy] = 0
+            self._rows[key][copy, : rows.shape[0], : rows.shape[1]] = rows
+        self._seats[copy] = seat
+        self._shelve(copy)
+
+    # --- Stepping ---
+
+    def decode(self, actions: Any) -> None:
+        self._scores[...] = self.padding.scores(actions, self.shape)
+        self._upcoming[0] = 0
+        while not self._match.call():
+            seat = self._seats[self._upcoming[0]]
+            solve_matching(seat.matcher, seat.matchings[0])
+            self._upcoming[0] += 1
+
+    def advance(self) -> None:
+        self._advance.call()
+
+    # --- What comes out ---
+
+    def observation_space(self) -> Space[Any]:
+        return space_with(self.padding.shapes)
+
+    def observe(self) -> Observation:
+        return {key: rows[self._shown_copies].copy() for key, rows in self._rows.items()}
+
+    def masks(self) -> Bools:
+        raise InputError("QuantumSwitch-Any-v0 has no masks, since its actions are scores")
+
+    def scene(self, copy: int) -> tuple[World, int]:
+        return self._seats[copy].world, 0
+
+
+def _padded_world(like: World, copies: int, padding: Padding) -> World:
+    """The arrays that ``Shown`` names, and the streams' keys. The others are left as they are."""
+    return like._replace(
+        stock=np.zeros((copies, padding.nodes), np.int64),
+        queues=np.zeros((copies, padding.edges), np.int64),
+        keys=np.zeros(copies, np.uint64),
+        clock=np.zeros(copies, np.int64),
+        node_events=np.zeros((len(like.node_events), copies, padding.nodes), np.int64),
+        edge_events=np.zeros((len(like.edge_events), copies, padding.edges), np.int64),
+        rewards=np.zeros((len(like.rewards), copies)),
+        quality=np.zeros((copies, padding.edges), like.quality.dtype),
+        swap_round=np.zeros((copies, 1), np.int64),
+    )

@@ -1,0 +1,65 @@
+"""A list of tuples of arrays that a kernel can loop over. Numba's own needs reference counting."""
+
+from collections.abc import Callable
+from typing import Any, cast
+
+import numba
+import numpy as np
+from numba.extending import intrinsic
+
+from .compiling import IS_COMPILING
+
+_SHELF_WIDTH = 512  # words for each value, which is room for some sixty arrays
+
+
+def new_shelf(count: int) -> Any:
+    """Room for so many tuples of one type, whose arrays may differ in shape.
+
+    A shelf holds only where the arrays are. Whoever fills it must keep them alive, and must fill a
+    copy of it anew.
+    """
+    return (
+        np.zeros((count, _SHELF_WIDTH), np.int64) if IS_COMPILING else np.empty((count, 1), object)
+    )
+
+
+def _pointer(context: Any, builder: Any, row_type: Any, row: Any, kind: Any) -> Any:
+    stored = context.get_data_type(kind)
+    assert context.get_abi_sizeof(stored) <= 8 * _SHELF_WIDTH
+    return builder.bitcast(
+        context.make_array(row_type)(context, builder, row).data, stored.as_pointer()
+    )
+
+
+def _compiled_put(typing_context: Any, row: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        context.pack_value(
+            builder, value, values[1], _pointer(context, builder, row, values[0], value)
+        )
+        return context.get_dummy_value()
+
+    return numba.types.none(row, value), generate
+
+
+def _compiled_take(typing_context: Any, row: Any, like: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return context.unpack_value(builder, like, _pointer(context, builder, row, values[0], like))
+
+    return like(row, like), generate
+
+
+def _plain_put(row: Any, value: Any) -> None:
+    row[0] = value
+
+
+def _plain_take(row: Any, like: Any) -> Any:
+    return row[0]
+
+
+# In a kernel, `put_on(shelf[i], value)`, and later `taken_from(shelf[i], one_of_the_same_type)`.
+put_on: Callable[[Any, Any], None] = (
+    cast(Any, intrinsic(_compiled_put)) if IS_COMPILING else _plain_put
+)
+taken_from: Callable[[Any, Any], Any] = (
+    cast(Any, intrinsic(_compiled_take)) if IS_COMPILING else _plain_take
+)
