@@ -2,12 +2,19 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+from gymnasium import Space
+
 from qswitch_gym import Switch
 from qswitch_gym.env import QuantumSwitchEnv
 from qswitch_gym.envs.batch import Batch
+from qswitch_gym.envs.copies import OPTIONAL_EVENTS
+from qswitch_gym.envs.graph_observation import space_with
+from qswitch_gym.envs.padded.padding import Padding
 from qswitch_gym.envs.rewards import Reward
+from qswitch_gym.support.arrays import Array, Observation
 from qswitch_gym.world.model import build_model
-from qswitch_gym.world.state import World, empty_world
+from qswitch_gym.world.state import NODE_EVENTS, World, empty_world
 
 from ..core.policy import Arena
 
@@ -22,6 +29,7 @@ class Settings(NamedTuple):
     reward: Reward = "backlog"
     events: str = "step"
     info_mask: bool = False
+    padding: Padding | None = None  # that of ``QuantumSwitch-Any-v0``
 
 
 def standing_arena(switch: Switch) -> Arena:
@@ -29,19 +37,58 @@ def standing_arena(switch: Switch) -> Arena:
     return Arena(build_model([switch]), empty_world(switch, 1), lambda actions, first: None, [0])
 
 
-class LinkedBatch(Batch):
+class _BatchAsTrained(Batch):
+    """With padding, its spaces and events are those of ``QuantumSwitch-Any-v0``."""
+
+    def __init__(
+        self, switch: Switch, shape: tuple[int, ...], settings: Settings, world: World | None
+    ) -> None:
+        self._padding = settings.padding
+        if self._padding:
+            self._padding.require_fit(switch, "train with greater ones to play it")
+        mode, observation, reward = settings.action_mode, settings.observation, settings.reward
+        super().__init__(switch, shape, mode, reward, False, observation, world)
+        if self._padding:
+            self.action_space = self._padding.action_space
+
+    def decode(self, actions: Any) -> None:
+        if self._padding:
+            edges, nodes = np.split(
+                self._padding.scores(actions, self.shape), [self._padding.edges], -1
+            )
+            own = edges[..., : len(self.switch.edges)], nodes[..., : len(self.switch.nodes)]
+            actions = np.concatenate(own, axis=-1)
+        super().decode(actions)
+
+    def observation_space(self) -> Space[Any]:
+        return space_with(self._padding.shapes) if self._padding else super().observation_space()
+
+    def observe(self) -> Any:
+        obs: Observation = super().observe()
+        if not self._padding:
+            return obs
+        return {key: self._padded(obs[key], sizes) for key, sizes in self._padding.shapes.items()}
+
+    def events(self) -> dict[str, Any]:
+        events = super().events()
+        if self._padding:
+            for key in (events.keys() | OPTIONAL_EVENTS) - {"conflicts"}:
+                none = np.zeros((*self.shape, 0), float if key == "fidelity" else np.int64)
+                size = self._padding.nodes if key in NODE_EVENTS else self._padding.edges
+                events[key] = self._padded(events.get(key, none), (size,))
+        return events
+
+    def _padded(self, array: Array, sizes: tuple[int, ...]) -> Array:
+        whole = np.zeros(self.shape + sizes, array.dtype)
+        whole[tuple(map(slice, array.shape))] = array
+        return whole
+
+
+class LinkedBatch(_BatchAsTrained):
     """All of a simulation's copies at once."""
 
     def __init__(self, switch: Switch, arena: Arena, settings: Settings) -> None:
-        super().__init__(
-            switch,
-            arena.world.keys.shape,
-            settings.action_mode,
-            settings.reward,
-            strict=False,
-            observation=settings.observation,
-            world=arena.world,
-        )
+        super().__init__(switch, arena.world.keys.shape, settings, arena.world)
         self._play = arena.play
 
     def advance(self) -> None:
@@ -51,9 +98,13 @@ class LinkedBatch(Batch):
 class LinkedEnv(QuantumSwitchEnv):
     """One copy, for Gymnasium's wrappers. Until it is linked, a step leaves its state as it is."""
 
+    _batch: Batch
+
     def __init__(self, switch: Switch, settings: Settings) -> None:
-        super().__init__(switch, **settings._asdict())
-        vars(self._batch)["advance"] = self._advance
+        batch = _BatchAsTrained(switch, (), settings, None)
+        mode, observation = settings.action_mode, settings.observation
+        self._set_up(batch, mode, observation, None, settings.events, settings.info_mask)
+        vars(batch)["advance"] = self._advance
         self._arena: Arena | None = None
 
     def link(self, arena: Arena, copy: int) -> None:

@@ -33,7 +33,8 @@ class VectorPolicy:
             which returns what plays that switch.
         action_mode: By default that of the task's id, and ``"index"`` on any other switch.
         name: A title for tables.
-        observation: ``"flat"``, ``"graph"`` or ``"counts"``, as for the env.
+        observation: ``"flat"``, ``"graph"``, ``"universal"`` or ``"counts"``, as for the env. The
+            universal one is not padded, and its mode is ``"scores"`` by default.
 
     Examples:
         >>> import baselines
@@ -65,8 +66,10 @@ def _scored_shapes() -> list[dict[str, Any]]:
     return [shape_of(load_switch(name)) for name in scored]
 
 
-def usual_mode(switch: Switch) -> str:
+def usual_mode(switch: Switch, observation: str) -> str:
     """A task keeps its id's mode at any load."""
+    if observation == "universal":
+        return "scores"
     return "scores" if len(switch.edges) > 15 and shape_of(switch) in _scored_shapes() else "index"
 
 
@@ -75,7 +78,7 @@ class VectorDriver(Driver):
         for_switch = getattr(given.act, "for_switch", None)
         self._given = for_switch(switch) if for_switch else given.act
         self._switch = switch
-        self._mode = given.action_mode or usual_mode(switch)
+        self._mode = given.action_mode or usual_mode(switch, given.observation)
         self._settings = Settings(self._mode, given.observation)
         self.observe = getattr(self._given, "observe", None)
         if self._mode == "index":

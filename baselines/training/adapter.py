@@ -15,11 +15,14 @@ from qswitch_gym.envs.batch import Batch
 from qswitch_gym.envs.episode_switches import Source
 from qswitch_gym.envs.features import feature_count
 from qswitch_gym.envs.observations import of_copy
+from qswitch_gym.envs.padded.batch import PaddedBatch
+from qswitch_gym.envs.padded.padding import MAX_EDGES, MAX_NODES, AnySource, checked_padding
 from qswitch_gym.envs.rewards import Reward
-from qswitch_gym.envs.settings import Configurable, chosen_observation
+from qswitch_gym.envs.settings import Configurable, Default, chosen_mode, chosen_observation
 from qswitch_gym.scenarios.suites import task_named
 from qswitch_gym.support import checks
 from qswitch_gym.support.arrays import Array, Bools, Floats
+from qswitch_gym.tasks import ANY_SWITCH
 from qswitch_gym.world.state import World
 
 from ..learned.encoding import training_reward
@@ -67,6 +70,7 @@ class LockstepVecEnv(Configurable, VecEnv):
 
     def refresh(self) -> None:
         """To be called after writing to the world's stock or ages."""
+        assert isinstance(self._batch, Batch)
         self._batch.appraise()
 
     def reset(self) -> Any:
@@ -119,11 +123,7 @@ class LockstepVecEnv(Configurable, VecEnv):
         return [False for _ in self._get_indices(indices)]
 
 
-class _Default(str):
-    """Equal to the default, and yet told from the same word when a caller gives it."""
-
-
-_BY_NUMBER = _Default("index")
+_BY_NUMBER = Default("index")
 
 
 class SwitchVecEnv(LockstepVecEnv):
@@ -134,19 +134,23 @@ class SwitchVecEnv(LockstepVecEnv):
 
     Args:
         switch: Whatever the env takes, a function that draws a switch for each episode included.
+            With ``"QuantumSwitch-Any-v0"``, the copies are those of that env.
         num_envs: The number of copies.
         action_mode: ``"index"``, ``"edges"`` or ``"scores"``. A task with too many matchings for
             the first has ``"scores"`` by default, as its id has.
         reward: A name or a function, as for the env.
         episode_slots: The length of an episode.
-        observation: ``"counts"``, ``"flat"`` or ``"graph"``, as for the env. By default it is
-            what ``features`` gives.
+        observation: As for the env. By default it is what ``features`` gives.
+        switches: With ``"QuantumSwitch-Any-v0"``: that env's ``switch``.
+        max_nodes: The same.
+        max_edges: The same.
 
     Raises:
         TooLargeError: If the switch has too many matchings for ``"index"``.
     """
 
     _saturation = math.inf
+    _shows_features = False
 
     def __init__(
         self,
@@ -157,24 +161,40 @@ class SwitchVecEnv(LockstepVecEnv):
         reward: Reward = training_reward,
         episode_slots: int = 2_000,
         observation: str | None = None,
+        switches: AnySource | None = None,
+        max_nodes: int | None = None,
+        max_edges: int | None = None,
     ) -> None:
         copies = checks.integer("num_envs", num_envs, 1)
-        self._shows_features = observation is None
-        view = chosen_observation(observation, flat=True)
-        task = task_named(switch)
-        mode = task.action_mode if task and action_mode is _BY_NUMBER else str(action_mode)
-        self._batch = Batch(switch, (copies,), mode, reward, False, view)
-        self._settings = {
-            "action_mode": mode,
-            "observation": view,
-            "reward": reward,
-            "events": "never",
-        }
+        steps = checks.integer("episode_slots", episode_slots, 1)
+        self._settings: dict[str, Any] = {"reward": reward, "events": "never"}
+        if isinstance(switch, str) and switch.removeprefix("qswitch_gym:") == ANY_SWITCH:
+            view = "universal" if observation is None else observation
+            mode = chosen_mode(action_mode, view)
+            if (view, mode) != ("universal", "scores"):
+                raise InputError(f"{ANY_SWITCH} has only the universal observation and scores")
+            padding = checked_padding(
+                MAX_NODES if max_nodes is None else max_nodes,
+                MAX_EDGES if max_edges is None else max_edges,
+            )
+            self._settings["padding"] = padding
+            self._batch = PaddedBatch(switches, (copies,), reward, padding)
+        elif any(given is not None for given in (switches, max_nodes, max_edges)):
+            raise InputError(f"switches, max_nodes and max_edges go only with {ANY_SWITCH!r}")
+        else:
+            self._shows_features = observation is None
+            view = chosen_observation(observation, flat=True)
+            task = task_named(switch)
+            usual = Default(task.action_mode) if task else _BY_NUMBER
+            mode = chosen_mode(usual if action_mode is _BY_NUMBER else action_mode, view)
+            self._batch = Batch(switch, (copies,), mode, reward, False, view)
+            steps *= self.switch.swap_rounds
+        self._settings |= {"action_mode": mode, "observation": view}
+
         observations = self._batch.observation_space()
         if self._shows_features:
             observations = unbounded_space(feature_count(self.switch))
-        steps = checks.integer("episode_slots", episode_slots, 1) * self.switch.swap_rounds
-        super().__init__(copies, observations, self._batch.actions.space, steps)
+        super().__init__(copies, observations, self._batch.action_space, steps)
 
     def _restart(self, seed: int | None) -> None:
         self._batch.reset(None if seed is None else range(seed, seed + self.num_envs), None)
@@ -187,6 +207,7 @@ class SwitchVecEnv(LockstepVecEnv):
 
     def observe(self) -> Any:
         if self._shows_features:
+            assert isinstance(self._batch, Batch)
             return self._batch.features(self._saturation)
         return self._batch.observe()
 

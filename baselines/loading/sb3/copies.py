@@ -56,7 +56,7 @@ class BareCopies(_Copies):
 
     def __init__(self, batch: LinkedBatch, view: View, infos: Settings | None) -> None:
         """``infos`` says what they hold. With None they are empty, which is quicker."""
-        super().__init__(len(batch.resting), view.space, batch.actions.space)
+        super().__init__(len(batch.resting), view.space, batch.action_space)
         self._batch = batch
         self._observe = view.observe
         self.action_masks = batch.masks

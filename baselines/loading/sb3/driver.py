@@ -12,6 +12,7 @@ from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecFrameStack
 
 from qswitch_gym import InputError, Switch
+from qswitch_gym.envs.padded.padding import MAX_EDGES, MAX_NODES, Padding
 from qswitch_gym.support.errors import show, warn
 
 from ...core.policy import Arena, Driver
@@ -42,8 +43,7 @@ class ModelDriver(Driver):
         self._view: View | None = None
         self._choose: Any = None
         if self._given.wrappers is None:
-            mode = _mode_of(model.action_space, switch)
-            self._settings = self._with_given(self._given.trained_in or Settings(mode))
+            self._settings = self._with_given(self._given.trained_in or _shown_by(model, switch))
             self._view = self._recognised_view()
         else:
             self._settings = self._fitting_settings()
@@ -80,6 +80,8 @@ class ModelDriver(Driver):
         if self._has_wrappers:
             reward = self._settings.reward
             seen += f", with the reward {getattr(reward, '__name__', reward)}"
+        if padding := self._settings.padding:
+            seen += f", padded to {padding.nodes} nodes and {padding.edges} edges"
         if self._guesses_the_reward:
             seen += "; if it trained on another, name that with reward="
         chose = _LIKELIEST
@@ -148,7 +150,10 @@ class ModelDriver(Driver):
 
     def _possible_views(self) -> dict[str, View]:
         """A model in memory says which it saw."""
-        views = plain_views(self._switch)
+        views = plain_views(self._switch, self._settings.padding)
+        if self._settings.observation == "universal":
+            return {"universal": views["universal"]}
+        del views["universal"]
         if not self._given.trained_in:
             return views
         name = "features" if self._given.shows_features else self._given.trained_in.observation
@@ -188,10 +193,12 @@ class ModelDriver(Driver):
                 Settings(mode, "flat", events="always", info_mask=True),
                 Settings(mode, "graph", events="always", info_mask=True),
             ]
+            if isinstance(model.action_space, spaces.Box):
+                candidates.append(_universal(model))
         errors: list[Exception] = []
         for settings in map(self._with_given, candidates):
-            env = LinkedEnv(self._switch, settings)
             try:
+                env = LinkedEnv(self._switch, settings)
                 inner = wrapped(env, wrappers)
                 outer = self._with_outer(Blank(inner.observation_space, inner.action_space))
             except Exception as error:  # wrappers for the other kind of observation
@@ -235,6 +242,24 @@ class ModelDriver(Driver):
 
 def _constant(value: float, slot: object) -> float:
     return value
+
+
+def _shown_by(model: Any, switch: Switch) -> Settings:
+    """The settings that a model's spaces give away."""
+    mode = _mode_of(model.action_space, switch)
+    if "incidence" not in getattr(model.observation_space, "spaces", ()):
+        return Settings(mode)
+    return _universal(model) if mode == "scores" else Settings(mode, "universal")
+
+
+def _universal(model: Any) -> Settings:
+    """With the padding that its incidence shows, or else the default one if its action has that."""
+    shapes = sizes(model.observation_space)
+    edges, nodes = MAX_EDGES, MAX_NODES
+    if isinstance(shapes, dict) and sum(shapes.get("incidence", ())) == model.action_space.shape[0]:
+        edges, nodes = shapes["incidence"]
+    is_padded = model.action_space.shape == (edges + nodes,)
+    return Settings("scores", "universal", padding=Padding(nodes, edges) if is_padded else None)
 
 
 def _mode_of(space: spaces.Space[Any], switch: Switch) -> str:

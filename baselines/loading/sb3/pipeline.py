@@ -15,7 +15,7 @@ import gymnasium as gym
 import numpy as np
 
 from qswitch_gym import InputError
-from qswitch_gym.env import QuantumSwitchEnv
+from qswitch_gym.env import AnySwitchEnv, QuantumSwitchEnv
 from qswitch_gym.support.arrays import Array
 from qswitch_gym.support.errors import show, warn
 
@@ -25,6 +25,7 @@ from .files import load_statistics, statistics_beside
 from .policy import SB3Policy
 
 Env = gym.Env[Any, Any]
+OUR_ENVS = QuantumSwitchEnv, AnySwitchEnv
 
 # These only check, record or end episodes, and a replication is one endless episode.
 _BYSTANDERS = {
@@ -95,7 +96,7 @@ def _own_wrappers(first: Env, model: Any) -> Env | None:
     if not isinstance(first.unwrapped, QuantumSwitchEnv):
         warn(f"the model's env, {type(first.unwrapped).__name__}, is left out; {HOW_TO_PASS}")
         return None
-    if layers(first) or type(first.unwrapped) is not QuantumSwitchEnv:
+    if layers(first) or type(first.unwrapped) not in OUR_ENVS:
         return first
     if model.num_timesteps and model._last_obs is None:
         warn(

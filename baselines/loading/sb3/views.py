@@ -13,13 +13,14 @@ from qswitch_gym import InputError, Switch
 from qswitch_gym.env import QuantumSwitchEnv
 from qswitch_gym.envs.batch import Batch
 from qswitch_gym.envs.features import feature_count, flat_space
-from qswitch_gym.envs.graph_observation import NODE_FEATURES, graph_space
+from qswitch_gym.envs.graph_observation import NODE_FEATURES, graph_space, space_with
 from qswitch_gym.envs.observations import observation_space
+from qswitch_gym.envs.padded.padding import Padding
 from qswitch_gym.support.errors import show
 
 from ...support.failures import UnavailableError
 from ..linked import LinkedEnv
-from .pipeline import HOW_TO_PASS, Env, flattened, layers
+from .pipeline import HOW_TO_PASS, OUR_ENVS, Env, flattened, layers
 
 _PROBE = 40  # steps, which is longer than any usual stack of frames
 
@@ -29,7 +30,7 @@ class View(NamedTuple):
     observe: Callable[[Batch], Any]
 
 
-def plain_views(switch: Switch) -> dict[str, View]:
+def plain_views(switch: Switch, padding: Padding | None) -> dict[str, View]:
     """Named as the docs name them."""
     own = observation_space(switch)
     unbounded = (-np.inf, np.inf, (feature_count(switch),))
@@ -41,6 +42,10 @@ def plain_views(switch: Switch) -> dict[str, View]:
         ),
         "flat": View(flat_space(switch), Batch.flat),
         "graph": View(graph_space(switch), Batch.graph),
+        "universal": View(
+            space_with(padding.shapes) if padding else graph_space(switch, universal=True),
+            lambda batch: batch.observe(),
+        ),
         "features": View(
             spaces.Box(*unbounded, np.float32), lambda batch: batch.features(math.inf)
         ),
@@ -66,7 +71,7 @@ def is_genuine(view: str, last: Any, switch: Switch) -> bool:
     """Whether a model's last observation can have come from this view unchanged."""
     if last is None:
         return True
-    if view == "graph":
+    if view in ("graph", "universal"):
         return bool(np.isin(last["nodes"][..., NODE_FEATURES.index("has_stock")], (0, 1)).all())
     rows = flattened(last)
     nodes = len(switch.nodes)
@@ -82,7 +87,7 @@ def wrapped(env: LinkedEnv, wrappers: Any) -> Env:
         # The copy keeps the wrappers' state, and finds `env` wherever the old one was.
         core = wrappers.unwrapped
         memo: dict[int, Any] = {id(vars(core)["_batch"]): vars(env)["_batch"]}
-        if type(core) is not QuantumSwitchEnv:  # a subclass keeps its methods, on our copies
+        if type(core) not in OUR_ENVS:  # a subclass keeps its methods, on our copies
             outer = copy.deepcopy(core, memo)
         memo[id(core)] = outer
         for layer in layers(wrappers):
