@@ -6,7 +6,7 @@ from helpers import ROOT, switch_of
 import baselines
 from baselines import lp, mdp
 from baselines.core.features import SUPPORT
-from baselines.learned.agents import AGENTS
+from baselines.learned.algorithms import ALGORITHMS
 from benchmarks.pages.manual_tables import TABLES
 from qswitch_gym import InputError, load_switch
 from qswitch_gym.support import checks
@@ -28,7 +28,7 @@ SOLVERS = {
     "mdp.minimum_backlog": mdp.minimum_backlog,
     "mdp.minimum_loss": mdp.minimum_loss,
     "analyze": baselines.analyze,
-    "load_agent": lambda s: baselines.rl.load_agent(ROOT / "baselines/learned/shipped/graph-es", s),
+    "load_agent": lambda s: baselines.rl.load_agent(ROOT / "baselines/legacy/shipped/graph-es", s),
 }
 
 
@@ -64,7 +64,7 @@ def test_every_policy_and_learner_refuses_it(haunted):
             baselines.make_policy(name, haunted)
     with pytest.raises(InputError, match=r"has ghosts.*the evaluator"):
         baselines.evaluate(lambda obs: 0 * obs["requests"], haunted)
-    for algo in AGENTS:
+    for algo in ALGORITHMS:
         with pytest.raises(InputError, match=f"has ghosts.*training {algo}"):
             baselines.rl.train(haunted, algo)
 

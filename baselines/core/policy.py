@@ -120,18 +120,20 @@ POLICIES = {
         "a DQN network, trained with replays; leaves long queues to priced",
     ),
     "graph-ppo": Entry(
-        ".learned.shipped",
+        ".legacy.shipped",
         "graph_ppo",
-        "a graph network for any switch, taught by priced and then by PPO",
+        "an older agent: a graph network that imitates priced",
     ),
     "graph-pi": Entry(
-        ".learned.shipped", "graph_pi", "priced, corrected by a learned graph network"
+        ".legacy.shipped", "graph_pi", "an older agent: priced, corrected by a learned network"
     ),
     "graph-es": Entry(
-        ".learned.shipped", "graph_es", "graph-pi, trained on by evolution strategies"
+        ".legacy.shipped", "graph_es", "an older agent: the same as graph-pi, trained for longer"
     ),
     "afterstate": Entry(
-        ".learned.shipped", "afterstate", "a network that learned from scratch, from the env alone"
+        ".legacy.shipped",
+        "afterstate",
+        "an older agent, which learned one small switch from scratch",
     ),
     "mew": Entry(
         ".heuristics.mew",

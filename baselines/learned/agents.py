@@ -4,7 +4,7 @@ import math
 import os
 import zipfile
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -21,14 +21,13 @@ from qswitch_gym.switch.parameters import PARAMETERS
 
 from ..core.compiled import CompiledPolicy
 from ..core.features import require_support
+from ..core.policy import Driver
 from ..support.failures import UnavailableError
 from ..support.ownership import OwnedFolder
 from ..support.storage import file_name, read_versioned, write_json
-from .afterstate import AfterstateAgent
-from .graph import GraphAgent
+from .algorithms import ALGORITHMS
 from .handover import GuardedAgent
 from .mlp import MlpAgent
-from .residual import ResidualAgent
 
 FORMAT = "qswitch-agent"
 VERSION = 3
@@ -38,15 +37,8 @@ CHECKPOINT = "checkpoint.pt"
 CURVE = "learning_curve.csv"
 CURVE_PLOT = "learning_curve.png"
 FILES = [DESCRIPTION, WEIGHTS, CHECKPOINT, CURVE, CURVE_PLOT]
-AGENTS: dict[str, Callable[..., CompiledPolicy]] = {
-    "ppo": MlpAgent,
-    "dqn": MlpAgent,
-    "graph-ppo": GraphAgent,
-    "graph-pi": ResidualAgent,
-    "graph-es": ResidualAgent,
-    "afterstate": AfterstateAgent,
-}
-FOR_ONE_GRAPH = ("ppo", "dqn", "afterstate")  # the others fit any switch
+
+Agent = CompiledPolicy | Driver
 
 
 def default_folder(scenario: str, algo: str) -> Path:
@@ -56,7 +48,7 @@ def default_folder(scenario: str, algo: str) -> Path:
 
 def trained_here(scenario: str) -> list[str]:
     """The scenario's agents in their default folders."""
-    folders = (default_folder(scenario, algo) for algo in AGENTS)
+    folders = (default_folder(scenario, algo) for algo in ALGORITHMS)
     return [folder.as_posix() for folder in folders if (folder / DESCRIPTION).is_file()]
 
 
@@ -91,9 +83,7 @@ def read_description(folder: Path) -> dict[str, Any]:
     return read_versioned(folder / DESCRIPTION, FORMAT, VERSION)
 
 
-def load_agent(
-    path: str | os.PathLike[str], switch: SwitchLike, *, handover: bool = True
-) -> CompiledPolicy:
+def load_agent(path: str | os.PathLike[str], switch: SwitchLike, *, handover: bool = True) -> Agent:
     """The agent in a folder, as a policy. Rates may differ from those it was trained on.
 
     Args:
@@ -108,9 +98,9 @@ def load_agent(
     switch = load_switch(switch)
     description = read_description(folder)
     try:
-        checks.choice("algorithm", description.get("algorithm"), AGENTS)
+        algorithm = checks.choice("algorithm", description.get("algorithm"), ALGORITHMS)
         require_support(f"the policy {description['algorithm']}", switch)
-        if description["algorithm"] in FOR_ONE_GRAPH:
+        if algorithm.is_for_one_graph:
             _require_same_graph(description.get("switch"), switch)
             _warn_of_another_slot(folder, description.get("slot_seconds"), switch)
         agent = new_agent(description, switch, read_weights(folder / WEIGHTS))
@@ -131,13 +121,14 @@ def saturation_of(description: dict[str, Any]) -> float:
     return math.inf if stored is None else checks.positive("saturation", stored)
 
 
-def new_agent(
-    description: dict[str, Any], switch: Switch, weights: Mapping[str, Array]
-) -> CompiledPolicy:
+def new_agent(description: dict[str, Any], switch: Switch, weights: Mapping[str, Array]) -> Agent:
     """The policy of an agent's description and weights, without any hand-over."""
-    agent = AGENTS[description["algorithm"]]
+    agent = ALGORITHMS[description["algorithm"]].agent
     saturation = saturation_of(description)
-    return MlpAgent(switch, weights, saturation) if agent is MlpAgent else agent(switch, weights)
+    made: Agent = (
+        agent(switch, weights, saturation) if agent is MlpAgent else agent(switch, weights)
+    )
+    return made
 
 
 def _require_same_graph(trained: Any, switch: Switch) -> None:

@@ -1,7 +1,6 @@
 """``train``: from a switch to an agent's folder."""
 
 import functools
-import importlib
 import os
 from collections.abc import Callable
 from pathlib import Path
@@ -18,30 +17,26 @@ from qswitch_gym.support.limits import INDEXED_MATCHINGS as MATCHINGS
 
 from ..core.features import require_support, unsupported
 from ..learned.agents import (
-    AGENTS,
     CHECKPOINT,
     CURVE_PLOT,
     FILES,
-    FOR_ONE_GRAPH,
     default_folder,
     new_agent,
     read_description,
     written_before,
 )
+from ..learned.algorithms import ALGORITHMS
 from ..learned.mlp import MlpAgent
 from ..measure.longer_slot.coarsening import coarsening
 from ..measure.replication import replicate
-from ..support.extra import require_sb3
+from ..support.extra import require_modules
 from ..support.locking import locked
 from ..support.ownership import OwnedFolder
 from ..support.progress import progress_bar
 from ..support.storage import package_versions, shell_command, switch_record
-from . import evolution, iteration, training_switches
 from .record import Record
 
 RANDOM = "random"  # in place of a scenario: the graph agents' randomly drawn switches
-_WITHOUT_TORCH: dict[str, Any] = {"graph-pi": iteration, "graph-es": evolution}
-_SAME_NETWORK = ("graph-pi", "graph-es")  # so each may go on from the other
 _LONG_QUEUES = {"saturation": 60.0, "handover": 120.0}  # backlogs, for ppo and dqn
 VALIDATION_SEEDS = 2**40  # apart from the seeds of benchmarks and of training
 
@@ -113,7 +108,7 @@ def train_from(
 ) -> Path:
     """``train``, for a switch that is already loaded."""
     target = origin.switch
-    checks.choice("algo", algo, AGENTS)
+    checks.choice("algo", algo, ALGORITHMS)
     _require_fit(algo, target)
     resume = checks.flag("resume", resume)
     overwrite = checks.flag("overwrite", overwrite)
@@ -152,14 +147,13 @@ def _train_into(
         "slot_seconds": target.slot_seconds if target else None,
         "training": _training(origin, algo, total, seed, earlier),
     }
-    if target and AGENTS[algo] is MlpAgent:
+    if target and ALGORITHMS[algo].agent is MlpAgent:
         stored = read_description(folder) if earlier else _LONG_QUEUES
         description |= {key: stored.get(key) for key in _LONG_QUEUES}
 
     # Train it.
-    held_out = getattr(learner, "held_out", training_switches.held_out)
     most_slots = getattr(learner, "VALIDATION_SLOTS", total)
-    judge = _judge([target] if target else held_out(total), description, total, most_slots)
+    judge = _judge([target] if target else learner.held_out(total), description, total, most_slots)
     record = Record(owned, description, judge)
     with progress_bar(algo, progress, total=total, unit="step", unit_scale=True) as bar:
         run(target, seed, total, record, bool(earlier), bar)
@@ -172,7 +166,7 @@ def _train_into(
 def _require_fit(algo: str, target: Switch | None) -> None:
     if target:
         require_support(f"training {algo}", target)
-    if algo not in FOR_ONE_GRAPH:
+    if not ALGORITHMS[algo].is_for_one_graph:
         return
     if target is None:
         raise InputError(f"{algo} needs a scenario; only the graph agents train on {RANDOM!r}")
@@ -185,7 +179,7 @@ def _require_fit(algo: str, target: Switch | None) -> None:
 
 def _advice(switch: Switch) -> str:
     """The learners that do take this switch."""
-    takes_any_size = (algo for algo in AGENTS if algo not in FOR_ONE_GRAPH)
+    takes_any_size = (algo for algo, own in ALGORITHMS.items() if not own.is_for_one_graph)
     fitting = [algo for algo in takes_any_size if not unsupported(f"training {algo}", switch)]
     return " or ".join([*fitting, "examples/graph_ppo.py"])
 
@@ -204,13 +198,13 @@ def _training(
 
 def _learner(algo: str) -> tuple[Any, Callable[..., None]]:
     """The algorithm's module, and the function that runs it."""
-    if algo in _WITHOUT_TORCH:
-        return _WITHOUT_TORCH[algo], _WITHOUT_TORCH[algo].run
-    require_sb3("training", contrib=True)
+    require_modules("training", ALGORITHMS[algo].needs)
+    module = ALGORITHMS[algo].learner
+    if hasattr(module, "run"):
+        return module, module.run
     from .checkpoints import learn
 
-    module = importlib.import_module(f".learners.{algo.replace('-', '_')}", __package__)
-    return module, getattr(module, "run", functools.partial(learn, module))
+    return module, functools.partial(learn, module)
 
 
 def _earlier_training(
@@ -223,7 +217,7 @@ def _earlier_training(
         stored = read_description(folder)
         training: dict[str, Any] = stored.get("training", {})
         algo = stored.get("algorithm")
-        if algo in _SAME_NETWORK and settings[0] in _SAME_NETWORK:
+        if algo in ALGORITHMS[settings[0]].goes_on_from:
             algo = settings[0]
         found = algo, stored.get("switch"), training.get("seed")
         for what, old, new in zip(("algo", "switch", "seed"), found, settings, strict=True):

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import DATA, SMALL, WIDER, switch_of
+from helpers import DATA, ROOT, SMALL, WIDER, switch_of
 
 import baselines
 from baselines import evaluate, rl
-from baselines.learned.residual import ResidualAgent
 from baselines.learned.shipped import FOLDER
+from baselines.legacy.agents.residual import ResidualAgent
 from qswitch_gym import InputError, load_switch
 
 
@@ -54,8 +54,10 @@ def test_damaged_agents_are_explained():
 
 
 def test_shipped_agents_are_small_and_say_what_made_them():
-    assert sum(path.stat().st_size for path in FOLDER.glob("*/*.npz")) < 5e6
-    descriptions = [json.loads(path.read_text()) for path in FOLDER.glob("*/agent.json")]
+    assert sum(path.stat().st_size for path in ROOT.glob("baselines/*/shipped/*/*.npz")) < 5e6
+    descriptions = [
+        json.loads(path.read_text()) for path in ROOT.glob("baselines/*/shipped/*/agent.json")
+    ]
     assert len(descriptions) >= 13
     for training in (each["training"] for each in descriptions):
         assert f"--steps {training['steps']} --seed {training['seed']}" in training["command"]
@@ -88,7 +90,7 @@ def test_only_a_long_backlog_is_handed_over():
 
 
 def test_without_its_last_layer_graph_pi_is_priced():
-    weights = dict(np.load(FOLDER / "graph-pi" / "weights.npz"))
+    weights = dict(np.load(ROOT / "baselines/legacy/shipped/graph-pi/weights.npz"))
     weights |= {name: 0 * weights[name] for name in ("out.weight", "out.bias")}
     for name in ("ghz-five", "aging-star", "one-swap"):
         plain = evaluate("priced", name, slots=3000).backlog

@@ -21,10 +21,11 @@ import torch  # noqa: E402
 from sb3_contrib import MaskablePPO  # noqa: E402
 from stable_baselines3.common.env_checker import check_env  # noqa: E402
 
+from baselines.legacy.training import graph_ppo  # noqa: E402
+from baselines.legacy.training.graph_env import ENDS, MATCHINGS  # noqa: E402
 from baselines.training import checkpoints  # noqa: E402
 from baselines.training.adapter import TRAINING_SEEDS  # noqa: E402
-from baselines.training.graph_env import ENDS, MATCHINGS  # noqa: E402
-from baselines.training.learners import dqn, graph_ppo, ppo  # noqa: E402
+from baselines.training.learners import dqn, ppo  # noqa: E402
 
 SHORT = {"n_steps": 64, "seed": 0}
 

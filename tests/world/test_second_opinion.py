@@ -7,19 +7,18 @@ import gymnasium as gym
 import numpy as np
 import plain_model as plain
 import pytest
-from helpers import is_matching, make, switch_of
+from helpers import ROOT, is_matching, make, switch_of
 from hypothesis import assume, given
 from mixed_switches import quick, switches
 from scipy import stats
 
 import baselines
 from baselines import lp, mdp
-from baselines.learned.agents import FOR_ONE_GRAPH
-from baselines.learned.shipped import FOLDER
 from baselines.support.failures import SolverError, UnavailableError
 from qswitch_gym import TooLargeError, load_switch
 
 COPIES = 400
+FOR_ONE_GRAPH = ("ppo", "dqn", "afterstate")
 GAINS = {"generated": 1, "used": -1, "decohered": -1, "overflowed": -1, "expired": -1}
 GAINS |= {"purified": -1, "trimmed": -1}
 
@@ -146,7 +145,7 @@ def test_a_policy_acts_alike_in_the_env_and_the_evaluator_or_refuses(name):
 
 @pytest.mark.parametrize("name", FOR_ONE_GRAPH)
 def test_an_agent_for_one_graph_acts_alike_on_its_own_and_refuses_others(name):
-    folders = sorted(FOLDER.glob(f"*-{name}"))
+    folders = sorted(ROOT.glob(f"baselines/*/shipped/*-{name}"))
     assert len(folders) > 5
     for folder in folders:
         switch = load_switch(folder.name.removesuffix(f"-{name}"))

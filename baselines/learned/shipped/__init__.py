@@ -5,44 +5,27 @@ from pathlib import Path
 from qswitch_gym import Switch
 from qswitch_gym.switch.parameters import feature_defaults
 
-from ...core.compiled import CompiledPolicy
 from ...support.failures import UnavailableError
 from ...support.storage import switch_record
-from ..agents import load_agent, read_description
+from ..agents import Agent, load_agent, read_description
 
 FOLDER = Path(__file__).parent
 _HARDWARE = ("edges", "entanglement_rate", "decoherence", "buffer_size", *feature_defaults())
 
 
-def ppo(switch: Switch, handover: bool = True) -> CompiledPolicy:
+def ppo(switch: Switch, handover: bool = True) -> Agent:
     """The agent that was trained on this hardware."""
-    return _trained_for(switch, "ppo", handover)
+    return trained_for(switch, "ppo", FOLDER, handover)
 
 
-def dqn(switch: Switch, handover: bool = True) -> CompiledPolicy:
-    return _trained_for(switch, "dqn", handover)
+def dqn(switch: Switch, handover: bool = True) -> Agent:
+    return trained_for(switch, "dqn", FOLDER, handover)
 
 
-def afterstate(switch: Switch) -> CompiledPolicy:
-    return _trained_for(switch, "afterstate", handover=False)
-
-
-def graph_ppo(switch: Switch) -> CompiledPolicy:
-    return load_agent(FOLDER / "graph", switch)
-
-
-def graph_pi(switch: Switch) -> CompiledPolicy:
-    return load_agent(FOLDER / "graph-pi", switch)
-
-
-def graph_es(switch: Switch) -> CompiledPolicy:
-    return load_agent(FOLDER / "graph-es", switch)
-
-
-def _trained_for(switch: Switch, algorithm: str, handover: bool) -> CompiledPolicy:
+def trained_for(switch: Switch, algorithm: str, home: Path, handover: bool) -> Agent:
     """Agents are found by hardware, so a scenario keeps its agent at any load or name."""
     wanted = switch_record(switch)
-    for folder in sorted(FOLDER.glob(f"*-{algorithm}")):
+    for folder in sorted(home.glob(f"*-{algorithm}")):
         trained = read_description(folder)["switch"]
         if all(trained.get(key) == wanted.get(key) for key in _HARDWARE):
             return load_agent(folder, switch, handover=handover)

@@ -10,7 +10,6 @@ import numpy as np
 from gymnasium import spaces
 
 from qswitch_gym import InputError, Switch
-from qswitch_gym.env import QuantumSwitchEnv
 from qswitch_gym.envs.batch import Batch
 from qswitch_gym.envs.features import feature_count, flat_space
 from qswitch_gym.envs.graph_observation import NODE_FEATURES, graph_space, space_with

@@ -4,13 +4,13 @@ import numpy as np
 
 from qswitch_gym import Switch
 
-from ..core.compiled import CompiledPolicy
-from ..heuristics.priced import frozen_priced
-from ..heuristics.simple import MaxWeight
-from ..measure.limit import rough_limit
-from ..simulation.run import Simulation
-from ..support.progress import progress_bar
-from .random_switches import any_switch, tightened
+from ...core.compiled import CompiledPolicy
+from ...heuristics.priced import frozen_priced
+from ...heuristics.simple import MaxWeight
+from ...measure.limit import rough_limit
+from ...simulation.run import Simulation
+from ...support.progress import progress_bar
+from ...training.random_switches import any_switch, tightened
 
 ARRIVAL_SEEDS = 2**49  # far above those of benchmarks
 _POOL_SEED = 2**35

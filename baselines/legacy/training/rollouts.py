@@ -23,9 +23,9 @@ from qswitch_gym.world.state import BACKLOG, World, empty_world, seed_world, sta
 from qswitch_gym.world.streams import POLICY, stream_key, uniform
 from qswitch_gym.world.transition import advance, compiled_for
 
-from ..heuristics.priced import price_share
-from ..learned.residual import SHAPES, Corrector, ResidualAgent, corrected_trade, faded, queue_share
-from .record import Weights
+from ...heuristics.priced import price_share
+from ...training.record import Weights
+from ..agents.residual import SHAPES, Corrector, ResidualAgent, corrected_trade, faded, queue_share
 
 SLOTS = 60_000  # of the agent, and about as many again in rollouts
 LINKS = 8  # the most members of the edges in which two choices differ

@@ -23,9 +23,9 @@ from qswitch_gym.switch.derived import per_round, relative_success, supply_of
 from qswitch_gym.world.serving import is_ready
 from qswitch_gym.world.state import State
 
-from ..core.lifetimes import effective_loss, has_threshold
-from ..heuristics.market import learn, price_of
-from ..heuristics.priced import (
+from ...core.lifetimes import effective_loss, has_threshold
+from ...heuristics.market import learn, price_of
+from ...heuristics.priced import (
     PricingPolicy,
     Trader,
     appraise,
@@ -33,9 +33,9 @@ from ..heuristics.priced import (
     new_trader,
     price_share,
 )
-from ..heuristics.tuning import FOR_AGENTS
-from ..lp.separation import node_sums
-from .layers import Layer, take_layers
+from ...heuristics.tuning import FOR_AGENTS
+from ...learned.layers import Layer, take_layers
+from ...lp.separation import node_sums
 from .slow_switches import caveat_if_slow
 
 WIDTH = 16

@@ -12,12 +12,14 @@ import numpy as np
 from qswitch_gym import Switch
 from qswitch_gym.support.arrays import Floats
 
-from ..learned.agents import WEIGHTS, read_weights
-from ..learned.residual import SHAPES, ResidualAgent
-from .record import Record, Weights
+from ...learned.agents import WEIGHTS, read_weights
+from ...training.record import Record, Weights
+from ..agents.residual import SHAPES, ResidualAgent
+from . import training_switches
 from .training_switches import ARRIVAL_SEEDS, SHORT_RUN, short_backlog, training_pool
 
 STEPS = 240_000_000
+held_out = training_switches.held_out
 _PAIRS = 40  # in a generation
 _NOISE = 0.1
 _LEARNING_RATE = 0.025

@@ -17,12 +17,12 @@ from qswitch_gym.envs.features import Singles
 from qswitch_gym.support.arrays import Array, Bools, Floats, Ints, Observation, records
 from qswitch_gym.support.compiling import Bound, kernel
 
-from ...learned.afterstate import LONGEST, WIDTH, Layout, allotment_heads, describe, layout_of
 from ...learned.agents import WEIGHTS, read_weights
 from ...learned.mlp import LAYERS
-from ..adapter import TRAINING_SEEDS
-from ..record import Record, Weights
-from . import export_layers, one_thread
+from ...training.adapter import TRAINING_SEEDS
+from ...training.learners import export_layers, one_thread
+from ...training.record import Record, Weights
+from ..agents.afterstate import LONGEST, WIDTH, Layout, allotment_heads, describe, layout_of
 
 STEPS = 6_000_000
 VALIDATION_SLOTS = 40_000  # in each of four runs, so that a whole training is under 10 million

@@ -25,7 +25,8 @@ from qswitch_gym.switch.derived import per_round, priorities
 from qswitch_gym.world.serving import can_serve
 from qswitch_gym.world.state import State
 
-from ..core.compiled import CompiledPolicy
+from ...core.compiled import CompiledPolicy
+from ...learned.layers import Layer, affine, take_layers
 from .graph_features import (
     LINK_FEATURES,
     NODE_FEATURES,
@@ -35,7 +36,6 @@ from .graph_features import (
     fixed_features,
     pairs_of,
 )
-from .layers import Layer, affine, take_layers
 from .slow_switches import caveat_if_slow
 
 WIDTH = 32

@@ -14,13 +14,15 @@ from threadpoolctl import threadpool_limits
 from qswitch_gym import Switch
 from qswitch_gym.support.arrays import Array
 
-from ..learned.residual import SHAPES
+from ...training.record import Record, Weights
+from ..agents.residual import SHAPES
+from . import training_switches
 from .evolution import first_weights
-from .record import Record, Weights
 from .rollouts import SLOTS, Decisions, Sampler
 from .training_switches import ARRIVAL_SEEDS, training_pool
 
 STEPS = 240_000_000
+held_out = training_switches.held_out
 _ROUNDS = 16
 _SOFTNESS = 0.2  # of a margin, in edge worths
 _BATCH = 2_048

@@ -18,10 +18,10 @@ from ...heuristics.priced import frozen_priced
 from ...heuristics.simple import MaxWeight
 from ...simulation.run import Simulation
 from ...support.progress import progress_bar
-from ..graph_env import MATCHINGS, MixedVecEnv, can_embed, embedded
-from ..random_switches import random_switch, tightened
-from ..shaping import ShapedEnv
-from . import export_layers, ppo
+from ...training.learners import export_layers, ppo
+from ...training.random_switches import random_switch, tightened
+from ...training.shaping import ShapedEnv
+from .graph_env import MATCHINGS, MixedVecEnv, can_embed, embedded
 from .graph_network import GraphPolicy
 
 STEPS = 2_000_000

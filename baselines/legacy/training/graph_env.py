@@ -19,10 +19,10 @@ from qswitch_gym.support.arrays import Array, Bools, Floats, Ints
 from qswitch_gym.world.serving import servable
 from qswitch_gym.world.state import AT_START, SERVED
 
-from ..learned.encoding import backlog_penalty
-from ..learned.graph_features import LINK_FEATURES, NODE_FEATURES, fill_state, fixed_features
-from .adapter import LockstepVecEnv, unbounded_space
-from .random_switches import MOST_NODES
+from ...learned.encoding import backlog_penalty
+from ...training.adapter import LockstepVecEnv, unbounded_space
+from ...training.random_switches import MOST_NODES
+from ..agents.graph_features import LINK_FEATURES, NODE_FEATURES, fill_state, fixed_features
 
 _PAIRS = list(itertools.combinations(range(MOST_NODES), 2))
 _BLANK = Switch(_PAIRS, entanglement_rate=0, decoherence=0, buffer_size=1, request_rate=0)

@@ -15,10 +15,10 @@ from qswitch_gym.support.arrays import Floats, Ints
 from qswitch_gym.support.compiling import kernel
 from qswitch_gym.switch.derived import members, supply_of
 
-from ..core.lifetimes import effective_loss
-from ..lp.bound import node_demand
-from ..lp.reference_chain import busy_chance
-from ..lp.separation import node_sums
+from ...core.lifetimes import effective_loss
+from ...lp.bound import node_demand
+from ...lp.reference_chain import busy_chance
+from ...lp.separation import node_sums
 
 NODE_FEATURES = 12
 LINK_FEATURES = 5

@@ -24,10 +24,10 @@ from qswitch_gym.switch.description import purifies
 from qswitch_gym.world.serving import can_serve
 from qswitch_gym.world.state import State
 
-from ..core.chain import listed_allotments, nodes_of
-from ..core.compiled import Allotter, CompiledPolicy
-from .layers import Layer, affine, take_layers
-from .mlp import LAYERS
+from ...core.chain import listed_allotments, nodes_of
+from ...core.compiled import Allotter, CompiledPolicy
+from ...learned.layers import Layer, affine, take_layers
+from ...learned.mlp import LAYERS
 
 WIDTH = 64
 LONGEST = 100.0  # a greater backlog is scaled down to this, so only its proportions show

@@ -5,10 +5,10 @@ from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
-from ...learned.graph import WIDTH, layer_shapes
-from ...learned.graph_features import LINK_FEATURES, NODE_FEATURES, RELATIVE, SCALE, SHARE
-from ..graph_env import ENDS, MATCHINGS
-from ..random_switches import MOST_NODES
+from ...training.random_switches import MOST_NODES
+from ..agents.graph import WIDTH, layer_shapes
+from ..agents.graph_features import LINK_FEATURES, NODE_FEATURES, RELATIVE, SCALE, SHARE
+from .graph_env import ENDS, MATCHINGS
 
 _CRITIC_WIDTH = 16
 _VALUE_SCALE = 5.0  # the critic must move faster than the actor

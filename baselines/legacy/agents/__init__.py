@@ -1,0 +1,1 @@
+"""Runs the older agents without torch."""
