@@ -103,6 +103,7 @@ class StateReader:
 
     def __init__(self, switch: Switch) -> None:
         world = empty_world(switch, 1)
+        self.world = world
         self.state = view_of(world, 0)
         self.allotment = world.allotment[0]
         self._arrays = [(key, own[0], own.dtype.kind) for key, own in arrays_of(world).items()]
