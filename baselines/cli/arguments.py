@@ -174,17 +174,25 @@ def _analyze_arguments(add: Any) -> None:
 
 
 def _train_arguments(add: Any) -> None:
-    add("scenario", metavar="SCENARIO", help=f"{_SCENARIO}; for a graph agent also 'random'")
+    add("scenario", metavar="SCENARIO", help=f"{_SCENARIO}; or 'random', for the training set")
     add(
         "--algo",
         default="ppo",
-        help="afterstate, ppo, dqn or graph-ppo/-pi/-es (default: %(default)s)",
+        help="generalist, which takes any switch; ppo, dqn or an older one (default: %(default)s)",
     )
     add("--steps", type=count, help="slots of experience (default: set by --algo)")
     add("--seed", type=count, default=0, help="(default: %(default)s)")
     add("--out", metavar="DIR", help="(default: agents/NAME-ALGO, where `bench` finds it)")
     add("--resume", action="store_true", help="go on from the last checkpoint in DIR")
     add("--overwrite", action="store_true", help="replace the agent in DIR")
+    add("--from-scratch", action="store_true", help="do not start from the shipped generalist")
+    add(
+        "--setting",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="of generalist, such as learning_rate=0.001; may be repeated",
+    )
     _scenario_flags(add, vary=False)
 
 

@@ -5,6 +5,7 @@ from argparse import Namespace
 from qswitch_gym.scenarios.suites import task_named
 
 from ..learned.agents import read_description
+from ..loading.specs import options_in
 from ..measure.longer_slot.coarsening import coarse
 from ..support.storage import shell_command
 from ..training.run import RANDOM, Origin, train_from, trained_on
@@ -21,7 +22,10 @@ def run(arguments: Namespace) -> None:
         began = arguments.resume and trained_on(scenario.switch, arguments.algo, arguments.out)
         switch = coarse(scenario.switch, 1 if began else scenario.coarsening)
         origin = Origin(switch, [arguments.scenario, *flags], scenario.files)
-    folder = train_from(origin, arguments.algo, **options)
+    settings = options_in(
+        ",".join(arguments.setting + ["from_scratch=True"] * arguments.from_scratch)
+    )
+    folder = train_from(origin, arguments.algo, settings=settings, **options)
     training = read_description(folder)["training"]
     print(
         f"Wrote {folder}: the checkpoint at step {training['best_step']:,}, which validated best."

@@ -28,13 +28,10 @@ class Support(NamedTuple):
     why_not_more: str = "it has not been extended to that"
 
 
-_CANNOT_ALLOT = (
-    "it cannot learn to allot memories, as afterstate and graph-es can, and has not been extended "
-    "to the others"
-)
+_USE_GENERALIST = "it has not been extended to that; generalist trains on every feature"
 _FOR_ANY_SWITCH = (
     "lp1", "lp2", "lp-priced", "mdp", "online-vi", "max-weight", "greedy", "random", "priced",
-    "mew", "earliest-deadline", "graph-ppo", "graph-pi", "graph-es",
+    "mew", "earliest-deadline", "graph-ppo", "graph-pi", "graph-es", "generalist",
 )  # fmt: skip
 
 # A part on capacity has TRAFFIC because it answers for the same switch with patient users.
@@ -61,12 +58,13 @@ SUPPORT = {
     },
     "the policy optimal": Support(CHAINS | ROUNDS | COSTS, "see mdp.minimum_loss"),
     **{f"the policy {name}": Support(CHAINS) for name in ("afterstate", "ppo", "dqn")},
-    "training afterstate": Support(CHAINS),
-    "training graph-es": Support(CHAINS),
-    "training ppo": Support(CHAINS - POOL, _CANNOT_ALLOT),
-    "training dqn": Support(CHAINS - POOL, _CANNOT_ALLOT),
-    "training graph-ppo": Support(CHAINS - POOL, _CANNOT_ALLOT),
-    "training graph-pi": Support(CHAINS - POOL, _CANNOT_ALLOT),
+    "training generalist": Support(CHAINS | ROUNDS | COSTS | TRAFFIC),
+    "training afterstate": Support(CHAINS, _USE_GENERALIST),
+    "training graph-es": Support(CHAINS, _USE_GENERALIST),
+    "training ppo": Support(CHAINS - POOL, _USE_GENERALIST),
+    "training dqn": Support(CHAINS - POOL, _USE_GENERALIST),
+    "training graph-ppo": Support(CHAINS - POOL, _USE_GENERALIST),
+    "training graph-pi": Support(CHAINS - POOL, _USE_GENERALIST),
 }
 
 

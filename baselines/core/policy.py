@@ -150,6 +150,9 @@ POLICIES = {
         "EarliestDeadline",
         "serves the requests that have the least time left",
     ),
+    "generalist": Entry(
+        ".learned.shipped", "generalist", "one network that learned from scratch on random switches"
+    ),
 }
 
 

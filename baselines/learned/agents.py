@@ -30,7 +30,7 @@ from .handover import GuardedAgent
 from .mlp import MlpAgent
 
 FORMAT = "qswitch-agent"
-VERSION = 3
+VERSION = 4
 DESCRIPTION = "agent.json"
 WEIGHTS = "weights.npz"
 CHECKPOINT = "checkpoint.pt"

@@ -23,6 +23,9 @@ class Algorithm(NamedTuple):
 
 _RESIDUAL = ".legacy.agents.residual", "ResidualAgent"
 ALGORITHMS = {
+    "generalist": Algorithm(
+        ".learned.generalist.policy", "Generalist", ".training.generalist.loop", needs=("torch",)
+    ),
     "ppo": Algorithm(".learned.mlp", "MlpAgent", ".training.learners.ppo", is_for_one_graph=True),
     "dqn": Algorithm(".learned.mlp", "MlpAgent", ".training.learners.dqn", is_for_one_graph=True),
     "graph-ppo": Algorithm(".legacy.agents.graph", "GraphAgent", ".legacy.training.graph_ppo"),

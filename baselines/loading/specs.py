@@ -61,8 +61,8 @@ def parse(text: str) -> Spec:
     """Check all that can be checked without a switch and without running the user's code."""
     name, _, options = text.partition(":")
     if name in POLICIES:
-        named_factory(name, _options(options))
-        return Spec("name", name, "", _options(options))
+        named_factory(name, options_in(options))
+        return Spec("name", name, "", options_in(options))
     path = Path(os.path.expanduser(text))
     if (model := _ZIP.fullmatch(str(path))) and os.path.isfile(model["home"]):
         return Spec("zip", os.path.realpath(model["home"]), "", _zip_options(model["options"]))
@@ -74,7 +74,7 @@ def parse(text: str) -> Spec:
             return Spec("zip", os.path.realpath(f"{home}.zip"), "", _zip_options(given))
     if code := _CODE.fullmatch(text):
         place = code["home"]
-        settings = _options(code["options"] or "")
+        settings = options_in(code["options"] or "")
         if not place.endswith(".py"):
             return Spec("module", place, code["name"], settings, os.getcwd())
         if not os.path.isfile(os.path.expanduser(place)):
@@ -86,7 +86,8 @@ def parse(text: str) -> Spec:
     raise unknown("policy", text, [*POLICIES, "FILE.py:NAME", "MODULE:NAME", "an agent's path"])
 
 
-def _options(text: str) -> dict[str, Any]:
+def options_in(text: str) -> dict[str, Any]:
+    """From text such as ``frame=5,other=1``."""
     options: dict[str, Any] = {}
     for item in filter(None, text.split(",")):
         key, equals, value = (part.strip() for part in item.partition("="))
@@ -105,7 +106,7 @@ def _without_options(path: Path) -> tuple[Path, str]:
 
 
 def _known_options(owner: str, text: str | None, allowed: Collection[str]) -> dict[str, Any]:
-    options = _options(text or "")
+    options = options_in(text or "")
     for key in options.keys() - set(allowed):
         raise unknown(f"option of {owner}", key, allowed)
     return options

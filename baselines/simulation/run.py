@@ -13,11 +13,11 @@ from numpy.typing import ArrayLike
 from qswitch_gym import InputError, Switch
 from qswitch_gym.envs.observations import Observer
 from qswitch_gym.envs.pooled_actions import Actions, actions_for
+from qswitch_gym.envs.starts import begin_episode, starting_state
 from qswitch_gym.support.arrays import Array, Ints
 from qswitch_gym.support.compiling import Bound
 from qswitch_gym.switch.derived import shape_differences
 from qswitch_gym.switch.traffic import has_deadlines, with_patient_users
-from qswitch_gym.world.lines import start_lines
 from qswitch_gym.world.model import Model, arrival_table, build_model
 from qswitch_gym.world.state import empty_world, seed_world
 from qswitch_gym.world.transition import compiled_for
@@ -74,6 +74,7 @@ class Simulation:
         waits_in: The slots whose requests have their waits counted, up to the run's end.
         request_weight: How far one request moves each edge's queue; see ``measure.limit``.
         blind: Whether the policy is kept from knowing the seeds of the arrivals.
+        requests: Those that wait at the start on each edge, for all copies or for each.
     """
 
     def __init__(
@@ -85,6 +86,7 @@ class Simulation:
         waits_in: range = range(0),
         request_weight: Ints | None = None,
         blind: bool = False,
+        requests: Ints | None = None,
     ) -> None:
         require_support("the evaluator", switch)
         _require_same_shape(policy, switch)
@@ -96,7 +98,13 @@ class Simulation:
         self.model = _with_a_row_for_each(build_model([switch]), len(seeds))
         self.world = empty_world(switch, len(seeds), keeps_lines=bool(waits_in))
         seed_world(self.world, seeds)
-        start_lines(self.model, self.world, np.arange(len(seeds)))
+        start = (
+            {}
+            if requests is None
+            else starting_state(switch, {"requests": requests}, (len(seeds),))
+        )
+        switches = [switch] * len(seeds)
+        begin_episode(self.model, self.world, switches, start, np.arange(len(seeds)), "backlog")
         self.tally = new_tally(self.model, self.world, waits_in, request_weight)
         self._run = Run(
             model=self.model,

@@ -72,10 +72,14 @@ def log_scale(axes: Any, which: str = "y") -> None:
     axis.set_minor_formatter(minor)
 
 
-def draw_learning_curve(curve: Sequence[tuple[int, float]], title: str, draft: Draft) -> None:
-    """Backlog against steps of training."""
+def draw_learning_curve(
+    curve: Sequence[tuple[int, float]], measured: str, title: str, draft: Draft
+) -> None:
+    """What the judge ``measured``, against steps of training."""
     with figure([draft]) as (axes,):
         axes.plot([steps / 1e6 for steps, _ in curve], [value for _, value in curve], marker="o")
-        axes.set(title=title, xlabel="million training steps", ylabel="backlog on validation seeds")
+        axes.set(
+            title=title, xlabel="million training steps", ylabel=f"{measured} on validation seeds"
+        )
         if min(value for _, value in curve) > 0:
             log_scale(axes)

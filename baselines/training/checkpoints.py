@@ -1,20 +1,18 @@
 """Trains an SB3 learner, with checkpoints from which it can resume."""
 
-import pickle
 from types import ModuleType
 from typing import Any
 
-import torch
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
 
-from qswitch_gym import InputError, Switch
-from qswitch_gym.support import checks
+from qswitch_gym import Switch
 
-from ..learned.agents import CHECKPOINT, FILES, VERSION, saturation_of, save_agent, written_before
+from ..learned.agents import FILES, saturation_of, save_agent, written_before
 from ..support.ownership import OwnedFolder
 from .learners import one_thread
 from .record import Record
+from .saved_state import restore, save
 
 
 class Keeper(BaseCallback):
@@ -27,19 +25,7 @@ class Keeper(BaseCallback):
         self._bar = bar
 
     def restore(self, model: BaseAlgorithm) -> None:
-        path = self.record.folder.path / CHECKPOINT
-        try:
-            saved = torch.load(path, weights_only=True)
-            checks.integer("its version", saved["version"], 1, VERSION)
-            model.set_parameters(saved["parameters"])
-        except (OSError, RuntimeError, ValueError, KeyError, EOFError, pickle.PickleError) as error:
-            cause = str(error).split("\n")[0].split(". ")[0] or type(error).__name__
-            raise InputError(
-                f"{path} is missing, cut short or damaged ({cause}). The agent still runs; to "
-                "train on, restore that file, or start again with another --out"
-            ) from None
-        self.record.folder.require([CHECKPOINT])
-        self.record.curve = saved["curve"]
+        restore(self.record, model.set_parameters)
         model.num_timesteps = self.record.curve[-1][0]
 
     def _on_step(self) -> bool:
@@ -56,13 +42,7 @@ class Keeper(BaseCallback):
     def _keep(self) -> None:
         record = self.record
         record.keep(self._learner.export(self.model), self.model.num_timesteps)
-        state = {
-            "version": VERSION,
-            "parameters": self.model.get_parameters(),
-            "curve": record.curve,
-        }
-        with record.folder.writing(CHECKPOINT) as draft:
-            torch.save(state, draft)
+        save(record, self.model.get_parameters())
 
 
 def learn(

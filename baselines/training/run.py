@@ -15,7 +15,7 @@ from qswitch_gym.support import checks
 from qswitch_gym.support.arrays import Array
 from qswitch_gym.support.limits import INDEXED_MATCHINGS as MATCHINGS
 
-from ..core.features import require_support, unsupported
+from ..core.features import require_support
 from ..learned.agents import (
     CHECKPOINT,
     CURVE_PLOT,
@@ -34,7 +34,7 @@ from ..support.locking import locked
 from ..support.ownership import OwnedFolder
 from ..support.progress import progress_bar
 from ..support.storage import package_versions, shell_command, switch_record
-from .record import Record
+from .record import Judging, Record
 
 RANDOM = "random"  # in place of a scenario: the graph agents' randomly drawn switches
 _LONG_QUEUES = {"saturation": 60.0, "handover": 120.0}  # backlogs, for ppo and dqn
@@ -57,14 +57,15 @@ def train(
     resume: bool = False,
     overwrite: bool = False,
     progress: bool = True,
+    **settings: Any,
 ) -> Path:
     """Train an agent, and return its folder, which always holds the best checkpoint so far.
 
     Args:
-        switch: A ``Switch``, a scenario's name or a file's path. The graph agents also take
-            ``"random"``, for randomly drawn switches.
-        algo: ``"afterstate"``, ``"ppo"``, ``"dqn"``, ``"graph-ppo"``, ``"graph-pi"`` or
-            ``"graph-es"``.
+        switch: A ``Switch``, a scenario's name or a file's path. ``"generalist"`` also
+            takes ``"random"``, for the training set.
+        algo: ``"generalist"``, ``"ppo"`` or ``"dqn"``; or one of the older ``"afterstate"``,
+            ``"graph-ppo"``, ``"graph-pi"`` and ``"graph-es"``.
         steps: Slots of experience in all; by default the algorithm's own number.
         seed: It fixes the run, with arrivals that no benchmark seed gives.
         out: The folder; by default ``agents/NAME-ALGO``.
@@ -72,10 +73,12 @@ def train(
             go on from each other.
         overwrite: Replace the agent in the folder. Other files are never touched.
         progress: Show a bar on a terminal.
+        **settings: Those of ``"generalist"``, such as ``learning_rate``. On one switch it goes on
+            from the shipped agent, unless ``from_scratch=True``.
 
     Raises:
         InputError: If the folder is taken, or holds another run than the one to resume.
-        TooLargeError: If the switch has too many matchings for one of the first three.
+        TooLargeError: If the switch has too many matchings for a learner that numbers them.
     """
     origin = Origin(None, [RANDOM], [])
     if switch != RANDOM:
@@ -83,7 +86,7 @@ def train(
         source = os.fspath(switch) if isinstance(switch, str | os.PathLike) else target.name
         words = [source, "--true-slot"] if coarsening(target) > 1 else [source]
         origin = Origin(target, words, source_files(switch))
-    return train_from(origin, algo, steps, seed, out, resume, overwrite, progress)
+    return train_from(origin, algo, steps, seed, out, resume, overwrite, settings, progress)
 
 
 def _folder(name: str, algo: str, out: str | os.PathLike[str] | None) -> Path:
@@ -104,6 +107,7 @@ def train_from(
     out: str | os.PathLike[str] | None,
     resume: bool,
     overwrite: bool,
+    settings: dict[str, Any],
     progress: bool = True,
 ) -> Path:
     """``train``, for a switch that is already loaded."""
@@ -117,7 +121,7 @@ def train_from(
 
     folder = _folder(target.name if target else RANDOM, algo, out)
     with locked(folder):
-        return _train_into(folder, origin, algo, steps, seed, resume, overwrite, progress)
+        return _train_into(folder, origin, algo, steps, seed, resume, overwrite, settings, progress)
 
 
 def _train_into(
@@ -128,6 +132,7 @@ def _train_into(
     seed: int,
     resume: bool,
     overwrite: bool,
+    given: dict[str, Any],
     progress: bool,
 ) -> Path:
     # Claim the folder. A damaged checkpoint gets its own message when it is read.
@@ -140,26 +145,36 @@ def _train_into(
 
     # Describe the agent.
     learner, run = _learner(algo)
-    total = steps or earlier.get("steps") or learner.STEPS
+    settings = _settings(algo, learner, target, given, earlier)
+    usual_steps = learner.usual_steps(target, settings) if settings else learner.STEPS
+    total = steps or earlier.get("steps") or usual_steps
     description: dict[str, Any] = {
         "algorithm": algo,
         "switch": stored_switch,
         "slot_seconds": target.slot_seconds if target else None,
-        "training": _training(origin, algo, total, seed, earlier),
+        "training": _training(origin, algo, total, seed, given, earlier),
     }
+    if settings:
+        description["training"]["settings"] = settings
     if target and ALGORITHMS[algo].agent is MlpAgent:
         stored = read_description(folder) if earlier else _LONG_QUEUES
         description |= {key: stored.get(key) for key in _LONG_QUEUES}
 
     # Train it.
-    most_slots = getattr(learner, "VALIDATION_SLOTS", total)
-    judge = _judge([target] if target else learner.held_out(total), description, total, most_slots)
-    record = Record(owned, description, judge)
+    if hasattr(learner, "judging"):
+        judging = learner.judging(target, total, settings)
+    else:
+        switches = [target] if target else learner.held_out(total)
+        most_slots = getattr(learner, "VALIDATION_SLOTS", total)
+        judging = Judging(_judge(switches, description, total, most_slots))
+    record = Record(owned, description, judging)
     with progress_bar(algo, progress, total=total, unit="step", unit_scale=True) as bar:
         run(target, seed, total, record, bool(earlier), bar)
     from ..support.plots import draw_learning_curve
 
-    draw_learning_curve(record.curve, f"{algo} on {name}", owned.writing(CURVE_PLOT))
+    draw_learning_curve(
+        record.curve, record.judging.figure, f"{algo} on {name}", owned.writing(CURVE_PLOT)
+    )
     return folder
 
 
@@ -169,26 +184,21 @@ def _require_fit(algo: str, target: Switch | None) -> None:
     if not ALGORITHMS[algo].is_for_one_graph:
         return
     if target is None:
-        raise InputError(f"{algo} needs a scenario; only the graph agents train on {RANDOM!r}")
+        raise InputError(f"{algo} needs a scenario; generalist trains on {RANDOM!r}")
     if all_matchings(target, MATCHINGS) is None:
         raise TooLargeError(
             f"{target.name} has more than {MATCHINGS:,} matchings, too many for {algo}; "
-            f"use {_advice(target)}"
+            "use generalist"
         )
 
 
-def _advice(switch: Switch) -> str:
-    """The learners that do take this switch."""
-    takes_any_size = (algo for algo, own in ALGORITHMS.items() if not own.is_for_one_graph)
-    fitting = [algo for algo in takes_any_size if not unsupported(f"training {algo}", switch)]
-    return " or ".join([*fitting, "examples/graph_ppo.py"])
-
-
 def _training(
-    origin: Origin, algo: str, steps: int, seed: int, earlier: dict[str, Any]
+    origin: Origin, algo: str, steps: int, seed: int, given: dict[str, Any], earlier: dict[str, Any]
 ) -> dict[str, Any]:
     """What ``agent.json`` says of how the agent was made."""
     words = ["qswitch", "train", *origin.words, "--algo", algo, "--steps", steps, "--seed", seed]
+    for name, value in given.items():
+        words += ["--setting", f"{name}={value}"]
     command = shell_command(words)
     training = earlier | {"command": command, "seed": seed, "steps": steps}
     if earlier.get("command", command) != command:
@@ -205,6 +215,24 @@ def _learner(algo: str) -> tuple[Any, Callable[..., None]]:
     from .checkpoints import learn
 
     return module, functools.partial(learn, module)
+
+
+def _settings(
+    algo: str, learner: Any, target: Switch | None, given: dict[str, Any], earlier: dict[str, Any]
+) -> dict[str, Any]:
+    """Empty for a learner without any. A resumed run keeps those that are not given anew."""
+    if not hasattr(learner, "settings_for"):
+        if given:
+            raise InputError(
+                f"{algo} takes no settings, such as {', '.join(given)}; generalist does"
+            )
+        return {}
+    stored = earlier.get("settings", {})
+    for name in given.keys() & stored.keys() & set(learner.FIXED_SETTINGS):
+        if given[name] != stored[name]:
+            raise InputError(f"the run to resume has {name}={stored[name]}, which cannot change")
+    settings: dict[str, Any] = learner.settings_for(target, stored | given)
+    return settings
 
 
 def _earlier_training(

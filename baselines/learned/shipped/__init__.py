@@ -10,7 +10,13 @@ from ...support.storage import switch_record
 from ..agents import Agent, load_agent, read_description
 
 FOLDER = Path(__file__).parent
+GENERALIST = FOLDER / "generalist"
 _HARDWARE = ("edges", "entanglement_rate", "decoherence", "buffer_size", *feature_defaults())
+
+
+def generalist(switch: Switch) -> Agent:
+    """The one agent for every switch."""
+    return load_agent(GENERALIST, switch)
 
 
 def ppo(switch: Switch, handover: bool = True) -> Agent:
@@ -31,5 +37,5 @@ def trained_for(switch: Switch, algorithm: str, home: Path, handover: bool) -> A
             return load_agent(folder, switch, handover=handover)
     raise UnavailableError(
         f"no {algorithm} agent ships for {switch.name}; "
-        f"pass the folder from `qswitch train SCENARIO --algo {algorithm}`, or use graph-pi"
+        f"pass the folder from `qswitch train SCENARIO --algo {algorithm}`, or use generalist"
     )

@@ -1,4 +1,8 @@
-"""One module for each algorithm, with ``STEPS``, and ``run`` or SB3's ``build`` and ``export``."""
+"""Our SB3 learners, and what all learners in torch share.
+
+A learner is a module with ``STEPS``, and with ``run`` or SB3's ``build`` and ``export``. It may
+choose its checkpoints by its own ``judging``, and take settings through ``settings_for``.
+"""
 
 import contextlib
 from collections.abc import Iterable, Iterator

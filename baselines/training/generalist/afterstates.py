@@ -1,0 +1,74 @@
+"""The standing just after a choice, before anything is lost or arrives, and what that is worth.
+
+An *afterstate* follows from the observation and the choice with no chance in between. So the
+critic can compare two choices without the noise of what happens next, and without playing either.
+"""
+
+from typing import NamedTuple
+
+from qswitch_gym.envs.features import Singles
+from qswitch_gym.support.compiling import inlined, kernel
+
+from ...learned.generalist.deciding import Choice, Desk, allots
+from ...learned.generalist.graphs import Graphs
+from ...learned.generalist.inputs import describe
+from ...learned.generalist.network import Network, cut_to, edge_outputs
+from ...learned.generalist.standing import Standing
+
+
+class Critic(NamedTuple):
+    network: Network
+    desk: Desk  # which is left with the last afterstate's inputs, and with its values as scores
+
+
+@kernel
+def appraise(
+    critic: Critic, graphs: Graphs, graph: int, now: Standing, choice: Choice, worths: Singles
+) -> float:
+    """The ``worths`` of the edges that a choice serves, plus the values of its afterstate."""
+    sizes = graphs.sizes[graph]
+    desk = critic.desk
+    _give_up(graphs, graph, now, choice, desk.now)
+    _shorten_queues(graphs, graph, now, choice, desk.now)
+    describe(graphs, graph, desk.now, desk.node_inputs, desk.edge_inputs)
+    hidden = cut_to(desk.scored, sizes.nodes, sizes.edges)
+    links = graphs.links[graph, : sizes.links]
+    edge_outputs(critic.network, links, desk.node_inputs, desk.edge_inputs, hidden, desk.scores)
+    total = 0.0
+    for edge in range(sizes.edges):
+        total += desk.scores[edge] + choice.served[edge] * worths[edge]
+    return total
+
+
+@inlined
+def _give_up(graphs: Graphs, graph: int, now: Standing, choice: Choice, after: Standing) -> None:
+    """Fill in the nodes of ``after``. A third entanglement is taken to be like the second."""
+    for node in range(graphs.sizes[graph].real_nodes):
+        own = after.nodes[node]
+        own.held = now.nodes[node].held - choice.busy[node]
+        own.free = 0
+        if allots(graphs, graph, now):
+            own.held = min(own.held, choice.allotment[node])
+            own.free = choice.allotment[node] - own.held
+        first = now.spares if choice.busy[node] else now.offers
+        for trait in range(len(first)):
+            after.offers[trait, node] = first[trait, node]
+            after.spares[trait, node] = now.spares[trait, node]
+
+
+@inlined
+def _shorten_queues(
+    graphs: Graphs, graph: int, now: Standing, choice: Choice, after: Standing
+) -> None:
+    """Fill in the edges of ``after``. The requests that wait are taken to have come evenly."""
+    for edge in range(graphs.sizes[graph].edges):
+        before = now.edges[edge]
+        own = after.edges[edge]
+        own.waiting = before.waiting - choice.served[edge]
+        own.wait = (
+            max(before.wait * own.waiting / before.waiting, 1.0)
+            if own.waiting and before.wait
+            else 0.0
+        )
+        own.at_risk = choice.served[edge] * (1 - graphs.edges[graph, edge].swap_success)
+        own.rounds_left = before.rounds_left

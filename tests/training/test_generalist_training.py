@@ -1,0 +1,150 @@
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import DATA, switch_of
+
+import baselines
+from baselines import rl
+from baselines.learned.agents import read_weights
+from baselines.learned.generalist.network import new_network
+from baselines.learned.shipped import GENERALIST
+from qswitch_gym import InputError, load_switch, switch_set
+
+torch = pytest.importorskip("torch")
+
+from baselines.training.generalist.experience import Episodes  # noqa: E402
+from baselines.training.generalist.network import Networks  # noqa: E402
+from baselines.training.generalist.samples import Joined  # noqa: E402
+from baselines.training.generalist.settings import Settings  # noqa: E402
+from baselines.training.generalist.update import samples_of  # noqa: E402
+
+pytestmark = pytest.mark.slow  # the kernels of training take a while to compile
+TINY = {"from_scratch": True, "width": 16, "layers": 1, "episodes": 4, "progress": False}
+
+
+def training_of(folder):
+    return json.loads(Path(folder, "agent.json").read_text())["training"]
+
+
+def one_round(switches):
+    torch.manual_seed(0)
+    networks = Networks(32, 3)
+    episodes = Episodes(switches, Settings(episodes=16), np.random.default_rng(0))
+    both = (new_network(each.weights()) for each in (networks.agent, networks.critic))
+    return networks, episodes.play_round(*both, noise=0.0)
+
+
+def test_torch_and_the_kernels_are_one_network():
+    networks, played = one_round(switch_set("train")[:32])
+    joined = Joined(played.graphs)
+    samples = samples_of(played, joined)
+    values = networks.critic(joined.links, samples.after_nodes, samples.after_edges)[0]
+    is_own = joined.of_edges(
+        np.broadcast_to(played.steps.explored[..., None], played.returns.shape)
+    )
+    is_own = is_own.reshape(values.shape) == 0
+    expected = joined.of_edges(played.steps.own_values).reshape(values.shape)
+    assert values.detach().numpy()[is_own] == pytest.approx(expected[is_own], abs=1e-5)
+    assert joined.pooled_nodes
+
+
+def test_the_gradient_is_that_of_finite_differences():
+    networks, played = one_round([load_switch("pool-ghz")])
+    joined = Joined(played.graphs)
+    samples = samples_of(played, joined)
+
+    def loss():
+        return networks.critic(joined.links, samples.after_nodes, samples.after_edges)[0].mean()
+
+    loss().backward()
+    for name in ("node_input.weight", "layer0.weight", "layer1.bias"):
+        part = networks.critic.get_parameter(f"parts.{name}")
+        step = 0.003 * part.grad / part.grad.norm()
+        with torch.no_grad():
+            part += step
+            above = loss()
+            part -= 2 * step
+            below = loss()
+            part += step
+        assert (above - below).item() == pytest.approx(0.006 * part.grad.norm().item(), rel=0.05)
+
+
+def test_an_afterstate_is_what_the_env_leaves_if_nothing_else_happens():
+    still = switch_of(
+        [(0, 1), (1, 2), (2, 3), (0, 2, 3)], entanglement_rate=1e-12, decoherence=0, request_rate=0
+    )
+    episodes = Episodes([still], Settings(episodes=4), np.random.default_rng(0))
+    start = {"entanglement": still.buffer_size.tolist(), "requests": [3, 1, 2, 2]}
+    episodes._obs, _ = episodes.envs.reset(options=start)
+    network = new_network(Networks(16, 1).agent.weights())
+    steps = episodes.play_round(network, network, noise=0.0).steps
+    can_serve = steps.gains[1:].any(axis=-1)  # otherwise the agent is not asked
+    assert steps.served[:-1][can_serve].any()
+    np.testing.assert_array_equal(
+        steps.after_nodes[:-1][can_serve], steps.node_inputs[1:][can_serve]
+    )
+    np.testing.assert_array_equal(
+        steps.after_edges[:-1][can_serve], steps.edge_inputs[1:][can_serve]
+    )
+
+
+def test_it_learns_one_switch_from_scratch():
+    task = "suite2/fragile-path"
+    folder = rl.train(task, "generalist", steps=250_000, from_scratch=True, episodes=32)
+    own, plain = (
+        baselines.evaluate(p, task, slots=5_000).trace.mean() for p in (folder, "max-weight")
+    )
+    assert own < plain / 2
+
+
+def test_the_seed_fixes_the_agent_and_a_run_resumes():
+    for out, seed in ("a", 1), ("b", 1), ("c", 2):
+        rl.train("pool-star", "generalist", steps=1_000, seed=seed, out=out, **TINY)
+    first, again, other = (Path(out, "learning_curve.csv").read_text() for out in "abc")
+    assert first == again != other
+
+    rl.train("pool-star", "generalist", steps=3_000, seed=1, out="a", resume=True)
+    assert Path("a/learning_curve.csv").read_text().startswith(first + "2048,")
+    assert training_of("a")["settings"]["width"] == 16
+    with pytest.raises(InputError, match="has width=16, which cannot change"):
+        rl.train("pool-star", "generalist", seed=1, out="a", resume=True, width=32)
+
+
+def test_a_stored_checkpoint_resumes():
+    shutil.copytree(DATA / "agents-v4/generalist", "agent")
+    rl.train("pool-star", "generalist", steps=21_000, out="agent", resume=True)
+    assert Path("agent/learning_curve.csv").read_text().splitlines()[-1].startswith("21248,")
+
+
+def test_a_training_that_goes_wrong_leaves_the_shipped_agent(qswitch):
+    flags = "--algo generalist --steps 30000 --setting learning_rate=0.1 --setting episodes=8"
+    assert "step 0," in qswitch("train", "suite2/fragile-path", *flags.split(), "--out", "a").out
+    np.testing.assert_equal(*(read_weights(f / "weights.npz") for f in (Path("a"), GENERALIST)))
+    assert "--setting learning_rate=0.1" in training_of("a")["command"]
+
+
+def test_it_trains_at_hardware_rates_with_every_feature_of_the_users():
+    slow = switch_of(entanglement_rate=1e-4, decoherence=1e-5, request_rate=2e-5, deadline=50_000)
+    slow = slow.replace(burstiness=2, burst_length=1e5, queue_limit=9, holding_cost=[1, 3])
+    folder = rl.train(slow, "generalist", steps=20_000, **TINY)
+    assert training_of(folder)["validation_cost"] > 1e-4  # so requests came, in a longer slot
+
+
+@pytest.mark.parametrize(
+    ("algo", "settings", "message"),
+    [
+        ("generalist", {"learning_rat": 1}, "did you mean 'learning_rate'"),
+        ("generalist", {"discount": 2}, "discount is 2"),
+        ("generalist", {"width": 20, "from_scratch": True}, "multiple of 16"),
+        ("generalist", {"layers": 2, "from_scratch": True}, "must be odd"),
+        ("generalist", {"width": 64}, "give from_scratch too"),
+        ("generalist", {"minibatches": 100}, "at most copies times round_steps"),
+        ("ppo", {"width": 64}, "ppo takes no settings"),
+    ],
+)
+def test_bad_settings_are_refused(algo, settings, message):
+    with pytest.raises(InputError, match=message):
+        rl.train("k4", algo, **settings)
