@@ -316,6 +316,7 @@ def bid_loss(agent, hidden, old, credit, deviation):
 
 
 def update(agent, optimiser, choices, advantages, deviation):
+    """One pass over the round, in batches."""
     edge_credit, node_credit = credits_of(agent, advantages)
     returns = (advantages + choices.values).flatten(1)
     samples = Choice(*(part.flatten(1, 2) for part in choices))

@@ -2,7 +2,7 @@
 
 import functools
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,6 +13,7 @@ from qswitch_gym.files import SwitchLike, source_files
 from qswitch_gym.matching.rules import all_matchings
 from qswitch_gym.support import checks
 from qswitch_gym.support.arrays import Array
+from qswitch_gym.support.errors import show
 from qswitch_gym.support.limits import INDEXED_MATCHINGS as MATCHINGS
 
 from ..core.features import require_support
@@ -57,7 +58,7 @@ def train(
     resume: bool = False,
     overwrite: bool = False,
     progress: bool = True,
-    **settings: Any,
+    settings: Mapping[str, Any] | None = None,
 ) -> Path:
     """Train an agent, and return its folder, which always holds the best checkpoint so far.
 
@@ -73,8 +74,8 @@ def train(
             go on from each other.
         overwrite: Replace the agent in the folder. Other files are never touched.
         progress: Show a bar on a terminal.
-        **settings: Those of ``"generalist"``, such as ``learning_rate``. On one switch it goes on
-            from the shipped agent, unless ``from_scratch=True``.
+        settings: Those of ``"generalist"``, such as ``{"learning_rate": 0.001}``. On one switch it
+            goes on from the shipped agent, unless ``"from_scratch"`` is True.
 
     Raises:
         InputError: If the folder is taken, or holds another run than the one to resume.
@@ -86,7 +87,10 @@ def train(
         source = os.fspath(switch) if isinstance(switch, str | os.PathLike) else target.name
         words = [source, "--true-slot"] if coarsening(target) > 1 else [source]
         origin = Origin(target, words, source_files(switch))
-    return train_from(origin, algo, steps, seed, out, resume, overwrite, settings, progress)
+    if not isinstance(settings or {}, Mapping):
+        raise InputError(f"settings is {show(settings)}; it must be a dict")
+    given = dict(settings or {})
+    return train_from(origin, algo, steps, seed, out, resume, overwrite, given, progress)
 
 
 def _folder(name: str, algo: str, out: str | os.PathLike[str] | None) -> Path:

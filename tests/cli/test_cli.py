@@ -43,7 +43,7 @@ def test_help_loads_nothing_heavy():
         ("bench k4 --slots inf", "--slots"),
         ("bench k4 --jobs 0", "jobs is 0"),
         ("train k4 --algo sac", "unknown algo 'sac'"),
-        ("train k32", "use graph-ppo"),
+        ("train k32", "use generalist"),
         ("train k4 --resume", "no agent.json"),
         ("analyze k4 --plot slice.png --edges 0 9", "an edge is 9"),
         ("render k4 --out run.mp4", ".gif"),

@@ -48,7 +48,7 @@ def test_damaged_agents_are_explained():
         np.savez(folder / "weights.npz", **weights | changes)
         with pytest.raises(InputError, match=message):
             rl.load_agent(folder, "k4")
-    (folder / "agent.json").write_text('{"format": "qswitch-agent", "version": 4}')
+    (folder / "agent.json").write_text('{"format": "qswitch-agent", "version": 5}')
     with pytest.raises(InputError, match="upgrade"):
         rl.load_agent(folder, "k4")
 

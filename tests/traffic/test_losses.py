@@ -10,7 +10,7 @@ from mixed_switches import quick, switches, with_traffic
 
 import baselines
 from baselines import evaluate, mdp
-from baselines.learned.agents import FOR_ONE_GRAPH
+from baselines.learned.algorithms import ALGORITHMS
 from baselines.support.failures import SolverError, UnavailableError
 from qswitch_gym import InputError, Switch, TooLargeError, load_switch
 
@@ -111,6 +111,9 @@ def test_priced_gains_as_much_at_hardware_rates():
 def test_priced_runs_on_a_large_switch_with_a_long_deadline():
     switch = switch_of(nx.cycle_graph(500).edges, request_rate=0.25, deadline=5_000)
     assert evaluate("priced", switch, slots=300, replications=2).throughput.mean > 80
+
+
+FOR_ONE_GRAPH = [name for name, own in ALGORITHMS.items() if own.is_for_one_graph]
 
 
 @pytest.mark.parametrize("name", sorted({*baselines.policy_names()} - {"optimal", *FOR_ONE_GRAPH}))

@@ -22,7 +22,7 @@ from baselines.training.generalist.settings import Settings  # noqa: E402
 from baselines.training.generalist.update import samples_of  # noqa: E402
 
 pytestmark = pytest.mark.slow  # the kernels of training take a while to compile
-TINY = {"from_scratch": True, "width": 16, "layers": 1, "episodes": 4, "progress": False}
+TINY = {"from_scratch": True, "width": 16, "layers": 1, "episodes": 4}
 
 
 def training_of(folder):
@@ -93,7 +93,9 @@ def test_an_afterstate_is_what_the_env_leaves_if_nothing_else_happens():
 
 def test_it_learns_one_switch_from_scratch():
     task = "suite2/fragile-path"
-    folder = rl.train(task, "generalist", steps=250_000, from_scratch=True, episodes=32)
+    folder = rl.train(
+        task, "generalist", steps=250_000, settings={"from_scratch": True, "episodes": 32}
+    )
     own, plain = (
         baselines.evaluate(p, task, slots=5_000).trace.mean() for p in (folder, "max-weight")
     )
@@ -102,7 +104,7 @@ def test_it_learns_one_switch_from_scratch():
 
 def test_the_seed_fixes_the_agent_and_a_run_resumes():
     for out, seed in ("a", 1), ("b", 1), ("c", 2):
-        rl.train("pool-star", "generalist", steps=1_000, seed=seed, out=out, **TINY)
+        rl.train("pool-star", "generalist", steps=1_000, seed=seed, out=out, settings=TINY)
     first, again, other = (Path(out, "learning_curve.csv").read_text() for out in "abc")
     assert first == again != other
 
@@ -110,7 +112,7 @@ def test_the_seed_fixes_the_agent_and_a_run_resumes():
     assert Path("a/learning_curve.csv").read_text().startswith(first + "2048,")
     assert training_of("a")["settings"]["width"] == 16
     with pytest.raises(InputError, match="has width=16, which cannot change"):
-        rl.train("pool-star", "generalist", seed=1, out="a", resume=True, width=32)
+        rl.train("pool-star", "generalist", seed=1, out="a", resume=True, settings={"width": 32})
 
 
 def test_a_stored_checkpoint_resumes():
@@ -129,7 +131,7 @@ def test_a_training_that_goes_wrong_leaves_the_shipped_agent(qswitch):
 def test_it_trains_at_hardware_rates_with_every_feature_of_the_users():
     slow = switch_of(entanglement_rate=1e-4, decoherence=1e-5, request_rate=2e-5, deadline=50_000)
     slow = slow.replace(burstiness=2, burst_length=1e5, queue_limit=9, holding_cost=[1, 3])
-    folder = rl.train(slow, "generalist", steps=20_000, **TINY)
+    folder = rl.train(slow, "generalist", steps=20_000, settings=TINY)
     assert training_of(folder)["validation_cost"] > 1e-4  # so requests came, in a longer slot
 
 
@@ -147,4 +149,4 @@ def test_it_trains_at_hardware_rates_with_every_feature_of_the_users():
 )
 def test_bad_settings_are_refused(algo, settings, message):
     with pytest.raises(InputError, match=message):
-        rl.train("k4", algo, **settings)
+        rl.train("k4", algo, settings=settings)

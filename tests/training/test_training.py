@@ -12,7 +12,7 @@ from helpers import DATA, make
 import baselines
 from baselines import rl
 from baselines.core.features import unsupported
-from baselines.learned.agents import AGENTS
+from baselines.learned.algorithms import ALGORITHMS
 from qswitch_gym import InputError, load_switch
 
 sb3 = pytest.importorskip("stable_baselines3")
@@ -129,7 +129,7 @@ def test_the_stored_agent_picks_the_sb3_models_actions(algo, learner):
     with torch.no_grad():
         for parameter in model.policy.parameters():
             parameter += 0.1 * torch.randn_like(parameter)
-    agent, env = AGENTS[algo](switch, learner.export(model)), model.env.venv
+    agent, env = ALGORITHMS[algo].agent(switch, learner.export(model)), model.env.venv
     env.reset()
     stock, queues = (array.reshape(256, -1) for array in env.world[:2])
     table, columns = make(switch).unwrapped.matchings, slice(None)
@@ -231,6 +231,6 @@ def test_afterstate_learns_to_wait_from_the_env_alone():
 def test_the_learners_that_a_refusal_advises_take_the_switch(name):
     with pytest.raises(InputError, match="too many for afterstate; use") as refusal:
         rl.train(name, "afterstate")
-    advised = [algo for algo in AGENTS if algo in str(refusal.value).partition("; use")[2]]
+    advised = [algo for algo in ALGORITHMS if algo in str(refusal.value).partition("; use")[2]]
     assert advised
     assert not any(unsupported(f"training {algo}", load_switch(name)) for algo in advised)
