@@ -35,6 +35,7 @@ class Task(NamedTuple):
     slots: int | None  # a limit may choose its own
     seeds: Sequence[int]
     row_seeds: Sequence[int] = ()
+    first_seed: int = 0  # added to each
     limit: bool = False
     coarsening: int = 1
     blind: bool = False
@@ -99,6 +100,8 @@ def _cells_of(task: Task) -> Finished:
 
 
 def _outcomes(task: Task, spec: Any, player: Any, seeds: Sequence[int]) -> list[Outcome]:
+    seeds = [task.first_seed + seed for seed in seeds]
+
     def measure(switch: Switch, own: Any, stretch: float) -> list[Any]:
         least = SHORTEST_RUN if task.limit else PARTS
         slots = task.slots and max(round(task.slots / stretch), least)

@@ -20,6 +20,7 @@ from ..support.storage import file_name, package_versions, shell_command, switch
 from .players import Player, distinct, listed, text_of
 
 LIMIT = "limit"  # in place of a load: the cell measures the stability limit
+ABOUT_THE_RUNS = ("coarsening", "varied", "first_seed")  # a scenario's record, beside its switch
 _LIMIT_SEEDS = 4
 
 
@@ -30,6 +31,7 @@ class Scenario(NamedTuple):
     files: list[Path]  # those that it was read from
     coarsening: int = 1  # it is simulated with a slot this many times as long
     varied: tuple[str, str, str] | None = None  # the scenario, key and value that it is one of
+    first_seed: int = 0  # added to its cells' seeds, so that it has arrivals of its own
 
     def record(self) -> dict[str, Any]:
         about = {"slot_seconds": self.switch.slot_seconds, "coarsening": self.coarsening}
@@ -37,6 +39,7 @@ class Scenario(NamedTuple):
             switch_record(self.switch)
             | about
             | {"name": self.name, "varied": list(self.varied or ())}
+            | ({"first_seed": self.first_seed} if self.first_seed else {})
         )
 
 
@@ -65,6 +68,7 @@ class Config:
     flags: Sequence[str] | None = None  # those that shaped the scenarios, if from the command
     blind: bool = False  # whether a policy's seed is unrelated to the arrivals
     within: str | float | None = None  # a goal for waits. It is not among what decides the cells.
+    part_of: str | None = None  # the call that it is a stage of, if it is no sweep of its own
 
     def cells(self) -> list[Cell]:
         runs: list[tuple[int | str, int]]
@@ -104,6 +108,8 @@ class Config:
 
     def command(self) -> str:
         """What reproduces the sweep: a shell command, unless it was given Python objects."""
+        if self.part_of:
+            return self.part_of
         scenarios = [each.source for each in self.scenarios]
         policies = [each.source for each in self.policies]
         settings = {"slots": self.slots, "replications": len(self.seeds), "seed": self.seeds[0]}

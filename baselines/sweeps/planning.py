@@ -95,6 +95,7 @@ def plan(config: Config, manifest: dict[str, Any], cells: list[Cell]) -> list[Ta
                 slots=slots,
                 seeds=seeds[start : start + size],
                 row_seeds=seeds if start == 0 else [],
+                first_seed=own.first_seed,
                 limit=load == LIMIT,
                 coarsening=own.coarsening,
                 blind=config.blind,

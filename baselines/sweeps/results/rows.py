@@ -32,7 +32,7 @@ from ...measure.runs import Runs
 from ...measure.statistics import UNKNOWN, Estimate, estimate, scaled
 from ...measure.yardsticks import Yardsticks
 from ...support.storage import switch_from_record
-from ..config import LIMIT, Cell
+from ..config import ABOUT_THE_RUNS, LIMIT, Cell
 from ..folder import Outcome
 from ..status import VERDICTS, Status
 
@@ -115,7 +115,7 @@ def rows_at(
     wanted = config["loads"][load]
     measures = Yardsticks(**manifest["yardsticks"][scenario])
     factor = record.get("coarsening", 1)
-    switch = switch_from_record({k: record[k] for k in record if k not in ("coarsening", "varied")})
+    switch = switch_from_record({key: record[key] for key in record if key not in ABOUT_THE_RUNS})
     if wanted is not None:
         switch = switch.scaled(wanted * measures.scale)
 
