@@ -17,9 +17,10 @@ torch = pytest.importorskip("torch")
 
 from baselines.training.generalist.experience import Episodes  # noqa: E402
 from baselines.training.generalist.network import Networks  # noqa: E402
+from baselines.training.generalist.rewards import History, Rewards  # noqa: E402
 from baselines.training.generalist.samples import Joined  # noqa: E402
 from baselines.training.generalist.settings import Settings  # noqa: E402
-from baselines.training.generalist.update import samples_of  # noqa: E402
+from baselines.training.generalist.update import outcomes_of, trials_of  # noqa: E402
 
 pytestmark = pytest.mark.slow  # the kernels of training take a while to compile
 TINY = {"from_scratch": True, "width": 16, "layers": 1, "episodes": 4}
@@ -34,30 +35,39 @@ def one_round(switches):
     networks = Networks(32, 3)
     episodes = Episodes(switches, Settings(episodes=16), np.random.default_rng(0))
     both = (new_network(each.weights()) for each in (networks.agent, networks.critic))
-    return networks, episodes.play_round(*both, noise=0.0)
+    return networks, episodes.play_round(*both)
+
+
+def values_in_torch(networks, played):
+    joined = Joined(played.graphs)
+    outcomes = outcomes_of(played, joined)
+    inputs = outcomes.nodes.flatten(1, 2), outcomes.edges.flatten(1, 2)
+    return networks.critic(joined.links, *inputs)[0].view_as(outcomes.scales) * outcomes.scales
 
 
 def test_torch_and_the_kernels_are_one_network():
     networks, played = one_round(switch_set("train")[:32])
+    expected = Joined(played.graphs).of_edges(played.steps.played_values / played.units)
+    assert values_in_torch(networks, played).detach().numpy() == pytest.approx(expected, abs=1e-5)
+
+
+def test_in_torch_too_no_trial_outbids_the_agents_own_allotment():
+    networks, played = one_round([load_switch("pool-ghz"), load_switch("pool-star")])
     joined = Joined(played.graphs)
-    samples = samples_of(played, joined)
-    values = networks.critic(joined.links, samples.after_nodes, samples.after_edges)[0]
-    is_own = joined.of_edges(
-        np.broadcast_to(played.steps.explored[..., None], played.returns.shape)
-    )
-    is_own = is_own.reshape(values.shape) == 0
-    expected = joined.of_edges(played.steps.own_values).reshape(values.shape)
-    assert values.detach().numpy()[is_own] == pytest.approx(expected[is_own], abs=1e-5)
-    assert joined.pooled_nodes
+    trials = trials_of(played, joined)
+    _, nodes, edges = networks.agent(joined.links, trials.nodes, trials.edges)
+    levels = networks.agent.bid_levels(joined.links, nodes, edges, trials.service, trials.served)
+    moved = (levels[:, :, None] * trials.bid_moves).sum(dim=-1)
+    margins = (-trials.bids_lowered).index_add(0, torch.from_numpy(joined.pool_of), moved)
+    assert margins.max() < 1e-4
+    assert margins.min() < -0.1
 
 
 def test_the_gradient_is_that_of_finite_differences():
     networks, played = one_round([load_switch("pool-ghz")])
-    joined = Joined(played.graphs)
-    samples = samples_of(played, joined)
 
     def loss():
-        return networks.critic(joined.links, samples.after_nodes, samples.after_edges)[0].mean()
+        return values_in_torch(networks, played).mean()
 
     loss().backward()
     for name in ("node_input.weight", "layer0.weight", "layer1.bias"):
@@ -72,15 +82,30 @@ def test_the_gradient_is_that_of_finite_differences():
         assert (above - below).item() == pytest.approx(0.006 * part.grad.norm().item(), rel=0.05)
 
 
+def test_an_undiscounted_return_is_the_fall_in_the_burden():
+    settings = Settings(discount=1, trace=1, head_start=2, steepness=1)
+    rewards = Rewards([switch_of([(0, 1)])], 1, settings)
+
+    def twice(*values):
+        return np.array(values, np.float32)[:, None, None].repeat(2, axis=1)
+
+    # Of 5 requests, one is served and 2 come. Then one is served twice over, and none comes.
+    nothing = twice(0, 0, 0, 0)
+    served = twice(1, 1, 1, 0)
+    history = History(twice(5, 6, 5, 4), twice(2, 0, 0), nothing[1:], served, nothing, nothing)
+    # The burden is (2 + q)² / 4, and the afterstates have 4, 5 and 4 requests.
+    assert rewards.returns(history)[:, 0, 0] == pytest.approx([0, (49 - 36) / 4, 0])
+
+
 def test_an_afterstate_is_what_the_env_leaves_if_nothing_else_happens():
     still = switch_of(
         [(0, 1), (1, 2), (2, 3), (0, 2, 3)], entanglement_rate=1e-12, decoherence=0, request_rate=0
     )
-    episodes = Episodes([still], Settings(episodes=4), np.random.default_rng(0))
+    episodes = Episodes([still], Settings(episodes=4, exploration=1e-6), np.random.default_rng(0))
     start = {"entanglement": still.buffer_size.tolist(), "requests": [3, 1, 2, 2]}
     episodes._obs, _ = episodes.envs.reset(options=start)
     network = new_network(Networks(16, 1).agent.weights())
-    steps = episodes.play_round(network, network, noise=0.0).steps
+    steps = episodes.play_round(network, network).steps
     can_serve = steps.gains[1:].any(axis=-1)  # otherwise the agent is not asked
     assert steps.served[:-1][can_serve].any()
     np.testing.assert_array_equal(
@@ -143,7 +168,7 @@ def test_it_trains_at_hardware_rates_with_every_feature_of_the_users():
         ("generalist", {"width": 20, "from_scratch": True}, "multiple of 16"),
         ("generalist", {"layers": 2, "from_scratch": True}, "must be odd"),
         ("generalist", {"width": 64}, "give from_scratch too"),
-        ("generalist", {"minibatches": 100}, "at most copies times round_steps"),
+        ("generalist", {"minibatches": 100}, "at most round_steps"),
         ("ppo", {"width": 64}, "ppo takes no settings"),
     ],
 )

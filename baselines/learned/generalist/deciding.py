@@ -25,7 +25,14 @@ from .network import (
 )
 from .standing import Seen, Standing, new_standing, read_standing
 
-_BID = records([("node", "i8"), ("level", "i8"), ("lowered", "f8")])  # below that level
+_BID = records(
+    [
+        ("node", "i8"),
+        ("memory", "i8"),  # which of the node's it is for, from 0
+        ("level", "i8"),
+        ("lowered", "f8"),  # below that level
+    ]
+)
 
 
 class Choice(NamedTuple):
@@ -51,7 +58,6 @@ class Desk(NamedTuple):
     scores: Singles
     order: Ints  # the servable edges, by falling score
     flags: Singles  # the matching, as an input
-    noise: Singles  # on each bid; 0 except in training
 
 
 def _most_bids(graphs: Graphs) -> int:
@@ -86,7 +92,6 @@ def new_desk(network: Network, graphs: Graphs) -> Desk:
         scores=np.zeros(edges, np.float32),
         order=np.zeros(edges, np.int64),
         flags=np.zeros((edges, 1), np.float32),
-        noise=np.zeros(_most_bids(graphs), np.float32),
     )
 
 
@@ -173,17 +178,23 @@ def _find_levels(network: Network, graphs: Graphs, graph: int, desk: Desk, choic
 
 @inlined
 def _list_bids(graphs: Graphs, graph: int, desk: Desk, choice: Choice) -> int:
-    """Fill in a bid for each memory that a node could have. Returns their number."""
+    """Fill in a bid for each memory that a node could have. Returns their number.
+
+    A node never bids more for a memory than for the one before, since it cannot have it alone.
+    """
     count = 0
     for node in range(graphs.sizes[graph].real_nodes):
         for memory in range(graphs.nodes[graph, node].memories):
             bid = choice.bids[count]
             bid.node = node
+            bid.memory = memory
             bid.level, steps = level_of(memory, desk.now.nodes[node].held - choice.busy[node])
             bid.lowered = BID_STEP * steps
-            choice.amounts[count] = (
-                desk.spare.outputs[node, bid.level] - bid.lowered + desk.noise[count]
-            )
+            choice.amounts[count] = desk.spare.outputs[node, bid.level] - bid.lowered
+            if memory and choice.amounts[count] > choice.amounts[count - 1]:
+                bid.level = choice.bids[count - 1].level
+                bid.lowered = choice.bids[count - 1].lowered
+                choice.amounts[count] = choice.amounts[count - 1]
             choice.ranking[count] = count
             count += 1
     return count

@@ -48,7 +48,16 @@ _SIZES = records(
     ]
 )
 _LINK = records([("edge", "i8"), ("node", "i8"), ("to_edge", "f4"), ("to_node", "f4")])
-_NODE = records([("buffer_size", "i8"), ("memories", "i8")])  # the most that it can have of a pool
+_NODE = records(
+    [
+        ("buffer_size", "i8"),
+        ("memories", "i8"),  # the most that it can have of a pool
+        ("attempts", "i8"),  # 0 where a full node keeps trying
+        ("rate", "f8"),  # this and the next are at the pace that the network is shown
+        ("loss", "f8"),
+        ("new_werner", "f8"),
+    ]
+)
 _OF_EDGES = ("swap_success", "min_fidelity", "deadline", "queue_limit")
 _EDGE = records([("members", "i8"), *((name, "f8") for name in _OF_EDGES)])
 
@@ -99,7 +108,7 @@ def _graph_of(switch: Switch) -> Graphs:
         sizes=np.array([(nodes + has_commons, nodes, edges, len(links), cap, pool, pace)], _SIZES),
         links=links,
         ends=switch.endpoints,
-        nodes=_table(_NODE, switch.buffer_size, most_memories(switch)),
+        nodes=_nodes_of(switch, pace),
         edges=_table(_EDGE, switch.edge_sizes, *(values_of(switch, name) for name in _OF_EDGES)),
         node_inputs=_node_inputs(switch, pace)[: nodes + has_commons],
         edge_inputs=_edge_inputs(switch, pace),
@@ -108,6 +117,23 @@ def _graph_of(switch: Switch) -> Graphs:
 
 def _table(kind: np.dtype[Any], *columns: Array) -> Array:
     return np.array(list(zip(*columns, strict=True)), kind)
+
+
+def _nodes_of(switch: Switch, pace: float) -> Array:
+    return _table(
+        _NODE,
+        switch.buffer_size,
+        most_memories(switch),
+        most_attempts(switch),
+        np.minimum(switch.entanglement_rate * pace, 1),
+        _losses(switch, pace),
+        (4 * switch.link_fidelity - 1) / 3,
+    )
+
+
+def _losses(switch: Switch, pace: float) -> Floats:
+    """The chance that an entanglement of each node goes in a slot."""
+    return np.minimum(loss_within(switch.decoherence, values_of(switch, "cutoff")) * pace, 1)
 
 
 def pace_of(switch: Switch) -> float:
@@ -143,7 +169,7 @@ def _node_inputs(switch: Switch, pace: float) -> Array:
     edges, nodes = incidence(switch)
     count = len(switch.nodes)
     supply = supply_of(switch) * pace
-    loss = np.minimum(loss_within(switch.decoherence, values_of(switch, "cutoff")) * pace, 1)
+    loss = _losses(switch, pace)
     needed = _attempts_needed(switch) * pace
     own = [
         2 * np.minimum(switch.entanglement_rate * pace, 1) - 1,

@@ -11,6 +11,7 @@ from .standing import Standing
 
 _NODE_STATE = 14
 _EDGE_STATE = 17
+# Training needs both of these to be multiples of `LANES`.
 NODE_INPUTS = NODE_HARDWARE + _NODE_STATE
 EDGE_INPUTS = EDGE_HARDWARE + _EDGE_STATE
 SERVICE_INPUTS = 4  # of a node, once the matching is chosen
@@ -27,8 +28,11 @@ def describe(graphs: Graphs, graph: int, now: Standing, nodes: Singles, edges: S
         for column in range(NODE_HARDWARE):
             nodes[node, _NODE_STATE + column] = graphs.node_inputs[graph, node, column]
     for node in range(sizes.real_nodes):
-        _describe_stock(graphs.nodes[graph, node].buffer_size, now, node, nodes[node])
+        _describe_stock(now, node, nodes[node])
+        _describe_outlook(graphs, graph, now, node, nodes[node])
         now.nodes[node].nearby = 0.0
+    if sizes.pool:
+        _describe_pool(graphs, graph, now, nodes)
 
     for edge in range(sizes.edges):
         for place in range(graphs.edges[graph, edge].members):
@@ -43,23 +47,43 @@ def describe(graphs: Graphs, graph: int, now: Standing, nodes: Singles, edges: S
 
 
 @inlined
-def _describe_stock(buffer_size: int, now: Standing, node: int, out: Singles) -> None:
+def _describe_stock(now: Standing, node: int, out: Singles) -> None:
     """Fill in the inputs of one node's state."""
     held = now.nodes[node].held
     free = now.nodes[node].free
-    out[0] = 2 * held / buffer_size - 1
-    out[1] = 2 * (held > 0) - 1
-    out[2] = held > 1
-    out[3] = held > 2
-    out[4] = held == buffer_size
-    out[5] = 3 * held / (held + 3)
-    out[6] = free > 0
-    out[7] = 3 * free / (free + 3)
+    out[0] = 2 * (held > 0) - 1
+    out[1] = held > 1
+    out[2] = 3 * held / (held + 3)
+    out[3] = 3 * free / (free + 2) - 1
     for turn in range(min(held, 2)):
         traits = now.spares if turn else now.offers
-        out[8 + 3 * turn] = 2 * (1 - traits[0, node])
-        out[9 + 3 * turn] = min(8 * (1 - traits[_WERNER, node]), 3.0)
-        out[10 + 3 * turn] = traits[2, node]
+        out[6 + 3 * turn] = 2 * (1 - traits[0, node])
+        out[7 + 3 * turn] = min(8 * (1 - traits[_WERNER, node]), 3.0)
+        out[8 + 3 * turn] = traits[2, node]
+
+
+@inlined
+def _describe_pool(graphs: Graphs, graph: int, now: Standing, nodes: Singles) -> None:
+    """Tell each node how much of the pool is taken up by stock, and so cannot make attempts."""
+    sizes = graphs.sizes[graph]
+    empty = sizes.pool
+    for node in range(sizes.real_nodes):
+        empty -= now.nodes[node].held
+    for node in range(sizes.nodes):
+        nodes[node, 4] = 4 * (1 - empty / sizes.pool) - 1
+        nodes[node, 5] = 4 * sizes.real_nodes / (sizes.real_nodes + 2 * empty)
+
+
+@inlined
+def _describe_outlook(graphs: Graphs, graph: int, now: Standing, node: int, out: Singles) -> None:
+    """Fill in what one node can expect to have a slot later, if it gives nothing up."""
+    hardware = graphs.nodes[graph, node]
+    own = now.nodes[node]
+    attempts = min(hardware.attempts, own.free) if hardware.attempts else 1
+    own.soon = 1 - hardware.loss**own.held * (1 - hardware.rate) ** attempts
+    now.prospects[node] = now.offers[_WERNER, node] if own.held else hardware.new_werner
+    out[12] = 2 * own.soon - 1
+    out[13] = 2 * math.sqrt(hardware.rate * attempts) - 1
 
 
 @inlined
@@ -74,27 +98,29 @@ def _describe_queue(graphs: Graphs, graph: int, now: Standing, edge: int, out: S
     out[0] = math.sqrt(shown) / 3 - 0.5
     out[1] = 3 * shown / (shown + 4) - 1
     out[2] = own.waiting > 0
-    out[3] = own.waiting > 1
-    out[4] = 3 * share - 0.5
-    out[5] = 3 * shown / (shown + 20)
-    out[6] = 3 * own.at_risk
+    out[3] = 3 * share - 0.5
+    out[4] = 3 * shown / (shown + 20)
+    out[5] = 3 * own.at_risk
 
 
 @inlined
 def _describe_readiness(graphs: Graphs, graph: int, now: Standing, edge: int, out: Singles) -> None:
-    """Fill in whether one edge could be served, and by what margin of fidelity."""
+    """Fill in whether one edge could be served, now and a slot later, and by what margin."""
     hardware = graphs.edges[graph, edge]
     ends = graphs.ends[graph, edge]
     stocked = True
-    for node in ends:
+    soon = 1.0
+    for node in ends[: hardware.members]:
         stocked &= now.nodes[node].held > 0
+        soon *= now.nodes[node].soon
     margin = 0.0
-    if stocked and hardware.min_fidelity:
-        margin = fidelity_of(ends, hardware.members, now.offers[_WERNER]) - hardware.min_fidelity
-    ready = stocked and margin > -1e-6
-    out[7] = stocked
-    out[8] = ready
-    out[9] = ready and now.edges[edge].waiting > 0
+    if hardware.min_fidelity:
+        margin = fidelity_of(ends, hardware.members, now.prospects) - hardware.min_fidelity
+    is_good = margin > -1e-6
+    out[6] = stocked
+    out[7] = is_good
+    out[8] = stocked and is_good and now.edges[edge].waiting > 0
+    out[9] = 3 * math.sqrt(soon) * is_good - 1
     out[10] = min(max(20 * margin, -2.0), 2.0)
     out[11] = now.edges[edge].rounds_left > 0
     out[12] = 2 * now.edges[edge].rounds_left

@@ -22,8 +22,9 @@ _WAIT = TRAFFIC_FEATURES.index("wait")
 _NODE = records(
     [
         ("held", "i8"),
-        ("free", "i8"),  # its empty memories, once a pool has been dealt out
-        ("nearby", "f8"),  # work space
+        ("free", "i8"),  # its empty memories; all that it could have, until a pool is dealt out
+        ("nearby", "f8"),  # this and the next are work space
+        ("soon", "f8"),
     ]
 )
 _EDGE = records(
@@ -50,12 +51,14 @@ class Standing(NamedTuple):
     edges: Array  # records of _EDGE
     offers: Singles  # [freshness, Werner parameter or rounds; node]: of what it gives up first
     spares: Singles  # and of the next
+    prospects: Array  # work space: each node's Werner parameter, or a new one's if it is empty
 
 
 def new_standing(nodes: int, edges: int) -> Standing:
     """For switches of up to these sizes."""
     offers, spares = (np.zeros((3, nodes), np.float32) for _ in range(2))
-    return Standing(np.zeros(nodes, _NODE), np.zeros(edges, _EDGE), offers, spares)
+    prospects = np.zeros(nodes, np.float32)
+    return Standing(np.zeros(nodes, _NODE), np.zeros(edges, _EDGE), offers, spares, prospects)
 
 
 @inlined
@@ -64,7 +67,7 @@ def read_standing(graphs: Graphs, graph: int, seen: Seen, copy: int, out: Standi
     for node in range(graphs.sizes[graph].real_nodes):
         row = seen.nodes[copy, node]
         out.nodes[node].held = int(row[_FILL] * graphs.nodes[graph, node].buffer_size + 0.5)
-        out.nodes[node].free = 0
+        out.nodes[node].free = graphs.nodes[graph, node].memories - out.nodes[node].held
         for trait in range(3):
             out.offers[trait, node] = row[_OFFER + trait]
             out.spares[trait, node] = row[_SPARE + trait]

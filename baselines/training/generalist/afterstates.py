@@ -21,11 +21,25 @@ class Critic(NamedTuple):
     desk: Desk  # which is left with the last afterstate's inputs, and with its values as scores
 
 
+class Stakes(NamedTuple):
+    """For each copy and edge."""
+
+    worths: Singles  # of trying the edge
+    scales_if_left: Singles  # of the critic's output
+    scales_if_served: Singles
+
+
 @kernel
 def appraise(
-    critic: Critic, graphs: Graphs, graph: int, now: Standing, choice: Choice, worths: Singles
+    critic: Critic,
+    graphs: Graphs,
+    graph: int,
+    now: Standing,
+    choice: Choice,
+    stakes: Stakes,
+    copy: int,
 ) -> float:
-    """The ``worths`` of the edges that a choice serves, plus the values of its afterstate."""
+    """The worths of the edges that a choice serves, plus the values of its afterstate."""
     sizes = graphs.sizes[graph]
     desk = critic.desk
     _give_up(graphs, graph, now, choice, desk.now)
@@ -36,7 +50,9 @@ def appraise(
     edge_outputs(critic.network, links, desk.node_inputs, desk.edge_inputs, hidden, desk.scores)
     total = 0.0
     for edge in range(sizes.edges):
-        total += desk.scores[edge] + choice.served[edge] * worths[edge]
+        scales = stakes.scales_if_served if choice.served[edge] else stakes.scales_if_left
+        desk.scores[edge] *= scales[copy, edge]
+        total += desk.scores[edge] + choice.served[edge] * stakes.worths[copy, edge]
     return total
 
 
@@ -45,11 +61,11 @@ def _give_up(graphs: Graphs, graph: int, now: Standing, choice: Choice, after: S
     """Fill in the nodes of ``after``. A third entanglement is taken to be like the second."""
     for node in range(graphs.sizes[graph].real_nodes):
         own = after.nodes[node]
-        own.held = now.nodes[node].held - choice.busy[node]
-        own.free = 0
+        memories = graphs.nodes[graph, node].memories
         if allots(graphs, graph, now):
-            own.held = min(own.held, choice.allotment[node])
-            own.free = choice.allotment[node] - own.held
+            memories = choice.allotment[node]
+        own.held = min(now.nodes[node].held - choice.busy[node], memories)
+        own.free = memories - own.held
         first = now.spares if choice.busy[node] else now.offers
         for trait in range(len(first)):
             after.offers[trait, node] = first[trait, node]

@@ -1,5 +1,8 @@
 """Plays episodes in ``QuantumSwitch-Any-v0``, and keeps what the update needs.
 
+Each episode has two copies, its *twins*, which start alike and see the same arrivals. They part
+only where the first plays a trial, so what sets them apart is what that choice led to.
+
 Many episodes start with long queues. An agent that never met those does well until, one day,
 several neighbouring queues are long together, and run away.
 """
@@ -21,8 +24,9 @@ from ...learned.generalist.graphs import Graphs, stacked_graphs
 from ...learned.generalist.network import Network
 from ...learned.generalist.standing import Seen
 from .afterstates import Critic
-from .rewards import Rewards
-from .settings import Settings
+from .allotments import Wish
+from .rewards import History, Rewards
+from .settings import TWINS, Settings
 from .trials import Actor, Luck, Step, new_steps, try_all
 
 _LOG_QUEUE = EDGE_FEATURES.index("log_queue")
@@ -39,6 +43,8 @@ class Round(NamedTuple):
     graphs: Graphs
     steps: Step
     returns: Array  # what the critic's values should have been
+    scales: Array  # of its outputs
+    units: Array  # of each copy, in which errors and gains count
 
 
 class Episodes:
@@ -46,6 +52,8 @@ class Episodes:
         self, switches: Sequence[Switch], settings: Settings, rng: np.random.Generator
     ) -> None:
         self._choices = switches
+        self._chances = np.array(list(map(_emphasis, switches)))
+        self._chances /= self._chances.sum()
         self._settings = settings
         self._rng = rng
         largest = largest_of(switches)
@@ -53,7 +61,7 @@ class Episodes:
         self._edges = max(len(switch.edges) for switch in largest)
         self.envs: Any = gym.make_vec(
             ANY_SWITCH,
-            settings.episodes * settings.copies,
+            settings.episodes * TWINS,
             switch=switches[0],
             max_nodes=self._nodes,
             max_edges=self._edges,
@@ -64,53 +72,64 @@ class Episodes:
         self._last_queues: dict[Switch, Array] = {}
         self._restart(np.ones(settings.episodes, np.bool_))
 
-    def play_round(self, agent: Network, values: Network, noise: float) -> Round:
+    def play_round(self, agent: Network, values: Network) -> Round:
         """Play every copy for a round. ``values`` is the critic's network."""
         settings = self._settings
         length = settings.round_steps
         copies = self.envs.num_envs
         graphs = stacked_graphs(self._running)
-        choices = new_choice(graphs), new_choice(graphs)
-        actor = Actor(agent, new_desk(agent, graphs), *choices, np.zeros(self._edges, np.int64))
+        actor = Actor(
+            network=agent,
+            desk=new_desk(agent, graphs),
+            own=new_choice(graphs),
+            varied=new_choice(graphs),
+            order=np.zeros(self._edges, np.int64),
+            wish=Wish(*np.zeros((2, self._nodes), np.int64)),
+        )
         critic = Critic(values, new_desk(values, graphs))
         rewards = Rewards(self._running, self._edges, settings)
-        pools = np.maximum(graphs.sizes["pool"], 1).repeat(settings.copies)[:, None]
+        pools = np.maximum(graphs.sizes["pool"], 1).repeat(TWINS)[:, None]
 
         # One step more is looked at but not played, for the values at the end.
-        steps = new_steps((length + 1, copies), self._nodes + 1, self._edges)
+        steps = new_steps((length + 1, copies), self._nodes + 1, self._edges, settings.trials)
         queues = np.zeros((length + 1, copies, self._edges), np.float32)
-        lost = np.zeros_like(queues[1:])
+        arrivals = np.zeros_like(queues[1:])
+        lost = np.zeros_like(arrivals)
         for turn in range(length + 1):
             step = Step._make(part[turn] for part in steps)
             seen = Seen(self._obs["nodes"], self._obs["edges"], self._obs["traffic"])
             queues[turn] = np.expm1(10 * seen.edges[..., _LOG_QUEUE]).round()
-            worths = rewards.worths(queues[turn])
-            try_all(
-                actor, critic, graphs, seen, worths, self._luck(noise, len(actor.desk.noise)), step
-            )
+            try_all(actor, critic, graphs, seen, rewards.stakes(queues[turn]), self._luck(), step)
             if turn < length:
                 # The env deals a pool in proportion to the scores, so it gives just these numbers.
                 scores = np.hstack([step.served, step.allotments[:, :-1] / pools])
                 self._obs, _, _, _, info = self.envs.step(scores)
+                arrivals[turn] = info["arrivals"]
                 lost[turn] = info["lost"]
-        steps.explored[-1] = 0
 
         self._end_some(queues[-1])
-        returns = rewards.returns(queues, lost, steps.own_served, steps.own_values, steps.explored)
-        return Round(graphs, Step._make(part[:-1] for part in steps), returns)
+        history = History(
+            queues, arrivals, lost, steps.own_served, steps.own_values, steps.played_values
+        )
+        played = Step._make(part[:-1] for part in steps)
+        return Round(
+            graphs=graphs,
+            steps=played,
+            returns=rewards.returns(history),
+            scales=rewards.scales(queues[:-1] - played.served),
+            units=rewards.units(queues[:-1]),
+        )
 
-    def _luck(self, noise: float, width: int) -> Luck:
-        copies = self.envs.num_envs
-        edges, bids = (self._rng.random((copies, self._settings.trials), np.float32) for _ in "eb")
+    def _luck(self) -> Luck:
+        shape = self.envs.num_envs, self._settings.trials
         return Luck(
-            noise * self._rng.standard_normal((copies, width), np.float32),
-            edges,
-            bids,
-            self._rng.random(copies, np.float32) / self._settings.exploration,
+            edges=self._rng.random(shape, np.float32),
+            allotments=self._rng.random((*shape, 3), np.float32),
+            explores=self._rng.random(shape[0], np.float32) / self._settings.exploration,
         )
 
     def _end_some(self, queues: Array) -> None:
-        by_episode = queues.reshape(len(self._running), self._settings.copies, -1)
+        by_episode = queues.reshape(len(self._running), TWINS, -1)
         for switch, last in zip(self._running, by_episode[:, 0], strict=True):
             self._last_queues[switch] = last[: len(switch.edges)].copy()
         ends = self._rng.random(len(by_episode)) < self._settings.round_steps / _EPISODE_STEPS
@@ -119,17 +138,15 @@ class Episodes:
     def _restart(self, chosen: Bools) -> None:
         if not chosen.any():
             return
-        copies = self._settings.copies
-        requests = np.zeros((len(chosen), copies, self._edges), np.int64)
-        for episode in np.flatnonzero(chosen):
-            switch = self._choices[int(self._rng.integers(len(self._choices)))]
+        requests = np.zeros((len(chosen), self._edges), np.int64)
+        drawn = self._rng.choice(len(self._choices), np.count_nonzero(chosen), p=self._chances)
+        for episode, place in zip(np.flatnonzero(chosen), drawn, strict=True):
+            switch = self._choices[place]
             self._running[episode] = switch
-            requests[episode, :, : len(switch.edges)] = [
-                self._first_queues(switch) for _ in range(copies)
-            ]
-        self.envs.set_attr("switch", [switch for switch in self._running for _ in range(copies)])
-        seeds = _FIRST_SEED + self._rng.integers(2**48, size=self.envs.num_envs)
-        start = {"reset_mask": chosen.repeat(copies), "requests": requests.reshape(-1, self._edges)}
+            requests[episode, : len(switch.edges)] = self._first_queues(switch)
+        self.envs.set_attr("switch", [switch for switch in self._running for _ in range(TWINS)])
+        seeds = _FIRST_SEED + self._rng.integers(2**48, size=len(chosen)).repeat(TWINS)
+        start = {"reset_mask": chosen.repeat(TWINS), "requests": requests.repeat(TWINS, axis=0)}
         self._obs, _ = self.envs.reset(seed=seeds.tolist(), options=start)
 
     def _first_queues(self, switch: Switch) -> Ints:
@@ -142,3 +159,10 @@ class Episodes:
         most = np.minimum(values_of(switch, "queue_limit"), values_of(switch, "deadline") / 4)
         first: Ints = np.minimum(queues, most).astype(np.int64)
         return first
+
+
+def _emphasis(switch: Switch) -> float:
+    """How often a switch is drawn, beside a plain one. These features take longest to learn."""
+    if switch.purify_rounds.any():
+        return 6.0 if switch.min_fidelity.any() else 2.0
+    return 3.0 if switch.shared_memories else 1.0

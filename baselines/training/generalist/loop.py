@@ -21,17 +21,16 @@ from ..saved_state import restore, save
 from .experience import Episodes
 from .judge import judged, rows_of
 from .network import Network, Networks
-from .settings import Settings, checked_settings
+from .settings import TWINS, Settings, checked_settings
 from .update import Optimisers, update
 
-STEPS = 20_000_000  # on the training set
+STEPS = 60_000_000  # on the training set
 FIXED_SETTINGS = ("from_scratch", "width", "layers")  # in a resumed run
 # On one switch, the steps and the judging are set by its size: in all, about two minutes.
 _WORK_OF_TRAINING = 2e7
 _WORK_OF_JUDGING = 2.4e7
 _FROM_SCRATCH = 3  # times as many steps
 _WARM_UP = 10  # rounds, in which the learning rates rise
-_LAST_NOISE = 0.2  # of the first, on the bids
 _SLOW = 2.5  # a switch that is shown so many times quicker is trained in a longer slot
 _FEWEST_SLOTS_LEFT = 8  # of a deadline, in that slot
 
@@ -119,14 +118,13 @@ def run(
         done = record.curve[-1][0]
         rng = np.random.default_rng([seed, done])
         episodes = Episodes(switches, settings, rng)
-        round_size = settings.episodes * settings.copies * settings.round_steps
+        round_size = settings.episodes * TWINS * settings.round_steps
         bar.update(done)
         while done < steps:
             left = 1 - done / steps
             warmed = (done / round_size + 1) / _WARM_UP
             optimisers.set_rate(settings.learning_rate * min(left, warmed))
-            noise = settings.bid_noise * (_LAST_NOISE + (1 - _LAST_NOISE) * left)
-            played = episodes.play_round(_playing(networks.agent), _playing(networks.critic), noise)
+            played = episodes.play_round(_playing(networks.agent), _playing(networks.critic))
             update(networks.agent, networks.critic, optimisers, played, settings, rng)
             done += round_size
             bar.update(round_size)

@@ -16,12 +16,15 @@ from .network import Links, passing
 class Joined:
     def __init__(self, graphs: Graphs) -> None:
         sizes = graphs.sizes
-        self._episodes = len(sizes)
+        self.episodes = len(sizes)
         order = np.argsort(sizes["pool"] == 0, kind="stable")
         self.node_episodes, self._nodes = _rows(order, sizes["nodes"])
         self.edge_episodes, self._edges = _rows(order, sizes["edges"])
+        self._pooled_episodes = order[: np.count_nonzero(sizes["pool"])]
         self.pooled_nodes = int(sizes["nodes"][sizes["pool"] > 0].sum())
         self.pooled_edges = int(sizes["edges"][sizes["pool"] > 0].sum())
+        # For each node with a pool, its episode's place among those with one.
+        self.pool_of = np.argsort(order)[self.node_episodes[: self.pooled_nodes]]
 
         link_episodes, places = _rows(order, sizes["links"])
         links = graphs.links[link_episodes, places]
@@ -44,10 +47,15 @@ class Joined:
         """The same for the first ``count`` nodes, or for all."""
         return self._by_episode(padded)[self.node_episodes[:count], self._nodes[:count]]
 
+    def of_pools(self, padded: Array) -> Array:
+        """From an array of (steps, copies, ...), with a row for each episode that has a pool."""
+        pooled: Array = self._by_episode(padded[:, :, None])[self._pooled_episodes, 0]
+        return pooled
+
     def _by_episode(self, padded: Array) -> Array:
         """A view of (episodes, rows, steps, copies, ...)."""
         steps, copies, *rest = padded.shape
-        split = padded.reshape(steps, self._episodes, copies // self._episodes, *rest)
+        split = padded.reshape(steps, self.episodes, copies // self.episodes, *rest)
         return np.moveaxis(split, (1, 3), (0, 1))
 
 

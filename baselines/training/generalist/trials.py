@@ -1,8 +1,12 @@
 """One step of training for every copy: the agent decides, and the critic judges some variations.
 
-A *trial* changes one thing. It serves an edge that the agent left out or leaves out one that it
-served, or it moves one memory. Its *gain* says how much better it is to have that edge or that bid
-win. Its *rival* is the edge or the bid that it must beat for that. An edge without one must beat 0.
+A *trial* changes one thing, and its *gain* says how much better that is.
+
+- It serves an edge that the agent left out, or leaves out one that it served. The gain is then that
+  of having the edge win. Its *rival* is the edge that it must beat for that, or else a score of 0.
+- Or it moves some memories of a pool, so that other bids win.
+
+Of two twins, only the first makes trials, and now and then plays one.
 """
 
 from typing import Any, NamedTuple
@@ -10,25 +14,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qswitch_gym.envs.features import Singles
-from qswitch_gym.support.arrays import Array, Flags, Ints, records
+from qswitch_gym.support.arrays import Array, Flags, Ints
 from qswitch_gym.support.compiling import inlined, kernel
 
 from ...learned.generalist.deciding import Choice, Desk, allots, complete, decide
 from ...learned.generalist.graphs import Graphs
 from ...learned.generalist.inputs import EDGE_INPUTS, NODE_INPUTS, SERVICE_INPUTS
-from ...learned.generalist.network import Network
+from ...learned.generalist.network import BID_LEVELS, Network
 from ...learned.generalist.standing import Seen, read_standing
-from .afterstates import Critic, appraise
-
-_BID_TRIAL = records(
-    [
-        ("level", "i8"),
-        ("rival", "i8"),  # how many nodes further on it is
-        ("rival_level", "i8"),
-        ("lowered", "f4"),  # beside the rival's bid
-        ("gain", "f4"),
-    ]
-)
+from .afterstates import Critic, Stakes, appraise
+from .allotments import Wish, count_moves, vary_allotment
+from .settings import TWINS
 
 
 class Actor(NamedTuple):
@@ -37,14 +33,14 @@ class Actor(NamedTuple):
     own: Choice
     varied: Choice
     order: Ints  # of the edges, in a trial
+    wish: Wish
 
 
 class Luck(NamedTuple):
     """Random numbers, for each copy."""
 
-    noise: Singles  # on each bid
     edges: Singles  # from 0 to 1, for each trial of an edge
-    bids: Singles  # and of a bid
+    allotments: Singles  # three of those for each trial of an allotment
     explores: Singles  # below 1, a trial is played in place of the agent's own choice
 
 
@@ -57,17 +53,19 @@ class Step(NamedTuple):
     service: Singles
     rivals: Ints  # how many edges further on each is; 0 for none
     gains: Singles
-    bids: Array  # a record of _BID_TRIAL for each node
+    bid_moves: Singles  # [node, trial, level]; see `count_moves`
+    bids_lowered: Singles  # for each trial
+    bid_gains: Singles
     own_values: Singles  # the critic's, for each edge, after the agent's own choice
     # The rest is of the choice that was played.
-    explored: Flags
+    played_values: Singles
     served: Flags
     allotments: Ints
     after_nodes: Singles
     after_edges: Singles
 
 
-def new_steps(shape: tuple[int, ...], nodes: int, edges: int) -> Step:
+def new_steps(shape: tuple[int, ...], nodes: int, edges: int, trials: int) -> Step:
     """With the axes ``shape`` in front. ``nodes`` counts the commons."""
 
     def zeros(*sizes: int, dtype: Any = np.float32) -> Array:
@@ -80,9 +78,11 @@ def new_steps(shape: tuple[int, ...], nodes: int, edges: int) -> Step:
         service=zeros(nodes, SERVICE_INPUTS),
         rivals=zeros(edges, dtype=np.int64),
         gains=zeros(edges),
-        bids=zeros(nodes, dtype=_BID_TRIAL),
+        bid_moves=zeros(nodes, trials, BID_LEVELS),
+        bids_lowered=zeros(trials),
+        bid_gains=zeros(trials),
         own_values=zeros(edges),
-        explored=zeros(dtype=np.int8),
+        played_values=zeros(edges),
         served=zeros(edges, dtype=np.int8),
         allotments=zeros(nodes, dtype=np.int64),
         after_nodes=zeros(nodes, NODE_INPUTS),
@@ -92,42 +92,41 @@ def new_steps(shape: tuple[int, ...], nodes: int, edges: int) -> Step:
 
 @kernel
 def try_all(
-    actor: Actor, critic: Critic, graphs: Graphs, seen: Seen, worths: Singles, luck: Luck, out: Step
+    actor: Actor, critic: Critic, graphs: Graphs, seen: Seen, stakes: Stakes, luck: Luck, out: Step
 ) -> None:
-    """Fill ``out``, which must be all zeros. Each graph has as many copies as the others."""
-    for copy in range(len(worths)):
-        graph = copy // (len(worths) // len(graphs.sizes))
-        now = actor.desk.now
+    """Fill ``out``, which must be all zeros. Each graph is that of a set of twins."""
+    now = actor.desk.now
+    for copy in range(len(out.gains)):
+        graph, twin = divmod(copy, TWINS)
         read_standing(graphs, graph, seen, copy, now)
-        for place in range(len(actor.desk.noise)):
-            actor.desk.noise[place] = luck.noise[copy, place]
         servable = decide(actor.network, graphs, graph, actor.desk, actor.own)
-        own_value = appraise(critic, graphs, graph, now, actor.own, worths[copy])
+        own_value = appraise(critic, graphs, graph, now, actor.own, stakes, copy)
         _keep_own(actor, critic, graphs, graph, copy, out)
         _keep_played(actor.own, critic, graphs, graph, copy, out)
+        if twin:
+            continue
 
         edge_trials = min(servable, luck.edges.shape[1])
-        bid_trials = luck.bids.shape[1] * allots(graphs, graph, now)
+        trials = edge_trials + luck.allotments.shape[1] * allots(graphs, graph, now)
         first = int(luck.edges[copy, 0] * servable)
-        for trial in range(edge_trials + bid_trials):
+        for trial in range(trials):
             if trial < edge_trials:
                 edge = actor.desk.order[(first + trial * servable // edge_trials) % servable]
                 out.rivals[copy, edge] = _vary_edge(actor, graphs, graph, servable, edge) - edge
-                change = (
-                    appraise(critic, graphs, graph, now, actor.varied, worths[copy]) - own_value
-                )
-                out.gains[copy, edge] = -change if actor.own.served[edge] else change
+                gain = appraise(critic, graphs, graph, now, actor.varied, stakes, copy) - own_value
+                out.gains[copy, edge] = -gain if actor.own.served[edge] else gain
             else:
-                draw = luck.bids[copy, trial - edge_trials]
-                node, sign = _vary_bid(actor, graphs, graph, draw, out.bids[copy])
-                if not sign:
+                turn = trial - edge_trials
+                draws = luck.allotments[copy, turn]
+                if not vary_allotment(actor.own, graphs, graph, draws, actor.wish, actor.varied):
                     continue
-                change = (
-                    appraise(critic, graphs, graph, now, actor.varied, worths[copy]) - own_value
+                moves = out.bid_moves[copy, :, turn]
+                out.bids_lowered[copy, turn] = count_moves(
+                    actor.own, actor.varied, graphs, graph, moves
                 )
-                out.bids[copy, node].gain = sign * change
-            if trial == int(luck.explores[copy] * (edge_trials + bid_trials)):
-                out.explored[copy] = 1
+                gain = appraise(critic, graphs, graph, now, actor.varied, stakes, copy) - own_value
+                out.bid_gains[copy, turn] = gain
+            if trial == int(luck.explores[copy] * trials):
                 _keep_played(actor.varied, critic, graphs, graph, copy, out)
 
 
@@ -171,52 +170,6 @@ def _meet(first: Ints, second: Ints) -> bool:
 
 
 @inlined
-def _vary_bid(
-    actor: Actor, graphs: Graphs, graph: int, draw: float, trials: Array
-) -> tuple[int, int]:
-    """Fill ``varied`` with one memory more or less at a node. Returns the node, and 1, -1 or 0.
-
-    That is its best bid that lost, or its least that won. The memory comes from the least bid that
-    won elsewhere, or goes to the best that lost. With 0, nothing could change.
-    """
-    own = actor.own
-    sizes = graphs.sizes[graph]
-    node, wants_more = divmod(int(draw * 2 * sizes.real_nodes), 2)
-    count = 0
-    for each in range(sizes.real_nodes):
-        count += graphs.nodes[graph, each].memories
-    winners = own.ranking[: sizes.pool][::-1]
-    losers = own.ranking[sizes.pool : count][::1]
-    mine = _first_bid(own, losers if wants_more else winners, node, True)
-    theirs = _first_bid(own, winners if wants_more else losers, node, False)
-    if mine < 0 or theirs < 0:
-        return node, 0
-
-    sign = 1 if wants_more else -1
-    for edge in range(sizes.edges):
-        actor.varied.served[edge] = own.served[edge]
-    for each in range(sizes.real_nodes):
-        actor.varied.busy[each] = own.busy[each]
-        actor.varied.allotment[each] = own.allotment[each]
-    actor.varied.allotment[node] += sign
-    actor.varied.allotment[own.bids[theirs].node] -= sign
-    trials[node].level = own.bids[mine].level
-    trials[node].rival = own.bids[theirs].node - node
-    trials[node].rival_level = own.bids[theirs].level
-    trials[node].lowered = own.bids[mine].lowered - own.bids[theirs].lowered
-    return node, sign
-
-
-@inlined
-def _first_bid(choice: Choice, places: Ints, node: int, is_its: bool) -> int:
-    """The first among these that is the node's, or that is not; -1 if there is none."""
-    for place in places:
-        if (choice.bids[place].node == node) == is_its:
-            return int(place)
-    return -1
-
-
-@inlined
 def _keep_own(
     actor: Actor, critic: Critic, graphs: Graphs, graph: int, copy: int, out: Step
 ) -> None:
@@ -240,6 +193,7 @@ def _keep_played(
     _copy_rows(critic.desk.edge_inputs[: sizes.edges], out.after_edges[copy])
     for edge in range(sizes.edges):
         out.served[copy, edge] = choice.served[edge]
+        out.played_values[copy, edge] = critic.desk.scores[edge]
     for node in range(sizes.real_nodes):
         out.allotments[copy, node] = choice.allotment[node]
 

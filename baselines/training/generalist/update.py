@@ -7,12 +7,11 @@ import torch
 from torch import Tensor
 from torch.nn.functional import softplus
 
-from qswitch_gym.support.arrays import Array
-
 from .experience import Round
 from .network import Network
 from .samples import Joined
-from .settings import Settings
+from .settings import TWINS, Settings
+from .trials import Step
 
 _MUON_RATE = 1.7  # times that of Adam
 _GREATEST_GAIN = 1.0  # that one trial counts with
@@ -43,42 +42,56 @@ class Optimisers:
         self.adam.step()
 
 
-class Samples(NamedTuple):
-    """Tensors of (rows, samples, ...). The last six are of the nodes with a pool."""
+class Outcomes(NamedTuple):
+    """What the critic learns from: tensors of (rows, steps, twins, ...)."""
 
-    after_nodes: Tensor
-    after_edges: Tensor
+    nodes: Tensor
+    edges: Tensor
+    scales: Tensor
     returns: Tensor
-    node_inputs: Tensor
-    edge_inputs: Tensor
+
+
+class Trials(NamedTuple):
+    """What the agent learns from: tensors of (rows, steps, ...). The last four are of the pools."""
+
+    nodes: Tensor
+    edges: Tensor
     rivals: Tensor
     gains: Tensor
     served: Tensor
     service: Tensor
-    bid_levels: Tensor
-    bid_rivals: Tensor
-    rival_levels: Tensor
+    bid_moves: Tensor
     bids_lowered: Tensor
     bid_gains: Tensor
 
 
-def samples_of(played: Round, joined: Joined) -> Samples:
+def outcomes_of(played: Round, joined: Joined) -> Outcomes:
     """All of a round's."""
-    steps = played.steps
-    bids = joined.of_nodes(steps.bids, joined.pooled_nodes)
-    arrays: list[Array] = [
-        joined.of_nodes(steps.after_nodes),
-        joined.of_edges(steps.after_edges),
-        joined.of_edges(played.returns),
+    arrays = (
+        joined.of_nodes(played.steps.after_nodes),
+        joined.of_edges(played.steps.after_edges),
+        joined.of_edges(played.scales / played.units),
+        joined.of_edges(played.returns / played.units),
+    )
+    return Outcomes(*map(torch.from_numpy, arrays))
+
+
+def trials_of(played: Round, joined: Joined) -> Trials:
+    """All of a round's, which are the first twins'."""
+    steps = Step._make(part[:, ::TWINS] for part in played.steps)
+    units = played.units[:, ::TWINS]
+    arrays = (
         joined.of_nodes(steps.node_inputs),
         joined.of_edges(steps.edge_inputs),
         joined.of_edges(steps.rivals),
-        joined.of_edges(steps.gains),
+        joined.of_edges(steps.gains / units),
         joined.of_edges(steps.own_served),
         joined.of_nodes(steps.service, joined.pooled_nodes),
-        *(bids[name].copy() for name in ("level", "rival", "rival_level", "lowered", "gain")),
-    ]
-    return Samples(*(torch.from_numpy(each).flatten(1, 2) for each in arrays))
+        joined.of_nodes(steps.bid_moves, joined.pooled_nodes),
+        joined.of_pools(steps.bids_lowered),
+        joined.of_pools(steps.bid_gains / units),
+    )
+    return Trials(*(torch.from_numpy(each[:, :, 0]) for each in arrays))
 
 
 def update(
@@ -89,35 +102,46 @@ def update(
     settings: Settings,
     rng: np.random.Generator,
 ) -> None:
-    """Each minibatch has some samples of every episode."""
+    """Each minibatch has some steps of every episode."""
     joined = Joined(played.graphs)
-    samples = samples_of(played, joined)
-    shuffled = torch.from_numpy(rng.permutation(samples.returns.shape[1]))
+    outcomes = outcomes_of(played, joined)
+    trials = trials_of(played, joined)
+    shuffled = torch.from_numpy(rng.permutation(settings.round_steps))
     for chosen in shuffled.tensor_split(settings.minibatches):
-        some = Samples(*(part.index_select(1, chosen) for part in samples))
-        values, _, _ = critic(joined.links, some.after_nodes, some.after_edges)
-        # The agent's targets have no noise, so half of the samples do for it.
-        half = Samples(*(part[:, : (len(chosen) + 1) // 2].contiguous() for part in some))
-        optimisers.descend((values - some.returns).square().mean() + _regret(agent, joined, half))
+        some_outcomes = Outcomes(*(part.index_select(1, chosen) for part in outcomes))
+        some_trials = Trials(*(part.index_select(1, chosen) for part in trials))
+        error = _error(critic, joined, some_outcomes, settings.level_weight)
+        optimisers.descend(error + _regret(agent, joined, some_trials))
 
 
-def _regret(agent: Network, joined: Joined, some: Samples) -> Tensor:
-    scores, nodes, edges = agent(joined.links, some.node_inputs, some.edge_inputs)
-    to_beat = scores.gather(0, _rows_of(some.rivals)) * (some.rivals != 0)
-    total = _misses(scores - to_beat, some.gains)
+def _error(critic: Network, joined: Joined, some: Outcomes, level_weight: float) -> Tensor:
+    """Each edge's error counts, and so does their sum, on which a choice rests."""
+    outputs, _, _ = critic(joined.links, some.nodes.flatten(1, 2), some.edges.flatten(1, 2))
+    errors = outputs.view_as(some.scales) * some.scales - some.returns
+    sums = torch.zeros(joined.episodes, *errors.shape[1:])
+    sums = sums.index_add(0, torch.from_numpy(joined.edge_episodes), errors)
+    error: Tensor = _squares(torch.cat([errors, sums]), level_weight) / errors.numel()
+    return error
+
+
+def _squares(errors: Tensor, level_weight: float) -> Tensor:
+    """Only differences of values decide anything, and those of twins are free of most luck."""
+    shared = errors.mean(dim=2, keepdim=True)
+    return (errors - shared).square().sum() / TWINS + level_weight * shared.square().sum()
+
+
+def _regret(agent: Network, joined: Joined, some: Trials) -> Tensor:
+    scores, nodes, edges = agent(joined.links, some.nodes, some.edges)
+    rivals = torch.arange(len(scores))[:, None] + some.rivals
+    total = _misses(scores - scores.gather(0, rivals) * (some.rivals != 0), some.gains)
     if joined.pooled_nodes:
         pooled = slice(joined.pooled_edges)
         hidden = nodes[: joined.pooled_nodes], edges[pooled]
         levels = agent.bid_levels(joined.pooled_links, *hidden, some.service, some.served[pooled])
-        samples = torch.arange(levels.shape[1])
-        bids = levels.gather(-1, some.bid_levels[..., None])[..., 0] - some.bids_lowered
-        to_beat = levels[_rows_of(some.bid_rivals), samples, some.rival_levels]
-        total = total + _misses(bids - to_beat, some.bid_gains)
+        moved = (levels[:, :, None] * some.bid_moves).sum(dim=-1)
+        margins = (-some.bids_lowered).index_add(0, torch.from_numpy(joined.pool_of), moved)
+        total = total + _misses(margins, some.bid_gains)
     return total / some.gains.numel()
-
-
-def _rows_of(rivals: Tensor) -> Tensor:
-    return torch.arange(len(rivals))[:, None] + rivals
 
 
 def _misses(margins: Tensor, gains: Tensor) -> Tensor:
