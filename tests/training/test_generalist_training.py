@@ -16,6 +16,7 @@ from qswitch_gym import InputError, load_switch, switch_set
 torch = pytest.importorskip("torch")
 
 from baselines.training.generalist.experience import Episodes  # noqa: E402
+from baselines.training.generalist.muon import Muon  # noqa: E402
 from baselines.training.generalist.network import Networks  # noqa: E402
 from baselines.training.generalist.rewards import History, Rewards  # noqa: E402
 from baselines.training.generalist.samples import Joined  # noqa: E402
@@ -175,3 +176,17 @@ def test_it_trains_at_hardware_rates_with_every_feature_of_the_users():
 def test_bad_settings_are_refused(algo, settings, message):
     with pytest.raises(InputError, match=message):
         rl.train("k4", algo, settings=settings)
+
+
+def test_muon_steps_as_torchs_own_does_but_for_rounding():
+    generator = torch.Generator().manual_seed(0)
+    ours, theirs = ([torch.zeros(16, 16, requires_grad=True) for _ in range(3)] for _ in range(2))
+    muon = Muon(ours)
+    muon.param_groups[0]["lr"] = 0.1
+    reference = torch.optim.Muon(theirs, lr=0.1, weight_decay=0)
+    for _ in range(4):
+        for own, other in zip(ours[:2], theirs[:2], strict=True):  # the third gets no gradient
+            own.grad = other.grad = torch.randn(16, 16, generator=generator)
+        muon.descend()
+        reference.step()
+    assert (torch.stack(ours) - torch.stack(theirs)).norm() < 0.05 * torch.stack(theirs).norm()

@@ -24,7 +24,7 @@ from .network import Network, Networks
 from .settings import TWINS, Settings, checked_settings
 from .update import Optimisers, update
 
-STEPS = 60_000_000  # on the training set
+STEPS = 40_000_000  # on the training set
 FIXED_SETTINGS = ("from_scratch", "width", "layers")  # in a resumed run
 # On one switch, the steps and the judging are set by its size: in all, about two minutes.
 _WORK_OF_TRAINING = 2e7

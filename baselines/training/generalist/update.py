@@ -8,6 +8,7 @@ from torch import Tensor
 from torch.nn.functional import softplus
 
 from .experience import Round
+from .muon import Muon
 from .network import Network
 from .samples import Joined
 from .settings import TWINS, Settings
@@ -23,9 +24,7 @@ class Optimisers:
     def __init__(self, *networks: Network) -> None:
         named = [pair for network in networks for pair in network.named_parameters()]
         square = {id(part) for name, part in named if "layer" in name and part.ndim == 2}
-        self.muon = torch.optim.Muon(
-            [part for _, part in named if id(part) in square], weight_decay=0
-        )
+        self.muon = Muon([part for _, part in named if id(part) in square])
         self.adam = torch.optim.Adam(
             [part for _, part in named if id(part) not in square], fused=True
         )
@@ -38,7 +37,7 @@ class Optimisers:
         self.muon.zero_grad()
         self.adam.zero_grad()
         loss.backward()
-        self.muon.step()
+        self.muon.descend()
         self.adam.step()
 
 
