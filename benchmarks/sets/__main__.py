@@ -1,4 +1,4 @@
-"""Draw the three sets of switches, in about twenty minutes on two cores.
+"""Draw the three sets of switches, in about half an hour on two cores.
 
     python -m benchmarks.sets FOLDER
 
@@ -38,6 +38,9 @@ def document(name, family, turn):
         slots=6_000 if name == "train" else 15_000,
         candidates=4 if name == "train" else 6,
     )
+    # A benchmark must tell policies apart. But the very hardest seldom have an exact optimum.
+    if name == "test" and not wanted.is_solvable:
+        wanted = wanted._replace(candidates=24, hard_share=1.0)
     rng = np.random.default_rng([SEEDS[name], list(FAMILIES).index(family), turn])
     title = f"{family}-{turn + 1}" if name == "test" else f"{name}-{family}-{turn + 1}"
     return drawn_switch(wanted, rng).replace(name=title).to_dict()

@@ -33,7 +33,6 @@ from .features import (
     with_pairs,
 )
 
-HARD_SHARE = 0.75
 HARD_LOADS = 0.8, 0.92
 OTHER_LOADS = 0.55, 0.92
 RAREST = 0.003  # requests in a slot, on any edge
@@ -52,6 +51,7 @@ class Wanted(NamedTuple):
     is_solvable: bool
     slots: int  # of each trial
     candidates: int  # of which a hard switch is the hardest
+    hard_share: float = 0.75
 
 
 class Candidate(NamedTuple):
@@ -63,7 +63,7 @@ def drawn_switch(wanted, rng):
     """The features and the graph are drawn once, and all else until it will do."""
     variants = FAMILIES[wanted.family]
     own = variants[wanted.turn % len(variants)]
-    is_hard = rng.random() < HARD_SHARE and in_the_papers_range not in own
+    is_hard = rng.random() < wanted.hard_share and in_the_papers_range not in own
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InputWarning)
         while True:

@@ -14,7 +14,7 @@ FOLDER = ROOT / "qswitch_gym" / "scenarios" / "sets"
 DIGESTS = {
     "train": "cfeab4f3a30a507d",
     "validation": "105ba656a37a44dd",
-    "test": "51a39bd7cdbf40c9",
+    "test": "6f1803b771e53021",
 }
 MAIN_FEATURES = {
     "groups": {"groups"},
