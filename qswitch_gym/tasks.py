@@ -2,7 +2,7 @@
 
 import gymnasium
 
-from .scenarios.suites import TASKS
+from .scenarios.suites import TASKS, TASKS_BY_ID
 
 ANY_SWITCH = "QuantumSwitch-Any-v0"
 
@@ -10,9 +10,10 @@ ANY_SWITCH = "QuantumSwitch-Any-v0"
 def register_envs() -> None:
     """Each task has an id such as ``QuantumSwitch-GhzFive-v1``."""
     ids: dict[str, dict[str, object]] = {"QuantumSwitch-v0": {}}
-    for name, task in TASKS.items():  # a task in two suites keeps the id of the first
+    for env_id, task in TASKS_BY_ID.items():
+        name = next(name for name in TASKS if TASKS[name] == task)  # that in its first suite
         settings = {"flat": True, "events": "always", "info_mask": True}
-        ids.setdefault(task.env_id, {"switch": name, "action_mode": task.action_mode} | settings)
+        ids[env_id] = {"switch": name, "action_mode": task.action_mode} | settings
     for name, arguments in ids.items():
         gymnasium.register(
             name,

@@ -133,7 +133,7 @@ def _score_arguments(add: Any) -> None:
         required=True,
         help=f"{_POLICY}; {{task}} in it stands for each task's name; one or several",
     )
-    add("--suite", type=count, help="the suite's version; use 2 for new work (default: 1)")
+    add("--suite", type=count, help="3 for unseen switches, 2 for one at a time (default: 1)")
     add("--task", action="extend", nargs="+", help="score only these tasks (default: all)")
     add("--runs", action="store_true", help="the policies are training runs of one method")
     add("--carries", action="store_true", help="also measure the share of the ceiling carried")

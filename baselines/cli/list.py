@@ -18,7 +18,7 @@ def run(arguments: Namespace) -> None:
     ]
     print_table(lines, "<")
     for number, tasks in SUITES.items():
-        print(f"\nTasks of suite {number}: scenarios at a fixed load")
+        print(f"\nTasks of suite {number}: switches at a fixed load")
         names = ", ".join(f"suite{number}/{task.scenario}" for task in tasks)
         print(textwrap.indent(textwrap.fill(names, 98, break_on_hyphens=False), "  "))
     print("\nPolicies")

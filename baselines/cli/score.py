@@ -8,11 +8,11 @@ from pathlib import Path
 import pandas as pd
 
 from qswitch_gym import InputError
-from qswitch_gym.scenarios.suites import SUITES
 
 from ..measure.statistics import Estimate, interval_text
 from ..reports.formatting import share
 from ..suite.entries import suite_config, task_names
+from ..suite.protocols import PROTOCOLS
 from ..suite.scoring import score
 from ..suite.summary import Score
 from ..support.ownership import OwnedFolder
@@ -21,6 +21,7 @@ from ..support.tables import print_table
 from ..sweeps.status import Status
 
 _TABLE = "scores.csv"
+_TITLES = {"backlog": "backlog (requests)"}
 _OPTIONS = ("suite", "carries", "overwrite", "jobs", "scheduler", "time_limit")
 
 
@@ -29,10 +30,8 @@ def run(arguments: Namespace) -> None:
         raise InputError("--out holds the results of one policy; score them one at a time")
     if arguments.suite is None:
         arguments.suite = 1
-        print(
-            f"qswitch: note: this scores suite 1; for new work give --suite {max(SUITES)}",
-            file=sys.stderr,
-        )
+        advice = "for new work give --suite 2, or --suite 3 for switches that nobody tuned on"
+        print(f"qswitch: note: this scores suite 1; {advice}", file=sys.stderr)
     names = task_names(arguments.suite, arguments.task)
     marks = {
         policy: suite_config(policy, arguments.suite, names).default_folder().name[-8:]
@@ -47,6 +46,7 @@ def run(arguments: Namespace) -> None:
         OwnedFolder(home).require([_TABLE])
         found = score(runs if runs[1:] else runs[0], tasks=arguments.task, out=folder, **options)
         _print_tasks(found)
+        _print_parts(found)
         print(f"{', '.join(runs)} scores {found}.")
         with OwnedFolder(home).writing(_TABLE) as draft:
             found.tasks.to_csv(draft, index=False)
@@ -59,17 +59,24 @@ def run(arguments: Namespace) -> None:
 
 
 def _print_tasks(found: Score) -> None:
-    columns = {
-        "task": ["better is", *found.tasks["task"]],
-        "backlog (requests)": ["lower"],
-        "queues": [""],
-        "best known": ["", *(f"{value:g}" for value in found.tasks["reference"])],
-        "score": ["higher", *(f"{value:.3f}" for value in found.tasks["score"])],
+    tasks = found.tasks
+    measured = PROTOCOLS[found.suite].column
+    values = map(interval_text, _estimates(tasks, measured))
+    verdicts = map(_verdict, tasks["stable"], tasks["status"])
+    columns = {"task": ["better is", *tasks["task"]]}
+    if "objective" in tasks:
+        columns["objective"] = ["", *tasks["objective"]]
+    columns |= {
+        _TITLES.get(measured, measured): [
+            "lower",
+            *(text or status for text, status in zip(values, tasks["status"], strict=True)),
+        ],
+        "queues": ["", *verdicts],
+        "best known": ["", *(f"{value:g}" for value in tasks["reference"])],
     }
-    for row in found.tasks.itertuples():
-        backlog = interval_text(Estimate(row.backlog, row.backlog_low, row.backlog_high))
-        columns["backlog (requests)"].append(backlog or row.status)
-        columns["queues"].append("" if row.status == Status.SKIPPED else _verdict(row.stable))
+    if "reference_from" in tasks:
+        columns["from"] = ["", *tasks["reference_from"]]
+    columns["score"] = ["higher", *(f"{value:.3f}" for value in tasks["score"])]
     if found.carries is not None:
         columns["carries"] = ["higher", *(f"{value:.3f}" for value in found.tasks["carries"])]
     if found.handed_over > 0:
@@ -79,7 +86,22 @@ def _print_tasks(found: Score) -> None:
         print(f"{', '.join(rows['task'])}: {note}")
 
 
-def _verdict(stable: bool | None) -> str:
+def _print_parts(found: Score) -> None:
+    for table in (found.families, found.sizes):
+        if not table.empty:
+            scores = map(interval_text, _estimates(table, "score"))
+            lines = zip(table.index, map(str, table["tasks"]), scores, strict=True)
+            print()
+            print_table([(str(table.index.name), "tasks", "score"), *lines])
+
+
+def _estimates(table: pd.DataFrame, name: str) -> list[Estimate]:
+    return list(map(Estimate, table[name], table[f"{name}_low"], table[f"{name}_high"]))
+
+
+def _verdict(stable: bool | None, status: str) -> str:
+    if status == Status.SKIPPED:
+        return ""
     if pd.isna(stable):
         return "cannot tell"
     return "stable" if stable else "unstable"

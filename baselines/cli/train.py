@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from qswitch_gym.scenarios.suites import task_named
+from qswitch_gym.scenarios.suites import SUITES, task_named
 
 from ..learned.agents import read_description
 from ..loading.specs import options_in
@@ -33,6 +33,6 @@ def run(arguments: Namespace) -> None:
     source = "k4" if arguments.scenario == RANDOM else arguments.scenario
     words = ["qswitch", "bench", source, *flags, "--policy", "priced", "--policy", str(folder)]
     print(f"Compare it: {shell_command(words)}")
-    if task_named(source) and not flags:
+    if task_named(source) in SUITES[2] and not flags:
         words = ["qswitch", "score", "--suite", "2", "--task", source, "--policy", str(folder)]
         print(f"Score it: {shell_command(words)}")

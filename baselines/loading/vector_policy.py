@@ -11,7 +11,7 @@ from qswitch_gym import InputError, Switch, load_switch
 from qswitch_gym.envs.actions import ACTION_MODES, indexed_matchings
 from qswitch_gym.envs.batch import VIEWS
 from qswitch_gym.envs.masks import choices_of
-from qswitch_gym.scenarios.suites import TASKS
+from qswitch_gym.scenarios.suites import TASKS_BY_ID
 from qswitch_gym.support import checks
 from qswitch_gym.support.errors import show
 from qswitch_gym.switch.derived import shape_of
@@ -62,7 +62,7 @@ class VectorPolicy:
 
 @functools.cache
 def _scored_shapes() -> list[dict[str, Any]]:
-    scored = {task.scenario for task in TASKS.values() if task.action_mode == "scores"}
+    scored = {task.scenario for task in TASKS_BY_ID.values() if task.action_mode == "scores"}
     return [shape_of(load_switch(name)) for name in scored]
 
 

@@ -60,9 +60,14 @@ def suite_config(policy: Any, suite: int, names: list[str]) -> Config:
         players = [each._replace(only=[each.name]) for each in new_players(chosen)]
     else:
         players = new_players([policy])
-    scenarios = new_scenarios([f"suite{suite}/{name}" for name in names])
+    protocol = PROTOCOLS[suite]
+    scenarios = [
+        each._replace(first_seed=protocol.first_seed(each.name))
+        for each in new_scenarios([f"suite{suite}/{name}" for name in names])
+    ]
     config = new_config(scenarios, players, None, PARTS, 1, 0, False)
-    return replace(config, blind=PROTOCOLS[suite].blind)
+    call = f"baselines.score(<{', '.join(each.name for each in players)}>, suite={suite})"
+    return replace(config, blind=protocol.blind, part_of=call)
 
 
 def _is_there(text: str, pattern: str) -> bool:

@@ -1,11 +1,13 @@
 """The mean of the tasks' scores, and the difference of two such means, with 95% intervals.
 
-Tasks may share their arrivals, so the noise of the evaluation comes from a jackknife that leaves
-out one seed of all tasks at once. The noise of training is that of a stratified bootstrap, which
-draws the runs of each task apart (Agarwal and others, arXiv:2108.13264), in closed form. Student's
-t then allows for the small number of runs, with which the bootstrap's percentiles are too close.
+The noise of the evaluation comes from a jackknife. Tasks that share their seeds may share their
+luck, so it leaves out one seed of all those at once. The variances of other tasks add up.
 
-Throughout, ``ratios[run, task, seed]`` is a backlog over its reference; infinite where it counts 0.
+The noise of training is that of a stratified bootstrap, which draws the runs of each task apart
+(Agarwal and others, arXiv:2108.13264), in closed form. Student's t then allows for the small
+number of runs, with which the bootstrap's percentiles are too close.
+
+Throughout, ``ratios[run, task, seed]`` is a value over its reference; infinite where it counts 0.
 """
 
 import math
@@ -18,17 +20,19 @@ from qswitch_gym.support.arrays import Floats
 from ..measure.statistics import Estimate
 
 
-def mean_score(ratios: Floats) -> Estimate:
+def mean_score(ratios: Floats, shares_seeds: bool = True) -> Estimate:
     """The mean over runs and tasks."""
     mean = float(scores_of(ratios).mean())
-    margin = math.hypot(_evaluation_margin(_without_each_seed(ratios)), _training_margin(ratios))
+    evaluation = _evaluation_margin(_without_each_seed(ratios), shares_seeds)
+    margin = math.hypot(evaluation, _training_margin(ratios))
     return Estimate(mean, max(mean - margin, 0.0), mean + margin)
 
 
-def score_difference(ratios: Floats, others: Floats) -> Estimate:
+def score_difference(ratios: Floats, others: Floats, shares_seeds: bool = True) -> Estimate:
     """The two saw the same arrivals, whose noise mostly cancels. They trained independently."""
     mean = float(scores_of(ratios).mean() - scores_of(others).mean())
-    evaluation = _evaluation_margin(_without_each_seed(ratios) - _without_each_seed(others))
+    differences = _without_each_seed(ratios) - _without_each_seed(others)
+    evaluation = _evaluation_margin(differences, shares_seeds)
     margin = math.hypot(evaluation, _training_margin(ratios), _training_margin(others))
     return Estimate(mean, mean - margin, mean + margin)
 
@@ -40,13 +44,18 @@ def scores_of(ratios: Floats) -> Floats:
 
 
 def _without_each_seed(ratios: Floats) -> Floats:
+    """A row for each seed, with each task's score."""
     seeds = range(ratios.shape[2])
-    return np.array([scores_of(np.delete(ratios, seed, axis=2)).mean() for seed in seeds])
+    return np.array([scores_of(np.delete(ratios, seed, axis=2)).mean(axis=0) for seed in seeds])
 
 
-def _evaluation_margin(without_each_seed: Floats) -> float:
-    freedom = len(without_each_seed) - 1
-    return float(stdtrit(freedom, 0.975) * math.sqrt(freedom * without_each_seed.var()))
+def _evaluation_margin(without_each_seed: Floats, shares_seeds: bool) -> float:
+    seeds, tasks = without_each_seed.shape
+    if shares_seeds:
+        variance = without_each_seed.mean(axis=1).var()
+    else:
+        variance = without_each_seed.var(axis=0).sum() / tasks**2
+    return float(stdtrit(seeds - 1, 0.975) * math.sqrt((seeds - 1) * variance))
 
 
 def _training_margin(ratios: Floats) -> float:

@@ -1,26 +1,59 @@
 """How each suite measures a task. The lengths, seeds and references are part of its version."""
 
+import functools
 import json
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from qswitch_gym import Switch, switch_set
+from qswitch_gym.scenarios.suites import SUITES
+
+from ..measure.figures import objective_of
 from ..measure.statistics import UNKNOWN, Estimate, estimate
 from ..sweeps.results.rows import Row
 from ..sweeps.status import Status
+
+REFERENCES = Path(__file__).with_name("references.json")
 
 # For the share of the ceiling that a policy carries.
 LIMIT_SLOTS = 100_000
 LIMIT_SEEDS = 4
 
+HELD_OUT_SEED = 314_000_000_000_000  # far from any that a user would pick, or our learners
+_SEEDS_OF_A_TASK = 1_000
+_MOST_NODES_IF_SMALL = 10
+
 
 class Protocol(NamedTuple):
+    """Every task runs on the same seeds, from 0 up, and is judged by its backlog."""
+
     stages: dict[str, tuple[int, int]]  # slots and replications, by the name of their folder
     blind: bool  # whether a policy's seed is unrelated to the arrivals
     dropped: int | None  # the hundredths of a run that do not count; None: as `evaluate` judges
 
-    def backlog(self, row: Row | None) -> Estimate:
+    @property
+    def column(self) -> str:
+        """The name of ``measured`` in the table of tasks."""
+        return "backlog"
+
+    @property
+    def shares_seeds(self) -> bool:
+        return True
+
+    def first_seed(self, task: str) -> int:
+        return 0
+
+    def runs_in(self, stage: str, task: str) -> bool:
+        return True
+
+    def facts(self, task: str) -> dict[str, str]:
+        """Further columns of the table of tasks."""
+        return {}
+
+    def measured(self, row: Row | None) -> Estimate:
+        """What the reference is divided by."""
         if row is None or row.measured is None:
             return UNKNOWN
         if self.dropped is None:
@@ -33,21 +66,63 @@ class Protocol(NamedTuple):
         return Status.OK if row.evaluation and self.dropped is not None else row.status
 
 
+class HeldOutProtocol(Protocol):
+    """A task has its own seeds, runs in the stage for its size, and is judged by its objective."""
+
+    @property
+    def column(self) -> str:
+        return "value"
+
+    @property
+    def shares_seeds(self) -> bool:
+        return False
+
+    def first_seed(self, task: str) -> int:
+        return HELD_OUT_SEED + _SEEDS_OF_A_TASK * [each.scenario for each in SUITES[3]].index(task)
+
+    def runs_in(self, stage: str, task: str) -> bool:
+        return stage == _size_of(task)
+
+    def facts(self, task: str) -> dict[str, str]:
+        return {
+            "family": task.rpartition("-")[0],
+            "size": _size_of(task),
+            "objective": objective_of(_held_out()[task]).name,
+            "reference_from": _frozen("sources")[task],
+        }
+
+    def measured(self, row: Row | None) -> Estimate:
+        if row is None or row.measured is None:
+            return UNKNOWN
+        return estimate(row.objective.formula(row.measured.runs).tolist())
+
+
+@functools.cache
+def _held_out() -> dict[str, Switch]:
+    return {switch.name: switch for switch in switch_set("test")}
+
+
+def _size_of(task: str) -> str:
+    return "small" if len(_held_out()[task].nodes) <= _MOST_NODES_IF_SMALL else "large"
+
+
 PROTOCOLS = {
     # A pilot finds the tasks where a policy is plainly unstable, and they are not run on.
     1: Protocol({"pilot": (20_000, 4), "full": (250_000, 8)}, blind=False, dropped=None),
     2: Protocol({"runs": (20_000, 128)}, blind=True, dropped=20),
+    # A large switch has many queues, whose noise cancels sooner.
+    3: HeldOutProtocol({"small": (20_000, 32), "large": (8_000, 32)}, blind=True, dropped=10),
 }
 
 
-def _frozen(key: str) -> dict[str, float]:
-    text = Path(__file__).with_name("references.json").read_text()
-    values: dict[str, float] = json.loads(text)[key]
+def _frozen(key: str) -> dict[str, Any]:
+    text = REFERENCES.read_text()
+    values: dict[str, Any] = json.loads(text)[key]
     return values
 
 
 def references(suite: int) -> dict[str, float]:
-    """The best backlog known on each task when the suite was released."""
+    """The best value known on each task when the suite was released."""
     return _frozen(str(suite))
 
 

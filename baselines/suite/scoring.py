@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from qswitch_gym import Switch
+from qswitch_gym import InputError, Switch
 from qswitch_gym.support import checks
 from qswitch_gym.support.errors import warn
 
@@ -48,9 +48,11 @@ def score(
     Args:
         policy: Whatever ``evaluate`` takes; or a dict with one for each task's name; or text in
             which ``{task}`` stands for that name. A list holds one of those for each training run.
-        suite: The suite's version. New work should use 2; on suite 1 an unstable policy scores 0.
+        suite: 3 for one policy on switches that it has not seen, or 2 for learning each switch.
+            Suite 1 is the default only because older programs rely on that.
         tasks: The names of the tasks to score, if not all. The result then says that it is partial.
         carries: Also measure the share of each task's ceiling that the policy carries.
+            Suite 3 has no ceilings.
         out: A folder for the cells. The same call resumes it, and ``load_score`` reads it.
         overwrite: Replace the results in ``out`` rather than resume or refuse.
         jobs: Worker processes; by default one for each core.
@@ -67,6 +69,8 @@ def score(
     entries = listed("policy", policy) if several else [policy]
     configs = [suite_config(entry, suite, names) for entry in entries]
     carries = checks.flag("carries", carries)
+    if carries and not ceilings().keys() >= set(names):
+        raise InputError(f"carries needs each task's ceiling, and suite {suite} has none; use 2")
     runs = []
     limits = []
     home = None if out is None else Path(out).expanduser()
@@ -84,7 +88,7 @@ def score(
                 time_limit=time_limit,
                 progress=progress,
             )
-            runs.append(_backlogs(config, suite, sweep, named=tasks is not None))
+            runs.append(_rows_of(config, suite, sweep, named=tasks is not None))
             if carries:
                 limits.append(_shares_carried(config, runs[-1], sweep))
         if home:
@@ -111,12 +115,14 @@ def _only(config: Config, names: list[str]) -> Config:
     return replace(config, policies=players)
 
 
-def _backlogs(config: Config, suite: int, sweep: Sweep, named: bool) -> Rows:
+def _rows_of(config: Config, suite: int, sweep: Sweep, named: bool) -> Rows:
     rows: Rows = {}
     named |= any(each.only for each in config.policies)
     left = [scenario.name for scenario in config.scenarios]
-    for stage, (slots, replications) in PROTOCOLS[suite].stages.items():
-        own = replace(_only(config, left), slots=slots, seeds=list(range(replications)))
+    protocol = PROTOCOLS[suite]
+    for stage, (slots, replications) in protocol.stages.items():
+        playing = [name for name in left if protocol.runs_in(stage, name)]
+        own = replace(_only(config, playing), slots=slots, seeds=list(range(replications)))
         for row in sweep(stage, own, measure=rough_yardsticks).rows:
             if named and row.status == Status.SKIPPED:
                 raise PolicyError(f"the policy for {row.scenario} does not fit it: {row.note}")

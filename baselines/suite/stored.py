@@ -77,7 +77,7 @@ def _read_record(home: Path) -> Record:
 
 
 def _record_by_its_folders(home: Path) -> Record:
-    """Releases up to 0.4.0 wrote no record."""
+    """Releases up to 0.4.0 wrote no record, and an unfinished score has none yet."""
     runs = next(number for number in itertools.count() if not run_folder(home, number).is_dir())
     first = run_folder(home, 0 if runs else None)
     for suite, protocol in PROTOCOLS.items():
@@ -88,11 +88,16 @@ def _record_by_its_folders(home: Path) -> Record:
 
 
 def _finished_rows(folder: Path) -> list[Row]:
+    advice = "run the same command again to go on"
+    if not (folder / MANIFEST).is_file():
+        raise InputError(
+            f"the score in {folder.parent} is unfinished: it lacks {folder.name}; {advice}"
+        )
     rows = open_results(folder).rows
     for row in rows:
         if row.status in (Status.PENDING, Status.FAILED):
             raise InputError(
                 f"the score in {folder.parent} is unfinished on {row.scenario} ({row.note}); "
-                "run the same command again to go on"
+                f"{advice}"
             )
     return rows

@@ -22,10 +22,11 @@ Rows = dict[str, Row]  # those of one training run, by task
 
 @dataclass(frozen=True, eq=False)
 class Score:
-    """The mean over tasks of a reference backlog over the policy's, with a 95% interval.
+    """The mean over tasks of the best known value over the policy's, with a 95% interval.
 
     ``tasks`` has a row for each task. Its column ``stable`` is False if the queues grew without
-    end in any training run, and missing where the runs cannot tell.
+    end in any training run, and missing where the runs cannot tell. On suite 3, ``families`` and
+    ``sizes`` have the same mean for parts of the suite.
     """
 
     mean: float
@@ -38,6 +39,27 @@ class Score:
     carries: float | None = None  # the mean share of the ceiling that it carries, if asked for
     handed_over: float = 0.0  # the share of the slots that an agent left to `priced`
     _ratios: Floats | None = field(default=None, repr=False)  # see `intervals`
+
+    @property
+    def families(self) -> pd.DataFrame:
+        """A row for each family of suite 3, with ``score``, ``score_low`` and ``score_high``."""
+        return self._by("family")
+
+    @property
+    def sizes(self) -> pd.DataFrame:
+        """The same for its ``small`` and its ``large`` switches."""
+        return self._by("size")
+
+    def _by(self, column: str) -> pd.DataFrame:
+        """Empty on a suite whose tasks lack the column."""
+        if self._ratios is None or column not in self.tasks:
+            return pd.DataFrame()
+        rows = {}
+        for part in self.tasks[column].unique():
+            chosen = (self.tasks[column] == part).to_numpy()
+            found = mean_score(self._ratios[:, chosen], PROTOCOLS[self.suite].shares_seeds)
+            rows[part] = interval("score", found) | {"tasks": int(chosen.sum())}
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis(column)
 
     def minus(self, other: "Score") -> Estimate:
         """This score less the other, paired on their common arrivals, with its 95% interval.
@@ -56,7 +78,7 @@ class Score:
             )
         if other is self:
             return Estimate(0.0, 0.0, 0.0)
-        return score_difference(self._ratios, other._ratios)
+        return score_difference(self._ratios, other._ratios, PROTOCOLS[self.suite].shares_seeds)
 
     def __float__(self) -> float:
         return self.mean
@@ -91,12 +113,14 @@ def summed(
     records = []
     for name, scores in zip(names, scores_of(ratios).T, strict=True):
         rows = [run.get(name) for run in runs]
-        record = {"task": name} | _figures(protocol, rows, scores, best[name])
+        record = (
+            {"task": name} | protocol.facts(name) | _figures(protocol, rows, scores, best[name])
+        )
         if carried:
             record["carries"] = np.mean([shares.get(name, 0.0) for shares in carried])
         records.append(record | {"stable": _stable_in_all(rows)})
     table = pd.DataFrame(records).astype({"stable": "boolean"})
-    found = mean_score(ratios)
+    found = mean_score(ratios, protocol.shares_seeds)
     return Score(
         mean=found.mean,
         low=found.low,
@@ -112,10 +136,10 @@ def summed(
 
 
 def _ratios(protocol: Protocol, row: Row | None, reference: float) -> Floats:
-    """Each seed's backlog over the reference."""
-    backlog = protocol.backlog(row)
-    if 0 < backlog.mean < math.inf:
-        return np.array([sample / reference for sample in backlog.samples])
+    """Each seed's value over the reference."""
+    value = protocol.measured(row)
+    if 0 < value.mean < math.inf:
+        return np.array([sample / reference for sample in value.samples])
     _, seeds = [*protocol.stages.values()][-1]
     return np.full(seeds, math.inf)
 
@@ -130,7 +154,7 @@ def _figures(
         "score": float(scores.mean()),
         "status": protocol.status(worst).value,
         "reference": reference,
-        **interval("backlog", _over_runs(list(map(protocol.backlog, rows)))),
+        **interval(protocol.column, _over_runs(list(map(protocol.measured, rows)))),
         "note": worst.note if worst else "no policy was given for it",
         "handed_over": float(np.mean(shares)) if shares else math.nan,
     }
@@ -143,8 +167,8 @@ def _stable_in_all(rows: list[Row | None]) -> bool | None:
     return None if None in verdicts else True
 
 
-def _over_runs(backlogs: list[Estimate]) -> Estimate:
-    means = [backlog.mean for backlog in backlogs]
-    if len(backlogs) == 1:
-        return backlogs[0]
+def _over_runs(values: list[Estimate]) -> Estimate:
+    means = [value.mean for value in values]
+    if len(values) == 1:
+        return values[0]
     return estimate(means) if np.isfinite(means).all() else UNKNOWN

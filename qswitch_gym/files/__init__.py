@@ -1,12 +1,14 @@
 """Scenario files: from a name or a path to a ``Switch``. Nothing in a file is ever executed."""
 
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from ..scenarios import shipped_files
-from ..scenarios.suites import TASKS, task_named
+from ..scenarios.sets import documents_of
+from ..scenarios.suites import TASKS, TASKS_BY_ID, Task, task_named
 from ..support.errors import InputError, show, unknown
 from ..switch.description import Switch, switch_of
 from ..switch.hardware import Hardware, warn_of_a_pools_attempts, warn_of_held_back_fibres
@@ -49,6 +51,9 @@ def load_switch(source: SwitchLike) -> Switch:
 
 def load_changed(source: str | os.PathLike[str], changes: list[tuple[str, str]]) -> Switch:
     """A scenario with some keys set anew. With those, a bare file of edges is a scenario too."""
+    if task := task_named(str(source)):
+        with located(str(source)):
+            return _finished(changed_hardware(_task_document(task), Path(), task.scenario, changes))
     path = _locate(source)
     with located(str(path)):
         if not changes and path.exists() and _is_network(path):
@@ -58,11 +63,15 @@ def load_changed(source: str | os.PathLike[str], changes: list[tuple[str, str]])
                 "decoherence: 0.01, buffer_size: 4, request_rate: 0.01}`, or give the command "
                 "those values: --set entanglement_rate=0.3 --set decoherence=0.01 and so on"
             )
-        document = _document(path)
-        if task := task_named(str(source)):
-            scenario = switch_of(hardware_in(document, path.parent, path.stem))
-            document = scenario.scaled(task.factor).to_dict()
-        return _finished(changed_hardware(document, path.parent, path.stem, changes))
+        return _finished(changed_hardware(_document(path), path.parent, path.stem, changes))
+
+
+def _task_document(task: Task) -> dict[str, Any]:
+    if path := shipped_files().get(task.scenario):
+        document = read_document(path)
+    else:
+        document = next(each for each in documents_of("test") if each["name"] == task.scenario)
+    return switch_of(hardware_in(document, Path(), task.scenario)).scaled(task.factor).to_dict()
 
 
 def _finished(hardware: Hardware) -> Switch:
@@ -102,19 +111,18 @@ def source_files(source: SwitchLike) -> list[Path]:
     """The files that a valid scenario is read from."""
     if isinstance(source, Mapping):
         return named_files(dict(source), Path())
-    if not isinstance(source, str | os.PathLike):
+    if not isinstance(source, str | os.PathLike) or task_named(str(source)):
         return []
     path = _locate(source)
     return [path, *named_files(_document(path), path.parent)]
 
 
 def _locate(source: str | os.PathLike[str]) -> Path:
-    if task := task_named(source):
-        source = task.scenario
     path = shipped_files()[str(source)] if source in scenario_names() else Path(source)
     if not path.suffix and "QuantumSwitch-" in str(source):
-        ids = dict.fromkeys(task.env_id for task in TASKS.values())
-        raise unknown("id of a task", str(source), ids)
+        raise unknown("id of a task", str(source), TASKS_BY_ID)
+    if not path.suffix and re.match(r"suite\d+/", str(source)):
+        raise unknown("task", str(source), TASKS)
     if not path.suffix:
         raise unknown("scenario", str(source), [*scenario_names(), f"a {'/'.join(PARSERS)} file"])
     return Path(os.path.expanduser(path))

@@ -1,10 +1,10 @@
-"""The suites' tasks: shipped scenarios at fixed request rates. A released suite never changes."""
+"""The suites' tasks: switches at fixed request rates. A released suite never changes."""
 
 from typing import NamedTuple
 
 
 class Task(NamedTuple):
-    scenario: str
+    scenario: str  # the name of a shipped scenario, or of a switch of the test set
     factor: float = 1.0  # on the scenario's request rates
     action_mode: str = "index"  # of its env id; the large ones have too many matchings
 
@@ -35,16 +35,23 @@ _WITH_REAL_MEMORIES = (
     Task("purify-hub"),
     Task("pool-24", 2.0, action_mode="scores"),
 )
-SUITES = {1: _FIRST, 2: _FIRST + _WITH_REAL_MEMORIES}
+FAMILIES = ("pairs", "groups", "ages", "memories", "pools", "rounds", "losses", "bursts")
+_HELD_OUT = tuple(
+    Task(f"{family}-{number}", action_mode="scores")
+    for family in FAMILIES
+    for number in range(1, 7)
+)
+SUITES = {1: _FIRST, 2: _FIRST + _WITH_REAL_MEMORIES, 3: _HELD_OUT}
 # By the name that `load_switch` takes.
 TASKS = {
     f"suite{version}/{task.scenario}": task for version, tasks in SUITES.items() for task in tasks
 }
-_BY_ENV_ID = {task.env_id: task for task in TASKS.values()}
+# Nobody should train on suite 3, so its tasks have no ids.
+TASKS_BY_ID = {task.env_id: task for task in SUITES[2]}
 
 
 def task_named(source: object) -> Task | None:
     """The task that a name such as ``suite2/ghz-five`` or an env id stands for, if any."""
     if not isinstance(source, str):
         return None
-    return TASKS.get(source) or _BY_ENV_ID.get(source.removeprefix("qswitch_gym:"))
+    return TASKS.get(source) or TASKS_BY_ID.get(source.removeprefix("qswitch_gym:"))
