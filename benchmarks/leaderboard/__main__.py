@@ -1,4 +1,4 @@
-"""Trains and scores, then writes the results' tables and plots.
+"""Trains and scores on suite 2, then writes its tables and plots.
 
 Name entries on the command line to measure only those; the others keep their published rows. The
 runs are kept under results/, so the script resumes. Delete that folder to measure afresh.
@@ -14,6 +14,7 @@ from baselines.support.plots import figure
 from baselines.support.storage import replacing
 from benchmarks.leaderboard import curves, training
 from benchmarks.leaderboard.entries import ENTRIES, GROUPS, score_of
+from benchmarks.leaderboard.tables import margin_text, update
 from benchmarks.measuring import DOCS, markdown, put_between_marks
 from qswitch_gym.scenarios.suites import SUITES
 
@@ -46,20 +47,12 @@ def widest_set(name, score):
     return []
 
 
-def update(path, names, rows):
-    """Put the rows in place of those that the file has for these policies."""
-    table = pd.read_csv(path)
-    table = pd.concat([table[~table["policy"].isin(names)], rows])
-    table = table.sort_values("policy", key=lambda p: p.map(list(ENTRIES).index), kind="stable")
-    table.to_csv(path, index=False, float_format="%.5g")
-
-
 def measure(names):
     training.train_all([name for name in names if name in training.TASKS_OF])
     scores = {name: score_of(name) for name in names}
-    update(BY_TASK, names, pd.concat([played_tasks(*each) for each in scores.items()]))
+    update(BY_TASK, pd.concat([played_tasks(*each) for each in scores.items()]), ENTRIES)
     margins = [row for each in scores.items() for row in widest_set(*each)]
-    update(BY_SET, names, pd.DataFrame(margins))
+    update(BY_SET, pd.DataFrame(margins), ENTRIES)
 
 
 def board():
@@ -78,7 +71,7 @@ def score_text(row, tasks):
         return ""
     if tasks != row["tasks"] or math.isnan(row["margin"]):
         return f"{row[tasks]:.3f}"
-    return f"{row[tasks]:.3f} ± {max(row['margin'], 0.001):.3f}"
+    return margin_text(row[tasks], row["margin"])
 
 
 def group_text(group, table):
@@ -95,7 +88,7 @@ def group_text(group, table):
             }
         )
     header = [column for column in lines[0] if any(line[column] for line in lines)]
-    return f"### {group}\n\n" + markdown(header, [[line[c] for c in header] for line in lines])
+    return f"## {group}\n\n" + markdown(header, [[line[c] for c in header] for line in lines])
 
 
 def draw(table):
@@ -122,7 +115,7 @@ def publish():
     table = board()
     draw(table)
     text = "\n".join(group_text(group, table) for group in GROUPS)
-    put_between_marks(DOCS / "results.md", "leaderboard", text)
+    put_between_marks(DOCS / "suite2.md", "leaderboard", text)
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import baselines
-from benchmarks.leaderboard.training import SEEDS, TASKS_OF, trained
+from benchmarks.leaderboard.training import GENERALIST_ANEW, SEEDS, TASKS_OF, trained
 
 FOLDER = Path("results/leaderboard")
 
@@ -17,12 +17,11 @@ class Entry(NamedTuple):
     options: str = ""
 
 
+_TOLD_GENERALIST = "the universal observation; the rule of service"
 FROM_SCRATCH = {
-    "graph_ppo.py": Entry(
-        "the example's graph network",
-        "the graph observation, which has the rates; what each edge served",
-        "2",
-    ),
+    "generalist": Entry("without having seen the tasks", _TOLD_GENERALIST, "40*"),
+    GENERALIST_ANEW: Entry("anew on each task", _TOLD_GENERALIST, "2"),
+    "graph_ppo.py": Entry("the example", "the universal observation; what each edge served", "2"),
     "afterstate": Entry(
         "our learner of state costs", "the rule of service; a quadratic cost of the queues", "6"
     ),
@@ -66,9 +65,9 @@ def runs_of(name):
 
 
 def score_of(name):
-    """With what it carries, if it is not a learner from scratch."""
+    """With what it carries, unless it has an agent for each task."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "the score counts 0")
         warnings.filterwarnings("ignore", "carries is unknown")
-        carries = name not in FROM_SCRATCH
+        carries = name not in TASKS_OF
         return baselines.score(runs_of(name), suite=2, carries=carries, out=FOLDER / name)

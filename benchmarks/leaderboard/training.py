@@ -1,6 +1,6 @@
 """Trains the leaderboard's learners from scratch into results/learners, and resumes if stopped.
 
-It takes about three hours on one core. Name learners on the command line to train only those.
+It takes about eight hours on one core. Name learners on the command line to train only those.
 """
 
 import sys
@@ -9,6 +9,7 @@ from pathlib import Path
 import torch
 
 from baselines import rl
+from baselines.support.storage import file_name
 from benchmarks.leaderboard import stock_learners
 from examples import graph_ppo
 from qswitch_gym import load_switch
@@ -17,16 +18,27 @@ from qswitch_gym.scenarios.suites import SUITES
 FOLDER = Path("results/learners")
 SEEDS = range(3)
 SMALL_TASKS = [task for task in SUITES[2] if task.action_mode == "index"]
+GENERALIST_ANEW = "generalist --from-scratch"
+MOST_STEPS = 2_000_000  # that the protocol allows
 TASKS_OF = {
+    GENERALIST_ANEW: SUITES[2],
     "afterstate": SMALL_TASKS,
     "MaskablePPO": SMALL_TASKS,
     "DQN": [task for task in SMALL_TASKS if not load_switch(task.env_id).shared_memories],
     "graph_ppo.py": SUITES[2],
 }
+OURS = {
+    GENERALIST_ANEW: {
+        "algo": "generalist",
+        "steps": MOST_STEPS,
+        "settings": {"from_scratch": True},
+    },
+    "afterstate": {"algo": "afterstate"},
+}
 
 
 def path_of(learner, task_name, seed):
-    return FOLDER / learner / f"{task_name}-{seed}"
+    return FOLDER / file_name(learner) / f"{task_name}-{seed}"
 
 
 def train(learner, task, seed):
@@ -34,12 +46,12 @@ def train(learner, task, seed):
     path = path_of(learner, task.scenario, seed)
     path.parent.mkdir(parents=True, exist_ok=True)
     name = f"suite2/{task.scenario}"
-    if learner == "afterstate":
+    if learner in OURS:
         if not (path / "learning_curve.png").exists():
-            rl.train(name, learner, seed=seed, out=path, overwrite=True, progress=False)
+            rl.train(name, **OURS[learner], seed=seed, out=path, overwrite=True, progress=False)
     elif learner == "graph_ppo.py":
         if not path.with_suffix(".pt").exists():
-            torch.save(graph_ppo.train(name, seed=seed).act.state_dict(), path.with_suffix(".pt"))
+            graph_ppo.save(graph_ppo.train(name, seed=seed), path.with_suffix(".pt"))
     elif not path.with_suffix(".csv").exists():
         stock_learners.train(learner, task, seed, path)
 
@@ -48,12 +60,8 @@ def trained(learner, seed):
     """One training run's policy for each task, as `baselines.score` takes it."""
     if learner != "graph_ppo.py":
         return str(path_of(learner, "{task}", seed))
-    policies = {}
-    for task in TASKS_OF[learner]:
-        agent = graph_ppo.Agent(load_switch(task.env_id))
-        agent.load_state_dict(torch.load(path_of(learner, task.scenario, seed).with_suffix(".pt")))
-        policies[task.scenario] = graph_ppo.policy_of(agent)
-    return policies
+    paths = {task.scenario: path_of(learner, task.scenario, seed) for task in TASKS_OF[learner]}
+    return {task: graph_ppo.load(path.with_suffix(".pt")) for task, path in paths.items()}
 
 
 def train_all(learners):

@@ -39,7 +39,7 @@ def refusals_text():
 
 TABLES = {
     ("reference.md", "parameters"): parameters_text,
-    ("memories.md", "refusals"): refusals_text,
+    ("limits.md", "refusals"): refusals_text,
 }
 
 

@@ -1,6 +1,5 @@
 """Writes docs/tasks.md, with a picture of each task, from the code and docs/results.csv."""
 
-import gymnasium as gym
 import pandas as pd
 
 from baselines.measure.capacity import EXACT
@@ -13,66 +12,44 @@ from benchmarks.measuring import DOCS, markdown
 from qswitch_gym import load_switch
 from qswitch_gym.scenarios.suites import SUITES
 
-OPENING = """# The tasks
+OPENING = """# The tasks of suite 2
 
-A task is a switch with fixed request rates, on which policies are [scored](suite.md).
-`make results` writes this page from the code.
+A task is a switch with fixed request rates, on which policies are [scored](suite.md). `ghz-path`
+loads as `suite2/ghz-path`, and has the env id `QuantumSwitch-GhzPath-v1`; the others are alike.
+The action is the number of a matching, or on 24 nodes a score for each edge. Shared memories add an
+entry for each node.
 
-In each picture a circle is a user's link, and a line is a queue of requests between two users. A
-wider line has more requests, and a diamond is a request for a GHZ state. The *load* is the demand
-as a share of [the capacity or a bound on it](yardsticks.md), as `compare` and `--load`
-take it. The *difficulty* says how many times the best
-known backlog you get with `max-weight`, the usual first choice, so it is the room for a policy to
-win. The *least possible backlog* is a long-run mean, and can be computed only for the smallest
-tasks. A score's runs are short and start empty, so their backlogs can lie below it.
+Each name links to a picture, in which a wider line has more requests and a diamond is a group. The
+*load* is a share of exact capacity or, with \\*, of [the LP's bound](yardsticks.md). The
+*difficulty* is `max-weight`'s backlog over the best known. In brackets is the least possible
+backlog, where that can be computed. It is a long-run mean, so a score's runs can lie below it.
+
 """
-
-
-def action_text(space):
-    if isinstance(space, gym.spaces.MultiDiscrete):
-        return f"`MultiDiscrete({space.nvec.tolist()})`: a matching, then each node's memories"
-    if isinstance(space, gym.spaces.Discrete):
-        return f"`Discrete({space.n})`: one of the matchings"
-    return f"`Box(-1, 1, {space.shape})`: scores"
+HEADER = ["task", "what it tests", "nodes, edges", "load", "difficulty", "best known backlog"]
 
 
 def load_text(switch):
     measures = yardsticks(switch)
-    text = f"{1 / measures.scale:.2f} of the {measures.basis}"
-    if measures.basis == EXACT:
-        return text
-    return f"{text}; no policy carries more than {measures.ceiling:.2f}"
+    return f"{1 / measures.scale:.2f}" + ("" if measures.basis == EXACT else "\\*")
 
 
-def entry(task, results):
-    name = task.scenario
-    env = gym.make(task.env_id)
+def line_of(name, backlogs):
     switch = load_switch(f"suite2/{name}")
-    own = results[results["task"] == name].set_index("policy")
     with figure([replacing(DOCS / "images" / "tasks" / f"{name}.png")], 1, (3.4, 2.8)) as (axes,):
         draw_switch(axes, switch, list(map(str, switch.nodes)))
     reference = references(2)[name]
-    ratio = own.loc["max-weight", "backlog"] / reference
-    grade = "mild" if ratio < 2 else "hard" if ratio < 5 else "very hard"
-    leaders = own["backlog"].nsmallest(3).index
-    rows = {
-        "env id": f"`{task.env_id}`",
-        "name": f"`suite2/{name}`",
-        "size": f"{len(switch.nodes)} nodes, {len(switch.edges)} edges",
-        "observation": f"{env.observation_space.shape[0]} floats",
-        "action": action_text(env.action_space),
-        "load": load_text(switch),
-        "difficulty": f"{grade}: {ratio:.1f} times",
-        "best known backlog": f"{reference:g}",
-        "best three policies": ", ".join(f"`{policy}`" for policy in leaders),
-        "least possible backlog": least_backlogs().get(name, "not known"),
-    }
-    picture = f"![The graph of {name}](images/tasks/{name}.png)"
-    table = markdown(["property", "value"], rows.items())
-    return f"\n## {name}\n\n{load_switch(name).description}.\n\n{picture}\n\n{table}"
+    least = least_backlogs().get(name)
+    return [
+        f"[`{name}`](images/tasks/{name}.png)",
+        f"{load_switch(name).description}.",
+        f"{len(switch.nodes)}, {len(switch.edges)}",
+        load_text(switch),
+        f"{backlogs['max-weight', name] / reference:.1f}",
+        f"{reference:g}" + (f" ({least})" if least else ""),
+    ]
 
 
 def publish():
-    results = pd.read_csv(DOCS / "results.csv")
-    page = OPENING + "".join(entry(task, results) for task in SUITES[2])
-    (DOCS / "tasks.md").write_text(page, encoding="utf-8")
+    backlogs = pd.read_csv(DOCS / "results.csv", index_col=["policy", "task"])["backlog"]
+    lines = [line_of(task.scenario, backlogs) for task in SUITES[2]]
+    (DOCS / "tasks.md").write_text(OPENING + markdown(HEADER, lines), encoding="utf-8")

@@ -1,0 +1,79 @@
+"""Finds the references of suite 3, in about an hour on two cores. It resumes.
+
+    python -m benchmarks.leaderboard.references FILE
+
+Where the optimum can be computed, it is the reference. Elsewhere that is the least value, on the
+suite's own seeds, of a built-in policy or of ``generalist`` after training on that very switch.
+The released references never change, so this only writes them to a file of your choice.
+"""
+
+import argparse
+import json
+import warnings
+from pathlib import Path
+
+import joblib
+import pandas as pd
+
+import baselines
+from baselines import rl
+from benchmarks.leaderboard import unseen
+from benchmarks.sets.drawing import optimum_of
+from qswitch_gym import load_switch
+from qswitch_gym.scenarios.suites import SUITES
+
+FOLDER = Path("results/references")
+EXACT = "exact optimum"
+TRAINED = "generalist, trained on it"
+# The paper's two algorithms, the older agents and `random` are far behind these on every task.
+BUILT_IN = (
+    "priced",
+    "generalist",
+    "graph-es",
+    "lp-priced",
+    "max-weight",
+    "earliest-deadline",
+    "mew",
+    "greedy",
+)
+NAMES = [task.scenario for task in SUITES[3]]
+_kept = joblib.Memory(FOLDER / "optima", verbose=0).cache
+
+
+@_kept
+def optimum(task):
+    return optimum_of(load_switch(f"suite3/{task}"))
+
+
+def trained_on(task):
+    """The agent's folder. Its last file says that it has finished."""
+    folder = FOLDER / "agents" / task
+    if not (folder / "learning_curve.png").exists():
+        rl.train(f"suite3/{task}", "generalist", out=folder, overwrite=True, progress=False)
+    return str(folder)
+
+
+def values_of(score):
+    return score.tasks.set_index("task")["value"]
+
+
+def found_references():
+    parallel = joblib.Parallel(-1)
+    optima = dict(zip(NAMES, parallel(map(joblib.delayed(optimum), NAMES)), strict=True))
+    others = [name for name in NAMES if optima[name] is None]
+    agents = dict(zip(others, parallel(map(joblib.delayed(trained_on), others)), strict=True))
+    table = pd.DataFrame({name: values_of(unseen.score_of(name)) for name in BUILT_IN})
+    table[TRAINED] = values_of(baselines.score(agents, suite=3, tasks=others, out=FOLDER / "score"))
+    values = {name: optima[name] or table.loc[name].min() for name in NAMES}
+    return {
+        "3": {name: float(f"{value:.4g}") for name, value in values.items()},
+        "sources": {name: EXACT if optima[name] else table.loc[name].idxmin() for name in NAMES},
+    }
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("file", type=Path)
+    file = parser.parse_args().file
+    warnings.simplefilter("ignore")
+    file.write_text(json.dumps(found_references(), indent=1))
