@@ -1,4 +1,14 @@
-"""The constants of ``priced``, in the few forms that it chooses among."""
+"""The constants of ``priced``, in the few forms that it chooses among.
+
+Let R be an edge's queue, and a its readiness over that of the readiest edge. In the first form its
+worth is ``holding_cost^cost_power · swap_success · a^-favour · sqrt(R + head_start · (1 - a))``.
+So an edge that is seldom ready takes its chance before its queue is the longest.
+
+It pays the share ``1 - discount / sqrt(1 + B / p)`` of its nodes' prices, where B is the backlog at
+its busiest node. ``p = patience / (1 + courtesy · d)``, and d says how much rarer the rarest edge
+at its nodes is. A rehearsal first picks the form as if all costs were equal, and then the power of
+the costs.
+"""
 
 from typing import NamedTuple
 

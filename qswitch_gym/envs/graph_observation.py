@@ -1,7 +1,7 @@
 """A state as a row of floats for each node and each edge, with the same columns on every switch.
 
 Every value lies between 0 and 1. A released space never changes, so neither do these columns.
-docs/environment.md defines each.
+docs/env-details.md defines each.
 """
 
 import math

@@ -61,7 +61,7 @@ def test_torchrl_on_the_vector_env_across_episodes(autoreset):
 
 
 def test_the_manuals_pyg_layer_gives_an_action():
-    (snippet,) = re.findall(r"(?ms)^```py\n(.*?)^```", (ROOT / "docs/libraries.md").read_text())
+    (snippet,) = re.findall(r"(?ms)^```py\n(.*?)^```", (ROOT / "docs/any-switch.md").read_text())
     assert float(run_python("-c", snippet)) <= 0  # minus the backlog
 
 
