@@ -168,6 +168,7 @@ def play_round(network, envs, seen, deviation):
 
 
 def stacked(records):
+    """One record of the same kind, whose tensors have time as their first axis."""
     return type(records[0])(*map(torch.stack, zip(*records, strict=True)))
 
 
@@ -296,6 +297,7 @@ def policy_of(network):
 
 
 def save(policy, path):
+    """Write the weights, for `load`."""
     torch.save(policy.act.state_dict(), path)
 
 

@@ -136,7 +136,7 @@ def test_the_margin_runs_from_the_threshold_to_the_best_fidelity():
 
 def test_the_columns_never_change_and_the_manual_defines_each():
     assert (len(NODE_FEATURES), len(EDGE_FEATURES)) == (21, 17)
-    page = (ROOT / "docs" / "environment.md").read_text("utf-8")
+    page = (ROOT / "docs" / "env-details.md").read_text("utf-8")
     section = page.partition("| node column |")[2].partition("\n## ")[0]
     assert [name for name in NODE_FEATURES + EDGE_FEATURES if f"`{name}`" not in section] == []
 

@@ -130,7 +130,10 @@ def test_the_command_gives_the_families_the_sizes_and_each_references_source(qsw
     lines = {line.split()[0]: line for line in printed.splitlines() if line}
     found = baselines.load_score("out")
     assert "exact optimum" in lines["losses-1"]
-    assert float(lines["small"].split()[2]) == pytest.approx(found.mean, abs=0.01)
+    assert found.sizes.loc["small", "score"] == pytest.approx(found.mean)
+    shown = lines["small"].split()[2]
+    digits = len(shown.partition(".")[2])
+    assert float(shown) == round(found.mean, digits)
     assert {"pairs", "losses"} < lines.keys()
     assert "large" not in lines
 

@@ -60,6 +60,7 @@ def vary_allotment(
 
 @inlined
 def _wish_for_a_node(own: Choice, nodes: int, draw: float, wish: Wish) -> None:
+    """One node wants a memory more than it has, or one fewer."""
     node, wants_more = divmod(int(draw * 2 * nodes), 2)
     has = own.allotment[node]
     if has == 0 or (wants_more and has < wish.most[node]):
