@@ -90,8 +90,10 @@ def policies():
 def lp_priced():
     """On switches without a pool."""
     named = {name: each for name, each in switches().items() if not each.shared_memories}
-    for name in ("k4", "fragile-path", "ghz-five", "aging-star", "blocking-k4", "purify-hub"):
+    for name in ("fragile-path", "ghz-five", "aging-star", "blocking-k4", "purify-hub"):
         named[name] = load_switch(name)
+    # On `k4` itself, ties go by the last digit of the prices, which depends on the processor.
+    named["uneven k4"] = load_switch("k4").replace(entanglement_rate=[0.28, 0.3, 0.33, 0.37])
     named["fragile-24"] = load_switch("fragile-24")
     named["dear path"] = load_switch("fragile-path").replace(holding_cost=[10, 1])
     found = {name: figures("lp-priced", switch, 2_000) for name, switch in named.items()}
