@@ -132,5 +132,8 @@ def _of_the_paper(switch: Switch, policy: str, sizes: list[int]) -> float:
     edges, nodes = incidence(switch)
     ready = np.bincount(edges, busy_availability(switch, sizes, scale)[nodes])
     if policy == "lp2" and largest > 2 and switch.max_swaps:
-        scale = 1 / (largest + 1)  # what is sure to decompose under both limits
+        # At this factor a, every plan decomposes. Add the edges to a mixture one at a time. When
+        # one with the rate x comes, its k nodes are busy with a chance of at most a·k·(1 - x),
+        # and the cap is full with at most a. That leaves room for a·x.
+        scale = 1 / (largest + 1)
     return scale * max(0.0, float((ready - (switch.edge_sizes - 1)).min()))

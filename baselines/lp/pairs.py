@@ -2,6 +2,7 @@
 
 Any policy gives a feasible point of the LP in ``marginals``, whichever clusters it has. So a
 large switch keeps one edge of each symmetric class, and only the clusters near its bottlenecks.
+A large group keeps each pair of its members, and a node with many states only its count.
 """
 
 import itertools
