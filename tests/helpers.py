@@ -9,7 +9,9 @@ from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
+import pytest
 
+from baselines import policy_names
 from qswitch_gym import Switch
 
 ROOT = Path(__file__).parent.parent
@@ -22,6 +24,19 @@ SMALL, WIDER = list(REFERENCE["scenarios"]), list(EXTENDED["scenarios"])
 
 # A time limit puts the cells in a worker. Two jobs would start two, which takes twice as long.
 IN_A_WORKER = {"jobs": 1, "time_limit": 3600}
+
+FOR_ONE_GRAPH = ("ppo", "dqn", "afterstate")
+SLOW_TO_COMPILE = {*FOR_ONE_GRAPH, "graph-ppo", "graph-pi", "graph-es", "online-vi", "optimal"}
+
+
+def each_policy(but=()):
+    """Runs a test for each built-in policy, whose name it gets as `name`."""
+    cases = [
+        pytest.param(name, marks=[pytest.mark.slow] if name in SLOW_TO_COMPILE else [])
+        for name in policy_names()
+        if name not in but
+    ]
+    return pytest.mark.parametrize("name", cases)
 
 
 def switch_of(edges=((0, 1), (1, 2)), **changes):

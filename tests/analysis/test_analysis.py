@@ -151,6 +151,7 @@ def test_the_simulated_end_is_the_low_end_of_the_limit_or_is_withheld():
     assert 0.85 < simulated_capacity(slow, 50, 2) / mdp.capacity(slow).scale < 1
 
 
+@pytest.mark.slow
 def test_a_longer_slot_gives_an_interval_around_the_true_capacity():
     rates = {"entanglement_rate": 1e-4, "request_rate": 1e-5, "slot_seconds": 1e-6}
     switch = switch_of([(0, 1)], decoherence=0, buffer_size=1, cutoff=400, **rates)
@@ -265,6 +266,7 @@ def test_a_node_with_more_than_enough_is_limited_by_its_one_swap():
 
 
 @pytest.mark.parametrize("size", [1, 2, 3])
+@pytest.mark.slow
 def test_purifying_does_not_save_memories_that_clog(size):
     aging = {"link_fidelity": 0.9, "fidelity_decay": 0.01, "min_fidelity": 0.8}
     hardware = {"entanglement_rate": 0.2, "decoherence": 0, "attempts": 1, "purify_rounds": 1}

@@ -22,6 +22,7 @@ def link(slot_seconds=1e-6, **values):
     return Switch([("a", "b")], slot_seconds=slot_seconds, **usual | values)
 
 
+@pytest.mark.slow
 def test_a_marginal_switch_is_decided_outside_the_slots_error():
     found = analyze(link(generation_rate_hz=20, cutoff_seconds=2.1e-3, request_rate_hz=1.575))
     meets = 1 - math.exp(-2 * 20 * 2.1e-3)
@@ -62,6 +63,7 @@ def test_a_users_policy_sees_true_ages():
 
 
 @pytest.mark.usefixtures("blank_figures")
+@pytest.mark.slow
 def test_varying_the_slot_keeps_the_hardware(qswitch):
     Path("link.yaml").write_text(
         "slot_seconds: 1e-3\nedges: [[a, b]]\ndefaults: {generation_rate_hz: 200, "
@@ -108,6 +110,7 @@ def test_a_ranking_by_the_pair_bound_compares_like_with_like():
     assert max(gains, default=0) < 1e-3
 
 
+@pytest.mark.slow
 def test_a_stopped_solve_is_an_error():
     with pytest.raises(RuntimeError, match="found no optimum"):
         mdp.occupancy_gain("triangle", 1, solver=pulp.HiGHS(msg=False, timeLimit=1e-9))

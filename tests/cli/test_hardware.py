@@ -68,6 +68,7 @@ def test_coarsened_delays_agree_with_the_true_slot(slow):
 
 
 @pytest.mark.usefixtures("blank_figures")
+@pytest.mark.slow
 def test_too_few_events_are_withheld_or_warned_of(qswitch, slow):
     printed = qswitch("bench", slow, *QUICK, "--true-slot", "--slots", 20_000).out
     assert "too few for any figure" in printed
@@ -141,6 +142,7 @@ def test_bench_against_a_key_and_its_command(qswitch, request):
 
 
 @pytest.mark.usefixtures("blank_figures")
+@pytest.mark.slow
 def test_loads_above_the_ceiling_are_marked(qswitch):
     flags = ["--policy", "greedy", "--load", 0.9, 0.98, "--slots", 1000, "--no-limits", "--jobs", 1]
     assert qswitch("bench", "fragile-24", *flags, "--out", "out").out.count("no policy can") == 1

@@ -71,6 +71,7 @@ def state_columns(switch, counts):
 
 @quick(40)
 @given(switches())
+@pytest.mark.slow
 def test_the_state_columns_follow_the_counts_with_every_feature(switch):
     plain, graph = make(switch), make(switch, observation="graph")
     plain.reset(seed=0)
@@ -186,6 +187,7 @@ def test_observation_wins_over_flat_and_is_checked():
         baselines.VectorPolicy(print, observation=True)
 
 
+@pytest.mark.slow
 def test_many_copies_take_no_memory_for_their_spaces_or_for_a_refusal():
     tracemalloc.start()
     with pytest.raises(TooLargeError, match="floats in the graph observations"):

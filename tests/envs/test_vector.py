@@ -32,6 +32,7 @@ def any_load(rng):
     ],
     ids=["plain", "no events", "drawn", "flat"],
 )
+@pytest.mark.slow
 def test_it_does_what_the_sync_vector_env_does(autoreset, options):
     options, rng = options | {"max_episode_steps": 7}, np.random.default_rng(0)
     native = gym.make_vec(ID, 3, autoreset_mode=autoreset, **options)

@@ -65,6 +65,7 @@ def test_a_rehearsal_can_be_left_out_and_agents_never_have_one():
 
 @pytest.mark.parametrize("rounds", [1, 2])
 @pytest.mark.parametrize("case", SMALL_POOLS, ids=["one purification", "two"])
+@pytest.mark.slow
 def test_lp_priced_starves_no_edge_of_a_small_pool(case, rounds):
     switch = small_pool(case, rounds).scaled(0.4)
     served, wanted = (

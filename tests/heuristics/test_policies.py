@@ -3,7 +3,17 @@ import pickle
 import networkx as nx
 import numpy as np
 import pytest
-from helpers import DATA, SMALL, WIDER, every_matching, is_matching, make, switch_of
+from helpers import (
+    DATA,
+    FOR_ONE_GRAPH,
+    SMALL,
+    WIDER,
+    each_policy,
+    every_matching,
+    is_matching,
+    make,
+    switch_of,
+)
 
 import baselines
 from baselines import lp, mdp
@@ -24,7 +34,7 @@ def play(policy, switch, seed, slots=400):
     return actions
 
 
-@pytest.mark.parametrize("name", baselines.policy_names())
+@each_policy()
 def test_a_seed_reproduces_a_run_whatever_ran_before(name):
     switch = LIGHT if name == "optimal" else load_switch("pentagon")
     policy = baselines.make_policy(name, switch)
@@ -34,9 +44,7 @@ def test_a_seed_reproduces_a_run_whatever_ran_before(name):
     assert play(policy, switch, 1) == play(pickle.loads(pickle.dumps(policy)), switch, 1) == first
 
 
-@pytest.mark.parametrize(
-    "name", [n for n in baselines.policy_names() if n not in ("ppo", "dqn", "afterstate")]
-)
+@each_policy(but=FOR_ONE_GRAPH)
 def test_isolated_nodes_components_and_edges_without_demand(name):
     switch = switch_of(
         [(0, 1), (2, 3), (3, 4)], nodes=range(6), buffer_size=1, request_rate=[0.05, 0.05, 0]
@@ -105,6 +113,7 @@ def test_an_adaptive_frame_lasts_the_root_of_the_backlog():
     assert served == [1] * 7 + [0] * 3
 
 
+@pytest.mark.slow
 def test_the_mdp_policy_earns_the_gain():
     switch = load_switch("fragile-path").replace(request_rate=0)
     env, policy = make(switch, max_episode_steps=-1), baselines.make_policy("mdp", switch)

@@ -59,12 +59,14 @@ def test_a_longer_slot_is_checked_towards_the_true_one():
     assert "withheld" in table.loc["graph-es", "note"]
 
 
+@pytest.mark.slow
 def test_priced_starts_purifying_in_a_pool_before_any_offer_comes():
     switch = PLAIN.replace(**FEATURES["a pool and purification"])
     limit = baselines.stability_limit("priced", switch, slots=200_000, replications=1)
     assert limit.mean > 0.9 * mdp.capacity(switch, tolerance=1e-3).scale
 
 
+@pytest.mark.slow
 def test_priced_saves_a_purified_entanglement_for_a_partner_that_is_nearly_ready():
     backlog = baselines.evaluate("priced", "suite2/purify-hub", seed=1_000).backlog
     assert backlog.mean < 8.983 / 0.85  # the task's reference

@@ -56,6 +56,7 @@ def drifting():
     return gym.make(ID, reward="net_drift")
 
 
+@pytest.mark.slow
 def test_a_zip_gets_the_reward_that_it_is_told():
     (model := trained(LastReward(drifting()))).save("model.zip")
     named = SB3Policy("model.zip", wrappers=LastReward, reward="net_drift")

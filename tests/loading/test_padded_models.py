@@ -36,6 +36,7 @@ def scored(policy, switch):
 
 @pytest.mark.parametrize("switch", ["k4", "pool-star", "bursty-hub"])
 @pytest.mark.parametrize("native", [True, False])
+@pytest.mark.slow
 def test_a_model_and_its_zip_are_padded_as_they_trained(native, switch):
     env = gym.make(ANY, switch=["k4", "triangle"], **SIZES)
     if native:

@@ -58,6 +58,7 @@ def scored(policy):
     return evaluate(policy, "pentagon", slots=SLOTS, replications=1, seed=SEED).backlog.mean
 
 
+@pytest.mark.slow
 def test_vec_normalize_is_used_found_or_asked_for():
     envs = VecNormalize(DummyVecEnv([own_env]))
     model = trained(envs)
@@ -101,6 +102,7 @@ def test_a_wrapped_env_brings_its_running_statistics():
     assert table["backlog"][0] == alone.backlog.mean
 
 
+@pytest.mark.slow
 def test_wrappers_with_memory_from_the_command(qswitch):
     Path("mine.py").write_text(STACKED)
     exec(STACKED, names := {})
@@ -115,6 +117,7 @@ def test_wrappers_with_memory_from_the_command(qswitch):
     )
 
 
+@pytest.mark.slow
 def test_recurrent_state_is_carried_and_reset():
     model = trained(own_env(action_mode="index"), sb3_contrib.RecurrentPPO)
     model.save("model.zip")
@@ -124,6 +127,7 @@ def test_recurrent_state_is_carried_and_reset():
         assert list(result.backlog.samples) == wanted
 
 
+@pytest.mark.slow
 def test_sampling_is_seeded_and_leaves_the_users_generator():
     model = trained(own_env())
     wanted, before = plain_loop(model, own_env(), sample=True), torch.get_rng_state()
@@ -133,6 +137,7 @@ def test_sampling_is_seeded_and_leaves_the_users_generator():
     assert scored("model.zip:sample=true") == wanted
 
 
+@pytest.mark.slow
 def test_a_tqc_zip_and_a_model_straight_after_learning():
     model = trained(own_env(action_mode="scores"), sb3_contrib.TQC, buffer_size=100)
     model.save("model.zip")
@@ -170,6 +175,7 @@ def sampling_cases():
 
 
 @pytest.mark.parametrize("case", sampling_cases())
+@pytest.mark.slow
 def test_all_replications_sample_in_one_call_and_each_as_it_would_alone(case):
     algorithm, options, settings = sampling_cases()[case]
     env = make(**{"switch": "pentagon"} | options)
@@ -202,6 +208,7 @@ def test_dqn_explores_in_each_replication_by_itself():
     assert scored(SB3Policy(model, sample=True)) == wanted != scored(model)
 
 
+@pytest.mark.slow
 def test_every_output_says_how_the_model_chose(qswitch):
     trained(own_env()).save("model.zip")
     assert "likeliest actions; a model may" in str(evaluate("model.zip", "pentagon", slots=100))

@@ -43,6 +43,7 @@ def scored(policy, task=TASK):
     return evaluate(policy, task, slots=SLOTS, replications=2).backlog.samples
 
 
+@pytest.mark.slow
 def test_a_reward_wrapper_changes_nothing():
     model = trained(gym.wrappers.NormalizeReward(plain()), sb3_contrib.MaskablePPO)
     model.save("model.zip")
@@ -66,6 +67,7 @@ def test_a_frame_stack_in_memory_and_from_a_zip():
     assert scored("model.zip") == scored(model) == own_loop(model, envs)
 
 
+@pytest.mark.slow
 def test_wrappers_are_fetched_from_a_subprocess():
     envs = vec_env.SubprocVecEnv([flipped], start_method="fork")
     model = trained(envs, sb3_contrib.MaskablePPO)
@@ -75,6 +77,7 @@ def test_wrappers_are_fetched_from_a_subprocess():
     envs.close()
 
 
+@pytest.mark.slow
 def test_masks_and_allotments_on_a_pool():
     envs = vec_env.DummyVecEnv([lambda: gym.make("QuantumSwitch-PoolStar-v1")] * 2)
     model = trained(envs, sb3_contrib.MaskablePPO)
@@ -161,6 +164,7 @@ def test_an_empty_age_is_no_sign_of_scaling():
     assert scored("model.zip", "aging-star") == scored(model, "aging-star")
 
 
+@pytest.mark.slow
 def test_scoring_needs_no_schedule(tmp_path, monkeypatch):
     (tmp_path / "schedules.py").write_text("def falling(left): return 0.001 * left")
     with monkeypatch.context() as patch:

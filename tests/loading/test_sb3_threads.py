@@ -51,6 +51,7 @@ def test_threads_that_share_a_model_get_what_each_would_alone(algorithm, sample,
         assert list(threads.map(backlogs, [policy] * len(SEEDS), SEEDS)) == alone
 
 
+@pytest.mark.slow
 def test_loading_a_zip_does_not_disturb_the_draws_of_another_thread(hasty_threads):
     policy = SB3Policy(model_of(OwnDQN), sample=True)
     model_of(sb3.PPO).save("model.zip")

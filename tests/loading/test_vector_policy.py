@@ -40,6 +40,7 @@ def network(space):
         ("Pool24", "suite2/pool-24", None),
     ],
 )
+@pytest.mark.slow
 def test_it_equals_the_users_own_loop(env_id, task, mode):
     options = {"action_mode": mode} if mode else {}
     envs = gym.make_vec(f"QuantumSwitch-{env_id}-v1", COPIES, **options)

@@ -39,6 +39,7 @@ def test_reference_values(solver):
             assert value == pytest.approx(case[key], abs=1e-7)
 
 
+@pytest.mark.slow
 def test_cutting_planes_agree_with_every_odd_set_written_out():
     rng, binding = np.random.default_rng(0), 0
     for _ in range(40):

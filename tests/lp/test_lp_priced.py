@@ -108,6 +108,7 @@ def test_the_inequality_fails_with_doubled_prices(name):
 
 @quick(25)
 @given(switches(most_nodes=3, largest_buffer=2))
+@pytest.mark.slow
 def test_the_inequality_holds_wherever_a_guarantee_is_given(switch):
     assume(not outside_the_proof(switch, "lp-priced") and switch.request_rate.any())
     assume(lp.guarantee(switch, "lp-priced") > 0)
@@ -154,6 +155,7 @@ def random_switches():
     yield switch_of(request_rate=[0.1, 0])
 
 
+@pytest.mark.slow
 def test_the_guarantee_is_never_below_that_of_algorithm_one():
     for switch in random_switches():
         assert lp.guarantee(switch, "lp1") - 1e-9 <= lp.guarantee(switch, "lp-priced") <= 1 + 1e-9
@@ -206,6 +208,7 @@ def test_an_edge_that_is_never_served_does_not_hold_up_the_others():
 
 
 @pytest.mark.usefixtures("blank_figures")
+@pytest.mark.slow
 def test_the_tables_give_each_guarantee_or_the_reason(qswitch):
     policies = (
         "--policy",

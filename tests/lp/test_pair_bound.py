@@ -10,6 +10,7 @@ from qswitch_gym import load_switch
 
 
 @pytest.mark.parametrize("name", SMALL + WIDER)
+@pytest.mark.slow
 def test_lies_between_capacity_and_the_papers_bound(name):
     assert mdp.capacity(name).lower <= lp.pair_bound(name).scale <= lp.capacity_bound(name).scale
 
@@ -50,6 +51,7 @@ def test_a_part_of_the_clusters_gives_a_weaker_but_valid_bound(monkeypatch):
     assert whole - 1e-9 <= part < lp.capacity_bound(switch).scale
 
 
+@pytest.mark.slow
 def test_nodes_too_large_for_a_chain():
     switch = switch_of(buffer_size=[200, 1, 2], cutoff=[10**6, 10**6, 1], decoherence=0.6)
     assert mdp.capacity(switch.replace(cutoff=1, buffer_size=1)).lower < lp.pair_bound(switch).scale

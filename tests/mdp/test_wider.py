@@ -12,6 +12,7 @@ AGED = {"link_fidelity": 0.97, "fidelity_decay": 0.04, "min_fidelity": [0.88, 0.
 
 
 @pytest.mark.parametrize("name", WIDER)
+@pytest.mark.slow
 def test_the_reference_gains_and_capacities(name):
     wanted, weights = EXTENDED["scenarios"][name], np.arange(len(load_switch(name).edges)) + 1
     assert mdp.solve(name, weights).gain == pytest.approx(wanted["gain"], abs=1e-6)

@@ -119,6 +119,7 @@ def test_requests_that_still_wait_count_at_their_age():
     assert (result.median_wait.mean, result.p99_wait.mean) == (405, 802)
 
 
+@pytest.mark.slow
 def test_paired_differences_are_sharper():
     first, second = evaluate("random", "k4"), evaluate("max-weight", "k4")
     difference = first.minus(second)
@@ -279,6 +280,7 @@ def test_a_limit_from_too_few_events_is_withheld(policy, switch):
 
 
 @pytest.mark.usefixtures("blank_figures")
+@pytest.mark.slow
 def test_the_command_shows_the_limits_interval_or_why_it_has_none(qswitch):
     flags = ["--policy", "greedy", "--load", "own", "--slots", 2000, "--jobs", 1]
     row = next(x for x in qswitch("bench", "k4", *flags).out.splitlines() if "greedy" in x)

@@ -53,6 +53,7 @@ def test_a_policy_observes_what_the_env_would_tell_it():
     np.testing.assert_equal(evaluated.infos, by_hand.infos)
 
 
+@pytest.mark.slow
 def test_the_events_add_up_in_a_stability_limit_too():
     switch = FAILING.replace(swap_rounds=1)
     limit = baselines.stability_limit(OldestFirst, switch, slots=20_000, replications=1)

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from helpers import DATA, make, switch_of
+from helpers import DATA, FOR_ONE_GRAPH, each_policy, make, switch_of
 
 import baselines
 from baselines import lp, mdp
@@ -49,9 +49,7 @@ def test_rewards_weigh_each_queue(reward):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "name", sorted(set(baselines.policy_names()) - {"random", "ppo", "dqn", "afterstate"})
-)
+@each_policy(but=("random", *FOR_ONE_GRAPH))
 def test_a_policy_does_better_for_knowing_the_costs(name):
     switch = switch_of(request_rate=0.12 if name == "lp2" else 0.16, holding_cost=[1, 10])
     unaware = baselines.make_policy(name, switch.replace(holding_cost=1))
@@ -71,6 +69,7 @@ def test_equal_costs_change_no_choice_and_no_capacity():
 
 
 @pytest.mark.usefixtures("blank_figures")
+@pytest.mark.slow
 def test_tables_rank_by_cost(qswitch, tmp_path):
     (tmp_path / "hub.json").write_text(json.dumps(HUB.to_dict()))
     (tmp_path / "short.py").write_text(

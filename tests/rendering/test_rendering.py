@@ -41,6 +41,7 @@ def test_human_mode_without_a_screen_says_so(monkeypatch):
     env.close()
 
 
+@pytest.mark.slow
 def test_record_video(tmp_path):
     env = gym.wrappers.RecordVideo(make(render_mode="rgb_array", max_episode_steps=4), "videos")
     env.reset(seed=0)

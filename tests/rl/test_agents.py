@@ -89,6 +89,7 @@ def test_only_a_long_backlog_is_handed_over():
         assert (guarded.act(obs) == (bare if longest == 10 else priced).act(obs)).all()
 
 
+@pytest.mark.slow
 def test_without_its_last_layer_graph_pi_is_priced():
     weights = dict(np.load(ROOT / "baselines/legacy/shipped/graph-pi/weights.npz"))
     weights |= {name: 0 * weights[name] for name in ("out.weight", "out.bias")}
@@ -121,6 +122,7 @@ def test_a_stored_agent_still_makes_its_choices(version, switch):
 
 
 @pytest.mark.parametrize(("switch", "slots"), [("k32", 4000), (DATA / "campus.toml", 50_000)])
+@pytest.mark.slow
 def test_the_graph_agent_serves_switches_that_it_never_saw(switch, slots):
     own, rival = (evaluate(p, switch, slots=slots, replications=3) for p in ("graph-ppo", "priced"))
     assert own.backlog.mean < 1.25 * rival.backlog.mean

@@ -166,6 +166,7 @@ def test_training_runs_widen_the_interval_and_fill_a_table():
 
 
 @pytest.mark.usefixtures("_short")
+@pytest.mark.slow
 def test_the_share_of_the_ceiling_carried(qswitch):
     tasks = ["fragile-path", "pentagon"]
     found = baselines.score("max-weight", suite=2, tasks=tasks, carries=True, jobs=1)
@@ -181,6 +182,7 @@ def test_the_share_of_the_ceiling_carried(qswitch):
 
 
 @pytest.mark.usefixtures("_short")
+@pytest.mark.slow
 def test_a_hand_over_is_shown_everywhere(qswitch):
     shutil.copytree(FOLDER / "ghz-path-ppo", "agent")
     description = json.loads(Path("agent/agent.json").read_text())
@@ -271,6 +273,7 @@ def test_the_command_marks_growing_queues_and_writes_a_table(qswitch):
 
 
 @pytest.mark.usefixtures("_short")
+@pytest.mark.slow
 def test_one_unstable_run_marks_the_task_and_one_not_played_has_no_verdict(qswitch):
     runs = [{"pentagon": name} for name in ("greedy", "lp2")]
     found = baselines.score(runs, jobs=1).tasks.set_index("task")["stable"]

@@ -63,6 +63,7 @@ def test_a_changed_constant_is_not_resumed(modules, home):
 
 
 @pytest.mark.parametrize("spec", ["mine.py:act", "mine:act", "mine.py:lazy", None])
+@pytest.mark.slow
 def test_an_edited_import_is_not_resumed(modules, spec):
     policy = spec or importlib.import_module("mine").lazy
     assert serves(policy, out="r")
@@ -119,6 +120,7 @@ vector = baselines.VectorPolicy(lambda obs, masks: np.full(len(obs), ON))
 
 
 @pytest.mark.parametrize("spec", ["reads.py:plain", "reads.py:vector"])
+@pytest.mark.slow
 def test_results_are_resumed_only_if_a_replay_gives_them_again(spec):
     Path("reads.py").write_text(READS_WEIGHTS)
     Path("weights").write_bytes(b"\1")

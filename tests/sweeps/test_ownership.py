@@ -104,6 +104,7 @@ def test_a_locked_file_is_named_and_the_table_still_prints(qswitch, monkeypatch)
     assert "cannot write results.csv: Access is denied; close any program" in printed.err
 
 
+@pytest.mark.slow
 def test_a_truncated_manifest_is_explained(qswitch):
     qswitch(*BENCH)
     Path("manifest.json").write_text(Path("manifest.json").read_text()[:50])

@@ -4,13 +4,12 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import TRAFFIC, make, switch_of
+from helpers import FOR_ONE_GRAPH, TRAFFIC, each_policy, make, switch_of
 from hypothesis import given
 from mixed_switches import quick, switches, with_traffic
 
 import baselines
 from baselines import evaluate, mdp
-from baselines.learned.algorithms import ALGORITHMS
 from baselines.support.failures import SolverError, UnavailableError
 from qswitch_gym import InputError, Switch, TooLargeError, load_switch
 
@@ -61,6 +60,7 @@ def test_no_policy_beats_the_least_loss(switch):
         ({"deadline": 2, "shared_memories": 3, "swap_success": 0.5}, InputError, "can fail"),
     ],
 )
+@pytest.mark.slow
 def test_the_least_loss_refuses(changes, error, message):
     with pytest.raises(error, match=message):
         mdp.minimum_loss(switch_of(**changes))
@@ -88,6 +88,7 @@ def test_without_deadlines_earliest_deadline_is_max_weight():
 
 
 @pytest.mark.parametrize("name", [name for name in SOLVED if "burst" not in name])
+@pytest.mark.slow
 def test_priced_is_near_the_least_loss(name):
     found = evaluate("priced", Switch(**TRAFFIC[name]["switch"]), slots=200_000, replications=4)
     assert found.loss.mean < 1.3 * TRAFFIC[name]["least_loss"]
@@ -108,15 +109,13 @@ def test_priced_gains_as_much_at_hardware_rates():
     assert priced.minus(plain, "loss").high < 0
 
 
+@pytest.mark.slow
 def test_priced_runs_on_a_large_switch_with_a_long_deadline():
     switch = switch_of(nx.cycle_graph(500).edges, request_rate=0.25, deadline=5_000)
     assert evaluate("priced", switch, slots=300, replications=2).throughput.mean > 80
 
 
-FOR_ONE_GRAPH = [name for name, own in ALGORITHMS.items() if own.is_for_one_graph]
-
-
-@pytest.mark.parametrize("name", sorted({*baselines.policy_names()} - {"optimal", *FOR_ONE_GRAPH}))
+@each_policy(but=("optimal", *FOR_ONE_GRAPH))
 def test_a_policy_for_any_switch_acts_alike_in_the_env_and_the_evaluator(name):
     switch = switch_of(
         request_rate=0.25, deadline=[4, None], queue_limit=[None, 3], burstiness=2, burst_length=6
@@ -156,6 +155,7 @@ def test_a_sweep_ranks_by_loss_and_checks_a_goal_for_every_user(tmp_path):
     assert edges["on_time"].tolist() == pytest.approx(alone.on_time(2).tolist())
 
 
+@pytest.mark.slow
 def test_priced_does_not_hold_back_where_that_only_loses_requests():
     switch = load_switch("k4").replace(deadline=40)
     priced, earliest = (evaluate(p, switch, slots=20_000) for p in ("priced", "earliest-deadline"))

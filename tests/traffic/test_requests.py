@@ -109,6 +109,7 @@ def test_each_edges_figures_are_those_of_a_plain_list(name):
 
 
 @pytest.mark.parametrize("name", [name for name in TRAFFIC if "least_loss" in TRAFFIC[name]])
+@pytest.mark.slow
 def test_max_weight_has_the_reference_loss_and_backlog(name):
     wanted = TRAFFIC[name]
     found = evaluate("max-weight", Switch(**wanted["switch"]), slots=100_000)

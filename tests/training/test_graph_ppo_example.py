@@ -72,6 +72,7 @@ def test_the_seed_fixes_the_agent():
 
 
 @pytest.mark.parametrize("name", ["pool-ghz", "purify-hub", "one-swap", "aging-star", "k8"])
+@pytest.mark.slow
 def test_it_trains_across_switches_and_plays_every_kind(across_families, name):
     assert baselines.evaluate(across_families, name, slots=300).throughput.mean > 0
 

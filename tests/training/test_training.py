@@ -48,6 +48,7 @@ def test_passes_sb3s_checker(mode):
         (MaskablePPO, "edges", SHORT),
     ],
 )
+@pytest.mark.slow
 def test_plain_sb3_trains_and_its_zip_is_benchmarked_as_it_plays(algorithm, mode, options):
     env = make(action_mode=mode)
     model = algorithm("MultiInputPolicy", env, **options).learn(200)
@@ -123,6 +124,7 @@ def test_training_on_ages(algo):
 @pytest.mark.parametrize(
     ("algo", "learner"), [("ppo", ppo), ("dqn", dqn), ("graph-ppo", graph_ppo)]
 )
+@pytest.mark.slow
 def test_the_stored_agent_picks_the_sb3_models_actions(algo, learner):
     switch, rng = load_switch(DATA / "campus.toml"), np.random.default_rng(0)
     model = learner.build(switch, 0, 1000)
@@ -209,6 +211,7 @@ def test_training_keeps_a_strangers_checkpoint():
     assert Path("checkpoint.pt").read_text() == "mine"
 
 
+@pytest.mark.slow
 def test_a_version_1_checkpoint_resumes():
     shutil.copytree(DATA / "agents-v1" / "resumable", "a")
     rl.train("fragile-path", out="a", steps=32_768, resume=True)

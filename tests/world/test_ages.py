@@ -32,6 +32,7 @@ def age_law(ages, served, pick, rate, loss, size, cutoff):
 
 @pytest.mark.parametrize("pick", ["youngest", "oldest"])
 @pytest.mark.parametrize("served", [0, 1])
+@pytest.mark.slow
 def test_one_step_distribution_of_ages(pick, served):
     nodes = {"entanglement_rate": [0.6, 0.3], "decoherence": [0.3, 0.45], "buffer_size": [4, 3]}
     switch = switch_of([(0, 1)], **nodes, cutoff=[9, 5], pick=pick)

@@ -123,6 +123,7 @@ def test_a_round_out_of_range_is_refused():
         busy_path(swap_rounds=0)
 
 
+@pytest.mark.slow
 def test_tables_count_slots_whoever_plays():
     switch = busy_path(request_rate=0.3)
     greedy = baselines.make_policy("greedy", switch)
@@ -150,6 +151,7 @@ def test_the_lp_of_a_round_is_the_written_lp_of_a_slot(changes, last_edge):
     assert changes or node_sums(switch, found.rates).max() > 1
 
 
+@pytest.mark.slow
 def test_analyze_finds_that_a_round_is_what_is_missing():
     hub = reference("one-slot hub, 4 attempts").replace(swap_rounds=1)
     found = baselines.analyze(hub)

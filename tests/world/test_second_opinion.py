@@ -7,7 +7,7 @@ import gymnasium as gym
 import numpy as np
 import plain_model as plain
 import pytest
-from helpers import ROOT, is_matching, make, switch_of
+from helpers import FOR_ONE_GRAPH, ROOT, each_policy, is_matching, make, switch_of
 from hypothesis import assume, given
 from mixed_switches import quick, switches
 from scipy import stats
@@ -18,7 +18,6 @@ from baselines.support.failures import SolverError, UnavailableError
 from qswitch_gym import TooLargeError, load_switch
 
 COPIES = 400
-FOR_ONE_GRAPH = ("ppo", "dqn", "afterstate")
 GAINS = {"generated": 1, "used": -1, "decohered": -1, "overflowed": -1, "expired": -1}
 GAINS |= {"purified": -1, "trimmed": -1}
 
@@ -84,6 +83,7 @@ def test_a_slot_follows_the_plain_model(switch):
 
 @quick(40)
 @given(switches(most_nodes=3, largest_buffer=2))
+@pytest.mark.slow
 def test_value_iteration_finds_the_plain_models_gain(switch):
     weights = np.arange(1, len(switch.edges) + 1)
     wanted = plain.best_gain(switch, weights, most_states=60)
@@ -123,7 +123,7 @@ def acts_alike_in_the_env_and_the_evaluator(policy, switch):
     return found.trace.tolist() == backlogs[switch.swap_rounds - 1 :: switch.swap_rounds]
 
 
-@pytest.mark.parametrize("name", sorted({*baselines.policy_names()} - {"optimal", *FOR_ONE_GRAPH}))
+@each_policy(but=("optimal", *FOR_ONE_GRAPH))
 def test_a_policy_acts_alike_in_the_env_and_the_evaluator_or_refuses(name):
     options = {"max_states": 300} if name in ("mdp", "online-vi") else {}
     played = []
@@ -144,6 +144,7 @@ def test_a_policy_acts_alike_in_the_env_and_the_evaluator_or_refuses(name):
 
 
 @pytest.mark.parametrize("name", FOR_ONE_GRAPH)
+@pytest.mark.slow
 def test_an_agent_for_one_graph_acts_alike_on_its_own_and_refuses_others(name):
     folders = sorted(ROOT.glob(f"baselines/*/shipped/*-{name}"))
     assert len(folders) > 5
