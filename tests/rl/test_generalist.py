@@ -93,7 +93,7 @@ def test_a_stored_agent_keeps_its_choices():
     found = baselines.evaluate(
         DATA / "agents-v4/generalist", "pool-star", slots=300, replications=2
     )
-    assert found.trace.mean() == pytest.approx(1.836667)
+    assert found.trace.mean() == pytest.approx(1.928333)
 
 
 @pytest.mark.slow

@@ -2,6 +2,7 @@ import json
 import shutil
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from helpers import DATA, switch_of
@@ -9,12 +10,15 @@ from helpers import DATA, switch_of
 import baselines
 from baselines import rl
 from baselines.learned.agents import read_weights
+from baselines.learned.generalist.graphs import stacked_graphs
 from baselines.learned.generalist.network import new_network
+from baselines.learned.generalist.standing import new_standing
 from baselines.learned.shipped import GENERALIST
 from qswitch_gym import InputError, load_switch, switch_set
 
 torch = pytest.importorskip("torch")
 
+from baselines.training.generalist.afterstates import look_ahead  # noqa: E402
 from baselines.training.generalist.experience import Episodes  # noqa: E402
 from baselines.training.generalist.muon import Muon  # noqa: E402
 from baselines.training.generalist.network import Networks  # noqa: E402
@@ -100,7 +104,7 @@ def test_an_undiscounted_return_is_the_fall_in_the_burden():
 
 def test_an_afterstate_is_what_the_env_leaves_if_nothing_else_happens():
     still = switch_of(
-        [(0, 1), (1, 2), (2, 3), (0, 2, 3)], entanglement_rate=1e-12, decoherence=0, request_rate=0
+        [(0, 1), (1, 2), (2, 3), (0, 2, 3)], entanglement_rate=0, decoherence=0, request_rate=0
     )
     episodes = Episodes([still], Settings(episodes=4, exploration=1e-6), np.random.default_rng(0))
     start = {"entanglement": still.buffer_size.tolist(), "requests": [3, 1, 2, 2]}
@@ -115,6 +119,26 @@ def test_an_afterstate_is_what_the_env_leaves_if_nothing_else_happens():
     np.testing.assert_array_equal(
         steps.after_edges[:-1][can_serve], steps.edge_inputs[1:][can_serve]
     )
+
+
+@pytest.mark.parametrize(("held", "attempts"), [(0, 1), (0, 3), (1, 1), (1, 2), (2, 3), (3, 1)])
+def test_the_critic_is_shown_the_odds_of_the_envs_next_stock(held, attempts):
+    switch = switch_of(
+        [(0, 1)], entanglement_rate=0.4, decoherence=0.3, buffer_size=3, attempts=attempts
+    )
+    envs = gym.make_vec("QuantumSwitch-v0", 900, switch=switch)
+    stocks = []
+    for seed in range(0, 9_000, 900):
+        envs.reset(seed=seed, options={"entanglement": [held, held]})
+        stocks.append(envs.step(np.zeros((900, 1)))[0]["entanglement"].copy())
+    stocks = np.array(stocks)
+
+    own = new_standing(1, 1).nodes.view(np.recarray)[0]
+    own.held = held
+    look_ahead(stacked_graphs([switch]).nodes.view(np.recarray)[0, 0], 3, own)
+    assert own.some == pytest.approx((stocks > 0).mean(), abs=0.012)
+    assert own.several == pytest.approx((stocks > 1).mean(), abs=0.012)
+    assert own.stock == pytest.approx(stocks.mean(), rel=0.06)
 
 
 def test_it_learns_one_switch_from_scratch():

@@ -13,15 +13,13 @@ from .graphs import Graphs
 from .inputs import EDGE_INPUTS, NODE_INPUTS, SERVICE_INPUTS, describe
 from .lanes import copy_row
 from .network import (
-    POOL_LAYERS,
     Hidden,
     Network,
     add_affine,
+    bid_outputs,
     cut_to,
     edge_outputs,
     new_hidden,
-    read_out,
-    run_layers,
 )
 from .standing import Seen, Standing, new_standing, read_standing
 
@@ -171,9 +169,8 @@ def _find_levels(network: Network, graphs: Graphs, graph: int, desk: Desk, choic
         desk.flags[edge, 0] = choice.served[edge]
     add_affine(network.node_service, choice.service, hidden, hidden.nodes)
     add_affine(network.edge_service, desk.flags, hidden, hidden.edges)
-    last = len(network.weights)
-    run_layers(network, graphs.links[graph, : sizes.links], hidden, last - POOL_LAYERS, last)
-    read_out(network.node_output, hidden.nodes, hidden)
+    links = graphs.links[graph, : sizes.links]
+    bid_outputs(network, links, hidden)
 
 
 @inlined

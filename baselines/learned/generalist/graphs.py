@@ -56,6 +56,7 @@ _NODE = records(
         ("rate", "f8"),  # this and the next are at the pace that the network is shown
         ("loss", "f8"),
         ("new_werner", "f8"),
+        ("log_rate", "f8"),  # as an input
     ]
 )
 _OF_EDGES = ("swap_success", "min_fidelity", "deadline", "queue_limit")
@@ -128,6 +129,7 @@ def _nodes_of(switch: Switch, pace: float) -> Array:
         np.minimum(switch.entanglement_rate * pace, 1),
         _losses(switch, pace),
         (4 * switch.link_fidelity - 1) / 3,
+        _logarithm(switch.entanglement_rate * pace, 0.02, 1),
     )
 
 

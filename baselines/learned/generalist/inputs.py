@@ -15,6 +15,7 @@ _EDGE_STATE = 17
 NODE_INPUTS = NODE_HARDWARE + _NODE_STATE
 EDGE_INPUTS = EDGE_HARDWARE + _EDGE_STATE
 SERVICE_INPUTS = 4  # of a node, once the matching is chosen
+READY = 8  # the input of an edge that is the chance that it can be served
 _LONG = 250.0  # neighbouring queues that are longer together show only their proportions
 _WERNER = 1  # the row of `Standing.offers`
 
@@ -28,7 +29,7 @@ def describe(graphs: Graphs, graph: int, now: Standing, nodes: Singles, edges: S
         for column in range(NODE_HARDWARE):
             nodes[node, _NODE_STATE + column] = graphs.node_inputs[graph, node, column]
     for node in range(sizes.real_nodes):
-        _describe_stock(now, node, nodes[node])
+        _describe_stock(graphs, graph, now, node, nodes[node])
         _describe_outlook(graphs, graph, now, node, nodes[node])
         now.nodes[node].nearby = 0.0
     if sizes.pool:
@@ -47,15 +48,15 @@ def describe(graphs: Graphs, graph: int, now: Standing, nodes: Singles, edges: S
 
 
 @inlined
-def _describe_stock(now: Standing, node: int, out: Singles) -> None:
+def _describe_stock(graphs: Graphs, graph: int, now: Standing, node: int, out: Singles) -> None:
     """Fill in the inputs of one node's state."""
-    held = now.nodes[node].held
-    free = now.nodes[node].free
-    out[0] = 2 * (held > 0) - 1
-    out[1] = held > 1
-    out[2] = 3 * held / (held + 3)
+    own = now.nodes[node]
+    free = graphs.nodes[graph, node].memories - own.stock
+    out[0] = 2 * own.some - 1
+    out[1] = own.several
+    out[2] = 3 * own.stock / (own.stock + 3)
     out[3] = 3 * free / (free + 2) - 1
-    for turn in range(min(held, 2)):
+    for turn in range(min(own.held, 2)):
         traits = now.spares if turn else now.offers
         out[6 + 3 * turn] = 2 * (1 - traits[0, node])
         out[7 + 3 * turn] = min(8 * (1 - traits[_WERNER, node]), 3.0)
@@ -66,9 +67,9 @@ def _describe_stock(now: Standing, node: int, out: Singles) -> None:
 def _describe_pool(graphs: Graphs, graph: int, now: Standing, nodes: Singles) -> None:
     """Tell each node how much of the pool is taken up by stock, and so cannot make attempts."""
     sizes = graphs.sizes[graph]
-    empty = sizes.pool
+    empty = float(sizes.pool)
     for node in range(sizes.real_nodes):
-        empty -= now.nodes[node].held
+        empty -= now.nodes[node].stock
     for node in range(sizes.nodes):
         nodes[node, 4] = 4 * (1 - empty / sizes.pool) - 1
         nodes[node, 5] = 4 * sizes.real_nodes / (sizes.real_nodes + 2 * empty)
@@ -79,11 +80,12 @@ def _describe_outlook(graphs: Graphs, graph: int, now: Standing, node: int, out:
     """Fill in what one node can expect to have a slot later, if it gives nothing up."""
     hardware = graphs.nodes[graph, node]
     own = now.nodes[node]
-    attempts = min(hardware.attempts, own.free) if hardware.attempts else 1
-    own.soon = 1 - hardware.loss**own.held * (1 - hardware.rate) ** attempts
+    all_lost = 1 - own.some + own.some * hardware.loss ** max(own.held, 1)
+    # A memory whose entanglement is lost makes an attempt in the same slot.
+    own.soon = 1 - all_lost * (1 - hardware.rate) ** max(hardware.attempts, 1)
     now.prospects[node] = now.offers[_WERNER, node] if own.held else hardware.new_werner
     out[12] = 2 * own.soon - 1
-    out[13] = 2 * math.sqrt(hardware.rate * attempts) - 1
+    out[13] = hardware.log_rate
 
 
 @inlined
@@ -108,10 +110,10 @@ def _describe_readiness(graphs: Graphs, graph: int, now: Standing, edge: int, ou
     """Fill in whether one edge could be served, now and a slot later, and by what margin."""
     hardware = graphs.edges[graph, edge]
     ends = graphs.ends[graph, edge]
-    stocked = True
+    stocked = 1.0
     soon = 1.0
     for node in ends[: hardware.members]:
-        stocked &= now.nodes[node].held > 0
+        stocked *= now.nodes[node].some
         soon *= now.nodes[node].soon
     margin = 0.0
     if hardware.min_fidelity:
@@ -119,7 +121,7 @@ def _describe_readiness(graphs: Graphs, graph: int, now: Standing, edge: int, ou
     is_good = margin > -1e-6
     out[6] = stocked
     out[7] = is_good
-    out[8] = stocked and is_good and now.edges[edge].waiting > 0
+    out[READY] = stocked * (is_good and now.edges[edge].waiting > 0)
     out[9] = 3 * math.sqrt(soon) * is_good - 1
     out[10] = min(max(20 * margin, -2.0), 2.0)
     out[11] = now.edges[edge].rounds_left > 0

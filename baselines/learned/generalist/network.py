@@ -34,6 +34,7 @@ class Network(NamedTuple):
     node_service: Layer
     edge_service: Layer
     node_output: Layer
+    edge_bid: Layer
 
 
 class Hidden(NamedTuple):
@@ -55,6 +56,7 @@ def shapes_of(width: int, layers: int) -> dict[str, tuple[int, int]]:
         "node_service": (SERVICE_INPUTS, width),
         "edge_service": (1, width),
         "node_output": (width, BID_LEVELS),
+        "edge_bid": (width, BID_LEVELS),
     } | {f"layer{place}": (width, width) for place in range(layers + POOL_LAYERS)}
 
 
@@ -75,7 +77,7 @@ def new_network(weights: Mapping[str, Array]) -> Network:
     shapes = shapes_of(*size_of(weights))
     named = dict(zip(shapes, take_layers(weights, shapes), strict=True))
     inner = [named.pop(name) for name in shapes if name.startswith("layer")]
-    for name in ("edge_output", "node_output"):
+    for name in ("edge_output", "node_output", "edge_bid"):
         missing = LANES - len(named[name].bias)
         weight = np.pad(named[name].weight, [(0, 0), (0, missing)])
         named[name] = Layer(weight, np.pad(named[name].bias, (0, missing)), named[name].out)
@@ -135,6 +137,29 @@ def edge_outputs(
     read_out(network.edge_output, hidden.edges, hidden)
     for edge in range(len(hidden.edges)):
         out[edge] = hidden.outputs[edge, 0]
+
+
+@inlined
+def bid_outputs(network: Network, links: Array, hidden: Hidden) -> None:
+    """Run the layers for a pool, and leave the levels of each node's bids in ``hidden.outputs``.
+
+    A node bids its own output plus the highest of its edges'. So the nodes of one edge can rise
+    together, and an entanglement is of use only if its partners get one too.
+    """
+    last = len(network.weights)
+    run_layers(network, links, hidden, last - POOL_LAYERS, last)
+    highest = hidden.gathered
+    highest[: len(hidden.nodes), :BID_LEVELS] = -np.inf
+    read_out(network.edge_bid, hidden.edges, hidden)
+    for link in links:
+        for level in range(BID_LEVELS):
+            of_edge = hidden.outputs[link.edge, level]
+            highest[link.node, level] = max(highest[link.node, level], of_edge)
+    read_out(network.node_output, hidden.nodes, hidden)
+    for node in range(len(hidden.nodes)):
+        for level in range(BID_LEVELS):
+            if highest[node, level] > -np.inf:  # a node may have no edge
+                hidden.outputs[node, level] += highest[node, level]
 
 
 @kernel

@@ -1,6 +1,6 @@
 """A *standing*: all that the agent reads from one copy's universal observation."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,7 +22,10 @@ _WAIT = TRAFFIC_FEATURES.index("wait")
 _NODE = records(
     [
         ("held", "i8"),
-        ("free", "i8"),  # its empty memories; all that it could have, until a pool is dealt out
+        # What the next choice will find. In an observation these three follow from `held`.
+        ("stock", "f8"),  # in the mean
+        ("some", "f8"),  # the chance of at least one entanglement
+        ("several", "f8"),  # and of at least two
         ("nearby", "f8"),  # this and the next are work space
         ("soon", "f8"),
     ]
@@ -62,12 +65,20 @@ def new_standing(nodes: int, edges: int) -> Standing:
 
 
 @inlined
+def hold(node: Any, held: int) -> None:
+    """Fill in the stock of one of ``Standing.nodes``, which is known for certain."""
+    node.held = held
+    node.stock = held
+    node.some = held > 0
+    node.several = held > 1
+
+
+@inlined
 def read_standing(graphs: Graphs, graph: int, seen: Seen, copy: int, out: Standing) -> None:
     """Fill ``out`` for one copy."""
     for node in range(graphs.sizes[graph].real_nodes):
         row = seen.nodes[copy, node]
-        out.nodes[node].held = int(row[_FILL] * graphs.nodes[graph, node].buffer_size + 0.5)
-        out.nodes[node].free = graphs.nodes[graph, node].memories - out.nodes[node].held
+        hold(out.nodes[node], int(row[_FILL] * graphs.nodes[graph, node].buffer_size + 0.5))
         for trait in range(3):
             out.offers[trait, node] = row[_OFFER + trait]
             out.spares[trait, node] = row[_SPARE + trait]

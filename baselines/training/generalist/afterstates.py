@@ -2,18 +2,19 @@
 
 An *afterstate* follows from the observation and the choice with no chance in between. So the
 critic can compare two choices without the noise of what happens next, and without playing either.
+Of each node's stock it is shown the odds for the next choice, which follow from the afterstate.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from qswitch_gym.envs.features import Singles
 from qswitch_gym.support.compiling import inlined, kernel
 
 from ...learned.generalist.deciding import Choice, Desk, allots
 from ...learned.generalist.graphs import Graphs
-from ...learned.generalist.inputs import describe
+from ...learned.generalist.inputs import READY, describe
 from ...learned.generalist.network import Network, cut_to, edge_outputs
-from ...learned.generalist.standing import Standing
+from ...learned.generalist.standing import Standing, hold
 
 
 class Critic(NamedTuple):
@@ -25,6 +26,7 @@ class Stakes(NamedTuple):
     """For each copy and edge."""
 
     worths: Singles  # of trying the edge
+    bonuses: Singles  # for its being ready at the next choice
     scales_if_left: Singles  # of the critic's output
     scales_if_served: Singles
 
@@ -57,6 +59,15 @@ def appraise(
 
 
 @inlined
+def readiness_of(critic: Critic, graphs: Graphs, graph: int, stakes: Stakes, copy: int) -> float:
+    """The bonus of the afterstate that was appraised last, for the edges that it makes ready."""
+    total = 0.0
+    for edge in range(graphs.sizes[graph].edges):
+        total += stakes.bonuses[copy, edge] * critic.desk.edge_inputs[edge, READY] ** 0.5
+    return total
+
+
+@inlined
 def _give_up(graphs: Graphs, graph: int, now: Standing, choice: Choice, after: Standing) -> None:
     """Fill in the nodes of ``after``. A third entanglement is taken to be like the second."""
     for node in range(graphs.sizes[graph].real_nodes):
@@ -64,12 +75,33 @@ def _give_up(graphs: Graphs, graph: int, now: Standing, choice: Choice, after: S
         memories = graphs.nodes[graph, node].memories
         if allots(graphs, graph, now):
             memories = choice.allotment[node]
-        own.held = min(now.nodes[node].held - choice.busy[node], memories)
-        own.free = memories - own.held
+        hold(own, min(now.nodes[node].held - choice.busy[node], memories))
+        if now.edges[0].rounds_left == 0:
+            look_ahead(graphs.nodes[graph, node], memories, own)
         first = now.spares if choice.busy[node] else now.offers
         for trait in range(len(first)):
             after.offers[trait, node] = first[trait, node]
             after.spares[trait, node] = now.spares[trait, node]
+
+
+@inlined
+def look_ahead(hardware: Any, memories: int, own: Any) -> None:
+    """Change what the next choice will find at a node, for a slot's losses and then its attempts.
+
+    The mean is only close, since it counts the free memories by their own mean.
+    """
+    attempts = hardware.attempts or 1
+    fails = 1 - hardware.rate
+    tries_if_none = min(attempts, memories)
+    tries_if_one = max(min(attempts, memories - 1), 0)
+    keeps_none = hardware.loss**own.held
+    keeps_one = own.held * (1 - hardware.loss) * hardware.loss ** max(own.held - 1, 0)
+    gains_one = tries_if_none * hardware.rate * fails ** max(tries_if_none - 1, 0)
+    just_one = keeps_none * gains_one + keeps_one * fails**tries_if_one
+    kept = own.held * (1 - hardware.loss)
+    own.some = 1 - keeps_none * fails**tries_if_none
+    own.several = (memories > 1) * (own.some - just_one)
+    own.stock = kept + hardware.rate * min(attempts, memories - kept)
 
 
 @inlined

@@ -91,6 +91,16 @@ def _product(rows: Tensor, weight: Tensor, bias: Tensor) -> Tensor:
     return out
 
 
+def _highest(of_edges: Tensor, to_nodes: Tensor) -> Tensor:
+    """For each node, the highest of its edges' values, or 0 if it has no edge."""
+    degrees = to_nodes.crow_indices().diff()
+    of_links = of_edges[to_nodes.col_indices()]
+    owners = torch.arange(len(degrees)).repeat_interleave(degrees)
+    places = owners[:, None, None].expand_as(of_links)
+    zeros = torch.zeros(len(degrees), *of_edges.shape[1:])
+    return zeros.scatter_reduce(0, places, of_links, "amax", include_self=False)
+
+
 _gather: Any = _Gather.apply
 _affine: Any = _Affine.apply
 
@@ -102,7 +112,7 @@ class Network(nn.Module):
         shapes = shapes_of(width, layers)
         self.parts = nn.ModuleDict({name: nn.Linear(*shape) for name, shape in shapes.items()})
         with torch.no_grad():
-            for name in ("edge_output", "node_output"):
+            for name in ("edge_output", "node_output", "edge_bid"):
                 self.get_parameter(f"parts.{name}.weight").mul_(0.1)
             self.get_parameter("parts.edge_output.bias")[:] = first_output
             self.get_parameter("parts.node_output.bias")[:] = torch.tensor([2.0, 1.0, 0.0, -1.0])
@@ -120,9 +130,10 @@ class Network(nn.Module):
         """Each node's, from the hidden features and the matching."""
         nodes = nodes + self.parts["node_service"](service)
         edges = edges + self.parts["edge_service"](served[..., None])
-        nodes, _ = self._run(range(self._layers, self._layers + POOL_LAYERS), links, nodes, edges)
-        levels: Tensor = self.parts["node_output"](nodes)
-        return levels
+        for_a_pool = range(self._layers, self._layers + POOL_LAYERS)
+        nodes, edges = self._run(for_a_pool, links, nodes, edges)
+        own: Tensor = self.parts["node_output"](nodes)
+        return own + _highest(self.parts["edge_bid"](edges), links.to_nodes.forwards)
 
     def _run(
         self, layers: range, links: Links, nodes: Tensor, edges: Tensor

@@ -95,9 +95,11 @@ class Rewards:
         return units
 
     def stakes(self, queues: Array) -> Stakes:
-        """For one step, with the bonus for haste."""
+        """For one step, with the bonuses for haste and for readiness."""
         worths = self._relief(queues) + self._haste
-        return Stakes(worths, self.scales(queues), self.scales(queues - 1))
+        scales = self.scales(queues)
+        bonuses: Array = self._settings.readiness * scales
+        return Stakes(worths, bonuses, scales, self.scales(queues - 1))
 
     def returns(self, history: History) -> Array:
         """For the afterstate that was played in each step, if the agent's own choices follow it.

@@ -29,6 +29,7 @@ class Settings(NamedTuple):
     head_start: float = 2.0  # requests added to each queue in the reward
     steepness: float = 1.5  # a request counts as that length to this power
     haste: float = 0.03  # a bonus for serving now, which decides where the critic is in doubt
+    readiness: float = 0.05  # a like bonus, for memories that go where requests wait
 
 
 _count = partial(checks.integer, low=1, high=4_096)
@@ -48,6 +49,7 @@ _CHECKS: dict[str, Any] = {
     "steepness": checks.positive,
     "head_start": checks.positive,
     "haste": checks.number,
+    "readiness": checks.number,
 }
 
 

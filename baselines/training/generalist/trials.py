@@ -22,7 +22,7 @@ from ...learned.generalist.graphs import Graphs
 from ...learned.generalist.inputs import EDGE_INPUTS, NODE_INPUTS, SERVICE_INPUTS
 from ...learned.generalist.network import BID_LEVELS, Network
 from ...learned.generalist.standing import Seen, read_standing
-from .afterstates import Critic, Stakes, appraise
+from .afterstates import Critic, Stakes, appraise, readiness_of
 from .allotments import Wish, count_moves, vary_allotment
 from .settings import TWINS
 
@@ -101,6 +101,7 @@ def try_all(
         read_standing(graphs, graph, seen, copy, now)
         servable = decide(actor.network, graphs, graph, actor.desk, actor.own)
         own_value = appraise(critic, graphs, graph, now, actor.own, stakes, copy)
+        own_bonus = readiness_of(critic, graphs, graph, stakes, copy)
         _keep_own(actor, critic, graphs, graph, copy, out)
         _keep_played(actor.own, critic, graphs, graph, copy, out)
         if twin:
@@ -125,6 +126,7 @@ def try_all(
                     actor.own, actor.varied, graphs, graph, moves
                 )
                 gain = appraise(critic, graphs, graph, now, actor.varied, stakes, copy) - own_value
+                gain += readiness_of(critic, graphs, graph, stakes, copy) - own_bonus
                 out.bid_gains[copy, turn] = gain
             if trial == int(luck.explores[copy] * trials):
                 _keep_played(actor.varied, critic, graphs, graph, copy, out)

@@ -14,6 +14,7 @@ from .samples import Joined
 from .settings import TWINS, Settings
 from .trials import Step
 
+_BID_WEIGHT = 3.0  # of a trial of an allotment, which gains less than one of an edge
 _MUON_RATE = 1.7  # times that of Adam
 _GREATEST_GAIN = 1.0  # that one trial counts with
 
@@ -88,7 +89,7 @@ def trials_of(played: Round, joined: Joined) -> Trials:
         joined.of_nodes(steps.service, joined.pooled_nodes),
         joined.of_nodes(steps.bid_moves, joined.pooled_nodes),
         joined.of_pools(steps.bids_lowered),
-        joined.of_pools(steps.bid_gains / units),
+        joined.of_pools(_BID_WEIGHT * steps.bid_gains / units),
     )
     return Trials(*(torch.from_numpy(each[:, :, 0]) for each in arrays))
 
