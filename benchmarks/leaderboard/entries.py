@@ -17,7 +17,7 @@ class Entry(NamedTuple):
     options: str = ""
 
 
-_TOLD_GENERALIST = "the universal observation; the rule of service"
+_TOLD_GENERALIST = "the universal observation; the rule of service; the next stock's odds"
 FROM_SCRATCH = {
     "generalist": Entry("without having seen the tasks", _TOLD_GENERALIST, "40*"),
     GENERALIST_ANEW: Entry("anew on each task", _TOLD_GENERALIST, "2"),
