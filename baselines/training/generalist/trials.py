@@ -101,14 +101,17 @@ def try_all(
         read_standing(graphs, graph, seen, copy, now)
         servable = decide(actor.network, graphs, graph, actor.desk, actor.own)
         own_value = appraise(critic, graphs, graph, now, actor.own, stakes, copy)
-        own_bonus = readiness_of(critic, graphs, graph, stakes, copy)
         _keep_own(actor, critic, graphs, graph, copy, out)
         _keep_played(actor.own, critic, graphs, graph, copy, out)
         if twin:
             continue
 
         edge_trials = min(servable, luck.edges.shape[1])
-        trials = edge_trials + luck.allotments.shape[1] * allots(graphs, graph, now)
+        trials = edge_trials
+        own_bonus = 0.0
+        if allots(graphs, graph, now):
+            trials += luck.allotments.shape[1]
+            own_bonus = readiness_of(critic, graphs, graph, stakes, copy)
         first = int(luck.edges[copy, 0] * servable)
         for trial in range(trials):
             if trial < edge_trials:
