@@ -21,7 +21,7 @@ from .network import (
     edge_outputs,
     new_hidden,
 )
-from .standing import Seen, Standing, new_standing, read_standing
+from .standing import Seen, Standing, is_last_round, new_standing, read_standing
 
 _BID = records(
     [
@@ -131,7 +131,7 @@ def decide(network: Network, graphs: Graphs, graph: int, desk: Desk, choice: Cho
 @inlined
 def allots(graphs: Graphs, graph: int, now: Standing) -> bool:
     """Whether a pool is dealt out in this step, which is so in a slot's last round."""
-    return bool(graphs.sizes[graph].pool > 0 and now.edges[0].rounds_left == 0)
+    return bool(graphs.sizes[graph].pool > 0 and is_last_round(now))
 
 
 @kernel

@@ -30,7 +30,7 @@ from qswitch_gym.world.fidelity import never_met
 
 from ...core.lifetimes import edge_lives, has_threshold, loss_within
 
-NODE_HARDWARE = 18  # inputs
+NODE_HARDWARE = 19  # inputs
 EDGE_HARDWARE = 15
 _USUAL_GAIN = 0.25  # a slower switch is shown as if its quickest node gained this much in a slot
 _MOST_SUMMED = 9  # past so many links, a node takes the mean of its messages
@@ -52,11 +52,10 @@ _NODE = records(
     [
         ("buffer_size", "i8"),
         ("memories", "i8"),  # the most that it can have of a pool
-        ("attempts", "i8"),  # 0 where a full node keeps trying
+        ("attempts", "i8"),  # the most in a slot
         ("rate", "f8"),  # this and the next are at the pace that the network is shown
         ("loss", "f8"),
         ("new_werner", "f8"),
-        ("log_rate", "f8"),  # as an input
     ]
 )
 _OF_EDGES = ("swap_success", "min_fidelity", "deadline", "queue_limit")
@@ -125,11 +124,10 @@ def _nodes_of(switch: Switch, pace: float) -> Array:
         _NODE,
         switch.buffer_size,
         most_memories(switch),
-        most_attempts(switch),
+        np.maximum(most_attempts(switch), 1),
         np.minimum(switch.entanglement_rate * pace, 1),
         _losses(switch, pace),
         (4 * switch.link_fidelity - 1) / 3,
-        _logarithm(switch.entanglement_rate * pace, 0.02, 1),
     )
 
 
@@ -174,6 +172,7 @@ def _node_inputs(switch: Switch, pace: float) -> Array:
     loss = _losses(switch, pace)
     needed = _attempts_needed(switch) * pace
     own = [
+        _logarithm(switch.entanglement_rate * pace, 0.02, 1),
         2 * np.minimum(switch.entanglement_rate * pace, 1) - 1,
         _logarithm(supply, 0.02, 3),
         _logarithm(loss, 0.003, 1),

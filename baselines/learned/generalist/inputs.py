@@ -9,7 +9,7 @@ from qswitch_gym.world.fidelity import fidelity_of
 from .graphs import EDGE_HARDWARE, NODE_HARDWARE, Graphs
 from .standing import Standing
 
-_NODE_STATE = 14
+_NODE_STATE = 13
 _EDGE_STATE = 17
 # Training needs both of these to be multiples of `LANES`.
 NODE_INPUTS = NODE_HARDWARE + _NODE_STATE
@@ -82,10 +82,9 @@ def _describe_outlook(graphs: Graphs, graph: int, now: Standing, node: int, out:
     own = now.nodes[node]
     all_lost = 1 - own.some + own.some * hardware.loss ** max(own.held, 1)
     # A memory whose entanglement is lost makes an attempt in the same slot.
-    own.soon = 1 - all_lost * (1 - hardware.rate) ** max(hardware.attempts, 1)
+    own.soon = 1 - all_lost * (1 - hardware.rate) ** hardware.attempts
     now.prospects[node] = now.offers[_WERNER, node] if own.held else hardware.new_werner
     out[12] = 2 * own.soon - 1
-    out[13] = hardware.log_rate
 
 
 @inlined

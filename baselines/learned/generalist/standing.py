@@ -74,6 +74,12 @@ def hold(node: Any, held: int) -> None:
 
 
 @inlined
+def is_last_round(now: Standing) -> bool:
+    """Whether the slot ends after this choice."""
+    return bool(now.edges[0].rounds_left == 0)
+
+
+@inlined
 def read_standing(graphs: Graphs, graph: int, seen: Seen, copy: int, out: Standing) -> None:
     """Fill ``out`` for one copy."""
     for node in range(graphs.sizes[graph].real_nodes):

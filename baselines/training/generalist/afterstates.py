@@ -14,7 +14,7 @@ from ...learned.generalist.deciding import Choice, Desk, allots
 from ...learned.generalist.graphs import Graphs
 from ...learned.generalist.inputs import READY, describe
 from ...learned.generalist.network import Network, cut_to, edge_outputs
-from ...learned.generalist.standing import Standing, hold
+from ...learned.generalist.standing import Standing, hold, is_last_round
 
 
 class Critic(NamedTuple):
@@ -76,7 +76,7 @@ def _give_up(graphs: Graphs, graph: int, now: Standing, choice: Choice, after: S
         if allots(graphs, graph, now):
             memories = choice.allotment[node]
         hold(own, min(now.nodes[node].held - choice.busy[node], memories))
-        if now.edges[0].rounds_left == 0:
+        if is_last_round(now):
             look_ahead(graphs.nodes[graph, node], memories, own)
         first = now.spares if choice.busy[node] else now.offers
         for trait in range(len(first)):
@@ -90,10 +90,9 @@ def look_ahead(hardware: Any, memories: int, own: Any) -> None:
 
     The mean is only close, since it counts the free memories by their own mean.
     """
-    attempts = hardware.attempts or 1
     fails = 1 - hardware.rate
-    tries_if_none = min(attempts, memories)
-    tries_if_one = max(min(attempts, memories - 1), 0)
+    tries_if_none = min(hardware.attempts, memories)
+    tries_if_one = max(min(hardware.attempts, memories - 1), 0)
     keeps_none = hardware.loss**own.held
     keeps_one = own.held * (1 - hardware.loss) * hardware.loss ** max(own.held - 1, 0)
     gains_one = tries_if_none * hardware.rate * fails ** max(tries_if_none - 1, 0)
@@ -101,7 +100,7 @@ def look_ahead(hardware: Any, memories: int, own: Any) -> None:
     kept = own.held * (1 - hardware.loss)
     own.some = 1 - keeps_none * fails**tries_if_none
     own.several = (memories > 1) * (own.some - just_one)
-    own.stock = kept + hardware.rate * min(attempts, memories - kept)
+    own.stock = kept + hardware.rate * min(hardware.attempts, memories - kept)
 
 
 @inlined
