@@ -6,7 +6,9 @@ It takes about eight hours on one core. Name learners on the command line to tra
 import sys
 from pathlib import Path
 
+import joblib
 import torch
+from tqdm import tqdm
 
 from baselines import rl
 from baselines.support.storage import file_name
@@ -43,6 +45,7 @@ def path_of(learner, task_name, seed):
 
 def train(learner, task, seed):
     """Each learner's last file says that it has finished."""
+    torch.set_num_threads(1)
     path = path_of(learner, task.scenario, seed)
     path.parent.mkdir(parents=True, exist_ok=True)
     name = f"suite2/{task.scenario}"
@@ -65,12 +68,16 @@ def trained(learner, seed):
 
 
 def train_all(learners):
-    torch.set_num_threads(1)
-    for learner in learners:
-        for seed in SEEDS:
-            for task in TASKS_OF[learner]:
-                train(learner, task, seed)
-                print(learner, task.scenario, seed, flush=True)
+    """On all cores."""
+    runs = [
+        (learner, task, seed)
+        for learner in learners
+        for seed in SEEDS
+        for task in TASKS_OF[learner]
+    ]
+    parallel = joblib.Parallel(-1, batch_size=1, return_as="generator_unordered")
+    for _ in tqdm(parallel(joblib.delayed(train)(*run) for run in runs), total=len(runs)):
+        pass
 
 
 if __name__ == "__main__":
