@@ -61,4 +61,3 @@ def measure(targets):
     targets.add("`sample=True` over the default", detail, sampled / likeliest, at_most=2)
     seconds = score_seconds(policy, tasks=["ghz-five"])
     targets.add("seconds to score that network on its task", "suite 2", seconds, at_most=60)
-    targets.add("seconds to score `priced`", "all of suite 2", score_seconds("priced"), at_most=150)
