@@ -17,6 +17,7 @@ from tqdm import tqdm
 
 from qswitch_gym import InputError
 
+from .agenda import Agenda
 from .cells import Report, Task, all_alike, run_task
 from .status import Status
 
@@ -59,10 +60,11 @@ class Processes(Workers):
         self._count = count
         self._time_limit = time_limit
         self._idle: list[Any] = []
+        self._last_rows: dict[Any, str] = {}  # by process
         self._jobs: dict[Future[Any], _Job] = {}
 
     def run(self, tasks: list[Task]) -> Iterator[tuple[Task, Report]]:
-        waiting = tasks[::-1]
+        waiting = Agenda(tasks)
         self._hand_out(waiting)
         while self._jobs:
             wait(self._jobs, timeout=0.2, return_when=FIRST_COMPLETED)
@@ -79,7 +81,7 @@ class Processes(Workers):
                 self._hand_out(waiting)
                 yield job.task, report
 
-    def _hand_out(self, waiting: list[Task]) -> None:
+    def _hand_out(self, waiting: Agenda) -> None:
         wanted = min(len(waiting), self._count - len(self._jobs))
         fresh = [self._start() for _ in range(wanted - len(self._idle))]
         self._idle += fresh
@@ -87,7 +89,9 @@ class Processes(Workers):
             wait([process.submit(_load) for process in fresh])
         for _ in range(wanted):
             process = self._idle.pop()
-            task = self._on_a_free_line(waiting.pop())
+            running_rows = {task.row for task in self.running()}
+            task = self._on_a_free_line(waiting.take(self._last_rows.get(process), running_rows))
+            self._last_rows[process] = task.row
             deadline = time.monotonic() + (self._time_limit or float("inf")) * len(task.seeds)
             self._jobs[process.submit(run_task, task)] = _Job(process, task, deadline)
 
