@@ -17,8 +17,8 @@ from tqdm import tqdm
 
 from qswitch_gym import InputError
 
-from .agenda import Agenda
 from .cells import Report, Task, all_alike, run_task
+from .planning import Agenda
 from .status import Status
 
 _THREAD_POOLS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")

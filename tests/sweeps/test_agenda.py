@@ -1,6 +1,6 @@
 from types import SimpleNamespace
 
-from baselines.sweeps.agenda import Agenda
+from baselines.sweeps.planning import Agenda
 
 
 def agenda_of(*names):
