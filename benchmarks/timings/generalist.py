@@ -3,13 +3,12 @@
 import cProfile
 import pstats
 import tempfile
-import time
 
 import baselines
 from baselines import rl
 from baselines.loading import specs
 from baselines.simulation.run import Simulation
-from benchmarks.measuring import best_seconds
+from benchmarks.measuring import best_seconds, seconds_of
 from benchmarks.switches import mixed
 
 STEPS = 400_000
@@ -37,9 +36,7 @@ def share_of_the_env():
 
 
 def seconds_to_score(task):
-    start = time.perf_counter()
-    baselines.score("generalist", suite=2, tasks=[task], jobs=1, progress=False)
-    return time.perf_counter() - start
+    return seconds_of(baselines.score, "generalist", suite=2, tasks=[task], jobs=1, progress=False)
 
 
 def runner(nodes):

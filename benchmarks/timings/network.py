@@ -1,13 +1,11 @@
 """`evaluate` of a small network against a bare loop with it, and the cost of sampling."""
 
-import time
-
 import gymnasium as gym
 import torch
 from stable_baselines3 import PPO
 
 import baselines
-from benchmarks.measuring import best_seconds
+from benchmarks.measuring import best_seconds, seconds_of
 
 SLOTS = 5_000
 COPIES = 32
@@ -28,12 +26,6 @@ def bare_loop():
     obs = envs.reset(seed=0)[0]
     for _ in range(SLOTS):
         obs = envs.step(act(obs, envs.action_masks()))[0]
-
-
-def score_seconds(*arguments, **options):
-    start = time.perf_counter()
-    baselines.score(*arguments, suite=2, **options)
-    return time.perf_counter() - start
 
 
 def sampled_and_likeliest_seconds():
@@ -59,5 +51,5 @@ def measure(targets):
     sampled, likeliest = sampled_and_likeliest_seconds()
     detail = f"{sampled:.2f} against {likeliest:.2f} s on `fragile-24`"
     targets.add("`sample=True` over the default", detail, sampled / likeliest, at_most=2)
-    seconds = score_seconds(policy, tasks=["ghz-five"])
+    seconds = seconds_of(baselines.score, policy, suite=2, tasks=["ghz-five"])
     targets.add("seconds to score that network on its task", "suite 2", seconds, at_most=60)
