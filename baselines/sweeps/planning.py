@@ -70,7 +70,7 @@ def first_slots(config: Config) -> list[Task]:
 
 def plan(config: Config, manifest: dict[str, Any], cells: list[Cell]) -> list[Task]:
     """Table by table, with each scenario's limits last. Within a table the order is by seed, so
-    that workers compile different policies.
+    that a cluster's workers compile different policies. Local ones follow the ``Agenda``.
     """
     switches = switches_by_load(config, manifest)
     turns = []
