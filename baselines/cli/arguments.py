@@ -180,7 +180,11 @@ def _train_arguments(add: Any) -> None:
         default="ppo",
         help="generalist, which takes any switch; ppo, dqn or an older one (default: %(default)s)",
     )
-    add("--steps", type=count, help="slots of experience (default: set by --algo)")
+    add(
+        "--steps",
+        type=count,
+        help="slots of experience, rounded to whole updates (default: set by --algo)",
+    )
     add("--seed", type=count, default=0, help="(default: %(default)s)")
     add("--out", metavar="DIR", help="(default: agents/NAME-ALGO, where `bench` finds it)")
     add("--resume", action="store_true", help="go on from the last checkpoint in DIR")
