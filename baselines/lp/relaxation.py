@@ -102,7 +102,7 @@ class Relaxation:
         self._feasible: set[bytes] = set()
 
     def solve(self, weights: Floats) -> Floats:
-        if not weights.any():
+        if not np.count_nonzero(weights):
             return np.zeros(len(weights))
         if len(self._cuts) > 2 * len(self._supply) + 20:  # old cuts cost more than they save
             self._start()

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from qswitch_gym import Switch
 from qswitch_gym.support import checks
 from qswitch_gym.support.arrays import Flags, Floats, Ints
-from qswitch_gym.support.compiling import kernel
+from qswitch_gym.support.compiling import inlined, kernel
 from qswitch_gym.support.errors import warn
 from qswitch_gym.switch.derived import has_tight_pool, priorities
 from qswitch_gym.world.state import State
@@ -44,14 +44,22 @@ def _draw(memory: _Plan, state: State, matching: Flags) -> bool:
     """Fill ``matching`` with a draw from the plan. False if a new frame starts."""
     if memory.clock[_DRAWS] == memory.clock[_FRAME_END]:
         return False
-    draw = uniform(memory.key[0], memory.clock[_DRAWS])
+    _draw_from(memory.matchings, memory.thresholds, memory.key, memory.clock, matching)
+    return True
+
+
+@inlined
+def _draw_from(
+    matchings: Flags, thresholds: Floats, key: NDArray[np.uint64], clock: Ints, matching: Flags
+) -> None:
+    """It takes a plan's arrays one by one, since Numba is slow to take a tuple from Python."""
+    draw = uniform(key[0], clock[_DRAWS])
     row = 0
-    memory.clock[_DRAWS] += 1
-    while draw >= memory.thresholds[row]:
+    clock[_DRAWS] += 1
+    while draw >= thresholds[row]:
         row += 1
     for edge in range(len(matching)):
-        matching[edge] = memory.matchings[row, edge]
-    return True
+        matching[edge] = matchings[row, edge]
 
 
 class _LpScheduler(CompiledPolicy):
@@ -95,10 +103,10 @@ class _LpScheduler(CompiledPolicy):
         plan = self.memory
         count = len(mixture.probabilities)
         plan.matchings[:count] = mixture.matchings
-        plan.thresholds[:count] = mixture.probabilities.cumsum()
+        np.add.accumulate(mixture.probabilities, out=plan.thresholds[:count])
         plan.thresholds[count - 1] = 1.0
         plan.clock[_FRAME_END] += frame_length(self._frame, state.queues) * self.switch.swap_rounds
-        _draw(plan, state, matching)
+        _draw_from(*plan, matching)
 
     def _mixture_for(self, weights: Floats) -> Decomposition:
         return self._remembered(_scaled_back, self._rates(weights, self._blossoms))

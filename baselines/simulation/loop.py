@@ -48,10 +48,10 @@ class CompiledLoop:
     def play(self, steps: int) -> None:
         """The loop stops wherever a decision needs Python, and goes on after it."""
         progress = self._progress[0]
-        progress.steps_left = steps
+        progress["steps_left"] = steps  # setting an attribute is several times slower
         while not self._loop.call():
             self._policy.assist(self._state, self._matching)
-            progress.matching_is_ready = True
+            progress["matching_is_ready"] = True
 
 
 def address_to_play(play_step: Any, run: Run) -> int:
