@@ -9,7 +9,7 @@ training saw, so that at its limit the agent is ``priced``.
 
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -63,6 +63,12 @@ class Corrector(NamedTuple):
     edge: Singles
     link: Singles
     out: Singles  # [factor, unit], then the bias
+
+
+def _without_unread_parts(trader: Trader) -> Trader:
+    """With them, a ``Corrector`` is so large a tuple that a slot takes over twice as long."""
+    unread: Any = None
+    return trader._replace(foresight=unread, queue_prices=unread)
 
 
 def _fixed_inputs(switch: Switch, trader: Trader) -> tuple[Array, Array]:
@@ -219,7 +225,7 @@ class ResidualAgent(PricingPolicy):
         rows = len(switch.nodes) + len(switch.edges)
         self.memory = Corrector(
             matcher=trader.matcher,
-            trader=trader,
+            trader=_without_unread_parts(trader),
             buffer_size=switch.buffer_size.copy(),
             fixed=np.zeros((rows, WIDTH), np.float32),
             hidden=np.zeros((len(switch.nodes) + 1, WIDTH), np.float32),
