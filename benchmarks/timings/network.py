@@ -1,4 +1,4 @@
-"""`evaluate` of a small network against a bare loop with it, and the cost of sampling."""
+"""`evaluate` of a small network against a bare loop, and the costs of sampling and of graph-es."""
 
 import gymnasium as gym
 import torch
@@ -39,6 +39,14 @@ def sampled_and_likeliest_seconds():
     return best_seconds(run(True), run(False), rounds=3)
 
 
+def corrected_and_plain_seconds():
+    def run(name):
+        policy = baselines.make_policy(name, "k4")
+        return lambda: baselines.evaluate(policy, "k4", slots=100_000, replications=2)
+
+    return best_seconds(run("graph-es"), run("priced"))
+
+
 def measure(targets):
     torch.set_num_threads(1)
     policy = baselines.VectorPolicy(act)
@@ -51,5 +59,8 @@ def measure(targets):
     sampled, likeliest = sampled_and_likeliest_seconds()
     detail = f"{sampled:.2f} against {likeliest:.2f} s on `fragile-24`"
     targets.add("`sample=True` over the default", detail, sampled / likeliest, at_most=2)
+    corrected, plain = corrected_and_plain_seconds()
+    detail = f"{corrected:.2f} against {plain:.2f} s on `k4`"
+    targets.add("`graph-es` over `priced`", detail, corrected / plain, at_most=2.5)
     seconds = seconds_of(baselines.score, policy, suite=2, tasks=["ghz-five"])
     targets.add("seconds to score that network on its task", "suite 2", seconds, at_most=60)
