@@ -11,7 +11,7 @@ from qswitch_gym import InputError
 from qswitch_gym.support.arrays import Floats
 from qswitch_gym.support.errors import show
 
-from ..measure.statistics import UNKNOWN, Estimate, estimate, interval
+from ..measure.statistics import UNKNOWN, Estimate, clipped, estimate, interval
 from ..sweeps.results.rows import Row
 from ..sweeps.status import Status
 from .intervals import mean_score, score_difference, scores_of
@@ -150,11 +150,13 @@ def _figures(
     """Of one task, from its row and its score in each training run."""
     worst = rows[int(scores.argmin())]
     shares = [row.evaluation.handed_over for row in rows if row and row.evaluation]
+    value = _over_runs(list(map(protocol.measured, rows)))
+    highest = worst.objective.kind.highest if worst else math.inf
     return {
         "score": float(scores.mean()),
         "status": protocol.status(worst).value,
         "reference": reference,
-        **interval(protocol.column, _over_runs(list(map(protocol.measured, rows)))),
+        **interval(protocol.column, clipped(value, highest)),
         "note": worst.note if worst else "no policy was given for it",
         "handed_over": float(np.mean(shares)) if shares else math.nan,
     }

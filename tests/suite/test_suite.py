@@ -153,6 +153,14 @@ def test_suite_2_scores_chosen_tasks_and_unstable_policies():
 
 
 @pytest.mark.usefixtures("_short")
+def test_the_interval_of_a_backlog_over_unlike_runs_starts_at_zero():
+    found = baselines.score(["priced", "random"], suite=2, tasks="ghz-path", jobs=1)
+    task = found.tasks.iloc[0]
+    assert task["backlog_high"] > 2 * task["backlog"]  # so its mirror image is below 0
+    assert task["backlog_low"] == 0
+
+
+@pytest.mark.usefixtures("_short")
 def test_training_runs_widen_the_interval_and_fill_a_table():
     runs, options = ["priced", "greedy", "max-weight"], {"suite": 2, "tasks": "ghz-path", "jobs": 1}
     found = baselines.score(runs, out="out", **options)
