@@ -106,7 +106,7 @@ class _LpScheduler(CompiledPolicy):
         np.add.accumulate(mixture.probabilities, out=plan.thresholds[:count])
         plan.thresholds[count - 1] = 1.0
         plan.clock[_FRAME_END] += frame_length(self._frame, state.queues) * self.switch.swap_rounds
-        _draw_from(*plan, matching)
+        _draw_from(plan.matchings, plan.thresholds, plan.key, plan.clock, matching)
 
     def _mixture_for(self, weights: Floats) -> Decomposition:
         return self._remembered(_scaled_back, self._rates(weights, self._blossoms))
