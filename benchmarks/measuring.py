@@ -26,13 +26,6 @@ def best_seconds(*actions, rounds=7):
     return best
 
 
-def seconds_of(function, *arguments, **options):
-    """The time of one call, for what takes too long to repeat."""
-    start = time.perf_counter()
-    function(*arguments, **options)
-    return time.perf_counter() - start
-
-
 def stepper(env, steps, single=True):
     """Steps through prepared random actions, with the resets that a user would need."""
     env.reset(seed=0)

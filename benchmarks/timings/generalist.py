@@ -8,7 +8,7 @@ import baselines
 from baselines import rl
 from baselines.loading import specs
 from baselines.simulation.run import Simulation
-from benchmarks.measuring import best_seconds, seconds_of
+from benchmarks.measuring import best_seconds
 from benchmarks.switches import mixed
 
 STEPS = 400_000
@@ -36,7 +36,11 @@ def share_of_the_env():
 
 
 def seconds_to_score(task):
-    return seconds_of(baselines.score, "generalist", suite=2, tasks=[task], jobs=1, progress=False)
+    (seconds,) = best_seconds(
+        lambda: baselines.score("generalist", suite=2, tasks=[task], jobs=1, progress=False),
+        rounds=1,
+    )
+    return seconds
 
 
 def runner(nodes):

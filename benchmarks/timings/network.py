@@ -5,7 +5,7 @@ import torch
 from stable_baselines3 import PPO
 
 import baselines
-from benchmarks.measuring import best_seconds, seconds_of
+from benchmarks.measuring import best_seconds
 
 SLOTS = 5_000
 COPIES = 32
@@ -62,5 +62,7 @@ def measure(targets):
     corrected, plain = corrected_and_plain_seconds()
     detail = f"{corrected:.2f} against {plain:.2f} s on `k4`"
     targets.add("`graph-es` over `priced`", detail, corrected / plain, at_most=2.5)
-    seconds = seconds_of(baselines.score, policy, suite=2, tasks=["ghz-five"])
+    (seconds,) = best_seconds(
+        lambda: baselines.score(policy, suite=2, tasks=["ghz-five"]), rounds=1
+    )
     targets.add("seconds to score that network on its task", "suite 2", seconds, at_most=60)
