@@ -9,6 +9,8 @@ from pathlib import Path
 
 import joblib
 
+import baselines
+
 ROOT = Path(__file__).parent.parent
 DOCS = ROOT / "docs"
 SMALL = ["triangle", "k4", "pentagon", "crossbar", "fragile-path", "fragile-star"]
@@ -24,6 +26,12 @@ def best_seconds(*actions, rounds=7):
             action()
             best[index] = min(best[index], time.perf_counter() - start)
     return best
+
+
+def runs(policy, switches, slots):
+    """Evaluates ``policy``, a name and its options, which is made before anything is timed."""
+    built = [(baselines.make_policy(policy[0], each, **policy[1]), each) for each in switches]
+    return lambda: [baselines.evaluate(*pair, slots=slots, replications=1) for pair in built]
 
 
 def stepper(env, steps, single=True):

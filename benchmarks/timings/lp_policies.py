@@ -3,15 +3,10 @@
 import baselines
 from baselines import lp
 from baselines.lp.priced.plan import plan_for
-from benchmarks.measuring import best_seconds
+from benchmarks.measuring import best_seconds, runs
 from benchmarks.switches import mixed
 from qswitch_gym import load_switch
 from qswitch_gym.scenarios.suites import SUITES
-
-
-def runs(policy, switches, slots):
-    built = [(baselines.make_policy(policy[0], each, **policy[1]), each) for each in switches]
-    return lambda: [baselines.evaluate(*pair, slots=slots, replications=1) for pair in built]
 
 
 def set_up(switch):

@@ -5,7 +5,7 @@ import torch
 from stable_baselines3 import PPO
 
 import baselines
-from benchmarks.measuring import best_seconds
+from benchmarks.measuring import best_seconds, runs
 
 SLOTS = 5_000
 COPIES = 32
@@ -39,14 +39,6 @@ def sampled_and_likeliest_seconds():
     return best_seconds(run(True), run(False), rounds=3)
 
 
-def corrected_and_plain_seconds():
-    def run(name):
-        policy = baselines.make_policy(name, "k4")
-        return lambda: baselines.evaluate(policy, "k4", slots=100_000, replications=2)
-
-    return best_seconds(run("graph-es"), run("priced"))
-
-
 def measure(targets):
     torch.set_num_threads(1)
     policy = baselines.VectorPolicy(act)
@@ -59,7 +51,8 @@ def measure(targets):
     sampled, likeliest = sampled_and_likeliest_seconds()
     detail = f"{sampled:.2f} against {likeliest:.2f} s on `fragile-24`"
     targets.add("`sample=True` over the default", detail, sampled / likeliest, at_most=2)
-    corrected, plain = corrected_and_plain_seconds()
+    policies = ("graph-es", {}), ("priced", {})
+    corrected, plain = best_seconds(*(runs(each, ["k4"], 200_000) for each in policies))
     detail = f"{corrected:.2f} against {plain:.2f} s on `k4`"
     targets.add("`graph-es` over `priced`", detail, corrected / plain, at_most=2.5)
     (seconds,) = best_seconds(
