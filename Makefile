@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
-QUICK := tests/released tests/switch tests/files tests/matching tests/world tests/envs tests/lp tests/heuristics tests/cli tests/mdp/test_wider.py
+QUICK := tests/stored tests/switch tests/files tests/matching tests/world tests/envs tests/lp tests/heuristics tests/cli tests/mdp/test_wider.py
 
 .PHONY: bench test test-slow test-all lint docs libraries lowest mutants results
 

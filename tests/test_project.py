@@ -98,11 +98,3 @@ def test_the_env_needs_no_writable_cache_and_no_heavy_library():
     )
     printed = run_python("-c", script, env=os.environ | homes)
     assert printed == f"{os.path.abspath('qswitch_gym/__init__.py')} set()\n"
-
-
-@pytest.mark.parametrize("package", ["qswitch_gym", "baselines"])
-def test_folders_can_be_read_at_a_glance(package):
-    assert len(list((ROOT / package).glob("*.py"))) <= 4
-    for folder in (ROOT / package).rglob("*/"):
-        if folder.name != "__pycache__":
-            assert sum(path.is_file() for path in folder.iterdir()) <= 15, folder

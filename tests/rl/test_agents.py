@@ -20,14 +20,6 @@ def test_features():
     assert found == pytest.approx([0, 0.5, 1, 0, 1, 1, 0, np.log(4) / 2, 0, 0.75, 0, 1])
 
 
-@pytest.mark.parametrize("algo", ["ppo", "dqn", "graph-ppo"])
-def test_a_version_1_agent_still_makes_its_choices(algo):
-    recorded = json.loads((DATA / "agents-v1" / "choices.json").read_text())
-    agent = rl.load_agent(DATA / "agents-v1" / algo, "fragile-star")
-    assert [agent.act(obs).tolist() for obs in recorded["observations"]] == recorded[algo]
-    assert len(set(map(tuple, recorded[algo]))) == 4
-
-
 def test_an_agent_refuses_a_switch_of_another_shape():
     with pytest.raises(InputError, match=r"trained on 'k4', with 4 nodes.*'triangle' has 3"):
         rl.load_agent(FOLDER / "k4-ppo", "triangle")
@@ -111,14 +103,6 @@ def test_a_residual_agent_learns_and_goes_on_by_evolution(algo):
     assert (np.diff(steps) > 0).all()
     assert steps[-1] >= 1.3e6
     assert backlogs[1:].min() < backlogs[0]
-
-
-@pytest.mark.parametrize(("version", "switch"), [(2, "aging-star"), (3, "pool-star")])
-def test_a_stored_agent_still_makes_its_choices(version, switch):
-    recorded = json.loads((DATA / f"agents-v{version}" / "choices.json").read_text())
-    for algo in recorded.keys() - {"observations"}:
-        agent = rl.load_agent(DATA / f"agents-v{version}" / algo, switch)
-        assert [agent.act(obs).tolist() for obs in recorded["observations"]] == recorded[algo]
 
 
 @pytest.mark.parametrize(("switch", "slots"), [("k32", 4000), (DATA / "campus.toml", 50_000)])

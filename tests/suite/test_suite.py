@@ -8,7 +8,6 @@ import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import DATA
 from scipy import stats
 
 import baselines
@@ -309,10 +308,3 @@ def test_two_policies_get_their_difference_and_each_folder_loads(qswitch):
     (plain / "runs/cells/0-0-0-7.json").unlink()
     with pytest.raises(InputError, match="unfinished on fragile-star"):
         baselines.load_score(plain)
-
-
-def test_a_stored_score_opens_whole():
-    found = baselines.load_score(DATA / "score-v1")
-    stored = pd.read_csv(DATA / "score-v1" / "scores.csv")
-    assert found.tasks["score"].tolist() == pytest.approx(stored["score"].tolist())
-    assert found.mean == pytest.approx(stored["score"].mean())

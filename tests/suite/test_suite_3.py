@@ -152,10 +152,3 @@ def test_the_variances_of_tasks_with_their_own_seeds_add_up():
     errors = stats.sem(ratios[0], axis=1) / ratios[0].mean(axis=1) ** 2
     wanted = stats.t.ppf(0.975, 31) * np.linalg.norm(errors) / 5
     assert mean_score(ratios, shares_seeds=False).margin == pytest.approx(wanted, rel=1e-3)
-
-
-def test_a_stored_score_opens_whole():
-    found = baselines.load_score(DATA / "score-suite3")
-    stored = pd.read_csv(DATA / "score-suite3" / "scores.csv")
-    assert found.tasks["score"].tolist() == pytest.approx(stored["score"].tolist())
-    assert found.sizes.index.tolist() == ["small"]

@@ -1,8 +1,6 @@
 import csv
 import json
-import math
 import os
-import shutil
 import signal
 import subprocess
 import sys
@@ -14,7 +12,7 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import DATA, run_python, switch_of
+from helpers import run_python, switch_of
 from matplotlib.colors import to_rgb
 from scipy.spatial.distance import pdist
 
@@ -257,43 +255,6 @@ def test_the_reports_command_reproduces_it(qswitch):
     assert {"numpy", "qswitch-gym"} < manifest["versions"].keys()
     qswitch(*manifest["command"].split()[1:], "--out", "b", "--jobs", 1)
     assert_same(load_results("a"), load_results("b"))
-
-
-def test_a_version_1_folder_opens_whole():
-    table = load_results(DATA / "results-v1")
-    stored = pd.read_csv(DATA / "results-v1" / "results.csv").fillna({"note": "", "reference": ""})
-    pd.testing.assert_frame_equal(table[stored.columns], stored, check_dtype=False)
-    assert set(table["status"]) >= {"stable", "unstable", "skipped"}
-    assert table["backlog"].max() == math.inf
-
-
-@pytest.mark.parametrize("name", ["results-v2", "results-v3", "results-v4", "results-v5"])
-def test_a_later_folder_opens_whole(name):
-    table, texts = load_results(DATA / name), ["note", "reference", "varied_key", "varied_value"]
-    stored = pd.read_csv(DATA / name / "results.csv", dtype=dict.fromkeys(texts, str))
-    stored = stored.fillna(dict.fromkeys(texts, ""))
-    pd.testing.assert_frame_equal(table[stored.columns], stored, check_dtype=False)
-
-
-def test_a_version_1_folder_gains_the_papers_fidelity():
-    table = load_results(DATA / "results-v1").dropna(subset="throughput")
-    assert (table["fidelity"] == 1).all()
-    assert table["key_rate"].tolist() == pytest.approx(table["throughput"].tolist())
-
-
-@pytest.mark.parametrize("version", [1, 2, 3, 4])
-def test_an_older_folder_says_which_figures_it_lacks(version):
-    table = load_results(DATA / f"results-v{version}")
-    assert table["lacks"].dropna().str.contains("on_time").all()
-    assert table["lacks"].notna().tolist() == table["throughput"].notna().tolist()
-    assert "lacks" not in load_results(DATA / "results-v5")
-
-
-def test_a_later_version_asks_for_an_upgrade():
-    path = Path(shutil.copytree(DATA / "results-v1", "out"), "manifest.json")
-    path.write_text(json.dumps(json.loads(path.read_text()) | {"version": 6}))
-    with pytest.raises(InputError, match="upgrade"):
-        load_results("out")
 
 
 @pytest.mark.slow
