@@ -112,12 +112,12 @@ POLICIES = {
     "ppo": Entry(
         ".learned.shipped",
         "ppo",
-        "a PPO network, trained with replays; leaves long queues to priced",
+        "a PPO network, trained with replays",
     ),
     "dqn": Entry(
         ".learned.shipped",
         "dqn",
-        "a DQN network, trained with replays; leaves long queues to priced",
+        "a DQN network, trained with replays",
     ),
     "graph-ppo": Entry(
         ".legacy.shipped",

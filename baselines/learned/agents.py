@@ -26,7 +26,6 @@ from ..support.failures import UnavailableError
 from ..support.ownership import OwnedFolder
 from ..support.storage import file_name, read_versioned, write_json
 from .algorithms import ALGORITHMS
-from .handover import GuardedAgent
 from .mlp import MlpAgent
 
 FORMAT = "qswitch-agent"
@@ -83,13 +82,12 @@ def read_description(folder: Path) -> dict[str, Any]:
     return read_versioned(folder / DESCRIPTION, FORMAT, VERSION)
 
 
-def load_agent(path: str | os.PathLike[str], switch: SwitchLike, *, handover: bool = True) -> Agent:
+def load_agent(path: str | os.PathLike[str], switch: SwitchLike) -> Agent:
     """The agent in a folder, as a policy. Rates may differ from those it was trained on.
 
     Args:
         path: A folder that ``train`` wrote.
         switch: A ``Switch``, a scenario's name or a file's path.
-        handover: Leave a backlog past the agent's stored threshold, if it has one, to ``priced``.
 
     Raises:
         InputError: If the folder is damaged, or the agent does not fit the switch.
@@ -103,14 +101,7 @@ def load_agent(path: str | os.PathLike[str], switch: SwitchLike, *, handover: bo
         if algorithm.is_for_one_graph:
             _require_same_graph(description.get("switch"), switch)
             _warn_of_another_slot(folder, description.get("slot_seconds"), switch)
-        agent = new_agent(description, switch, read_weights(folder / WEIGHTS))
-        if (
-            checks.flag("handover", handover)
-            and isinstance(agent, MlpAgent)
-            and description.get("handover") is not None
-        ):
-            return GuardedAgent(agent, checks.number("handover", description["handover"]))
-        return agent
+        return new_agent(description, switch, read_weights(folder / WEIGHTS))
     except InputError as error:
         raise type(error)(f"{folder}: {error}") from None
 
@@ -122,7 +113,7 @@ def saturation_of(description: dict[str, Any]) -> float:
 
 
 def new_agent(description: dict[str, Any], switch: Switch, weights: Mapping[str, Array]) -> Agent:
-    """The policy of an agent's description and weights, without any hand-over."""
+    """The policy of an agent's description and weights."""
     agent = ALGORITHMS[description["algorithm"]].agent
     saturation = saturation_of(description)
     made: Agent = (

@@ -8,7 +8,7 @@ A spec is an object, a class, a function of the observation, an SB3 model, or te
     agents/campus-ppo        a trained agent's folder
     model.zip                a Stable-Baselines3 model
 
-Names, classes, factories, agents and zips take options, as in ``lp1:frame=5``.
+Names, classes, factories and zips take options, as in ``lp1:frame=5``.
 """
 
 import ast
@@ -69,7 +69,9 @@ def parse(text: str) -> Spec:
     for home, given in (path, ""), _without_options(path):
         if os.path.isdir(home) or (os.path.isfile(home) and home.name == "agent.json"):
             folder = (home if home.is_dir() else home.parent).resolve()
-            return Spec("agent", str(folder), "", _known_options("an agent", given, ["handover"]))
+            if given:
+                raise InputError(f"policy {show(text)}: an agent takes no options")
+            return Spec("agent", str(folder), "", {})
         if os.path.isfile(f"{home}.zip"):  # SB3 adds the suffix when it saves
             return Spec("zip", os.path.realpath(f"{home}.zip"), "", _zip_options(given))
     if code := _CODE.fullmatch(text):
@@ -160,7 +162,7 @@ def build(spec: Any, switch: Switch) -> Any:
     if spec.kind == "agent":
         from ..learned.agents import load_agent
 
-        return load_agent(spec.home, switch, **spec.options)
+        return load_agent(spec.home, switch)
     if spec.kind == "zip":
         options = {k: _named(v) if isinstance(v, Spec) else v for k, v in spec.options.items()}
         return _adopt(SB3Policy(spec.home, **options), switch, {})

@@ -38,7 +38,7 @@ from ..support.storage import package_versions, shell_command, switch_record
 from .record import Judging, Record
 
 RANDOM = "random"  # in place of a scenario: the graph agents' randomly drawn switches
-_LONG_QUEUES = {"saturation": 60.0, "handover": 120.0}  # backlogs, for ppo and dqn
+_LONG_QUEUES = {"saturation": 60.0}  # a backlog, for ppo and dqn
 VALIDATION_SEEDS = 2**40  # apart from the seeds of benchmarks and of training
 
 

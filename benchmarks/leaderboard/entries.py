@@ -32,8 +32,8 @@ WITH_HELP = {
     "graph-es": Entry("a network that corrects `priced`", "`priced`; the rates; replays", "720*"),
     "graph-pi": Entry("the same, trained less", "`priced`; the rates; replays", "240*"),
     "graph-ppo": Entry("an imitation of `priced`", "`priced`; the rates; replays", "2*"),
-    "ppo": Entry("PPO with replays", "masks; eight replays of each slot", "2", ":handover=false"),
-    "dqn": Entry("DQN with replays", "masks; eight replays of each slot", "2", ":handover=false"),
+    "ppo": Entry("PPO with replays", "masks; eight replays of each slot", "2"),
+    "dqn": Entry("DQN with replays", "masks; eight replays of each slot", "2"),
 }
 BY_HAND = {
     "lp1": Entry("the paper's Algorithm I", "the supply", options=":ties=any"),

@@ -1,14 +1,16 @@
+import shutil
+from pathlib import Path
+
+import baselines
+
 """Stored and shipped agents. Nothing here needs torch."""
 
 import json
-import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
 from helpers import DATA, ROOT, SMALL, WIDER, switch_of
 
-import baselines
 from baselines import evaluate, rl
 from baselines.learned.shipped import FOLDER
 from baselines.legacy.agents.residual import ResidualAgent
@@ -72,15 +74,6 @@ def test_shipped_agents_stay_stable_at_long_queues(name, algo):
     assert limit > 0.97 * baselines.mdp.capacity(name).scale
 
 
-def test_only_a_long_backlog_is_handed_over():
-    switch, rng = load_switch("k4"), np.random.default_rng(0)
-    guarded, bare = (baselines.make_policy("ppo", switch, handover=h) for h in (True, False))
-    priced = baselines.make_policy("priced", switch)
-    for longest in [10, 1000] * 20:
-        obs = {"entanglement": rng.integers(6, size=4), "requests": rng.integers(longest, size=6)}
-        assert (guarded.act(obs) == (bare if longest == 10 else priced).act(obs)).all()
-
-
 @pytest.mark.slow
 def test_without_its_last_layer_graph_pi_is_priced():
     weights = dict(np.load(ROOT / "baselines/legacy/shipped/graph-pi/weights.npz"))
@@ -135,3 +128,11 @@ def test_the_graph_agent_does_not_depend_on_the_order_of_nodes_and_edges():
 def test_a_graph_agent_starves_no_edge_of_the_wider_model(algo, name):
     limit = baselines.stability_limit(algo, name, slots=50_000, replications=1).mean
     assert limit > 0.88 * baselines.mdp.capacity(name).scale
+
+
+def test_a_network_of_zeros_serves_nothing_however_long_the_queues():
+    folder = Path(shutil.copytree(FOLDER / "k4-ppo", "agent"))
+    with np.load(folder / "weights.npz") as weights:
+        np.savez(folder / "weights.npz", **{name: 0 * weights[name] for name in weights})
+    found = baselines.evaluate(folder, "k4", slots=2_000)
+    assert (found.stable, found.throughput.mean) == (False, 0)

@@ -1,6 +1,5 @@
 import hashlib
 import json
-import shutil
 import warnings
 from pathlib import Path
 
@@ -11,7 +10,6 @@ import pytest
 from scipy import stats
 
 import baselines
-from baselines.learned.shipped import FOLDER
 from baselines.suite import protocols as suite
 from baselines.suite import scoring
 from qswitch_gym import InputError, InputWarning, load_switch
@@ -186,35 +184,6 @@ def test_the_share_of_the_ceiling_carried(qswitch):
     assert found.carries == pytest.approx(np.mean(wanted), rel=1e-4)
     flags = ["--suite", 2, "--task", *tasks, "--carries", "--jobs", 1]
     assert f"carrying {found.carries:.3f}" in qswitch("score", "--policy", "max-weight", *flags).out
-
-
-@pytest.mark.usefixtures("_short")
-@pytest.mark.slow
-def test_a_hand_over_is_shown_everywhere(qswitch):
-    shutil.copytree(FOLDER / "ghz-path-ppo", "agent")
-    description = json.loads(Path("agent/agent.json").read_text())
-    Path("agent/agent.json").write_text(json.dumps(description | {"handover": 5}))
-    found = baselines.score("agent", suite=2, tasks=["ghz-path"], jobs=1)
-    share = baselines.evaluate("agent", "suite2/ghz-path", slots=1_000, replications=4).handed_over
-    assert 0.2 < found.handed_over == share < 1
-    assert f"with {share:.2%} of the slots handed over to priced" in str(found)
-    flags = [
-        "--load",
-        "own",
-        "--slots",
-        "1000",
-        "--replications",
-        "4",
-        "--no-limits",
-        "--jobs",
-        "1",
-        "--out",
-        "out",
-    ]
-    printed = qswitch("bench", "ghz-path", "--policy", "agent", "agent:handover=false", *flags).out
-    assert pd.read_csv("out/results.csv")["handed_over"].tolist() == pytest.approx([share, 0])
-    assert f"{share:.1%}" in printed
-    assert f"{share:.1%}" in Path("out/report.html").read_text("utf-8")
 
 
 @pytest.mark.usefixtures("_short")

@@ -112,10 +112,7 @@ def test_the_adapter_draws_a_switch_for_each_episode():
 @pytest.mark.parametrize("algo", ["ppo", "dqn"])
 def test_training_on_ages(algo):
     folder = rl.train("aging-star", algo, steps=20_000)
-    own, plain = (
-        baselines.evaluate(p, "aging-star", slots=2000)
-        for p in (f"{folder}:handover=false", "random")
-    )
+    own, plain = (baselines.evaluate(p, "aging-star", slots=2000) for p in (folder, "random"))
     assert own.throughput.mean > 0.9 * plain.throughput.mean
     with pytest.raises(InputError, match="having fidelities"):
         rl.load_agent(folder, "fragile-star")
@@ -226,7 +223,7 @@ def test_afterstate_learns_to_wait_from_the_env_alone():
         for policy in (folder, "max-weight")
     )
     assert learned.trace.mean() < 0.3 * plain.trace.mean()
-    unaided = baselines.evaluate(f"{folder}:handover=false", "suite2/fragile-path", slots=20_000)
+    unaided = baselines.evaluate(folder, "suite2/fragile-path", slots=20_000)
     assert (learned.trace == unaided.trace).all()
 
 

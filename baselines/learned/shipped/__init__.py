@@ -19,22 +19,22 @@ def generalist(switch: Switch) -> Agent:
     return load_agent(GENERALIST, switch)
 
 
-def ppo(switch: Switch, handover: bool = True) -> Agent:
+def ppo(switch: Switch) -> Agent:
     """The agent that was trained on this hardware."""
-    return trained_for(switch, "ppo", FOLDER, handover)
+    return trained_for(switch, "ppo", FOLDER)
 
 
-def dqn(switch: Switch, handover: bool = True) -> Agent:
-    return trained_for(switch, "dqn", FOLDER, handover)
+def dqn(switch: Switch) -> Agent:
+    return trained_for(switch, "dqn", FOLDER)
 
 
-def trained_for(switch: Switch, algorithm: str, home: Path, handover: bool) -> Agent:
+def trained_for(switch: Switch, algorithm: str, home: Path) -> Agent:
     """Agents are found by hardware, so a scenario keeps its agent at any load or name."""
     wanted = switch_record(switch)
     for folder in sorted(home.glob(f"*-{algorithm}")):
         trained = read_description(folder)["switch"]
         if all(trained.get(key) == wanted.get(key) for key in _HARDWARE):
-            return load_agent(folder, switch, handover=handover)
+            return load_agent(folder, switch)
     raise UnavailableError(
         f"no {algorithm} agent ships for {switch.name}; "
         f"pass the folder from `qswitch train SCENARIO --algo {algorithm}`, or use generalist"

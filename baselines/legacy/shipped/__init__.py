@@ -11,7 +11,7 @@ FOLDER = Path(__file__).parent
 
 
 def afterstate(switch: Switch) -> Agent:
-    return trained_for(switch, "afterstate", FOLDER, handover=False)
+    return trained_for(switch, "afterstate", FOLDER)
 
 
 def graph_ppo(switch: Switch) -> Agent:
