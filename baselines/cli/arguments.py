@@ -9,7 +9,6 @@ from typing import Any, NoReturn
 
 DEFAULT_SCENARIOS = ["k4", "fragile-path"]
 DEFAULT_LOADS = [0.3, 0.5, None]
-DEFAULT_SLOTS = 50_000
 _SCENARIO = "a name from `qswitch list`, a TOML, YAML or JSON file, or a network file with --set"
 _POLICY = "a name such as lp1 or lp1:frame=5, FILE.py:NAME, MODULE:NAME, an agent or a zip"
 
@@ -112,16 +111,21 @@ def _bench_arguments(add: Any) -> None:
         type=load,
         help="of capacity, or 'own' for the scenario's rates (default: 0.3 0.5 own)",
     )
-    add("--slots", type=count, help="per replication (default: 50000, or enough for 5000 requests)")
+    add("--slots", type=count, help="per replication (default: by the demand, and more if need be)")
     add("--replications", type=count, default=8, help="(default: %(default)s)")
     add("--seed", type=count, default=0, help="of the first replication (default: %(default)s)")
-    add("--no-limits", dest="limits", action="store_false", help="skip the stability limits")
+    add(
+        "--limits",
+        action=argparse.BooleanOptionalAction,
+        help="measure the stability limits (default: yes, unless --share is given)",
+    )
     add(
         "--limit-slots",
         type=count_or_auto,
         help="per replication of a limit, or 'auto' (default: twice --slots, or more)",
     )
     add("--within", metavar="TIME", help="add the worst edge's share on time: 50ms, or slots")
+    add("--share", type=float, help="with --within: does every edge have this share on time?")
     _scenario_flags(add, vary=True)
     _sweep_flags(add)
 

@@ -7,44 +7,45 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from qswitch_gym import Switch
+from qswitch_gym import InputError
 from qswitch_gym.switch.traffic import patient_remark
 
 from ..core.policy import policy_names
 from ..learned.agents import trained_here
-from ..measure.evaluation import slots_for
 from ..measure.figures import FIGURES
+from ..measure.lengths import slots_for
 from ..measure.longer_slot.coarsening import coarse
 from ..measure.statistics import SHORTEST_RUN
 from ..reports import formatting, legend, variation
 from ..reports.report import write_outputs
 from ..support.locking import locked
 from ..support.tables import print_table
-from ..sweeps.config import Config, new_config
+from ..sweeps.config import Config, Scenario, new_config, usual_slots
 from ..sweeps.folder import REPORT, TABLE
 from ..sweeps.players import any_foreign, new_players
 from ..sweeps.results.rows import Row
 from ..sweeps.runner import run_sweep
 from ..sweeps.status import Status
-from .arguments import DEFAULT_LOADS, DEFAULT_SCENARIOS, DEFAULT_SLOTS
+from .arguments import DEFAULT_LOADS, DEFAULT_SCENARIOS
 from .scenarios import flags_of, scenarios_of
 
 _REPORT_ONLY = (*(each.title for each in FIGURES.values() if each.is_rough), "gap to optimal")
-# In a replication, by default.
-_REQUESTS = 5_000
-_MOST_SLOTS = 5_000_000
 # In a replication for a limit, which reads high on few requests for each edge.
 _PER_EDGE = 1_500
 _MOST_REQUESTS = 100_000
+_MOST_LIMIT_SLOTS = 10_000_000
 
 
-def _default_lengths(switches: list[Switch]) -> tuple[int, int]:
-    """The slots of a replication, and of one for the stability limit."""
-    slots = max(slots_for(each, _REQUESTS, DEFAULT_SLOTS, _MOST_SLOTS) for each in switches)
-    return slots, max(
-        slots_for(
-            each, min(_PER_EDGE * len(each.edges), _MOST_REQUESTS), 2 * slots, 2 * _MOST_SLOTS
-        )
+def _limit_slots(arguments: Namespace, scenarios: list[Scenario]) -> int | None:
+    """The length of a replication for the stability limit; None to let each choose its own."""
+    if arguments.limit_slots is not None:
+        return None if arguments.limit_slots == "auto" else int(arguments.limit_slots)
+    if arguments.slots is not None:
+        return max(2 * int(arguments.slots), SHORTEST_RUN)
+    switches = [coarse(each.switch, each.coarsening) for each in scenarios]
+    least = 2 * usual_slots(scenarios)
+    return max(
+        slots_for(each, min(_PER_EDGE * len(each.edges), _MOST_REQUESTS), least, _MOST_LIMIT_SLOTS)
         for each in switches
     )
 
@@ -56,26 +57,24 @@ def _config(arguments: Namespace) -> Config:
         s for source in sources for s in scenarios_of(source, arguments, any_foreign(players))
     ]
     agents = {path: None for each in scenarios for path in trained_here((each.varied or each)[0])}
-    slots = arguments.slots
-    limit_slots = arguments.limit_slots
-    if slots is None:
-        slots, usual_limit = _default_lengths([coarse(s.switch, s.coarsening) for s in scenarios])
-    else:
-        usual_limit = max(2 * slots, SHORTEST_RUN)
-    if limit_slots is None:
-        limit_slots = usual_limit
+    limits = arguments.limits
+    if limits is None:
+        limits = arguments.share is None or arguments.limit_slots is not None
+    elif not limits and arguments.limit_slots is not None:
+        raise InputError("--limit-slots and --no-limits exclude each other; give one")
     asks_about_its_own_demand = arguments.vary or arguments.scale or arguments.within
     return new_config(
         scenarios,
         players + (new_players(list(agents)) if agents and not arguments.policy else []),
         arguments.load or ([None] if asks_about_its_own_demand else DEFAULT_LOADS),
-        slots,
+        arguments.slots,
         arguments.replications,
         arguments.seed,
-        arguments.limits,
-        None if limit_slots == "auto" else limit_slots,
+        limits,
+        _limit_slots(arguments, scenarios),
         flags_of(arguments),
         arguments.within,
+        arguments.share,
     )
 
 

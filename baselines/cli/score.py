@@ -10,7 +10,6 @@ import pandas as pd
 from qswitch_gym import InputError
 
 from ..measure.statistics import Estimate, interval_text
-from ..reports.formatting import share
 from ..suite.entries import suite_config, task_names
 from ..suite.protocols import PROTOCOLS
 from ..suite.scoring import score
@@ -79,8 +78,6 @@ def _print_tasks(found: Score) -> None:
     columns["score"] = ["higher", *(f"{value:.3f}" for value in tasks["score"])]
     if found.carries is not None:
         columns["carries"] = ["higher", *(f"{value:.3f}" for value in found.tasks["carries"])]
-    if found.handed_over > 0:
-        columns["handed over"] = ["lower", *map(share, found.tasks["handed_over"])]
     print_table([list(columns), *zip(*columns.values(), strict=True)])
     for note, rows in found.tasks[found.tasks["note"] != ""].groupby("note", sort=False):
         print(f"{', '.join(rows['task'])}: {note}")

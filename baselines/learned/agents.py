@@ -51,15 +51,6 @@ def trained_here(scenario: str) -> list[str]:
     return [folder.as_posix() for folder in folders if (folder / DESCRIPTION).is_file()]
 
 
-def written_before(folder: Path) -> list[str]:
-    """An agent's files in a folder that has no ledger."""
-    try:
-        read_description(folder)
-    except InputError:
-        return []
-    return FILES
-
-
 def save_agent(
     folder: OwnedFolder, description: dict[str, Any], weights: Mapping[str, Any]
 ) -> None:

@@ -64,6 +64,7 @@ def _draw_from(
 
 class _LpScheduler(CompiledPolicy):
     rule = _draw
+    is_quick = False
     _name: ClassVar[str]
     _blossoms: ClassVar[bool]
 

@@ -102,6 +102,7 @@ class PlanningPolicy(CompiledPolicy):
 
 
 class FrameMdp(PlanningPolicy):
+    is_quick = False
     """Solves the MDP every ``frame`` slots, warm-started, and follows it until the next."""
 
     rule = follow_plan
@@ -121,6 +122,7 @@ def _sweep_once(memory: Planner, state: State, matching: Flags) -> bool:
 
 
 class OnlineIteration(PlanningPolicy):
+    is_quick = False
     """One sweep in each slot or round, with its queue lengths."""
 
     rule = _sweep_once

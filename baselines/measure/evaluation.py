@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from qswitch_gym import Switch, load_switch
+from qswitch_gym import load_switch
 from qswitch_gym.files import SwitchLike
 from qswitch_gym.support import checks
 from qswitch_gym.support.errors import warn
@@ -15,17 +15,27 @@ from ..core.compiled import CompiledPolicy
 from ..core.features import require_support
 from ..core.policy import Driver
 from ..loading import specs
-from .figures import FIGURES, growth, waiting_and_requests
+from ..simulation.run import runs_quickly
+from .estimators import waiting_and_requests
+from .figures import FIGURES, growth
+from .groups import Groups
+from .lengths import first_slots, next_slots
 from .replication import PARTS, replicate
 from .result import Evaluation
 from .runs import Runs
 from .statistics import UNBOUNDED, estimate
 
 MOST_REPLICATIONS = 100_000
+FEWEST_SLOTS = 100_000  # of a replication, by default
 
 
 def evaluate(
-    policy: Any, switch: SwitchLike, *, slots: int = 100_000, replications: int = 8, seed: int = 0
+    policy: Any,
+    switch: SwitchLike,
+    *,
+    slots: int | None = None,
+    replications: int = 8,
+    seed: int = 0,
 ) -> Evaluation:
     """Run each replication for ``slots`` slots from empty, and discard the first tenth.
 
@@ -36,7 +46,8 @@ def evaluate(
             observation, a ``VectorPolicy``, an agent's folder, or an SB3 model, zip or
             ``SB3Policy``.
         switch: A ``Switch``, a scenario's name or a file's path.
-        slots: The length of a replication. Too few requests in all earn a warning.
+        slots: The length of a replication. By default it follows the demand, and a built-in
+            policy runs on if its queues have not settled.
         replications: Independent runs, which give the intervals.
         seed: That of the first replication.
 
@@ -47,22 +58,21 @@ def evaluate(
     2
     """
     switch = load_switch(switch)
-    slots = check_slots(slots)
+    slots = None if slots is None else check_slots(slots)
     seeds = seed_range(seed, replications)
     require_support("the evaluator", switch)
     with specs.playing(policy, switch) as player:
-        result = summarise(Runs(switch, slots, replicate(switch, player, slots, seeds)))
+        is_quick = runs_quickly(player)
+        first = slots or first_slots(switch, FEWEST_SLOTS, is_quick)
+        runs = Runs(switch, first, replicate(switch, player, first, seeds))
+        while slots is None and (longer := next_slots(runs, first, is_quick)):
+            runs = Runs(switch, longer, replicate(switch, player, longer, seeds))
+    result = summarise(runs)
     if isinstance(player, Driver | CompiledPolicy):
         result = replace(result, assumed=player.assumed)
     if result.too_few:
         warn(f"{switch.name}: {result.too_few}")
     return result
-
-
-def slots_for(switch: Switch, requests: int, least: int, most: int) -> int:
-    """A round number of slots in which about so many requests arrive."""
-    wanted = requests / (switch.request_rate.sum() or math.inf)
-    return int(np.clip(math.ceil(wanted / least) * least, least, most))
 
 
 def check_slots(slots: int) -> int:
@@ -79,12 +89,10 @@ def seed_range(seed: int, replications: int) -> list[int]:
 
 def summarise(runs: Runs) -> Evaluation:
     """The values over all replications, with the verdict on stability."""
-    values: dict[str, Any] = {}
+    whole = Groups(runs, by_edge=False)
+    values: dict[str, Any] = {name: figure.of(whole)[0] for name, figure in FIGURES.items()}
+    values |= {name: v for name, v in runs.stored_figures.items() if values[name] is not UNBOUNDED}
     with np.errstate(invalid="ignore", divide="ignore"):  # nothing arrived: NaN
-        for name, figure in FIGURES.items():
-            values[name] = runs.clipped(estimate(figure.formula(runs)), figure.kind.highest)
-            if figure.needs_stability and runs.stable is False:
-                values[name] = UNBOUNDED
         waiting, requests = waiting_and_requests(runs)
         edge_delay = waiting.mean(axis=0) / requests.mean(axis=0)
     return Evaluation(
@@ -99,7 +107,6 @@ def summarise(runs: Runs) -> Evaluation:
         switch=runs.switch,
         slots=runs.slots,
         seeds=tuple(run.seed for run in runs.each),
-        handed_over=float(runs["handed_over"].mean()),
         _runs=runs,
         **values,
     )

@@ -6,17 +6,18 @@
 import math
 from collections.abc import Callable
 from enum import Enum, auto
+from functools import partial
 from typing import NamedTuple
-
-import numpy as np
 
 from qswitch_gym import Switch
 from qswitch_gym.support.arrays import Floats
 from qswitch_gym.switch.derived import has_costs
 from qswitch_gym.switch.traffic import can_lose
 
+from . import estimators
+from .groups import Groups
 from .runs import Runs
-from .statistics import WARM_UP
+from .statistics import UNBOUNDED, WARM_UP, Estimate, clipped, opened
 from .units import Units
 
 
@@ -58,39 +59,28 @@ class Figure(NamedTuple):
     title: str  # in tables for people
     legend: str
     kind: Kind
-    formula: Callable[[Runs], Floats]  # a value for each replication
+    estimator: Callable[[Groups], list[Estimate]]
     of_what: str = ""  # in place of a unit
     is_shown: Callable[[Switch], bool] = lambda switch: True
     higher_is_better: bool = False
     needs_stability: bool = False  # whether it is infinite where the queues grow without end
     is_rough: bool = False  # whether tables leave out its interval, and the terminal all of it
+    is_a_mean: bool = False  # whether its interval needs many requests, as that of a count does not
+    is_for_each_edge: bool = False
 
-
-def waiting_and_requests(runs: Runs) -> tuple[Floats, Floats]:
-    """For each replication and edge, the two sides of its mean delay.
-
-    That is Little's law, except where requests can be lost: there it is that of the served ones.
-    """
-    if not runs.is_bounded.any():
-        return runs["queues"], runs["arrived"]
-    return (
-        np.where(runs.is_bounded, runs["waited"], runs["queues"]),
-        np.where(runs.is_bounded, runs["served"], runs["arrived"]),
-    )
-
-
-def _delay(runs: Runs) -> Floats:
-    waiting, requests = waiting_and_requests(runs)
-    delays: Floats = waiting.sum(axis=1) / requests.sum(axis=1)
-    return delays
-
-
-def _loss(runs: Runs) -> Floats:
-    if not runs.is_bounded.any():
-        return np.zeros(len(runs.each))
-    costs = runs.switch.holding_cost
-    shares: Floats = (runs["lost"] @ costs) / (runs["arrived"] @ costs)
-    return shares
+    def of(self, groups: Groups) -> list[Estimate]:
+        """Its estimate for each group, with only those ends that the runs support."""
+        runs = groups.runs
+        is_growing = groups.is_growing & self.needs_stability
+        may_be_higher = groups.any(runs.is_unsettled) & self.needs_stability
+        is_a_guess = groups.any(runs.has_few_bursts) | (groups.has_few_requests & self.is_a_mean)
+        if self.kind is Kind.SHARE and not self.is_shown(runs.switch):  # nothing can be lost
+            is_a_guess[:] = False
+        values = []
+        for group, value in enumerate(self.estimator(groups)):
+            value = opened(value, is_a_guess[group], is_a_guess[group] or may_be_higher[group])
+            values.append(UNBOUNDED if is_growing[group] else clipped(value, self.kind.highest))
+        return values
 
 
 def growth(runs: Runs) -> Floats:
@@ -110,7 +100,8 @@ _ROWS = [
         title="lost",
         legend="the share of the requests that were lost, each times its holding cost",
         kind=Kind.SHARE,
-        formula=_loss,
+        estimator=estimators.loss,
+        is_for_each_edge=True,
         of_what="of the requests",
         is_shown=can_lose,
     ),
@@ -119,7 +110,9 @@ _ROWS = [
         title="backlog",
         legend="the average number of requests waiting",
         kind=Kind.REQUESTS,
-        formula=lambda runs: runs["queues"].sum(axis=1),
+        estimator=estimators.backlog,
+        is_a_mean=True,
+        is_for_each_edge=True,
         needs_stability=True,
     ),
     Figure(
@@ -127,7 +120,8 @@ _ROWS = [
         title="cost",
         legend="the backlog, with each request times its holding cost",
         kind=Kind.COST,
-        formula=lambda runs: (runs["queues"] * runs.switch.holding_cost).sum(axis=1),
+        estimator=estimators.cost,
+        is_a_mean=True,
         of_what="for each slot",
         is_shown=has_costs,
         needs_stability=True,
@@ -137,7 +131,9 @@ _ROWS = [
         title="delay",
         legend="the average time from a request's arrival to its service",
         kind=Kind.TIME,
-        formula=_delay,
+        estimator=estimators.delay,
+        is_a_mean=True,
+        is_for_each_edge=True,
         needs_stability=True,
     ),
     Figure(
@@ -145,7 +141,7 @@ _ROWS = [
         title="median wait",
         legend="the time within which half of the requests are served",
         kind=Kind.WAIT,
-        formula=lambda runs: runs["median_wait"],
+        estimator=partial(estimators.wait_quantile, 0.5),
         needs_stability=True,
         is_rough=True,
     ),
@@ -154,7 +150,8 @@ _ROWS = [
         title="99% wait",
         legend="the time within which 99% of the requests are served",
         kind=Kind.WAIT,
-        formula=lambda runs: runs["p99_wait"],
+        estimator=partial(estimators.wait_quantile, 0.99),
+        is_for_each_edge=True,
         needs_stability=True,
         is_rough=True,
     ),
@@ -163,7 +160,8 @@ _ROWS = [
         title="throughput",
         legend="the requests served",
         kind=Kind.RATE,
-        formula=lambda runs: runs["served"].sum(axis=1),
+        estimator=estimators.throughput,
+        is_for_each_edge=True,
         higher_is_better=True,
     ),
     Figure(
@@ -171,7 +169,9 @@ _ROWS = [
         title="fidelity",
         legend="the quality of the entanglement delivered; 1 is perfect",
         kind=Kind.QUALITY,
-        formula=lambda runs: runs["fidelity"],
+        estimator=estimators.fidelity,
+        is_a_mean=True,
+        is_for_each_edge=True,
         is_shown=_has_ages,
         higher_is_better=True,
     ),
@@ -180,7 +180,8 @@ _ROWS = [
         title="key rate",
         legend="the secret bits that the users could draw from it, if they sort it by its age",
         kind=Kind.BITS,
-        formula=lambda runs: runs["key_rate"],
+        estimator=partial(estimators.key_rate, "key_rate"),
+        is_a_mean=True,
         is_shown=_has_ages,
         higher_is_better=True,
     ),
@@ -189,7 +190,8 @@ _ROWS = [
         title="unsorted key rate",
         legend="the same without sorting, at each edge's mean error rate, as is usual",
         kind=Kind.BITS,
-        formula=lambda runs: runs["unsorted_key_rate"],
+        estimator=partial(estimators.key_rate, "unsorted_key_rate"),
+        is_a_mean=True,
         is_shown=_has_ages,
         higher_is_better=True,
     ),
@@ -198,7 +200,7 @@ _ROWS = [
         title="wasted",
         legend="the share of the entanglements that were lost before use",
         kind=Kind.SHARE,
-        formula=lambda runs: runs["wasted"] / runs["generated"],
+        estimator=estimators.wasted,
         of_what="of the entanglements",
         is_rough=True,
     ),
@@ -217,3 +219,14 @@ def objective_of(switch: Switch) -> Figure:
     if can_lose(switch):
         return FIGURES["loss"]
     return FIGURES["cost" if has_costs(switch) else "backlog"]
+
+
+def raw_objective(runs: Runs) -> Estimate:
+    """That figure as the runs gave it, even if their queues had not settled."""
+    whole = Groups(runs, by_edge=False)
+    (found,) = (
+        estimators.shares_lost(whole).estimates()
+        if can_lose(runs.switch)
+        else estimators.cost(whole)
+    )
+    return found

@@ -1,4 +1,4 @@
-"""A goal for waits: within how long a request should be served."""
+"""A goal for waits: the share of each edge's requests that should be served within some time."""
 
 import re
 from typing import Any
@@ -7,15 +7,21 @@ from qswitch_gym import InputError, Switch
 from qswitch_gym.support import checks
 from qswitch_gym.support.errors import show
 
+from .statistics import Estimate
+
+# Of the interval behind a verdict. A run that goes on is judged up to five times, and a goal that
+# is missed must pass in well under 5% of the runs in all.
+VERDICT_CONFIDENCE = 0.99
+
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ns": 1e-9}
 _WRITTEN = re.compile(r"\s*(\d*\.?\d+(?:e[+-]?\d+)?)\s*([^\d\s]*)\s*")
 _ROUNDING = 1e-9  # so that 0.3 s is three slots of 0.1 s
 
 
-def slots_within(goal: Any, switch: Switch) -> float:
+def slots_within(goal: Any, switch: Switch, least: int = 1) -> float:
     """From a number of slots, or from text such as ``"50"`` or ``"50ms"``."""
     slots = _written_slots(goal, switch) if isinstance(goal, str) else checks.number("within", goal)
-    if slots < 1:
+    if slots < least:
         raise InputError(f"within is {show(goal)}, but every request waits at least one slot")
     return slots
 
@@ -37,3 +43,31 @@ def goal_text(goal: Any) -> str:
     """For the title of a column."""
     text = goal.strip() if isinstance(goal, str) else f"{goal:g}"
     return f"{text} slots" if text[-1].isdigit() else text
+
+
+def checked_share(share: Any, within: Any) -> float | None:
+    """The share of a goal, if it has one."""
+    if share is None:
+        return None
+    if within is None:
+        raise InputError("share needs within: the time in which that share should be served")
+    if not 0 < checks.number("share", share) < 1:
+        raise InputError(
+            f"share is {show(share)}; it must lie between 0 and 1, as 0.99 does. No run can show "
+            "that every request is on time"
+        )
+    return float(share)
+
+
+def meets(on_time: Estimate, share: float) -> bool | None:
+    """Whether an edge meets the goal; None if its interval cannot tell."""
+    if on_time.low >= share:
+        return True
+    return False if on_time.high < share else None
+
+
+def all_meet(verdicts: list[bool | None]) -> bool | None:
+    """The verdict on a switch, from those on its edges."""
+    if False in verdicts:
+        return False
+    return None if None in verdicts else True

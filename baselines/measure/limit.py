@@ -32,6 +32,7 @@ from ..lp.bound import capacity_bound
 from ..support.failures import UnavailableError
 from .capacity import quick_upper_bound
 from .evaluation import seed_range
+from .lengths import most_slots
 from .statistics import SHORTEST_RUN, UNKNOWN, Estimate, estimate
 from .steering import Carried, Steering
 
@@ -42,9 +43,6 @@ _USUAL_SLOTS = 50_000, 10**7  # within these lengths
 _FEWEST_EVENTS = 100  # at the bottleneck, in one replication
 _ENOUGH_EVENTS = 5_000
 _MOST_LENGTHENING = 20  # in one go
-_LONGEST_IF_COMPILED = 3 * 10**7  # slots,
-_LONGEST_IN_PYTHON = 2 * 10**6
-_FEW_EDGES = 6  # on up to so many edges; on more, in proportion fewer
 _FAR_ABOVE = 1.25  # a limit so far past a proved bound is no noise
 _MILD_COSTS = 4  # a ratio of costs that leaves every queue long enough, whatever the policy
 _GREATEST_STRETCH = 1e8  # past this, a queue's length could overflow
@@ -129,14 +127,14 @@ def _bound(switch: Switch) -> float:
 
 
 def carried_factors(
-    switch: Switch, player: Any, slots: int | None, seeds: Sequence[int], blind: bool = False
+    switch: Switch, player: Any, slots: int | None, seeds: Sequence[int]
 ) -> list[float]:
     """A replication for each seed. Without ``slots``, one with too few events is run for longer."""
     require_support("the stability limit", switch)
     assert not has_traffic(switch), "it sets the queues' lengths, which a line could not follow"
     if _bound(switch) == 0:
         return [0.0] * len(seeds)
-    steer = functools.partial(_steer, switch, player, blind=blind)
+    steer = functools.partial(_steer, switch, player)
     groups = [seeds] if isinstance(player, Driver) else [[seed] for seed in seeds]
     return [
         _supported(switch, player, found, functools.partial(steer, seeds=[seed]), slots is None)
@@ -152,8 +150,7 @@ def _supported(
     again: Callable[[int], list[Carried]],
     lengthen: bool,
 ) -> float:
-    longest = _LONGEST_IF_COMPILED if isinstance(player, CompiledPolicy) else _LONGEST_IN_PYTHON
-    longest = longest * _FEW_EDGES // max(_FEW_EDGES, len(switch.edges))
+    longest = most_slots(switch, isinstance(player, CompiledPolicy))
     while lengthen and found.events < _ENOUGH_EVENTS / 2 and found.slots < longest:
         longer = found.slots * min(_ENOUGH_EVENTS / max(found.events, 1), _MOST_LENGTHENING)
         (found,) = again(min(int(longer), longest))
@@ -170,13 +167,11 @@ def rough_limit(switch: Switch, player: Any, slots: int, seed: int) -> float:
     return float(_steer(switch, player, slots, [seed])[0].factor)
 
 
-def _steer(
-    switch: Switch, player: Any, slots: int, seeds: Sequence[int], blind: bool = False
-) -> list[Carried]:
+def _steer(switch: Switch, player: Any, slots: int, seeds: Sequence[int]) -> list[Carried]:
     """One steered run for each seed. Queues that are too short can only understate a limit."""
     bound = _bound(switch)
     runs = [
-        Steering(switch, bound, slots, stretch).run(player, seeds, blind)
+        Steering(switch, bound, slots, stretch).run(player, seeds)
         for stretch in _stretches(switch, player)
     ]
     return [max(own, key=lambda run: run.factor) for own in zip(*runs, strict=True)]

@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from qswitch_gym import Switch
-from qswitch_gym.support.arrays import Array
-from qswitch_gym.switch.traffic import bounded_edges
+from qswitch_gym.support.arrays import Array, Floats, Ints
 from qswitch_gym.world.fidelity import secret_share
 
 from ..simulation.run import Simulation, is_batched
@@ -21,37 +20,45 @@ _FIRST_MEASURED = round(WARM_UP * PARTS)
 _MIDDLE = (_FIRST_MEASURED + PARTS) // 2
 _TIMED_SLOTS = 50
 
-# The fields that ``in_true_slots`` converts, beside the queues.
 _RATES = ("served", "arrived", "infidelity", "key_rate", "unsorted_key_rate")
-_WAITS = ("median_wait", "p99_wait")
+_WAITS = ("waits", "still_waiting")
 
 
 @dataclass(frozen=True)
 class Replication:
-    """Lists run over edges and hold means per measured slot. Result folders store these fields."""
+    """Unless a comment says otherwise, an array has each edge's mean in a measured slot."""
 
     seed: int
-    trace: list[float]  # the mean backlog in each part, warm-up included
-    early_queues: list[float]
-    late_queues: list[float]
-    queues: list[float]
-    served: list[float]
-    arrived: list[float]
+    trace: Floats  # (PARTS,): the mean backlog in each part, warm-up included
+    early_queues: Floats
+    late_queues: Floats
+    queues: Floats
+    served: Floats
+    arrived: Floats
+    lost: Floats
+    waited: Floats  # by the requests that were served
+    infidelity: Floats  # 1 less the fidelity of each
     generated: int
     wasted: int
-    median_wait: float
-    p99_wait: float
-    decision_seconds: float
-    fidelity: float  # the mean over served requests
+    stock: Floats  # (nodes,)
+    stock_gained: int  # at the end of the measured slots, less that at their start
     key_rate: float
-    handed_over: float  # the share of the slots that an agent left to `priced`; NaN if not recorded
-    stock: list[float]  # of each node; empty if not recorded
-    # A result folder before version 5 has none of the rest.
-    lost: list[float]
-    waited: list[float]  # by the requests that were served
-    infidelity: list[float]  # 1 less the fidelity of each
     unsorted_key_rate: float
-    waits: str  # see ``waits.packed``
+    # These two are of the requests that came after the warm-up. See ``wait_counts``.
+    waits: Ints  # (rows, 4): of those that were served
+    still_waiting: Ints  # (rows, 4): of those that were not, at their age when the run ended
+    decision_seconds: float
+
+    def stored(self) -> dict[str, Any]:
+        """As JSON values, for a result folder."""
+        values = vars(self) | {name: waits.packed(getattr(self, name)) for name in _WAITS}
+        return {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in values.items()}
+
+    @classmethod
+    def from_stored(cls, stored: dict[str, Any]) -> "Replication":
+        values: dict[str, Any] = {field.name: stored[field.name] for field in fields(cls)}
+        values |= {name: np.array(own, float) for name, own in values.items() if type(own) is list}
+        return cls(**values | {name: waits.unpacked(stored[name]) for name in _WAITS})
 
 
 def replicate(
@@ -59,15 +66,14 @@ def replicate(
     policy: Any,
     slots: int,
     seeds: Sequence[int],
-    blind: bool = False,
     after_part: Callable[[], object] = lambda: None,
 ) -> list[Replication]:
     """One run for each seed: all at once if the policy is batched, and else one after another."""
     if len(seeds) > 1 and not is_batched(policy):
-        return [run for seed in seeds for run in replicate(switch, policy, slots, [seed], blind)]
+        return [run for seed in seeds for run in replicate(switch, policy, slots, [seed])]
     cuts = _cuts(slots)
     measured = range(int(cuts[_FIRST_MEASURED]), slots)
-    simulation = Simulation(switch, policy, seeds, waits_in=measured, blind=blind)
+    simulation = Simulation(switch, policy, seeds, waits_in=measured)
     tally = simulation.tally
     backlog = np.zeros((PARTS + 1, len(seeds)))  # summed over the slots so far
     marks = []
@@ -78,10 +84,8 @@ def replicate(
         if part in (_FIRST_MEASURED, _MIDDLE, PARTS):
             marks.append(_mark_of(simulation, int(cuts[part])))
     traces = np.diff(backlog, axis=0).T / np.diff(cuts)
-    runs = [
-        _replication(simulation, seed, copy, marks, traces[copy].tolist())
-        for copy, seed in enumerate(seeds)
-    ]
+    counted = zip(seeds, traces, simulation.waits.rows(), simulation.still_waiting(), strict=True)
+    runs = [_replication(switch, marks, copy, *own) for copy, own in enumerate(counted)]
     seconds = _decision_seconds(simulation, slots)
     return [replace(run, decision_seconds=seconds) for run in runs]
 
@@ -99,7 +103,7 @@ class _Mark(NamedTuple):
     copies: Array
     stocked: Array
     correlations: Array
-    handed_over: int
+    stock: Ints
 
 
 def _mark_of(simulation: Simulation, slot: int) -> _Mark:
@@ -110,64 +114,61 @@ def _mark_of(simulation: Simulation, slot: int) -> _Mark:
         copies=tally.copies.copy(),
         stocked=tally.stocked.copy(),
         correlations=tally.correlations.copy(),
-        handed_over=simulation.handed_over,
+        stock=simulation.world.stock.sum(axis=1),
     )
 
 
 def _decision_seconds(simulation: Simulation, slots: int) -> float:
     """The compiled loop takes no times, so it is followed by a few calls from Python."""
     if not simulation.decisions:
-        simulation.run_timed(1)  # loads the kernel
+        simulation.run(1, timed=True)  # loads the kernel
         simulation.decisions = 0
         simulation.decision_seconds = 0.0
-        simulation.run_timed(min(_TIMED_SLOTS, slots // 5))
+        simulation.run(min(_TIMED_SLOTS, slots // 5), timed=True)
     return simulation.decision_seconds / simulation.decisions
 
 
 def _replication(
-    simulation: Simulation, seed: int, copy: int, marks: list[_Mark], trace: list[float]
+    switch: Switch,
+    marks: list[_Mark],
+    copy: int,
+    seed: int,
+    trace: Floats,
+    served_waits: Ints,
+    still_waiting: Ints,
 ) -> Replication:
     first, middle, last = marks
-    switch = simulation.switch
     slots = last.slot - first.slot
 
-    def means(start: _Mark, stop: _Mark, field: str) -> list[float]:
-        totals = stop.edges[field][copy] - start.edges[field][copy]
-        return list((totals / (stop.slot - start.slot)).tolist())
+    def means(start: _Mark, stop: _Mark, field: str) -> Floats:
+        totals: Floats = stop.edges[field][copy] - start.edges[field][copy]
+        return totals / (stop.slot - start.slot)
 
     def total(field: str) -> Any:
         return (last.copies[field][copy] - first.copies[field][copy]).item()
 
-    served = np.array(means(first, last, "served"))
-    infidelity = means(first, last, "infidelity")
+    served = means(first, last, "served")
     correlations = (last.correlations[copy] - first.correlations[copy]) / slots
-
-    served_waits = simulation.tally.waits[copy]
-    still_waiting = simulation.still_waiting(copy)
-    # A request that will be served in the end counts at its present age.
-    counted = served_waits.sum(axis=1) + still_waiting[:, ~bounded_edges(switch)].sum(axis=1)
     return Replication(
         seed=seed,
         trace=trace,
         early_queues=means(first, middle, "queued"),
         late_queues=means(middle, last, "queued"),
         queues=means(first, last, "queued"),
-        served=served.tolist(),
+        served=served,
         arrived=means(first, last, "arrived"),
-        generated=total("generated"),
-        wasted=total("wasted"),
-        median_wait=waits.quantiles(counted[:, None], 0.5).item(),
-        p99_wait=waits.quantiles(counted[:, None], 0.99).item(),
-        decision_seconds=math.nan,
-        fidelity=1 - sum(infidelity) / served.sum().item() if served.any() else math.nan,
-        key_rate=total("key") / slots,
-        handed_over=(last.handed_over - first.handed_over) / slots,
-        stock=((last.stocked[copy] - first.stocked[copy]) / slots).tolist(),
         lost=means(first, last, "lost"),
         waited=means(first, last, "waited"),
-        infidelity=infidelity,
+        infidelity=means(first, last, "infidelity"),
+        generated=total("generated"),
+        wasted=total("wasted"),
+        stock=(last.stocked[copy] - first.stocked[copy]) / slots,
+        stock_gained=int(last.stock[copy] - first.stock[copy]),
+        key_rate=total("key") / slots,
         unsorted_key_rate=_unsorted_key_rate(switch, served, correlations),
-        waits=waits.packed(served_waits, still_waiting),
+        waits=served_waits,
+        still_waiting=still_waiting,
+        decision_seconds=math.nan,
     )
 
 
@@ -189,18 +190,14 @@ def in_true_slots(run: Replication, factor: int) -> Replication:
     """
     if factor == 1:
         return run
-    excess = np.array(run.arrived) * (1 - 1 / factor)
-
-    def shorter(queues: list[float], by: Any = excess) -> list[float]:
-        lengths: list[float] = np.maximum(np.array(queues) - by, 0).tolist()
-        return lengths
-
+    excess = run.arrived * (1 - 1 / factor)
     return replace(
         run,
-        trace=shorter(run.trace, excess.sum()),
-        early_queues=shorter(run.early_queues),
-        late_queues=shorter(run.late_queues),
-        queues=shorter(run.queues),
-        **{name: (np.array(getattr(run, name)) / factor).tolist() for name in _RATES},
-        **{name: waits.in_true_slots(getattr(run, name), factor) for name in _WAITS},
+        trace=(run.trace - excess.sum()).clip(min=0),
+        early_queues=(run.early_queues - excess).clip(min=0),
+        late_queues=(run.late_queues - excess).clip(min=0),
+        queues=(run.queues - excess).clip(min=0),
+        **{name: getattr(run, name) / factor for name in _RATES},
+        waits=waits.in_true_slots(run.waits, factor),
+        still_waiting=waits.in_true_slots(run.still_waiting, factor),
     )

@@ -14,19 +14,21 @@ from qswitch_gym.support import checks
 from qswitch_gym.support.arrays import Floats
 from qswitch_gym.switch.derived import edge_names, members
 
-from .edges import edge_values, on_time, wait_quantiles
+from .edges import ON_TIME, edge_values, shares_on_time
+from .estimators import pooled_quantile
 from .figures import shown_figures
+from .goal import slots_within
+from .groups import Groups
 from .runs import Runs
 from .statistics import (
     FEWEST_REQUESTS,
     UNKNOWN,
     WARM_UP,
     Estimate,
-    estimate,
+    difference,
     interval,
     interval_text,
     scaled,
-    widened,
 )
 from .units import Units
 
@@ -37,7 +39,7 @@ if TYPE_CHECKING:
 _VERDICTS = {
     True: "stable",
     False: "unstable: the queues grow without end",
-    None: "too short to tell whether it is stable",
+    None: "too short to tell whether its queues have settled",
 }
 _MOST_EDGES = 15  # in the plot
 
@@ -47,7 +49,8 @@ class Evaluation:
     """What a policy does after the warm-up. Times are in slots, rates per slot.
 
     If ``stable`` is False, backlog, cost, delay and waits are infinite and ``growth`` says how fast
-    the backlog rises. If it is None, the run was too short to tell, and they may be too low.
+    the backlog rises. If it is None, the run was too short to tell. Where a queue has not settled,
+    their intervals have no upper end.
     """
 
     stable: bool | None
@@ -68,7 +71,6 @@ class Evaluation:
     seeds: tuple[int, ...]
     fidelity: Estimate = UNKNOWN  # the mean over served requests; 1 in the paper's model
     key_rate: Estimate = UNKNOWN  # secret bits
-    handed_over: float = 0.0  # the share of the slots that an agent left to `priced`
     assumed: str = ""  # how a user's model was run
     cost: Estimate = UNKNOWN  # the backlog, with each queue times its holding_cost
     stock: Floats = field(default_factory=lambda: np.zeros(0))  # each node's, at the end of a slot
@@ -102,18 +104,23 @@ class Evaluation:
         It is NaN for an edge that served none, and infinite for one whose queue grows without end.
         """
         runs = self._known_runs
-        found = wait_quantiles(runs, checks.probability("level", level))
+        found = pooled_quantile(Groups(runs, by_edge=True), checks.probability("level", level))
         return np.where(runs.is_growing, np.inf, found)
 
-    def on_time(self, slots: float) -> Floats:
+    def on_time(self, slots: float | str) -> Floats:
         """For each edge, the share of its requests that were served within so many slots.
+
+        A time such as ``"50ms"`` will do too. ``edges_on_time`` also has the intervals.
 
         A lost request is late. It is NaN for an edge that had none, and 0 for one whose queue
         grows without end.
         """
-        runs = self._known_runs
-        shares = on_time(runs, checks.number("slots", slots)).mean(axis=0)
-        return np.where(runs.is_growing, 0.0, shares.clip(0, 1))
+        return np.array([share.mean for share in self.edges_on_time(slots)])
+
+    def edges_on_time(self, slots: float | str) -> list[Estimate]:
+        """``on_time``, with each share's interval."""
+        within = slots_within(slots, self.switch, least=0)
+        return shares_on_time(self._known_runs, within)[ON_TIME]
 
     @property
     def requests(self) -> int:
@@ -135,19 +142,12 @@ class Evaluation:
         """This figure less the other's, paired on their common random numbers.
 
         Raises:
-            InputError: If the two differ in their switch, slots or seeds.
+            InputError: If the two differ in their switch or seeds.
         """
-        if (self.switch, self.slots, self.seeds) != (other.switch, other.slots, other.seeds):
-            raise InputError("a paired difference needs the same switch, slots and seeds in both")
+        if (self.switch, self.seeds) != (other.switch, other.seeds):
+            raise InputError("a paired difference needs the same switch and seeds in both")
         figures = {k: v for k, v in vars(self).items() if isinstance(v, Estimate)}
-        own = checks.choice("figure", figure, figures)
-        theirs = getattr(other, figure)
-        if not (own.samples and theirs.samples):
-            return Estimate(*[own.mean - theirs.mean] * 3)
-        # What an interval holds beyond its samples' noise is the error of a longer slot.
-        errors = [each.margin - estimate(each.samples).margin for each in (own, theirs)]
-        paired = estimate(np.subtract(own.samples, theirs.samples))
-        return widened(paired, sum(errors)) if other is not self and sum(errors) > 0 else paired
+        return difference(checks.choice("figure", figure, figures), getattr(other, figure))
 
     def to_frame(self) -> "DataFrame":
         """A row for each value, with its interval and its unit."""
@@ -176,19 +176,21 @@ def _values(result: Evaluation) -> dict[str, tuple[Estimate, str]]:
         values[figure.name] = scaled(getattr(result, figure.name), factor), unit or figure.of_what
     if result.stable is False:
         values["growth"] = scaled(result.growth, units.rate), units.rate_name
-    if result.handed_over > 0:
-        values["handed_over"] = Estimate(result.handed_over, np.nan, np.nan), "of the slots"
     return values
+
+
+def _stated(value: Estimate) -> str:
+    return "unknown" if np.isnan(value.mean) else interval_text(value) or str(value)
 
 
 def _text_of(result: Evaluation) -> str:
     verdict = _VERDICTS[result.stable]
-    if result._runs and result._runs.is_bounded.all():
+    if result.stable and result._runs and result._runs.is_bounded.all():
         verdict = "every queue is bounded"
     runs = f"{len(result.seeds)} replications of {result.slots:,} slots"
     lines = [f"{result.switch.name}, {runs}: {verdict}"]
     for name, (value, unit) in _values(result).items():
-        lines.append(f"  {name:18}{interval_text(value) or str(value):>18}  {unit}".rstrip())
+        lines.append(f"  {name:18}{_stated(value):>18}  {unit}".rstrip())
     dead = never_served(result._runs, result.switch.nodes) if result._runs else ""
     remarks = [result.too_few, dead, result.assumed, task_remark(result.switch)]
     return "\n".join([*lines, *filter(None, remarks)])

@@ -1,51 +1,57 @@
-"""All replications of one policy on one switch, side by side."""
+"""All replications of one policy on one switch, side by side, and what they can tell."""
 
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from qswitch_gym import Switch
 from qswitch_gym.support.arrays import Bools, Floats
 from qswitch_gym.switch.derived import gains_of
-from qswitch_gym.switch.traffic import arrival_variances, bounded_edges, burst_chances
+from qswitch_gym.switch.traffic import arrival_variances, bounded_edges, bursts_per_slot
 
 from ..lp.bound import dead_edges
 from ..lp.separation import node_sums
 from .replication import Replication, in_true_slots
-from .statistics import Estimate, clipped, growing_edges, verdict
-from .waits import Waits, unpacked
+from .stability import Course, verdict
+from .statistics import SHORTEST_RUN, Estimate
 
-_FEWEST_BURSTS = 20  # on each edge that has them, in a replication that supports a verdict
+_FEWEST_BURSTS = 20  # on each edge that has them, in one replication
+_FEWEST_AS_EVIDENCE = 20  # requests on each edge, in all replications, for it to be called stable
 
 
 class Runs:
-    """``slots`` and ``runs`` are in a slot ``factor`` times as long. All else is in true slots."""
+    """``slots`` and ``runs`` are in a slot ``factor`` times as long. All else is in true slots.
+
+    Each flag has an entry for each edge.
+    """
 
     def __init__(
         self, switch: Switch, slots: int, runs: Sequence[Replication], factor: int = 1
     ) -> None:
         self.switch = switch
         self.slots = slots * factor
+        self.measured_slots = (slots - slots // 10) * factor
         self.factor = factor
         self.each = [in_true_slots(run, factor) for run in runs]
+        # What a folder of an earlier release holds in place of today's counts.
+        self.stored_figures: dict[str, Estimate] = {}
+        self.stored_columns: dict[str, Any] = {}
 
     def __getitem__(self, name: str) -> Floats:
         """A field of ``Replication``, with a leading axis of replications."""
         return np.array([getattr(run, name) for run in self.each], float)
 
-    @property
-    def know_each_edge(self) -> bool:
-        """False for those of a result folder before version 5."""
-        return all(run.waits for run in self.each)
+    def counts(self, name: str) -> Floats:
+        """The same for a mean in each slot, as the total over the measured slots."""
+        return (self[name] * self.measured_slots).round(6)
 
-    def clipped(self, value: Estimate, highest: float) -> Estimate:
-        """With its interval kept between 0 and ``highest``. Older folders keep what they showed."""
-        return clipped(value, highest) if self.know_each_edge else value
-
-    def waits(self) -> Iterator[Waits]:
-        """One replication at a time, since they are large."""
-        return (unpacked(run.waits, self.factor) for run in self.each)
+    @functools.cached_property
+    def course(self) -> Course:
+        gained = self.counts("arrived") - self.counts("served") - self.counts("lost")
+        queues = self["early_queues"], self["late_queues"]
+        return Course(*queues, gained, arrival_variances(self.switch), self.slots)
 
     @functools.cached_property
     def is_bounded(self) -> Bools:
@@ -60,37 +66,51 @@ class Runs:
         return dead & (switch.request_rate > 0)
 
     @functools.cached_property
-    def stable(self) -> bool | None:
-        """The verdict on the queues that can grow. A rare edge's may not show in the runs."""
+    def has_few_bursts(self) -> Bools:
+        bursts = self.slots * bursts_per_slot(self.switch)
+        return (bursts > 0) & (bursts < _FEWEST_BURSTS)
+
+    @functools.cached_property
+    def verdict_on_the_total(self) -> bool | None:
+        """On the sum of the queues that can grow without end."""
         patient = ~self.is_bounded
         if not patient.any():
             return True
         if self.is_never_served[patient].any():
             return False
-        early = self["early_queues"][:, patient]
-        late = self["late_queues"][:, patient]
-        found = verdict(early, late, arrival_variances(self.switch)[patient], self.slots)
-        if self._has_few_bursts(patient) or (found and self._is_in_doubt(patient)):
+        if self.has_few_bursts[patient].any():
             return None
-        return found
+        found = verdict(self.course.only(patient))
+        demand = node_sums(self.switch, self.switch.request_rate * patient)
+        return None if found and (demand > gains_of(self.switch) * (1 + 1e-9)).any() else found
 
-    def _has_few_bursts(self, edges: Bools) -> bool:
-        ending, _ = burst_chances(self.switch)
-        bursts = self.slots * ending / self.switch.burstiness
-        return bool(((bursts < _FEWEST_BURSTS) & (ending > 0) & edges).any())
-
-    def _is_in_doubt(self, edges: Bools) -> bool:
-        """Whether an edge waited and was never served, or a node gains less than is asked."""
-        unserved = ~self["served"].any(axis=0) & self["early_queues"].any(axis=0) & edges
-        demand = node_sums(self.switch, self.switch.request_rate * edges)
-        return bool(unserved.any() or (demand > gains_of(self.switch) * (1 + 1e-9)).any())
+    @functools.cached_property
+    def stable(self) -> bool | None:
+        """True only if every edge has settled, on the evidence of its own requests."""
+        if not self.verdict_on_the_total:
+            return self.verdict_on_the_total
+        is_unseen = self.counts("arrived").sum(axis=0) < _FEWEST_AS_EVIDENCE
+        is_unseen &= (self.switch.request_rate > 0) & ~self.is_bounded
+        in_doubt = self.is_unsettled | self.has_few_bursts | is_unseen
+        return None if in_doubt.any() or self.slots < SHORTEST_RUN else True
 
     @functools.cached_property
     def is_growing(self) -> Bools:
         """The edges whose queues grow without end."""
-        unsettled = growing_edges(self["early_queues"], self["late_queues"])
-        if self.is_never_served[~self.is_bounded].any():
-            variances = arrival_variances(self.switch)
-            unsettled &= self["late_queues"].mean(axis=0) > np.sqrt(2 * variances * self.slots)
-        growing: Bools = (unsettled | self.is_never_served) & ~self.is_bounded
-        return growing & (self.stable is False)
+        course = self.course
+        grows = course.rises & ~course.is_far_below_the_limit
+        if self.is_never_served[~self.is_bounded].any():  # that verdict says nothing of the others
+            grows &= course.outgrows
+        grows = (grows | self.is_never_served) & ~self.is_bounded
+        return grows & (self.verdict_on_the_total is False)
+
+    @functools.cached_property
+    def is_unsettled(self) -> Bools:
+        """The edges whose queues may yet get longer, beside those that surely do."""
+        course = self.course
+        others = ~self.is_growing
+        unsettled = ~course.is_settled & others
+        # Many queues can each be short, and yet grow together.
+        if not unsettled.any() and not course.only(others).together().is_settled.item():
+            return others & (self.switch.request_rate > 0)
+        return unsettled

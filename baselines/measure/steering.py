@@ -70,13 +70,13 @@ class Steering:
         slowness = self._rates.max() / (2 * np.maximum(self._rates, probe))
         self._slow_weight = np.clip(slowness, 1, heaviest).astype(np.int64)
 
-    def run(self, player: Any, seeds: Sequence[int], blind: bool = False) -> list[Carried]:
+    def run(self, player: Any, seeds: Sequence[int]) -> list[Carried]:
         """What each seed's copy carried."""
         allowed = greatest_scale(self._switch)
         request_weight = self._slow_weight * self._stretch
         # Made at the greatest demand, so that its tables hold every batch size that can come.
         busiest = self._switch.scaled(min(self._highest, allowed))
-        simulation = Simulation(busiest, player, seeds, request_weight=request_weight, blind=blind)
+        simulation = Simulation(busiest, player, seeds, request_weight=request_weight)
         queues = simulation.world.queues
         totals = simulation.tally.edges
 

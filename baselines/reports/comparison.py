@@ -23,7 +23,7 @@ def compare(
     switch: SwitchLike | Iterable[SwitchLike],
     loads: Iterable[float | None] | None = None,
     *,
-    slots: int = 100_000,
+    slots: int | None = None,
     replications: int = 8,
     seed: int = 0,
     limits: bool = False,
@@ -35,6 +35,7 @@ def compare(
     coarsen: bool | int = False,
     progress: bool = True,
     within: str | float | None = None,
+    share: float | None = None,
 ) -> pd.DataFrame:
     """A row for each scenario, load and policy, all on the same seeds.
 
@@ -42,7 +43,8 @@ def compare(
         policies: Names, objects, classes or functions; or a dict of them by title.
         switch: One scenario or several.
         loads: Fractions of capacity. ``None``, alone or in the list, is a scenario's own rates.
-        slots: The length of a replication.
+        slots: The length of a replication. By default it follows the demand, and a row runs on if
+            its queues have not settled or its goal is not decided.
         replications: Independent runs of each row.
         seed: That of the first replication.
         limits: Measure each policy's stability limit too: the column ``carried``.
@@ -57,6 +59,8 @@ def compare(
         progress: Show a bar on a terminal.
         within: A number of slots, or a time such as ``"50ms"``. It adds the columns ``on_time``,
             the least share of any edge's requests that were served so soon, and ``worst_edge``.
+        share: With ``within``, the share of every edge's requests that should be on time. It adds
+            the column ``meets``, which is empty where the runs cannot tell.
 
     Raises:
         InputError: If a load cannot be reached, or ``out`` holds other results or files. A policy
@@ -68,7 +72,9 @@ def compare(
         change = changed_by_coarsening(each.switch)
         if change and each.coarsening > 1 and any_foreign(players):
             warn(f"on {each.name}, policies {change} in slots {each.coarsening:,} times as long")
-    config = new_config(scenarios, players, loads, slots, replications, seed, limits, within=within)
+    config = new_config(
+        scenarios, players, loads, slots, replications, seed, limits, within=within, share=share
+    )
     folder = None if out is None else Path(out).expanduser()
     with locked(folder):
         results = run_sweep(

@@ -13,19 +13,15 @@ from ..measure.result import Evaluation
 from ..measure.statistics import UNKNOWN, Estimate, interval_text, scaled
 from ..measure.units import Units
 from ..sweeps.results.rows import Row
+from ..sweeps.status import Status
 
 _HIGHER_IS_BETTER = (
     *(figure.title for figure in FIGURES.values() if figure.higher_is_better),
     "within",
     "carries",
 )
-
-
-def share(value: float) -> str:
-    """Never 0 for a share that is not."""
-    if not value > 0:
-        return "0" if value == 0 else ""
-    return f"{value:.1%}" if value >= 0.001 else "<0.1%"
+_ROUGH = 0.25  # a figure is shown without its interval only if that is within this share of it
+_VERDICTS = {True: "yes", False: "no", None: "cannot tell"}
 
 
 def microseconds(seconds: float) -> str:
@@ -67,8 +63,10 @@ def column_unit(figure: Figure, units: Units) -> tuple[float, str]:
 
 
 def _stated(row: Row, value: Estimate, factor: float) -> str:
-    withheld = row.coarsening > 1 and math.isnan(value.mean)
-    return "withheld" if withheld else interval_text(scaled(value, factor))
+    is_unsure = row.coarsening > 1 or row.status == Status.INCONCLUSIVE
+    return (
+        "withheld" if is_unsure and math.isnan(value.mean) else interval_text(scaled(value, factor))
+    )
 
 
 def _figure_text(row: Row, run: Evaluation, figure: Figure, units: Units) -> str:
@@ -79,7 +77,7 @@ def _figure_text(row: Row, run: Evaluation, figure: Figure, units: Units) -> str
     if figure.name == "backlog" and run.stable is None:
         return f"{_stated(row, value, factor)} ?"
     # With a longer slot the interval holds that slot's error, so it is never left out.
-    if not figure.is_rough or row.coarsening > 1:
+    if not figure.is_rough or row.coarsening > 1 or value.margin > _ROUGH * value.mean + 1:
         return _stated(row, value, factor)
     form = ".1f" if figure.kind is Kind.SHARE else ".4g" if units.hardware else ".0f"
     return format(value.mean * factor, form) if math.isfinite(value.mean) else ""
@@ -91,6 +89,8 @@ def cells(row: Row, shared: Units) -> dict[str, str]:
     units = shared.for_slot(row.switch.slot_seconds)
     assert run is not None
     texts = {"policy": row.policy}
+    if row.share is not None:
+        texts[f"meets {100 * row.share:g}%"] = _VERDICTS[row.meets]
     if row.goal is not None:
         edge, share_on_time = row.worst_edge
         texts[on_time_title(row)] = _stated(row, share_on_time, 100)
@@ -105,7 +105,6 @@ def cells(row: Row, shared: Units) -> dict[str, str]:
             texts["gap to optimal"] = interval_text(row.optimal_gap, signed=True)
     return texts | {
         "carries (load)": interval_text(row.carried),
-        "handed over": share(run.handed_over) if run.handed_over else "",
         "decision (µs)": microseconds(run.decision_seconds),
     }
 
@@ -137,7 +136,7 @@ def table(rows: Sequence[Row], left_out: Sequence[str] = ()) -> list[list[str]]:
 
 
 def _better(column: str) -> str:
-    if column == "worst edge":
+    if column.startswith(("worst edge", "meets")):
         return ""
     return "higher" if column.startswith(_HIGHER_IS_BETTER) else "lower"
 

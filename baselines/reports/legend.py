@@ -5,17 +5,18 @@ from collections.abc import Sequence
 
 from ..core.policy import POLICIES
 from ..measure.figures import FIGURES
+from ..measure.result import Evaluation
 from ..sweeps.results.rows import Row
 from . import formatting
 
 _COLUMNS = {
+    "meets": "whether every edge has at least that share of its requests served in time",
     "within": "the least share of any edge's requests that were served so soon; a lost one is late",
     "worst edge": "the edge with that share",
     **{figure.title: figure.legend for figure in FIGURES.values()},
     "minus": "the column before, less that policy's, on the same arrivals",
     "gap to optimal": "the backlog, or any cost, less that of the best possible policy",
     "carries": "the highest load at which the queues stay bounded",
-    "handed over": "the share of the slots in which the agent left the choice to priced",
     "decision": "the time that one call of the policy takes on this machine",
 }
 _SIGNS = [
@@ -27,7 +28,7 @@ _FINDINGS = {
     "cost": ("the lowest cost, with ", "holding costs of {:.3g} a slot"),
     "loss": ("the least loss, with ", "{:.2%} of the requests lost"),
 }
-_DOUBT = ["?", "the run was too short to tell whether the queues stay bounded; raise --slots"]
+_DOUBT = ["?", "the run was too short to tell whether the queues have settled; raise --slots"]
 _GROWTH = ["unstable", "the queues grow without end, at the rate shown"]
 
 
@@ -55,7 +56,7 @@ def finding(rows: Sequence[Row]) -> str:
     for same in reversed(formatting.by_load(rows)):
         runs = {row.policy: row.evaluation for row in same if formatting.has_figures(row)}
         ran = {name: run for name, run in runs.items() if run}
-        bounded = {name: run for name, run in ran.items() if math.isfinite(run.cost.mean)}
+        bounded = {name: run for name, run in ran.items() if _is_known(run, same[0])}
         if not bounded:
             continue
         objective = same[0].objective.name
@@ -72,7 +73,13 @@ def finding(rows: Sequence[Row]) -> str:
         if unstable:
             text += f" The queues of {', '.join(unstable)} grew without end."
         return text
-    return "No run gave a backlog that can be stated; the tables and notes say why."
+    return "No run gave a figure that can be stated; the tables and notes say why."
+
+
+def _is_known(run: Evaluation, row: Row) -> bool:
+    """Whether the run supports a value of the figure that its row is ranked by."""
+    is_open = run.cost.high == math.inf
+    return not is_open and math.isfinite(getattr(run, row.objective.name).mean)
 
 
 def what_each_carries(rows: Sequence[Row]) -> str:

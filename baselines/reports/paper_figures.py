@@ -12,7 +12,7 @@ from qswitch_gym import load_switch
 from ..lp import availability
 from ..lp.guarantees import SCALES
 from ..measure.evaluation import check_slots
-from ..support.ownership import OwnedFolder, starts_with
+from ..support.ownership import OwnedFolder
 from ..support.plots import Draft, figure, log_scale, png_and_pdf
 from .comparison import compare
 from .variation import draw_trade
@@ -24,35 +24,24 @@ _FRAME_LOAD = 0.5  # inside both guarantees on k4
 _CUTOFFS = (0, 1, 2, 3, 5, 8, 12, 20)
 _ROUNDING = 1e-14
 
-_CHAIN_COLUMNS = "entanglement_rate,ratio,decoherence,buffer_size,availability,"
-_HEADERS = {
-    "figure1": _CHAIN_COLUMNS + "guarantee",
-    "figure2": _CHAIN_COLUMNS + "guarantee",
-    "convergence": _CHAIN_COLUMNS + "limit",
-    "frame_length": "policy,frame,scenario,load,status,backlog",
-    "cutoff": "pick,cutoff,throughput,",
-}
+_NAMES = ("figure1", "figure2", "convergence", "frame_length", "cutoff")
 
 
 def draw_paper_figures(path: Path, slots: int) -> list[Path]:
     """Write each figure into the folder, with its CSV. Returns the PNG files."""
     slots = check_slots(slots)
-    folder = OwnedFolder(path, _drawn_before)
-    folder.require(_files(_HEADERS))
+    folder = OwnedFolder(path)
+    folder.require(_files(_NAMES))
     _guarantees(folder, "figure1", "lp1", "Algorithm I: Γ")
     _guarantees(folder, "figure2", "lp2", "Algorithm II: (2/3)Γ'")
     _convergence(folder)
     _frames(folder, slots)
     _cutoffs(folder, slots)
-    return [path / f"{name}.png" for name in _HEADERS]
+    return [path / f"{name}.png" for name in _NAMES]
 
 
 def _files(names: Iterable[str]) -> list[str]:
     return [f"{name}.{kind}" for name in names for kind in ("csv", "png", "pdf")]
-
-
-def _drawn_before(path: Path) -> list[str]:
-    return _files(name for name in _HEADERS if starts_with(path / f"{name}.csv", _HEADERS[name]))
 
 
 def _save(table: pd.DataFrame, folder: OwnedFolder, name: str) -> list[Draft]:

@@ -32,7 +32,7 @@ def record_gif(
 
 def _record(simulation: Simulation, path: Path, slots: int, warm_up: int) -> None:
     switch = simulation.switch
-    simulation.run_timed(warm_up)
+    simulation.run(warm_up, timed=True)
     viewer = Viewer("rgb_array", ["rgb_array"])
     rounds = switch.swap_rounds
 

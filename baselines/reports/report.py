@@ -11,7 +11,6 @@ import pandas as pd
 
 from ..support.ownership import OwnedFolder
 from ..support.plots import Draft
-from ..sweeps.edits import written_before
 from ..sweeps.folder import EDGE_TABLE, REPORT, TABLE, figure_prefix
 from ..sweeps.results.rows import Row
 from ..sweeps.results.table import Results
@@ -21,7 +20,7 @@ from .charts import draw_charts
 
 def write_outputs(results: Results, path: Path) -> None:
     """Write the two CSV files, the figures and the report into a result folder."""
-    folder = OwnedFolder(path, written_before)
+    folder = OwnedFolder(path)
     _write_csv(results.frame(), folder.writing(TABLE))
     _write_csv(results.edge_frame(), folder.writing(EDGE_TABLE))
 

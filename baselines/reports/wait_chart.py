@@ -8,8 +8,10 @@ import numpy as np
 
 from qswitch_gym.support.arrays import Floats
 
-from ..measure.edges import shares_waiting, wait_quantiles
+from ..measure.edges import shares_waiting
+from ..measure.estimators import pooled_quantile
 from ..measure.goal import slots_within
+from ..measure.groups import Groups
 from ..measure.runs import Runs
 from ..measure.units import Units
 from ..support.plots import PALETTE, Draft, figure, log_scale
@@ -35,7 +37,7 @@ def rows_with_waits(rows: Sequence[Row]) -> list[Row]:
 
 
 def _has_waits(row: Row) -> bool:
-    if not (row.measured and row.measured.runs.know_each_edge):
+    if not row.measured:
         return False
     found = row.measured.evaluation
     return math.isfinite(found.p99_wait.mean) and found.throughput.mean > 0
@@ -49,7 +51,8 @@ def _runs(row: Row) -> Runs:
 def draw_waits(rows: Sequence[Row], drafts: Sequence[Draft]) -> None:
     """A panel for each policy, with the same few edges in each: those that fare worst."""
     goal = None if rows[0].goal is None else slots_within(rows[0].goal, rows[0].switch)
-    longest = np.nan_to_num([wait_quantiles(_runs(row), 1 - _LEAST_SHARE) for row in rows]).max()
+    edges = [Groups(_runs(row), by_edge=True) for row in rows]
+    longest = np.nan_to_num([pooled_quantile(own, 1 - _LEAST_SHARE) for own in edges]).max()
     end = 1.15 * max(longest, goal or 0, 5)
     times = np.unique(np.linspace(0, end, _POINTS).round())
     shares = [shares_waiting(_runs(row), times) for row in rows]

@@ -14,7 +14,7 @@ from qswitch_gym import InputError, Switch
 from qswitch_gym.envs.observations import Observer
 from qswitch_gym.envs.pooled_actions import Actions, actions_for
 from qswitch_gym.envs.starts import begin_episode, starting_state
-from qswitch_gym.support.arrays import Array, Ints
+from qswitch_gym.support.arrays import Ints
 from qswitch_gym.support.compiling import Bound
 from qswitch_gym.switch.derived import shape_differences
 from qswitch_gym.switch.traffic import has_deadlines, with_patient_users
@@ -28,6 +28,7 @@ from ..core.policy import Arena, Driver, PolicyError, reset_with
 from .loop import CompiledLoop, address_to_play, play_once
 from .observing import InfoReader, observe_method
 from .tally import Run, count_waiting, new_tally, play_step
+from .wait_counts import WaitCounter
 
 _VECTOR_HINT = (
     "A network that trained on a task's id reads flat observations and acts in that id's space: "
@@ -42,6 +43,11 @@ def is_batched(policy: Any) -> bool:
 
 def _is_compiled(policy: Any) -> bool:
     return getattr(getattr(policy, "act", None), "__func__", None) is CompiledPolicy.act
+
+
+def runs_quickly(policy: Any) -> bool:
+    """Whether nearly all of the policy's slots are played without Python."""
+    return _is_compiled(policy) and policy.is_quick
 
 
 def unrelated_seed(seed: int) -> int:
@@ -73,7 +79,6 @@ class Simulation:
     Args:
         waits_in: The slots whose requests have their waits counted, up to the run's end.
         request_weight: How far one request moves each edge's queue; see ``measure.limit``.
-        blind: Whether the policy is kept from knowing the seeds of the arrivals.
         requests: Those that wait at the start on each edge, for all copies or for each.
     """
 
@@ -85,7 +90,6 @@ class Simulation:
         *,
         waits_in: range = range(0),
         request_weight: Ints | None = None,
-        blind: bool = False,
         requests: Ints | None = None,
     ) -> None:
         require_support("the evaluator", switch)
@@ -105,7 +109,11 @@ class Simulation:
         )
         switches = [switch] * len(seeds)
         begin_episode(self.model, self.world, switches, start, np.arange(len(seeds)), "backlog")
-        self.tally = new_tally(self.model, self.world, waits_in, request_weight)
+        self._counted_slots = len(waits_in)
+        self.waits = WaitCounter(switch, len(seeds), len(waits_in))
+        self.tally = new_tally(
+            self.model, self.world, self.waits.tables, waits_in.start, request_weight
+        )
         self._run = Run(
             model=self.model,
             world=self.world,
@@ -115,7 +123,7 @@ class Simulation:
         )
         self._play_address = address_to_play(compiled_for([switch], play_step), self._run)
 
-        self._start_policy(list(map(unrelated_seed, seeds)) if blind else seeds)
+        self._start_policy(list(map(unrelated_seed, seeds)))
         self._observe = observe_method(policy)
         if self._observe:
             self._info = InfoReader(switch, self.world, is_batched(policy), request_weight)
@@ -159,29 +167,25 @@ class Simulation:
             tail = arrival_table(switch, factor)[1]
             own[:, : tail.shape[1]] = tail
 
-    @property
-    def handed_over(self) -> int:
-        """The slots so far that an agent left to ``priced``. Such an agent has one round."""
-        return self.policy.handed_over if isinstance(self.policy, CompiledPolicy) else 0
-
-    def still_waiting(self, copy: int) -> Array:
-        """[bin, edge]: the counted requests of one copy that still wait, at their present age."""
-        counts = np.zeros(self.tally.waits.shape[1:], self.tally.waits.dtype)
-        world = self.world._replace(lines=self.world.lines.copy())
+    def still_waiting(self) -> list[Ints]:
+        """For each copy, rows of the counted requests that still wait, at their present age."""
+        counter = WaitCounter(self.switch, len(self.world.queues), self._counted_slots)
+        world = self.world._replace(lines=self.world.lines.copy(), queues=self.world.queues.copy())
         count = compiled_for([self.switch], count_waiting)
-        count(self.model, world, copy, self.tally.waits_from, counts)
-        return counts
+        while not count(self.model, world, self.tally.waits_from, counter.tables):
+            counter.empty_the_log()
+        return counter.rows()
 
-    def run(self, slots: int) -> None:
-        """Play so many more slots of every copy."""
-        if self._loop:
-            self._loop.play(slots * self.switch.swap_rounds)
-        else:
-            self.run_timed(slots)
+    def run(self, slots: int, timed: bool = False) -> None:
+        """Play so many more slots of every copy.
 
-    def run_timed(self, slots: int) -> None:
-        """The same, but the policy is called from Python, as a user would."""
-        self.step_timed(slots * self.switch.swap_rounds)
+        With ``timed``, even a built-in policy is called from Python, as a user would call it.
+        """
+        play = self._loop.play if self._loop and not timed else self.step_timed
+        while slots:
+            stretch = self.waits.room_for(slots)
+            play(stretch * self.switch.swap_rounds)
+            slots -= stretch
 
     def step_timed(self, steps: int) -> None:
         """Play so many rounds, of which a slot has ``swap_rounds``."""

@@ -23,7 +23,7 @@ from qswitch_gym.world.state import (
 )
 from qswitch_gym.world.transition import advance
 
-from .wait_bins import bin_of, no_counts
+from .wait_counts import WaitTables, count_wait
 
 WITH_FEATURES = False  # see ``transition.compiled_for``
 
@@ -44,7 +44,7 @@ class Tally(NamedTuple):
     edges: Array  # (copies, edges): records of _EDGE
     copies: Array  # records of _COPY
     stocked: Ints  # (copies, nodes): the stock, summed over slots
-    waits: Array  # (copies, bins, edges): the served requests; empty if waits are not counted
+    waits: WaitTables  # of the served requests
     waits_from: int  # a request that came in an earlier slot is left out of those
     request_weight: Ints  # how far one request moves each edge's queue; empty for always 1
     offers: Floats  # with ages, those before the step
@@ -63,15 +63,17 @@ class Run(NamedTuple):
     copies: Ints  # the first that plays the next step, and the one after the last
 
 
-def new_tally(model: Model, world: World, waits_in: range, request_weight: Ints | None) -> Tally:
-    """All totals 0. ``waits_in`` has the slots whose requests have their waits counted."""
+def new_tally(
+    model: Model, world: World, waits: WaitTables, waits_from: int, request_weight: Ints | None
+) -> Tally:
+    """With all totals 0."""
     copies, edges = world.queues.shape
     return Tally(
         edges=np.zeros((copies, edges), _EDGE),
         copies=np.zeros(copies, _COPY),
         stocked=np.zeros(world.stock.shape, np.int64),
-        waits=no_counts(copies, edges, len(waits_in), int(model.batch_sizes.max())),
-        waits_from=waits_in.start,
+        waits=waits,
+        waits_from=waits_from,
         request_weight=np.zeros(0, np.int64) if request_weight is None else request_weight,
         offers=np.zeros(world.offers.shape[1]),
         correlations=np.zeros((copies, world.quality.shape[1], model.ends.shape[1])),
@@ -129,11 +131,11 @@ def _add_service(model: Model, world: World, tally: Tally, copy: Any, edge: int,
     """Add one served request to ``tally``."""
     own = tally.edges[copy, edge]
     own.served += 1
-    if tally.waits.shape[1]:
+    if tally.waits.short.shape[1]:
         wait = world.edge_events[WAITED, copy, edge]
         own.waited += wait
         if slot - wait >= tally.waits_from:
-            tally.waits[copy, bin_of(wait, tally.waits.shape[1]), edge] += 1
+            count_wait(tally.waits, copy, edge, wait, 1)
     if WITH_FEATURES:  # noqa: SIM102
         if len(tally.offers):
             own.infidelity += 1 - world.quality[copy, edge].delivered
@@ -147,14 +149,21 @@ def _add_service(model: Model, world: World, tally: Tally, copy: Any, edge: int,
 
 
 @kernel
-def count_waiting(model: Model, world: World, copy: int, came_from: int, counts: Array) -> None:
-    """Add to ``counts[bin, edge]`` what one copy's requests have waited. Uses up its lines."""
-    for edge, waiting in enumerate(world.queues[copy]):
-        line = world.lines[copy, edge]
-        while waiting:
-            if line.came >= came_from:
-                counts[bin_of(world.clock[copy] - line.came, len(counts)), edge] += line.together
-            waiting -= line.together
-            line.together = 0
-            if waiting:
-                find_next(model, world, copy, copy, edge)
+def count_waiting(model: Model, world: World, came_from: int, waits: WaitTables) -> bool:
+    """Count in ``waits`` how long the requests in ``world`` have waited, and take them out of it.
+
+    Returns False if the log got full first.
+    """
+    for copy in range(len(world.queues)):
+        for edge in range(world.queues.shape[1]):
+            line = world.lines[copy, edge]
+            while world.queues[copy, edge]:
+                if waits.logged[0] == len(waits.log):
+                    return False
+                if line.came >= came_from:
+                    count_wait(waits, copy, edge, world.clock[copy] - line.came, line.together)
+                world.queues[copy, edge] -= line.together
+                line.together = 0
+                if world.queues[copy, edge]:
+                    find_next(model, world, copy, copy, edge)
+    return True

@@ -67,7 +67,7 @@ def suite_config(policy: Any, suite: int, names: list[str]) -> Config:
     ]
     config = new_config(scenarios, players, None, PARTS, 1, 0, False)
     call = f"baselines.score(<{', '.join(each.name for each in players)}>, suite={suite})"
-    return replace(config, blind=protocol.blind, part_of=call)
+    return replace(config, part_of=call)
 
 
 def _is_there(text: str, pattern: str) -> bool:

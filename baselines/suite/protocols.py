@@ -10,7 +10,7 @@ import numpy as np
 from qswitch_gym import Switch, switch_set
 from qswitch_gym.scenarios.suites import SUITES
 
-from ..measure.figures import objective_of
+from ..measure.figures import objective_of, raw_objective
 from ..measure.statistics import UNKNOWN, Estimate, estimate
 from ..sweeps.results.rows import Row
 from ..sweeps.status import Status
@@ -30,7 +30,6 @@ class Protocol(NamedTuple):
     """Every task runs on the same seeds, from 0 up, and is judged by its backlog."""
 
     stages: dict[str, tuple[int, int]]  # slots and replications, by the name of their folder
-    blind: bool  # whether a policy's seed is unrelated to the arrivals
     dropped: int | None  # the hundredths of a run that do not count; None: as `evaluate` judges
 
     @property
@@ -57,7 +56,8 @@ class Protocol(NamedTuple):
         if row is None or row.measured is None:
             return UNKNOWN
         if self.dropped is None:
-            return row.measured.evaluation.backlog
+            backlog = row.measured.evaluation.backlog
+            return estimate(backlog.samples) if backlog.samples else backlog
         return estimate([np.mean(run.trace[self.dropped :]) for run in row.measured.runs.each])
 
     def status(self, row: Row | None) -> Status:
@@ -94,7 +94,11 @@ class HeldOutProtocol(Protocol):
     def measured(self, row: Row | None) -> Estimate:
         if row is None or row.measured is None:
             return UNKNOWN
-        return estimate(row.objective.formula(row.measured.runs).tolist())
+        runs = row.measured.runs
+        name = row.objective.name
+        # A task fixes the length of its runs, so its value stands whether or not they settled.
+        found = runs.stored_figures.get(name) or raw_objective(runs)
+        return estimate(found.samples)
 
 
 @functools.cache
@@ -108,10 +112,10 @@ def _size_of(task: str) -> str:
 
 PROTOCOLS = {
     # A pilot finds the tasks where a policy is plainly unstable, and they are not run on.
-    1: Protocol({"pilot": (20_000, 4), "full": (250_000, 8)}, blind=False, dropped=None),
-    2: Protocol({"runs": (20_000, 128)}, blind=True, dropped=20),
+    1: Protocol({"pilot": (20_000, 4), "full": (250_000, 8)}, dropped=None),
+    2: Protocol({"runs": (20_000, 128)}, dropped=20),
     # A large switch has many queues, whose noise cancels sooner.
-    3: HeldOutProtocol({"small": (20_000, 32), "large": (8_000, 32)}, blind=True, dropped=10),
+    3: HeldOutProtocol({"small": (20_000, 32), "large": (8_000, 32)}, dropped=10),
 }
 
 

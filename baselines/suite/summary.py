@@ -37,7 +37,7 @@ class Score:
     runs: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)  # scores, runs by tasks
     partial: bool = False  # whether some of the suite's tasks were left out
     carries: float | None = None  # the mean share of the ceiling that it carries, if asked for
-    handed_over: float = 0.0  # the share of the slots that an agent left to `priced`
+    handed_over: float = 0.0  # in a score of 0.5.0 or earlier: the slots left to `priced`
     _ratios: Floats | None = field(default=None, repr=False)  # see `intervals`
 
     @property
@@ -130,7 +130,7 @@ def summed(
         runs=pd.DataFrame(scores_of(ratios), columns=names).rename_axis("run"),
         partial=len(names) < len(best),
         carries=float(table["carries"].mean(skipna=False)) if carried else None,
-        handed_over=float(np.nan_to_num(table["handed_over"].mean())),
+        handed_over=float(np.nan_to_num(np.mean(table.get("handed_over", 0.0)))),
         _ratios=ratios,
     )
 
@@ -149,7 +149,8 @@ def _figures(
 ) -> dict[str, Any]:
     """Of one task, from its row and its score in each training run."""
     worst = rows[int(scores.argmin())]
-    shares = [row.evaluation.handed_over for row in rows if row and row.evaluation]
+    stored = [row.measured.runs.stored_columns for row in rows if row and row.measured]
+    shares = [own["handed_over"] for own in stored if own]
     value = _over_runs(list(map(protocol.measured, rows)))
     highest = worst.objective.kind.highest if worst else math.inf
     return {
@@ -158,8 +159,7 @@ def _figures(
         "reference": reference,
         **interval(protocol.column, clipped(value, highest)),
         "note": worst.note if worst else "no policy was given for it",
-        "handed_over": float(np.mean(shares)) if shares else math.nan,
-    }
+    } | ({"handed_over": float(np.mean(shares))} if shares else {})
 
 
 def _stable_in_all(rows: list[Row | None]) -> bool | None:

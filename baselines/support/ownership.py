@@ -1,15 +1,14 @@
 """A folder in which only the files that this package wrote are ever replaced or removed.
 
 The proof is a ledger of checksums in the folder, so a file that the user has since edited is
-theirs too. If the ledger is lost, a table counts as unedited only if the cells still give it, and
-each output is copied to ``kept/`` before it is replaced.
+theirs too. In a folder without a ledger, nothing is ours.
 """
 
 import contextlib
 import hashlib
 import json
 import shutil
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from qswitch_gym import InputError
@@ -21,30 +20,26 @@ KEPT = "kept"
 
 
 class OwnedFolder:
-    """``recognise`` names our files in a folder without a ledger, as release 0.1.0 left them.
+    """``inputs`` are never touched, whoever wrote them."""
 
-    Nothing proves that those are unedited, so each is copied to ``kept/`` before it is replaced.
-    ``inputs`` are never touched, whoever wrote them.
-    """
-
-    def __init__(
-        self,
-        path: Path,
-        recognise: Callable[[Path], Iterable[str]] = lambda path: (),
-        inputs: Iterable[Path] = (),
-    ) -> None:
+    def __init__(self, path: Path, inputs: Iterable[Path] = ()) -> None:
         if path.exists() and not path.is_dir():
             raise InputError(f"{path} is a file; the output needs a folder")
         self.path = path
         self._inputs = [each for each in inputs if each.exists()]
-        self._unproven: list[str] = []
         try:
             stored = json.loads((path / LEDGER).read_bytes())
             self._sums = {name: list(sums) for name, sums in stored.items()}
         except (OSError, ValueError, AttributeError, TypeError):
-            found = (name for name in recognise(path) if (path / name).is_file())
-            self._sums = {name: [_checksum(path / name)] for name in found}
-            self._unproven = list(self._sums)
+            self._sums = {}
+
+    def adopt(self, names: Iterable[str]) -> None:
+        """Without a ledger, take these files as ours. Each is first copied to ``kept/``."""
+        for name in names if not self._sums else ():
+            if (self.path / name).is_file():
+                self._sums[name] = [_checksum(self.path / name)]
+                with replacing(self.path / KEPT / name) as draft:
+                    shutil.copyfile(self.path / name, draft)
 
     def owns(self, name: str) -> bool:
         file = self.path / name
@@ -65,7 +60,6 @@ class OwnedFolder:
     def writing(self, name: str) -> Iterator[Path]:
         """A temporary path that then becomes the file ``name``."""
         self.require([name])
-        self._keep_unproven()
         file = self.path / name
         with replacing(file) as draft:
             yield draft
@@ -75,17 +69,9 @@ class OwnedFolder:
 
     def remove(self, names: Iterable[str]) -> None:
         """Remove those of the files that are ours."""
-        self._keep_unproven()
         for name in names:
             if self.owns(name) and not self._is_input(self.path / name):
                 (self.path / name).unlink()
-
-    def _keep_unproven(self) -> None:
-        for name in self._unproven:
-            copy_name = f"{self._sums[name][0][:8]}-{Path(name).name}"
-            with replacing(self.path / KEPT / copy_name) as draft:
-                shutil.copyfile(self.path / name, draft)
-        self._unproven = []
 
     def _is_input(self, file: Path) -> bool:
         return file.exists() and any(map(file.samefile, self._inputs))
@@ -97,14 +83,6 @@ def stranger(folder: Path, name: str) -> InputError:
         f"{folder} already has {name}, which qswitch did not write or which has changed since; "
         "move it away, or choose another --out"
     )
-
-
-def starts_with(file: Path, opening: str) -> bool:
-    """Whether a text file begins so, quotes aside."""
-    if not file.is_file():
-        return False
-    with file.open(encoding="utf-8-sig", errors="replace") as text:
-        return text.read(2 * len(opening)).replace('"', "").startswith(opening)
 
 
 def _checksum(file: Path) -> str:

@@ -1,9 +1,9 @@
-"""Announces each table of a running sweep once its cells are in."""
+"""Announces each table of a running sweep once its rows are final."""
 
 from collections.abc import Callable
 from typing import Any
 
-from .config import LIMIT, Cell
+from .config import LIMIT, Cell, row_of
 from .folder import Outcome
 from .results.rows import Row, rows_at
 
@@ -19,16 +19,16 @@ class Announcer:
         self._manifest = manifest
         self._outcomes = outcomes
         self._announce = announce
-        self._missing: dict[tuple[int, int], set[str]] = {}  # by scenario and load, in their order
+        self._missing: dict[tuple[int, int], set[str]] = {}  # rows, by scenario and load
         for cell in cells if announce else ():
             if cell.load != LIMIT:
-                waiting = self._missing.setdefault((cell.scenario, int(cell.load)), set())
-                waiting |= {cell.key} - outcomes.keys()
-        self.finished("")
+                self._missing.setdefault((cell.scenario, int(cell.load)), set()).add(
+                    row_of(cell.key)
+                )
 
-    def finished(self, key: str) -> None:
+    def finished(self, row: str) -> None:
         for waiting in self._missing.values():
-            waiting.discard(key)
+            waiting.discard(row)
         while self._announce and self._missing:
             first = min(self._missing)
             if self._missing[first]:

@@ -2,7 +2,6 @@
 
 import contextlib
 from collections.abc import Callable, Sequence
-from dataclasses import asdict
 from typing import Any, NamedTuple
 
 from qswitch_gym import InputError, Switch, TooLargeError
@@ -15,6 +14,7 @@ from ..measure.limit import carried_factors
 from ..measure.longer_slot.coarsening import checks_of, coarse, nearer_factor
 from ..measure.replication import PARTS, replicate
 from ..measure.statistics import SHORTEST_RUN
+from ..simulation.run import runs_quickly
 from ..support.failures import SolverError, UnavailableError
 from ..support.progress import part_bar
 from .folder import Outcome
@@ -38,7 +38,6 @@ class Task(NamedTuple):
     first_seed: int = 0  # added to each
     limit: bool = False
     coarsening: int = 1
-    blind: bool = False
     title: str = ""  # for people
     bar_line: int = 0  # the terminal's line for its own progress bar; 0 for no bar
     is_replay: bool = False  # whether it only checks that the policy acts as it did
@@ -55,11 +54,6 @@ Finished = list[tuple[str, Outcome]]
 class Report(NamedTuple):
     cells: Finished
     sample: str | None = None  # what a policy that was pickled played; see ``placing``
-
-
-def row_of(key: str) -> str:
-    """A cell's key without its seed."""
-    return key.rpartition("-")[0]
 
 
 def all_alike(task: Task, seeds: Sequence[int], outcome: Outcome) -> Finished:
@@ -106,14 +100,17 @@ def _outcomes(task: Task, spec: Any, player: Any, seeds: Sequence[int]) -> list[
         least = SHORTEST_RUN if task.limit else PARTS
         slots = task.slots and max(round(task.slots / stretch), least)
         if task.limit or slots is None:
-            return carried_factors(switch, own, slots, seeds, task.blind)
+            return carried_factors(switch, own, slots, seeds)
         shown = task.bar_line > 0 and isinstance(own, Driver)  # whose cells all end at once
         with part_bar(f"{switch.name}, all seeds", PARTS, task.bar_line, shown) as bar:
-            runs = replicate(switch, own, slots, seeds, task.blind, after_part=bar.update)
-        return list(map(asdict, runs))
+            runs = replicate(switch, own, slots, seeds, after_part=bar.update)
+        return [run.stored() for run in runs]
 
     found = measure(coarse(task.switch, task.coarsening), player, 1)
-    outcomes = [{"status": Status.OK, "factor" if task.limit else "run": each} for each in found]
+    kind, about = "run", {"slots": task.slots, "is_quick": runs_quickly(player)}
+    if task.limit:
+        kind, about = "factor", {}
+    outcomes = [{"status": Status.OK, kind: each} | about for each in found]
     if isinstance(player, Driver | CompiledPolicy) and player.assumed:
         outcomes = [outcome | {"note": player.assumed} for outcome in outcomes]
     if task.coarsening > 1 and not task.is_replay:

@@ -13,15 +13,17 @@ from qswitch_gym.support import checks
 
 from ..core.features import require_support
 from ..measure.evaluation import check_slots, seed_range
-from ..measure.goal import slots_within
+from ..measure.goal import checked_share, slots_within
+from ..measure.lengths import first_slots
 from ..measure.limit import check_limit_slots
-from ..measure.longer_slot.coarsening import coarsening
+from ..measure.longer_slot.coarsening import coarse, coarsening
 from ..support.storage import file_name, package_versions, shell_command, switch_record
 from .players import Player, distinct, listed, text_of
 
 LIMIT = "limit"  # in place of a load: the cell measures the stability limit
 ABOUT_THE_RUNS = ("coarsening", "varied", "first_seed")  # a scenario's record, beside its switch
 _LIMIT_SEEDS = 4
+_FEWEST_SLOTS = 50_000  # of a replication, by default
 
 
 class Scenario(NamedTuple):
@@ -56,6 +58,11 @@ class Cell(NamedTuple):
         return "-".join(map(str, self))
 
 
+def row_of(key: str) -> str:
+    """A cell's key without its seed."""
+    return key.rpartition("-")[0]
+
+
 @dataclass(frozen=True)
 class Config:
     scenarios: list[Scenario]
@@ -66,8 +73,9 @@ class Config:
     limits: bool
     limit_slots: int | None
     flags: Sequence[str] | None = None  # those that shaped the scenarios, if from the command
-    blind: bool = False  # whether a policy's seed is unrelated to the arrivals
+    runs_on: bool = False  # whether ``slots`` is only the first length, which we chose
     within: str | float | None = None  # a goal for waits. It is not among what decides the cells.
+    share: float | None = None  # of each edge's requests that should meet it
     part_of: str | None = None  # the call that it is a stage of, if it is no sweep of its own
 
     def cells(self) -> list[Cell]:
@@ -98,7 +106,8 @@ class Config:
             "seeds": self.seeds,
             "limits": self.limits,
             "limit_slots": self.limit_slots,
-        } | ({"blind": True} if self.blind else {})
+            "runs_on": self.runs_on,
+        }
 
     def default_folder(self) -> Path:
         """Other settings give another folder, and the same ones resume."""
@@ -112,7 +121,8 @@ class Config:
             return self.part_of
         scenarios = [each.source for each in self.scenarios]
         policies = [each.source for each in self.policies]
-        settings = {"slots": self.slots, "replications": len(self.seeds), "seed": self.seeds[0]}
+        settings = {} if self.runs_on else {"slots": self.slots}
+        settings |= {"replications": len(self.seeds), "seed": self.seeds[0]}
         factors = {each.coarsening for each in self.scenarios}
         if None in (*scenarios, *policies) or (self.flags is None and factors != {1}):
             lists = (
@@ -124,6 +134,7 @@ class Config:
                 {"coarsen": max(factors) if len(factors) == 1 else True} if factors != {1} else {}
             )
             rest |= {"within": repr(self.within)} if self.within else {}
+            rest |= {"share": self.share} if self.share else {}
             arguments = [*(f"[{x}]" for x in lists), *(f"{k}={v}" for k, v in rest.items())]
             return f"baselines.compare({', '.join(arguments)})"
         words: list[Any] = ["qswitch", "bench", *dict.fromkeys(scenarios), *(self.flags or ())]
@@ -134,6 +145,7 @@ class Config:
         words += [word for name, value in settings.items() for word in (f"--{name}", value)]
         words += ["--limit-slots", self.limit_slots or "auto"] if self.limits else ["--no-limits"]
         words += ["--within", self.within] if self.within else []
+        words += ["--share", self.share] if self.share else []
         return shell_command(words)
 
 
@@ -141,15 +153,16 @@ def new_config(
     scenarios: list[Scenario],
     players: list[Player],
     loads: Iterable[float | None] | float | None,
-    slots: int,
+    slots: int | None,
     replications: int,
     seed: int,
     limits: bool,
     limit_slots: int | None = None,
     flags: Sequence[str] | None = None,
     within: str | float | None = None,
+    share: float | None = None,
 ) -> Config:
-    """A sweep's settings, checked."""
+    """A sweep's settings, checked. Without ``slots``, the length follows the demand."""
     for scenario in scenarios:
         require_support("the evaluator", scenario.switch)
         if within is not None:
@@ -161,12 +174,21 @@ def new_config(
         scenarios,
         players,
         sorted(set(checked), key=lambda load: load or -math.inf),
-        check_slots(slots),
+        usual_slots(scenarios) if slots is None else check_slots(slots),
         seed_range(seed, replications),
         checks.flag("limits", limits),
         None if limit_slots is None or not limits else check_limit_slots(limit_slots),
         flags,
         within=within if within is None or isinstance(within, str) else float(within),
+        share=checked_share(share, within),
+        runs_on=slots is None,
+    )
+
+
+def usual_slots(scenarios: list[Scenario]) -> int:
+    """The first length of a replication, by default."""
+    return max(
+        first_slots(coarse(each.switch, each.coarsening), _FEWEST_SLOTS) for each in scenarios
     )
 
 

@@ -1,22 +1,19 @@
 """A result folder: ``manifest.json``, and a file under ``cells/`` for each finished cell."""
 
-import dataclasses
 import json
-import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from qswitch_gym import InputError
 
-from ..measure.replication import Replication
-from ..support.ownership import OwnedFolder, starts_with, stranger
+from ..support.ownership import OwnedFolder, stranger
 from ..support.storage import file_name, read_versioned, write_json
-from .config import LIMIT, Cell
+from .config import LIMIT, Cell, row_of
 from .status import Status
 
 FORMAT = "qswitch-results"
-VERSION = 5
+VERSION = 6
 MANIFEST = "manifest.json"
 CELLS = "cells"
 FIGURES = "figures"
@@ -25,14 +22,9 @@ EDGE_TABLE = "edges.csv"
 REPORT = "report.html"
 CHARTS = ("switch", "backlog", "carried", "gap", "traces", "cost", "fidelity", "waits")
 VARIED_CHARTS = ("varied", "trade")
-_OPENINGS = {
-    TABLE: "scenario,policy,load,load_basis,status,",
-    EDGE_TABLE: "scenario,policy,load,from,to,backlog,",
-    REPORT: "<!DOCTYPE html>\n<html lang=en>\n<head>\n<meta charset=utf-8>\n<meta name=viewport "
-    "content=width=device-width, initial-scale=1>\n<title>Quantum switch benchmark",
-}
-
-Outcome = dict[str, Any]  # "status", then "note", "run" or "factor"; perhaps "checks"
+_OUTPUTS = (TABLE, EDGE_TABLE, REPORT)
+_IN_EVERY_RUN = {"seed", "trace", "early_queues", "late_queues", "queues", "served", "arrived"}
+Outcome = dict[str, Any]  # "status", then "note", "run" with its "slots", or "factor"
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
@@ -84,13 +76,6 @@ def _stored_manifest(folder: Path) -> dict[str, Any] | None:
     return stored
 
 
-def named_like_ours(folder: Path) -> list[str]:
-    """The files that look like a sweep's outputs, whether or not they have been edited."""
-    stored = _stored_manifest(folder)
-    tables = [name for name, opening in _OPENINGS.items() if starts_with(folder / name, opening)]
-    return tables + _figures(stored) if stored and tables else []
-
-
 def claim(
     folder: OwnedFolder,
     manifest: dict[str, Any],
@@ -103,17 +88,18 @@ def claim(
     """
     path = folder.path
     stored = _stored_manifest(folder.path)
-    folder.require([*_OPENINGS, *_figures(manifest)])
+    folder.require([*_OUTPUTS, *_figures(manifest)])
     if stored and not overwrite:
         if differences := _differences(stored, manifest):
             raise InputError(
                 f"{path} holds results that differ in {', '.join(differences)}; "
                 "choose another --out, or replace them with --overwrite"
             )
-        if stored.get("within") == manifest["within"]:
+        goal = {key: manifest[key] for key in ("within", "share")}
+        if goal.items() <= stored.items():
             return stored
         # The cells hold every wait, so another goal needs no other runs.
-        stored |= {"within": manifest["within"], "command": manifest["command"]}
+        stored |= goal | {"command": manifest["command"]}
         write_json(path / MANIFEST, stored)
         return stored
     earlier = _cells(stored) if stored else set()
@@ -125,8 +111,8 @@ def claim(
         # Cells go before the manifest, so a kill never leaves them under a new one.
         for name in earlier:
             (path / name).unlink(missing_ok=True)
-        folder.remove([*_OPENINGS, *_figures(stored)])
-    write_json(path / MANIFEST, {"format": FORMAT, "version": VERSION} | manifest)
+        folder.remove([*_OUTPUTS, *_figures(stored)])
+    write_json(path / MANIFEST, manifest)
     return manifest
 
 
@@ -155,39 +141,34 @@ def read_cells(folder: Path) -> dict[str, Outcome]:
             outcome = json.loads(path.read_bytes())
         except ValueError:
             continue
-        if _is_whole(_upgraded(outcome)):
+        if _is_whole(outcome):
             outcomes[path.stem] = outcome
     return outcomes
 
 
-def _upgraded(outcome: Any) -> Any:
-    """Version 1 knew only the paper's model, whose every service is perfect and yields a bit.
+def row_lengths(outcomes: dict[str, Outcome]) -> dict[str, int]:
+    """The slots of each row's longest cells."""
+    lengths: dict[str, int] = {}
+    for key, outcome in outcomes.items():
+        if "slots" in outcome:
+            lengths[row_of(key)] = max(lengths.get(row_of(key), 0), outcome["slots"])
+    return lengths
 
-    Versions 1 and 2 did not record the hand-over, and versions 1 to 3 not the stock. Versions 1 to
-    4 lack each edge's waits and fidelity, and the unsorted key rate.
-    """
-    match outcome:
-        case {"run": {"served": [*served]} as run} if not {"fidelity", "key_rate"} & run.keys():
-            run |= {"fidelity": 1.0 if any(served) else math.nan, "key_rate": sum(served)}
-    match outcome:
-        case {"run": dict(run)}:
-            run.setdefault("handed_over", math.nan)
-            run.setdefault("stock", [])
-            for name in ("lost", "waited", "infidelity"):
-                run.setdefault(name, [])
-            run.setdefault("unsorted_key_rate", math.nan)
-            run.setdefault("waits", "")
-    match outcome:
-        case {"run": _, "checks": [*others]}:
-            for run in [*others, outcome.get("nearer")]:
-                _upgraded({"run": run})
-    return outcome
+
+def of_one_length(outcomes: dict[str, Outcome]) -> dict[str, Outcome]:
+    """Without the cells that a longer run of their row was about to replace."""
+    lengths = row_lengths(outcomes)
+    return {
+        key: outcome
+        for key, outcome in outcomes.items()
+        if "slots" not in outcome or outcome["slots"] == lengths[row_of(key)]
+    }
 
 
 def _is_whole(outcome: Any) -> bool:
     match outcome:
         case {"status": Status.OK, "run": dict(run)}:
-            return run.keys() == {field.name for field in dataclasses.fields(Replication)}
+            return run.keys() >= _IN_EVERY_RUN
         case {"status": Status.OK, "factor": float()}:
             return True
         case {"status": Status.SKIPPED | Status.FAILED, "note": str()}:

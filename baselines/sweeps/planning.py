@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections import deque
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from qswitch_gym import InputError, Switch
@@ -47,7 +47,7 @@ def _hint(switch: Switch) -> str:
     return ". For more than one request in a slot, give the switch arrivals='poisson'"
 
 
-def first_slots(config: Config) -> list[Task]:
+def trial_tasks(config: Config) -> list[Task]:
     """A few slots of each policy on each scenario. Without demand, nothing needs a long solve."""
     return [
         Task(
@@ -68,9 +68,13 @@ def first_slots(config: Config) -> list[Task]:
     ]
 
 
-def plan(config: Config, manifest: dict[str, Any], cells: list[Cell]) -> list[Task]:
+def plan(
+    config: Config, manifest: dict[str, Any], lengths: Mapping[str, int], cells: list[Cell]
+) -> list[Task]:
     """Table by table, with each scenario's limits last. Within a table the order is by seed, so
     that a cluster's workers compile different policies. Local ones follow the ``Agenda``.
+
+    ``lengths`` has the slots of each row that runs for longer than at first.
     """
     switches = switches_by_load(config, manifest)
     turns = []
@@ -85,7 +89,7 @@ def plan(config: Config, manifest: dict[str, Any], cells: list[Cell]) -> list[Ta
         where = "the stability limit"
         if load != LIMIT:
             switch = switches[scenario][load]
-            slots = config.slots
+            slots = lengths.get(f"{scenario}-{policy}-{load}", config.slots)
             where = f"load {config.loads[load] or 'own'}"
         size = math.ceil(len(seeds) / (1 if player.solved_for_one_load else _MOST_TASKS))
         for start in range(0, len(seeds), size):
@@ -100,7 +104,6 @@ def plan(config: Config, manifest: dict[str, Any], cells: list[Cell]) -> list[Ta
                 first_seed=own.first_seed,
                 limit=load == LIMIT,
                 coarsening=own.coarsening,
-                blind=config.blind,
                 title=f"{player.name} on {own.name}, {where}, seed {seeds[start]}",
             )
             turns.append(((scenario, math.inf if load == LIMIT else load, start, policy), task))

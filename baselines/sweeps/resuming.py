@@ -16,9 +16,9 @@ from qswitch_gym.support.errors import warn
 
 from ..support.ownership import KEPT
 from ..support.storage import write_json
-from .cells import Task, row_of
-from .config import Cell, Config
-from .folder import CELLS, Outcome, read_cells
+from .cells import Task
+from .config import Cell, Config, row_of
+from .folder import CELLS, Outcome
 from .placing import Placer
 from .status import Status
 
@@ -26,9 +26,10 @@ Planner = Callable[[list[Cell]], list[Task]]
 _BY_THE_CLOCK = "decision_seconds"
 
 
-def resumed(config: Config, folder: Path, plan: Planner, placer: Placer) -> dict[str, Outcome]:
+def resumed(
+    config: Config, folder: Path, stored: dict[str, Outcome], plan: Planner, placer: Placer
+) -> dict[str, Outcome]:
     """The cells that need not run again, by key. Raises if a policy has changed."""
-    stored = read_cells(folder)
     finished = [cell for cell in config.cells() if cell.key in stored]
     kept: dict[str, Outcome] = {}
     for position, player in enumerate(config.policies):

@@ -8,7 +8,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 
 from qswitch_gym import Switch
 
-from ..learned.agents import FILES, saturation_of, save_agent, written_before
+from ..learned.agents import FILES, saturation_of, save_agent
 from ..support.ownership import OwnedFolder
 from .learners import one_thread
 from .record import Record
@@ -57,7 +57,7 @@ def learn(
     """Train an SB3 learner for so many steps in all, and give its weights to ``record``."""
     imitation = None
     if hasattr(learner, "imitate") and not resume:
-        imitation = OwnedFolder(record.folder.path / "imitation", written_before)
+        imitation = OwnedFolder(record.folder.path / "imitation")
         imitation.require(FILES)
     with one_thread():
         keeper = Keeper(learner, record, bar)

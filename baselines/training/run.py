@@ -20,11 +20,11 @@ from ..core.features import require_support
 from ..learned.agents import (
     CHECKPOINT,
     CURVE_PLOT,
+    DESCRIPTION,
     FILES,
     default_folder,
     new_agent,
     read_description,
-    written_before,
 )
 from ..learned.algorithms import ALGORITHMS
 from ..learned.mlp import MlpAgent
@@ -143,8 +143,10 @@ def _train_into(
     target = origin.switch
     name = target.name if target else RANDOM
     stored_switch = switch_record(target) if target else None
-    owned = OwnedFolder(folder, written_before, origin.files)
+    owned = OwnedFolder(folder, origin.files)
     earlier = _earlier_training(folder, (algo, stored_switch, seed), resume, overwrite)
+    if resume:
+        owned.adopt(FILES)  # the first release wrote no ledger
     owned.require(file for file in FILES if not (resume and file == CHECKPOINT))
 
     # Describe the agent.
@@ -256,7 +258,7 @@ def _earlier_training(
             if old != new:
                 raise InputError(f"{folder} was trained with another {what}, so it cannot resume")
         return training | {"resumed": True}
-    if written_before(folder) and not overwrite:
+    if (folder / DESCRIPTION).exists() and not overwrite:
         raise InputError(f"{folder} holds an agent; use --resume, --overwrite or another --out")
     return {}
 

@@ -81,3 +81,9 @@ def arrival_variances(switch: Switch) -> Floats:
     of_bursts = 2 * switch.request_rate**2 * (switch.burstiness - 1) * memory
     variances: Floats = np.maximum(of_one_slot + of_bursts, 0)
     return variances
+
+
+def bursts_per_slot(switch: Switch) -> Floats:
+    """How many bursts start on each edge in a slot, on average; 0 without bursts or demand."""
+    rates: Floats = burst_chances(switch)[0] / switch.burstiness * (switch.request_rate > 0)
+    return rates

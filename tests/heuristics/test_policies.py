@@ -17,6 +17,7 @@ from helpers import (
 
 import baselines
 from baselines import lp, mdp
+from baselines.simulation.run import unrelated_seed
 from baselines.training.random_switches import random_switch
 from qswitch_gym import InputError, load_switch
 
@@ -185,7 +186,7 @@ def test_on_the_wider_model_the_compiled_loop_is_the_env_loop(name):
     )
     env, policy = make(switch, strict=True, reward="key"), baselines.make_policy(name, switch)
     obs, steps = env.reset(seed=1)[0], []
-    policy.reset(seed=1)
+    policy.reset(seed=unrelated_seed(1))
     for _ in range(1000):
         obs, bits, *_, info = env.step(policy.act(obs))
         steps.append([obs["requests"].sum(), bits, info["fidelity"].sum(), info["served"].sum()])

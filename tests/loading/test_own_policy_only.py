@@ -12,6 +12,7 @@ from test_sb3_pipelines import ID, TASK, own_loop, plain, scored, vec_env
 import baselines
 from baselines import SB3Policy, evaluate, rl
 from baselines.loading.pickling import dumps
+from baselines.simulation.run import unrelated_seed
 from qswitch_gym import InputError, InputWarning
 
 torch = pytest.importorskip("torch")
@@ -127,7 +128,7 @@ def test_state_dependent_noise_is_seeded_and_renewed(algorithm, options):
     together = scored(policy)
     actor = getattr(model.policy, "actor", model.policy)
 
-    generator, backlogs = torch.Generator().manual_seed(1), []
+    generator, backlogs = torch.Generator().manual_seed(unrelated_seed(1)), []
     obs = env.reset(seed=1)[0]
     for slot in range(200):
         if slot % 4 == 0:

@@ -10,6 +10,7 @@ import pytest
 from helpers import IN_A_WORKER, make, run_python
 
 from baselines import SB3Policy, compare, evaluate, rl, stability_limit
+from baselines.simulation.run import unrelated_seed
 from qswitch_gym import InputError
 
 sb3 = pytest.importorskip("stable_baselines3")
@@ -45,7 +46,7 @@ def trained(env, algorithm=sb3.PPO, **options):
 
 
 def plain_loop(model, env, view=lambda obs: obs, sample=False, seed=SEED):
-    torch.manual_seed(seed)
+    torch.manual_seed(unrelated_seed(seed))
     obs, state, backlogs = env.reset(seed=seed)[0], None, []
     for slot in range(SLOTS):
         action, state = model.predict(view(obs), state, np.array([slot == 0]), not sample)
@@ -202,8 +203,8 @@ def test_all_replications_sample_in_one_call_and_each_as_it_would_alone(case):
 def test_dqn_explores_in_each_replication_by_itself():
     model = trained(own_env(action_mode="index"), sb3.DQN, buffer_size=100)
     model.exploration_rate = 0.5
-    np.random.seed(SEED)
-    model.action_space.seed(SEED)
+    np.random.seed(unrelated_seed(SEED))
+    model.action_space.seed(unrelated_seed(SEED))
     wanted = plain_loop(model, own_env(action_mode="index"), sample=True)
     assert scored(SB3Policy(model, sample=True)) == wanted != scored(model)
 

@@ -8,6 +8,7 @@ import pytest
 
 import baselines
 from baselines import PolicyError, VectorPolicy, compare, evaluate, stability_limit
+from baselines.simulation.run import unrelated_seed
 
 SLOTS, COPIES, SEED = 300, 3, 5
 
@@ -85,7 +86,7 @@ def test_an_object_is_reset_with_the_seed():
             return np.zeros(len(obs), int)
 
     evaluate(VectorPolicy(own := Stateful()), "k4", slots=100, seed=7)
-    assert own.seed == 7
+    assert own.seed == unrelated_seed(7) != 7
 
 
 @pytest.mark.parametrize(

@@ -10,15 +10,17 @@ from scipy import stats
 from baselines.measure.longer_slot import coarsening as slots
 from baselines.measure.longer_slot.slot_error import checked, checked_edges, with_slot_error
 from baselines.measure.result import Evaluation
+from baselines.measure.stability import Course, verdict
 from baselines.measure.statistics import (
     UNBOUNDED,
     UNKNOWN,
     Estimate,
+    Ratio,
+    difference,
     estimate,
-    growing_edges,
     interval_text,
+    opened,
     scaled,
-    verdict,
     widened,
 )
 from baselines.measure.units import Units
@@ -95,15 +97,67 @@ def columns(*queues):
 )
 def test_the_verdict(early, late, wanted):
     variances = np.full(len(early), 5.0)
-    assert verdict(columns(*early), columns(*late), variances, 1_000) is wanted
-    assert verdict(columns(*early), columns(*late), variances, 999) is None
+    course = Course(columns(*early), columns(*late), 0 * columns(*late), variances, 1_000)
+    assert verdict(course) is wanted
+    assert verdict(course._replace(slots=999)) is None
 
 
-def test_growing_edges():
-    assert growing_edges(columns([9, 11], [9, 11]), columns([12, 13.8], [13, 13.2])).tolist() == [
-        0,
-        1,
-    ]
+@pytest.mark.parametrize(
+    ("early", "late", "gained", "wanted"),
+    [
+        ([4, 5], [9, 10], [5, 6], True),  # short, against a reach of 100
+        ([900, 905], [903, 901], [3, -4], True),  # long, and held there
+        ([900, 905], [930, 875], [3, -4], False),  # it strays like a random walk
+        ([900, 905], [903, 908], [50, 51], False),  # it was still filling at first
+        ([20, 21], [28, 29], [0, 0], False),
+    ],
+)
+def test_whether_a_queue_has_settled(early, late, gained, wanted):
+    course = Course(columns(early), columns(late), columns(gained), np.array([5.0]), 1_000)
+    assert course.is_settled.tolist() == [wanted]
+
+
+def ratio(events, exposure, **options):
+    (found,) = Ratio(columns(events), columns(exposure), **options).estimates()
+    return found
+
+
+def test_a_ratio_pools_the_replications_even_if_one_is_empty():
+    assert ratio([1, 0, 8], [10, 0, 20]).mean == pytest.approx(0.3)
+    assert math.isnan(ratio([0, 0], [0, 0]).mean)
+
+
+@pytest.mark.parametrize("events", [[0] * 8, [1, 0, 0, 0, 0, 0, 0, 0], [50] * 8])
+def test_few_events_get_the_interval_of_clopper_and_pearson(events):
+    found = ratio(events, [50] * 8, is_share=True, cluster=np.ones(1))
+    exact = stats.binomtest(sum(events), 400).proportion_ci()
+    assert found.low <= exact.low + 1e-12
+    assert found.high == pytest.approx(exact.high, rel=0.35 if sum(events) == 1 else 1e-9)
+
+
+def test_unseen_events_may_come_in_clusters_but_no_larger_than_a_replication():
+    def highest(cluster):
+        return ratio([0] * 8, [1000] * 8, is_share=True, cluster=np.array([cluster])).high
+
+    assert highest(10) == pytest.approx(stats.binomtest(0, 800).proportion_ci().high)
+    assert highest(1e9) == pytest.approx(stats.binomtest(0, 8).proportion_ci().high)
+
+
+@pytest.mark.parametrize("is_share", [False, True])
+def test_many_events_get_students_interval(is_share):
+    events = np.array([30_100, 29_800, 30_250, 29_900])
+    found = ratio(events, [100_000] * 4, is_share=is_share, cluster=np.ones(1))
+    assert ends(found) == pytest.approx(ends(estimate(events / 100_000)), rel=2e-4)
+
+
+def test_an_open_interval_says_so_and_stays_open_in_a_difference():
+    known = estimate([1.0, 1.1])
+    rising = opened(estimate([50.0, 50.1]), below=False, above=True)
+    assert (str(rising), interval_text(rising)) == ("at least 49.41", "at least 49.4")
+    assert interval_text(difference(rising, known), signed=True) == "at least +49"
+    assert interval_text(difference(known, rising), signed=True) == "at most -49"
+    assert interval_text(difference(rising, scaled(rising, 2))) == "undecided"
+    assert interval_text(Estimate(0, 0, 0.037)) == "0.000 (0.000 to 0.037)"
 
 
 @pytest.mark.parametrize(
@@ -250,7 +304,9 @@ def test_the_slots_error_reaches_every_value():
     for name in ("backlog", "throughput", "delay", "wasted", "fidelity", "key_rate"):
         assert getattr(found, name).margin == pytest.approx(first.backlog.margin + 2)
     assert (
-        found.median_wait.margin == found.p99_wait.margin == pytest.approx(found.delay.margin + 25)
+        found.median_wait.margin
+        == found.p99_wait.margin
+        == pytest.approx(found.delay.margin + 12.5)
     )
     found, note = with_slot_error(first, [run_of(104, key_rate=estimate([9, 11]))], 0.5, 26)
     assert (found.key_rate, found.p99_wait) == (UNKNOWN, UNKNOWN)

@@ -1,16 +1,14 @@
-import shutil
-from pathlib import Path
-
-import baselines
-
 """Stored and shipped agents. Nothing here needs torch."""
 
 import json
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
 from helpers import DATA, ROOT, SMALL, WIDER, switch_of
 
+import baselines
 from baselines import evaluate, rl
 from baselines.learned.shipped import FOLDER
 from baselines.legacy.agents.residual import ResidualAgent
@@ -134,5 +132,5 @@ def test_a_network_of_zeros_serves_nothing_however_long_the_queues():
     folder = Path(shutil.copytree(FOLDER / "k4-ppo", "agent"))
     with np.load(folder / "weights.npz") as weights:
         np.savez(folder / "weights.npz", **{name: 0 * weights[name] for name in weights})
-    found = baselines.evaluate(folder, "k4", slots=2_000)
+    found = evaluate(folder, "k4", slots=2_000)
     assert (found.stable, found.throughput.mean) == (False, 0)

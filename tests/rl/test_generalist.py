@@ -45,7 +45,7 @@ def test_it_acts_alike_in_the_env_and_beside_other_replications(switch):
         if turn == switch.swap_rounds - 1:
             backlogs.append(obs["requests"].sum())
     together = baselines.evaluate("generalist", switch, slots=100, replications=3)
-    assert together._runs.each[2].trace == backlogs
+    assert together._runs.each[2].trace.tolist() == backlogs
 
 
 def test_the_order_of_the_edges_and_the_names_of_the_nodes_do_not_matter():

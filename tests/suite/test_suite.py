@@ -30,7 +30,8 @@ def test_suite_2_never_changes():
         for name, task in TASKS.items()
         if name.startswith("suite2/")
     }
-    parts = [tasks, suite.references(2), suite.ceilings(), suite.PROTOCOLS[2]]
+    stages, dropped = suite.PROTOCOLS[2]  # and between them, that a policy's seed is blind
+    parts = [tasks, suite.references(2), suite.ceilings(), [stages, True, dropped]]
     frozen = json.dumps(parts, sort_keys=True)
     assert hashlib.sha256(frozen.encode()).hexdigest()[:16] == "3fb506b1671d5e4a"
     for task, least in suite.least_backlogs().items():
@@ -137,7 +138,7 @@ def test_suite_2_scores_chosen_tasks_and_unstable_policies():
         pytest.approx(
             {"task": task, "score": score, "status": "ok", "reference": reference}
             | {"backlog": own.mean(), "backlog_low": own.mean() - margin}
-            | {"backlog_high": own.mean() + margin, "handed_over": 0},
+            | {"backlog_high": own.mean() + margin},
         )
         for task, score, reference, own, margin in zip(
             tasks, wanted, best, backlogs, margins, strict=True

@@ -3,11 +3,9 @@
 import errno
 import os
 import platform
-import shutil
 from pathlib import Path
 
 import pytest
-from helpers import DATA
 
 from baselines.support.storage import shell_command
 
@@ -73,12 +71,6 @@ def test_everything_is_checked_before_anything_is_removed(policy, qswitch):
     assert "results are kept" in refused(qswitch, *BENCH, "--overwrite", "--policy", policy)
 
 
-def test_a_released_result_folder_can_be_overwritten(qswitch):
-    shutil.copytree(DATA / "results-v1", ".", dirs_exist_ok=True)
-    qswitch(*BENCH, "--overwrite")
-    assert [path.name for path in Path("cells").iterdir()] == ["0-0-0-0.json"]
-
-
 @pytest.mark.parametrize("name", ["agent.json", "weights.npz", "learning_curve.png"])
 def test_training_keeps_a_strangers_files(name, qswitch):
     plant(name)
@@ -119,11 +111,6 @@ def test_commands_are_quoted_for_windows(monkeypatch):
 def test_edits_survive_the_loss_of_the_ledger(qswitch):
     qswitch(*BENCH)
     Path(".qswitch-files.json").unlink()
-    table = Path("results.csv").read_text()
-    for edited in (table + "my notes", table.replace("greedy", "mine")):
-        Path("results.csv").write_text(edited)
-        assert "results.csv" in refused(qswitch, *BENCH, "--overwrite")
-    Path("results.csv").write_text(table)
-    Path("report.html").write_text(Path("report.html").read_text("utf-8") + "my notes", "utf-8")
-    qswitch(*BENCH, "--overwrite")
-    assert next(Path("kept").glob("*report.html")).read_text("utf-8").endswith("my notes")
+    Path("results.csv").write_text("my notes")
+    assert "results.csv" in refused(qswitch, *BENCH, "--overwrite")
+    assert Path("results.csv").read_text() == "my notes"

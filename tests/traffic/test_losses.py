@@ -10,6 +10,7 @@ from mixed_switches import quick, switches, with_traffic
 
 import baselines
 from baselines import evaluate, mdp
+from baselines.simulation.run import unrelated_seed
 from baselines.support.failures import SolverError, UnavailableError
 from qswitch_gym import InputError, Switch, TooLargeError, load_switch
 
@@ -123,7 +124,7 @@ def test_a_policy_for_any_switch_acts_alike_in_the_env_and_the_evaluator(name):
     policy = baselines.make_policy(name, switch)
     env = make(switch, strict=True)
     obs = env.reset(seed=1)[0]
-    policy.reset(1)
+    policy.reset(unrelated_seed(1))
     backlogs = []
     for _ in range(100):
         obs = env.step(policy.act(obs))[0]

@@ -12,6 +12,7 @@ from mixed_switches import quick, switches, with_traffic
 
 import baselines
 from baselines import evaluate
+from baselines.simulation.run import unrelated_seed
 from qswitch_gym import TRAFFIC_FEATURES, InputError, Switch, load_switch
 
 SLOTS = 400
@@ -59,7 +60,7 @@ def played(switch, policy):
     """Each edge's plain queue after a run in the env, which must agree with it at every step."""
     env = make(switch, reward="loss", max_episode_steps=-1)
     obs = env.reset(seed=3)[0]
-    policy.reset(3)
+    policy.reset(unrelated_seed(3))
     queues = [PlainQueue(switch, edge) for edge in range(len(switch.edges))]
     for step in range(SLOTS * switch.swap_rounds):
         slot = step // switch.swap_rounds
@@ -95,9 +96,9 @@ def test_each_edges_figures_are_those_of_a_plain_list(name):
             assert len(queue.came) == len(queue.served) + len(queue.lost) + len(queue.waiting)
             if np.isinf(found.edge_backlog[edge]):  # no policy can serve it
                 continue
-            assert found.edges["loss"].iloc[edge] == pytest.approx(queue.loss(), nan_ok=True) or (
-                not queue.came and switch.deadline is None and switch.queue_limit is None
-            )
+            loss = found.edges["loss"].iloc[edge]
+            is_withheld = math.isnan(loss) and len(queue.waiting) > len(queue.lost)
+            assert is_withheld or not queue.came or loss == pytest.approx(queue.loss(), nan_ok=True)
             for goal in (1, 4):
                 wanted = pytest.approx(queue.on_time(goal), nan_ok=True)
                 assert found.on_time(goal)[edge] == wanted

@@ -14,6 +14,7 @@ from scipy import stats
 
 import baselines
 from baselines import lp, mdp
+from baselines.simulation.run import unrelated_seed
 from baselines.support.failures import SolverError, UnavailableError
 from qswitch_gym import TooLargeError, load_switch
 
@@ -112,7 +113,7 @@ def test_bounds_lie_above_capacity_and_simulation_below(switch):
 def acts_alike_in_the_env_and_the_evaluator(policy, switch):
     env, backlogs = make(switch, strict=True), []
     obs = env.reset(seed=1)[0]
-    policy.reset(1)
+    policy.reset(unrelated_seed(1))
     for _ in range(100 * switch.swap_rounds):
         action = policy.act(obs)
         assert is_matching(switch, action[: len(switch.edges)])

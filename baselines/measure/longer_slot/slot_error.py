@@ -40,7 +40,7 @@ def _checked_figure(
 ) -> Estimate:
     value = checked(value, checks, weight)
     if kind is Kind.WAIT:
-        value = UNKNOWN if factor > _COARSEST * value.mean else widened(value, factor)
+        value = UNKNOWN if factor > _COARSEST * value.mean else widened(value, factor / 2)
     return value
 
 
@@ -73,8 +73,8 @@ def with_slot_error(
         name: _checked_figure(getattr(found, name), of_checks(name), weight, figure.kind, factor)
         for name, figure in FIGURES.items()
     }
-    if runs := found._runs:
-        values = {name: runs.clipped(values[name], FIGURES[name].kind.highest) for name in values}
+    if found._runs:
+        values = {name: clipped(values[name], FIGURES[name].kind.highest) for name in values}
     growth = widened(found.growth, weight * _shifts(found.growth, of_checks("growth"))[1])
     verdicts = {check.stable for check in checks}
     agreed = bool(checks) and (growth.low > 0 if found.stable is False else False not in verdicts)

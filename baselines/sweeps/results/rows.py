@@ -12,10 +12,10 @@ from qswitch_gym import Switch
 from qswitch_gym.switch.derived import members
 from qswitch_gym.switch.traffic import has_deadlines
 
-from ...measure.edges import ON_TIME, EdgeValues, edge_values
+from ...measure.edges import ON_TIME, EdgeValues, edge_values, shares_on_time
 from ...measure.evaluation import summarise
 from ...measure.figures import RANKING_FIGURES, Figure, objective_of
-from ...measure.goal import slots_within
+from ...measure.goal import VERDICT_CONFIDENCE, all_meet, meets, slots_within
 from ...measure.limit import WITHOUT_WAITS, TooFewEventsError, within
 from ...measure.longer_slot.coarsening import error_weight, nearer_factor
 from ...measure.longer_slot.slot_error import (
@@ -29,11 +29,12 @@ from ...measure.longer_slot.slot_error import (
 from ...measure.replication import PARTS, Replication
 from ...measure.result import Evaluation, never_served
 from ...measure.runs import Runs
-from ...measure.statistics import UNKNOWN, Estimate, estimate, scaled
+from ...measure.statistics import CONFIDENCE, UNKNOWN, Estimate, estimate, scaled
 from ...measure.yardsticks import Yardsticks
 from ...support.storage import switch_from_record
 from ..config import ABOUT_THE_RUNS, LIMIT, Cell
 from ..folder import Outcome
+from ..migrations import POOLED_SINCE, EarlierRuns
 from ..status import VERDICTS, Status
 
 
@@ -42,7 +43,8 @@ class Measured(NamedTuple):
 
     evaluation: Evaluation
     runs: Runs
-    edge_values: Callable[[float | None], EdgeValues]  # from a goal for waits, in slots
+    # Takes a function that gives the edges' values of some runs. Adds any longer slot's error.
+    of_edges: Callable[[Callable[[Runs], EdgeValues]], EdgeValues]
 
 
 @dataclass
@@ -63,6 +65,8 @@ class Row:
     measured: Measured | None
     carried: Estimate  # the stability limit, as a load
     goal: str | float | None = None  # for waits, as it was given
+    share: float | None = None  # of each edge's requests that should meet it
+    slots: int = 0  # of each replication, in the simulated slot
     reference: str = ""
     differences: dict[str, Estimate] = field(default_factory=dict)  # from it, by figure
     optimal_gap: Estimate = UNKNOWN  # in cost, which is the backlog unless the switch has costs
@@ -92,24 +96,71 @@ class Row:
 
     @functools.cached_property
     def edge_values(self) -> EdgeValues:
-        goal = None if self.goal is None else slots_within(self.goal, self.switch)
-        return self.measured.edge_values(goal) if self.measured else {}
+        if self.measured is None:
+            return {}
+        on_time = {} if self.goal is None else {ON_TIME: self._on_time(CONFIDENCE)}
+        return self.measured.of_edges(edge_values) | on_time
 
-    @property
+    def _on_time(self, confidence: float) -> list[Estimate]:
+        if self.measured is None or self.goal is None:
+            return []
+        within = slots_within(self.goal, self.switch)
+        shares = self.measured.of_edges(lambda runs: shares_on_time(runs, within, confidence))
+        return shares[ON_TIME]
+
+    @functools.cached_property
     def worst_edge(self) -> tuple[str, Estimate]:
-        """The edge with the least share on time, and that share. One that is unknown is worst."""
-        shares = self.edge_values.get(ON_TIME, [])
+        """The edge with the least share on time, and the least share of any edge.
+
+        Its interval allows for another edge being the worst. An unknown share is worst of all.
+        """
+        shares = self._on_time(CONFIDENCE)
         asked = [edge for edge in range(len(shares)) if self.switch.request_rate[edge]]
         if not asked:
             return "", UNKNOWN
         worst = min(asked, key=lambda edge: np.nan_to_num(shares[edge].mean, nan=-1.0))
-        return "-".join(self.edges[worst]), shares[worst]
+        low, high = np.min([(shares[edge].low, shares[edge].high) for edge in asked], axis=0)
+        return "-".join(self.edges[worst]), Estimate(shares[worst].mean, float(low), float(high))
+
+    @functools.cached_property
+    def edge_verdicts(self) -> dict[int, bool | None]:
+        """Whether each edge with demand meets the goal."""
+        if self.share is None:
+            return {}
+        shares = enumerate(self._on_time(VERDICT_CONFIDENCE))
+        return {
+            edge: meets(own, self.share) for edge, own in shares if self.switch.request_rate[edge]
+        }
+
+    @property
+    def meets(self) -> bool | None:
+        """Whether every edge meets the goal; None if the runs cannot tell."""
+        if self.evaluation is None:
+            return None
+        return (
+            False if self.evaluation.stable is False else all_meet([*self.edge_verdicts.values()])
+        )
 
 
 def rows_at(
     manifest: dict[str, Any], outcomes: dict[str, Outcome], scenario: int, load: int
 ) -> list[Row]:
-    """The row of each policy. Figures are in true slots, however long the simulated ones were."""
+    """The row of each policy that plays the scenario, each paired with a reference."""
+    config = manifest["config"]
+    name = config["scenarios"][scenario]["name"]
+    rows = [
+        row_at(manifest, outcomes, scenario, position, load)
+        for position, policy in enumerate(config["policies"])
+        if name in policy.get("only", [name])
+    ]
+    _pair(rows)
+    return rows
+
+
+def row_at(
+    manifest: dict[str, Any], outcomes: dict[str, Outcome], scenario: int, policy: int, load: int
+) -> Row:
+    """One row. Figures are in true slots, however long the simulated ones were."""
     config = manifest["config"]
     record = config["scenarios"][scenario]
     wanted = config["loads"][load]
@@ -119,53 +170,49 @@ def rows_at(
     if wanted is not None:
         switch = switch.scaled(wanted * measures.scale)
 
-    def cells_of(policy: int, which: int | str) -> list[Outcome]:
+    def cells_of(which: int | str) -> list[Outcome]:
         keys = (Cell(scenario, policy, which, seed).key for seed in config["seeds"])
         return [outcomes[key] for key in keys if key in outcomes]
 
-    rows = []
-    for position, policy in enumerate(config["policies"]):
-        if record["name"] not in policy.get("only", [record["name"]]):
-            continue
-        status, note, measured = _measured(switch, config, factor, cells_of(position, load))
-        if measured and (dead := never_served(measured.runs, record["nodes"])):
-            note = "; ".join(filter(None, [dead, note]))
-        carried, why_not = _carried(cells_of(position, LIMIT), measures, factor)
-        if measured and why_not:
-            why_not = f"{WITHOUT_WAITS}: {why_not}" if has_deadlines(switch) else why_not
-            note = "; ".join(filter(None, [note, f"no stability limit: {why_not}"]))
-        rows.append(
-            Row(
-                scenario=record["name"],
-                policy=policy["name"],
-                built_in=policy["built_in"],
-                load=wanted or (1 / measures.scale if measures.scale else math.inf),
-                own_rates=wanted is None,
-                yardsticks=measures,
-                switch=switch,
-                coarsening=factor,
-                varied=record.get("varied", []),
-                status=status,
-                note=note,
-                measured=measured,
-                carried=carried,
-                nodes=record["nodes"],
-                goal=manifest.get("within"),
-            )
-        )
-    _pair(rows)
-    return rows
+    cells = cells_of(load)
+    slots = max((cell.get("slots", 0) for cell in cells), default=0) or config["slots"]
+    status, note, measured = _measured(switch, manifest, slots, factor, cells)
+    if measured and (dead := never_served(measured.runs, record["nodes"])):
+        note = "; ".join(filter(None, [dead, note]))
+    carried, why_not = _carried(cells_of(LIMIT), measures, factor)
+    if measured and why_not:
+        why_not = f"{WITHOUT_WAITS}: {why_not}" if has_deadlines(switch) else why_not
+        note = "; ".join(filter(None, [note, f"no stability limit: {why_not}"]))
+    return Row(
+        scenario=record["name"],
+        policy=config["policies"][policy]["name"],
+        built_in=config["policies"][policy]["built_in"],
+        load=wanted or (1 / measures.scale if measures.scale else math.inf),
+        own_rates=wanted is None,
+        yardsticks=measures,
+        switch=switch,
+        coarsening=factor,
+        varied=record.get("varied", []),
+        status=status,
+        note=note,
+        measured=measured,
+        carried=carried,
+        nodes=record["nodes"],
+        goal=manifest.get("within"),
+        share=manifest.get("share"),
+        slots=slots,
+    )
 
 
 def _measured(
-    switch: Switch, config: dict[str, Any], factor: int, cells: list[Outcome]
+    switch: Switch, manifest: dict[str, Any], slots: int, factor: int, cells: list[Outcome]
 ) -> tuple[Status, str, Measured | None]:
     """A row's status and note and, if all its cells have run, its figures."""
     if trouble := [cell for cell in cells if cell["status"] != Status.OK]:
         return Status(trouble[0]["status"]), trouble[0]["note"], None
-    if len(cells) < len(config["seeds"]):
+    if len(cells) < len(manifest["config"]["seeds"]):
         return Status.PENDING, "not every cell has run", None
-    measured, withheld = _evaluated(switch, config["slots"], factor, cells)
+    measured, withheld = _evaluated(switch, manifest["version"], slots, factor, cells)
     note = "; ".join(filter(None, [measured.evaluation.too_few or withheld, cells[0].get("note")]))
     return VERDICTS[measured.evaluation.stable], note, measured
 
@@ -176,20 +223,22 @@ def _checks(cells: list[Outcome]) -> list[tuple[Any, ...]]:
 
 
 def _evaluated(
-    switch: Switch, slots: int, factor: int, cells: list[Outcome]
+    switch: Switch, version: int, slots: int, factor: int, cells: list[Outcome]
 ) -> tuple[Measured, str]:
     """The figures, and what is withheld."""
 
     def runs_of(stored: Iterable[Any], own_factor: int, share_of_time: float = 1.0) -> Runs:
         own_slots = max(round(slots * factor * share_of_time / own_factor), PARTS)
-        return Runs(switch, own_slots, [Replication(**run) for run in stored], own_factor)
+        if version < POOLED_SINCE:
+            return EarlierRuns(switch, own_slots, list(stored), own_factor)
+        return Runs(switch, own_slots, list(map(Replication.from_stored, stored)), own_factor)
 
     runs = runs_of((cell["run"] for cell in cells), factor)
     found = summarise(runs)
     other = cells[0].get("check_factor")
     if other is None:
         unmeasured = "an earlier release did not measure its longer slot's error"
-        measured = Measured(found, runs, functools.partial(edge_values, runs))
+        measured = Measured(found, runs, lambda values_of: values_of(runs))
         return measured, unmeasured if factor > 1 else ""
 
     checks = [runs_of(own, other) for own in _checks(cells)]
@@ -200,9 +249,8 @@ def _evaluated(
     weight = error_weight(factor, other)
     found, note = with_slot_error(found, list(map(summarise, checks)), weight, factor)
 
-    def of_edges(goal: float | None) -> EdgeValues:
-        others = [edge_values(check, goal) for check in checks]
-        return checked_edges(edge_values(runs, goal), others, weight, factor)
+    def of_edges(values_of: Callable[[Runs], EdgeValues]) -> EdgeValues:
+        return checked_edges(values_of(runs), list(map(values_of, checks)), weight, factor)
 
     return Measured(found, runs, of_edges), note
 

@@ -9,18 +9,16 @@ import pandas as pd
 
 from qswitch_gym import InputError
 
-from ...measure.edges import EDGE_FIGURES, ON_TIME
+from ...measure.edges import ON_TIME
 from ...measure.figures import FIGURES, RANKING_FIGURES
 from ...measure.statistics import UNKNOWN, Estimate, interval, scaled
-from ..folder import Outcome, read_cells, read_manifest
+from ..folder import TABLE, Outcome, of_one_length, read_cells, read_manifest
+from ..migrations import POOLED_SINCE, as_written
 from .rows import Row, rows_at
 
-# Programs may read the released columns by position, so these keep theirs, and new ones come last.
-_FIRST_FIGURES = ("backlog", "delay", "throughput", "median_wait", "p99_wait", "wasted", "growth")
-_WIDER_FIGURES = ("fidelity", "key_rate")
-_IN_HARDWARE_UNITS = ("delay", "median_wait", "p99_wait", "throughput", "key_rate")
-_FIRST_OF_AN_EDGE = ("backlog", "delay", "throughput")
-_LACKED = "unsorted_key_rate, on_time, and each edge's p99_wait and fidelity"
+_ROW_NAMES = ("scenario", "policy", "load")
+_IN_EVERY_TABLE = ("fidelity", "key_rate")  # which the paper's model has too, if trivially
+_MEETS = "meets"
 
 
 class Results:
@@ -35,92 +33,71 @@ class Results:
                 self.rows += group
 
     def frame(self) -> pd.DataFrame:
-        settings = {"slots": self._config["slots"], "replications": len(self._config["seeds"])}
-        return pd.DataFrame(
-            [
-                _columns(row) | settings | {"note": row.note} | _wider_columns(row)
-                for row in self.rows
-            ]
-        )
+        replications = len(self._config["seeds"])
+        return _frame_of([_columns(row, replications) for row in self.rows])
 
     def edge_frame(self) -> pd.DataFrame:
         records = [record for row in self.rows if row.measured for record in _edge_records(row)]
-        names = ["scenario", "policy", "load", "from", "to", *_FIRST_OF_AN_EDGE]
-        return pd.DataFrame(records, columns=None if records else names)
+        return _frame_of(records) if records else pd.DataFrame(columns=[*_ROW_NAMES, "from", "to"])
 
 
-def _figure(row: Row, name: str) -> Estimate:
-    return getattr(row.evaluation, name, UNKNOWN)
+def _frame_of(records: list[dict[str, Any]]) -> pd.DataFrame:
+    frame = pd.DataFrame(records)
+    return frame.astype({_MEETS: "boolean"}) if _MEETS in frame else frame
 
 
-def _in_hardware_units(row: Row, name: str, value: Estimate) -> dict[str, float]:
+def _figure_columns(row: Row, name: str, value: Estimate) -> dict[str, float]:
+    """A figure with its interval, and the same in hardware units if it has any."""
     slot = row.switch.slot_seconds
-    if not (slot and (unit := FIGURES[name].kind.in_hardware_units(slot))):
-        return {}
+    if not (slot and name in FIGURES and (unit := FIGURES[name].kind.in_hardware_units(slot))):
+        return interval(name, value)
     factor, ending = unit
-    return interval(f"{name}_{ending}", scaled(value, factor))
+    return interval(name, value) | interval(f"{name}_{ending}", scaled(value, factor))
 
 
-def _columns(row: Row) -> dict[str, Any]:
-    columns: dict[str, Any] = {
-        "scenario": row.scenario,
-        "policy": row.policy,
-        "load": row.load,
-        "load_basis": row.yardsticks.basis,
-        "status": row.status.value,
-    }
-    for name in _FIRST_FIGURES:
-        columns |= interval(name, _figure(row, name))
-    columns |= {"reference": row.reference, **_difference(row, "backlog")}
-    columns |= interval("optimal_gap", row.optimal_gap) | interval("carried", row.carried)
-    seconds = getattr(row.evaluation, "decision_seconds", math.nan)
-    return columns | {"guarantee": row.guarantee, "decision_seconds": seconds}
-
-
-def _difference(row: Row, name: str) -> dict[str, float]:
-    return interval(f"{name}_difference", row.differences.get(name, UNKNOWN))
-
-
-def _wider_columns(row: Row) -> dict[str, Any]:
-    columns: dict[str, Any] = {"ceiling": row.yardsticks.ceiling, "over_ceiling": row.over_ceiling}
-    for name in _WIDER_FIGURES:
-        columns |= interval(name, _figure(row, name))
-    for name in _IN_HARDWARE_UNITS:
-        columns |= _in_hardware_units(row, name, _figure(row, name))
+def _columns(row: Row, replications: int) -> dict[str, Any]:
+    columns: dict[str, Any] = {name: getattr(row, name) for name in _ROW_NAMES}
+    columns |= {"load_basis": row.yardsticks.basis, "status": row.status.value}
     if row.varied:
         columns |= {"varied_key": row.varied[1], "varied_value": row.varied[2]}
-    handed_over = getattr(row.evaluation, "handed_over", math.nan)
-    columns |= {"coarsening": row.coarsening, "handed_over": handed_over}
-
-    for name in dict.fromkeys([*RANKING_FIGURES, *FIGURES]):
-        if name not in columns and FIGURES[name].is_shown(row.switch):
-            columns |= interval(name, _figure(row, name))
-            columns |= _in_hardware_units(row, name, _figure(row, name))
-            columns |= _difference(row, name) if name in RANKING_FIGURES else {}
+    if row.share is not None:
+        columns[_MEETS] = row.meets
     if row.goal is not None:
         edge, share = row.worst_edge
         columns |= interval(ON_TIME, share) | {"worst_edge": edge}
-    if row.measured and not row.measured.runs.know_each_edge:
-        columns["lacks"] = _LACKED
-    return columns
+    columns["reference"] = row.reference
+    for name, figure in FIGURES.items():
+        if figure.is_shown(row.switch) or name in _IN_EVERY_TABLE:
+            columns |= _figure_columns(row, name, getattr(row.evaluation, name, UNKNOWN))
+            if name in RANKING_FIGURES:
+                columns |= interval(f"{name}_difference", row.differences.get(name, UNKNOWN))
+    columns |= interval("growth", getattr(row.evaluation, "growth", UNKNOWN))
+    columns |= interval("optimal_gap", row.optimal_gap) | interval("carried", row.carried)
+    columns |= {
+        "guarantee": row.guarantee,
+        "ceiling": row.yardsticks.ceiling,
+        "over_ceiling": row.over_ceiling,
+        "decision_seconds": getattr(row.evaluation, "decision_seconds", math.nan),
+        "slots": row.slots,
+        "replications": replications,
+        "coarsening": row.coarsening,
+        "note": row.note,
+    }
+    return columns | (row.measured.runs.stored_columns if row.measured else {})
 
 
 def _edge_records(row: Row) -> list[dict[str, Any]]:
+    has_groups = row.switch.edge_sizes.max() > 2
     records = []
     for place, edge in enumerate(row.edges):
-        values = {name: own[place] for name, own in row.edge_values.items()}
-        record: dict[str, Any] = {"scenario": row.scenario, "policy": row.policy, "load": row.load}
+        record = {name: getattr(row, name) for name in _ROW_NAMES}
         record |= {"from": edge[0], "to": edge[1]}
-        record |= {name: values[name].mean for name in _FIRST_OF_AN_EDGE}
-        if row.switch.edge_sizes.max() > 2:
+        if has_groups:
             record["other_members"] = " + ".join(edge[2:])
-        if slot := row.switch.slot_seconds:
-            record["delay_seconds"] = values["delay"].mean * slot
-            record["throughput_hz"] = values["throughput"].mean / slot
-        for name, value in values.items():
-            record |= interval(name, value)
-        for name in EDGE_FIGURES:
-            record |= _in_hardware_units(row, name, values[name])
+        if row.share is not None:
+            record[_MEETS] = row.edge_verdicts.get(place)
+        for name, values in row.edge_values.items():
+            record |= _figure_columns(row, name, values[place])
         records.append(record)
     return records
 
@@ -129,7 +106,7 @@ def open_results(folder: Path) -> Results:
     """The rows of a result folder, finished or not."""
     manifest = read_manifest(folder)
     try:
-        return Results(manifest, read_cells(folder))
+        return Results(manifest, of_one_length(read_cells(folder)))
     except (LookupError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"{folder} is damaged: {type(error).__name__}: {error}") from None
 
@@ -143,4 +120,8 @@ def load_results(folder: str | os.PathLike[str]) -> pd.DataFrame:
     Raises:
         InputError: If it is no result folder, is damaged, or is from a later release.
     """
-    return open_results(Path(folder).expanduser()).frame()
+    path = Path(folder).expanduser()
+    results = open_results(path)
+    if results.manifest["version"] < POOLED_SINCE:
+        return as_written(results.frame(), path, TABLE)
+    return results.frame()
