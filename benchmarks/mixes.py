@@ -8,7 +8,7 @@ import numpy as np
 from baselines import mdp
 from baselines.support.budget import budget
 from baselines.support.failures import SolverError
-from baselines.training.random_switches import random_switch, with_ages, with_groups
+from baselines.training.random_switches import random_switch, with_ages, with_groups, with_pool
 from qswitch_gym import InputWarning, TooLargeError
 from qswitch_gym.world.fidelity import best_fidelities
 
@@ -49,7 +49,7 @@ def with_a_pool(switch, rng):
     """From the fewest memories that serve an edge at all, to nearly those of all buffers."""
     least = switch.edge_sizes.max()
     most = max(least, switch.buffer_size.sum() - 1)
-    return switch.replace(shared_memories=int(rng.integers(least, most + 1)))
+    return with_pool(switch, int(rng.integers(least, most + 1)))
 
 
 def with_rounds(switch, rng):

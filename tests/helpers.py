@@ -14,6 +14,7 @@ import pytest
 from baselines import policy_names
 from baselines.learned.algorithms import ALGORITHMS
 from qswitch_gym import Switch
+from qswitch_gym.support import limits
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
@@ -42,6 +43,8 @@ def each_policy(but=()):
 
 def switch_of(edges=((0, 1), (1, 2)), **changes):
     defaults = {"entanglement_rate": 0.5, "decoherence": 0.1, "buffer_size": 2, "request_rate": 0.1}
+    if changes.get("shared_memories"):
+        defaults["attempts"] = limits.ATTEMPTS  # on every free memory
     return Switch(edges, **(defaults | changes))
 
 

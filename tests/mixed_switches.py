@@ -67,6 +67,9 @@ def switches(draw, most_nodes=4, largest_buffer=3):
         "swap_rounds": lambda: one(2, 3),
         "holding_cost": lambda: each_edge(3, 1, 0.5),
     }
+    features = {name: values() for name, values in optional.items() if draw(st.booleans())}
+    if "shared_memories" in features:
+        features["attempts"] = [each or 9 for each in features.get("attempts", [None] * nodes)]
     return Switch(
         edges,
         nodes=range(nodes),
@@ -74,5 +77,5 @@ def switches(draw, most_nodes=4, largest_buffer=3):
         decoherence=each_node(0.1, 0, 0.5, 1),
         buffer_size=each_node(*range(largest_buffer, 0, -1)),
         request_rate=[0.2, *each_edge(0.1, 0.3, 0)[1:]],
-        **{name: values() for name, values in optional.items() if draw(st.booleans())},
+        **features,
     )

@@ -6,6 +6,7 @@ from typing import Any
 from qswitch_gym import InputError, Switch
 from qswitch_gym.support import checks
 from qswitch_gym.support.errors import show
+from qswitch_gym.switch.units import in_seconds, is_duration
 
 from .statistics import Estimate
 
@@ -20,10 +21,18 @@ _ROUNDING = 1e-9  # so that 0.3 s is three slots of 0.1 s
 
 def slots_within(goal: Any, switch: Switch, least: int = 1) -> float:
     """From a number of slots, or from text such as ``"50"`` or ``"50ms"``."""
-    slots = _written_slots(goal, switch) if isinstance(goal, str) else checks.number("within", goal)
+    goal = as_plain(goal)
+    slots = _written_slots(goal, switch) if isinstance(goal, str) else goal
     if slots < least:
         raise InputError(f"within is {show(goal)}, but every request waits at least one slot")
     return slots
+
+
+def as_plain(goal: Any) -> str | float:
+    """A duration as text, and a number as a float. A result folder can store both."""
+    if is_duration(goal):
+        return f"{in_seconds(goal):.12g}s"
+    return goal if isinstance(goal, str) else checks.number("within", goal)
 
 
 def _written_slots(goal: str, switch: Switch) -> float:

@@ -58,12 +58,12 @@ class Groups:
     def cluster(self) -> Floats:
         """About how many requests share their luck: those of a burst, or of a long busy period.
 
-        A queue of mean length L takes some (1 + L)² requests to forget where it was.
+        A queue of mean length L takes some 2(1 + L)² requests to forget where it was.
         """
         runs = self.runs
         rates = runs.switch.request_rate
         dispersion = runs.course.variances / np.where(rates > 0, rates, 1.0)
-        return self.greatest(np.maximum(dispersion, (1 + runs["queues"].mean(axis=0)) ** 2))
+        return self.greatest(np.maximum(dispersion, 2 * (1 + runs["queues"].mean(axis=0)) ** 2))
 
     def per_slot(self, totals: Floats) -> list[Estimate]:
         """The mean in a slot of something that each edge has a total of."""

@@ -1,5 +1,6 @@
 """Estimates with their 95% intervals, from independent replications."""
 
+import functools
 import math
 from dataclasses import dataclass, field, replace
 
@@ -15,6 +16,7 @@ WARM_UP = 0.1  # the share of a run that is discarded
 CONFIDENCE = 0.95
 
 _FEWEST_WITNESSES = 8  # replications with an event, for their spread to show how events cluster
+_FEWEST_CLUSTERS = 20  # the same, in independent events
 _PLENTY = 1e7  # with so many independent events, the exact intervals are Student's
 _NEGLIGIBLE = 0.01  # a lower end below this share of the value is not worth stating
 _LOPSIDED = 2.0  # the ratio of an interval's two sides at which text shows both ends
@@ -165,8 +167,8 @@ class Ratio:
     many: Clopper and Pearson's for a share, and Poisson's for any other ratio. With many events
     both are Student's interval. With few they lean upwards, as the truth does.
 
-    Replications that saw no event have no spread, and so cannot show that events come in clusters.
-    The trials are then taken to be worth only one in every ``cluster``.
+    Where events are few, the spread may not show that they come in clusters. The trials are then
+    taken to be worth at most one in every ``cluster``.
     """
 
     events: Floats  # (replications, figures)
@@ -177,11 +179,12 @@ class Ratio:
 
     def estimates(self) -> list[Estimate]:
         """One for each figure. It is NaN where there was no exposure."""
-        mean, samples = self._samples()
+        mean, samples = self._samples
         low, high = self.ends()
         noise = margin_of(samples, self.confidence)
-        doubts = (
-            np.nan_to_num([mean - low - noise, high - mean - noise]).clip(min=0) * self._is_rare()
+        by_spread, most = self._trials
+        doubts = np.nan_to_num([mean - low - noise, high - mean - noise]).clip(min=0) * (
+            most < by_spread
         )
         rows = mean.tolist(), low.tolist(), high.tolist(), samples.T.tolist(), doubts.T.tolist()
         return [
@@ -192,15 +195,13 @@ class Ratio:
     @np.errstate(all="ignore")
     def ends(self) -> tuple[Floats, Floats]:
         """The two ends of each figure's interval."""
-        mean, samples = self._samples()
+        mean, samples = self._samples
         if len(samples) == 1:
             return mean * math.nan, mean * math.nan
         tail = (1 - self.confidence) / 2
         margin = margin_of(samples, self.confidence)
         value = mean.clip(0, 1 if self.is_share else None)
-        variance_of_one = value * (1 - value) if self.is_share else value
-        trials = variance_of_one * (special.ndtri(tail) / margin) ** 2
-        trials = np.minimum(np.where(trials > 0, trials, math.inf), self._most_trials())
+        trials = np.minimum(*self._trials)
         events = value * trials
         is_plenty = ~(np.minimum(events, trials - events if self.is_share else events) < _PLENTY)
         trials, events = np.where(is_plenty, 1.0, trials), np.where(is_plenty, 0.5, events)
@@ -215,6 +216,7 @@ class Ratio:
         low = np.where(value > 0, low, 0.0)
         return np.where(is_plenty, mean - margin, low), np.where(is_plenty, mean + margin, high)
 
+    @functools.cached_property
     @np.errstate(all="ignore")
     def _samples(self) -> tuple[Floats, Floats]:
         """The pooled ratio, and that plus each replication's own deviation from it."""
@@ -223,25 +225,26 @@ class Ratio:
         # Where all have the same exposure, this is exactly each replication's own ratio.
         return mean, self.events / usual + mean * (1 - self.exposure / usual)
 
-    def _rarer_outcome(self) -> Floats:
-        if not self.is_share:
-            return self.events
-        others = self.exposure - self.events
-        return np.where(self.events.sum(axis=0) < others.sum(axis=0), self.events, others)
-
-    def _is_rare(self) -> Floats:
-        """1 where the replications' spread is not enough to go by, and else 0."""
-        return np.isfinite(self._most_trials()).astype(float)
-
-    def _most_trials(self) -> Floats:
-        """What the data can be worth at most, where events are few; elsewhere infinite."""
-        size = self.exposure.sum(axis=0)
+    @functools.cached_property
+    @np.errstate(all="ignore")
+    def _trials(self) -> tuple[Floats, Floats]:
+        """The independent trials that the spread shows, and the most that the data can be worth."""
+        mean, samples = self._samples
+        error = margin_of(samples, self.confidence) / special.ndtri((1 + self.confidence) / 2)
+        by_spread = (mean * (1 - mean) if self.is_share else mean) / error**2
+        by_spread = np.where(by_spread > 0, by_spread, math.inf)
         if self.cluster is None:
-            return np.full(size.shape, math.inf)
-        events = self._rarer_outcome()
+            return by_spread, np.full(mean.shape, math.inf)
+
+        # Of a share's two outcomes, it is the rarer that may be too few.
+        events = self.events
+        if self.is_share:
+            events = np.where(mean < 0.5, events, self.exposure - events)
         count = len(events)
+        size = self.exposure.sum(axis=0)
         has_witnesses = (events > 1e-6).sum(axis=0) >= min(count, _FEWEST_WITNESSES)
+        shows_clusters = has_witnesses & (events.sum(axis=0) / size * by_spread >= _FEWEST_CLUSTERS)
         # Whole replications are independent, however long a cluster is.
         if_clustered = np.minimum(np.maximum(size / self.cluster, count), size)
-        if_seen = np.where(events.sum(axis=0) < FEWEST_REQUESTS, size, math.inf)
-        return np.where(has_witnesses, if_seen, if_clustered)
+        if_shown = np.where(events.sum(axis=0) < FEWEST_REQUESTS, size, math.inf)
+        return by_spread, np.where(shows_clusters, if_shown, if_clustered)

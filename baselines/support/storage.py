@@ -14,9 +14,11 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from qswitch_gym import InputError, Switch
 from qswitch_gym.files.text import read_text
-from qswitch_gym.support import checks
+from qswitch_gym.support import checks, limits
 from qswitch_gym.switch.derived import members
 from qswitch_gym.switch.description import switch_of
 from qswitch_gym.switch.document import plain_value
@@ -137,4 +139,7 @@ def switch_from_record(record: dict[str, Any]) -> Switch:
     arguments: dict[str, Any] = record | {"nodes": range(len(record["nodes"]))}
     if not isinstance(record["arrivals"], str):
         arguments["arrivals"] = dict(record["arrivals"])
-    return switch_of(changed(NO_HARDWARE, arguments))  # its warnings were given at the time
+    if record.get("shared_memories"):  # up to 0.5.0, its links attempted on every free memory
+        given = np.array(record.get("attempts"), float)
+        arguments["attempts"] = np.nan_to_num(given, nan=limits.ATTEMPTS).tolist()
+    return switch_of(changed(NO_HARDWARE, arguments))

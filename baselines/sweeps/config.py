@@ -13,7 +13,7 @@ from qswitch_gym.support import checks
 
 from ..core.features import require_support
 from ..measure.evaluation import check_slots, seed_range
-from ..measure.goal import checked_share, slots_within
+from ..measure.goal import as_plain, checked_share, slots_within
 from ..measure.lengths import first_slots
 from ..measure.limit import check_limit_slots
 from ..measure.longer_slot.coarsening import coarse, coarsening
@@ -179,7 +179,7 @@ def new_config(
         checks.flag("limits", limits),
         None if limit_slots is None or not limits else check_limit_slots(limit_slots),
         flags,
-        within=within if within is None or isinstance(within, str) else float(within),
+        within=None if within is None else as_plain(within),
         share=checked_share(share, within),
         runs_on=slots is None,
     )

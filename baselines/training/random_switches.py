@@ -5,7 +5,9 @@ import itertools
 import numpy as np
 
 from qswitch_gym import Switch
+from qswitch_gym.support import limits
 from qswitch_gym.switch.derived import members
+from qswitch_gym.switch.description import values_of
 from qswitch_gym.world.fidelity import best_fidelities, fidelity_of
 from qswitch_gym.world.model import node_records
 
@@ -76,6 +78,12 @@ def with_ages(switch: Switch, rng: np.random.Generator) -> Switch:
     return aged.replace(min_fidelity=np.maximum(bars, 0.3) * (rng.random(len(ends)) < 0.5))
 
 
+def with_pool(switch: Switch, memories: int) -> Switch:
+    """With shared memories. A node without ``attempts`` tries on every free one."""
+    attempts = np.minimum(values_of(switch, "attempts"), limits.ATTEMPTS)
+    return switch.replace(shared_memories=memories, attempts=attempts)
+
+
 def wider_switch(rng: np.random.Generator, nodes: int | None = None) -> Switch:
     """A switch with groups, ages or both, and now and then a cap."""
     switch = random_switch(rng, rng.random() < 0.5, nodes)
@@ -112,8 +120,8 @@ def memory_switch(rng: np.random.Generator) -> Switch:
     if shares:  # with room for each edge to purify at all its nodes
         needs = np.minimum(switch.purify_rounds + 1, switch.buffer_size)
         least = max(needs[group].sum() for group in members(switch))
-        switch = switch.replace(
-            shared_memories=int(rng.integers(least, max(least + 1, switch.buffer_size.sum())))
+        switch = with_pool(
+            switch, int(rng.integers(least, max(least + 1, switch.buffer_size.sum())))
         )
     return switch
 

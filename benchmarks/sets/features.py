@@ -3,7 +3,7 @@
 import networkx as nx
 import numpy as np
 
-from baselines.training.random_switches import with_ages
+from baselines.training.random_switches import with_ages, with_pool
 from benchmarks.mixes import (
     with_attempts,
     with_batches,
@@ -91,7 +91,7 @@ def with_a_pool(switch, rng):
         switch = switch.replace(decoherence=1, entanglement_rate=rng.uniform(0.3, 0.95, count))
     least = max((switch.purify_rounds + 1)[group].sum() for group in members(switch))
     share = rng.uniform(0.25, 0.75)
-    return switch.replace(shared_memories=int(max(least, share * switch.buffer_size.sum())))
+    return with_pool(switch, int(max(least, share * switch.buffer_size.sum())))
 
 
 def with_rounds(switch, rng):

@@ -33,9 +33,9 @@ FEATURES = {
     "a cut-off": {"cutoff": 9, "buffer_size": 1},
     "a threshold": {"fidelity_decay": 0.01, "min_fidelity": 0.93, "buffer_size": 1},
     "attempts": {"attempts": 2},
-    "a pool": {"shared_memories": 3},
+    "a pool": {"shared_memories": 3, "attempts": 3},
     "purification": PURIFYING,
-    "a pool and purification": PURIFYING | {"shared_memories": 4},
+    "a pool and purification": PURIFYING | {"shared_memories": 4, "attempts": 4},
     "rounds and a cap": {"swap_rounds": 2, "max_swaps": 1},
     "holding costs": {"holding_cost": [1, 3]},
 }

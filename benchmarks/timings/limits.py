@@ -59,7 +59,7 @@ def ring_file(folder, nodes):
 
 
 def pooled_ring(nodes):
-    hardware = {"entanglement_rate": 0.3, "decoherence": 0.01, "buffer_size": 3}
+    hardware = {"entanglement_rate": 0.3, "decoherence": 0.01, "buffer_size": 3, "attempts": 3}
     ring = {"topology": "cycle", "nodes": nodes}
     defaults = hardware | {"request_rate": 0.02}
     return load_switch({"edges": ring, "shared_memories": 2 * nodes, "defaults": defaults})

@@ -11,7 +11,6 @@ from ..scenarios.sets import documents_of
 from ..scenarios.suites import TASKS, TASKS_BY_ID, Task, task_named
 from ..support.errors import InputError, show, unknown
 from ..switch.description import Switch, switch_of
-from ..switch.hardware import Hardware, warn_of_a_pools_attempts, warn_of_held_back_fibres
 from .documents import PARSERS, read_document
 from .fields import located
 from .networks.node_link import is_node_link
@@ -43,7 +42,7 @@ def load_switch(source: SwitchLike) -> Switch:
     if isinstance(source, Switch):
         return source
     if isinstance(source, Mapping):
-        return _finished(hardware_in(dict(source), Path(), "switch"))
+        return switch_of(hardware_in(dict(source), Path(), "switch"))
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"switch is {show(source)}; it must be a Switch, a name, a path or a dict")
     return load_changed(source, [])
@@ -53,7 +52,7 @@ def load_changed(source: str | os.PathLike[str], changes: list[tuple[str, str]])
     """A scenario with some keys set anew. With those, a bare file of edges is a scenario too."""
     if task := task_named(str(source)):
         with located(str(source)):
-            return _finished(changed_hardware(_task_document(task), Path(), task.scenario, changes))
+            return switch_of(changed_hardware(_task_document(task), Path(), task.scenario, changes))
     path = _locate(source)
     with located(str(path)):
         if not changes and path.exists() and _is_network(path):
@@ -63,7 +62,7 @@ def load_changed(source: str | os.PathLike[str], changes: list[tuple[str, str]])
                 "decoherence: 0.01, buffer_size: 4, request_rate: 0.01}`, or give the command "
                 "those values: --set entanglement_rate=0.3 --set decoherence=0.01 and so on"
             )
-        return _finished(changed_hardware(_document(path), path.parent, path.stem, changes))
+        return switch_of(changed_hardware(_document(path), path.parent, path.stem, changes))
 
 
 def _task_document(task: Task) -> dict[str, Any]:
@@ -72,12 +71,6 @@ def _task_document(task: Task) -> dict[str, Any]:
     else:
         document = next(each for each in documents_of("test") if each["name"] == task.scenario)
     return switch_of(hardware_in(document, Path(), task.scenario)).scaled(task.factor).to_dict()
-
-
-def _finished(hardware: Hardware) -> Switch:
-    warn_of_held_back_fibres(hardware)
-    warn_of_a_pools_attempts(hardware)
-    return switch_of(hardware)
 
 
 def _document(path: Path) -> Any:

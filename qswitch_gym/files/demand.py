@@ -6,7 +6,7 @@ from ..support import checks, limits
 from ..support.errors import InputError, show
 from ..switch.names import slips
 from .fields import Entry, located, per_slot
-from .networks.tables import GUESSED
+from .networks.columns import GUESSED
 
 Edges = dict[tuple[str, ...], dict[str, float]]
 MERGES = {"sum": True, "first": False}

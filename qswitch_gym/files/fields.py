@@ -9,7 +9,7 @@ from typing import Any
 from ..support import limits
 from ..support.errors import InputError, show, unknown
 from ..switch.fibres import FIBRE_CHECKS
-from ..switch.names import numeric
+from ..switch.names import numeric, plain_key
 from ..switch.parameters import (
     EDGE,
     NODE,
@@ -19,7 +19,6 @@ from ..switch.parameters import (
     quantity_of,
     refuse_repeats,
 )
-from .text import plain_key
 
 NODE_KEYS = keys_of(NODE)
 EDGE_KEYS = keys_of(EDGE)

@@ -5,14 +5,15 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..support.errors import InputError, unknown
+from ..switch.document import VERSION, scenario_of
 from ..switch.fibres import FIBRE_CHECKS
 from ..switch.hardware import Hardware, changed
+from ..switch.names import numeric, plain_key
 from ..switch.parameters import quantity_of, refuse_repeats
 from .documents import PARSERS
 from .fields import EDGE_KEYS, NODE_KEYS, located, per_slot, table
 from .networks.readers import file_settings
 from .schema import TOP_KEYS, hardware_in, top_table
-from .text import plain_key
 
 _OWN_KEYS = NODE_KEYS + EDGE_KEYS
 _FIBRE_SETTINGS = FIBRE_CHECKS.keys() - {"length_km"}  # these need the lengths to be there
@@ -36,6 +37,8 @@ def changed_hardware(
     """
     changes = [_change(path, text) for path, text in settings]
     top = top_table(document)
+    if changes and numeric(top.get("version")) == 1:  # so that it implies nothing for the changes
+        top = _as_todays_version(top, folder, name)
     for change in changes:
         top = _written_into(top, change)
     hardware = hardware_in(top, folder, name)
@@ -48,6 +51,18 @@ def changed_hardware(
         given = value if change.owner == _ALL else {_owner(hardware, change): value}
         hardware = changed(hardware, {field: given})
     return hardware
+
+
+def _as_todays_version(top: dict[str, Any], folder: Path, name: str) -> dict[str, Any]:
+    """A scenario of version 1, with whatever that version implied written out."""
+    try:
+        hardware = hardware_in(top, folder, name)
+    except InputError:  # it loads only with the changes
+        return top
+    needs_nothing = not (hardware.values["shared_memories"] or any(map(any, hardware.fibres)))
+    if needs_nothing:
+        return top | {"version": VERSION}
+    return scenario_of(hardware) | {"description": hardware.values["description"]}
 
 
 def _change(path: str, text: str) -> _Change:

@@ -1,5 +1,6 @@
 """The one schema behind TOML, YAML and JSON scenarios."""
 
+import math
 from collections.abc import Collection, Hashable
 from pathlib import Path
 from typing import Any
@@ -8,16 +9,15 @@ from ..support import checks, limits
 from ..support.errors import InputError, show, unknown
 from ..switch.arrivals import check_arrivals, highest_rate
 from ..switch.document import VERSION
-from ..switch.fibres import FIBRE_CHECKS
+from ..switch.fibres import FIBRE_CHECKS, Fibre
 from ..switch.graph import WEIGHT_HINT
 from ..switch.hardware import NO_HARDWARE, Hardware, changed
-from ..switch.names import inferred_labels, label, numeric, printable
+from ..switch.names import inferred_labels, label, numeric, plain_key, printable
 from ..switch.parameters import EDGE, NODE, REQUIRED, SWITCH, Parameter, keys_of, parameters_of
 from .demand import Edges, merged_edges, refuse_slips
 from .fields import EDGE_KEYS, NODE_KEYS, Entry, is_nothing, located, overridden, per_slot, table
 from .networks.readers import file_settings, path_of, read_network
 from .suspects import warn_of_suspects
-from .text import plain_key
 from .topologies import topology_edges
 
 TOP_KEYS = (
@@ -52,8 +52,23 @@ def hardware_in(document: Any, folder: Path, fallback_name: str) -> Hardware:
             nodes[name] = overridden(
                 nodes.get(name, defaults), per_slot(entry.values, slot_seconds)
             )
+    if numeric(top.get("version")) == 1:
+        nodes = {name: _from_version_1(own, settings) for name, own in nodes.items()}
+
     labels = _labels(list(nodes), top.get("labels"))
     return changed(NO_HARDWARE, settings | _columns(labels, nodes, edges))
+
+
+def _from_version_1(node: Values, settings: dict[str, Any]) -> Values:
+    """With the two values written out that version 1 implied."""
+    implied: Values = {}
+    if settings.get("shared_memories") and node.get("attempts", math.inf) == math.inf:
+        implied["attempts"] = limits.ATTEMPTS  # on every free memory
+    fibre = Fibre(**{key: node[key] for key in FIBRE_CHECKS if key in node})
+    slot_seconds = settings.get("slot_seconds")
+    if "length_km" in node and slot_seconds and fibre.needs_a_top_rate(slot_seconds):
+        implied["max_attempt_rate_hz"] = 1 / slot_seconds
+    return node | implied
 
 
 def _settings(top: dict[str, Any], fallback_name: str) -> dict[str, Any]:

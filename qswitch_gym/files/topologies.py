@@ -6,9 +6,8 @@ from typing import Any
 
 from ..support import checks, limits
 from ..support.errors import InputError, show
-from ..switch.names import label, numeric
+from ..switch.names import label, numeric, plain_key
 from .fields import Entry, table
-from .text import plain_key
 
 _Pairs = Iterable[tuple[str, str]]
 

@@ -16,9 +16,11 @@ T = TypeVar("T")
 def _real(value: Any) -> float:
     """The value as a float, or NaN, which fails every range check."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value.item()
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        value = value[()]
+    if isinstance(value, bool | np.timedelta64) or not isinstance(value, numbers.Real):
         return math.nan
+    if isinstance(value, np.float32 | np.float16) and not value.is_integer():
+        return float(str(value))  # the decimal that it stands for, as 0.7 for 0.69999999
     try:
         return float(value)
     except OverflowError:
@@ -38,7 +40,7 @@ def positive(field: str, value: Any) -> float:
     """A finite number above 0."""
     if not 0 < _real(value) < math.inf:
         raise InputError(f"{field} is {show(value)}; it must be a number above 0")
-    return float(value)
+    return _real(value)
 
 
 def probability(field: str, value: Any) -> float:

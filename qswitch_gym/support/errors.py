@@ -40,7 +40,7 @@ def warn(message: str) -> None:
 
 def show(value: object) -> str:
     """A short form of a user's value, for a message."""
-    if isinstance(value, np.ndarray | np.generic):
+    if isinstance(value, np.ndarray | np.generic) and value.dtype.kind != "m":
         value = value.tolist()
     return _brief.repr(value)
 

@@ -21,8 +21,9 @@ def most_memories(switch: Switch) -> Ints:
 def most_attempts(switch: Switch) -> Ints:
     """Those of each node when it is empty; 0 where it follows the paper's rule."""
     given = values_of(switch, "attempts")
-    blocks = np.isfinite(given) | bool(switch.shared_memories)
-    return np.where(blocks, np.minimum(given, most_memories(switch)), 0).astype(np.int64)
+    return np.where(np.isfinite(given), np.minimum(given, most_memories(switch)), 0).astype(
+        np.int64
+    )
 
 
 def gains_of(switch: Switch) -> Floats:

@@ -10,21 +10,19 @@ import numpy as np
 
 from ..support import checks, limits
 from ..support.arrays import Array, Floats, Ints
-from ..support.errors import InputError, warn
+from ..support.errors import InputError
 from .arrivals import Arrivals
 from .by_label import frozen
 from .document import scenario_of
-from .fibres import FIBRE_CHECKS
 from .graph import Edge
 from .hardware import (
     NO_HARDWARE,
     Hardware,
     changed,
+    in_another_slot,
     in_longer_slot,
-    warn_of_a_pools_attempts,
-    warn_of_held_back_fibres,
 )
-from .parameters import PARAMETERS, Parameter, quantity_of
+from .parameters import PARAMETERS, Parameter
 
 Values = float | Sequence[Any] | Array | Mapping[Any, Any]
 
@@ -37,7 +35,7 @@ class Switch:
 
     Args:
         edges: Pairs of node labels, groups of up to 8 for GHZ requests, or a networkx graph.
-            Their order is kept.
+            Their order is kept. A graph's attributes count as arguments of the same names.
         entanglement_rate: A node's probability of gaining an entanglement in a slot.
         decoherence: A stored entanglement's probability of being lost in a slot.
         buffer_size: The most entanglements that a node stores.
@@ -61,6 +59,7 @@ class Switch:
         attempts: The most attempts that a node makes in a slot, each on a free memory. By
             default it makes one even when it is full, and a success replaces its worst.
         shared_memories: The size of a pool that the policy deals out among the nodes in each slot.
+            It needs ``attempts``.
         purify_rounds: The most rounds of purification that an entanglement goes through.
         nodes: Every node, in order; needed only for isolated nodes. Otherwise integer labels
             are sorted and other labels keep their order of first appearance.
@@ -75,10 +74,10 @@ class Switch:
         deadline_seconds: In place of ``deadline``.
         burst_seconds: In place of ``burst_length``.
         length_km: In place of a node's rate: the length of its fibre.
-        attempt_rate_hz: Of a fibre. By default one for each round trip, at most one in a slot.
+        attempt_rate_hz: Of a fibre. By default one for each round trip of light.
         efficiency: An attempt's probability of success at no distance; by default 1.
         loss_db_per_km: Of a fibre; by default 0.2.
-        max_attempt_rate_hz: A limit on a fibre's attempts, in place of one in a slot.
+        max_attempt_rate_hz: A limit on those. It is needed if a round trip is shorter than a slot.
 
     Raises:
         InputError: If a value is not allowed. The message names it.
@@ -127,7 +126,7 @@ class Switch:
         *,
         entanglement_rate: Values | None = None,
         decoherence: Values | None = None,
-        buffer_size: Values,
+        buffer_size: Values | None = None,
         request_rate: Values | None = None,
         arrivals: str | Mapping[int, float] | Sequence[float] = "bernoulli",
         swap_success: Values = 1.0,
@@ -168,8 +167,6 @@ class Switch:
         if np.isscalar(fidelity_decay) and fidelity_decay == 0:
             del given["fidelity_decay"]  # the default, which hardware units may replace
         self._show(changed(NO_HARDWARE, given))
-        warn_of_held_back_fibres(self._hardware)
-        warn_of_a_pools_attempts(self._hardware)
 
     def _show(self, hardware: Hardware) -> None:
         """Set every attribute, once."""
@@ -220,7 +217,8 @@ class Switch:
         """A switch with some of the constructor's arguments changed.
 
         Whatever is not named stays with its node or edge, also on a new graph. A new node or edge
-        gets the value that all others have, or that of the one whose place it takes.
+        gets the value that all others have, or that of the one whose place it takes. A new
+        ``slot_seconds`` keeps the hardware: rates in Hz and times in seconds stay as they are.
 
         Args:
             **changes: Arguments, or their forms in hardware units, such as ``cutoff_seconds``.
@@ -229,14 +227,7 @@ class Switch:
         Raises:
             InputError: If a name is unknown or a value is not allowed.
         """
-        switch = switch_of(changed(self._hardware, changes))
-        if changes.keys() & FIBRE_CHECKS.keys():
-            warn_of_held_back_fibres(switch._hardware)
-        if "shared_memories" in changes and not self.shared_memories:
-            warn_of_a_pools_attempts(switch._hardware)
-        if self.slot_seconds and switch.slot_seconds not in (None, self.slot_seconds):
-            _warn_of_values_per_slot(self, given=set(map(quantity_of, changes)))
-        return switch
+        return switch_of(in_another_slot(self._hardware, changes))
 
     def coarsened(self, factor: int) -> "Switch":
         """The same hardware with a slot ``factor`` times as long, for a mostly idle switch.
@@ -307,19 +298,6 @@ def _shown(row: Parameter, value: Any) -> Any:
     if row.name == "swap_success" and value.min() == value.max():
         return float(value[0])
     return value
-
-
-def _warn_of_values_per_slot(switch: Switch, given: set[str]) -> None:
-    kept = [
-        row.name
-        for row in PARAMETERS.values()
-        if row.unit and row.name not in given and np.any(getattr(switch, row.name))
-    ]
-    if kept:
-        warn(
-            f"replace(slot_seconds=...) keeps {', '.join(kept)} for each slot, so in Hz "
-            "the hardware changes; to keep it, give those again in hardware units"
-        )
 
 
 def values_of(switch: Switch, name: str) -> Array:

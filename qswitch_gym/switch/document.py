@@ -10,7 +10,7 @@ from .hardware import Hardware
 from .names import inferred_labels, label, slips
 from .parameters import EDGE, NODE, PARAMETERS, SWITCH, parameters_of
 
-VERSION = 1  # of the scenario schema
+VERSION = 2  # of the scenario schema
 
 Values = dict[str, Any]
 

@@ -40,6 +40,12 @@ class Fibre(NamedTuple):
         assert self.length_km is not None
         if slot_seconds is None:
             raise InputError("length_km needs slot_seconds, the length of a slot")
+        if self.needs_a_top_rate(slot_seconds):
+            raise InputError(
+                f"length_km is {self.length_km:g}, so light makes its round trip in less than a "
+                "slot, and the source sets the pace; give its attempts in a second as "
+                f"max_attempt_rate_hz, which is {1 / slot_seconds:g} for one in each slot"
+            )
         rate = self._successes(slot_seconds)
         if rate > 1 + _ROUNDING:
             key = "max_attempt_rate_hz" if self.attempt_rate_hz is None else "attempt_rate_hz"
@@ -49,9 +55,14 @@ class Fibre(NamedTuple):
             )
         return min(rate, 1.0)
 
+    def needs_a_top_rate(self, slot_seconds: float) -> bool:
+        """Whether nothing but the length of the slot would limit its attempts."""
+        by_default = self.attempt_rate_hz is None and self.max_attempt_rate_hz is None
+        return by_default and self.round_trip_seconds < slot_seconds * (1 - _ROUNDING)
+
     def _successes(self, slot_seconds: float) -> float:
         if self.attempt_rate_hz is None:
-            shortest = 1 / self.max_attempt_rate_hz if self.max_attempt_rate_hz else slot_seconds
+            shortest = 1 / self.max_attempt_rate_hz if self.max_attempt_rate_hz else 0.0
             attempts = slot_seconds / max(self.round_trip_seconds, shortest)
         else:
             attempts = min(self.attempt_rate_hz, self.max_attempt_rate_hz or self.attempt_rate_hz)
@@ -61,23 +72,17 @@ class Fibre(NamedTuple):
         arriving_share: float = 10 ** (-loss * (self.length_km or 0.0) / 10)
         return attempts * efficiency * arriving_share
 
+    def with_its_pace(self) -> "Fibre":
+        """The same fibre, with the attempts that light allows written out, for any other slot."""
+        if self.length_km and self.attempt_rate_hz is None and self.max_attempt_rate_hz is None:
+            return self._replace(max_attempt_rate_hz=1 / self.round_trip_seconds)
+        return self
+
     def gives(self, rate: float, slot_seconds: float | None) -> bool:
         """Whether a node's rate is still that of this fibre."""
-        if self.length_km is None or slot_seconds is None:
+        if self.length_km is None or slot_seconds is None or self.needs_a_top_rate(slot_seconds):
             return False
         return min(self._successes(slot_seconds), 1.0) == rate
-
-    def is_held_back(self, slot_seconds: float) -> bool:
-        """Whether it makes fewer attempts than light allows, only since a slot is so long."""
-        by_default = self.attempt_rate_hz is None and self.max_attempt_rate_hz is None
-        is_short = self.round_trip_seconds < slot_seconds * (1 - _ROUNDING)
-        return self.length_km is not None and by_default and is_short
-
-    def for_a_longer_slot(self, true_slot_seconds: float) -> "Fibre":
-        """The same fibre, with its limit of one attempt in a true slot written out."""
-        if self.attempt_rate_hz is None and self.max_attempt_rate_hz is None:
-            return self._replace(max_attempt_rate_hz=1 / true_slot_seconds)
-        return self
 
 
 def changed_fibres(

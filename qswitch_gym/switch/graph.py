@@ -18,7 +18,7 @@ WEIGHT_HINT = (
 def check_graph(edges: Any, nodes: Any) -> tuple[tuple[Hashable, ...], tuple[Edge, ...]]:
     """The nodes' labels in order, and the edges. ``nodes`` may be None."""
     graph_nodes: Iterable[Any] = ()
-    if _is_graph(edges):
+    if is_graph(edges):
         graph_nodes = edges.nodes
         edges = edges.edges()
     groups = tuple(_edge(edge) for edge in _bounded("edges", edges, limits.EDGES))
@@ -36,18 +36,9 @@ def check_graph(edges: Any, nodes: Any) -> tuple[tuple[Hashable, ...], tuple[Edg
     return tuple(sorted(found) if all_integers else found), groups
 
 
-def _is_graph(edges: Any) -> bool:
+def is_graph(edges: Any) -> bool:
     """Of networkx, told without importing it."""
     return hasattr(edges, "adj") and hasattr(edges, "edges")
-
-
-def attributes_of(edges: Any) -> list[str]:
-    """The names of the data on a networkx graph's nodes and edges, but for their titles."""
-    if not _is_graph(edges):
-        return []
-    owners = itertools.chain(edges.nodes(data=True), edges.edges(data=True))
-    names = dict.fromkeys(str(name) for *_, data in owners for name in data)
-    return [name for name in names if name not in ("label", "name", "pos")]
 
 
 def _refuse_data(groups: tuple[Edge, ...], surely: bool, nodes_are_listed: bool) -> None:

@@ -11,11 +11,12 @@ import numpy as np
 
 from ..support import checks, limits
 from ..support.arrays import Array
-from ..support.errors import InputError, show, unknown, warn
+from ..support.errors import InputError, show, unknown
 from .arrivals import highest_rate
 from .by_label import MISSING, Check, Owners, is_series
 from .fibres import FIBRE_CHECKS, Fibre, changed_fibres
-from .graph import Edge, attributes_of, check_graph
+from .graph import Edge, check_graph, is_graph
+from .graph_attributes import with_attributes
 from .parameters import (
     EDGE,
     NODE,
@@ -75,6 +76,8 @@ def changed(before: Hardware, changes: Mapping[str, Any]) -> Hardware:
     for key in changes:
         if key not in allowed:
             raise unknown("field", key, allowed)
+    if is_graph(changes.get("edges")):
+        changes = with_attributes(changes)
     # One node may have a length and another a rate. The fibres check that none has both.
     refuse_repeats(key for key in changes if key != "length_km")
 
@@ -115,7 +118,9 @@ def _in_slots(changes: Mapping[str, Any], slot_seconds: float | None) -> dict[st
 def _each(values: Any, convert: Any) -> Any:
     """The values in the form in which they were given, so that they keep their labels."""
     if is_series(values):
-        return values.map(convert)
+        return type(values)(
+            list(map(convert, values.to_numpy())), values.index
+        )  # in their own type
     if isinstance(values, Mapping):
         return {label: convert(value) for label, value in values.items()}
     if np.iterable(values) and not isinstance(values, str):
@@ -129,7 +134,6 @@ def _on_new_graph(before: Hardware, changes: Mapping[str, Any]) -> Hardware:
     nodes, edges = check_graph(
         changes.get("edges", before.edges), changes.get("nodes", before.nodes or None)
     )
-    _warn_of_attributes(changes)
     owners = Owners(NODE, nodes)
     fibres = owners.carried_over(before.owners(NODE), before.fibres, otherwise=Fibre())
     # A new node whose neighbours' fibres differ only in length is of their kind.
@@ -138,19 +142,6 @@ def _on_new_graph(before: Hardware, changes: Mapping[str, Any]) -> Hardware:
         (kind,) = kinds
         fibres = [kind._replace(length_km=fibre.length_km) for fibre in fibres]
     return Hardware(nodes, edges, {}, tuple(fibres))
-
-
-def _warn_of_attributes(changes: Mapping[str, Any]) -> None:
-    """A networkx graph gives only its shape. One that has its values passed too loses nothing."""
-    given = {quantity_of(key) for key, value in changes.items() if not np.isscalar(value)}
-    dropped = [
-        name for name in attributes_of(changes.get("edges")) if quantity_of(name) not in given
-    ]
-    if dropped:
-        warn(
-            f"the graph's attributes {', '.join(map(show, dropped))} are not read; pass those that "
-            "count as arguments, such as holding_cost=nx.get_edge_attributes(graph, 'holding_cost')"
-        )
 
 
 def _has_rate_for_a_fibre(hardware: Hardware, given: dict[str, Any]) -> bool:
@@ -204,6 +195,12 @@ def _check_together(hardware: Hardware) -> None:
             f"shared_memories is {pool:g}, but an edge has {largest_edge} nodes, and each needs a "
             "memory at the same time"
         )
+    if pool is not None and np.isinf(hardware.values["attempts"]).any():
+        raise InputError(
+            "shared_memories needs attempts at every node, since a link can attempt on each memory "
+            "that it is given: attempts=1 keeps a link's rate, and attempts equal to buffer_size "
+            "multiplies it by the free memories"
+        )
     _check_bursts(hardware)
     if hardware.has_ages:
         what = "memories at a node of a switch with fidelities or a cutoff"
@@ -234,50 +231,48 @@ def _check_bursts(hardware: Hardware) -> None:
 
 
 def in_longer_slot(before: Hardware, factor: int) -> Hardware:
-    """The same hardware, with a slot ``factor`` times as long."""
-    changes = {
+    """The same hardware, with a slot ``factor`` times as long. The cap on swaps grows with it."""
+    rows = [row for row in PARAMETERS.values() if row.in_longer_slot]
+    return changed(_with_paces(before), _converted(before, rows, factor))
+
+
+def in_another_slot(before: Hardware, changes: Mapping[str, Any]) -> Hardware:
+    """``changed``, where a new ``slot_seconds`` keeps all that is known in Hz or in seconds."""
+    slot_seconds = _setting(PARAMETERS["slot_seconds"], before, changes)
+    if not (slot_seconds and before.slot_seconds) or slot_seconds == before.slot_seconds:
+        return changed(before, changes)
+    # What is given anew for all nodes or edges need not fit the new slot.
+    given = {quantity_of(key) for key, value in changes.items() if not isinstance(value, Mapping)}
+    rows = [row for row in PARAMETERS.values() if row.unit and row.name not in given]
+    kept = _converted(before, rows, slot_seconds / before.slot_seconds)
+    by_label = {
+        key: changes[key]
+        for key in changes
+        if quantity_of(key) in kept or key in ("edges", "nodes")
+    }
+    whole = {key: changes[key] for key in changes if key not in by_label}
+    return changed(changed(before, kept | whole), by_label)
+
+
+def _with_paces(hardware: Hardware) -> Hardware:
+    return hardware._replace(fibres=tuple(fibre.with_its_pace() for fibre in hardware.fibres))
+
+
+def _converted(before: Hardware, rows: list[Parameter], factor: float) -> dict[str, Any]:
+    """These parameters in a slot ``factor`` times as long. A fibre gives its rate by itself."""
+    values = {
         row.name: row.in_longer_slot(before.values[row.name], factor)
-        for row in PARAMETERS.values()
+        for row in rows
         if row.in_longer_slot
     }
-    from_fibres = [place for place in range(len(before.nodes)) if before.gives_rate(place)]
-    if not from_fibres:
-        return changed(before, changes)
-    rates = changes["entanglement_rate"].tolist()
-    lengths: list[float | None] = [None] * len(before.nodes)
-    for place in from_fibres:
-        rates[place] = None
-        lengths[place] = before.fibres[place].length_km
-    fibres = tuple(
-        fibre.for_a_longer_slot(before.values["slot_seconds"]) for fibre in before.fibres
-    )
-    changes |= {"entanglement_rate": rates, "length_km": lengths}
-    return changed(before._replace(fibres=fibres), changes)
-
-
-def warn_of_a_pools_attempts(hardware: Hardware) -> None:
-    """A link's rate in Hz is that of one attempt, and a pool brings more attempts unasked."""
-    values = hardware.values
-    if not (values["shared_memories"] and hardware.slot_seconds):
-        return
-    unasked = np.minimum(values["buffer_size"], values["shared_memories"])
-    most = unasked.max(where=np.isinf(values["attempts"]), initial=1)
-    if most > 1:
-        warn(
-            f"with shared_memories a link attempts on each of its free memories, and so makes up "
-            f"to {most} times its rate; give attempts=1 to keep the rate, or attempts={most}"
-        )
-
-
-def warn_of_held_back_fibres(hardware: Hardware) -> None:
-    """A node makes one attempt in a slot by default, so a long slot changes its hardware."""
-    slot_seconds = hardware.values["slot_seconds"]
-    for place, fibre in enumerate(hardware.fibres if slot_seconds else ()):
-        if fibre.is_held_back(slot_seconds) and hardware.gives_rate(place):
-            warn(
-                f"node {show(hardware.nodes[place])} makes only one attempt in a slot, or "
-                f"{1 / slot_seconds:g} a second, though light needs just "
-                f"{fibre.round_trip_seconds:.3g} s for its round trip; give "
-                "max_attempt_rate_hz to say how many it can make"
-            )
-            return
+    from_fibres = [before.gives_rate(place) for place in range(len(before.nodes))]
+    if "entanglement_rate" in values and any(from_fibres):
+        lengths = [fibre.length_km for fibre in before.fibres]
+        values["length_km"] = [
+            each if own else None for each, own in zip(lengths, from_fibres, strict=True)
+        ]
+        values["entanglement_rate"] = [
+            None if own else each
+            for each, own in zip(values["entanglement_rate"], from_fibres, strict=True)
+        ]
+    return values

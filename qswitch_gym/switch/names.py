@@ -16,6 +16,11 @@ def tidy(text: str) -> str:
     return " ".join(unicodedata.normalize("NFC", text).replace("\u200b", "").split())
 
 
+def plain_key(text: str) -> str:
+    """A key or a column's header in its standard spelling: ``Request Rate`` is ``request_rate``."""
+    return re.sub(r"[\s_-]+", "_", tidy(text).lower())
+
+
 def printable(field: str, value: object) -> str:
     """A tidy name. Names reach terminals and plots, so control characters are refused."""
     text = tidy(str(value))

@@ -36,7 +36,7 @@ class Parameter(NamedTuple):
     check: Callable[[str, Any], Any]  # from a name for messages and a value, to the checked value
     default: Any = REQUIRED  # with the defaults, a switch is the paper's
     unit: Unit | None = None
-    in_longer_slot: Callable[[Any, int], Any] | None = None  # None: it stays as it is
+    in_longer_slot: Callable[[Any, float], Any] | None = None  # None: it stays as it is
     is_feature: bool = False  # whether another value than the default goes beyond the paper
     shapes_spaces: bool = False  # whether the env's spaces depend on its value
     adds_ages: bool = False  # whether another value than the default puts ages in the observation
@@ -75,6 +75,10 @@ def _check_cost(name: str, value: Any) -> float:
 
 def _check_burst_length(name: str, value: Any) -> float:
     return math.inf if units.is_endless(value) else checks.number(name, value, low=1)
+
+
+def _check_time(name: str, value: Any) -> float:
+    return checks.positive(name, units.in_seconds(value))
 
 
 def _check_pick(name: str, value: Any) -> str:
@@ -192,7 +196,7 @@ _ROWS = [
     Parameter(
         "slot_seconds",
         SWITCH,
-        partial(_unless_none, checks.positive),
+        partial(_unless_none, _check_time),
         default=None,
         in_longer_slot=units.multiplied,
         is_caption=True,
@@ -246,7 +250,8 @@ def per_slot_value(key: str, value: Any, slot_seconds: float | None) -> float:
     assert row.unit is not None
     if slot_seconds is None:
         raise InputError(f"{key} needs slot_seconds, the length of a slot")
-    return row.unit.per_slot(key, value, slot_seconds)
+    is_a_time = key.endswith("_seconds")
+    return row.unit.per_slot(key, units.in_seconds(value) if is_a_time else value, slot_seconds)
 
 
 def refuse_repeats(keys: Iterable[str]) -> None:

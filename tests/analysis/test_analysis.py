@@ -62,7 +62,7 @@ def test_the_first_look():
     assert (found.load_basis, found.high_basis) == ("LP bound",) * 2
     assert (found.low_basis, found.capacity_note) == ("guarantee of the LP schedulers", "")
     assert [first_look(switch.scaled(f)).carries for f in (0.3, 1.4, 1.6)] == [True, None, False]
-    assert first_look(switch.replace(shared_memories=3)).capacity_low == 0
+    assert first_look(switch.replace(shared_memories=3, attempts=3)).capacity_low == 0
     assert first_look(switch.scaled(0)).capacity_low == 0
 
 

@@ -75,7 +75,7 @@ def test_a_strict_workbook_is_named():
         ("a b 0.1\n#NAME? c 0.2", "line 2: '#NAME"),
         ("members,rate\n#VALUE!,0.1", "line 2: '#VALUE!'"),
         ("source,target,rate\n", "no row of edges follows"),
-        ("source,target,rate\n,,kHz\na,b,0.1", "row of units.*'kHz'"),
+        ("source,target,rate\n,,kg\na,b,0.1", "row of units.*'kg'"),
         ("source,sink,load\n0,1,0.1\n1,2,0.2", "'target' is missing"),
     ],
 )
@@ -151,8 +151,9 @@ def test_gml_with_lists_and_with_integer_labels():
     nx.write_gml(network, "t.gml")
     assert load(None, "t.gml", label="label") == PATH
     nx.write_gml(nx.Graph([(2, 0), (0, 1)]), "t.gml")
-    with pytest.warns(InputWarning, match="label: label"):
-        assert load(None, "t.gml") == load(None, "t.gml", label="id")
+    with pytest.raises(InputError, match="label: label"):
+        load(None, "t.gml")
+    assert load(None, "t.gml", label="id").edges == ((0, 1), (1, 2))
     assert load(None, "t.gml", label="label").edges == ((2, 0), (0, 1))
 
 

@@ -1,14 +1,13 @@
 import json
 import math
 import tomllib
-from contextlib import nullcontext
 from pathlib import Path
 
 import networkx as nx
 import pytest
 from helpers import DATA, ROOT, switch_of
 
-from qswitch_gym import InputError, InputWarning, Switch, TooLargeError, load_switch, scenario_names
+from qswitch_gym import InputError, Switch, TooLargeError, load_switch, scenario_names
 from qswitch_gym.support import limits
 
 CAMPUS = Switch(
@@ -52,13 +51,12 @@ def test_json_has_the_same_schema():
     assert load(json.dumps(tomllib.loads(TOML)), "s.json") == CAMPUS
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-8"])
 @pytest.mark.parametrize("newline", ["\r\n", "\r"])
 def test_encodings_and_line_ends(encoding, newline):
     assert load(TOML.replace("\n", newline), "s.TOML", encoding) == CAMPUS
     accented = DEMAND.replace("library", "bibliothèque").replace("\n", newline)
-    with pytest.warns(InputWarning, match="Western") if encoding == "cp1252" else nullcontext():
-        assert load_demand(accented, encoding).nodes[-1] == "bibliothèque"
+    assert load_demand(accented, encoding).nodes[-1] == "bibliothèque"
 
 
 @pytest.mark.parametrize(
@@ -131,8 +129,8 @@ def test_hardware_units():
         ("s.toml", TOML.replace("nodes.observatory", "nodes.observatry"), "mean 'observatory'"),
         ("s.toml", TOML.replace("buffer_size = 1", "decoherence = 0"), "repeated.*line 14"),
         ("s.toml", TOML.replace("0.08", "8"), "edge 2: request_rate is 8"),
-        ("s.toml", "version = 2\nnovel = 1\n", "upgrade"),
-        ("s.toml", "Version = 2\n" + TOML, "upgrade"),
+        ("s.toml", "version = 3\nnovel = 1\n", "upgrade"),
+        ("s.toml", "Version = 3\n" + TOML, "upgrade"),
         ("s.yaml", "- " * 500 + "a", "nested too deeply"),
         ("s.yaml", DEFAULTS + "edges: [[a, b, 0.5]]", "ends in a number.*GHZ"),
         ("s.toml", "edges = [[0, 1, 0.5]]", "ends in data"),

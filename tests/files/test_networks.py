@@ -90,7 +90,7 @@ def test_both_directions_are_merged_only_as_told(text):
         ("site A,site B,load\na,b,0.1", "columns: {A: source"),
         ("here,there\na,b\nb,c", "no header"),
         ("source,target,rate,demand\na,b,0.1,0.2", "repeated"),
-        ("source,target,Request rate (kHz)\na,b,0.1", "did you mean 'request_rate_hz'"),
+        ("source,target,Request rate (kg)\na,b,0.1", "'kg' is not a unit that we can convert"),
         (",a,b\na,0.1,0.1\nb,0.1,0", "self-loop"),
         ("0,0.1,0.3\n0.1,0,0.2\n0.3,0.2,0", "line 1: the matrix has no names"),
         (",a,b\na,0,0.1\nb,0.1,0\nc,0.1,0.1", "same nodes along both sides.*c"),
@@ -116,9 +116,7 @@ def test_a_node_may_still_begin_with_a_hash():
 
 
 def test_attributes_are_mapped_or_named():
-    with pytest.warns(InputWarning) as caught:
-        assert load(GRAPHML, "g.graphml").request_rate.tolist() == [0.01]
-    assert ["memories" in str(w.message) for w in caught] == [True, False]
+    assert load(GRAPHML, "g.graphml").request_rate.tolist() == [0.9]
     columns = {"demand": "request_rate", "memories": "buffer_size"}
     switch = load(None, "g.graphml", label="label", columns=columns)
     assert switch == switch_of([("north", "south")], buffer_size=[1, 2], request_rate=0.9)
@@ -126,10 +124,9 @@ def test_attributes_are_mapped_or_named():
         load(None, "g.graphml", {"nodes": {"north": {"buffer_size": 3}}}, columns=columns)
 
 
-def test_a_bare_path_reads_only_the_attributes_that_it_always_did():
+def test_a_bare_path_reads_every_attribute_of_ours():
     text = GRAPHML.replace("memories", "cutoff").replace('"demand"', '"request_rate"')
-    with pytest.warns(InputWarning, match="'cutoff' is not used"):
-        assert load(text, "g.graphml").cutoff is None
+    assert load(text, "g.graphml").cutoff[0] == 1
     assert load(None, "g.graphml", label="label").cutoff[0] == 1
 
 

@@ -1,4 +1,4 @@
-"""Whatever in a file could be a value or a member is used, or named in a warning."""
+"""Whatever in a file could be a value or a member is read or refused."""
 
 import json
 import math
@@ -6,6 +6,7 @@ from pathlib import Path
 
 import gymnasium as gym
 import networkx as nx
+import numpy as np
 import pytest
 
 from qswitch_gym import InputError, InputWarning, TooLargeError, load_switch
@@ -38,13 +39,11 @@ def test_a_joint_between_names_is_no_node(joint):
     assert switch.edges == (("old harbour", "library"), ("mill", "school", "inn"))
 
 
-@pytest.mark.parametrize(
-    ("rows", "named"),
-    [("a with b\nc with d", "'with' stands between"), ("a + b and c", "'b and c' is read as one")],
-)
-def test_what_may_be_a_joint_is_named(rows, named):
-    with pytest.warns(InputWarning, match=named):
-        load(f"members\n{rows}")
+def test_what_may_be_a_joint():
+    with pytest.raises(InputError, match="'with' stands between"):
+        load("members\na with b\nc with d")
+    with pytest.warns(InputWarning, match="'b and c' is read as one"):
+        load("members\na + b and c")
 
 
 @pytest.mark.parametrize(
@@ -66,6 +65,8 @@ def test_further_members_have_columns_of_their_own():
     text = "source,target,via\na,b,c"
     with pytest.warns(InputWarning, match="column 'via' is not used"):
         load(text)
+    with pytest.raises(InputError, match="'via' holds nodes"):
+        load(text + "\nc,d,")
     assert load(text, columns={"via": "member"}).edges == (("a", "b", "c"),)
 
 
@@ -78,18 +79,20 @@ def test_a_value_with_a_unit_is_named(cell):
 
 
 @pytest.mark.parametrize("name", WRITERS)
-@pytest.mark.parametrize(("key", "value"), [("max_swaps", 1), ("pick", "oldest"), ("pool", 3)])
-def test_an_attribute_of_the_graph_is_named(name, key, value):
+@pytest.mark.parametrize(
+    ("key", "value"), [("max_swaps", 1), ("pick", "oldest"), ("Deadline_ms", 3)]
+)
+def test_an_attribute_of_the_graph_is_refused(name, key, value):
     graph = nx.Graph([(0, 1)], **{key: value})
-    with pytest.warns(InputWarning, match=f"graph attribute '{key}' is not used"):
+    with pytest.raises(InputError, match=f"graph attribute '{key}' is .* give it in the scenario"):
         load_graph(graph, name)
     assert load_graph(graph, name, columns={key: "ignore"}).edges == ((0, 1),)
 
 
 @pytest.mark.parametrize("name", ["t.gml", "t.json"])
-def test_nested_attributes_are_named(name):
+def test_nested_attributes_are_refused(name):
     graph = nx.Graph([(0, 1, {"params": {"swap_success": 0.5}, "graphics": {"width": 2}})])
-    with pytest.warns(InputWarning, match="attribute 'params' is not used"):
+    with pytest.raises(InputError, match="'params' has swap_success inside it"):
         load_graph(graph, name)
 
 
@@ -119,11 +122,75 @@ def test_the_unit_of_an_attribute_is_converted():
 
 
 @pytest.mark.parametrize(
-    ("title", "key"), [("Demand (kHz)", "request_rate"), ("Demand (1/week)", "request_rate_hz")]
+    ("title", "key", "name", "wanted"),
+    [
+        ("Deadline (ms)", None, "deadline", 2_000),
+        ("deadline_ms", None, "deadline", 2_000),
+        ("Deadline in ms", None, "deadline", 2_000),
+        ("Deadline [slots]", None, "deadline", 2),
+        ("Burst length (s)", None, "burst_length", 2e6),
+        ("Patience (hours)", "deadline_seconds", "deadline", 7.2e9),
+        ("Lifetime (minutes)", "deadline", "deadline", 1.2e8),
+        ("Calls per week", "request_rate_hz", "request_rate", 2e-6 / 604_800),
+        ("Demand (1/week)", None, "request_rate", 2e-6 / 604_800),
+        ("Demand (kHz)", "request_rate", "request_rate", 2e-3),
+        ("Swap success (%)", None, "swap_success", 0.02),
+    ],
 )
-def test_a_unit_that_cannot_be_converted_is_named(title, key):
-    with pytest.warns(InputWarning, match="is not converted"):
-        load(f"source,target,{title}\na,b,0.2", columns={title: key})
+def test_a_stated_value_is_read_in_its_unit(title, key, name, wanted):
+    settings = {"columns": {title: key}} if key else {}
+    found = [
+        load(f"source,target,{title}\na,b,2", **settings),
+        load_graph(nx.Graph([(0, 1, {title: 2})]), "t.graphml", **settings),
+        load(f"a b {{'{title}': 2}}", "t.edgelist", **settings),
+    ]
+    assert [np.ravel(getattr(each, name))[0] for each in found] == pytest.approx([wanted] * 3)
+
+
+def test_a_row_of_units_is_read_like_a_title():
+    switch = load("source,target,demand,deadline\n,,kHz,ms\na,b,2,5")
+    assert (*switch.request_rate, *switch.deadline) == pytest.approx((2e-3, 5_000))
+
+
+@pytest.mark.parametrize(
+    ("title", "key"),
+    [
+        ("Deadline (fortnights)", None),
+        ("Deadline (Hz)", None),
+        ("Demand (kbit/s)", None),
+        ("Demand (MHZ)", None),
+        ("Calls per month", "request_rate_hz"),
+        ("Calls (thousands)", "request_rate"),
+        ("Limit (ms)", "queue_limit"),
+    ],
+)
+def test_a_unit_that_cannot_be_converted_is_refused(title, key):
+    with pytest.raises(InputError, match="is not a unit that we can convert"):
+        load(f"source,target,{title}\na,b,2", **({"columns": {title: key}} if key else {}))
+
+
+@pytest.mark.parametrize("title", ["deadlin", "Queue limt", "attempts", "Length (km)"])
+def test_a_column_that_is_nearly_ours_or_a_nodes_is_refused(title):
+    with pytest.raises(InputError, match="ignore"):
+        load(f"source,target,{title}\na,b,2")
+
+
+@pytest.mark.parametrize("text", ["source,target\n#1,b\nb,c", "#x b 0.1\nb c 0.2"])
+def test_a_row_that_may_be_a_comment_is_refused(text):
+    with pytest.raises(InputError, match="may be a comment or a node's name"):
+        load(text)
+
+
+def test_a_row_that_was_put_aside_is_a_comment():
+    assert load("source,target\n#a,b\n# x,b\na,c\nb,c").edges == (("a", "c"), ("b", "c"))
+
+
+@pytest.mark.parametrize("corner", [0.3, 0.31])
+def test_a_pairs_value_in_a_matrix_does_not_depend_on_the_others(corner):
+    matrix = f",a,b,c\na,0,0.1,0.2\nb,0.1,0,0.3\nc,0.2,{corner},0"
+    columns = {"value": "request_rate"}
+    assert load(matrix, repeated="sum", columns=columns).request_rate[0] == pytest.approx(0.2)
+    assert load(matrix, repeated="first", columns=columns).request_rate[0] == pytest.approx(0.1)
 
 
 @pytest.mark.parametrize("name", WRITERS)

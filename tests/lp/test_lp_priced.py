@@ -237,6 +237,7 @@ def test_no_edge_keeps_a_tight_pool_from_the_others():
         buffer_size=[3, 1, 1, 1],
         request_rate=[0.02, 0.064, 0.05, 0.043, 0.018],
         shared_memories=2,
+        attempts=2,
     )
     limit = baselines.stability_limit("lp-priced", switch, slots=100_000, replications=1)
     assert limit.mean > 0.8 * baselines.mdp.capacity(switch, tolerance=1e-3).scale

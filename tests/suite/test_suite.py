@@ -18,15 +18,24 @@ from qswitch_gym.scenarios.suites import SUITES, TASKS
 pytestmark = pytest.mark.filterwarnings("ignore:the score counts 0")
 
 
+def as_released(task):
+    """Its scenario in version 1, which left out that a pool's links attempt on every memory."""
+    document = load_switch(task).to_dict() | {"version": 1}
+    if "shared_memories" in document:
+        del document["defaults"]["attempts"]
+    assert load_switch(document) == load_switch(task)
+    return document
+
+
 def test_suite_1_never_changes():
-    tasks = {name: load_switch(name).to_dict() for name in TASKS if name.startswith("suite1/")}
+    tasks = {name: as_released(name) for name in TASKS if name.startswith("suite1/")}
     frozen = json.dumps([tasks, suite.references(1), suite.PROTOCOLS[1].stages], sort_keys=True)
     assert hashlib.sha256(frozen.encode()).hexdigest()[:16] == "6926bfee9d9445e4"
 
 
 def test_suite_2_never_changes():
     tasks = {
-        name: [*task, load_switch(name).to_dict()]
+        name: [*task, as_released(name)]
         for name, task in TASKS.items()
         if name.startswith("suite2/")
     }

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from helpers import switch_of
 
-from qswitch_gym import InputError, InputWarning, Switch, load_switch
+from qswitch_gym import InputError, Switch, load_switch
 from qswitch_gym.files import load_changed
 
 LAB = {"coherence_time_seconds": 0.1, "buffer_size": 2, "request_rate_hz": 20}
@@ -90,13 +90,13 @@ def with_set(*settings):
     return load_changed("lab.json", [tuple(each.split("=")) for each in settings])
 
 
-def test_a_slot_that_holds_a_fibre_back_earns_a_warning():
+def test_a_slot_that_holds_a_fibre_back_is_refused():
     for held_back in (
         lambda: with_set("slot_seconds=1e-3"),
         lambda: lab(slot_seconds=1e-3),
         lambda: lab().replace(length_km=0.5),
     ):
-        with pytest.warns(InputWarning, match="only one attempt in a slot"):
+        with pytest.raises(InputError, match="max_attempt_rate_hz"):
             held_back()
     with warnings.catch_warnings():
         warnings.simplefilter("error")

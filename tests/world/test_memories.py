@@ -143,7 +143,7 @@ def fibres(**settings):
     ("settings", "hz"),
     [
         ({"length_km": 50}, 2_000 * 0.1),
-        ({"length_km": 5}, 10_000 * 10**-0.1),  # at most one attempt in a slot
+        ({"length_km": 5, "max_attempt_rate_hz": 1e4}, 10_000 * 10**-0.1),
         ({"length_km": 10, "attempt_rate_hz": 300, "efficiency": 0.5, "loss_db_per_km": 1}, 15),
     ],
 )

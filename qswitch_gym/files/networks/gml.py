@@ -36,12 +36,12 @@ def read_gml(path: Path, reading: Reading) -> tuple[list[Entry], list[Entry]]:
 
 
 def _plain(value: Any) -> Any:
-    """A nested list as the text of its own values, which is enough to warn of it."""
+    """A nested list as the text of its keys and values, which is enough to tell if it is ours."""
     texts = []
     waiting = [value]
     while waiting:
         if isinstance(each := waiting.pop(), list):
-            waiting += [inner for _, inner in each]
+            waiting += [part for pair in each for part in pair]
         else:
             texts.append(each)
     return " ".join(texts)

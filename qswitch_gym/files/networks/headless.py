@@ -9,10 +9,9 @@ from ...support.errors import InputError, show
 from ...switch.names import numeric
 from ..fields import EDGE_KEYS, Entry, located
 from .cells import BLANKS, Row, decimal, has_decimal_commas, node_name, without_numpy
-from .columns import IGNORE, Reading, column_key
+from .columns import GUESSED, IGNORE, Reading, guessed_rates
 from .matrices import Rows, find_matrix, trimmed, without_margins
-from .stated_units import converted, unit_factor
-from .tables import GUESSED, without_totals
+from .tables import without_totals
 
 _Cells = dict[tuple[str, str], tuple[int, Any]]  # for a row's and a column's node: line and value
 
@@ -38,13 +37,16 @@ def headless_entries(rows: list[Row], reading: Reading) -> tuple[list[Entry], li
         with located(f"line {line}"):
             if not (len(cells) == len(rows[0].cells) and len(cells) in (2, 3) and all(cells)):
                 raise _no_header(reading)
-            values = _data(cells[2], key, reading, with_commas) if len(cells) == 3 else {}
+            values, own_notes = {}, notes
+            if len(cells) == 3 and cells[2].startswith("{"):
+                values, own_notes = _data(cells[2], reading)
+            elif len(cells) == 3:
+                values = _number(cells[2], key, reading, with_commas)
             if len(cells) == 2 and line == rows[0].line and _is_like_a_header(rows):
                 raise _no_header(reading)
             labels = tuple(map(node_name, cells[:2]))
-            has_bare_number = bool(values) and not cells[2].startswith("{")
             place = f"{reading.file}: line {line}"
-            entries.append(Entry(place, labels, values, notes if has_bare_number else {}))
+            entries.append(Entry(place, labels, values, own_notes if values else {}))
     if not entries:
         raise _no_header(reading)
     return [], entries
@@ -70,37 +72,41 @@ def _no_header(reading: Reading) -> InputError:
     )
 
 
-def _data(cell: str, key: str, reading: Reading, with_commas: bool) -> dict[str, Any]:
-    if not cell.startswith("{"):
-        if not isinstance(numeric(decimal(key, cell, with_commas)), float):
-            raise _no_header(reading)
-        return {} if key == IGNORE else {key: decimal(key, cell, with_commas)}
+def _number(cell: str, key: str, reading: Reading, with_commas: bool) -> dict[str, Any]:
+    if not isinstance(numeric(decimal(key, cell, with_commas)), float):
+        raise _no_header(reading)
+    return {} if key == IGNORE else {key: decimal(key, cell, with_commas)}
+
+
+def _data(cell: str, reading: Reading) -> tuple[dict[str, Any], dict[str, str]]:
+    """The values in a dict as networkx writes it, and the attributes of their entry."""
     try:
-        data = dict(ast.literal_eval(without_numpy(cell)))
-    except (ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
+        data = {str(name): value for name, value in ast.literal_eval(without_numpy(cell)).items()}
+    except (ValueError, SyntaxError, TypeError, AttributeError, RecursionError, MemoryError):
         raise InputError(f"{show(cell)} is not a dict of plain values") from None
-    keys = {name: column_key(str(name), reading) for name in data}
-    unused = {str(name): [data[name]] for name in data if keys[name] not in (*EDGE_KEYS, IGNORE)}
-    reading.warn_unused(unused, "attribute", EDGE_KEYS)
-    return {
-        keys[name]: converted(value, unit_factor(str(name), keys[name], reading.file))
-        for name, value in data.items()
-        if keys[name] in EDGE_KEYS
+    meanings = {name: reading.meaning(name) for name in data}
+    unused = {
+        name: [data[name]] for name, own in meanings.items() if own.key not in (*EDGE_KEYS, IGNORE)
     }
+    reading.skip_unused(unused, "attribute", EDGE_KEYS)
+    values = {
+        own.key: own.converted(data[name]) for name, own in meanings.items() if own.key in EDGE_KEYS
+    }
+    return values, guessed_rates(meanings)
 
 
 def matrix_entries(
     names: list[str], rows: Rows, reading: Reading
 ) -> tuple[list[Entry], list[Entry]]:
-    """A symmetric matrix gives each demand twice. Any other is read as a→b beside b→a."""
+    """Two equal cells across the diagonal are one demand, unless the scenario merges repeats."""
     reading.require_used(["value"])
     key, notes = _meaning_of_values(reading)
     names, rows = without_margins(names, rows, reading)
     found = _filled_cells(names, rows, key)
     pairs = list(found)
-    if all(_mirrors(found, pair, key) for pair in pairs):
+    if not reading.merges_repeats or key != "request_rate":
         order = {pair: place for place, pair in enumerate(pairs)}
-        pairs = [pair for pair in pairs if order[pair] <= order[pair[::-1]]]
+        pairs = [p for p in pairs if not (_mirrors(found, p, key) and order[p[::-1]] < order[p])]
     limits.check_limit("edges", len(pairs), limits.EDGES)
     edges = []
     for pair in pairs:

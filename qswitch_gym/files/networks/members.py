@@ -3,7 +3,7 @@
 import re
 import string
 
-from ...support.errors import show, warn
+from ...support.errors import InputError, show, warn
 from .cells import checked, node_name, without_numpy
 
 _CONTAINER = re.compile(r"(?:frozenset|set|tuple|list|array)?[(\[{]+(.*?)[)\]}]+")
@@ -26,8 +26,8 @@ def members_in(cell: str) -> tuple[str, ...]:
     return tuple(node_name(name.strip().strip("'\"")) for name in names)
 
 
-def warn_of_joints(cells: list[str], file: str) -> None:
-    """Name what was read as a node, or as part of one, but may stand between two."""
+def check_joints(cells: list[str], file: str) -> None:
+    """Refuse a word that may be a node or may join two, and name one that is part of a name."""
     marked = [cell for cell in cells if _MARK.search(cell)]
     for name in (name for cell in marked for name in _MARK.split(cell)):
         if _JOINT.search(name.strip()):
@@ -36,7 +36,7 @@ def warn_of_joints(cells: list[str], file: str) -> None:
     spaced = [cell.split() for cell in cells if not (_MARK.search(cell) or _JOINT.search(cell))]
     between = {word for words in spaced for word in words[1::2]}
     if len(spaced) > 1 and len(between) == 1 and all(len(words) % 2 for words in spaced):
-        warn(
-            f"{file}: {show(between.pop())} stands between the names in every row, and is read as "
-            "a node. Join the nodes by + to make that clear"
+        raise InputError(
+            f"{show(between.pop())} stands between the names in every row, and may or may not be "
+            "a node; join the nodes by +"
         )

@@ -1,6 +1,5 @@
 """Nodes and edges from JSON in the node-link form, which networkx and TopoHub write."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -31,8 +30,7 @@ def read_node_link(path: Path, reading: Reading) -> tuple[list[Entry], list[Entr
         graph |= graph.pop("graph")
     nodes = _elements(document["nodes"], "node", "id")
     edges = _elements(document.get("edges", document.get("links")), "edge", "source", "target")
-    # No earlier release read this format, so even a bare path gives every key.
-    return entries_of(nodes, edges, graph, replace(reading, spelled_out=True))
+    return entries_of(nodes, edges, graph, reading)
 
 
 def _elements(listed: Any, kind: str, *ends: str) -> list[Element]:

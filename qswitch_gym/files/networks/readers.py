@@ -6,9 +6,9 @@ from typing import Any
 
 from ...support import checks
 from ...support.errors import InputError, show
+from ...switch.names import plain_key
 from ..fields import Entry, is_nothing, located, table
-from ..text import plain_key
-from .columns import TARGETS, Reading, standard
+from .columns import TARGETS, Reading
 from .gml import read_gml
 from .graphml import read_graphml
 from .node_link import read_node_link
@@ -58,7 +58,7 @@ def read_network(edges: Any, folder: Path, encoding: str | None) -> Network:
         raise InputError(f"columns is {show(columns)}; write it like {{demand: request_rate}}")
     allowed = {key: key for key in TARGETS}
     mapped = {
-        standard(str(name)): checks.choice("key in columns", plain_key(str(key)), allowed)
+        plain_key(str(name)): checks.choice("key in columns", plain_key(str(key)), allowed)
         for name, key in columns.items()
     }
     reader = READERS[path.suffix.lower()]
@@ -75,7 +75,7 @@ def read_network(edges: Any, folder: Path, encoding: str | None) -> Network:
         label=str(settings["label"]) if "label" in settings else None,
         sheet=str(settings["sheet"]) if "sheet" in settings else None,
         columns=mapped,
-        spelled_out=isinstance(edges, dict),
+        merges_repeats=settings.get("repeated") is not None,
     )
     with located(path.name):
         return reader(path, reading)

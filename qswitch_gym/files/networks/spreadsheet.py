@@ -13,11 +13,11 @@ from functools import partial
 from pathlib import Path
 
 from ...support import limits
-from ...support.errors import InputError, TooLargeError, warn
+from ...support.errors import InputError, TooLargeError
 from ...switch.names import tidy
 from ..fields import Entry
 from ..text import read_text
-from .cells import Row, is_error
+from .cells import Row, is_error, is_number
 from .columns import Reading
 from .headless import headless_entries, matrix_entries
 from .matrices import find_pivot
@@ -143,6 +143,20 @@ def without_comments(rows: list[Row], text: str, reading: Reading) -> list[Row]:
         marked = row.cells[0].startswith("#") and not (quoted or row.cells[0] in names)
         if row == header or is_error(row.cells[0]) or not (alone or marked):
             kept.append(row)
-        elif not alone and re.fullmatch(r"#\d+", row.cells[0]):
-            warn(f"{reading.file}: line {row.line} is skipped as a comment; quote a node's name")
+        elif _may_be_an_edge(filled[0].split() if alone else filled, plain):
+            raise InputError(
+                f"line {row.line} starts with #, and may be a comment or a node's name; write "
+                "'# ' with a space before a comment, and quote a name"
+            )
     return kept
+
+
+def _may_be_an_edge(cells: list[str], others: list[Row]) -> bool:
+    """Whether a row that starts with # looks like the others, and was not just put aside."""
+    first = cells[0].removeprefix("#")
+    if len(cells) < 2 or not first[:1].isalnum() or any(first in row.cells[:2] for row in others):
+        return False
+    if not any(len(cells) == len(list(filter(None, row.cells))) for row in others):
+        return False
+    has_a_node = any(cells[1] in row.cells[:2] for row in others[1:] or others)
+    return first.isdigit() or has_a_node or is_number(cells[-1])

@@ -4,13 +4,12 @@ A title above the header and a row of units below it are fine. Totals are skippe
 """
 
 import itertools
-import re
 from collections.abc import Iterator
 
 from ...support.errors import InputError, show, warn
 from ...switch.names import numeric
+from ...switch.titles import Meaning, meaning_of
 from ..fields import EDGE_KEYS, NODE_KEYS, Entry, located
-from .attributes import MAPPED_ONLY
 from .cells import (
     UNSAVED,
     Row,
@@ -21,22 +20,12 @@ from .cells import (
     is_total,
     node_name,
 )
-from .columns import IGNORE, MEMBER, MEMBERS, SOURCE, TARGET, Reading, column_key, refuse_near_miss
+from .columns import IGNORE, MEMBER, MEMBERS, SOURCE, TARGET, Reading, column_key, guessed_rates
 from .matrices import TITLE_ROWS
-from .members import members_in, warn_of_joints
-from .stated_units import converted, unit_factor
+from .members import check_joints, members_in
 
 _RATES = {"request_rate", "request_rate_hz"}
 _KNOWN = (SOURCE, TARGET, MEMBERS, *EDGE_KEYS)
-_IN_HZ = ("hz", "1/s", "/s", "per second")
-_UNITS = {
-    "request_rate": ("per slot", "1/slot", "/slot"),
-    "request_rate_hz": ("", *_IN_HZ),
-    **dict.fromkeys(("deadline", "burst_length"), ("", "-", "slots")),
-    **dict.fromkeys(("deadline_seconds", "burst_seconds"), ("", "s", "seconds")),
-}
-_UNITLESS = ("", "-", "probability")
-GUESSED = "rate without a unit"  # in an entry's attributes: the file does not say per what
 
 
 def _keys(row: Row, reading: Reading) -> list[str]:
@@ -68,42 +57,41 @@ def table_entries(rows: list[Row], reading: Reading) -> tuple[list[Entry], list[
     """No nodes, and an edge for each row below the header."""
     header = find_header(iter(rows), reading)
     assert header is not None
-    with located(f"line {header.line}"):
-        keys = _checked_keys(header, reading)
     body = [row for row in rows if row.line > header.line]
-    ends = [place for place, key in enumerate(keys) if key in (SOURCE, TARGET, MEMBERS)]
-    has_units = bool(body) and _holds_units(body[0], header, ends)
-    if has_units:
+    titles = [cell.lstrip("# ") for cell in header.cells]
+    with located(f"line {header.line}"):
+        reading.require_used(titles)
+        meanings = list(map(reading.meaning, titles))
+    ends = [place for place, own in enumerate(meanings) if own.key in (SOURCE, TARGET, MEMBERS)]
+    if body and _holds_units(body[0], header, ends):
         with located(f"line {body[0].line}"):
-            keys = _with_units(keys, body.pop(0).cells)
+            meanings = _with_units(meanings, body.pop(0))
+    keys = [own.key for own in meanings]
+    with located(f"line {header.line}"):
+        _check_keys(titles, keys, reading)
     body = without_totals(body, ends, reading)
     if not body:
         raise InputError(f"line {header.line} is a header, but no row of edges follows it")
+
     unused = {
-        name: [row.cells[place] for row in body if place < len(row.cells)]
-        for place, (name, key) in enumerate(zip(header.cells, keys, strict=True))
+        name: [_cell(row, place) for row in body]
+        for place, (name, key) in enumerate(zip(titles, keys, strict=True))
         if key not in (*_KNOWN, MEMBER, IGNORE, "")
     }
-    names = [name for name, key in zip(header.cells, keys, strict=True) if key == "request_rate"]
-    vague = [name for name in names if not re.search("request.rate|slot", name, re.IGNORECASE)]
-    stated = has_units or "request_rate" in reading.columns.values()
-    notes = {GUESSED: vague[0]} if vague and not stated else {}
-    factors = {
-        key: unit_factor(name, key, reading.file)
-        for name, key in zip(header.cells, keys, strict=True)
-        if key in EDGE_KEYS
-    }
+    with located(f"line {header.line}"):
+        nodes = {_cell(row, place) for row in body for place in ends}
+        reading.skip_unused(unused, "column", _KNOWN, nodes)
+    notes = guessed_rates(dict(zip(titles, meanings, strict=True)))
+    by_key = dict(zip(keys, meanings, strict=True))
     entries = []
     with_commas = has_decimal_commas(body)
     for line, cells in body:
         with located(f"line {line}"):
             labels, written = _edge(keys, cells, with_commas)
-        values = {key: converted(value, factors[key]) for key, value in written.items()}
+        values = {key: by_key[key].converted(value) for key, value in written.items()}
         entries.append(Entry(f"{reading.file}: line {line}", labels, values, notes))
     if MEMBERS in keys:
-        warn_of_joints([_cell(row, keys.index(MEMBERS)) for row in body], reading.file)
-    # A table declares no nodes, so any text could be one.
-    reading.warn_unused(unused, "column", EDGE_KEYS, may_be_member=bool)
+        check_joints([_cell(row, keys.index(MEMBERS)) for row in body], reading.file)
     return [], entries
 
 
@@ -116,18 +104,16 @@ def _cell(row: Row, place: int) -> str:
     return row.cells[place] if place < len(row.cells) else ""
 
 
-def _with_units(keys: list[str], units: list[str]) -> list[str]:
-    """A row of units below the header says whether a rate is in Hz."""
-    stated = list(keys)
-    for place, (key, written) in enumerate(zip(keys, units, strict=False)):
-        unit = checked(written).strip("()[] ").lower().removeprefix("requests").strip()
-        if key == "request_rate" and unit in _IN_HZ:
-            stated[place] = "request_rate_hz"
-        elif key in EDGE_KEYS and unit not in _UNITS.get(key, _UNITLESS):
-            raise InputError(
-                f"this is a row of units, but {key} cannot be in {show(written)}; a rate is per "
-                "slot or in Hz, a time is in its key's unit, and any other value has none"
-            )
+def _with_units(meanings: list[Meaning], units: Row) -> list[Meaning]:
+    """A row of units below the header counts as if each stood in its title."""
+    stated = list(meanings)
+    for place, own in enumerate(meanings):
+        unit = checked(_cell(units, place)).strip("()[] ")
+        if own.key in EDGE_KEYS and unit.strip("-"):
+            found = meaning_of(f"this row of units ({unit})", own.key) or own
+            if own.factor != 1 and found[:2] != own[:2]:
+                raise InputError(f"this row has the unit {show(unit)}, and the title another")
+            stated[place] = found
     return stated
 
 
@@ -143,14 +129,12 @@ def without_totals(rows: list[Row], ends: list[int], reading: Reading) -> list[R
     return kept
 
 
-def _checked_keys(header: Row, reading: Reading) -> list[str]:
-    keys = _keys(header, reading)
-    reading.require_used(header.cells)
-    for cell, key in zip(header.cells, keys, strict=True):
-        if key in NODE_KEYS and (key not in MAPPED_ONLY or key in reading.columns.values()):
-            raise InputError(f"column {show(cell)} is a node's value; give it under nodes")
-        if key and key not in (*_KNOWN, MEMBER, IGNORE, *MAPPED_ONLY):
-            refuse_near_miss("column", cell, _KNOWN, reading)
+def _check_keys(titles: list[str], keys: list[str], reading: Reading) -> None:
+    for cell, key in zip(titles, keys, strict=True):
+        if key in NODE_KEYS:
+            raise reading.refusal(
+                cell, f"column {show(cell)} is a node's value; give it under nodes"
+            )
         if key in _KNOWN and keys.count(key) > 1:
             advice = reading.line(f"columns: {{{cell}: {IGNORE}}}")
             raise InputError(
@@ -161,7 +145,6 @@ def _checked_keys(header: Row, reading: Reading) -> list[str]:
             raise InputError(
                 f"the column {end!r} is {'not needed beside members' if end in keys else 'missing'}"
             )
-    return keys
 
 
 def _edge(
