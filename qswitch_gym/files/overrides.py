@@ -87,7 +87,9 @@ def _written_into(top: dict[str, Any], change: _Change) -> dict[str, Any]:
     quantity = quantity_of(change.key)
     # The file's fibres stay until the rate replaces them, since one node may get a new length.
     replaces_fibres = quantity == "entanglement_rate" and change.key != "length_km"
-    waits = change.key in _FIBRE_SETTINGS or (replaces_fibres and "length_km" in defaults)
+    waits = replaces_fibres and "length_km" in defaults
+    if change.key in _FIBRE_SETTINGS:
+        waits = not ("length_km" in defaults or _some_node_has_a_length(top))
     if change.owner != _DEFAULTS and (change.owner != _ALL or waits):
         return top
     others = {key: value for key, value in defaults.items() if quantity_of(key) != quantity}
