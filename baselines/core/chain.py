@@ -17,10 +17,10 @@ from qswitch_gym.support import limits
 from qswitch_gym.support.arrays import Array, Floats, Ints
 from qswitch_gym.switch.derived import most_memories
 from qswitch_gym.switch.description import values_of
+from qswitch_gym.world.lifetimes import last_useful_ages
 from qswitch_gym.world.model import node_records
 
 from .counts import attempt_matrix, refill_matrix
-from .lifetimes import last_useful_ages
 from .listed_states import MOST_STATES, Node, by_rank, law_of, states_of
 
 LONGEST_PERIOD = 10**9  # slots; a higher power of a chain's matrix would lose its accuracy

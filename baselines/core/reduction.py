@@ -10,9 +10,9 @@ from qswitch_gym.support.arrays import Ints
 from qswitch_gym.switch.derived import cap_can_bind, has_paper_memories, incidence
 from qswitch_gym.switch.description import values_of
 from qswitch_gym.world.fidelity import best_werner
+from qswitch_gym.world.lifetimes import effective_loss, surplus_can_help
 
 from .chain import as_count, nodes_of, state_count
-from .lifetimes import effective_loss, surplus_can_help
 from .listed_states import Node
 
 _SMALL = 8  # a buffer of this size is left as it is

@@ -14,11 +14,11 @@ from qswitch_gym.matching.rules import Rules
 from qswitch_gym.support.arrays import Bools, Floats, Ints
 from qswitch_gym.support.compiling import in_python, kernel
 from qswitch_gym.world.fidelity import best_werner, fidelity_line
+from qswitch_gym.world.lifetimes import has_threshold
 from qswitch_gym.world.model import SLACK
 from qswitch_gym.world.state import State
 
 from ..core.chain import Chain, chain_of
-from ..core.lifetimes import has_threshold
 from ..core.reading import read_state
 from ..core.reduction import small_nodes
 from .market import Market

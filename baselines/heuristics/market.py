@@ -20,11 +20,11 @@ from qswitch_gym.support.arrays import Array, Floats, Ints, records
 from qswitch_gym.support.compiling import inlined, kernel, vectorised
 from qswitch_gym.switch.derived import quickest_edge_gain
 from qswitch_gym.world.fidelity import fidelity_line
+from qswitch_gym.world.lifetimes import has_threshold
 from qswitch_gym.world.model import SLACK
 from qswitch_gym.world.state import State
 
 from ..core.chain import LONGEST_PERIOD, chain_of, stacked
-from ..core.lifetimes import has_threshold
 from ..core.reading import Reader, new_reader, read_state
 from ..core.reduction import small_nodes
 

@@ -17,6 +17,7 @@ from qswitch_gym.matching.rules import rules_of
 from qswitch_gym.support import checks
 from qswitch_gym.support.arrays import Array, Flags, Floats, Ints
 from qswitch_gym.support.compiling import inlined, kernel
+from qswitch_gym.switch.traffic import bounded_edges
 from qswitch_gym.world.serving import can_serve
 from qswitch_gym.world.state import State
 
@@ -33,8 +34,8 @@ from .queue_prices import (
     set_scales,
 )
 from .rehearsal import best_tuning
-from .tuning import FOR_AGENTS, FORMS, Tuning
-from .worths import edge_traits, priced_queues
+from .tuning import FORMS, Tuning
+from .worths import edge_traits
 
 _STEP = 0.05
 _LONG = 200.0  # past this backlog at a node, the step shrinks,
@@ -61,8 +62,8 @@ def new_trader(switch: Switch, tuning: Tuning, step: float = _STEP) -> Trader:
     """All that ``priced`` keeps, with nothing learned yet."""
     edges = edge_traits(switch, tuning)
     matcher = new_matcher(rules_of(switch))
-    period = 1 if tuning.frozen else period_of(switch)
-    is_priced = priced_queues(switch, tuning)
+    period = period_of(switch)
+    is_priced = bounded_edges(switch)
     return Trader(
         matcher=matcher,
         folder=new_folder(matcher),
@@ -186,8 +187,3 @@ class Priced(Tuned):
 @cached_with_cost
 def _rehearsed(switch: Switch, step: float) -> Tuning:
     return best_tuning(switch, functools.partial(Tuned, step=step))
-
-
-def frozen_priced(switch: Switch) -> Tuned:
-    """The form that agents learn from, so that a seed goes on giving the same training."""
-    return Tuned(switch, FOR_AGENTS)

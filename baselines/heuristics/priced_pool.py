@@ -28,12 +28,10 @@ from qswitch_gym.world.state import State, round_of
 
 from ..core.chain import chain_of, stacked
 from ..core.compiled import Allotter
-from ..core.lifetimes import has_threshold
 from ..core.reduction import small_nodes
 from ..pools.lookahead import (
     Lookahead,
     best_allotment,
-    drop_stale,
     new_lookahead,
     read_outlook,
     try_all,
@@ -64,12 +62,9 @@ class _Landlord(NamedTuple):
 
 def priced_allotter(switch: Switch, market: Market, edges: Array, tuning: Tuning) -> Allotter:
     """The allotter that goes with this market. ``edges`` are those of the trader."""
-    frozen = tuning.frozen
     nodes = small_nodes(switch)
-    lookahead = new_lookahead(switch, nodes, market.period, frozen)
+    lookahead = new_lookahead(switch, nodes, market.period)
     learns = np.full(len(nodes), len(lookahead.allotments) > 0)
-    if frozen:
-        learns[switch.endpoints[has_threshold(switch)]] = False
     matrices = [np.linalg.matrix_power(chain_of(node).matrices, market.period) for node in nodes]
     landlord = _Landlord(
         lookahead=lookahead,
@@ -80,7 +75,7 @@ def priced_allotter(switch: Switch, market: Market, edges: Array, tuning: Tuning
         worths=np.zeros(len(switch.edges)),
         learns=learns,
         swap_rounds=switch.swap_rounds,
-        hopeful=np.array([] if frozen else _good_states(switch), np.int64).reshape(-1, 3),
+        hopeful=np.array(_good_states(switch), np.int64).reshape(-1, 3),
         values=np.zeros(market.premiums.shape),
         tuning=tuning,
     )
@@ -173,7 +168,7 @@ def _allot(memory: _Landlord, state: State, matching: Flags, allotment: Ints) ->
         worth = traits.scale * math.sqrt(waiting + traits.credit)
         if not waiting:
             # Memories that wait for a request are lost to the edges that have one.
-            worth = traits.idle_worth if memory.tuning.frozen else 0.0
+            worth = 0.0
         memory.worths[edge] = max(worth, traits.scale * math.sqrt(memory.rates[edge]))
         greatest = max(greatest, memory.worths[edge])
     if not market.steps_done[0]:  # nothing is learnt within a period
@@ -182,7 +177,6 @@ def _allot(memory: _Landlord, state: State, matching: Flags, allotment: Ints) ->
     backlog = state.queues.sum()
     if backlog <= memory.tuning.plain_backlog:
         allot_by_waiting(own.pool, state, matching, allotment)
-        drop_stale(own, state, allotment)
         return True
     discount = memory.tuning.pool_discount / math.sqrt(1 + backlog / _PATIENCE)
     _set_outlook(memory, 1 - discount)

@@ -9,7 +9,6 @@ from qswitch_gym import Switch
 from qswitch_gym.matching.folding import Folder, fold_and_search, new_folder
 from qswitch_gym.matching.heaviest import Matcher, new_matcher
 from qswitch_gym.matching.rules import Rules, fits, hold, rules_of
-from qswitch_gym.support import checks
 from qswitch_gym.support.arrays import Flags, Floats, Ints
 from qswitch_gym.support.compiling import inlined, kernel
 from qswitch_gym.switch.derived import priorities, relative_costs
@@ -53,20 +52,16 @@ class MaxWeight(CompiledPolicy):
 
     It counts a request by its ``holding_cost``.
 
-    ``ties="any"`` is as exact and quicker on a large switch, but its seeded runs are other ones.
     """
 
     rule = _max_weight
 
-    def __init__(self, switch: Switch, ties: str = "fixed") -> None:
+    def __init__(self, switch: Switch) -> None:
         super().__init__(switch)
         matcher = new_matcher(rules_of(switch))
-        folder = new_folder(matcher)
-        if not checks.choice("ties", ties, {"fixed": False, "any": True}):
-            folder = folder._replace(applies=False)
         self.memory = _Weighing(
             matcher=matcher,
-            folder=folder,
+            folder=new_folder(matcher),
             priority=priorities(switch),
             deadlines=np.full(len(switch.edges), np.inf),
             candidates=np.zeros(len(switch.edges), np.int64),

@@ -28,7 +28,6 @@ class Tuning(NamedTuple):
     foresight: float = 0.3  # of an edge's worth counts while a partner is about to be good enough
     pool_discount: float = 0.0  # off the nodes' values, when a pool is dealt out at empty queues
     plain_backlog: int = -1  # up to this backlog, a pool is dealt out by the default rule
-    frozen: bool = False  # True: as stored agents know it, with no periods and no levels of stock
 
 
 FORMS = (
@@ -58,21 +57,3 @@ FORMS = (
 )
 POOL_FORMS = (*FORMS, FORMS[-1]._replace(plain_backlog=4))
 COST_POWERS = (0.0, 0.25, 0.5, 1.0)
-
-# Stored agents were trained on top of this form, so it never changes.
-FOR_AGENTS = Tuning(
-    favour=0.7,
-    need_favour=0.0,
-    success_power=1.0,
-    cost_power=1.0,
-    weighs_need=False,
-    head_start=7.0,
-    empty_share=0.37,
-    discount=0.8,
-    patience=9.5,
-    courtesy=15.0,
-    foresight=0.0,
-    pool_discount=0.0,
-    plain_backlog=-1,
-    frozen=True,
-)

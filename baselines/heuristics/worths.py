@@ -3,14 +3,14 @@
 import numpy as np
 
 from qswitch_gym import Switch
-from qswitch_gym.support.arrays import Array, Bools, Floats, records
+from qswitch_gym.support.arrays import Array, Floats, records
 from qswitch_gym.switch.derived import per_round, relative_costs, relative_success, supply_of
 from qswitch_gym.switch.description import purifies, values_of
 from qswitch_gym.switch.traffic import bounded_edges
 from qswitch_gym.world.fidelity import best_werner
+from qswitch_gym.world.lifetimes import edge_lives, loss_within
 
 from ..core.chain import chain_of
-from ..core.lifetimes import edge_lives, loss_within
 from ..core.reduction import small_nodes
 from ..lp.reference_chain import busy_chance
 from .foresight import edges_that_wait_for_purifying, good_enough
@@ -36,7 +36,7 @@ _EDGE = records(
 def edge_traits(switch: Switch, tuning: Tuning) -> Array:
     """A record for each edge."""
     asked = switch.request_rate > 0
-    hardware = _members_hardware(switch, tuning.frozen)
+    hardware = _members_hardware(switch)
     purified = _purified_shares(per_round(switch)) if purifies(switch) else 1.0
     chances = _readiness(switch, hardware, purified)
     need = _need(switch, hardware, purified)
@@ -57,7 +57,7 @@ def edge_traits(switch: Switch, tuning: Tuning) -> Array:
     edges["discount"] = tuning.discount
 
     # A priced queue needs no credit, and its discount does not fade.
-    is_priced = priced_queues(switch, tuning)
+    is_priced = bounded_edges(switch)
     edges["credit"][is_priced] = 0.0
     edges["idle_worth"][is_priced] = 0.0
     edges["patience"][is_priced] = np.inf
@@ -65,18 +65,12 @@ def edge_traits(switch: Switch, tuning: Tuning) -> Array:
     return edges
 
 
-def priced_queues(switch: Switch, tuning: Tuning) -> Bools:
-    """The edges whose worth comes from ``queue_prices``."""
-    return bounded_edges(switch) & (not tuning.frozen)
-
-
-def _members_hardware(switch: Switch, frozen: bool) -> Floats:
+def _members_hardware(switch: Switch) -> Floats:
     """[edge, member]: the supply and the loss in one round, and the memories."""
     ends = switch.endpoints
     one_round = per_round(switch)
     last_ages = np.minimum(values_of(switch, "cutoff")[ends], edge_lives(switch)[:, None])
-    if not frozen:
-        last_ages = (last_ages + 1) * switch.swap_rounds - 1
+    last_ages = (last_ages + 1) * switch.swap_rounds - 1
     losses = loss_within(one_round.decoherence[ends], last_ages)
     return np.stack([supply_of(one_round)[ends], losses, switch.buffer_size[ends]], axis=-1)
 

@@ -13,9 +13,9 @@ from qswitch_gym.switch.derived import gains_of, per_round, relative_success, su
 from qswitch_gym.switch.description import values_of
 from qswitch_gym.switch.traffic import has_traffic, patient_remark, with_patient_users
 from qswitch_gym.world.fidelity import never_met
+from qswitch_gym.world.lifetimes import clogged_nodes
 
 from ..core.features import require_support
-from ..core.lifetimes import clogged_nodes
 from ..support.budget import budget
 from ..support.failures import OutOfWorkError
 from .decomposition import cover

@@ -9,11 +9,11 @@ from qswitch_gym.files import SwitchLike
 from qswitch_gym.support import checks, limits
 from qswitch_gym.switch.derived import incidence
 from qswitch_gym.world.fidelity import fidelity_of
+from qswitch_gym.world.lifetimes import has_threshold
 from qswitch_gym.world.model import SLACK
 
 from ..core.chain import chain_of, nodes_of
 from ..core.features import unsupported
-from ..core.lifetimes import has_threshold
 from ..support.failures import UnavailableError
 from .priced.plan import plan_for, priced_nodes
 from .reference_chain import busy_availability

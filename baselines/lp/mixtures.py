@@ -12,7 +12,7 @@ from qswitch_gym.matching.rules import Rules, rules_of
 from qswitch_gym.support.arrays import Flags, Floats
 from qswitch_gym.switch.derived import incidence, supply_of
 
-from ..support.highs import INFINITY, LinearProgram
+from ..support.highs import INFINITY, LinearProgram, unit_of
 from .separation import memory_cost, node_sums
 
 _NEGLIGIBLE = 1e-13
@@ -22,11 +22,12 @@ def least_cover(rules: Rules, wanted: Floats, first: Flags, enough: float) -> tu
     """Schedules, and shares that give the rates ``wanted``, of the least total or ``enough``."""
     master = LinearProgram()
     matcher = new_matcher(rules)
-    master.add_rows(wanted, wanted)
+    unit = unit_of(wanted)
+    master.add_rows(wanted / unit, wanted / unit)
     columns = [*first, *np.eye(len(wanted), dtype=np.int8)]
     master.add_dense_columns(1.0, np.array(columns, float))
     seen = {column.tobytes() for column in columns}
-    while (shares := master.solve()).sum() > enough:
+    while (shares := master.solve() * unit).sum() > enough:
         prices = master.duals()
         column = heaviest_matching(matcher, prices)
         if prices @ column <= 1 + 1e-10 or column.tobytes() in seen:
@@ -34,7 +35,7 @@ def least_cover(rules: Rules, wanted: Floats, first: Flags, enough: float) -> tu
         columns.append(column)
         seen.add(column.tobytes())
         master.add_dense_columns(1.0, column[None].astype(float))
-    used = shares > _NEGLIGIBLE
+    used = shares > _NEGLIGIBLE * unit
     return np.array(columns)[used], shares[used]
 
 
@@ -45,13 +46,16 @@ class MixtureProgram:
         self._switch = switch
         self._matcher = new_matcher(rules_of(switch))
         self._edges, self._nodes = incidence(switch)
+        self._unit = unit_of(supply_of(switch))  # of the program's columns
         self._pool = np.zeros((0, len(switch.edges)))  # the pool's row, if there is one
         if switch.shared_memories:
-            self._pool = memory_cost(switch)[None] / switch.shared_memories
+            self._pool = memory_cost(switch)[None] / switch.shared_memories * self._unit
         self._start()
 
     def _start(self) -> None:
-        supply = np.append(supply_of(self._switch), [1] * (1 + len(self._pool)))
+        supply = (
+            np.append(supply_of(self._switch), [self._unit] * len(self._pool) + [1]) / self._unit
+        )
         self._program = LinearProgram()
         self._program.add_rows(np.full(len(supply), -INFINITY), supply)
         self._columns = np.zeros((0, len(self._switch.edges)))
@@ -77,5 +81,5 @@ class MixtureProgram:
             schedule = heaviest_matching(self._matcher, gains)
             known = (self._columns == schedule).all(axis=1).any()
             if known or gains @ schedule + duals[-1] <= 1e-9:
-                return np.asarray(shares @ self._columns * (weights > 0))
+                return np.asarray(self._unit * shares @ self._columns * (weights > 0))
             self._add(schedule.astype(float))

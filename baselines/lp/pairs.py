@@ -20,11 +20,11 @@ from qswitch_gym.support.errors import warn
 from qswitch_gym.switch.derived import members, supply_of
 from qswitch_gym.switch.traffic import has_traffic, patient_remark, with_patient_users
 from qswitch_gym.world.fidelity import best_werner, fidelity_of
+from qswitch_gym.world.lifetimes import effective_loss, has_threshold
 from qswitch_gym.world.model import SLACK
 
 from ..core.chain import as_count, chain_of, nodes_of, state_count
 from ..core.features import require_support
-from ..core.lifetimes import effective_loss, has_threshold
 from ..core.listed_states import Node
 from ..core.reduction import with_usual_levels
 from ..support.budget import cached_with_cost

@@ -16,10 +16,10 @@ from qswitch_gym.matching.rules import all_matchings
 from qswitch_gym.support.arrays import Bools, Floats, Ints
 from qswitch_gym.switch.derived import members, supply_of
 from qswitch_gym.world.fidelity import fidelity_of
+from qswitch_gym.world.lifetimes import has_threshold
 from qswitch_gym.world.model import SLACK
 
 from ..core.chain import Chain, chain_of, state_count
-from ..core.lifetimes import has_threshold
 from ..core.listed_states import Node
 from .marginals import MarginalProgram
 

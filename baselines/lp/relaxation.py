@@ -24,7 +24,7 @@ from qswitch_gym.switch.derived import incidence, per_edge, per_round, relative_
 from qswitch_gym.switch.description import Values
 
 from ..core.features import require_support
-from ..support.highs import INFINITY, LinearProgram
+from ..support.highs import INFINITY, LinearProgram, unit_of
 from .mixtures import MixtureProgram
 from .separation import can_bind, edges_inside, memory_cost, violated_sets
 from .written_out import solve_with_pulp
@@ -80,6 +80,7 @@ class Relaxation:
     def __init__(self, switch: Switch, blossoms: bool) -> None:
         self._ends = switch.endpoints
         self._supply = supply_of(switch)
+        self._unit = unit_of(self._supply)  # of the program's columns
         self._members = incidence(switch)
         self._cap = switch.max_swaps
         self._pool = (
@@ -93,12 +94,12 @@ class Relaxation:
         (owners, nodes) = self._members
         self._cuts: set[frozenset[int]] = set()
         self._program = LinearProgram()
-        self._program.add_rows(np.full(len(self._supply), -INFINITY), self._supply)
+        self._program.add_rows(np.full(len(self._supply), -INFINITY), self._supply / self._unit)
         self._program.add_columns(0.0, np.searchsorted(owners, edges), nodes, np.ones(len(nodes)))
         if self._cap:
-            self._program.add_cap(edges, self._cap)
+            self._program.add_cap(edges, self._cap / self._unit)
         if self._pool is not None:
-            self._program.add_cap(edges, 1.0, self._pool)
+            self._program.add_cap(edges, 1.0, self._pool * self._unit)
         self._feasible: set[bytes] = set()
 
     def solve(self, weights: Floats) -> Floats:
@@ -108,7 +109,7 @@ class Relaxation:
             self._start()
         self._program.set_costs(weights / -weights.max())
         while True:
-            rates = self._program.solve()
+            rates = self._program.solve() * self._unit
             rates[weights == 0] = 0.0
             if not (self._separate and self._add_cuts(rates)):
                 return rates
@@ -120,7 +121,8 @@ class Relaxation:
         found = [nodes for nodes in violated_sets(self._ends, rates) if nodes not in self._cuts]
         for nodes in found:
             self._cuts.add(nodes)
-            self._program.add_cap(np.flatnonzero(edges_inside(self._ends, nodes)), len(nodes) // 2)
+            inside = np.flatnonzero(edges_inside(self._ends, nodes))
+            self._program.add_cap(inside, len(nodes) // 2 / self._unit)
         if not found and len(self._feasible) * len(key) < 2**22:
             self._feasible.add(key)
         return bool(found)

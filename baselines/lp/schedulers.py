@@ -1,4 +1,8 @@
-"""Algorithms I and II: plan once a frame, then draw matchings without looking at the state."""
+"""Algorithms I and II: plan once a frame, then draw matchings without looking at the state.
+
+A plan is a mixture of matchings, and depends only on the queues at the frame's start. Short queues
+repeat, so the plans are kept in a table, and only new queues need the LP.
+"""
 
 from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple, TypeVar, cast
@@ -7,121 +11,160 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qswitch_gym import Switch
-from qswitch_gym.support import checks
 from qswitch_gym.support.arrays import Flags, Floats, Ints
-from qswitch_gym.support.compiling import inlined, kernel
-from qswitch_gym.support.errors import warn
-from qswitch_gym.switch.derived import has_tight_pool, priorities
+from qswitch_gym.support.compiling import Bound, inlined, kernel
+from qswitch_gym.switch.derived import priorities, supply_of
+from qswitch_gym.world.allotment import Pool, allot_the_rest, equip, pool_of
 from qswitch_gym.world.state import State
-from qswitch_gym.world.streams import POLICY, stream_key, uniform
+from qswitch_gym.world.streams import POLICY, mixed, stream_key, uniform
 
-from ..core.compiled import CompiledPolicy
+from ..core.compiled import Allotter, CompiledPolicy
 from ..core.frames import check_frame, frame_length
+from ..support.highs import unit_of
 from .decomposition import Decomposition, mixture_for, mixture_if_inside
 from .guarantees import scale_of
 from .mixtures import MixtureProgram
 from .relaxation import Relaxation, new_program
 
-_DRAWS, _FRAME_END = range(2)
-_CACHED_BYTES = 2**24
-_IN_A_POOL = (
-    "its plan does not say who gets the shared memories, so they may go to another edge than it "
-    "schedules, and it may serve nothing; lp-priced allots them itself"
-)
+_DRAWS, _FRAME_END, _PLAN = range(3)
+_CACHED_BYTES = 2**22
+_LOOKAHEAD = 64  # draws, for the allotment
 
 T = TypeVar("T")
 
 
-class _Plan(NamedTuple):
-    matchings: Flags
-    thresholds: Floats  # cumulative probabilities
-    key: NDArray[np.uint64]
-    clock: Ints  # the draws so far, and the draw at which the frame ends
+class _Plans(NamedTuple):
+    """A hash table of plans, by the queues that each was made for."""
+
+    queues: Ints  # (plans, edges); -1 where there is no plan
+    matchings: Flags  # (plans, rows, edges)
+    thresholds: Floats  # (plans, rows): cumulative probabilities
+    key: NDArray[np.uint64]  # (1,): of the policy's own stream
+    clock: Ints  # (3,): the draws so far, the draw at which the frame ends, and the frame's plan
+    frame: int
+    swap_rounds: int
 
 
 @kernel
-def _draw(memory: _Plan, state: State, matching: Flags) -> bool:
-    """Fill ``matching`` with a draw from the plan. False if a new frame starts."""
-    if memory.clock[_DRAWS] == memory.clock[_FRAME_END]:
-        return False
-    _draw_from(memory.matchings, memory.thresholds, memory.key, memory.clock, matching)
+def _draw(memory: _Plans, state: State, matching: Flags) -> bool:
+    """Fill ``matching`` with a draw from the frame's plan. False if a new frame has no plan yet."""
+    clock = memory.clock
+    if clock[_DRAWS] == clock[_FRAME_END]:
+        code = np.uint64(0)
+        for waiting in state.queues:
+            code = mixed(code, waiting + 1)
+        clock[_PLAN] = code % np.uint64(len(memory.queues))
+        for edge, waiting in enumerate(state.queues):
+            if memory.queues[clock[_PLAN], edge] != waiting:
+                return False
+        clock[_FRAME_END] += frame_length(memory.frame, state.queues) * memory.swap_rounds
+    drawn = memory.matchings[clock[_PLAN], _row_at(memory, clock[_DRAWS])]
+    clock[_DRAWS] += 1
+    for edge in range(len(matching)):
+        matching[edge] = drawn[edge]
     return True
 
 
 @inlined
-def _draw_from(
-    matchings: Flags, thresholds: Floats, key: NDArray[np.uint64], clock: Ints, matching: Flags
-) -> None:
-    """It takes a plan's arrays one by one, since Numba is slow to take a tuple from Python."""
-    draw = uniform(key[0], clock[_DRAWS])
+def _row_at(memory: _Plans, place: int) -> int:
+    """The row of the frame's plan that the draw at this place gives. Changes nothing."""
+    plan = memory.clock[_PLAN]
+    draw = uniform(memory.key[0], place)
     row = 0
-    clock[_DRAWS] += 1
-    while draw >= thresholds[row]:
+    while draw >= memory.thresholds[plan, row]:
         row += 1
-    for edge in range(len(matching)):
-        matching[edge] = matchings[row, edge]
+    return row
+
+
+class _Allotting(NamedTuple):
+    plans: _Plans
+    pool: Pool
+
+
+@kernel
+def _allot(memory: _Allotting, state: State, matching: Flags, allotment: Ints) -> bool:
+    """Fill ``allotment`` for the plan's next draws, and then by the default rule."""
+    allotment[:] = 0
+    left = memory.pool.size
+    plan, upcoming = memory.plans.clock[_PLAN], memory.plans.clock[_DRAWS]
+    for place in range(upcoming, upcoming + _LOOKAHEAD):
+        drawn = memory.plans.matchings[plan, _row_at(memory.plans, place)]
+        for edge, is_drawn in enumerate(drawn):
+            if is_drawn:
+                left -= equip(memory.pool, state, edge, left, allotment)
+        if not left:
+            break
+    allot_the_rest(memory.pool, state, allotment)
+    return True
 
 
 class _LpScheduler(CompiledPolicy):
     rule = _draw
     is_quick = False
     _name: ClassVar[str]
-    _blossoms: ClassVar[bool]
 
-    def __init__(self, switch: Switch, frame: int | str = 20) -> None:
+    def __init__(self, switch: Switch, frame: int | str = "adaptive") -> None:
         super().__init__(switch)
-        if has_tight_pool(switch):
-            self.assumed = _IN_A_POOL
-            warn(f"{self._name} on {switch.name}: {_IN_A_POOL}")
-        self._frame = check_frame(frame)
         self._scale = scale_of(switch, self._name)
         self._priority = priorities(switch)
+        self._unit = unit_of(supply_of(switch))
         # A vertex of the plain LP has fewer than two edges for each node, and a matching for each.
-        most = len(switch.edges)
-        if switch.edge_sizes.max() == 2:
-            most = min(most, 2 * len(switch.nodes) + 4)
+        edges = len(switch.edges)
+        most = min(edges, 2 * len(switch.nodes) + 4) if switch.edge_sizes.max() == 2 else edges
         rows = most + 1  # with the empty matching
-        matchings = np.zeros((rows, len(switch.edges)), np.int8)
-        self.memory = _Plan(
-            matchings=matchings,
-            thresholds=np.ones(rows),
+        plans = max(_CACHED_BYTES // ((rows + 8) * (edges + 8)), 1)
+        self.memory = _Plans(
+            queues=np.zeros((plans, edges), np.int64),
+            matchings=np.zeros((plans, rows, edges), np.int8),
+            thresholds=np.zeros((plans, rows)),
             key=np.zeros(1, np.uint64),
-            clock=np.zeros(2, np.int64),
+            clock=np.zeros(3, np.int64),
+            frame=check_frame(frame),
+            swap_rounds=switch.swap_rounds,
         )
+        if self.allotter:
+            self.allotter = Allotter(_allot, _Allotting(self.memory, pool_of(switch)))
         self._mixtures: dict[tuple[Any, bytes], Any] = {}
         self.reset(0)
 
     def reset(self, seed: int | None = None) -> None:
-        self._programs: dict[bool, Relaxation | MixtureProgram] = {}  # they carry old ties over
+        # The solvers and the table both carry old ties over.
+        self._programs: dict[bool, Relaxation | MixtureProgram] = {}
+        self.memory.queues[:, 0] = -1
         self.memory.key[0] = stream_key(seed, POLICY)
         self.memory.clock[:] = 0
+        self._draw_again: tuple[State, Bound] | None = None
 
     def __getstate__(self) -> dict[str, object]:
-        return super().__getstate__() | {"_programs": {}}
+        return super().__getstate__() | {"_programs": {}, "_draw_again": None}
 
     def assist(self, state: State, matching: Flags) -> None:
         mixture = self._mixture_for(state.queues * self._priority)
-        plan = self.memory
+        plans = self.memory
+        plan = plans.clock[_PLAN]
         count = len(mixture.probabilities)
-        plan.matchings[:count] = mixture.matchings
-        np.add.accumulate(mixture.probabilities, out=plan.thresholds[:count])
-        plan.thresholds[count - 1] = 1.0
-        plan.clock[_FRAME_END] += frame_length(self._frame, state.queues) * self.switch.swap_rounds
-        _draw_from(plan.matchings, plan.thresholds, plan.key, plan.clock, matching)
+        plans.queues[plan] = state.queues
+        plans.matchings[plan, :count] = mixture.matchings
+        np.add.accumulate(mixture.probabilities, out=plans.thresholds[plan, :count])
+        plans.thresholds[plan, count - 1] = 1.0
+        if self._draw_again is None or self._draw_again[0] is not state:
+            self._draw_again = state, Bound(_draw, plans, state, matching)
+        self._draw_again[1].call()
 
     def _mixture_for(self, weights: Floats) -> Decomposition:
-        return self._remembered(_scaled_back, self._rates(weights, self._blossoms))
+        return self._remembered(_scaled_back, self._rates(weights, blossoms=False))
 
     def _rates(self, weights: Floats, blossoms: bool) -> Floats:
         if blossoms not in self._programs:
             self._programs[blossoms] = new_program(self.switch, blossoms)
-        return (self._scale * self._programs[blossoms].solve(weights)).round(12)
+        return self._scale * self._programs[blossoms].solve(weights)
 
     def _remembered(self, decompose: Callable[[Switch, Floats], T], rates: Floats) -> T:
         """A scheduler meets the same few vertices again and again."""
+        rates = (rates / self._unit).round(12) * self._unit
         key = decompose, rates.tobytes()
         if key not in self._mixtures:
-            if len(self._mixtures) * (self.memory.matchings.nbytes + 1000) > _CACHED_BYTES:
+            if len(self._mixtures) * (self.memory.matchings[0].nbytes + 1000) > 4 * _CACHED_BYTES:
                 self._mixtures.clear()
             self._mixtures[key] = decompose(self.switch, rates)
         return cast(T, self._mixtures[key])
@@ -132,30 +175,20 @@ def _scaled_back(switch: Switch, rates: Floats) -> Decomposition:
 
 
 class AlgorithmOne(_LpScheduler):
-    """Solves the LP of eq. 10-13 every ``frame`` slots, with the queue lengths as weights.
-
-    ``ties="any"`` is as exact and quicker with groups, but its seeded runs there are other ones.
-    """
+    """Solves the LP of eq. 10-13 at the start of each frame, with the queue lengths as weights."""
 
     _name = "lp1"
-    _blossoms = True
-
-    def __init__(self, switch: Switch, frame: int | str = 20, ties: str = "fixed") -> None:
-        super().__init__(switch, frame)
-        any_ties = checks.choice("ties", ties, {"fixed": False, "any": True})
-        self._tries_supply_first = any_ties and switch.edge_sizes.max() > 2
 
     def _mixture_for(self, weights: Floats) -> Decomposition:
         # The best rates under the supply alone are the best of all, if schedules can give them.
-        if self._tries_supply_first:
+        if self.switch.endpoints.shape[1] > 2:
             mixture = self._remembered(mixture_if_inside, self._rates(weights, blossoms=False))
             if mixture:
                 return mixture
-        return super()._mixture_for(weights)
+        return self._remembered(_scaled_back, self._rates(weights, blossoms=True))
 
 
 class AlgorithmTwo(_LpScheduler):
     """The same with 2/3 of the solution to the degree-only LP of eq. 24-26; less with groups."""
 
     _name = "lp2"
-    _blossoms = False

@@ -16,8 +16,8 @@ from qswitch_gym import Switch
 from qswitch_gym.support.arrays import Floats
 from qswitch_gym.switch.derived import gains_of, members, most_attempts
 from qswitch_gym.switch.description import purifies, values_of
+from qswitch_gym.world.lifetimes import has_threshold, last_useful_ages
 
-from ..core.lifetimes import has_threshold, last_useful_ages
 from ..support.budget import cached_with_cost
 from .bound import Bound
 

@@ -24,7 +24,10 @@ from .separation import memory_cost
 MOST_NODES = 15
 
 
-def _model(switch: Switch, weights: Floats, blossoms: bool) -> tuple[Any, list[Any]]:
+def _model(
+    switch: Switch, weights: Floats, blossoms: bool, unit: float = 1.0
+) -> tuple[Any, list[Any]]:
+    """The problem and its variables, which count rates in this unit."""
     import pulp
 
     nodes = range(len(switch.nodes))
@@ -35,13 +38,13 @@ def _model(switch: Switch, weights: Floats, blossoms: bool) -> tuple[Any, list[A
             f"{switch.name} has {len(nodes)} nodes, and every odd set is written out only up to "
             f"{MOST_NODES}; use solver='highs' or blossoms=False"
         )
-    rounds = switch.swap_rounds
+    rounds = switch.swap_rounds / unit
     problem = pulp.LpProblem("quantum_switch", pulp.LpMinimize)
     names = ("_".join(map(str, ["x", *sorted(edge)])) for edge in edges)
     rates = [problem.add_variable(name, lowBound=0) for name in names]
     problem += pulp.lpSum(-w * x for w, x in zip(weights.tolist(), rates, strict=True))
 
-    for node, supply in enumerate(supply_of(switch).tolist()):
+    for node, supply in enumerate((supply_of(switch) / unit).tolist()):
         if incident := [x for x, edge in zip(rates, edges, strict=True) if node in edge]:
             problem += pulp.lpSum(incident) <= supply, f"node_{node}"
 
@@ -49,7 +52,10 @@ def _model(switch: Switch, weights: Floats, blossoms: bool) -> tuple[Any, list[A
         problem += pulp.lpSum(rates) <= rounds * switch.max_swaps, "swaps"
 
     if switch.shared_memories:
-        problem += pulp.lpDot(memory_cost(switch).tolist(), rates) <= switch.shared_memories, "pool"
+        problem += (
+            pulp.lpDot((memory_cost(switch) * unit).tolist(), rates) <= switch.shared_memories,
+            "pool",
+        )
 
     if grouped:  # a share for every legal schedule
         table = indexed_matchings(switch)
@@ -69,8 +75,11 @@ def _model(switch: Switch, weights: Floats, blossoms: bool) -> tuple[Any, list[A
 
 def solve_with_pulp(switch: Switch, weights: Floats, blossoms: bool, solver: Any) -> Floats:
     """The best rates, by a PuLP solver or, with None, by HiGHS through PuLP."""
-    problem, variables = _model(switch, weights / (weights.max() or 1.0), blossoms)
-    return np.where(weights > 0, minimise(problem, variables, solver), 0.0)
+    supply = supply_of(switch)
+    # The least, so that no limit lies below the solver's tolerance.
+    unit = float(supply.min(where=supply > 0, initial=1.0))
+    problem, variables = _model(switch, weights / (weights.max() or 1.0), blossoms, unit)
+    return np.where(weights > 0, minimise(problem, variables, solver) * unit, 0.0)
 
 
 def export(

@@ -14,12 +14,12 @@ from qswitch_gym.support import limits
 from qswitch_gym.support.arrays import Array, Flags, Floats, Ints
 from qswitch_gym.support.compiling import inlined, kernel
 from qswitch_gym.world.fidelity import fidelity_of
+from qswitch_gym.world.lifetimes import has_threshold
 from qswitch_gym.world.model import edge_records
 from qswitch_gym.world.serving import can_serve
 from qswitch_gym.world.state import State, round_of
 
 from ..core.chain import chain_of, nodes_of, stacked
-from ..core.lifetimes import has_threshold
 from ..core.reading import Reader, new_reader, read_state
 from .engine.allotments import Allotments, new_allotments
 from .engine.sweep import Sweep, best_option

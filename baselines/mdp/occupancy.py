@@ -9,7 +9,7 @@ import numpy as np
 from qswitch_gym import load_switch
 from qswitch_gym.files import SwitchLike
 from qswitch_gym.support import checks
-from qswitch_gym.switch.derived import per_edge
+from qswitch_gym.switch.derived import gains_of, per_edge
 from qswitch_gym.switch.description import Values
 
 from ..core.chain import chain_of, nodes_of
@@ -47,9 +47,15 @@ def occupancy_gain(
     table = listed_matchings(switch)
     allotments = allotments_of(switch).tolist() or [[0] * len(chains)]
 
+    # A solver's tolerances are absolute. So a variable counts how often its state and matching are
+    # left, in the time that the slowest link takes for an entanglement.
+    gains = gains_of(switch)
+    pace = float(gains.min(where=gains > 0, initial=1.0))
+    greatest = given.max() or 1.0
     problem = pulp.LpProblem("occupancy", pulp.LpMinimize)
     shares: list[Any] = []
     rewards = []
+    durations = []
     balance: list[list[Any]] = [[] for _ in states]
     ages = ages_of(switch, thresholds_of(switch, table))
     choices = itertools.product(enumerate(states), enumerate(table), allotments)
@@ -61,15 +67,19 @@ def occupancy_gain(
         left = [ages.after[node][own] if node in used else own for node, own in enumerate(state)]
         share = problem.add_variable(f"share_{len(shares)}", lowBound=0)
         shares.append(share)
-        rewards.append(float(given @ matching))
         rows = [c.matrices[b, level] for c, b, level in zip(chains, allotment, left, strict=True)]
         flow = functools.reduce(np.kron, rows).copy()
-        flow[origin] -= 1
+        flow[origin] = 0.0
+        leaving = max(flow.sum(), pace)
+        flow[origin] = -flow.sum()
+        flow /= leaving
+        durations.append(pace / leaving)
+        rewards.append(float(given @ matching / greatest / leaving))
         for target in np.flatnonzero(flow):
             balance[target].append(float(flow[target]) * share)
 
     problem += pulp.lpSum(-reward * share for reward, share in zip(rewards, shares, strict=True))
-    problem += pulp.lpSum(shares) == 1
+    problem += pulp.lpDot(durations, shares) == 1
     for terms in filter(None, balance[1:]):  # the first follows from the others
         problem += pulp.lpSum(terms) == 0
-    return float(minimise(problem, shares, solver) @ rewards)
+    return float(minimise(problem, shares, solver) @ rewards * pace * greatest)

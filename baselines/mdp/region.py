@@ -19,10 +19,10 @@ from qswitch_gym.support.compiling import kernel
 from qswitch_gym.switch.derived import only_edges, relative_success
 from qswitch_gym.switch.description import values_of
 from qswitch_gym.switch.traffic import patient_remark, with_patient_users
+from qswitch_gym.world.lifetimes import surplus_can_help
 
 from ..core.chain import nodes_of
 from ..core.features import require_support
-from ..core.lifetimes import surplus_can_help
 from ..core.reduction import separate_parts, with_usual_levels
 from ..lp.bound import capacity_bound
 from ..support.budget import cached_with_cost, spend

@@ -107,7 +107,9 @@ class FrameMdp(PlanningPolicy):
 
     rule = follow_plan
 
-    def __init__(self, switch: Switch, frame: int | str = 20, max_states: int = MAX_STATES) -> None:
+    def __init__(
+        self, switch: Switch, frame: int | str = "adaptive", max_states: int = MAX_STATES
+    ) -> None:
         super().__init__(switch)
         self.plan_with(new_planner(switch, frame, max_states))
 

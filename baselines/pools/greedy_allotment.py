@@ -31,11 +31,10 @@ class Dealer(NamedTuple):
     edge_totals: Floats  # the gain from a memory for each of its nodes that has none,
     lacking: Ints  # the number of those nodes,
     edge_gains: Tournament  # and the gain for each
-    always_scans: bool  # the tournament rounds a group's ties otherwise than the scan does
 
 
-def new_dealer(switch: Switch, frozen: bool) -> Dealer:
-    """A ``frozen`` one keeps the choices of released policies."""
+def new_dealer(switch: Switch) -> Dealer:
+    """For the switch's pool, with new work space."""
     edges, nodes = incidence(switch)
     by_node = np.argsort(nodes, kind="stable")
     return Dealer(
@@ -49,7 +48,6 @@ def new_dealer(switch: Switch, frozen: bool) -> Dealer:
         edge_totals=np.zeros(len(switch.edges)),
         lacking=np.zeros(len(switch.edges), np.int64),
         edge_gains=new_tournament(len(switch.edges)),
-        always_scans=bool(frozen and switch.edge_sizes.max() > 2),
     )
 
 
@@ -140,7 +138,7 @@ def _weigh_edge(own: Dealer, value: Floats, weights: Floats, given: Ints, edge: 
 def _best_edge(own: Dealer, left: int, best_gain: float) -> int:
     """The edge that gains most for each memory, if that fits and beats ``best_gain``."""
     best = winner(own.edge_gains)
-    if own.lacking[best] <= left and not own.always_scans:
+    if own.lacking[best] <= left:
         return best if own.edge_gains.values[best] > best_gain else _NONE
     best = _NONE
     for edge, lacking in enumerate(own.lacking):

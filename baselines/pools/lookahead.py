@@ -16,12 +16,11 @@ from qswitch_gym import Switch
 from qswitch_gym.matching.rules import Rules, all_matchings, rules_of
 from qswitch_gym.support.arrays import Flags, Floats, Ints
 from qswitch_gym.support.compiling import inlined, kernel
-from qswitch_gym.world.allotment import Pool, equip_in_turn, pool_of
+from qswitch_gym.world.allotment import Pool, drop_stale, equip_in_turn, pool_of
 from qswitch_gym.world.serving import can_serve
 from qswitch_gym.world.state import State
 
 from ..core.chain import chain_of, listed_allotments, stacked
-from ..core.lifetimes import last_wanted_ages
 from ..core.listed_states import Node
 from ..core.reading import Reader, new_reader, read_state
 from .greedy_allotment import Dealer, give_greedily, new_dealer
@@ -51,20 +50,15 @@ class Lookahead(NamedTuple):
     partial: Floats  # [nodes done, the joint level of the others]
     dealer: Dealer
     pool: Pool
-    picks_oldest: bool
     reserves: bool  # memories for purifying, whose gain the dealer cannot see
-    last_ages: Floats  # past which a node's stock only blocks its memories; empty if it never does
 
 
-def new_lookahead(switch: Switch, nodes: list[Node], period: int, frozen: bool) -> Lookahead:
-    """For the switch's pool, with these stand-ins for its nodes, ``period`` slots ahead.
-
-    A ``frozen`` one keeps the choices of released policies: it counts any stock as good enough.
-    """
+def new_lookahead(switch: Switch, nodes: list[Node], period: int) -> Lookahead:
+    """For the switch's pool, with these stand-ins for its nodes, ``period`` slots ahead."""
     chains = [chain_of(node) for node in nodes]
     allotments, matchings = _all_choices(switch, nodes)
     is_small = len(matchings) > 0
-    levels = levels_of(switch, chains, by_fidelity=is_small and not frozen)
+    levels = levels_of(switch, chains, by_fidelity=is_small)
     counts = np.array(list(map(len, levels.offers)))
     reaches = []
     for chain, own, count in zip(chains, levels.of_states, counts, strict=True):
@@ -86,18 +80,10 @@ def new_lookahead(switch: Switch, nodes: list[Node], period: int, frozen: bool) 
         joint_levels=np.append(counts[::-1].cumprod()[::-1], 1),
         covers=least_levels(switch, levels, matchings),
         partial=np.zeros((len(nodes) + 1, counts.prod() if is_small else 0)),
-        dealer=new_dealer(switch, frozen),
+        dealer=new_dealer(switch),
         pool=pool,
-        picks_oldest=switch.pick == "oldest",
-        reserves=bool(pool.needs_purifying.any()) and not frozen,
-        last_ages=np.zeros(0) if frozen else _last_ages(switch),
+        reserves=bool(pool.needs_purifying.any()),
     )
-
-
-def _last_ages(switch: Switch) -> Floats:
-    """A node that purifies is left out, since its ages do not tell its fidelity."""
-    last = np.where(switch.purify_rounds > 0, np.inf, last_wanted_ages(switch))
-    return last if np.isfinite(last).any() else np.zeros(0)
 
 
 def _all_choices(switch: Switch, nodes: list[Node]) -> tuple[Ints, Flags]:
@@ -139,17 +125,8 @@ def best_allotment(own: Lookahead, state: State, allotment: Ints) -> bool:
             for memories in range(own.value.shape[1]):
                 own.dealer.stocked[node, memories] = own.reaches[node, left, memories, 0]
         give_greedily(own.dealer, own.value, own.weights, own.reader.nodes, allotment)
-    drop_stale(own, state, allotment)
+    drop_stale(own.pool, state, allotment)
     return True
-
-
-@inlined
-def drop_stale(own: Lookahead, state: State, allotment: Ints) -> None:
-    """Take the memories from each node whose next entanglement is too old, which empties it."""
-    for node, last_age in enumerate(own.last_ages):
-        held = state.stock[node]
-        if held and state.ages[node, held - 1 if own.picks_oldest else 0] > last_age:
-            allotment[node] = 0
 
 
 @kernel

@@ -16,10 +16,10 @@ from qswitch_gym.support.arrays import Bools, Flags, Floats, Ints
 from qswitch_gym.support.compiling import in_python
 from qswitch_gym.switch.derived import members
 from qswitch_gym.world.fidelity import fidelity_line
+from qswitch_gym.world.lifetimes import has_threshold
 from qswitch_gym.world.model import SLACK
 
 from ..core.chain import Chain
-from ..core.lifetimes import has_threshold
 
 _MOST_JOINT_LEVELS = 1_500
 _EMPTY = -1.0  # as an offer

@@ -157,12 +157,18 @@ def _guarantee_text(row: Row) -> str:
     return "none" if math.isnan(row.guarantee) else f"{row.guarantee:.3f}"
 
 
+def _outside_its_proof(row: Row) -> str:
+    if row.has_fixed_frames:
+        return "frames of a fixed length"
+    return outside_the_proof(row.switch, str(row.built_in))
+
+
 def _unproved_notes(rows: Sequence[Row]) -> list[str]:
     without = {(row.policy, row.scenario): row for row in rows if _guarantee_text(row) == "none"}
     return [
         f"{policy} on {scenario} has no guarantee: its proof does not cover {feature}"
         for (policy, scenario), row in without.items()
-        if row.evaluation and (feature := outside_the_proof(row.switch, str(row.built_in)))
+        if row.evaluation and (feature := _outside_its_proof(row))
     ]
 
 

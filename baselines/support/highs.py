@@ -20,6 +20,15 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
+def unit_of(rates: Floats) -> float:
+    """A power of 2 near the greatest of these. A solver's tolerances are absolute, so it should see
+    them in this unit.
+    """
+    return (
+        float(2.0 ** np.frexp(rates.max(initial=0.0))[1]) if rates.max(initial=0.0) < 0.5 else 1.0
+    )
+
+
 class LinearProgram:
     """Minimises over non-negative columns. Each solve starts from the last one's basis."""
 

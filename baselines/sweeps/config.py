@@ -98,6 +98,7 @@ class Config:
             "scenarios": [each.record() for each in self.scenarios],
             "policies": [
                 {"name": p.name, "built_in": p.built_in, "digest": digests and p.snapshot.digest}
+                | ({"has_fixed_frames": True} if p.has_fixed_frames else {})
                 | ({} if p.only is None else {"only": p.only})
                 for p in self.policies
             ],

@@ -24,6 +24,12 @@ class Player(NamedTuple):
         return self.only is None or scenario in self.only
 
     @property
+    def has_fixed_frames(self) -> bool:
+        """Then it has no guarantee, since the paper's proof needs frames that grow."""
+        options = specs.parse(self.source).options if self.built_in and self.source else {}
+        return options.get("frame", "adaptive") != "adaptive"
+
+    @property
     def solved_for_one_load(self) -> bool:
         """Then its seeds share the long solve, and it has no stability limit."""
         return self.built_in == "optimal"

@@ -11,7 +11,7 @@ from qswitch_gym.switch.description import values_of
 from qswitch_gym.world.fidelity import best_fidelities, fidelity_of
 from qswitch_gym.world.model import node_records
 
-from ..heuristics.priced import frozen_priced
+from ..heuristics.priced import Priced
 from ..lp.bound import capacity_bound
 from ..simulation.run import Simulation
 
@@ -155,6 +155,8 @@ def tightened(switch: Switch, seed: int) -> Switch:
     """
     slots = 20_000
     overload = np.minimum(2 * capacity_bound(switch).scale * switch.request_rate, 1)
-    simulation = Simulation(switch.replace(request_rate=overload), frozen_priced(switch), [seed])
+    simulation = Simulation(
+        switch.replace(request_rate=overload), Priced(switch, rehearse=False), [seed]
+    )
     simulation.run(slots)
     return switch.replace(request_rate=np.maximum(simulation.tally.edges["served"][0], 1) / slots)

@@ -36,7 +36,7 @@ WITH_HELP = {
     "dqn": Entry("DQN with replays", "masks; eight replays of each slot", "2"),
 }
 BY_HAND = {
-    "lp1": Entry("the paper's Algorithm I", "the supply", options=":ties=any"),
+    "lp1": Entry("the paper's Algorithm I", "the supply"),
     "lp-priced": Entry("our step from Algorithm I", "the hardware and the request rates"),
     "lp2": Entry("the paper's Algorithm II", "the supply"),
     "priced": Entry("our heuristic", "the hardware"),

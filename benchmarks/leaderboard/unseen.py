@@ -41,7 +41,6 @@ ENTRIES = {
     "lp1": "the paper's Algorithm I",
     "lp2": "the paper's Algorithm II",
 }
-OPTIONS = {"lp1": ":ties=any"}
 DRAWN = ("generalist", "priced", "lp-priced", "max-weight", "lp1")
 
 
@@ -50,7 +49,7 @@ def score_of(name):
     folder = FOLDER / name
     if not (folder / "score.json").exists():
         with warnings.catch_warnings(action="ignore"):
-            baselines.score(name + OPTIONS.get(name, ""), suite=3, out=folder)
+            baselines.score(name, suite=3, out=folder)
     return baselines.load_score(folder)
 
 

@@ -89,7 +89,7 @@ def _candidates(edges, features, is_hard, wanted, rng):
             continue
         if not is_hard:
             return [Candidate(switch, 1.0)]
-        plain = _totals(MaxWeight(switch, ties="any"), 2 * slots)
+        plain = _totals(MaxWeight(switch), 2 * slots)
         found.append(Candidate(switch, _cost(switch, plain) / _cost(switch, priced)))
         if len(found) == wanted.candidates:
             break

@@ -24,10 +24,9 @@ def measure(targets):
         slots = 400_000 // nodes
         runs = (
             lambda p=policy, s=switch, n=slots: baselines.evaluate(p, s, slots=n, replications=1)
-            for policy in ("max-weight", "max-weight:ties=any", "greedy")
+            for policy in ("max-weight", "greedy")
         )
-        *both, plain = best_seconds(*runs, rounds=3)
-        for own, option in zip(both, ("", ":ties=any"), strict=True):
-            detail = f"{own / slots * 1e6:.1f} against {plain / slots * 1e6:.1f} µs a slot"
-            title = f"`max-weight{option}` over `greedy`, K{nodes} at load 0.9"
-            targets.add(title, detail, own / plain, at_most=2.5)
+        own, plain = best_seconds(*runs, rounds=3)
+        detail = f"{own / slots * 1e6:.1f} against {plain / slots * 1e6:.1f} µs a slot"
+        title = f"`max-weight` over `greedy`, K{nodes} at load 0.9"
+        targets.add(title, detail, own / plain, at_most=2.5)

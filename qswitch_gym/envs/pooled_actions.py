@@ -51,7 +51,7 @@ class PooledActions:
         self._pool = pools[0]
         self._of_copies = tuple(
             np.array([getattr(pools[row], name) for row in rows])
-            for name in ("urgency", "least", "needs_purifying")
+            for name in ("urgency", "least", "needs_purifying", "last_ages", "picks_oldest")
         )
         given = self._pool, self._entries, self._scored, self._world.allotment
         self._take = Bound(_take_entries, *given)
@@ -139,7 +139,14 @@ def _take_entries(pool: Pool, entries: Floats, scored: bool, allotments: Ints) -
 
 @kernel
 def _allot_all(
-    pool: Pool, urgency: Floats, least: Ints, needs_purifying: Bools, world: World, matchings: Flags
+    pool: Pool,
+    urgency: Floats,
+    least: Ints,
+    needs_purifying: Bools,
+    last_ages: Floats,
+    picks_oldest: Bools,
+    world: World,
+    matchings: Flags,
 ) -> None:
     """Fill the allotment of every copy in ``world`` by the default rule."""
     for copy in range(len(matchings)):
@@ -149,6 +156,8 @@ def _allot_all(
             most=pool.most,
             least=least[row],
             needs_purifying=needs_purifying[row],
+            last_ages=last_ages[row],
+            picks_oldest=picks_oldest[row],
             ends=pool.ends,
             sizes=pool.sizes,
             urgency=urgency[row],

@@ -2,7 +2,6 @@
 
 If u's only edge is uv, of weight w, then some heaviest matching has uv unless v is matched
 otherwise. So take w off v's other edges, drop uv, and add it back at the end if v is free.
-This is exact, but settles ties otherwise than ``heaviest`` does.
 """
 
 from typing import NamedTuple

@@ -1,8 +1,4 @@
-"""The heaviest legal set of edges: a compiled search while that is quick, and solvers beyond.
-
-Which of several equally heavy sets is found is part of a seeded trajectory. So the search keeps
-its order and, on a plain graph, its two limits.
-"""
+"""The heaviest legal set of edges: a compiled search while that is quick, and solvers beyond."""
 
 from typing import NamedTuple
 

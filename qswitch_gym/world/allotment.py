@@ -11,6 +11,7 @@ from ..switch import Switch
 from ..switch.derived import most_memories, relative_costs
 from ..switch.description import purifies, values_of
 from .fidelity import never_met
+from .lifetimes import last_wanted_ages
 from .state import State
 
 _LEAST_RATE = 1e-12  # for an edge without demand, which may still start with requests
@@ -21,6 +22,8 @@ class Pool(NamedTuple):
     most: Ints  # for each node
     least: Ints  # what a node needs to be of use: one memory, and one more for each round
     needs_purifying: Bools  # the edges whose threshold no raw entanglements meet
+    last_ages: Floats  # past which a node's stock only blocks its memories; infinite if never
+    picks_oldest: bool
     ends: Ints
     sizes: Ints
     urgency: Floats  # the slots of waiting that one queued request stands for, times its cost
@@ -39,6 +42,8 @@ def pool_of(switch: Switch) -> Pool:
         most=most,
         least=np.minimum(switch.purify_rounds + 1, most),
         needs_purifying=never_met(switch.replace(purify_rounds=0) if purifies(switch) else switch),
+        last_ages=_last_ages(switch),
+        picks_oldest=switch.pick == "oldest",
         ends=switch.endpoints.copy(),
         sizes=switch.edge_sizes.copy(),
         urgency=ever_served * relative_costs(switch) / np.maximum(switch.request_rate, _LEAST_RATE),
@@ -46,6 +51,22 @@ def pool_of(switch: Switch) -> Pool:
         scores=np.zeros(len(switch.nodes)),
         claims=new_tournament(len(switch.nodes)),
     )
+
+
+def _last_ages(switch: Switch) -> Floats:
+    """A node that purifies is left out, since its ages do not tell its fidelity."""
+    if not switch.shared_memories:
+        return np.full(len(switch.nodes), np.inf)
+    return np.where(switch.purify_rounds > 0, np.inf, last_wanted_ages(switch))
+
+
+@inlined
+def drop_stale(pool: Pool, state: State, allotment: Ints) -> None:
+    """Take the memories from each node whose next entanglement is too old, which empties it."""
+    for node in range(len(state.offers)):
+        held = state.stock[node]
+        if held and state.ages[node, held - 1 if pool.picks_oldest else 0] > pool.last_ages[node]:
+            allotment[node] = 0
 
 
 @inlined
@@ -89,37 +110,45 @@ def allot_by_waiting(pool: Pool, state: State, matching: Flags, allotment: Ints)
     rate, times its cost. An edge's nodes get the least that they need if all of that fits. What is
     left goes by ``deal_by_scores``, where a node's score is the sum of 1 + the queue's length over
     its edges. The wait of an edge that gets nothing grows fastest, so no node is starved for ever.
+    Last, stock that is too old for every edge is dropped.
     """
     allotment[:] = 0
+    allot_the_rest(pool, state, allotment)
+    return True
+
+
+@inlined
+def allot_the_rest(pool: Pool, state: State, allotment: Ints) -> None:
+    """Add to ``allotment`` what the pool has left, by the default rule."""
     pool.scores[:] = 0
     for edge in range(len(pool.ends)):
         for place in range(pool.sizes[edge]):
             pool.scores[pool.ends[edge, place]] += 1 + state.queues[edge]
     equip_in_turn(pool, state, allotment, False)
     deal_by_scores(pool, allotment)
-    return True
+    drop_stale(pool, state, allotment)
 
 
 @inlined
 def equip_in_turn(pool: Pool, state: State, allotment: Ints, only_purifying: bool) -> None:
-    """Fill an empty ``allotment`` with what the edges need, the longest wait first.
+    """Raise ``allotment`` to what the edges need, the longest wait first.
 
     With ``only_purifying`` it stops at the first edge that can do without purifying.
     """
     for edge in range(len(pool.ends)):
         pool.waits.values[edge] = state.queues[edge] * pool.urgency[edge]
     play_all(pool.waits)
-    left = pool.size
+    left = pool.size - allotment.sum()
     while left:
         edge = winner(pool.waits)
         if pool.waits.values[edge] <= 0 or (only_purifying and not pool.needs_purifying[edge]):
             break
         set_value(pool.waits, edge, 0.0)
-        left -= _equip(pool, state, edge, left, allotment)
+        left -= equip(pool, state, edge, left, allotment)
 
 
 @inlined
-def _equip(pool: Pool, state: State, edge: int, left: int, allotment: Ints) -> int:
+def equip(pool: Pool, state: State, edge: int, left: int, allotment: Ints) -> int:
     """Raise ``allotment`` to what an edge's nodes need, if it fits. Returns the memories taken."""
     missing = 0
     needed = 0

@@ -7,7 +7,6 @@ from helpers import switch_of
 
 import baselines
 from baselines import mdp
-from baselines.heuristics.tuning import FOR_AGENTS
 from benchmarks.mixes import at_capacity
 from benchmarks.studies import failures
 from qswitch_gym import InputWarning, Switch, load_switch
@@ -57,10 +56,9 @@ def test_priced_pays_no_more_than_max_weight_on_a_wheel_with_costs():
     assert own.mean < 1.05 * plain.mean
 
 
-def test_a_rehearsal_can_be_left_out_and_agents_never_have_one():
+def test_a_rehearsal_can_be_left_out():
     switch = load_switch("fragile-path").replace(holding_cost=[1, 10])
     assert baselines.make_policy("priced", switch, rehearse=False).memory.tuning.cost_power == 0.5
-    assert baselines.make_policy("graph-es", switch).memory.trader.tuning == FOR_AGENTS
 
 
 @pytest.mark.parametrize("rounds", [1, 2])
@@ -81,11 +79,6 @@ def test_lp_priced_starves_no_edge_of_a_small_pool(case, rounds):
 def test_priced_carries_most_of_a_pool_too_small_for_all_to_purify(case, share):
     limit = baselines.stability_limit("priced", small_pool(case), slots=300_000, replications=2)
     assert limit.mean > share
-
-
-def test_the_papers_algorithms_say_that_they_cannot_allot():
-    with pytest.warns(InputWarning, match="may serve nothing"):
-        assert "shared memories" in baselines.evaluate("lp1", "pool-star", slots=100).assumed
 
 
 @pytest.mark.slow

@@ -76,14 +76,20 @@ def test_max_weight_on_a_large_busy_switch():
 
 
 @pytest.mark.parametrize("density", [0.03, 0.06, 0.1, 0.3])
-def test_max_weight_with_any_ties_is_still_exact(density):
+def test_max_weight_is_exact_on_sparse_queues(density):
     switch, rng = load_switch("k32"), np.random.default_rng(0)
-    quick, plain = (baselines.make_policy("max-weight", switch, ties=t) for t in ("any", "fixed"))
-    for _ in range(100):
+    quick = baselines.make_policy("max-weight", switch)
+    for _ in range(30):
         queues = rng.integers(1, rng.choice([2, 4, 50]), 496) * (rng.random(496) < density)
         obs = {"entanglement": [1] * 32, "requests": queues}
         assert is_matching(switch, quick.act(obs))
-        assert quick.act(obs) @ queues == plain.act(obs) @ queues
+        graph = nx.Graph(
+            (*edge, {"weight": int(own)})
+            for edge, own in zip(switch.edges, queues, strict=True)
+            if own
+        )
+        best = sum(graph.edges[edge]["weight"] for edge in nx.max_weight_matching(graph))
+        assert quick.act(obs) @ queues == best
 
 
 def test_greedy_and_random_on_a_path():

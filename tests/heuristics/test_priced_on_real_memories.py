@@ -83,7 +83,7 @@ def test_the_default_allotment_lets_nodes_purify_in_turn(policy):
 def test_the_lookahead_is_the_plain_models_expectation():
     switch = switch_of(shared_memories=4, purify_rounds=1, link_fidelity=0.9)
     switch = switch.replace(min_fidelity=[0.83, 0.85])
-    own = new_lookahead(switch, small_nodes(switch), period=1, frozen=False)
+    own = new_lookahead(switch, small_nodes(switch), period=1)
     obs = make(switch).reset(options={"entanglement": [2, 2, 0]})[0]
     read_outlook(own, StateReader(switch)(obs), np.zeros(2, np.int8))
     own.weights[:] = [2.0, 3.0]

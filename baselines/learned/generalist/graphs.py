@@ -27,8 +27,7 @@ from qswitch_gym.switch.derived import (
 from qswitch_gym.switch.description import values_of
 from qswitch_gym.switch.traffic import bounded_edges
 from qswitch_gym.world.fidelity import never_met
-
-from ...core.lifetimes import edge_lives, has_threshold, loss_within
+from qswitch_gym.world.lifetimes import edge_lives, has_threshold, loss_within
 
 NODE_HARDWARE = 19  # inputs
 EDGE_HARDWARE = 15

@@ -14,8 +14,8 @@ from qswitch_gym.envs.features import Singles
 from qswitch_gym.support.arrays import Floats, Ints
 from qswitch_gym.support.compiling import kernel
 from qswitch_gym.switch.derived import members, supply_of
+from qswitch_gym.world.lifetimes import effective_loss
 
-from ...core.lifetimes import effective_loss
 from ...lp.bound import node_demand
 from ...lp.reference_chain import busy_chance
 from ...lp.separation import node_sums

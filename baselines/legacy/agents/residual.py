@@ -20,10 +20,11 @@ from qswitch_gym.matching.heaviest import Matcher
 from qswitch_gym.support.arrays import Array, Flags, Ints
 from qswitch_gym.support.compiling import inlined, kernel, vectorised
 from qswitch_gym.switch.derived import per_round, relative_success, supply_of
+from qswitch_gym.switch.traffic import with_patient_users
+from qswitch_gym.world.lifetimes import effective_loss, has_threshold
 from qswitch_gym.world.serving import is_ready
 from qswitch_gym.world.state import State
 
-from ...core.lifetimes import effective_loss, has_threshold
 from ...heuristics.market import learn, price_of
 from ...heuristics.priced import (
     PricingPolicy,
@@ -33,12 +34,13 @@ from ...heuristics.priced import (
     new_trader,
     price_share,
 )
-from ...heuristics.tuning import FOR_AGENTS
+from ...heuristics.tuning import Tuning
 from ...learned.layers import Layer, take_layers
 from ...lp.separation import node_sums
 from .slow_switches import caveat_if_slow
 
 WIDTH = 16
+_TRAINED_ON = Tuning(cost_power=1, foresight=0)  # the form of `priced` that it corrects
 _NODE_INPUTS = 7  # that change in each slot
 _EDGE_INPUTS = 6
 _FADE = 80.0  # the backlog at a node at which half of a correction is left
@@ -220,7 +222,7 @@ class ResidualAgent(PricingPolicy):
         super().__init__(switch)
         if switch.shared_memories:
             self.assumed = caveat_if_slow(switch)
-        trader = self.trade_with(new_trader(switch, FOR_AGENTS))
+        trader = self.trade_with(new_trader(with_patient_users(switch), _TRAINED_ON))
         self.fixed_inputs = _fixed_inputs(per_round(switch), trader)
         rows = len(switch.nodes) + len(switch.edges)
         self.memory = Corrector(

@@ -14,7 +14,7 @@ from stable_baselines3.common.utils import LinearSchedule
 from qswitch_gym import Switch
 from qswitch_gym.support.arrays import Array
 
-from ...heuristics.priced import frozen_priced
+from ...heuristics.priced import Priced
 from ...heuristics.simple import MaxWeight
 from ...simulation.run import Simulation
 from ...support.progress import progress_bar
@@ -117,7 +117,7 @@ def _demonstrations(env: MixedVecEnv, count: int) -> tuple[Array, Array, Array]:
     slots = min(600, 50 + count // 200)
     for _ in range(max(1, 3 * count // (slots * env.num_envs))):
         observed = env.reset()
-        teachers = [frozen_priced(embedded(switch)) for switch in env.drawn]
+        teachers = [Priced(embedded(switch)) for switch in env.drawn]
         stock, queues = env.state()
         # Half start with long queues, where the prices matter most.
         demanded = env.switch.request_rate.reshape(queues.shape) > 0

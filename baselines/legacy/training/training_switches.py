@@ -5,7 +5,7 @@ import numpy as np
 from qswitch_gym import Switch
 
 from ...core.compiled import CompiledPolicy
-from ...heuristics.priced import frozen_priced
+from ...heuristics.priced import Priced
 from ...heuristics.simple import MaxWeight
 from ...measure.limit import rough_limit
 from ...simulation.run import Simulation
@@ -35,13 +35,13 @@ def _drawn(count: int, seed: int) -> list[Switch]:
 
     def shortfall(switch: Switch) -> float:
         busy = switch.scaled(0.92)
-        return short_backlog(MaxWeight(busy), seed) / short_backlog(frozen_priced(busy), seed)
+        return short_backlog(MaxWeight(busy), seed) / short_backlog(Priced(busy), seed)
 
     tight = [tightened(draw(), seed) for _ in progress_bar("drawing", iterable=range(3 * count))]
     hard = sorted(tight[count // 4 :], key=shortfall)[-(count // 2) :]
     switches = [*hard, *tight[: count // 4]]
     for switch in (draw() for _ in range(count - len(switches))):
-        limit = rough_limit(switch, frozen_priced(switch), 50_000, seed)
+        limit = rough_limit(switch, Priced(switch), 50_000, seed)
         switches.append(switch.scaled(min(limit, 1 / switch.request_rate.max())))
     return [switch.scaled(rng.uniform(*_LOADS)) for switch in switches]
 

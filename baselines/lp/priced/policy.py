@@ -16,9 +16,9 @@ from qswitch_gym.world.state import State
 
 from ...core.compiled import CompiledPolicy
 from ...core.reading import Reader, new_reader, read_state
+from ...pools.expected_weight import expected_weight_allotter
 from ...pools.turns import Turns, clear_turns, is_kept_out, new_turns
 from .plan import plan_for
-from .pool import allotter_for
 
 
 class _Pricing(NamedTuple):
@@ -84,7 +84,7 @@ class LpPriced(CompiledPolicy):
         priority = priorities(switch)
         turns = new_turns(switch)
         if self.allotter:
-            self.allotter = allotter_for(switch, turns)
+            self.allotter = expected_weight_allotter(switch, turns)
         is_tight = has_tight_pool(switch)  # a price counts on memories that it may take away
         self.memory = _Pricing(
             matcher=matcher,

@@ -19,9 +19,9 @@ from qswitch_gym import InputError, Switch
 from qswitch_gym.support import checks
 from qswitch_gym.switch.derived import cap_can_bind, supply_of
 from qswitch_gym.switch.description import purifies, values_of
+from qswitch_gym.world.lifetimes import edge_lives, has_threshold
 
 from ...core.features import require_support, unsupported
-from ...core.lifetimes import edge_lives, has_threshold
 
 _GREATEST_CHANCE = 0.02  # of any event in the longer slot
 _SHORTEST_LIFE = 20  # in longer slots

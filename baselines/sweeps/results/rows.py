@@ -66,6 +66,7 @@ class Row:
     carried: Estimate  # the stability limit, as a load
     goal: str | float | None = None  # for waits, as it was given
     share: float | None = None  # of each edge's requests that should meet it
+    has_fixed_frames: bool = False
     slots: int = 0  # of each replication, in the simulated slot
     reference: str = ""
     differences: dict[str, Estimate] = field(default_factory=dict)  # from it, by figure
@@ -83,6 +84,8 @@ class Row:
 
     @property
     def guarantee(self) -> float:
+        if self.has_fixed_frames:
+            return math.nan
         return self.yardsticks.guarantees.get(self.built_in or "", math.nan)
 
     @property
@@ -200,6 +203,7 @@ def row_at(
         nodes=record["nodes"],
         goal=manifest.get("within"),
         share=manifest.get("share"),
+        has_fixed_frames=config["policies"][policy].get("has_fixed_frames", False),
         slots=slots,
     )
 

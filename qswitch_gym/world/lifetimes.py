@@ -5,13 +5,13 @@ import math
 
 import numpy as np
 
-from qswitch_gym import Switch
-from qswitch_gym.support import limits
-from qswitch_gym.support.arrays import Bools, Floats
-from qswitch_gym.switch.derived import members, most_attempts
-from qswitch_gym.switch.description import purifies, values_of
-from qswitch_gym.world.fidelity import best_werner, fidelity_of
-from qswitch_gym.world.model import SLACK, node_records
+from ..support import limits
+from ..support.arrays import Bools, Floats
+from ..switch import Switch
+from ..switch.derived import members, most_attempts
+from ..switch.description import purifies, values_of
+from .fidelity import best_werner, fidelity_of
+from .model import SLACK, node_records
 
 
 def has_threshold(switch: Switch) -> Bools:
