@@ -48,9 +48,11 @@ def waiting_and_requests(runs: Runs) -> tuple[Floats, Floats]:
 
 def delay(groups: Groups) -> list[Estimate]:
     """The mean wait. Every request waits one slot, so only the rest is uncertain."""
-    waiting, requests = map(groups.total, waiting_and_requests(groups.runs))
-    beyond_one = Ratio((waiting - requests).clip(min=0), requests, cluster=groups.cluster)
-    return [scaled(value, 1.0, offset=1.0) for value in beyond_one.estimates()]
+    waiting, requests = waiting_and_requests(groups.runs)
+    beyond_one = (waiting - requests).clip(min=0)
+    totals = groups.total(waiting - requests).clip(min=0), groups.total(requests)
+    means = Ratio(*totals, cluster=groups.cluster, most_events=groups.busy_periods(beyond_one))
+    return [scaled(value, 1.0, offset=1.0) for value in means.estimates()]
 
 
 def _loss_weights(groups: Groups) -> Floats:

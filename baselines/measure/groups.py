@@ -13,6 +13,8 @@ from .runs import Runs
 from .statistics import FEWEST_REQUESTS, Estimate, Ratio
 from .waits import Waits
 
+_PLENTY = 1_000  # requests of an edge, for the replications' spread to show all its noise
+
 
 class Groups:
     """Arrays that go in have the edges as their last axis, and those that come out the groups."""
@@ -54,17 +56,35 @@ class Groups:
         """Whether they are too few for a mean over them."""
         return self.has_demand & (self.requests.sum(axis=0) < FEWEST_REQUESTS)
 
-    @functools.cached_property
-    def cluster(self) -> Floats:
-        """About how many requests share their luck: those of a burst, or of a long busy period.
+    def _clusters(self, lengths: Floats) -> Floats:
+        """For each edge, about how many requests share their luck: a burst, or a long busy period.
 
         A queue of mean length L takes some 2(1 + L)² requests to forget where it was.
         """
         runs = self.runs
         rates = runs.switch.request_rate
         dispersion = runs.course.variances / np.where(rates > 0, rates, 1.0)
-        return self.greatest(np.maximum(dispersion, 2 * (1 + runs["queues"].mean(axis=0)) ** 2))
+        return np.maximum(dispersion, 2 * (1 + lengths) ** 2)
+
+    @functools.cached_property
+    def cluster(self) -> Floats:
+        """The most requests that share their luck, on any of its edges."""
+        return self.greatest(self._clusters(self.runs["queues"].mean(axis=0)))
+
+    @np.errstate(all="ignore")
+    def busy_periods(self, totals: Floats) -> Floats:
+        """About how many a sum of waits rests on. Infinite if each edge has requests in plenty.
+
+        Few of them will often miss the long ones, so that both the mean and the spread are too low.
+        """
+        requests = self.runs.counts("arrived").sum(axis=0)
+        lengths = 2 * self.runs["queues"].mean(axis=0)  # for the same reason
+        periods = np.maximum(requests / self._clusters(lengths), len(totals))
+        sums = totals.sum(axis=0)
+        variance = self.total(sums**2 / periods * (requests < _PLENTY))
+        return np.where(variance > 0, self.total(sums) ** 2 / variance, np.inf)
 
     def per_slot(self, totals: Floats) -> list[Estimate]:
-        """The mean in a slot of something that each edge has a total of."""
-        return Ratio(self.total(totals), self.slots).estimates()
+        """The mean in a slot of some measure of the queues, which each edge has a total of."""
+        periods = self.busy_periods(totals)
+        return Ratio(self.total(totals), self.slots, most_events=periods).estimates()

@@ -58,7 +58,8 @@ class Replication:
     def from_stored(cls, stored: dict[str, Any]) -> "Replication":
         values: dict[str, Any] = {field.name: stored[field.name] for field in fields(cls)}
         values |= {name: np.array(own, float) for name, own in values.items() if type(own) is list}
-        return cls(**values | {name: waits.unpacked(stored[name]) for name in _WAITS})
+        values |= {name: waits.unpacked(stored[name]) for name in _WAITS}
+        return cls(**values)
 
 
 def replicate(

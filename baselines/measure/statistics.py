@@ -176,6 +176,7 @@ class Ratio:
     is_share: bool = False  # whether each unit of exposure has at most one event
     cluster: Floats | None = None  # (figures,); None if the events are no counts
     confidence: float = CONFIDENCE
+    most_events: Floats | float = math.inf  # (figures,): that they can be worth, if independent
 
     def estimates(self) -> list[Estimate]:
         """One for each figure. It is NaN where there was no exposure."""
@@ -233,8 +234,9 @@ class Ratio:
         error = margin_of(samples, self.confidence) / special.ndtri((1 + self.confidence) / 2)
         by_spread = (mean * (1 - mean) if self.is_share else mean) / error**2
         by_spread = np.where(by_spread > 0, by_spread, math.inf)
+        most = np.where(mean > 0, self.most_events / mean, math.inf)
         if self.cluster is None:
-            return by_spread, np.full(mean.shape, math.inf)
+            return by_spread, most
 
         # Of a share's two outcomes, it is the rarer that may be too few.
         events = self.events
@@ -247,4 +249,4 @@ class Ratio:
         # Whole replications are independent, however long a cluster is.
         if_clustered = np.minimum(np.maximum(size / self.cluster, count), size)
         if_shown = np.where(events.sum(axis=0) < FEWEST_REQUESTS, size, math.inf)
-        return by_spread, np.where(shows_clusters, if_shown, if_clustered)
+        return by_spread, np.minimum(most, np.where(shows_clusters, if_shown, if_clustered))

@@ -219,3 +219,11 @@ def test_memory_is_in_proportion_to_the_job():
     tracemalloc.stop()
     assert np.isfinite(found.p99_wait.mean)
     assert peak < 120e6
+
+
+@pytest.mark.slow
+def test_a_few_slow_requests_give_a_wide_enough_interval():
+    queues = Queue(0.3, 0.5), Queue(2e-4, 5e-4)
+    switch, truth = switch_of_queues(*queues), exact(*queues).backlog
+    runs = (baselines.evaluate("greedy", switch, slots=100_000, seed=8 * run) for run in range(40))
+    assert sum(run.backlog.low < truth < run.backlog.high for run in runs) >= 37
