@@ -153,3 +153,27 @@ def test_an_episode_and_an_evaluation_stay_within_their_arrays():
     script = RUNS.format(scenarios=["purify-hub"], modes=[("edges", "flat")], policies=["greedy"])
     checked = run_python("-c", script, env=os.environ | {"NUMBA_BOUNDSCHECK": "1"})
     assert checked == run_python("-c", script)
+
+
+INTRINSIC = """
+from numba import types
+from numba.extending import intrinsic
+
+def _number():
+    return {}
+
+@intrinsic
+def answer(typing_context):
+    return types.int64(), lambda context, *rest: context.get_constant(types.int64, _number())
+"""
+
+
+@pytest.mark.slow
+def test_the_cache_notices_an_edit_in_the_module_of_an_intrinsic():
+    Path("main.py").write_text(
+        "from qswitch_gym.support.compiling import kernel\nfrom inner import answer\n"
+        "@kernel\ndef asked():\n    return answer()\nprint(asked())"
+    )
+    for number in (1, 22):
+        Path("inner.py").write_text(INTRINSIC.format(number))
+        assert run_python("-B", "main.py") == f"{number}\n"

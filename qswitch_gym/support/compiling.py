@@ -16,7 +16,7 @@ import numpy as np
 from numba.extending import typeof_impl
 
 from .callees import callee_type
-from .kernel_cache import cached_dispatcher, digest_of
+from .kernel_cache import cached_dispatcher, digest_of, module_of
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -84,6 +84,7 @@ class Kernel:
 
     def _ingredients(self) -> Iterator[Any]:
         """All that its machine code depends on."""
+        yield module_of(callee_type)
         for value in (self, *(value for _, value in self._globals())):
             yield from (value.function, value._options) if isinstance(value, Kernel) else [value]
 

@@ -9,18 +9,14 @@ import hashlib
 import time
 import types
 from collections.abc import Callable, Iterable, Iterator
-from pathlib import Path
 from typing import Any, cast
 
 import numba
 import numpy as np
+from numba.core.extending import _Intrinsic
 
 compile_listeners: list[Callable[[], None]] = []  # each is called once, when compiling next starts
 compiling_seconds = [0.0]  # in this process so far, loading from the cache included
-
-# These shape every kernel's machine code. They are read at import, before anyone can edit them.
-_LAYER = ("addresses.py", "callees.py", "known_shapes.py")
-_LAYER_SOURCE = [Path(__file__).with_name(name).read_bytes() for name in _LAYER]
 
 
 def digest_of(ingredients: Iterable[Any]) -> str:
@@ -30,10 +26,26 @@ def digest_of(ingredients: Iterable[Any]) -> str:
     imported, since the files may have changed since then.
     """
     checks_bounds = vars(numba.config)["BOUNDSCHECK"]
-    return _short_hash([_LAYER_SOURCE, checks_bounds, *map(_essence, ingredients)])
+    return _short_hash([checks_bounds, *map(_essence, ingredients)])
+
+
+def module_of(function: Any) -> tuple[Any, ...]:
+    """The code and the constants of the function's module, as an ingredient."""
+    scope = function.__globals__
+    found: list[Any] = []
+    for name, value in scope.items():
+        if getattr(value, "__module__", None) == scope["__name__"]:
+            found += vars(value).values() if isinstance(value, type) else [value]
+        elif name.isupper() and isinstance(value, int | float):
+            found.append(value)
+    return tuple(
+        _essence(each) for each in found if isinstance(each, types.FunctionType | int | float)
+    )
 
 
 def _essence(value: Any) -> Any:
+    if isinstance(value, _Intrinsic):  # it writes LLVM's code with its module's helpers
+        return module_of(vars(value)["_defn"])
     if isinstance(value, types.FunctionType):
         return _essence(value.__code__)
     if isinstance(value, types.CodeType):
