@@ -1,67 +1,41 @@
 """One command at a time writes into a folder."""
 
 import contextlib
-import sys
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
 import filelock
 
 from qswitch_gym import InputError
-from qswitch_gym.support.errors import warn
 
-_LOCK = ".qswitch-lock"
+_MARKER = ".qswitch-busy"
+_PATIENCE = 0.2  # seconds: a stale marker is freed at one attempt, and taken at the next
 
 
 @contextlib.contextmanager
 def locked(folder: Path | None) -> Iterator[None]:
-    """Raise if another command holds the folder. The system frees a killed one's lock."""
+    """Raise if another command holds the folder.
+
+    The lock is a marker file, since many cluster file systems have no other kind. That of a killed
+    command is freed by the next one on the same machine.
+    """
     if folder is None or (folder.exists() and not folder.is_dir()):  # its writer refuses a file
         yield
         return
     made = [each for each in (folder, *folder.parents) if not each.exists()]
     folder.mkdir(parents=True, exist_ok=True)
+    lock = filelock.SoftFileLock(folder / _MARKER)
     try:
-        with _held(folder / _LOCK) if _can_lock(folder) else contextlib.nullcontext():
-            yield
-    finally:
-        with contextlib.suppress(OSError):  # a command that was refused leaves no folder behind
-            for each in made:
-                each.rmdir()
-
-
-def _can_lock(folder: Path) -> bool:
-    """Many cluster file systems cannot. A marker file instead would outlive a killed job."""
-    if sys.platform == "win32":
-        return True
-    import fcntl
-
-    with tempfile.TemporaryFile(dir=folder) as probe:
-        try:
-            fcntl.flock(probe, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError as error:
-            warn(
-                f"the file system of {folder} has no locks ({error.strerror}), so nothing stops "
-                "another command from writing there at the same time"
-            )
-            return False
-    return True
-
-
-@contextlib.contextmanager
-def _held(file: Path) -> Iterator[None]:
-    lock = filelock.FileLock(file)
-    try:
-        lock.acquire(blocking=False)
+        lock.acquire(timeout=_PATIENCE)
     except filelock.Timeout:
         raise InputError(
-            f"another command is writing into {file.parent}, and holds the lock {file}; wait for "
-            "it, or choose another --out"
+            f"another command is writing into {folder}; wait for it, or choose another --out. If "
+            f"it was killed on another machine, delete {lock.lock_file}"
         ) from None
     try:
         yield
     finally:
-        with contextlib.suppress(OSError):
-            file.unlink()
         lock.release()
+        with contextlib.suppress(OSError):  # a command that was refused leaves no folder behind
+            for each in made:
+                each.rmdir()

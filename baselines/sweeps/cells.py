@@ -40,6 +40,7 @@ class Task(NamedTuple):
     coarsening: int = 1
     title: str = ""  # for people
     bar_line: int = 0  # the terminal's line for its own progress bar; 0 for no bar
+    is_foreign: bool = False  # whether the policy is a user's own code or model
     is_replay: bool = False  # whether it only checks that the policy acts as it did
 
     @property

@@ -1,11 +1,13 @@
 """Runs tasks on a Dask cluster. Only the calling process writes to the result folder."""
 
+import contextlib
 import importlib.util
 from collections.abc import Iterator
 from typing import Any
 
 from qswitch_gym import InputError
 
+from ..loading.generators import ONE_MODEL_AT_A_TIME
 from ..support.storage import package_versions
 from .cells import Report, Task, run_task
 from .workers import Processes, Workers
@@ -61,7 +63,9 @@ class _Job:
         if (own := package_versions().get("qswitch-gym")) != self._version:
             raise InputError(f"a worker has qswitch-gym {own}, and the caller {self._version}")
         if not self._time_limit:
-            return run_task(self._task)
+            # A worker's threads share the global generators, which a user's policy may seed.
+            with ONE_MODEL_AT_A_TIME if self._task.is_foreign else contextlib.nullcontext():
+                return run_task(self._task)
         import multiprocessing
 
         # Dask's workers are daemons, which Python otherwise bars from starting a process.

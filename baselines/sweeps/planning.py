@@ -58,6 +58,7 @@ def trial_tasks(config: Config) -> list[Task]:
                 0 if each.solved_for_one_load else 1
             ),
             snapshot=each.snapshot,
+            is_foreign=each.foreign,
             slots=PARTS,
             seeds=[0],
             row_seeds=[0],
@@ -98,6 +99,7 @@ def plan(
                 switch=switch,
                 policy=player.name,
                 snapshot=player.snapshot,
+                is_foreign=player.foreign,
                 slots=slots,
                 seeds=seeds[start : start + size],
                 row_seeds=seeds if start == 0 else [],

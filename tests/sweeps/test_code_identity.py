@@ -2,7 +2,6 @@
 
 import errno
 import importlib
-import os
 import sys
 import time
 from pathlib import Path
@@ -10,11 +9,12 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from helpers import IN_A_WORKER, switch_of
+from helpers import IN_A_WORKER, run_python, switch_of
 
 from baselines import VectorPolicy, compare, evaluate
+from baselines.support.locking import locked
 from baselines.sweeps import workers
-from qswitch_gym import InputError, InputWarning
+from qswitch_gym import InputError, InputWarning, heaviest_matching
 
 pytestmark = pytest.mark.usefixtures("blank_figures")
 
@@ -176,10 +176,7 @@ def test_a_folder_takes_one_sweep_at_a_time():
         compare("greedy", "triangle", out="r", overwrite=True, jobs=1, **QUICK)
 
     table = compare([intruder], "triangle", out="r", jobs=1, **QUICK)
-    assert (
-        f"another command is writing into r, and holds the lock {Path('r/.qswitch-lock')}"
-        in table["note"][0]
-    )
+    assert "another command is writing into r" in table["note"][0]
     assert serves("greedy", out="r", overwrite=True)
 
 
@@ -265,13 +262,42 @@ def test_a_network_that_differs_only_late_in_a_run_is_not_resumed():
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs fcntl")
-@pytest.mark.parametrize("number", [errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOSYS, 524])
-def test_a_file_system_without_locks_earns_a_warning(number, monkeypatch):
+def test_a_file_system_without_locks_still_takes_one_sweep_at_a_time(monkeypatch):
     def flock(*arguments):
-        raise OSError(number, os.strerror(number))
+        raise OSError(errno.ENOLCK, "No locks available")
 
     monkeypatch.setattr("fcntl.flock", flock)
-    Path("r").mkdir()
-    Path("r/.qswitch-lock").write_text("left by a job on another host")
-    with pytest.warns(InputWarning, match="has no locks"):
-        assert serves("greedy", out="r")
+    with locked(Path("r")), pytest.raises(InputError, match="another command"):
+        serves("greedy", out="r")
+    assert serves("greedy", out="r")
+
+
+@pytest.mark.slow
+def test_a_killed_commands_lock_is_freed():
+    script = (
+        "import os, pathlib; from baselines.support.locking import locked\n"
+        "with locked(pathlib.Path('r')): os._exit(0)"
+    )
+    run_python("-c", script)
+    assert list(Path("r").iterdir())
+    assert serves("greedy", out="r")
+
+
+@pytest.mark.slow
+def test_threads_of_a_cluster_give_the_results_of_one_process():
+    distributed = pytest.importorskip("distributed")
+
+    class Seeding:
+        def reset(self, seed):
+            np.random.seed(seed % 2**32)
+
+        def act(self, obs):
+            time.sleep(0)  # which lets another thread run
+            return heaviest_matching("triangle", np.random.random(3) - 0.3, obs)
+
+    runs = {"slots": 500, "replications": 6}
+    settings = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0}
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=3, **settings) as cluster:
+        there = compare([Seeding], "triangle", scheduler=cluster.scheduler_address, **runs)
+    here = compare([Seeding], "triangle", jobs=1, **runs)
+    assert there["throughput"].tolist() == here["throughput"].tolist()
