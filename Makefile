@@ -6,7 +6,7 @@ QUICK := tests/stored tests/switch tests/files tests/matching tests/world tests/
 .PHONY: bench test test-slow test-all lint docs libraries lowest mutants results
 
 bench: .venv/base
-	$(BIN)/qswitch bench k4 fragile-path --policy lp1 lp2 lp-priced max-weight graph-es \
+	$(BIN)/qswitch bench k4 fragile-path --policy lp1 lp2 lp-priced max-weight priced generalist \
 		--load 0.3 0.6 0.9 --replications 4
 
 test: .venv/dev

@@ -8,7 +8,7 @@ import numpy as np
 from baselines import mdp
 from baselines.support.budget import budget
 from baselines.support.failures import SolverError
-from baselines.training.random_switches import random_switch, with_ages, with_groups, with_pool
+from benchmarks.random_switches import random_switch, with_ages, with_groups, with_pool
 from qswitch_gym import InputWarning, TooLargeError
 from qswitch_gym.world.fidelity import best_fidelities
 

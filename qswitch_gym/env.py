@@ -7,12 +7,11 @@ import gymnasium
 from .envs.batch import Batch
 from .envs.copies import Copies
 from .envs.episode_switches import Source
-from .envs.features import Singles
 from .envs.padded.batch import PaddedBatch
 from .envs.padded.padding import MAX_EDGES, MAX_NODES, AnySource, checked_padding
 from .envs.rewards import Reward
 from .envs.settings import (
-    BY_EDGES,
+    EPISODE_STEPS,
     FIXED,
     Configurable,
     check_events,
@@ -20,6 +19,7 @@ from .envs.settings import (
     chosen_mode,
     chosen_observation,
     generator_of,
+    warn_if_too_short,
 )
 from .rendering import RENDER_FPS, Viewer
 from .support import checks
@@ -45,7 +45,7 @@ class QuantumSwitchEnv(Configurable, gymnasium.Env[Any, Any]):
       purifies ``werner`` and ``rounds``. With ``swap_rounds`` a step is one round of a slot, and
       ``swap_round`` says which comes next. With a ``deadline``, ``wait`` says how long each edge's
       oldest request has waited.
-    - ``"flat"``: a vector of floats for a network. ``flat=True`` makes this the default.
+    - ``"flat"``: a vector of floats for a network.
     - ``"graph"``: a dict of ``nodes`` and ``edges``, with a row of floats for each.
       ``NODE_FEATURES`` and ``EDGE_FEATURES`` name the columns, which every switch shares.
       Deadlines, limits or bursts add ``traffic``, with the columns ``TRAFFIC_FEATURES``.
@@ -53,12 +53,12 @@ class QuantumSwitchEnv(Configurable, gymnasium.Env[Any, Any]):
       action is by default a score for each edge and then for each node, with or without a pool.
 
     ## Rewards
-    ``"backlog"`` is minus the requests waiting at the slot's end, ``"throughput"`` the requests
-    served, ``"weighted"`` the served edges' queue lengths before service, ``"key"`` the secret
-    bits. ``"net_drift"`` is the fall in the queues' Euclidean norm, with arrivals at their mean,
-    and the one to learn from. ``"drift"`` leaves the arrivals out, and so pays for long queues.
-    ``"loss"`` is minus the requests lost. Each request counts times its ``holding_cost``. A
-    callable is given a ``Slot``.
+    ``"objective"``, the default, is what the score counts: ``"loss"`` if the switch can lose
+    requests, and ``"backlog"`` otherwise. ``"backlog"`` is minus the requests waiting at the slot's
+    end, and ``"loss"`` minus those lost. ``"net_drift"`` has the same aim without the noise of
+    arrivals, and is the one to learn from. ``"throughput"`` is the requests served, ``"weighted"``
+    the served edges' queue lengths before service, and ``"key"`` the secret bits. Each request
+    counts times its ``holding_cost``. A callable is given a ``Slot``.
 
     ## Starting State
     Empty, or ``options={"entanglement": [...], "requests": [...], "age": [...]}``. The option
@@ -84,8 +84,8 @@ class QuantumSwitchEnv(Configurable, gymnasium.Env[Any, Any]):
     def __init__(
         self,
         switch: Source = "k4",
-        action_mode: str = BY_EDGES,
-        reward: Reward = "backlog",
+        action_mode: str | None = None,
+        reward: Reward = "objective",
         strict: bool = False,
         render_mode: str | None = None,
         *,
@@ -129,6 +129,8 @@ class QuantumSwitchEnv(Configurable, gymnasium.Env[Any, Any]):
     ) -> tuple[Any, dict[str, Any]]:
         """Start an episode. Without a seed, the stream of arrivals runs on."""
         seed = None if seed is None else checks.integer("seed", seed)
+        if self._slot == EPISODE_STEPS:
+            warn_if_too_short(self.switch, EPISODE_STEPS)
         self._batch.reset(None if seed is None else [seed], options)
         super().reset(seed=seed)
         self._slot = 0
@@ -159,10 +161,6 @@ class QuantumSwitchEnv(Configurable, gymnasium.Env[Any, Any]):
         """
         return self._batch.masks()
 
-    def flat_observation(self) -> Singles:
-        """The present state as ``flat=True`` shows it."""
-        return self._batch.flat()
-
     def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
         """As in Gymnasium, except that a fixed setting is refused rather than left on a wrapper."""
         if found := force or name in FIXED or hasattr(self, name):
@@ -192,7 +190,7 @@ class AnySwitchEnv(QuantumSwitchEnv):
     def __init__(
         self,
         switch: AnySource | None = None,
-        reward: Reward = "backlog",
+        reward: Reward = "objective",
         render_mode: str | None = None,
         *,
         max_nodes: int = MAX_NODES,

@@ -2,6 +2,7 @@
 
 import gymnasium
 
+from .envs.settings import EPISODE_STEPS
 from .scenarios.suites import TASKS, TASKS_BY_ID
 
 ANY_SWITCH = "QuantumSwitch-Any-v0"
@@ -12,19 +13,19 @@ def register_envs() -> None:
     ids: dict[str, dict[str, object]] = {"QuantumSwitch-v0": {}}
     for env_id, task in TASKS_BY_ID.items():
         name = next(name for name in TASKS if TASKS[name] == task)  # that in its first suite
-        settings = {"flat": True, "events": "always", "info_mask": True}
+        settings = {"observation": "flat", "events": "always", "info_mask": True}
         ids[env_id] = {"switch": name, "action_mode": task.action_mode} | settings
     for name, arguments in ids.items():
         gymnasium.register(
             name,
             entry_point="qswitch_gym.env:QuantumSwitchEnv",
             vector_entry_point="qswitch_gym.vector:QuantumSwitchVectorEnv",
-            max_episode_steps=1000,
+            max_episode_steps=EPISODE_STEPS,
             kwargs=arguments,
         )
     gymnasium.register(
         ANY_SWITCH,
         entry_point="qswitch_gym.env:AnySwitchEnv",
         vector_entry_point="qswitch_gym.vector:AnySwitchVectorEnv",
-        max_episode_steps=1000,
+        max_episode_steps=EPISODE_STEPS,
     )

@@ -14,13 +14,15 @@ from .envs.padded.batch import PaddedBatch
 from .envs.padded.padding import MAX_EDGES, MAX_NODES, AnySource, checked_padding
 from .envs.rewards import Reward
 from .envs.settings import (
-    BY_EDGES,
+    EPISODE_STEPS,
+    FOR_EACH_COPY,
     Configurable,
     check_events,
     check_info_mask,
     chosen_mode,
     chosen_observation,
     generator_of,
+    warn_if_too_short,
 )
 from .rendering import RENDER_FPS, Viewer
 from .support import checks
@@ -31,8 +33,7 @@ Info = dict[str, Any]
 
 _AUTORESET_MODES = {mode.value: mode for mode in AutoresetMode}
 _ENDLESS = 2**62
-_FOR_EACH_COPY = {
-    "switch": "switches",
+_OF_ONE_COPY = {
     "action_space": "single_action_space",
     "observation_space": "single_observation_space",
 }
@@ -56,11 +57,11 @@ class QuantumSwitchVectorEnv(Configurable, VectorEnv[Any, Any, Array]):
         self,
         num_envs: int = 1,
         switch: Source = "k4",
-        action_mode: str = BY_EDGES,
-        reward: Reward = "backlog",
+        action_mode: str | None = None,
+        reward: Reward = "objective",
         strict: bool = False,
         render_mode: str | None = None,
-        max_episode_steps: int | None = 1000,
+        max_episode_steps: int | None = EPISODE_STEPS,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         *,
         flat: bool = False,
@@ -89,6 +90,8 @@ class QuantumSwitchVectorEnv(Configurable, VectorEnv[Any, Any, Array]):
         self._length = _ENDLESS
         if max_episode_steps not in (None, -1):
             self._length = checks.integer("max_episode_steps", max_episode_steps, 1, _ENDLESS)
+        if self._length == EPISODE_STEPS:
+            warn_if_too_short(self.switch, EPISODE_STEPS)
         self._step_events, self._reset_events = check_events(events)
         self._info_mask = False
         self._seeds: list[int | None] = [None] * self.num_envs
@@ -231,9 +234,9 @@ class QuantumSwitchVectorEnv(Configurable, VectorEnv[Any, Any, Array]):
             raise InputError(f"call {name} on the vector env itself")
         if name == "np_random_seed":
             return tuple(self.np_random_seed if own is None else own for own in self._seeds)
-        found = getattr(self, _FOR_EACH_COPY.get(name, name))
-        if name == "switch":
-            return tuple(found)
+        if name in FOR_EACH_COPY:
+            return tuple(map(FOR_EACH_COPY[name], self.switches))
+        found = getattr(self, _OF_ONE_COPY.get(name, name))
         return tuple(found(*args, **kwargs)) if callable(found) else (found,) * self.num_envs
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
@@ -266,9 +269,9 @@ class AnySwitchVectorEnv(QuantumSwitchVectorEnv):
         self,
         num_envs: int = 1,
         switch: AnySource | None = None,
-        reward: Reward = "backlog",
+        reward: Reward = "objective",
         render_mode: str | None = None,
-        max_episode_steps: int | None = 1000,
+        max_episode_steps: int | None = EPISODE_STEPS,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         *,
         max_nodes: int = MAX_NODES,

@@ -12,7 +12,6 @@ import numpy as np
 import pytest
 
 from baselines import policy_names
-from baselines.learned.algorithms import ALGORITHMS
 from qswitch_gym import Switch
 from qswitch_gym.support import limits
 
@@ -27,8 +26,8 @@ SMALL, WIDER = list(REFERENCE["scenarios"]), list(EXTENDED["scenarios"])
 # A time limit puts the cells in a worker. Two jobs would start two, which takes twice as long.
 IN_A_WORKER = {"jobs": 1, "time_limit": 3600}
 
-FOR_ONE_GRAPH = [name for name, own in ALGORITHMS.items() if own.is_for_one_graph]
-SLOW_TO_COMPILE = {*FOR_ONE_GRAPH, "graph-ppo", "graph-pi", "graph-es", "online-vi", "optimal"}
+FOR_ONE_GRAPH = ["ppo", "dqn"]
+SLOW_TO_COMPILE = {*FOR_ONE_GRAPH, "online-vi", "optimal"}
 
 
 def each_policy(but=()):

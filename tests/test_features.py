@@ -1,12 +1,14 @@
 """A feature is declared once, and refused by every part that has not been extended to it."""
 
+import numpy as np
 import pytest
-from helpers import ROOT, switch_of
+from helpers import DATA, ROOT, switch_of
 
 import baselines
 from baselines import lp, mdp
 from baselines.core.features import SUPPORT
-from baselines.learned.algorithms import ALGORITHMS
+from baselines.core.policies import POLICIES
+from baselines.training.learner import LEARNERS
 from benchmarks.pages.manual_tables import TABLES
 from qswitch_gym import InputError, load_switch
 from qswitch_gym.support import checks
@@ -28,7 +30,7 @@ SOLVERS = {
     "mdp.minimum_backlog": mdp.minimum_backlog,
     "mdp.minimum_loss": mdp.minimum_loss,
     "analyze": baselines.analyze,
-    "load_agent": lambda s: baselines.rl.load_agent(ROOT / "baselines/legacy/shipped/graph-es", s),
+    "load_agent": lambda s: baselines.rl.load_agent(DATA / "released-0.5.0/graph-es", s),
 }
 
 
@@ -42,7 +44,7 @@ def haunted(request, monkeypatch):
 def test_a_new_row_reaches_the_switch_and_its_document(haunted):
     assert features_of(haunted) == {"ghosts"}
     assert haunted != haunted.replace(ghosts=0)
-    assert haunted.coarsened(2).scaled(2).ghosts is not None
+    assert np.all(haunted.coarsened(2).scaled(2).ghosts == 2)
     document = haunted.to_dict()
     assert (document | document["defaults"])["ghosts"] == 2
     with pytest.raises(InputError, match="ghosts is -1"):
@@ -64,8 +66,9 @@ def test_every_policy_and_learner_refuses_it(haunted):
             baselines.make_policy(name, haunted)
     with pytest.raises(InputError, match=r"has ghosts.*the evaluator"):
         baselines.evaluate(lambda obs: 0 * obs["requests"], haunted)
-    for algo in ALGORITHMS:
-        with pytest.raises(InputError, match=f"has ghosts.*training {algo}"):
+    pytest.importorskip("sb3_contrib")
+    for algo in LEARNERS:
+        with pytest.raises(InputError, match=r"has ghosts.*training"):
             baselines.rl.train(haunted, algo)
 
 
@@ -75,7 +78,8 @@ def test_at_its_default_it_is_no_feature(haunted):
 
 def test_only_real_features_are_declared():
     real = {row.name for row in PARAMETERS.values() if row.is_feature} | {"groups"}
-    assert set().union(*(each.features for each in SUPPORT.values())) == real
+    supports = [*SUPPORT.values(), *(row.support for row in POLICIES.values())]
+    assert set().union(*(each.features for each in supports)) == real
     assert features_of(load_switch("k4")) == set()
 
 

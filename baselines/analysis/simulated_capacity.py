@@ -5,7 +5,7 @@ from typing import Any
 
 from qswitch_gym import Switch, TooLargeError
 
-from ..core.policy import make_policy
+from ..core.policies import make_policy
 from ..heuristics.rehearsal import seconds_a_slot
 from ..lp.bound import capacity_bound
 from ..measure.evaluation import evaluate

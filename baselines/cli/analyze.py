@@ -15,7 +15,7 @@ from ..analysis import findings
 from ..analysis.findings import Analysis
 from ..analysis.stages import stages
 from ..measure.capacity import EXACT
-from ..support.storage import require_picture
+from ..support.storage import require_picture, unused
 from ..support.tables import print_table
 from ..sweeps.config import Scenario
 from .scenarios import scenarios_of
@@ -23,9 +23,12 @@ from .scenarios import scenarios_of
 
 def run(arguments: Namespace) -> None:
     scenarios = scenarios_of(arguments.scenario, arguments)
-    if arguments.edges and (arguments.vary or not arguments.plot):
+    if arguments.edges and (arguments.vary or arguments.plot is None):
         raise InputError("--edges chooses the edges of a slice, so it needs --plot and no --vary")
-    plot = require_picture(Path(arguments.plot).expanduser()) if arguments.plot else None
+    plot = None
+    if arguments.plot is not None:
+        named = Path(arguments.plot).expanduser()
+        plot = require_picture(named) if arguments.plot else unused(Path("capacity.png"))
     if plot and not arguments.vary:
         from ..reports.capacity_slice import chosen_edges, draw_slice
 
@@ -45,7 +48,7 @@ def run(arguments: Namespace) -> None:
         if plot:
             draw_slice(with_patient_users(scenarios[0].switch), pair, plot)
     if plot:
-        print(f"Wrote {arguments.plot}", file=sys.stderr if arguments.json else sys.stdout)
+        print(f"Wrote {plot}", file=sys.stderr if arguments.json else sys.stdout)
 
 
 def _single(scenario: Scenario, settings: tuple[int, float], as_json: bool) -> None:

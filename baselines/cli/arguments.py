@@ -2,9 +2,6 @@
 
 import argparse
 import importlib
-import os
-import sys
-from collections.abc import Sequence
 from typing import Any, NoReturn
 
 DEFAULT_SCENARIOS = ["k4", "fragile-path"]
@@ -17,10 +14,6 @@ class _Parser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
         # An abbreviation that works today could become ambiguous in a later release.
         super().__init__(**settings, allow_abbrev=False)
-
-    def parse_args(self, args: Any = None, namespace: Any = None) -> Any:
-        words = _with_each_policy_flagged(sys.argv[1:] if args is None else args)
-        return super().parse_args(words, namespace)
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"qswitch: error: {message}; see `{self.prog} --help`\n")
@@ -49,25 +42,6 @@ def count_or_auto(text: str) -> int | str:
 def load(text: str) -> float | None:
     """A load; None for the scenario's own rates."""
     return None if text == "own" else float(text)
-
-
-def _with_each_policy_flagged(words: Sequence[str]) -> list[str]:
-    """``--policy a b`` as ``--policy a --policy b``. A scenario may still follow the names."""
-    flagged: list[str] = []
-    for word in words:
-        follows = flagged[-2:-1] == ["--policy"] and not word.startswith("-")
-        several = flagged[:1] == ["score"] or flagged[:1] == ["bench"]
-        flagged += ["--policy", word] if follows and several and not _is_scenario(word) else [word]
-    return flagged
-
-
-def _is_scenario(word: str) -> bool:
-    from qswitch_gym.scenarios import shipped_files
-    from qswitch_gym.scenarios.suites import task_named
-
-    path = os.path.expanduser(word)
-    is_file = os.path.isfile(path) and not path.endswith((".py", ".zip", "agent.json"))
-    return is_file or word in shipped_files() or task_named(word) is not None
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -103,7 +77,7 @@ def _sweep_flags(add: Any) -> None:
 
 def _bench_arguments(add: Any) -> None:
     add("scenarios", nargs="*", metavar="SCENARIO", help=f"{_SCENARIO} (default: k4 fragile-path)")
-    add("--policy", action="append", help=f"{_POLICY}; one or several (default: all that fit)")
+    add("--policy", action="extend", nargs="+", help=f"{_POLICY} (default: all that fit)")
     add(
         "--load",
         action="extend",
@@ -133,11 +107,12 @@ def _bench_arguments(add: Any) -> None:
 def _score_arguments(add: Any) -> None:
     add(
         "--policy",
-        action="append",
+        action="extend",
+        nargs="+",
         required=True,
-        help=f"{_POLICY}; {{task}} in it stands for each task's name; one or several",
+        help=f"{_POLICY}; {{task}} in it stands for each task's name",
     )
-    add("--suite", type=count, help="3 for unseen switches, 2 for one at a time (default: 1)")
+    add("--suite", type=count, required=True, help="3 for unseen switches, 2 for one at a time")
     add("--task", action="extend", nargs="+", help="score only these tasks (default: all)")
     add("--runs", action="store_true", help="the policies are training runs of one method")
     add("--carries", action="store_true", help="also measure the share of the ceiling carried")
@@ -150,9 +125,9 @@ def _analyze_arguments(add: Any) -> None:
     add(
         "--plot",
         nargs="?",
-        const="capacity.png",
+        const="",
         metavar="FILE",
-        help="draw a slice of the region, or the --vary table (default: %(const)s)",
+        help="draw a slice of the region, or the --vary table (default: a new capacity.png)",
     )
     add(
         "--edges",
@@ -181,8 +156,8 @@ def _train_arguments(add: Any) -> None:
     add("scenario", metavar="SCENARIO", help=f"{_SCENARIO}; or 'random', for the training set")
     add(
         "--algo",
-        default="ppo",
-        help="generalist, which takes any switch; ppo, dqn or an older one (default: %(default)s)",
+        default="generalist",
+        help="generalist for any switch; ppo or dqn for a small one (default: %(default)s)",
     )
     add(
         "--steps",
@@ -212,7 +187,7 @@ def _figures_arguments(add: Any) -> None:
 def _render_arguments(add: Any) -> None:
     add("scenario", metavar="SCENARIO", help=_SCENARIO)
     add("--policy", default="max-weight", help=f"{_POLICY} (default: %(default)s)")
-    add("--out", default="run.gif", metavar="FILE", help="(default: %(default)s)")
+    add("--out", metavar="FILE", help="(default: a new run.gif)")
     add("--slots", type=count, default=60, help="frames (default: %(default)s)")
     add("--warm-up", type=count, default=200, help="slots before those (default: %(default)s)")
     add("--seed", type=count, default=0, help="(default: %(default)s)")

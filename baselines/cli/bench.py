@@ -10,7 +10,7 @@ from tqdm import tqdm
 from qswitch_gym import InputError
 from qswitch_gym.switch.traffic import patient_remark
 
-from ..core.policy import policy_names
+from ..core.policies import policy_names
 from ..learned.agents import trained_here
 from ..measure.figures import FIGURES
 from ..measure.lengths import slots_for

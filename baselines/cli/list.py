@@ -4,9 +4,9 @@ import textwrap
 from argparse import Namespace
 
 from qswitch_gym import load_switch, scenario_names
-from qswitch_gym.scenarios.suites import SUITES
+from qswitch_gym.scenarios.suites import CURRENT_SUITES, SUITES
 
-from ..core.policy import POLICIES
+from ..core.policies import POLICIES
 from ..support.tables import print_table
 
 
@@ -17,9 +17,9 @@ def run(arguments: Namespace) -> None:
         for s in map(load_switch, scenario_names())
     ]
     print_table(lines, "<")
-    for number, tasks in SUITES.items():
+    for number in CURRENT_SUITES:
         print(f"\nTasks of suite {number}: switches at a fixed load")
-        names = ", ".join(f"suite{number}/{task.scenario}" for task in tasks)
+        names = ", ".join(f"suite{number}/{task.scenario}" for task in SUITES[number])
         print(textwrap.indent(textwrap.fill(names, 98, break_on_hyphens=False), "  "))
     print("\nPolicies")
     print_table([[name, entry.summary] for name, entry in POLICIES.items()], "<")

@@ -1,7 +1,6 @@
 """``qswitch score``."""
 
 import hashlib
-import sys
 from argparse import Namespace
 from pathlib import Path
 
@@ -13,13 +12,13 @@ from ..measure.statistics import Estimate, interval_text
 from ..suite.entries import suite_config, task_names
 from ..suite.protocols import PROTOCOLS
 from ..suite.scoring import score
+from ..suite.stored import TABLE
 from ..suite.summary import Score
 from ..support.ownership import OwnedFolder
 from ..support.storage import file_name
 from ..support.tables import print_table
 from ..sweeps.status import Status
 
-_TABLE = "scores.csv"
 _TITLES = {"backlog": "backlog (requests)"}
 _OPTIONS = ("suite", "carries", "overwrite", "jobs", "scheduler", "time_limit")
 
@@ -27,10 +26,6 @@ _OPTIONS = ("suite", "carries", "overwrite", "jobs", "scheduler", "time_limit")
 def run(arguments: Namespace) -> None:
     if arguments.out and len(arguments.policy) > 1 and not arguments.runs:
         raise InputError("--out holds the results of one policy; score them one at a time")
-    if arguments.suite is None:
-        arguments.suite = 1
-        advice = "for new work give --suite 2, or --suite 3 for switches that nobody tuned on"
-        print(f"qswitch: note: this scores suite 1; {advice}", file=sys.stderr)
     names = task_names(arguments.suite, arguments.task)
     marks = {
         policy: suite_config(policy, arguments.suite, names).default_folder().name[-8:]
@@ -42,14 +37,14 @@ def run(arguments: Namespace) -> None:
         mark = hashlib.sha256(repr([arguments.suite, *map(marks.get, runs)]).encode()).hexdigest()
         folder = arguments.out or Path("results", f"score-{file_name(runs[0])}-{mark[:8]}")
         home = Path(folder).expanduser()
-        OwnedFolder(home).require([_TABLE])
+        OwnedFolder(home).require([TABLE])
         found = score(runs if runs[1:] else runs[0], tasks=arguments.task, out=folder, **options)
         _print_tasks(found)
         _print_parts(found)
         print(f"{', '.join(runs)} scores {found}.")
-        with OwnedFolder(home).writing(_TABLE) as draft:
+        with OwnedFolder(home).writing(TABLE) as draft:
             found.tasks.to_csv(draft, index=False)
-        print(f"Wrote {Path(folder, _TABLE)}\n", flush=True)
+        print(f"Wrote {Path(folder, TABLE)}\n", flush=True)
         scores.append((", ".join(runs), found))
     first_name, first = scores[0]
     for name, later in scores[1:]:

@@ -8,7 +8,6 @@ from scipy.sparse import coo_array, csgraph
 from qswitch_gym import Switch
 from qswitch_gym.support.arrays import Ints
 from qswitch_gym.switch.derived import cap_can_bind, has_paper_memories, incidence
-from qswitch_gym.switch.description import values_of
 from qswitch_gym.world.fidelity import best_werner
 from qswitch_gym.world.lifetimes import effective_loss, surplus_can_help
 
@@ -48,7 +47,7 @@ def with_usual_levels(switch: Switch, error: float) -> tuple[Switch, float]:
         or surplus_can_help(switch)
     ):
         return switch, 0.0
-    least_need = (switch.request_rate[asked] / values_of(switch, "swap_success")[asked]).min()
+    least_need = (switch.request_rate[asked] / switch.swap_success[asked]).min()
     allowed = math.log(error * least_need / switch.edge_sizes.max())
     sizes = switch.buffer_size.copy()
     for place, node in enumerate(nodes_of(switch)):

@@ -54,7 +54,7 @@ def new_queue_prices(switch: Switch, period: int, edges: Bools, step: float) -> 
     """For the marked ``edges``, with all values 0."""
     rows = []
     costs = relative_costs(switch)
-    success = values_of(switch, "swap_success")
+    success = switch.swap_success
     for name, steps in (("deadline", period), ("queue_limit", 1)):
         bounds = values_of(switch, name)
         for edge in np.flatnonzero(np.isfinite(bounds) & edges):

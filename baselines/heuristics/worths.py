@@ -119,7 +119,7 @@ def _need(switch: Switch, hardware: Floats, purified: Floats | float) -> Floats:
         asked = stocked.prod(axis=1, keepdims=True) / stocked
         found = np.where(padding, 1.0, _chance_of_stock(supply, loss, size, asked))
         stocked = np.sqrt(stocked * np.maximum(found, 1e-30))  # half a step, since it would swing
-    served = stocked.prod(axis=1) * purified * values_of(switch, "swap_success")
+    served = stocked.prod(axis=1) * purified * switch.swap_success
     need = np.divide(switch.request_rate, served, out=np.zeros(len(served)), where=served > 1e-25)
     relative: Floats = np.clip(need / (need.max() or 1.0), _LEAST_NEED, 1.0)
     return relative

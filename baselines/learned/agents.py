@@ -1,12 +1,12 @@
 """The stored form of an agent: a folder with ``agent.json`` and ``weights.npz``. No pickle."""
 
-import math
+import importlib
 import os
 import zipfile
 import zlib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,22 +14,22 @@ from qswitch_gym import InputError, Switch, load_switch
 from qswitch_gym.files import SwitchLike
 from qswitch_gym.support import checks, limits
 from qswitch_gym.support.arrays import Array
-from qswitch_gym.support.errors import show, warn
+from qswitch_gym.support.errors import show
 from qswitch_gym.switch.derived import members
 from qswitch_gym.switch.description import purifies
 from qswitch_gym.switch.parameters import PARAMETERS
+from qswitch_gym.switch.traffic import has_deadlines
 
 from ..core.compiled import CompiledPolicy
-from ..core.features import require_support
+from ..core.features import CHAINS, EVERYTHING, Support
 from ..core.policy import Driver
 from ..support.failures import UnavailableError
 from ..support.ownership import OwnedFolder
 from ..support.storage import file_name, read_versioned, write_json
-from .algorithms import ALGORITHMS
-from .mlp import MlpAgent
+from .mlp import Encoding, MlpAgent
 
 FORMAT = "qswitch-agent"
-VERSION = 4
+VERSION = 5
 DESCRIPTION = "agent.json"
 WEIGHTS = "weights.npz"
 CHECKPOINT = "checkpoint.pt"
@@ -40,6 +40,27 @@ FILES = [DESCRIPTION, WEIGHTS, CHECKPOINT, CURVE, CURVE_PLOT]
 Agent = CompiledPolicy | Driver
 
 
+class _Kind(NamedTuple):
+    module: str  # which is loaded only when it is needed
+    name: str  # of a class that takes a switch and the weights
+    is_for_one_graph: bool = False
+    support: Support = Support(EVERYTHING)
+
+
+_KINDS = {
+    "generalist": _Kind(".generalist.policy", "Generalist"),
+    "ppo": _Kind(".mlp", "MlpAgent", is_for_one_graph=True),
+    "dqn": _Kind(".mlp", "MlpAgent", is_for_one_graph=True),
+    # These can no longer be trained.
+    "afterstate": _Kind(
+        ".retired.afterstate", "AfterstateAgent", is_for_one_graph=True, support=Support(CHAINS)
+    ),
+    "graph-ppo": _Kind(".retired.graph", "GraphAgent"),
+    "graph-pi": _Kind(".retired.residual", "ResidualAgent"),
+    "graph-es": _Kind(".retired.residual", "ResidualAgent"),
+}
+
+
 def default_folder(scenario: str, algo: str) -> Path:
     """Where ``qswitch train`` puts an agent, and ``qswitch bench`` finds it."""
     return Path("agents", f"{file_name(scenario)}-{algo}")
@@ -47,7 +68,7 @@ def default_folder(scenario: str, algo: str) -> Path:
 
 def trained_here(scenario: str) -> list[str]:
     """The scenario's agents in their default folders."""
-    folders = (default_folder(scenario, algo) for algo in ALGORITHMS)
+    folders = (default_folder(scenario, algo) for algo in _KINDS)
     return [folder.as_posix() for folder in folders if (folder / DESCRIPTION).is_file()]
 
 
@@ -87,30 +108,23 @@ def load_agent(path: str | os.PathLike[str], switch: SwitchLike) -> Agent:
     switch = load_switch(switch)
     description = read_description(folder)
     try:
-        algorithm = checks.choice("algorithm", description.get("algorithm"), ALGORITHMS)
-        require_support(f"the policy {description['algorithm']}", switch)
-        if algorithm.is_for_one_graph:
+        kind = checks.choice("algorithm", description.get("algorithm"), _KINDS)
+        kind.support.require(f"an agent of {description['algorithm']}", switch)
+        if kind.is_for_one_graph:
             _require_same_graph(description.get("switch"), switch)
-            _warn_of_another_slot(folder, description.get("slot_seconds"), switch)
+            _require_similar_slot(description.get("slot_seconds"), switch)
         return new_agent(description, switch, read_weights(folder / WEIGHTS))
     except InputError as error:
         raise type(error)(f"{folder}: {error}") from None
 
 
-def saturation_of(description: dict[str, Any]) -> float:
-    """Agents of version 1 saw queues of any length."""
-    stored = description.get("saturation")
-    return math.inf if stored is None else checks.positive("saturation", stored)
-
-
 def new_agent(description: dict[str, Any], switch: Switch, weights: Mapping[str, Array]) -> Agent:
     """The policy of an agent's description and weights."""
-    agent = ALGORITHMS[description["algorithm"]].agent
-    saturation = saturation_of(description)
-    made: Agent = (
-        agent(switch, weights, saturation) if agent is MlpAgent else agent(switch, weights)
-    )
-    return made
+    kind = _KINDS[description["algorithm"]]
+    agent = getattr(importlib.import_module(kind.module, __package__), kind.name)
+    if agent is MlpAgent:
+        return MlpAgent(switch, weights, Encoding.of(description))
+    return agent(switch, weights)
 
 
 def _require_same_graph(trained: Any, switch: Switch) -> None:
@@ -132,27 +146,32 @@ def _require_same_graph(trained: Any, switch: Switch) -> None:
             f"{show(switch.name)} has {len(switch.nodes)} nodes and the edges {show(pairs)}"
         )
 
-    before = (
-        any(row.adds_ages and row.name in trained for row in PARAMETERS.values()),
-        "purify_rounds" in trained,
-        trained.get("max_swaps"),
-        trained.get("shared_memories"),
-    )
-    if before != (switch.has_ages, purifies(switch), switch.max_swaps, switch.shared_memories):
+    before_and_now = {
+        "having fidelities or a cutoff": (
+            any(row.adds_ages and row.name in trained for row in PARAMETERS.values()),
+            switch.has_ages,
+        ),
+        "purifying": ("purify_rounds" in trained, purifies(switch)),
+        "having a deadline": ("deadline" in trained, has_deadlines(switch)),
+        "max_swaps": (trained.get("max_swaps"), switch.max_swaps),
+        "shared_memories": (trained.get("shared_memories"), switch.shared_memories),
+        "swap_rounds": (trained.get("swap_rounds", 1), switch.swap_rounds),
+    }
+    if differences := [what for what, (before, now) in before_and_now.items() if before != now]:
         raise UnavailableError(
             f"the agent was trained on {show(trained.get('name'))}, which differs from "
-            f"{show(switch.name)} in max_swaps or shared_memories, or in having fidelities, a "
-            "cutoff or purification"
+            f"{show(switch.name)} in {', '.join(differences)}"
         )
 
 
-def _warn_of_another_slot(folder: Path, trained: Any, switch: Switch) -> None:
+def _require_similar_slot(trained: Any, switch: Switch) -> None:
     """An agent counts ages in slots, so it needs about the slot that it trained with."""
     comparable = switch.has_ages and isinstance(trained, float)
     if comparable and switch.slot_seconds and not 0.2 < switch.slot_seconds / trained < 5:
-        warn(
-            f"{folder} trained with a slot of {trained:g} s, and {switch.name} has one of "
-            f"{switch.slot_seconds:g} s, so ages mean something else to it"
+        raise UnavailableError(
+            f"the agent trained with a slot of {trained:g} s, and {switch.name} has one of "
+            f"{switch.slot_seconds:g} s, so it would misread the ages; play it on "
+            f"switch.replace(slot_seconds={trained:g}), or train it with this slot"
         )
 
 

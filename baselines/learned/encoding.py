@@ -10,7 +10,7 @@ from qswitch_gym import Slot, Switch
 from qswitch_gym.envs.features import Singles, feature_count, fill_all_features
 from qswitch_gym.envs.starts import require_ages
 from qswitch_gym.support import checks
-from qswitch_gym.support.arrays import Array, Floats, Observation
+from qswitch_gym.support.arrays import Floats, Observation
 from qswitch_gym.support.compiling import Bound
 from qswitch_gym.world.fidelity import appraise_all
 from qswitch_gym.world.fields import arrays_of
@@ -54,18 +54,16 @@ def _encoder(switch: Switch, copies: int, thread: int) -> tuple[Model, World, Si
 def training_reward(slot: Slot) -> Floats:
     """``-0.1·sqrt(ΣR)``, taken after service so that the slot's arrivals add no noise.
 
+    On a switch that can lose requests, it is minus the lost ones instead.
+
     Args:
         slot: One slot, or a batch of them.
     """
-    costs = (slot.requests - slot.served) * slot.holding_cost
-    penalty: Floats = backlog_penalty(costs) * slot.ends_slot
-    return penalty
+    waiting = ((slot.requests - slot.served) * slot.holding_cost).sum(axis=-1)
+    penalty = -0.1 * np.sqrt(waiting) * slot.ends_slot
+    if slot.lost is None:
+        return penalty
+    return np.where(slot.can_lose, -(slot.lost * slot.holding_cost).sum(axis=-1), penalty)
 
 
 training_reward.batched = True  # type: ignore[attr-defined]
-
-
-def backlog_penalty(queues: Array) -> Floats:
-    """``training_reward`` of these queues."""
-    penalty: Floats = -0.1 * np.sqrt(queues.sum(axis=-1))
-    return penalty

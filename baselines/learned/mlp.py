@@ -1,17 +1,18 @@
-"""Runs a ``ppo`` or ``dqn`` agent: two tanh layers, then the best allowed matching."""
+"""Runs a ``ppo`` or ``dqn`` agent: two hidden layers, then the best matching."""
 
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from qswitch_gym import Switch
 from qswitch_gym.envs.actions import indexed_matchings
 from qswitch_gym.envs.features import Singles, feature_count, fill_features
+from qswitch_gym.support import checks
 from qswitch_gym.support.arrays import Array, Bools, Flags, Ints
 from qswitch_gym.support.compiling import kernel, vectorised
-from qswitch_gym.world.model import node_records
+from qswitch_gym.world.model import edge_records, node_records
 from qswitch_gym.world.serving import can_serve
 from qswitch_gym.world.state import State
 
@@ -21,21 +22,45 @@ from .layers import Layer, affine, take_layers
 LAYERS = ("first", "second", "output")
 
 
+class Encoding(NamedTuple):
+    """What an agent's description says of its network. The defaults are those of version 1."""
+
+    saturation: float = math.inf  # the backlog past which only the queues' proportions show
+    activation: str = "tanh"  # or "relu"
+    masked: bool = True  # whether it learned to choose among the servable matchings only
+
+    @classmethod
+    def of(cls, description: Mapping[str, Any]) -> "Encoding":
+        stored = cls(**{k: description[k] for k in cls._fields if description.get(k) is not None})
+        if stored.saturation != math.inf:
+            checks.positive("saturation", stored.saturation)
+        checks.choice("activation", stored.activation, dict.fromkeys(("tanh", "relu")))
+        checks.flag("masked", stored.masked)
+        return stored
+
+
 class Network(NamedTuple):
-    ends: Ints
-    nodes: Array
+    ends: Ints  # (edges, members)
+    nodes: Array  # (nodes,) records
+    edges: Array  # (edges,) records
+    is_masked: bool
+    is_rectified: bool
     saturation: float
-    table: Flags
-    ready: Bools
-    features: Singles
+    table: Flags  # (matchings, edges)
+    ready: Bools  # (edges,)
+    features: Singles  # (inputs,)
     first: Layer
     second: Layer
     output: Layer
 
 
 @vectorised
-def _tanh(values: Singles) -> None:
-    """In place, by Lambert's continued fraction, which compiles to vector code; good to 1e-6."""
+def _activate(values: Singles, is_rectified: bool) -> None:
+    """In place. Tanh is Lambert's fraction, which compiles to vector code; good to 1e-6."""
+    if is_rectified:
+        for index in range(len(values)):
+            values[index] = max(values[index], np.float32(0))
+        return
     for index in range(len(values)):
         x = min(max(np.float64(values[index]), -9.0), 9.0) / 4
         square = x * x
@@ -47,37 +72,35 @@ def _tanh(values: Singles) -> None:
 
 @kernel
 def best_matching(memory: Network, state: State, matching: Flags) -> bool:
-    """Fill ``matching`` with the allowed row of the table that the network rates highest."""
+    """Fill ``matching`` with the servable edges of the row that the network rates highest."""
     ready = memory.ready
     table = memory.table
     for edge in range(len(ready)):
         ready[edge] = can_serve(memory.ends, state, edge)
     best = 0
     if ready.any():
-        fill_features(memory.nodes, state, memory.saturation, memory.features)
+        fill_features(memory.nodes, memory.edges, state, memory.saturation, memory.features)
         affine(memory.first, memory.features)
-        _tanh(memory.first.out)
+        _activate(memory.first.out, memory.is_rectified)
         affine(memory.second, memory.first.out)
-        _tanh(memory.second.out)
+        _activate(memory.second.out, memory.is_rectified)
         affine(memory.output, memory.second.out)
         for row in range(1, len(table)):
             if memory.output.out[row] > memory.output.out[best]:
                 allowed = True
                 for edge in range(len(ready)):
                     allowed &= table[row, edge] <= ready[edge]
-                if allowed:
+                if allowed or not memory.is_masked:
                     best = row
     for edge in range(len(ready)):
-        matching[edge] = table[best, edge]
+        matching[edge] = table[best, edge] & ready[edge]
     return True
 
 
 class MlpAgent(CompiledPolicy):
     rule = best_matching
 
-    def __init__(
-        self, switch: Switch, weights: Mapping[str, Array], saturation: float = math.inf
-    ) -> None:
+    def __init__(self, switch: Switch, weights: Mapping[str, Array], encoding: Encoding) -> None:
         super().__init__(switch)
         table = indexed_matchings(switch)
         inputs = feature_count(switch)
@@ -87,7 +110,10 @@ class MlpAgent(CompiledPolicy):
         self.memory = Network(
             ends=switch.endpoints.copy(),
             nodes=node_records(switch),
-            saturation=saturation,
+            edges=edge_records(switch),
+            is_masked=encoding.masked,
+            is_rectified=encoding.activation == "relu",
+            saturation=float(encoding.saturation),
             table=table,
             ready=np.zeros(len(switch.edges), np.bool_),
             features=np.zeros(inputs, np.float32),

@@ -26,7 +26,7 @@ class Settings(NamedTuple):
 
     action_mode: str
     observation: str = "counts"
-    reward: Reward = "backlog"
+    reward: Reward = "objective"
     events: str = "step"
     info_mask: bool = False
     padding: Padding | None = None  # that of ``QuantumSwitch-Any-v0``

@@ -41,28 +41,30 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         elif isinstance(value, type | FunctionType):
             self.names.add(str(value.__module__))
         if is_trained(value):
-            return _restored_model, (type(value), _stored_model(value))
+            # With its very layers. SB3's own `save` keeps the weights, and builds the layers anew.
+            return _restored_model, (type(value), vars(value) | dict.fromkeys(_FOR_TRAINING))
+        if (torch := sys.modules.get("torch")) and isinstance(value, torch.Tensor):
+            is_parameter = isinstance(value, torch.nn.Parameter)
+            return _tensor, (value.numpy(force=True), is_parameter, value.requires_grad)
         if is_among(value, {"Monitor"}):
             return _itself, (value.env,)  # it may hold an open file
         return super().reducer_override(value)
 
 
-def _stored_model(model: Any) -> bytes:
-    """With its very layers. SB3's own ``save`` keeps the weights, and builds the layers anew."""
-    import torch
-
-    stored = io.BytesIO()
-    torch.save(vars(model) | dict.fromkeys(_FOR_TRAINING), stored, pickle_module=cloudpickle)
-    return stored.getvalue()
-
-
-def _restored_model(algorithm: Any, stored: bytes) -> Any:
+def _restored_model(algorithm: Any, state: dict[str, Any]) -> Any:
     import torch
 
     model = algorithm.__new__(algorithm)
-    vars(model).update(torch.load(io.BytesIO(stored), map_location="cpu", weights_only=False))
-    model.device = torch.device("cpu")
+    vars(model).update(state, device=torch.device("cpu"))
     return model
+
+
+def _tensor(array: Any, is_parameter: bool, requires_grad: bool) -> Any:
+    """On the CPU. torch's own pickles need ``torch.load``, which the environment may restrict."""
+    import torch
+
+    tensor = torch.tensor(array, requires_grad=requires_grad)
+    return torch.nn.Parameter(tensor, requires_grad) if is_parameter else tensor
 
 
 def _itself(value: Any) -> Any:

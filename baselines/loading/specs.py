@@ -27,7 +27,8 @@ from typing import Any, NamedTuple
 from qswitch_gym import InputError, Switch
 from qswitch_gym.support.errors import show, unknown
 
-from ..core.policy import POLICIES, PolicyError, make_policy, named_factory
+from ..core.policies import POLICIES, make_policy, named_factory
+from ..core.policy import PolicyError
 from ..support.extra import require_sb3
 from .pickling import copied
 from .sb3.policy import SB3Policy, is_model

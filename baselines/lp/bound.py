@@ -10,7 +10,6 @@ from qswitch_gym import Switch, load_switch
 from qswitch_gym.files import SwitchLike
 from qswitch_gym.support.arrays import Bools, Floats
 from qswitch_gym.switch.derived import gains_of, per_round, relative_success, supply_of
-from qswitch_gym.switch.description import values_of
 from qswitch_gym.switch.traffic import has_traffic, patient_remark, with_patient_users
 from qswitch_gym.world.fidelity import never_met
 from qswitch_gym.world.lifetimes import clogged_nodes
@@ -45,7 +44,7 @@ def dead_edges(switch: Switch) -> dict[str, Bools]:
     """The edges with demand that no policy serves in the long run, by cause."""
     causes = {
         "fidelity": never_met(switch),
-        "swaps": values_of(switch, "swap_success") == 0,
+        "swaps": switch.swap_success == 0,
         "stale": clogged_nodes(switch)[switch.endpoints].any(axis=1),
     }
     return {cause: dead & (switch.request_rate > 0) for cause, dead in causes.items()}
@@ -89,7 +88,7 @@ def _bound(switch: Switch, with_odd_sets: bool) -> Bound:
             return Bound(0.0, switch.edges[dead.argmax()], False, cause)
     attempts = switch.request_rate / np.where(asked, relative_success(switch), 1)
     room = room_for(switch, attempts, with_odd_sets)
-    return replace(room, scale=room.scale * float(values_of(switch, "swap_success").max()))
+    return replace(room, scale=room.scale * float(switch.swap_success.max()))
 
 
 def room_for(switch: Switch, rates: Floats, with_odd_sets: bool = True) -> Bound:

@@ -43,7 +43,7 @@ def window_bound(switch: Switch) -> Bound:
         True: _stocked_chances(switch, useful),
     }
     gains = gains_of(switch)
-    success = values_of(switch, "swap_success")
+    success = switch.swap_success
     thresholds = has_threshold(switch).tolist()
     best = Bound(math.inf, (), False)
     for edge, group in enumerate(members(switch)):

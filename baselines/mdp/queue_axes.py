@@ -30,7 +30,7 @@ class BoundedQueue(NamedTuple):
 
 def require_blind_allotment(switch: Switch) -> None:
     """Refuse a switch on which the solver would know more than a policy can."""
-    if switch.shared_memories and values_of(switch, "swap_success").min() < 1:
+    if switch.shared_memories and switch.swap_success.min() < 1:
         raise UnavailableError(
             f"{switch.name} has both shared_memories and swaps that can fail. The solver would "
             "allot after seeing how the swaps went, which no policy can; compare with priced"
@@ -48,7 +48,7 @@ def outcomes_of(switch: Switch, matching: Flags) -> Outcomes:
     """Every attempt uses its entanglements; a failed one leaves its request in the queue."""
     edges = np.flatnonzero(matching).tolist()
     nodes = np.unique(switch.endpoints[edges]).tolist()
-    success = values_of(switch, "swap_success")
+    success = switch.swap_success
     outcomes = []
     for count in range(len(edges), -1, -1):
         for served in itertools.combinations(edges, count):

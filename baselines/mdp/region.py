@@ -17,7 +17,6 @@ from qswitch_gym.support import checks
 from qswitch_gym.support.arrays import Floats, Ints
 from qswitch_gym.support.compiling import kernel
 from qswitch_gym.switch.derived import only_edges, relative_success
-from qswitch_gym.switch.description import values_of
 from qswitch_gym.switch.traffic import patient_remark, with_patient_users
 from qswitch_gym.world.lifetimes import surplus_can_help
 
@@ -96,7 +95,7 @@ def _capacity(switch: Switch, tolerance: float, max_states: int, max_memory: int
     upper = math.inf
     for edges, part, slack in parts:
         low, high, normal = _search(_in_attempts(part), tolerance * (0.9 if slack else 1))
-        attempts = (part.request_rate / values_of(part, "swap_success")).max()
+        attempts = (part.request_rate / part.swap_success).max()
         lower = min(lower, low / attempts)
         if high / attempts + slack < upper:
             upper = high / attempts + slack
@@ -110,7 +109,7 @@ def _capacity(switch: Switch, tolerance: float, max_states: int, max_memory: int
 
 def _in_attempts(switch: Switch) -> Switch:
     """The switch whose swaps all succeed, with the demand for attempts scaled to at most 1."""
-    attempts = switch.request_rate / values_of(switch, "swap_success")
+    attempts = switch.request_rate / switch.swap_success
     rates = attempts / attempts.max()
     return switch.replace(swap_success=1.0, arrivals="bernoulli", request_rate=rates)
 

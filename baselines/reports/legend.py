@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from ..core.policy import POLICIES
+from ..core.policies import POLICIES
 from ..measure.figures import FIGURES
 from ..measure.result import Evaluation
 from ..sweeps.results.rows import Row

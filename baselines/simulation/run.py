@@ -26,7 +26,7 @@ from ..core.compiled import CompiledPolicy
 from ..core.features import require_support
 from ..core.policy import Arena, Driver, PolicyError, reset_with
 from .loop import CompiledLoop, address_to_play, play_once
-from .observing import InfoReader, observe_method
+from .observing import InfoReader
 from .tally import Run, count_waiting, new_tally, play_step
 from .wait_counts import WaitCounter
 
@@ -124,7 +124,8 @@ class Simulation:
         self._play_address = address_to_play(compiled_for([switch], play_step), self._run)
 
         self._start_policy(list(map(unrelated_seed, seeds)))
-        self._observe = observe_method(policy)
+        observe = getattr(policy, "observe", None)
+        self._observe = observe if callable(observe) else None
         if self._observe:
             self._info = InfoReader(switch, self.world, is_batched(policy), request_weight)
         self._loop = None

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from qswitch_gym import InputError
-from qswitch_gym.scenarios.suites import SUITES, task_named
+from qswitch_gym.scenarios.suites import CURRENT_SUITES, SUITES, task_named
 from qswitch_gym.support import checks
 from qswitch_gym.support.errors import unknown
 
@@ -21,14 +21,19 @@ _PLACEHOLDER = "{task}"
 
 def task_names(suite: int, tasks: Iterable[str] | str | None = None) -> list[str]:
     """The chosen tasks in the suite's order. Each may be given by its name or by its env id."""
-    if checks.integer("suite", suite) not in SUITES:
-        raise unknown("suite", suite, SUITES)
+    if checks.integer("suite", suite) not in CURRENT_SUITES:
+        raise InputError(
+            f"suite is {suite}; it must be 3, for switches that the policy has not seen, or 2, "
+            "which has all the tasks of suite 1"
+        )
     names = [task.scenario for task in SUITES[suite]]
     if tasks is None:
         return names
     chosen = list(map(_bare_name, listed("tasks", tasks)))
     for name in chosen:
-        if later := [number for number in SUITES if name not in names and _has(number, name)]:
+        if later := [
+            number for number in CURRENT_SUITES if name not in names and _has(number, name)
+        ]:
             raise InputError(f"{name} is not in suite {suite}; give suite={later[0]}, or --suite")
         if name not in names:
             raise unknown("task", name, names)
@@ -37,7 +42,7 @@ def task_names(suite: int, tasks: Iterable[str] | str | None = None) -> list[str
 
 def _bare_name(given: object) -> str:
     task = task_named(given)
-    return task.scenario if task else str(given).removeprefix("suite1/")
+    return task.scenario if task else str(given)
 
 
 def _has(suite: int, name: str) -> bool:

@@ -111,7 +111,7 @@ def _size_of(task: str) -> str:
 
 
 PROTOCOLS = {
-    # A pilot finds the tasks where a policy is plainly unstable, and they are not run on.
+    # Only for stored scores. A task that was plainly unstable in the pilot has no full run.
     1: Protocol({"pilot": (20_000, 4), "full": (250_000, 8)}, dropped=None),
     2: Protocol({"runs": (20_000, 128)}, dropped=20),
     # A large switch has many queues, whose noise cancels sooner.

@@ -23,17 +23,16 @@ from ..sweeps.runner import run_sweep
 from ..sweeps.status import Status
 from .entries import suite_config, task_names
 from .protocols import LIMIT_SEEDS, LIMIT_SLOTS, PROTOCOLS, ceilings
-from .stored import LIMITS, RECORD, Record, run_folder, write_record
+from .stored import LIMITS, RECORD, Record, discard_score, run_folder, write_record
 from .summary import Rows, Score, summed
 
-_NO_SCORE = (Status.UNSTABLE, Status.SKIPPED)
 Sweep = Callable[..., Results]
 
 
 def score(
     policy: Any,
     *,
-    suite: int = 1,
+    suite: int,
     tasks: Iterable[str] | None = None,
     carries: bool = False,
     out: str | os.PathLike[str] | None = None,
@@ -49,7 +48,6 @@ def score(
         policy: Whatever ``evaluate`` takes; or a dict with one for each task's name; or text in
             which ``{task}`` stands for that name. A list holds one of those for each training run.
         suite: 3 for one policy on switches that it has not seen, or 2 for learning each switch.
-            Suite 1 is the default only because older programs rely on that.
         tasks: The names of the tasks to score, if not all. The result then says that it is partial.
         carries: Also measure the share of each task's ceiling that the policy carries.
             Suite 3 has no ceilings.
@@ -77,6 +75,10 @@ def score(
     with locked(home):
         if home:
             OwnedFolder(home).require([RECORD])
+        discard_old = None
+        if home and overwrite:
+            first = run_folder(home, 0 if several else None) / next(iter(PROTOCOLS[suite].stages))
+            discard_old = functools.cache(functools.partial(discard_score, home, first))
         for number, config in enumerate(configs):
             folder = home and run_folder(home, number if several else None)
             sweep = functools.partial(
@@ -87,6 +89,7 @@ def score(
                 scheduler=scheduler,
                 time_limit=time_limit,
                 progress=progress,
+                on_claim=discard_old,
             )
             runs.append(_rows_of(config, suite, sweep, named=tasks is not None))
             if carries:
@@ -118,16 +121,14 @@ def _only(config: Config, names: list[str]) -> Config:
 def _rows_of(config: Config, suite: int, sweep: Sweep, named: bool) -> Rows:
     rows: Rows = {}
     named |= any(each.only for each in config.policies)
-    left = [scenario.name for scenario in config.scenarios]
     protocol = PROTOCOLS[suite]
     for stage, (slots, replications) in protocol.stages.items():
-        playing = [name for name in left if protocol.runs_in(stage, name)]
+        playing = [each.name for each in config.scenarios if protocol.runs_in(stage, each.name)]
         own = replace(_only(config, playing), slots=slots, seeds=list(range(replications)))
         for row in sweep(stage, own, measure=rough_yardsticks).rows:
             if named and row.status == Status.SKIPPED:
                 raise PolicyError(f"the policy for {row.scenario} does not fit it: {row.note}")
             rows[row.scenario] = row
-        left = [name for name in left if name not in rows or rows[name].status not in _NO_SCORE]
     return rows
 
 

@@ -10,7 +10,7 @@ from qswitch_gym.support import checks
 
 from ..support.ownership import OwnedFolder
 from ..support.storage import read_versioned, write_json
-from ..sweeps.folder import MANIFEST
+from ..sweeps.folder import MANIFEST, discard
 from ..sweeps.results.rows import Row
 from ..sweeps.results.table import open_results
 from ..sweeps.status import Status
@@ -20,6 +20,7 @@ from .summary import Rows, Score, summed
 FORMAT = "qswitch-score"
 VERSION = 1
 RECORD = "score.json"
+TABLE = "scores.csv"  # which the command writes
 LIMITS = "limits"  # the stage that measures what is carried
 
 
@@ -40,6 +41,15 @@ def write_record(home: Path, record: Record) -> None:
     """Once all stages are done."""
     with OwnedFolder(home).writing(RECORD) as draft:
         write_json(draft, {"format": FORMAT, "version": VERSION} | record._asdict())
+
+
+def discard_score(home: Path, but: Path) -> None:
+    """Once a new score has its first stage in ``but``. Then a stop leaves nothing stale."""
+    OwnedFolder(home).remove([RECORD, TABLE])
+    stages = {LIMITS}.union(*(protocol.stages for protocol in PROTOCOLS.values()))
+    for manifest in [*home.glob(f"*/{MANIFEST}"), *home.glob(f"run-*/*/{MANIFEST}")]:
+        if manifest.parent.name in stages and manifest.parent != but:
+            discard(manifest.parent)
 
 
 def load_score(folder: str | os.PathLike[str]) -> Score:

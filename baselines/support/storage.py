@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import importlib.metadata
+import itertools
 import json
 import os
 import platform
@@ -134,12 +135,23 @@ def switch_record(switch: Switch) -> dict[str, Any]:
     }
 
 
+def upgraded_record(record: dict[str, Any]) -> dict[str, Any]:
+    """Up to 0.5.0, a pool's links attempted on every free memory unless they had ``attempts``."""
+    if not record.get("shared_memories"):
+        return record
+    attempts = np.nan_to_num(np.array(record.get("attempts"), float), nan=limits.ATTEMPTS)
+    return record | {"attempts": plain_value("attempts", np.atleast_1d(attempts))}
+
+
 def switch_from_record(record: dict[str, Any]) -> Switch:
     """The switch of ``switch_record``, with positions for labels."""
-    arguments: dict[str, Any] = record | {"nodes": range(len(record["nodes"]))}
+    arguments: dict[str, Any] = upgraded_record(record) | {"nodes": range(len(record["nodes"]))}
     if not isinstance(record["arrivals"], str):
         arguments["arrivals"] = dict(record["arrivals"])
-    if record.get("shared_memories"):  # up to 0.5.0, its links attempted on every free memory
-        given = np.array(record.get("attempts"), float)
-        arguments["attempts"] = np.nan_to_num(given, nan=limits.ATTEMPTS).tolist()
     return switch_of(changed(NO_HARDWARE, arguments))
+
+
+def unused(path: Path) -> Path:
+    """The path; or, if a file is there, the first of ``NAME-2``, ``NAME-3``, ... where none is."""
+    numbered = (path.with_stem(f"{path.stem}-{number}") for number in itertools.count(2))
+    return next(each for each in itertools.chain([path], numbered) if not os.path.lexists(each))

@@ -108,12 +108,23 @@ def claim(
             raise stranger(path, name)
     if stored:
         try_out()
-        # Cells go before the manifest, so a kill never leaves them under a new one.
-        for name in earlier:
-            (path / name).unlink(missing_ok=True)
-        folder.remove([*_OUTPUTS, *_figures(stored)])
+        _remove_results(folder, stored)
     write_json(path / MANIFEST, manifest)
     return manifest
+
+
+def _remove_results(folder: OwnedFolder, stored: dict[str, Any]) -> None:
+    """Cells go before the manifest, so a kill never leaves them under a new one."""
+    for name in _cells(stored):
+        (folder.path / name).unlink(missing_ok=True)
+    folder.remove([*_OUTPUTS, *_figures(stored)])
+
+
+def discard(path: Path) -> None:
+    """Remove the folder's sweep, and nothing of the user's."""
+    if stored := _stored_manifest(path):
+        _remove_results(OwnedFolder(path), stored)
+        (path / MANIFEST).unlink()
 
 
 def _differences(stored: dict[str, Any], manifest: dict[str, Any]) -> list[str]:

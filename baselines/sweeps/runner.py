@@ -42,8 +42,11 @@ def run_sweep(
     progress: bool = True,
     announce: Callable[[list[Row]], None] | None = None,
     measure: Measure = yardsticks,
+    on_claim: Callable[[], None] | None = None,
 ) -> Results:
     """``announce`` gets the rows of each scenario and load as soon as they are complete.
+
+    ``on_claim`` is called once the folder is this sweep's, and nothing more can refuse it.
 
     The caller must hold the folder, with ``locked``.
     """
@@ -65,6 +68,8 @@ def run_sweep(
             try_out = functools.partial(_try_first_slots, config, placer)
             owned = OwnedFolder(folder, inputs)
             manifest = store.claim(owned, manifest, overwrite, try_out)
+            if on_claim:
+                on_claim()
             stored = store.read_cells(folder)
             lengths = store.row_lengths(stored)
             replays = functools.partial(plan, config, manifest, lengths)

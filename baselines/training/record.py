@@ -3,13 +3,22 @@
 import csv
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NamedTuple
 
-from qswitch_gym import InputError
 from qswitch_gym.support.arrays import Array
 
-from ..learned.agents import CHECKPOINT, CURVE, save_agent, save_description
-from ..support.ownership import OwnedFolder
+from ..learned.agents import (
+    CHECKPOINT,
+    CURVE,
+    CURVE_PLOT,
+    WEIGHTS,
+    read_weights,
+    save_agent,
+    save_description,
+)
+from ..support.ownership import KEPT, OwnedFolder
+from ..support.storage import replacing, unused
 
 Weights = dict[str, Array]
 Judge = Callable[[Weights], float]
@@ -17,8 +26,8 @@ Judge = Callable[[Weights], float]
 
 class Judging(NamedTuple):
     judge: Judge  # lower is better
-    figure: str = "backlog"  # what it measures
-    checkpoints: int = 20
+    figure: str  # what it measures
+    checkpoints: int
     margin: float = 0.0  # the share by which a later checkpoint must beat the first
 
 
@@ -37,13 +46,22 @@ class Record:
         between = self._training["steps"] / self.judging.checkpoints
         return not self.curve or steps >= self.curve[-1][0] + between
 
+    def judge_anew(self, old_column: str) -> None:
+        """Start the curve again at the stored agent, whose figures were another judge's."""
+        with replacing(unused(self.folder.path / KEPT / CURVE)) as draft:
+            self._write_curve(draft, old_column)
+        figure = self.judging.judge(read_weights(self.folder.path / WEIGHTS))
+        self.curve = [(self._training["best_step"], figure)]
+        del self._training[old_column]
+        self._training[self._column] = figure
+
     def keep(self, weights: Weights, steps: int) -> None:
         """Judge these weights, save them if they are the best so far, and extend the curve."""
         if self.curve and self.curve[-1][0] == steps:
             return
         figure = self.judging.judge(weights)
         if not self.curve:  # a new run must never be resumed from an earlier one's state
-            self.folder.remove([CHECKPOINT])
+            self.folder.remove([CHECKPOINT, CURVE_PLOT])
         self._training["minutes"] = round((time.process_time() - self._started) / 60, 1)
         bars = [earlier * (1 if step else 1 - self.judging.margin) for step, earlier in self.curve]
         if all(figure <= bar for bar in bars):
@@ -52,15 +70,9 @@ class Record:
         else:  # a resumed run may have a new goal
             save_description(self.folder, self.description)
         self.curve.append((steps, figure))
-        with self.folder.writing(CURVE) as draft, draft.open("w", newline="") as file:
-            rows = [("steps", self._column), *self.curve]
-            csv.writer(file, lineterminator="\n").writerows(rows)
+        with self.folder.writing(CURVE) as draft:
+            self._write_curve(draft, self._column)
 
-    def read_curve(self) -> None:
-        """Take up the curve of the run that is resumed."""
-        path = self.folder.path / CURVE
-        try:
-            _, *rows = csv.reader(path.read_text().splitlines())
-            self.curve = [(int(steps), float(backlog)) for steps, backlog in rows]
-        except (OSError, ValueError) as error:
-            raise InputError(f"{path} cannot be resumed ({error}); use another --out") from None
+    def _write_curve(self, path: Path, column: str) -> None:
+        with path.open("w", newline="") as file:
+            csv.writer(file, lineterminator="\n").writerows([("steps", column), *self.curve])

@@ -1,5 +1,6 @@
 """``checkpoint.pt``: what a learner in torch needs to go on where it stopped."""
 
+import io
 import pickle
 from collections.abc import Callable
 from typing import Any
@@ -15,8 +16,10 @@ from .record import Record
 
 def save(record: Record, parameters: Any) -> None:
     """With the curve so far."""
+    stored = io.BytesIO()  # torch's own writer hides the cause of a failure
+    torch.save({"version": VERSION, "parameters": parameters, "curve": record.curve}, stored)
     with record.folder.writing(CHECKPOINT) as draft:
-        torch.save({"version": VERSION, "parameters": parameters, "curve": record.curve}, draft)
+        draft.write_bytes(stored.getbuffer())
 
 
 def restore(record: Record, load: Callable[[Any], object]) -> None:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 
 from baselines.core.features import SUPPORT
+from baselines.core.policies import POLICIES
 from benchmarks.measuring import DOCS, markdown, put_between_marks
 from qswitch_gym.switch.parameters import PARAMETERS, REQUIRED, feature_defaults
 
@@ -23,7 +24,8 @@ def parameters_text():
 def refusals_text():
     features = {*feature_defaults(), "groups"}
     parts_by_support = defaultdict(list)
-    for part, support in SUPPORT.items():
+    policies = {f"the policy {name}": row.support for name, row in POLICIES.items()}
+    for part, support in (SUPPORT | policies).items():
         if support.features != features:
             parts_by_support[support].append(part)
     rows = [

@@ -3,7 +3,6 @@
 import networkx as nx
 import numpy as np
 
-from baselines.training.random_switches import with_ages, with_pool
 from benchmarks.mixes import (
     with_attempts,
     with_batches,
@@ -11,6 +10,7 @@ from benchmarks.mixes import (
     with_failing_swaps,
     with_purifying,
 )
+from benchmarks.random_switches import with_ages, with_pool
 from qswitch_gym import Switch
 from qswitch_gym.switch.derived import gains_of, members
 

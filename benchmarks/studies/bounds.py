@@ -8,8 +8,8 @@ import numpy as np
 
 import baselines
 from baselines import lp
-from baselines.training.random_switches import memory_switch, random_switch, wider_switch
 from benchmarks.measuring import markdown
+from benchmarks.random_switches import memory_switch, random_switch, wider_switch
 from benchmarks.switches import mixed, small_switch, uniform
 from qswitch_gym import load_switch
 

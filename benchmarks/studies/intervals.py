@@ -26,7 +26,7 @@ SPREAD = 0.2  # of the log of a training run's backlog
 
 def backlogs(task):
     runs = {"slots": 30_000, "replications": POOL, "seed": 10_000}
-    return baselines.evaluate("priced", f"suite1/{task}", **runs).backlog.samples
+    return baselines.evaluate("priced", f"suite2/{task}", **runs).backlog.samples
 
 
 def coverage(pool, seeds, tasks, runs):

@@ -8,8 +8,8 @@ import joblib
 import numpy as np
 
 import baselines
-from baselines.training.random_switches import random_switch
 from benchmarks.measuring import markdown
+from benchmarks.random_switches import random_switch
 
 SWITCHES = 30
 

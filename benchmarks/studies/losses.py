@@ -16,9 +16,9 @@ import baselines
 from baselines import mdp
 from baselines.support.budget import budget
 from baselines.support.failures import SolverError
-from baselines.training.random_switches import random_switch, with_groups
 from benchmarks.measuring import markdown
 from benchmarks.mixes import with_costs, with_failing_swaps, with_features
+from benchmarks.random_switches import random_switch, with_groups
 from qswitch_gym import InputError
 
 POLICIES = ("priced", "max-weight", "earliest-deadline")

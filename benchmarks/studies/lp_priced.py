@@ -7,8 +7,8 @@ import numpy as np
 
 import baselines
 from baselines import mdp
-from baselines.training.random_switches import random_switch, tightened
 from benchmarks.measuring import Targets
+from benchmarks.random_switches import random_switch, tightened
 from benchmarks.switches import slowed, small_switch
 
 SWITCHES = 50

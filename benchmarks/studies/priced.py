@@ -8,14 +8,14 @@ import joblib
 import numpy as np
 
 import baselines
-from baselines.training.random_switches import (
+from benchmarks.measuring import markdown
+from benchmarks.random_switches import (
     memory_switch,
     random_switch,
     rounds_switch,
     tightened,
     wider_switch,
 )
-from benchmarks.measuring import markdown
 from benchmarks.switches import at_load, small_switch
 from qswitch_gym import load_switch
 

@@ -68,7 +68,8 @@ class ActionMode(ABC):
         raise InputError("action_masks() needs action_mode 'index' or 'edges'")
 
     def _servable(self) -> Bools:
-        return servable(self._rules.ends, self._world)
+        world = self._world
+        return servable(self._rules.ends, world.stock, world.queues, world.quality)
 
 
 class EdgeActions(ActionMode):

@@ -24,7 +24,7 @@ from ..world.state import (
 )
 from ..world.transition import advance_all, compiled_for
 from .copies import Copies, own_options
-from .episode_switches import EpisodeSwitches, Source, first_switch, require_alike
+from .episode_switches import EpisodeSwitches, Source, first_of, require_alike
 from .features import Singles, feature_count, fill_all_features, flat_space, usual_saturation
 from .graph_observation import GraphEncoder, graph_space, made_universal, require_room_for_graphs
 from .observations import Observer, observation_space
@@ -45,7 +45,8 @@ class Batch(Copies):
         world: World | None = None,
     ) -> None:
         """With ``world``, the copies are those of someone else, who has seeded them."""
-        first = first_switch(switch)
+        drawn = first_of(switch)
+        first = drawn.switch
         self._view = checks.choice("observation", observation, VIEWS)
         count = shape[0] if shape else 1
         if self._view.require_room:
@@ -53,7 +54,7 @@ class Batch(Copies):
         self.world = world or empty_world(first, count)
         if world is None:
             self.world.keys[:] = np.random.SeedSequence().generate_state(count, np.uint64)
-        self.episode_switches = EpisodeSwitches(switch, first, count, partial(require_alike, first))
+        self.episode_switches = EpisodeSwitches(switch, drawn, count, partial(require_alike, first))
 
         strict = checks.flag("strict", strict)
         is_universal = observation == "universal"

@@ -14,9 +14,8 @@ from ..switch.description import Switch
 from ..world.model import Model
 from ..world.state import ARRIVED, LOST, NODE_EVENTS, SERVED, World
 from .episode_switches import EpisodeSwitches, Source
-from .features import Singles
 from .observations import of_copy
-from .rewards import REWARDS, Reward, Slot, has_ended_slot
+from .rewards import REWARDS, Reward, Slot, has_ended_slot, is_judged_by_loss
 
 ALL = slice(None)
 OPTIONAL_EVENTS = {"expired", "fidelity", "purified", "trimmed", "lost"}
@@ -85,9 +84,6 @@ class Copies(ABC):
     @abstractmethod
     def masks(self) -> Bools: ...
 
-    def flat(self) -> Singles:
-        raise InputError("only copies that share a graph have a flat observation")
-
     def _renew(
         self, seeds: Sequence[int | None] | None, switch: Source | None, chosen: Bools | None
     ) -> Ints:
@@ -131,6 +127,7 @@ class Copies(ABC):
         fields["ends_slot"] = has_ended_slot(self.world)
         costs = self.model.edges["holding_cost"]
         fields["holding_cost"] = np.broadcast_to(costs, self.world.queues.shape)
+        fields["can_lose"] = np.broadcast_to(is_judged_by_loss(self.model), self.resting.shape)
         fields |= self._events(ALL)
 
         if getattr(self.reward, "batched", False):

@@ -1,7 +1,7 @@
 """Which switch each copy runs, now and from its next reset."""
 
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,9 +14,18 @@ Sampler = Callable[[np.random.Generator], SwitchLike]
 Source = SwitchLike | Sampler
 
 
-def first_switch(source: Source) -> Switch:
-    """The switch that fixes an env's spaces."""
-    return load_switch(source(np.random.default_rng(0)) if callable(source) else source)
+class First(NamedTuple):
+    switch: Switch  # which fixes the env's spaces, and runs until the first reset
+    is_due: bool = False  # whether a function gave it without chance, and so for the first episode
+
+
+def first_of(source: Source) -> First:
+    """A function that does not use its generator may go through a list, so its draw is kept."""
+    if not callable(source):
+        return First(load_switch(source))
+    rng = np.random.default_rng(0)
+    before = rng.bit_generator.state
+    return First(load_switch(source(rng)), is_due=rng.bit_generator.state == before)
 
 
 def require_alike(first: Switch, switch: Switch) -> None:
@@ -35,11 +44,12 @@ class EpisodeSwitches:
     """An env's spaces cannot change, so ``require_fit`` refuses a switch that needs others."""
 
     def __init__(
-        self, source: Source, first: Switch, copies: int, require_fit: Callable[[Switch], None]
+        self, source: Source, first: First, copies: int, require_fit: Callable[[Switch], None]
     ) -> None:
-        self.running = [first] * copies
+        self.running = [first.switch] * copies
+        self._due = [first.switch] * first.is_due
         self._require_fit = require_fit
-        self._sources: list[Any] = [source if callable(source) else first] * copies
+        self._sources: list[Any] = [source if callable(source) else first.switch] * copies
         self._episodes = np.zeros(copies, np.int64)
         self.settled = not callable(source)  # no reset will change a switch
 
@@ -57,6 +67,7 @@ class EpisodeSwitches:
         for copy in copies:
             self._sources[copy] = checked
         self.settled = False
+        self._due.clear()
 
     def restart(self, copies: Iterable[int]) -> None:
         """These copies have new seeds, which fix their switches too."""
@@ -73,6 +84,8 @@ class EpisodeSwitches:
 
     def _next_switch(self, copy: int, key: int) -> Switch:
         source = self._sources[copy]
+        if self._due:
+            return self._due.pop()
         if callable(source):
             source = load_switch(
                 source(np.random.default_rng([int(key), int(self._episodes[copy])]))

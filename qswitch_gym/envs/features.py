@@ -57,7 +57,9 @@ def flat_space(switch: Switch) -> spaces.Box:
 
 
 @inlined
-def fill_features(nodes: Array, state: State, saturation: float, out: Singles) -> None:
+def fill_features(
+    nodes: Array, edges: Array, state: State, saturation: float, out: Singles
+) -> None:
     """Fill ``out``. A backlog above ``saturation`` is scaled down, so only its proportions show."""
     node_count = len(state.stock)
     edge_count = len(state.queues)
@@ -79,6 +81,9 @@ def fill_features(nodes: Array, state: State, saturation: float, out: Singles) -
         out[uint64(place + edge_count)] = waiting / (1.0 + backlog * shrink)
         out[uint64(place + 2 * edge_count)] = waiting > 0
     _fill_qualities(nodes, state, out, 2 * node_count + 3 * edge_count)
+    first_wait = len(out) - len(state.swap_round) - len(state.waits)
+    for edge, wait in enumerate(state.waits):
+        out[first_wait + edge] = share_of(wait, edges[edge].deadline)
     for swap_round in state.swap_round:
         out[len(out) - 1] = swap_round / (1 + swap_round)
 
@@ -114,7 +119,4 @@ def fill_all_features(model: Model, world: World, saturation: float, out: Single
     for copy in range(len(out)):
         row = row_of(model, copy)
         state = state_of(world, copy)
-        fill_features(model.nodes[row], state, saturation, out[copy])
-        first_wait = out.shape[1] - len(state.swap_round) - len(state.waits)
-        for edge, wait in enumerate(state.waits):
-            out[copy, first_wait + edge] = share_of(wait, model.edges[row, edge].deadline)
+        fill_features(model.nodes[row], model.edges[row], state, saturation, out[copy])

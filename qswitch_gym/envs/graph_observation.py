@@ -1,6 +1,6 @@
 """A state as a row of floats for each node and each edge, with the same columns on every switch.
 
-Every value lies between 0 and 1. A released space never changes, so neither do these columns.
+Every value lies between 0 and 1. Stored networks depend on the order of the columns.
 docs/env-details.md defines each.
 """
 
@@ -124,6 +124,8 @@ def graph_space(switch: Switch, universal: bool = False) -> spaces.Dict:
 
 def require_room_for(shapes: Shapes, copies: int) -> None:
     """Raise ``TooLargeError`` if one observation of all copies is past the limit."""
+    links = math.prod(shapes.get("incidence", (0,)))
+    limits.check_limit("entries in incidence", links, limits.COPY_ENTRIES)
     floats = sum(map(math.prod, shapes.values()))
     what = "floats in the graph observations of all copies"
     limits.check_limit(what, copies * floats, limits.GRAPH_FLOATS)

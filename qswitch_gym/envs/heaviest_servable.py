@@ -17,6 +17,7 @@ from ..switch.by_label import is_labelled
 from ..switch.derived import per_edge
 from ..switch.description import Switch, Values
 from ..world.model import SLACK
+from ..world.serving import servable
 
 
 def heaviest_matching(switch: SwitchLike, weights: Values, obs: Observation) -> Flags:
@@ -64,8 +65,8 @@ def _checked_weights(switch: Switch, weights: Any) -> Floats:
 def _servable(switch: Switch, obs: Observation) -> Bools:
     edges = (len(switch.edges),)
     stock = checks.entry(obs, "entanglement", (len(switch.nodes),))
-    servable: Bools = stock[switch.endpoints].min(axis=1) > 0
-    servable &= checks.entry(obs, "requests", edges) > 0
+    queues = checks.entry(obs, "requests", edges)
+    quality = np.zeros((1, edges[0] * switch.has_ages), [("enough", np.bool_)])
     if switch.has_ages:
-        servable &= checks.entry(obs, "fidelity", edges) >= switch.min_fidelity - SLACK
-    return servable
+        quality["enough"] = checks.entry(obs, "fidelity", edges) >= switch.min_fidelity - SLACK
+    return servable(switch.endpoints, np.array([stock], int), np.array([queues], int), quality)[0]

@@ -9,7 +9,17 @@ import numpy as np
 
 from ..support.arrays import Bools, Floats, Ints
 from ..world.model import Model
-from ..world.state import AT_START, BACKLOG, KEY, LOSS, THROUGHPUT, WEIGHTED, World
+from ..world.state import (
+    AT_START,
+    BACKLOG,
+    KEY,
+    LOSS,
+    OBJECTIVE,
+    SERVED,
+    THROUGHPUT,
+    WEIGHTED,
+    World,
+)
 
 
 @dataclass(frozen=True)
@@ -39,6 +49,7 @@ class Slot:
     ends_slot: Any = True  # False in a round that is not the slot's last
     holding_cost: Any = 1.0  # of each edge
     lost: Ints | None = None  # only on a switch with deadlines, limits or bursts
+    can_lose: Any = False  # whether the switch has a deadline or a limit, and so is judged by loss
 
 
 Reward = str | Callable[[Slot], Any]
@@ -67,28 +78,37 @@ def _over_norm(totals: Floats, queues: Floats) -> Floats:
     return rewards
 
 
-def _drift(model: Model, world: World) -> Floats:
-    """The fall in the queues' Euclidean norm that service brings. Long queues earn more."""
-    return _over_norm(world.rewards[WEIGHTED], _queues_before(model, world))
+def is_judged_by_loss(model: Model) -> Bools:
+    """For each row of the model, whether its switch can lose requests."""
+    return model.edges["is_judged_by_loss"][:, 0] > 0
 
 
 def _net_drift(model: Model, world: World) -> Floats:
-    """That fall, less the rise that arrivals bring on average."""
-    queues = _queues_before(model, world)
-    expected_rise = (model.edges["request_rate"] * queues).sum(axis=1)
+    """The fall in the queues' Euclidean norm, with arrivals at their mean.
+
+    Where requests can be lost, it is the served ones less the mean arrivals. In the long run that
+    is minus the lost ones.
+    """
+    arrivals = model.edges["request_rate"]
     if world.swap_round.size:
-        expected_rise *= has_ended_slot(world)
-    return _over_norm(world.rewards[WEIGHTED] - expected_rise, queues)
+        arrivals = arrivals * has_ended_slot(world)[:, None]
+    queues = _queues_before(model, world)
+    drifts = _over_norm(world.rewards[WEIGHTED] - (arrivals * queues).sum(axis=1), queues)
+    by_loss = is_judged_by_loss(model)
+    if not by_loss.any():
+        return drifts
+    gains = (world.edge_events[SERVED] - arrivals) * model.edges["holding_cost"]
+    return np.where(by_loss, gains.sum(axis=1), drifts)
 
 
 # Each reads the world after a step, and returns a reward for each copy.
 REWARDS: dict[str, Callable[[Model, World], Floats]] = {
+    "objective": partial(_row, OBJECTIVE),
     "backlog": partial(_row, BACKLOG),
     "throughput": partial(_row, THROUGHPUT),
     "weighted": partial(_row, WEIGHTED),
     "key": partial(_row, KEY),
-    "drift": _drift,
     "net_drift": _net_drift,
     "loss": partial(_row, LOSS),
 }
-BY_THE_SLOTS_START = ("weighted", "drift", "net_drift")  # those that read the queues as they were
+BY_THE_SLOTS_START = ("weighted", "net_drift")  # those that read the queues as they were

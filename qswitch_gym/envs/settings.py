@@ -1,18 +1,29 @@
 """The attributes that every env shares, so that an assignment takes effect or is refused."""
 
+import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ..support import checks
 from ..support.arrays import Flags
-from ..support.errors import InputError, show
+from ..support.errors import InputError, show, warn
 from ..switch.description import Switch
 from ..switch.parameters import EDGE, NODE, feature_defaults, parameters_of
 from .actions import indexed_matchings
 from .copies import Copies
 from .episode_switches import Source
 
+EPISODE_STEPS = 1_000  # by default
+USEFUL_REQUESTS = 100  # in an episode
+_FEWEST_REQUESTS = 3
+
+# The attributes of a single env that follow from its switch, and so may differ between copies.
+FOR_EACH_COPY: dict[str, Callable[[Switch], Any]] = {
+    "switch": lambda switch: switch,
+    "matchings": indexed_matchings,
+}
 _EVENTS = {"step": (True, False), "always": (True, True), "never": (False, False)}
 
 
@@ -22,23 +33,31 @@ def check_events(events: str) -> tuple[bool, bool]:
 
 
 def chosen_observation(observation: str | None, flat: bool) -> str:
-    """``observation`` wins where it is given, so it can override the ``flat`` of a task's id."""
+    """``flat`` is an argument only since the stored specs of the tasks' ids have it."""
     fallback = "flat" if checks.flag("flat", flat) else "counts"
     return fallback if observation is None else observation
 
 
-class Default(str):
-    """Equal to an argument's default, and yet told from the same word when a caller gives it."""
-
-
-BY_EDGES = Default("edges")
-
-
-def chosen_mode(action_mode: str, observation: str) -> str:
+def chosen_mode(action_mode: str | None, observation: str, usual: str = "edges") -> str:
     """The universal observation goes with scores, unless another mode is given."""
-    if not isinstance(action_mode, Default):
+    if action_mode is not None:
         return action_mode
-    return "scores" if observation == "universal" else str(action_mode)
+    return "scores" if observation == "universal" else usual
+
+
+def steps_for(switch: Switch, requests: float) -> int:
+    """The steps of an episode in which so many requests arrive, on average; 0 without demand."""
+    return math.ceil(requests * switch.swap_rounds / (switch.request_rate.sum() or math.inf))
+
+
+def warn_if_too_short(switch: Switch, steps: int) -> None:
+    """Gymnasium fixes an id's episodes before the switch is known, so the env can only advise."""
+    if steps_for(switch, _FEWEST_REQUESTS) > steps:
+        warn(
+            f"an episode of {steps:,} steps holds hardly a request of {switch.name}; pass "
+            f"max_episode_steps={steps_for(switch, USEFUL_REQUESTS)}, or make the env of a longer "
+            "slot with switch.coarsened(k)"
+        )
 
 
 def check_info_mask(info_mask: bool, action_mode: str) -> bool:
@@ -96,18 +115,9 @@ def generator_of(base: Any) -> Any:
 
 def _refusing(name: str, advice: str) -> property:
     def refuse(env: Any, *value: Any) -> None:
-        if type(env).__module__.partition(".")[0] in ("qswitch_gym", "baselines"):
-            raise AttributeError(f"the env has no attribute {name} to read or assign; {advice}")
-        if value:  # a user's subclass may use the name for its own ends
-            vars(env)[name] = value[0]
+        raise AttributeError(f"the env has no attribute {name} to read or assign; {advice}")
 
-    def read(env: Any) -> Any:
-        refuse(env)
-        if name not in vars(env):
-            raise AttributeError(name)
-        return vars(env)[name]
-
-    return property(read, refuse)
+    return property(refuse, refuse)
 
 
 for _name, _advice in FIXED.items():

@@ -42,6 +42,7 @@ _HELD_OUT = tuple(
     for number in range(1, 7)
 )
 SUITES = {1: _FIRST, 2: _FIRST + _WITH_REAL_MEMORIES, 3: _HELD_OUT}
+CURRENT_SUITES = (2, 3)  # stored scores and specs still name the tasks of suite 1
 # By the name that `load_switch` takes.
 TASKS = {
     f"suite{version}/{task.scenario}": task for version, tasks in SUITES.items() for task in tasks

@@ -77,7 +77,7 @@ def per_edge(switch: Switch, field: str, values: Any, check: Check) -> Floats:
 
 def relative_success(switch: Switch) -> Floats:
     """Each ``swap_success`` over the best, so that equal chances leave whole weights whole."""
-    success = values_of(switch, "swap_success")
+    success = switch.swap_success
     return success / success.max() if success.any() else np.ones(len(success))
 
 

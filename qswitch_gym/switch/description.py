@@ -99,7 +99,7 @@ class Switch:
     buffer_size: Ints
     request_rate: Floats
     arrivals: Arrivals
-    swap_success: Any  # a float where all edges agree, else an array
+    swap_success: Floats
     max_swaps: int | None
     swap_rounds: int
     link_fidelity: Floats
@@ -295,8 +295,6 @@ def _shown(row: Parameter, value: Any) -> Any:
     """A parameter in the form of its public attribute."""
     if row.may_be_none and value.min() == math.inf:
         return None
-    if row.name == "swap_success" and value.min() == value.max():
-        return float(value[0])
     return value
 
 

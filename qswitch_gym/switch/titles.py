@@ -29,7 +29,7 @@ _SECONDS_IN = {
     "d day days": 86_400,
     "wk week weeks": 604_800,
 }
-_OTHER_UNITS = {
+_OTHER_UNITS: dict[str, dict[str, float]] = {
     "_hz": {"hz hertz": 1, "khz": 1e3, "MHz": 1e6, "ghz": 1e9, "mHz": 1e-3},
     "_km": {"km": 1, "m metres meters": 1e-3, "mi miles": 1.609344},
     "_db_per_km": {"db/km": 1},

@@ -9,7 +9,7 @@ from ..support.compiling import inlined, kernel
 from ..support.tournament import Tournament, new_tournament, play_all, set_value, winner
 from ..switch import Switch
 from ..switch.derived import most_memories, relative_costs
-from ..switch.description import purifies, values_of
+from ..switch.description import purifies
 from .fidelity import never_met
 from .lifetimes import last_wanted_ages
 from .state import State
@@ -36,7 +36,7 @@ def pool_of(switch: Switch) -> Pool:
     """What the rules below need to know of a switch, with new work space."""
     most = most_memories(switch)
     supplied = switch.entanglement_rate[switch.endpoints].all(axis=1)
-    ever_served = supplied & (values_of(switch, "swap_success") > 0) & ~never_met(switch)
+    ever_served = supplied & (switch.swap_success > 0) & ~never_met(switch)
     return Pool(
         size=switch.shared_memories or 0,
         most=most,

@@ -11,7 +11,7 @@ from ..support.compiling import inlined
 from ..switch.derived import most_attempts
 from ..switch.description import Switch, values_of
 from ..switch.parameters import PICKS
-from ..switch.traffic import burst_chances, peak_arrivals
+from ..switch.traffic import burst_chances, can_lose, peak_arrivals
 
 SLACK = 1e-12  # a fidelity this far below a threshold meets it
 NEVER = 2**62  # the cutoff, the deadline or the limit where there is none
@@ -44,6 +44,7 @@ _EDGE = records(
         ("burstiness", "f8"),
         ("burst_ends", "f8"),  # the chance, after each slot; 0 on an edge that is always on
         ("burst_starts", "f8"),
+        ("is_judged_by_loss", "i8"),  # 1 on all edges, if any of them can lose requests
     ]
 )
 
@@ -91,6 +92,7 @@ def edge_records(switch: Switch) -> Array:
         edges[name] = np.minimum(values_of(switch, name), NEVER)
     edges["burstiness"] = switch.burstiness
     edges["burst_ends"], edges["burst_starts"] = burst_chances(switch)
+    edges["is_judged_by_loss"] = can_lose(switch)
     return edges
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..support.arrays import Array, Bools, Ints
 from ..support.compiling import inlined, kernel
-from .state import State, World
+from .state import State
 
 
 @inlined
@@ -44,10 +44,10 @@ def list_servable(ends: Ints, state: State, listed: Ints) -> int:
     return count
 
 
-def servable(ends: Ints, world: World) -> Bools:
-    """Whether each edge can be served, in a row for each copy."""
-    ready = np.empty(world.queues.shape, np.bool_)
-    _fill(ends, world.stock, world.queues, world.quality, ready)
+def servable(ends: Ints, stock: Ints, queues: Ints, quality: Array) -> Bools:
+    """Whether each edge can be served. All but ``ends`` have a row for each copy."""
+    ready = np.empty(queues.shape, np.bool_)
+    _fill(ends, stock, queues, quality, ready)
     return ready
 
 

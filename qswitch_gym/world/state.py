@@ -23,8 +23,8 @@ GENERATED, USED, DECOHERED, OVERFLOWED, EXPIRED, PURIFIED, TRIMMED = range(len(N
 EDGE_EVENTS = "served", "arrivals", "lost", "at start", "waited"
 SERVED, ARRIVED, LOST, AT_START, WAITED = range(len(EDGE_EVENTS))
 
-_REWARD_ROWS = 5
-BACKLOG, THROUGHPUT, WEIGHTED, KEY, LOSS = range(_REWARD_ROWS)
+_REWARD_ROWS = 6
+BACKLOG, THROUGHPUT, WEIGHTED, KEY, LOSS, OBJECTIVE = range(_REWARD_ROWS)
 
 _LINE = records(
     [
@@ -111,6 +111,16 @@ def view_of(world: World, copy: int) -> State:
     return State(*(getattr(world, field)[copy] for field in State._fields))
 
 
+def places_in_queues(switch: Switch) -> int:
+    """The size of one copy's ``World.admitted``."""
+    return len(switch.edges) * largest_limit(switch) if has_traffic(switch) else 0
+
+
+def require_room_for_queues(places: int) -> None:
+    """Raise ``TooLargeError`` if so many, in all copies, are past the limit."""
+    limits.check_limit("places under the queue_limit in all copies", places, limits.COPY_ENTRIES)
+
+
 def empty_world(switch: Switch, copies: int, keeps_lines: bool = False) -> World:
     """Copies with no stock and no requests. Their streams and lines still have to be started.
 
@@ -125,8 +135,7 @@ def empty_world(switch: Switch, copies: int, keeps_lines: bool = False) -> World
     limits.check_limit("copies", copies, limits.COPIES)
     entries = copies * (nodes * (1 + width("age")) + edges)
     limits.check_limit("nodes, edges and ages in all copies", entries, limits.COPY_ENTRIES)
-    places = copies * edges * largest_limit(switch)
-    limits.check_limit("places under the queue_limit in all copies", places, limits.COPY_ENTRIES)
+    require_room_for_queues(copies * places_in_queues(switch))
     world = World(
         stock=np.zeros((copies, nodes), np.int64),
         queues=np.zeros((copies, edges), np.int64),

@@ -41,6 +41,7 @@ from .state import (
     KEY,
     LOSS,
     LOST,
+    OBJECTIVE,
     OVERFLOWED,
     PURIFIED,
     SERVED,
@@ -175,6 +176,10 @@ def _serve_and_add_requests(
 
     world.rewards[LOSS, copy] = 0 - loss
     world.rewards[BACKLOG, copy] = 0 - backlog * ends_slot  # never -0.0
+    world.rewards[OBJECTIVE, copy] = world.rewards[BACKLOG, copy]
+    if WITH_FEATURES:  # noqa: SIM102
+        if model.edges[row, 0].is_judged_by_loss:
+            world.rewards[OBJECTIVE, copy] = world.rewards[LOSS, copy]
     world.rewards[WEIGHTED, copy] = weighted
     world.rewards[THROUGHPUT, copy] = throughput
     world.rewards[KEY, copy] = throughput  # a perfect pair gives one secret bit

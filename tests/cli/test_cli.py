@@ -1,3 +1,4 @@
+import inspect
 from pathlib import Path
 
 import pytest
@@ -13,10 +14,27 @@ def test_list(qswitch):
     assert {*scenario_names(), *baselines.policy_names()} < set(words)
 
 
-def test_policy_takes_several_names_before_or_after_the_scenario():
-    for words in ("bench k4 --policy lp1 lp2", "bench --policy lp1 lp2 k4"):
+def test_policy_takes_several_names():
+    for words in ("bench k4 --policy lp1 lp2", "bench k4 --policy lp1 --policy lp2"):
         parsed = build_parser().parse_args(words.split())
         assert (parsed.scenarios, parsed.policy) == (["k4"], ["lp1", "lp2"])
+
+
+def test_train_makes_a_generalist_by_default():
+    assert build_parser().parse_args(["train", "k32"]).algo == "generalist"
+    assert inspect.signature(baselines.rl.train).parameters["algo"].default == "generalist"
+
+
+@pytest.mark.parametrize(
+    ("words", "name"),
+    [("render triangle --slots 2", "run.gif"), ("analyze triangle --plot", "capacity.png")],
+)
+def test_a_file_that_was_not_named_is_never_replaced(qswitch, words, name):
+    Path(name).write_text("mine")
+    second = name.replace(".", "-2.")
+    assert f"Wrote {second}" in qswitch(*words.split()).out
+    assert Path(name).read_text() == "mine"
+    assert Path(second).stat().st_size > 1_000
 
 
 def test_help_loads_nothing_heavy():
@@ -43,7 +61,9 @@ def test_help_loads_nothing_heavy():
         ("bench k4 --slots inf", "--slots"),
         ("bench k4 --jobs 0", "jobs is 0"),
         ("train k4 --algo sac", "unknown algo 'sac'"),
-        ("train k32", "use generalist"),
+        ("train k32 --algo ppo", "use generalist"),
+        ("score --policy greedy", "required: --suite"),
+        ("score --policy greedy --suite 1", "2, which has all the tasks of suite 1"),
         ("train k4 --resume", "no agent.json"),
         ("analyze k4 --plot slice.png --edges 0 9", "an edge is 9"),
         ("render k4 --out run.mp4", ".gif"),

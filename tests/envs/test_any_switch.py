@@ -154,13 +154,17 @@ def test_it_renders_the_switch_of_the_episode():
         ({"switch": [3]}, InputError, "must be a Switch"),
         ({"max_nodes": 2.5}, InputError, "max_nodes is 2.5"),
         ({"max_edges": 0}, InputError, "max_edges is 0"),
-        ({"max_nodes": 4_000, "max_edges": 100_000}, TooLargeError, "too many floats"),
+        (
+            {"max_nodes": 4_000, "max_edges": 100_000},
+            TooLargeError,
+            "too many entries in incidence",
+        ),
         ({"reward": "cost"}, InputError, "unknown reward"),
     ],
 )
 def test_bad_arguments_are_refused(arguments, error, message):
     with pytest.raises(error, match=message):
-        gym.make(ANY, **arguments)
+        gym.make(ANY, **arguments).reset()
 
 
 def test_a_refusal_leaves_an_env_that_still_plays():
@@ -174,3 +178,8 @@ def test_a_refusal_leaves_an_env_that_still_plays():
     with pytest.raises(InputError, match="on k4, option requests"):
         env.reset(options={"switch": "k4", "requests": [1, 2, 3]})
     assert env.step(np.ones(42))[0]["incidence"].sum() == 2 * len(env.switch.edges) == 12
+
+
+def test_long_queue_limits_on_many_copies_are_refused_before_they_take_the_memory():
+    with pytest.raises(TooLargeError, match="too many"):
+        gym.make_vec(ANY, 256, switch=load_switch("k8").replace(queue_limit=100_000))

@@ -8,7 +8,6 @@ from gymnasium.utils.env_checker import check_env
 from helpers import make, switch_of
 
 import baselines
-from baselines import rl
 from qswitch_gym import InputError, gymnasium_mask, load_switch
 
 IDS = [name for name in gym.registry if name.startswith("QuantumSwitch-") and name.endswith("v1")]
@@ -30,14 +29,26 @@ def test_a_tasks_env_is_flat_and_conforms(name):
     assert info.keys() == env.step(env.action_space.sample())[-1].keys()
 
 
-def test_the_flat_observation_is_the_features():
-    flat, plain = gym.make("QuantumSwitch-AgingK4-v1"), make("suite1/aging-k4", action_mode="index")
+def test_the_flat_observation_follows_its_formulas():
+    flat = gym.make("QuantumSwitch-GhzPath-v1")
+    plain = make("suite2/ghz-path", action_mode="index")
+    sizes = plain.unwrapped.switch.buffer_size
     for env in (flat, plain):
         env.reset(seed=0)
-    for action in np.random.default_rng(0).integers(10, size=50):
-        assert (
-            flat.step(action)[0] == rl.features(plain.unwrapped.switch, plain.step(action)[0])
-        ).all()
+    for action in np.random.default_rng(0).integers(flat.action_space.n, size=50):
+        obs = plain.step(action)[0]
+        stock, queues = obs["entanglement"], obs["requests"]
+        shares = queues / (1 + queues.sum())
+        wanted = np.hstack([stock / sizes, stock > 0, np.log1p(queues) / 2, shares, queues > 0])
+        assert flat.step(action)[0] == pytest.approx(wanted)
+    assert queues.any()
+
+
+def test_a_spec_that_an_earlier_release_stored_still_makes_its_env():
+    env = gym.make("QuantumSwitch-v0", switch="suite1/ghz-path", flat=True, action_mode="index")
+    task = gym.make("QuantumSwitch-GhzPath-v1")
+    assert env.unwrapped.switch == task.unwrapped.switch
+    assert env.observation_space == task.observation_space
 
 
 def test_a_spec_with_a_custom_switch_goes_through_json():
@@ -45,12 +56,6 @@ def test_a_spec_with_a_custom_switch_goes_through_json():
     spec = gym.envs.registration.EnvSpec.from_json(make(switch.to_dict()).spec.to_json())
     assert gym.make(spec).unwrapped.switch == switch
     assert json.loads(spec.to_json())["kwargs"]["switch"]["defaults"]["cutoff"] == 3
-
-
-def test_the_drift_is_the_served_queues_over_their_norm():
-    env = make(switch_of([(0, 1), (2, 3)], request_rate=1), reward="drift")
-    env.reset(options={"entanglement": [1, 1, 1, 0], "requests": [3, 4]})
-    assert env.step([1, 1])[1] == pytest.approx(3 / (1 + 5))
 
 
 def test_the_net_drift_charges_each_queue_its_mean_arrivals():
@@ -67,8 +72,8 @@ def test_the_net_drift_follows_the_switch_of_each_copy():
     assert envs.step([[0], [0]])[1] == pytest.approx([-0.1 * 4 / 5, -0.3 * 4 / 5])
 
 
-@pytest.mark.parametrize(("reward", "idling_pays"), [("drift", True), ("net_drift", False)])
-def test_only_the_drift_pays_for_a_long_queue(reward, idling_pays):
+@pytest.mark.parametrize(("reward", "idling_pays"), [("weighted", True), ("net_drift", False)])
+def test_the_net_drift_does_not_pay_for_a_long_queue(reward, idling_pays):
     switch = switch_of([(0, 1)], entanglement_rate=1, request_rate=0.3)
 
     def total(kept_waiting):

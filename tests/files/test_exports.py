@@ -41,7 +41,7 @@ def graph():
 def test_merged_cells_are_filled_but_not_a_title():
     rows = [["Demand"], [*HEADER, "swap_success"], ["b", "a", 0.1, 0.5], [None, "c", 0.2]]
     found = workbook(rows, ["A1:D1", "A3:A4", "D3:D4"])
-    assert (found.edges, found.swap_success) == ((("b", "a"), ("b", "c")), 0.5)
+    assert (found.edges, found.swap_success.tolist()) == ((("b", "a"), ("b", "c")), [0.5, 0.5])
 
 
 def test_a_formula_needs_a_stored_value_where_it_is_read():

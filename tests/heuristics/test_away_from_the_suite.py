@@ -82,7 +82,7 @@ def test_priced_carries_most_of_a_pool_too_small_for_all_to_purify(case, share):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("policy", ["priced", "max-weight", "lp-priced", "graph-es"])
+@pytest.mark.parametrize("policy", ["priced", "max-weight", "lp-priced"])
 def test_the_stability_limit_does_not_depend_on_the_costs(policy):
     plain = load_switch("fragile-path")
     limits = [

@@ -18,7 +18,7 @@ from helpers import (
 import baselines
 from baselines import lp, mdp
 from baselines.simulation.run import unrelated_seed
-from baselines.training.random_switches import random_switch
+from benchmarks.random_switches import random_switch
 from qswitch_gym import InputError, load_switch
 
 UNIFORM = ["triangle", "k4", "pentagon", "crossbar"]
@@ -175,8 +175,6 @@ def test_priced_carries_the_wider_scenarios(name):
         "lp2",
         "mdp",
         "online-vi",
-        "graph-ppo",
-        "graph-pi",
     ],
 )
 def test_on_the_wider_model_the_compiled_loop_is_the_env_loop(name):

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import plain_model as plain
 import pytest
-from helpers import make, switch_of
+from helpers import DATA, make, switch_of
 
 import baselines
 from baselines import mdp
@@ -14,7 +14,7 @@ from baselines.core.reduction import small_nodes
 from baselines.pools.lookahead import new_lookahead, read_outlook, try_all
 from benchmarks.studies.slow_rates import FEATURES, PLAIN
 from benchmarks.switches import slowed
-from qswitch_gym import InputWarning, Switch
+from qswitch_gym import Switch
 
 ONE_LINK = switch_of([(0, 1)], entanglement_rate=0.1, decoherence=0.02, shared_memories=2)
 ONE_LINK = ONE_LINK.replace(request_rate=0.04)
@@ -34,18 +34,14 @@ def test_every_policy_serves_as_much_at_a_hundredth_of_the_rates(feature):
     switch = slowed(switch.scaled(0.6 * mdp.capacity(switch, tolerance=1e-2).scale), 100)
     names = ["priced", "lp-priced", "max-weight", "greedy", "random"]
     names += [] if switch.purify_rounds.any() and switch.shared_memories else ["mew"]
-    names += [] if switch.shared_memories else ["graph-pi", "graph-es"]
     shares = {name: served_share(name, switch, requests=250) for name in names}
     assert min(shares.values()) > 0.95 * max(shares.values()) > 0.8, shares
 
 
 @pytest.mark.slow
-def test_priced_serves_a_slow_pool_and_the_agents_say_that_they_may_not():
+def test_priced_serves_a_slow_pool():
     slow = slowed(ONE_LINK, 100)
     assert served_share("priced", slow, 400) > 0.98 * served_share("max-weight", slow, 400)
-    for name in ("graph-es", "graph-pi", "graph-ppo"):
-        with pytest.warns(InputWarning, match="may carry far less"):
-            assert "longer slot" in baselines.evaluate(name, slow, slots=1_000).assumed
 
 
 @pytest.mark.slow
@@ -53,7 +49,9 @@ def test_priced_serves_a_slow_pool_and_the_agents_say_that_they_may_not():
 def test_a_longer_slot_is_checked_towards_the_true_one():
     options = {"slots": 30_000, "replications": 4, "coarsen": 40, "jobs": 1}
     slow = slowed(ONE_LINK, 200)
-    table = baselines.compare(["graph-es", "priced"], slow, **options).set_index("policy")
+    table = baselines.compare(
+        {"graph-es": DATA / "released-0.5.0/graph-es", "priced": "priced"}, slow, **options
+    ).set_index("policy")
     assert table.loc["priced", "status"] == "stable"
     assert table.loc["graph-es", "status"] == "inconclusive"
     assert "withheld" in table.loc["graph-es", "note"]

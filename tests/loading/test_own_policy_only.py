@@ -13,7 +13,7 @@ import baselines
 from baselines import SB3Policy, evaluate, rl
 from baselines.loading.pickling import dumps
 from baselines.simulation.run import unrelated_seed
-from qswitch_gym import InputError, InputWarning
+from qswitch_gym import InputError
 
 torch = pytest.importorskip("torch")
 
@@ -63,8 +63,8 @@ def test_a_zip_gets_the_reward_that_it_is_told():
     named = SB3Policy("model.zip", wrappers=LastReward, reward="net_drift")
     assert scored(named) == scored(model)
     assert "with the reward net_drift" in evaluate(named, TASK, slots=100).assumed
-    with pytest.warns(InputWarning, match="shows the model the reward"):
-        assert scored(SB3Policy("model.zip", wrappers=LastReward)) != scored(model)
+    with pytest.raises(InputError, match="shows the model the reward"):
+        scored(SB3Policy("model.zip", wrappers=LastReward))
     with pytest.raises(InputError, match="did you mean 'net_drift'"):
         SB3Policy("model.zip", reward="netdrift")
 

@@ -1,7 +1,9 @@
 """Models that trained on a task's id, behind wrappers and in each kind of `VecEnv`."""
 
 import importlib
+import pickle
 import sys
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -11,11 +13,12 @@ from test_sb3 import sb3, sb3_contrib, trained
 
 import baselines
 from baselines import SB3Policy, evaluate
-from qswitch_gym import InputError, InputWarning, load_switch
+from baselines.loading.pickling import dumps
+from qswitch_gym import InputError, load_switch
 from qswitch_gym.env import QuantumSwitchEnv
 
 vec_env = sb3.common.vec_env
-ID, TASK, SLOTS = "qswitch_gym:QuantumSwitch-GhzPath-v1", "suite1/ghz-path", 200
+ID, TASK, SLOTS = "qswitch_gym:QuantumSwitch-GhzPath-v1", "suite2/ghz-path", 200
 
 
 def plain():
@@ -102,7 +105,7 @@ def test_a_clock_in_the_observation_is_refused():
 
 def test_a_model_for_another_task_is_an_error_and_no_zero():
     with pytest.raises(baselines.PolicyError, match="the policy for ghz-five does not fit"):
-        baselines.score({"ghz-five": trained(plain())}, jobs=1)
+        baselines.score({"ghz-five": trained(plain())}, suite=2, jobs=1)
 
 
 def test_the_documented_way_to_change_the_switch_in_sb3():
@@ -116,12 +119,12 @@ def test_the_documented_way_to_change_the_switch_in_sb3():
 def test_loading_with_a_bare_env_hides_no_pipeline():
     trained(vec_env.VecNormalize(vec_env.DummyVecEnv([plain]))).save("normalised.zip")
     with pytest.raises(InputError, match="trained under VecNormalize"):
-        scored(sb3.PPO.load("normalised.zip", env=plain()))
+        scored(SB3Policy(sb3.PPO.load("normalised.zip", env=plain()), wrappers=[]))
     trained(flipped(), sb3.DQN, buffer_size=100).save("flipped.zip")
     with pytest.raises(InputError, match="a wrapper had changed"):
-        scored(sb3.DQN.load("flipped.zip", env=plain()))
+        scored(SB3Policy(sb3.DQN.load("flipped.zip", env=plain()), wrappers=[]))
     trained(flipped()).save("no-trace.zip")
-    with pytest.warns(InputWarning, match="erased the signs of any wrappers"):
+    with pytest.raises(InputError, match="does not show which wrappers"):
         scored(sb3.PPO.load("no-trace.zip", env=plain()))
 
 
@@ -192,3 +195,26 @@ def test_a_model_plays_each_round_and_pays_each_cost(wrap):
         paid.append(-reward)
     cost = evaluate(model, switch, slots=SLOTS, replications=1).cost.mean
     assert cost == pytest.approx(2 * np.mean(paid[2 * SLOTS // 10 :]))
+
+
+class Touching:
+    def __reduce__(self):
+        return Path.touch, (Path("ran"),)
+
+
+def test_statistics_beside_a_zip_run_no_code():
+    envs = vec_env.VecNormalize(vec_env.DummyVecEnv([plain]))
+    envs.observation_space.seed(0)
+    (model := trained(envs)).save("model.zip")
+    envs.save("vecnormalize.pkl")
+    assert scored("model.zip") == scored(model)
+    Path("vecnormalize.pkl").write_bytes(pickle.dumps(Touching()))
+    with pytest.raises(InputError, match="which could run code"):
+        scored("model.zip")
+    assert not Path("ran").exists()
+
+
+def test_a_model_travels_when_torch_may_load_only_weights(monkeypatch):
+    model = trained(plain())
+    monkeypatch.setenv("TORCH_FORCE_WEIGHTS_ONLY_LOAD", "1")
+    assert scored(pickle.loads(dumps(model))) == scored(model)

@@ -32,9 +32,9 @@ def network(space):
 @pytest.mark.parametrize(
     ("env_id", "task", "mode"),
     [
-        ("GhzFive", "suite1/ghz-five", None),
-        ("AgingStar", "suite1/aging-star", "edges"),
-        ("Ghz24", "suite1/ghz-24", None),
+        ("GhzFive", "suite2/ghz-five", None),
+        ("AgingStar", "suite2/aging-star", "edges"),
+        ("Ghz24", "suite2/ghz-24", None),
         ("PurifyHub", "suite2/purify-hub", None),
         ("PoolStar", "suite2/pool-star", None),
         ("PoolStar", "suite2/pool-star", "edges"),
@@ -99,7 +99,7 @@ def test_an_object_is_reset_with_the_seed():
 )
 def test_a_misfit_shows_what_was_expected_and_the_line_to_write(policy, message):
     with pytest.raises(PolicyError, match=message):
-        evaluate(policy, "suite1/ghz-five", slots=100)
+        evaluate(policy, "suite2/ghz-five", slots=100)
 
 
 def test_an_unclipped_score_gets_a_hint():

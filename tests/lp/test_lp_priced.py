@@ -19,7 +19,7 @@ from baselines.core.reading import read_state
 from baselines.lp.guarantees import outside_the_proof
 from baselines.lp.priced.node_values import node_values
 from baselines.lp.priced.plan import plan_for
-from baselines.training.random_switches import random_switch, with_groups
+from benchmarks.random_switches import random_switch, with_groups
 from qswitch_gym import InputError, Switch, load_switch
 
 PATH = [(0, 1), (1, 2)]
@@ -198,7 +198,9 @@ def test_among_many_groups_the_plan_is_still_a_mixture_of_schedules():
 def test_outside_the_proof_it_runs_and_says_why_it_has_no_guarantee(switch, cause):
     with pytest.raises(InputError, match=cause):
         lp.guarantee(switch, "lp-priced")
-    assert baselines.evaluate("lp-priced", switch, slots=2_000).throughput.mean > 0
+    light = load_switch(switch).scaled(0.5)
+    served = baselines.evaluate("lp-priced", light, slots=5_000).throughput.mean
+    assert served == pytest.approx(light.request_rate.sum(), rel=0.05)
 
 
 def test_an_edge_that_is_never_served_does_not_hold_up_the_others():

@@ -5,7 +5,7 @@ from helpers import SMALL, WIDER, single_queue, switch_of
 
 from baselines import lp, mdp
 from baselines.lp import pairs
-from baselines.training.random_switches import random_switch, wider_switch
+from benchmarks.random_switches import random_switch, wider_switch
 from qswitch_gym import load_switch
 
 

@@ -11,7 +11,7 @@ from mixed_switches import quick, switches
 
 import baselines
 from baselines import lp
-from qswitch_gym import InputError, InputWarning, heaviest_matching, load_switch
+from qswitch_gym import InputError, heaviest_matching, load_switch
 
 FAILING = switch_of(swap_success=0.6, request_rate=[0.1, 0.02], swap_rounds=2)
 
@@ -78,16 +78,19 @@ def test_a_vector_policy_and_a_built_in_one_can_observe():
     np.testing.assert_equal([info["arrivals"] for info in seen], np.array(arrived)[:, 0])
 
 
-def test_another_method_of_that_name_is_left_alone():
-    class Old:
-        def observe(self, obs):
-            return obs["requests"]
+def test_observe_is_called_whatever_its_parameter_is_named():
+    served = []
+
+    class Counting:
+        def observe(self, events):
+            served.append(events["served"].sum())
 
         def act(self, obs):
-            return heaviest_matching("k4", self.observe(obs), obs)
+            return heaviest_matching("k4", obs["requests"], obs)
 
-    with pytest.warns(InputWarning, match=r"observe\(obs\) is not called"):
-        assert baselines.evaluate(Old, "k4", slots=200, replications=1).throughput.mean > 0
+    baselines.evaluate(Counting, "k4", slots=200, replications=1)
+    assert len(served) == 200
+    assert sum(served) > 50
 
 
 @quick(40)

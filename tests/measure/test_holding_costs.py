@@ -39,12 +39,12 @@ def test_the_cost_is_the_mean_reward_and_the_backlog_is_unweighted():
     assert "cost" in str(found)
 
 
-@pytest.mark.parametrize("reward", ["weighted", "drift", "net_drift"])
+@pytest.mark.parametrize("reward", ["weighted", "net_drift"])
 def test_rewards_weigh_each_queue(reward):
     env = make(HUB.replace(swap_success=1), reward=reward, observation="graph")
     obs = env.reset(seed=0, options={"entanglement": [1, 1, 1], "requests": [8, 2]})[0]
     assert obs["edges"][:, EDGE_FEATURES.index("holding_cost")] == pytest.approx([1 / 3, 1])
-    wanted = {"weighted": 6, "drift": 6 / 11, "net_drift": (6 - 0.3 * 8 - 0.15 * 6) / 11}
+    wanted = {"weighted": 6, "net_drift": (6 - 0.3 * 8 - 0.15 * 6) / 11}
     assert env.step([0, 1])[1] == pytest.approx(wanted[reward])
 
 

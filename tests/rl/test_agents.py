@@ -10,8 +10,8 @@ from helpers import DATA, ROOT, SMALL, WIDER, switch_of
 
 import baselines
 from baselines import evaluate, rl
+from baselines.learned.retired.residual import ResidualAgent
 from baselines.learned.shipped import FOLDER
-from baselines.legacy.agents.residual import ResidualAgent
 from qswitch_gym import InputError, load_switch
 
 
@@ -40,7 +40,7 @@ def test_damaged_agents_are_explained():
         np.savez(folder / "weights.npz", **weights | changes)
         with pytest.raises(InputError, match=message):
             rl.load_agent(folder, "k4")
-    (folder / "agent.json").write_text('{"format": "qswitch-agent", "version": 5}')
+    (folder / "agent.json").write_text('{"format": "qswitch-agent", "version": 6}')
     with pytest.raises(InputError, match="upgrade"):
         rl.load_agent(folder, "k4")
 
@@ -73,34 +73,14 @@ def test_shipped_agents_stay_stable_at_long_queues(name, algo):
 
 
 @pytest.mark.slow
-def test_without_its_last_layer_graph_pi_is_priced():
-    weights = dict(np.load(ROOT / "baselines/legacy/shipped/graph-pi/weights.npz"))
+def test_without_its_last_layer_graph_es_is_priced():
+    weights = dict(np.load(DATA / "released-0.5.0/graph-es/weights.npz"))
     weights |= {name: 0 * weights[name] for name in ("out.weight", "out.bias")}
     for name in ("ghz-five", "aging-star", "one-swap"):
         plain = evaluate("priced", name, slots=3000).backlog
         assert evaluate(
             ResidualAgent(load_switch(name), weights), name, slots=3000
         ).backlog.mean == pytest.approx(plain.mean, rel=0.01)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("algo", ["graph-pi", "graph-es"])
-def test_a_residual_agent_learns_and_goes_on_by_evolution(algo):
-    folder = rl.train("aging-k4", algo, steps=1_000_000)
-    rl.train("aging-k4", "graph-es", steps=1_300_000, out=folder, resume=True)
-    (first,) = json.loads((folder / "agent.json").read_text())["training"]["earlier_commands"]
-    assert f"--algo {algo} --steps 1000000" in first
-    steps, backlogs = np.loadtxt(folder / "learning_curve.csv", delimiter=",", skiprows=1).T
-    assert (np.diff(steps) > 0).all()
-    assert steps[-1] >= 1.3e6
-    assert backlogs[1:].min() < backlogs[0]
-
-
-@pytest.mark.parametrize(("switch", "slots"), [("k32", 4000), (DATA / "campus.toml", 50_000)])
-@pytest.mark.slow
-def test_the_graph_agent_serves_switches_that_it_never_saw(switch, slots):
-    own, rival = (evaluate(p, switch, slots=slots, replications=3) for p in ("graph-ppo", "priced"))
-    assert own.backlog.mean < 1.25 * rival.backlog.mean
 
 
 def test_the_graph_agent_does_not_depend_on_the_order_of_nodes_and_edges():
@@ -110,7 +90,7 @@ def test_the_graph_agent_does_not_depend_on_the_order_of_nodes_and_edges():
         edges=[edge[::-1] for edge in switch.edges[::-1]],
         **{field: getattr(switch, field)[::-1] for field in fields},
     )
-    agents = [baselines.make_policy("graph-ppo", each) for each in (switch, mirror)]
+    agents = [rl.load_agent(DATA / "agents-v1/graph-ppo", each) for each in (switch, mirror)]
     for _ in range(30):
         obs = {
             "entanglement": rng.integers(switch.buffer_size + 1),
@@ -118,14 +98,6 @@ def test_the_graph_agent_does_not_depend_on_the_order_of_nodes_and_edges():
         }
         mirrored = agents[1].act({key: value[::-1] for key, value in obs.items()})
         assert agents[0].act(obs).tolist() == mirrored[::-1].tolist()
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("algo", ["graph-ppo", "graph-pi", "graph-es"])
-@pytest.mark.parametrize("name", ["ghz-square", "ghz-five", "aging-star", "one-swap"])
-def test_a_graph_agent_starves_no_edge_of_the_wider_model(algo, name):
-    limit = baselines.stability_limit(algo, name, slots=50_000, replications=1).mean
-    assert limit > 0.88 * baselines.mdp.capacity(name).scale
 
 
 def test_a_network_of_zeros_serves_nothing_however_long_the_queues():

@@ -58,9 +58,10 @@ def test_a_checkpoint_resumes(folder, switch, algo):
     shutil.copytree(DATA / folder, "agent")
     before = pd.read_csv("agent/learning_curve.csv")
     rl.train(switch, algo, out="agent", steps=32_768, resume=True)
-    after = pd.read_csv("agent/learning_curve.csv")
-    pd.testing.assert_frame_equal(after[: len(before)], before)
-    assert after["steps"].iloc[-1] == 32_768
+    pd.testing.assert_frame_equal(pd.read_csv("agent/kept/learning_curve.csv"), before)
+    after = pd.read_csv("agent/learning_curve.csv")["steps"]
+    assert after.iloc[0] in before["steps"].tolist()
+    assert before["steps"].iloc[-1] < 32_768 <= after.iloc[-1]
 
 
 @pytest.mark.slow
@@ -72,7 +73,8 @@ def test_sb3_models_still_load_with_their_envs():
         (contrib.MaskablePPO, "released-0.2.0/maskable.zip", gym.make("QuantumSwitch-GhzPath-v1")),
     ]:
         model = algorithm.load(DATA / zipped, env=env)
+        bare = baselines.SB3Policy(model, wrappers=[])
         runs = {"switch": env.unwrapped.switch, "slots": 300, "replications": 2}
         of_the_zip = baselines.evaluate(DATA / zipped, **runs).trace
-        assert of_the_zip.tolist() == baselines.evaluate(model, **runs).trace.tolist()
+        assert of_the_zip.tolist() == baselines.evaluate(bare, **runs).trace.tolist()
         assert model.learn(64).num_timesteps == 64

@@ -7,6 +7,7 @@ import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import DATA
 from scipy import stats
 
 import baselines
@@ -49,71 +50,51 @@ def test_suite_2_never_changes():
 
 @pytest.fixture
 def _short(monkeypatch):
-    for number, stages in {
-        1: {"pilot": (10_000, 3), "full": (20_000, 4)},
-        2: {"runs": (1_000, 4)},
-    }.items():
-        monkeypatch.setitem(
-            suite.PROTOCOLS, number, suite.PROTOCOLS[number]._replace(stages=stages)
-        )
+    short = suite.PROTOCOLS[2]._replace(stages={"runs": (1_000, 4)})
+    monkeypatch.setitem(suite.PROTOCOLS, 2, short)
     monkeypatch.setattr(scoring, "LIMIT_SLOTS", 30_000)
 
 
 @pytest.mark.usefixtures("_short")
 def test_the_score_is_the_mean_of_reference_over_backlog():
-    policies = {
-        "pentagon": "greedy",
-        "ghz-square": "priced",
-        "fragile-path": "lp2",
-    }
-    with pytest.warns(InputWarning, match="counts 0 for fragile-star, ghz-path"):
-        found = baselines.score(policies, jobs=1, out="out")
-    rows = found.tasks.set_index("task")
+    policies = {"pentagon": "greedy", "ghz-square": "priced"}
+    with pytest.warns(InputWarning, match="counts 0 for fragile-path, fragile-star"):
+        found = baselines.score(policies, suite=2, jobs=1, out="out")
     wanted = [
-        suite.references(1)[task]
-        / baselines.evaluate(
-            policies[task], f"suite1/{task}", slots=20_000, replications=4
-        ).backlog.mean
-        for task in ("pentagon", "ghz-square")
+        suite.references(2)[task] / own_backlogs(policy, task).mean()
+        for task, policy in policies.items()
     ]
-    assert found.mean == pytest.approx(sum(wanted) / 12)
-    assert str(found).endswith(
-        "unstable on 1 of the tasks, with 0 for 9 tasks that it did not play"
-    )
-    assert found.low < found.mean < found.high < found.mean * 1.3
-    assert rows.loc[["fragile-path", "ghz-24", "one-swap"], "status"].tolist() == [
-        "unstable",
-        "skipped",
-        "skipped",
-    ]
+    assert found.mean == pytest.approx(sum(wanted) / 18)
+    assert str(found).endswith("with 0 for 16 tasks that it did not play")
+    assert found.low < found.mean < found.high
+    assert found.tasks.set_index("task").loc["ghz-24", "status"] == "skipped"
     cells = {path: path.read_bytes() for path in Path("out").glob("*/cells/*")}
-    assert baselines.score(policies, jobs=1, out="out").mean == found.mean
+    assert baselines.score(policies, suite=2, jobs=1, out="out").mean == found.mean
     assert cells == {path: path.read_bytes() for path in cells}
 
 
 @pytest.mark.usefixtures("_short")
 def test_the_command_takes_an_agent_for_each_task(qswitch):
     Path("one-swap.py").write_text("def act(obs): return [0, 0, 0]")
-    printed = qswitch("score", "--policy", "{task}.py:act", "--jobs", 1).out
-    assert [line.split()[1] for line in printed.splitlines() if line.startswith("  one-swap")] == [
-        "unstable"
-    ]
-    assert "scores 0.000" in printed
+    printed = qswitch("score", "--policy", "{task}.py:act", "--suite", 2, "--jobs", 1).out
+    (line,) = (line for line in printed.splitlines() if line.startswith("  one-swap"))
+    assert "unstable" in line
+    assert "with 0 for 17 tasks" in printed
 
 
 @pytest.mark.usefixtures("_short")
 def test_a_failure_is_no_score():
     with pytest.raises(baselines.PolicyError, match="failed on pentagon"):
-        baselines.score({"pentagon": lambda obs: np.ones(5)}, jobs=1)
+        baselines.score({"pentagon": lambda obs: np.ones(5)}, suite=2, jobs=1)
 
 
 @pytest.mark.parametrize(
     ("policy", "options", "message"),
     [
         ({"pentagn": "greedy"}, {}, "did you mean"),
-        ("greedy", {"suite": 9}, "unknown suite"),
+        ("greedy", {"suite": 9}, "suite is 9; it must be 3"),
         ("a/{task}", {}, "names nothing"),
-        ("greedy", {"tasks": ["pool-star"]}, "not in suite 1; give suite=2"),
+        ("greedy", {"tasks": ["pools-1"]}, "not in suite 2; give suite=3"),
         ("greedy", {"carries": "yes"}, "carries is 'yes'"),
         ({"pentagon": "greedy"}, {"tasks": ["one-swap"]}, "no policy is given"),
         ({"pentagon": "optimal"}, {}, "the policy for pentagon does not fit"),
@@ -122,7 +103,7 @@ def test_a_failure_is_no_score():
 )
 def test_bad_arguments(policy, options, message):
     with pytest.raises(InputError, match=message):
-        baselines.score(policy, jobs=1, **options)
+        baselines.score(policy, jobs=1, **{"suite": 2} | options)
 
 
 def own_backlogs(policy, task):
@@ -238,7 +219,7 @@ def test_a_difference_of_scores_is_paired_on_the_arrivals():
     with pytest.raises(InputError, match="only one of the scores has one-swap, pentagon"):
         ours.minus(baselines.score("greedy", suite=2, tasks=["one-swap"], jobs=1))
     with pytest.raises(InputError, match="suites 2 and 1"):
-        ours.minus(baselines.score("greedy", tasks=["pentagon"], jobs=1))
+        ours.minus(baselines.load_score(DATA / "score-v1"))
     with pytest.raises(InputError, match="two results of score"):
         ours.minus(0.5)
 
@@ -260,12 +241,10 @@ def test_the_command_marks_growing_queues_and_writes_a_table(qswitch):
 
 @pytest.mark.usefixtures("_short")
 @pytest.mark.slow
-def test_one_unstable_run_marks_the_task_and_one_not_played_has_no_verdict(qswitch):
+def test_one_unstable_run_marks_the_task_and_one_not_played_has_no_verdict():
     runs = [{"pentagon": name} for name in ("greedy", "lp2")]
-    found = baselines.score(runs, jobs=1).tasks.set_index("task")["stable"]
+    found = baselines.score(runs, suite=2, jobs=1).tasks.set_index("task")["stable"]
     assert found.dropna().to_dict() == {"pentagon": False}
-    printed = qswitch("score", "--policy", "greedy", "--task", "pentagon", "--jobs", 1)
-    assert "for new work give --suite 2" in printed.err
 
 
 @pytest.mark.slow
@@ -287,3 +266,21 @@ def test_two_policies_get_their_difference_and_each_folder_loads(qswitch):
     (plain / "runs/cells/0-0-0-7.json").unlink()
     with pytest.raises(InputError, match="unfinished on fragile-star"):
         baselines.load_score(plain)
+
+
+@pytest.mark.usefixtures("_short")
+def test_a_stopped_overwrite_leaves_nothing_of_the_old_score(qswitch, monkeypatch):
+    flags = ["--suite", 2, "--task", "pentagon", "--jobs", 1, "--out", "out"]
+    qswitch("score", "--policy", "greedy", "random", "--runs", *flags)
+    Path("broken.py").write_text("def act(obs): return 1 / 0")
+    flags += ["--runs", "--overwrite"]
+    qswitch("score", "--policy", "broken.py:act", "priced", *flags, status=2)
+    assert len(baselines.load_score("out").runs) == 2  # a refusal loses nothing
+
+    def stop(*arguments):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("baselines.sweeps.folder.write_cell", stop)
+    qswitch("score", "--policy", "max-weight", "priced", *flags, status=130)
+    left = {path.as_posix() for path in Path("out").rglob("*.*") if path.name[0] != "."}
+    assert left == {"out/run-0/runs/manifest.json"}

@@ -265,7 +265,7 @@ def test_the_default_policies_need_no_torch():
         "sys.exit(main('bench pentagon --slots 1000 --replications 1 --jobs 1'.split()))"
     )
     printed = run_python("-c", script)
-    assert all(f"\n  {name} " in printed for name in ("lp1", "mdp", "ppo", "dqn", "graph-ppo"))
+    assert all(f"\n  {name} " in printed for name in ("lp1", "mdp", "ppo", "dqn", "generalist"))
     assert "optimal on pentagon" in printed
 
 
@@ -285,7 +285,7 @@ EYES = {
 
 @pytest.mark.parametrize("eye", EYES)
 def test_the_policies_of_a_figure_differ_in_colour_for_any_reader(eye):
-    names = ["lp1", "lp2", "lp-priced", "max-weight", "graph-es", "mine"]
+    names = ["lp1", "lp2", "lp-priced", "max-weight", "priced", "mine"]
     styles = styles_of([SimpleNamespace(policy=name) for name in names])
     linear = np.array([to_rgb(style["color"]) for style in styles.values()]) ** 2.2
     seen = (linear @ np.transpose(EYES[eye])).clip(0, 1) ** (1 / 2.2)

@@ -134,7 +134,7 @@ def test_groups_and_values_for_each_edge():
     switch = switch_of([(0, 1), (2, 1, 0)], swap_success={(0, 1, 2): 0.8, (1, 0): 0.9})
     assert switch.endpoints.tolist() == [[0, 1, 0], [2, 1, 0]]
     assert switch.swap_success.tolist() == [0.9, 0.8]
-    assert type(switch.replace(swap_success=[0.9, 0.9]).swap_success) is float
+    assert switch.replace(swap_success=0.9).swap_success.tolist() == [0.9, 0.9]
     assert (switch.has_ages, switch.cutoff) == (False, None)
     assert switch.replace(cutoff={1: 4}).cutoff.tolist() == [math.inf, 4, math.inf]
 

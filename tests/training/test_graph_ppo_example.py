@@ -74,7 +74,9 @@ def test_the_seed_fixes_the_agent():
 @pytest.mark.parametrize("name", ["pool-ghz", "purify-hub", "one-swap", "aging-star", "k8"])
 @pytest.mark.slow
 def test_it_trains_across_switches_and_plays_every_kind(across_families, name):
-    assert baselines.evaluate(across_families, name, slots=300).throughput.mean > 0
+    light = load_switch(name).scaled(0.3)
+    own, plain = (baselines.evaluate(p, light, slots=1_000) for p in (across_families, "random"))
+    assert own.throughput.mean > 0.8 * plain.throughput.mean
 
 
 def test_its_scores_follow_the_edges_whatever_their_order_and_the_padding(across_families):

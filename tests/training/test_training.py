@@ -1,3 +1,4 @@
+import errno
 import json
 import shutil
 import warnings
@@ -7,12 +8,11 @@ import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import DATA, make
+from helpers import DATA, make, switch_of
 
 import baselines
+import qswitch_gym
 from baselines import rl
-from baselines.core.features import unsupported
-from baselines.learned.algorithms import ALGORITHMS
 from qswitch_gym import InputError, load_switch
 
 sb3 = pytest.importorskip("stable_baselines3")
@@ -20,12 +20,13 @@ sb3 = pytest.importorskip("stable_baselines3")
 import torch  # noqa: E402
 from sb3_contrib import MaskablePPO  # noqa: E402
 from stable_baselines3.common.env_checker import check_env  # noqa: E402
+from stable_baselines3.common.env_util import make_vec_env  # noqa: E402
 
-from baselines.legacy.training import graph_ppo  # noqa: E402
-from baselines.legacy.training.graph_env import ENDS, MATCHINGS  # noqa: E402
-from baselines.training import checkpoints  # noqa: E402
+from baselines.learned.agents import new_agent  # noqa: E402
 from baselines.training.adapter import TRAINING_SEEDS  # noqa: E402
-from baselines.training.learners import dqn, ppo  # noqa: E402
+from baselines.training.learner import learner_class  # noqa: E402
+from baselines.training.record import Record  # noqa: E402
+from baselines.training.sb3_learners import TrainingEnv  # noqa: E402
 
 SHORT = {"n_steps": 64, "seed": 0}
 
@@ -109,49 +110,15 @@ def test_the_adapter_draws_a_switch_for_each_episode():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("algo", ["ppo", "dqn"])
-def test_training_on_ages(algo):
-    folder = rl.train("aging-star", algo, steps=20_000)
-    own, plain = (baselines.evaluate(p, "aging-star", slots=2000) for p in (folder, "random"))
-    assert own.throughput.mean > 0.9 * plain.throughput.mean
-    with pytest.raises(InputError, match="having fidelities"):
-        rl.load_agent(folder, "fragile-star")
-
-
-@pytest.mark.parametrize(
-    ("algo", "learner"), [("ppo", ppo), ("dqn", dqn), ("graph-ppo", graph_ppo)]
-)
-@pytest.mark.slow
-def test_the_stored_agent_picks_the_sb3_models_actions(algo, learner):
-    switch, rng = load_switch(DATA / "campus.toml"), np.random.default_rng(0)
-    model = learner.build(switch, 0, 1000)
-    with torch.no_grad():
-        for parameter in model.policy.parameters():
-            parameter += 0.1 * torch.randn_like(parameter)
-    agent, env = ALGORITHMS[algo].agent(switch, learner.export(model)), model.env.venv
-    env.reset()
-    stock, queues = (array.reshape(256, -1) for array in env.world[:2])
-    table, columns = make(switch).unwrapped.matchings, slice(None)
-    if algo == "graph-ppo":
-        columns = [ENDS.tolist().index(sorted(pair)) for pair in switch.endpoints.tolist()]
-        table = MATCHINGS[:, columns]
-    stock[:, :5] = rng.integers(switch.buffer_size + 1, size=(256, 5))
-    queues[:, columns] = rng.poisson(rng.choice([1, 5, 500], (256, 5)))
-    masks = {} if algo == "dqn" else {"action_masks": env.action_masks()}
-    wanted = table[model.predict(env.observe(), deterministic=True, **masks)[0]]
-    states = zip(stock[:, :5], queues[:, columns], strict=True)
-    found = [agent.act({"entanglement": held, "requests": waiting}) for held, waiting in states]
-    assert np.array_equal(found, wanted)
-    assert len(np.unique(wanted, axis=0)) > 4
-
-
-@pytest.mark.slow
 @pytest.mark.usefixtures("blank_figures")
 def test_train_then_bench_on_a_users_file(qswitch):
     shutil.copy(DATA / "campus.toml", ".")
-    assert "agents/campus-ppo" in qswitch("train", "campus.toml", "--steps", 150_000).out
+    assert (
+        "agents/campus-ppo"
+        in qswitch("train", "campus.toml", "--algo", "ppo", "--steps", 300_000).out
+    )
     assert Path("agents/campus-ppo/learning_curve.png").exists()
-    assert "holds an agent" in qswitch("train", "campus.toml", status=2).err
+    assert "holds an agent" in qswitch("train", "campus.toml", "--algo", "ppo", status=2).err
     flags = ["--slots", 10_000, "--replications", 2, "--load", "own", "--no-limits", "--jobs", 1]
     qswitch("bench", "campus.toml", "--out", "out", *flags)
     backlog = pd.read_csv("out/results.csv", index_col="policy")["backlog"]
@@ -160,17 +127,10 @@ def test_train_then_bench_on_a_users_file(qswitch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("algo", "steps"), [("dqn", 60_000), ("graph-ppo", 12_000)])
-def test_the_other_algorithms_learn(algo, steps):
-    folder = rl.train("triangle", algo, steps=steps)
-    own, plain = (baselines.evaluate(p, "triangle", slots=20_000) for p in (folder, "max-weight"))
-    assert own.backlog.mean < 1.5 * plain.backlog.mean
-
-
-@pytest.mark.slow
 def test_a_seed_reproduces_training():
     folders = [
-        rl.train("triangle", "dqn", steps=8000, seed=s, out=str(i)) for i, s in enumerate([1, 1, 2])
+        rl.train("triangle", "dqn", steps=20_000, seed=s, out=str(i))
+        for i, s in enumerate([1, 1, 2])
     ]
     curves = [(folder / "learning_curve.csv").read_text() for folder in folders]
     assert curves[0] == curves[1] != curves[2]
@@ -180,14 +140,14 @@ def test_a_seed_reproduces_training():
 @pytest.mark.parametrize("algo", ["ppo", "dqn"])
 def test_an_interrupted_run_resumes(algo, monkeypatch, qswitch):
     with monkeypatch.context() as patch:
-        keep = checkpoints.Keeper._keep
+        keep = Record.keep
 
-        def keep_then_stop(keeper):
-            keep(keeper)
-            if keeper.record.curve[-1][0] > 16_000:
+        def keep_then_stop(record, weights, steps):
+            keep(record, weights, steps)
+            if steps > 16_000:
                 raise KeyboardInterrupt
 
-        patch.setattr(checkpoints.Keeper, "_keep", keep_then_stop)
+        patch.setattr(Record, "keep", keep_then_stop)
         qswitch("train", "k4", "--algo", algo, "--steps", 32_768, "--out", "a", status=130)
     early = pd.read_csv("a/learning_curve.csv")
     with pytest.raises(InputError, match="another seed"):
@@ -198,7 +158,7 @@ def test_an_interrupted_run_resumes(algo, monkeypatch, qswitch):
     assert curve["steps"].is_monotonic_increasing
     assert curve["steps"].iloc[-1] == 32_768
     training = json.loads(Path("a/agent.json").read_text())["training"]
-    assert training["validation_backlog"] == pytest.approx(curve["validation_backlog"].min())
+    assert training["validation_cost"] == pytest.approx(curve["validation_cost"].min())
 
 
 def test_training_keeps_a_strangers_checkpoint():
@@ -209,28 +169,101 @@ def test_training_keeps_a_strangers_checkpoint():
 
 
 @pytest.mark.slow
-def test_a_version_1_checkpoint_resumes():
-    shutil.copytree(DATA / "agents-v1" / "resumable", "a")
-    rl.train("fragile-path", out="a", steps=32_768, resume=True)
-    assert pd.read_csv("a/learning_curve.csv")["steps"].tolist() == [0, 16_384, 32_768]
+@pytest.mark.parametrize("algo", ["ppo", "dqn"])
+def test_it_learns_to_wait(algo):
+    """Here max-weight spends stock too soon, and has ten times the least backlog."""
+    folder = rl.train("suite2/fragile-path", algo, steps=400_000, progress=False)
+    learned, plain = (
+        baselines.evaluate(policy, "suite2/fragile-path", slots=20_000).trace.mean()
+        for policy in (folder, "max-weight")
+    )
+    assert learned < 0.3 * plain
+
+
+FEATURES = {
+    "groups": {"edges": [(0, 1), (1, 2), (0, 1, 2)]},
+    "ages": {"cutoff": 3},
+    "a pool": {"shared_memories": 3},
+    "rounds": {"swap_rounds": 2, "attempts": 2},
+    "losses": {"deadline": 5, "queue_limit": 3},
+    "costs and bursts": {"holding_cost": [1, 3], "burstiness": 2, "burst_length": 5},
+}
 
 
 @pytest.mark.slow
-def test_afterstate_learns_to_wait_from_the_env_alone():
-    folder = rl.train("suite2/fragile-path", "afterstate", steps=600_000, progress=False)
-    learned, plain = (
-        baselines.evaluate(policy, "suite2/fragile-path", slots=20_000)
-        for policy in (folder, "max-weight")
-    )
-    assert learned.trace.mean() < 0.3 * plain.trace.mean()
-    unaided = baselines.evaluate(folder, "suite2/fragile-path", slots=20_000)
-    assert (learned.trace == unaided.trace).all()
+@pytest.mark.parametrize("algo", ["ppo", "dqn"])
+@pytest.mark.parametrize("feature", FEATURES)
+def test_the_stored_agent_picks_the_sb3_models_actions(algo, feature):
+    switch = switch_of(**{"request_rate": 0.2} | FEATURES[feature])
+    learner = learner_class(algo)(switch, {}, {})
+    env = TrainingEnv(switch, learner.encoding.saturation)
+    activation = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU}[learner.encoding.activation]
+    model = learner.new_model(env, 0, {"activation_fn": activation}).learn(4_096)
+    with torch.no_grad():
+        for parameter in model.policy.parameters():
+            parameter += 0.3 * torch.randn_like(parameter)
+    description = {"algorithm": algo} | learner.description()
+    agent = new_agent(description, switch, learner.weights_of(model))
+
+    seen = env.step(np.zeros(env.num_envs, int))[0]
+    masks = {"action_masks": env.action_masks()} if algo == "ppo" else {}
+    rows = env.matchings[model.predict(seen, deterministic=True, **masks)[0]]
+    counts = env._batch.counts()
+    for copy, row in enumerate(rows):
+        obs = {key: value[copy] for key, value in counts.items()}
+        servable = qswitch_gym.heaviest_matching(switch, row, obs)
+        assert agent.act(obs)[: len(row)].tolist() == servable.tolist()
+    assert len(np.unique(rows, axis=0)) > 1
 
 
-@pytest.mark.parametrize("name", ["fragile-24", "pool-24"])
-def test_the_learners_that_a_refusal_advises_take_the_switch(name):
-    with pytest.raises(InputError, match="too many for afterstate; use") as refusal:
-        rl.train(name, "afterstate")
-    advised = [algo for algo in ALGORITHMS if algo in str(refusal.value).partition("; use")[2]]
-    assert advised
-    assert not any(unsupported(f"training {algo}", load_switch(name)) for algo in advised)
+@pytest.mark.parametrize("algo", ["ppo", "dqn"])
+def test_too_many_matchings_are_left_to_the_generalist(algo):
+    with pytest.raises(InputError, match="too many for ppo and dqn; use generalist"):
+        rl.train("fragile-24", algo)
+
+
+@pytest.mark.slow
+def test_a_full_disk_gets_the_usual_message(qswitch, monkeypatch):
+    def full(path, data):
+        raise OSError(errno.ENOSPC, "No space left on device", str(path))
+
+    monkeypatch.setattr(Path, "write_bytes", full)
+    printed = qswitch("train", "triangle", "--algo", "dqn", "--steps", 512, status=2).err
+    assert "qswitch: error:" in printed
+    assert "No space left" in printed
+
+
+def test_the_adapter_answers_as_make_vec_env_does():
+    ours = rl.SwitchVecEnv("triangle", 3)
+    theirs = make_vec_env(lambda: make("triangle", action_mode="index"), 3)
+    for envs in (ours, theirs):
+        envs.reset()
+        envs.set_attr("note", "mine", indices=1)
+    infos = [envs.step(np.zeros(3, int))[3] for envs in (ours, theirs)]
+    assert infos[0][2].keys() == infos[1][2].keys() - {"TimeLimit.truncated"}
+    assert infos[0][2]["served"].shape == (3,)
+    for envs in (ours, theirs):
+        assert envs.get_attr("note", 1) == ["mine"]
+        with pytest.raises(AttributeError):
+            envs.get_attr("note", 0)
+        assert np.shape(envs.env_method("action_masks", indices=[0, 2])) == (2, 4)
+        assert np.shape(envs.get_attr("matchings")) == (3, 4, 3)
+
+
+def test_episode_slots_counts_slots_on_the_padded_env():
+    switches = [switch_of(swap_rounds=rounds) for rounds in (1, 3)]
+    envs = rl.SwitchVecEnv("QuantumSwitch-Any-v0", 2, episode_slots=4)
+    for copy, switch in enumerate(switches):
+        envs.set_attr("switch", switch, indices=copy)
+    envs.reset()
+    ended = [envs.step(np.zeros((2, *envs.action_space.shape)))[2] for _ in range(12)]
+    assert [(np.flatnonzero(each) + 1).tolist() for each in np.transpose(ended)] == [
+        [4, 8, 12],
+        [12],
+    ]
+
+
+def test_by_default_an_episode_holds_a_hundred_requests():
+    envs = rl.SwitchVecEnv(switch_of(request_rate=0.01), 1, events="never")
+    envs.reset()
+    assert [envs.step(np.zeros(1, int))[2][0] for _ in range(5_000)].index(True) == 4_999

@@ -177,7 +177,6 @@ def test_rate_against_distance_and_the_cost_of_purifying(qswitch):
         (lambda: load_switch(fibres(length_km=0, attempt_rate_hz=1e5)), "attempt_rate_hz"),
         (lambda: make(switch_of(**STAR)).reset(options={"entanglement": [2, 2, 0]}), "shared_mem"),
         (lambda: lp.guarantee("pool-star", "lp1"), "shared"),
-        (lambda: baselines.rl.train("pool-star", "ppo"), "generalist trains on every"),
     ],
 )
 def test_what_is_impossible_is_named(attempt, message):

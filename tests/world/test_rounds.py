@@ -69,7 +69,7 @@ def test_each_round_has_its_own_luck():
     assert np.bincount(served) / 4_000 == pytest.approx(binomial, abs=0.025)
 
 
-@pytest.mark.parametrize("reward", ["backlog", "throughput", "weighted", "drift", "net_drift"])
+@pytest.mark.parametrize("reward", ["backlog", "throughput", "weighted", "net_drift"])
 def test_a_slots_rewards_add_up_to_its_formula(reward):
     env = make(busy_path(), reward=reward)
     env.action_space.seed(0)
@@ -84,7 +84,6 @@ def test_a_slots_rewards_add_up_to_its_formula(reward):
             "backlog": -obs["requests"].sum(),
             "throughput": served.sum(),
             "weighted": served @ before,
-            "drift": served @ before / norm,
             "net_drift": (served - 0.6) @ before / norm,
         }
         assert sum(step[1] for step in steps) == pytest.approx(wanted[reward])
@@ -170,7 +169,6 @@ def test_what_was_not_extended_refuses():
         lambda: lp.guarantee(switch),
         lambda: lp.guarantee(switch, "lp-priced"),
         lambda: mdp.occupancy_gain(switch, 1),
-        lambda: baselines.make_policy("ppo", switch),
     ):
         with pytest.raises(InputError, match="has swap_rounds"):
             call()

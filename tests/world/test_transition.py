@@ -107,7 +107,7 @@ def test_requests_and_entanglements_are_conserved(seed):
         assert (obs["requests"] == before["requests"] + info["arrivals"] - info["served"]).all()
         served_at = np.bincount(switch.endpoints[info["served"] == 1].ravel(), minlength=6)
         assert (served_at <= info["used"]).all()
-        assert switch.swap_success < 1 or (served_at == info["used"]).all()
+        assert (switch.swap_success < 1).any() or (served_at == info["used"]).all()
         assert obs in env.observation_space
         before = obs
 

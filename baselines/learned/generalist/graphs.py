@@ -159,7 +159,7 @@ def _logarithm(values: Floats, low: float, high: float) -> Floats:
 
 def _attempts_needed(switch: Switch) -> Floats:
     """On each edge, in a slot."""
-    needed: Floats = switch.request_rate / np.maximum(values_of(switch, "swap_success"), _TINY)
+    needed: Floats = switch.request_rate / np.maximum(switch.swap_success, _TINY)
     return needed
 
 
@@ -216,7 +216,7 @@ def _edge_inputs(switch: Switch, pace: float) -> Array:
         3 * np.minimum(needed / (supply.min(axis=1) + _TINY), 1.2) - 1,
         _logarithm(stocked.prod(axis=1), 0.02, 1),
         _logarithm(needed / (stocked.prod(axis=1) + _TINY), 0.01, 1),
-        np.minimum(3 * (1 - values_of(switch, "swap_success")), 2),
+        np.minimum(3 * (1 - switch.swap_success), 2),
         _logarithm(relative_costs(switch), 0.08, 1) - 1,
         has_threshold(switch),
         2 * np.minimum(pace / np.maximum(lives + 1, 1), 1),

@@ -6,7 +6,7 @@ from qswitch_gym import Switch
 from qswitch_gym.switch.parameters import feature_defaults
 
 from ...support.failures import UnavailableError
-from ...support.storage import switch_from_record, switch_record
+from ...support.storage import switch_record
 from ..agents import Agent, load_agent, read_description
 
 FOLDER = Path(__file__).parent
@@ -21,18 +21,18 @@ def generalist(switch: Switch) -> Agent:
 
 def ppo(switch: Switch) -> Agent:
     """The agent that was trained on this hardware."""
-    return trained_for(switch, "ppo", FOLDER)
+    return _trained_for(switch, "ppo")
 
 
 def dqn(switch: Switch) -> Agent:
-    return trained_for(switch, "dqn", FOLDER)
+    return _trained_for(switch, "dqn")
 
 
-def trained_for(switch: Switch, algorithm: str, home: Path) -> Agent:
+def _trained_for(switch: Switch, algorithm: str) -> Agent:
     """Agents are found by hardware, so a scenario keeps its agent at any load or name."""
     wanted = switch_record(switch)
-    for folder in sorted(home.glob(f"*-{algorithm}")):
-        trained = switch_record(switch_from_record(read_description(folder)["switch"]))
+    for folder in sorted(FOLDER.glob(f"*-{algorithm}")):
+        trained = read_description(folder)["switch"]
         if all(trained.get(key) == wanted.get(key) for key in _HARDWARE):
             return load_agent(folder, switch)
     raise UnavailableError(

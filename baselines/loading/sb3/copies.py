@@ -1,45 +1,23 @@
-"""A simulation's copies as SB3's ``VecEnv``, for the wrappers that go around one."""
+"""A simulation's copies as SB3's ``VecEnv``, for the wrappers that go around one.
+
+No episode ever ends.
+"""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from gymnasium import Space
-from stable_baselines3.common.vec_env import VecEnv
 
-from qswitch_gym.envs.observations import of_copy
 from qswitch_gym.envs.settings import check_info_mask
 
 from ..linked import LinkedBatch, Settings
 from .pipeline import Env
+from .vec_env import CopiesVecEnv, infos_of
 from .views import View
 
 
-class _Copies(VecEnv):
-    """No episode ever ends."""
-
-    render_mode = None
-
-    def step_async(self, actions: Any) -> None:
-        self._actions = actions
-
-    def close(self) -> None:
-        """Nothing is held open."""
-
-    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
-        return [getattr(self, attr_name)] * self.num_envs
-
-    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
-        setattr(self, attr_name, value)
-
-    def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> Any:
-        return getattr(self, method_name)(*args, **kwargs)
-
-    def env_is_wrapped(self, wrapper_class: type, indices: Any = None) -> list[bool]:
-        return [False] * self.num_envs
-
-
-class Blank(_Copies):
+class Blank(CopiesVecEnv):
     """Only spaces, to find what wrappers make of them."""
 
     def __init__(self, observation_space: Space[Any], action_space: Space[Any]) -> None:
@@ -51,7 +29,7 @@ class Blank(_Copies):
     step_wait = reset
 
 
-class BareCopies(_Copies):
+class BareCopies(CopiesVecEnv):
     """All copies in one call, where no wrapper stands around each."""
 
     def __init__(self, batch: LinkedBatch, view: View, infos: Settings | None) -> None:
@@ -68,7 +46,7 @@ class BareCopies(_Copies):
             columns |= self._batch.events()
         if self._settings and check_info_mask(self._settings.info_mask, self._settings.action_mode):
             columns["action_mask"] = self._batch.mask_for_info()
-        return [of_copy(columns, copy) for copy in range(self.num_envs)]
+        return infos_of(columns, self.num_envs)
 
     def reset(self) -> Any:
         return self._observe(self._batch)
@@ -83,13 +61,16 @@ class BareCopies(_Copies):
         )
 
 
-class WrappedCopies(_Copies):
+class WrappedCopies(CopiesVecEnv):
     """Each copy behind its own wrappers."""
 
     def __init__(self, envs: Sequence[Env], seeds: Sequence[int]) -> None:
-        super().__init__(len(envs), envs[0].observation_space, envs[0].action_space)
         self._envs = envs
+        super().__init__(len(envs), envs[0].observation_space, envs[0].action_space)
         self._own_seeds = seeds
+
+    def attribute_of(self, copy: int, name: str) -> Any:
+        return self._envs[copy].get_wrapper_attr(name)
 
     def _joined(self, observations: Sequence[Any]) -> Any:
         if isinstance(observations[0], dict):

@@ -1,4 +1,4 @@
-"""Reads a Stable-Baselines3 zip and its ``VecNormalize`` statistics. Both can run code."""
+"""Reads a Stable-Baselines3 zip and its ``VecNormalize`` statistics. A zip can run code."""
 
 import importlib
 import json
@@ -29,6 +29,23 @@ _ALGORITHMS = {
 # Arguments of SB3's `load`. A schedule can be a function of the user's, and acting needs none.
 _SCHEDULES = "learning_rate", "lr_schedule", "clip_range", "clip_range_vf", "exploration_schedule"
 _FOR_ACTING = {"device": "cpu", "custom_objects": dict.fromkeys(_SCHEDULES, 0.1)}
+# All that a pickle of `VecNormalize` is made of, by module.
+_OF_STATISTICS = {
+    "collections": {"OrderedDict"},
+    "gymnasium.spaces.box": {"Box"},
+    "gymnasium.spaces.dict": {"Dict"},
+    "gymnasium.spaces.discrete": {"Discrete"},
+    "gymnasium.spaces.multi_binary": {"MultiBinary"},
+    "gymnasium.spaces.multi_discrete": {"MultiDiscrete"},
+    "numpy": {"dtype", "ndarray"},
+    "numpy._core.multiarray": {"_reconstruct", "scalar"},
+    "numpy._core.numeric": {"_frombuffer"},
+    "numpy.random._pcg64": {"PCG64"},
+    "numpy.random._pickle": {"__bit_generator_ctor", "__generator_ctor"},
+    "numpy.random.bit_generator": {"SeedSequence", "__pyx_unpickle_SeedSequence"},
+    "stable_baselines3.common.running_mean_std": {"RunningMeanStd"},
+    "stable_baselines3.common.vec_env.vec_normalize": {"VecNormalize"},
+}
 
 
 def load_model(path: Path) -> Any:
@@ -62,9 +79,21 @@ def statistics_beside(path: Path) -> list[Path]:
     return sorted(folder.glob("*/vecnormalize.pkl")) if zoo_run else []
 
 
-def load_statistics(path: Path) -> Any:
-    """A saved ``VecNormalize``."""
+def load_statistics(path: Path, is_named: bool) -> Any:
+    """A saved ``VecNormalize``. A file that the user did not name may hold nothing else."""
+    unpickler = pickle.Unpickler if is_named else _StatisticsOnly
     try:
-        return pickle.loads(path.read_bytes())
+        with path.open("rb") as file:
+            return unpickler(file).load()
     except Exception as error:
         raise InputError(f"{path} cannot be loaded as VecNormalize statistics: {error}") from None
+
+
+class _StatisticsOnly(pickle.Unpickler):
+    def find_class(self, module: str, name: str) -> Any:
+        if name not in _OF_STATISTICS.get(module.replace("numpy.core", "numpy._core"), ()):
+            raise pickle.UnpicklingError(
+                f"it asks for {module}.{name}, which could run code. If you trust the file, name "
+                "it with normalize=..."
+            )
+        return super().find_class(module, name)

@@ -17,7 +17,7 @@ import numpy as np
 from qswitch_gym import InputError
 from qswitch_gym.env import AnySwitchEnv, QuantumSwitchEnv
 from qswitch_gym.support.arrays import Array
-from qswitch_gym.support.errors import show, warn
+from qswitch_gym.support.errors import show
 
 from ..linked import Settings
 from ..pickling import dumps, is_among
@@ -70,7 +70,10 @@ def completed(given: SB3Policy, model: Any) -> Completed:
         own_env = wrappers
         wrappers = None
     core = wrappers.unwrapped if isinstance(wrappers, gym.Env) else None
-    if wrappers is None and own_env is not None:
+    if isinstance(wrappers, list | tuple) and not wrappers:  # the user says that there were none
+        wrappers = None
+        core = own_env and vars(own_env.unwrapped).get("envs", [own_env])[0].unwrapped
+    elif wrappers is None and own_env is not None:
         first = _first_copy(own_env.unwrapped)
         core = own_env.unwrapped if first is None else first.unwrapped
         wrappers = None if first is None else _own_wrappers(first, model)
@@ -94,16 +97,19 @@ def completed(given: SB3Policy, model: Any) -> Completed:
 def _own_wrappers(first: Env, model: Any) -> Env | None:
     """The model's env, if it is anything more than ours."""
     if not isinstance(first.unwrapped, QuantumSwitchEnv):
-        warn(f"the model's env, {type(first.unwrapped).__name__}, is left out; {HOW_TO_PASS}")
-        return None
+        raise _lost(f"the model's env is a {type(first.unwrapped).__name__}, and none of ours")
     if layers(first) or type(first.unwrapped) not in OUR_ENVS:
         return first
     if model.num_timesteps and model._last_obs is None:
-        warn(
-            "the model was given this env after training, which erased the signs of any wrappers "
-            f"that it trained behind. If there were any, {HOW_TO_PASS}; or pass its zip"
-        )
+        raise _lost("the model was given its env after training, unlike one from a bare zip")
     return None
+
+
+def _lost(cause: str) -> InputError:
+    return InputError(
+        f"{cause}, so it does not show which wrappers it trained behind. If there were none, pass "
+        f"baselines.SB3Policy(model, wrappers=[]). Otherwise {HOW_TO_PASS}"
+    )
 
 
 def _first_copy(envs: Any) -> Env | None:
@@ -112,8 +118,7 @@ def _first_copy(envs: Any) -> Env | None:
         first: Env | None = vars(envs).get("envs", [None])[0]
         return first
     if envs.closed:
-        warn(f"the model's SubprocVecEnv is closed, so any wrappers in it are lost; {HOW_TO_PASS}")
-        return None
+        raise _lost("the model's SubprocVecEnv is closed")
     envs.set_attr(_FETCH, _outermost, 0)
     (pickled,) = envs.env_method(_FETCH, indices=0)
     if isinstance(pickled, str):
@@ -209,14 +214,14 @@ def _statistics(given: SB3Policy, model: Any) -> Any:
                 f"the model trained under VecNormalize, and {len(found)} files of statistics "
                 f"lie beside it; {HOW_TO_PASS} (normalize=False if only rewards were scaled)"
             )
-        normalize = load_statistics(found[0])
+        normalize = load_statistics(found[0], is_named=False)
         if not _belong_together(normalize, model):
             raise InputError(
                 f"{found[0]} lies beside the model, but its statistics do not give the model's "
                 f"last observation, so it seems to be from another run; {HOW_TO_PASS}"
             )
     if isinstance(normalize, str | Path):
-        normalize = load_statistics(Path(normalize))
+        normalize = load_statistics(Path(normalize), is_named=True)
     if normalize and not hasattr(normalize, "normalize_obs"):
         raise InputError(f"normalize is {show(normalize)}; it must be a VecNormalize or its path")
     return normalize or None

@@ -19,7 +19,8 @@ class SB3Policy:
         model: A model, or the path of its zip. Loading a zip runs the code inside it.
         wrappers: What stood between the env and the model: a function from an env to the wrapped
             env, a list of those from the inside out, or the wrapped env itself, which brings
-            its running statistics along. By default, those of a model's own env.
+            its running statistics along. ``[]`` says that there were none. By default, those of a
+            model's own env.
         normalize: A ``VecNormalize``, or the path that it was saved to; False for none. By
             default, the model's own, or the file beside its zip where RL Zoo puts it.
         sample: Draw each action from the model's distribution, with the replication's seed.
@@ -29,7 +30,7 @@ class SB3Policy:
         vec_wrappers: What stood around the ``VecEnv``: a function from one to the wrapped one, or
             a list of those. By default, those of a model's own env.
         reward: The env's, which a wrapper may show to the model. By default that of a model's
-            own env, and ``"backlog"`` for a zip.
+            own env. A zip does not say, so it must be given if a wrapper shows it.
 
     Raises:
         InputError: On use, if the pipeline does not give what the model observes.

@@ -6,16 +6,15 @@ space, however many others run beside it.
 
 import copy
 import inspect
-import random
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import torch
 from gymnasium import Space
 from torch.overrides import TorchFunctionMode
 
-from ..generators import ONE_MODEL_AT_A_TIME
+from ..generators import ONE_MODEL_AT_A_TIME, GeneratorStates, borrowed_generators
 from ..pickling import is_trained
 
 _BLOCK = 4_096  # numbers that each replication draws ahead
@@ -155,44 +154,21 @@ class _Exploring(Likeliest):
         return actions
 
 
-class _States(NamedTuple):
-    """Of the generators that a model may draw from."""
-
-    torch: torch.Tensor
-    numpy: Any
-    python: Any
-    space: Any
-
-
-def _get_states(space: Space[Any]) -> _States:
-    """Those of the global generators, and that of the space."""
-    of_space = space.np_random.bit_generator
-    return _States(torch.get_rng_state(), np.random.get_state(), random.getstate(), of_space.state)
-
-
-def _set_states(states: _States, space: Space[Any]) -> None:
-    torch.set_rng_state(states.torch)
-    np.random.set_state(states.numpy)
-    random.setstate(states.python)
-    space.np_random.bit_generator.state = states.space
-
-
 class _Alone(Likeliest):
     """One replication of a model that may draw in any way, from the shared generators."""
 
     def __init__(self, model: Any, seed: int) -> None:
         super().__init__(model)
-        self._states = _States(
-            torch=_torch_generator(seed).get_state(),
-            numpy=_numpy_generator(seed).get_state(),
-            python=random.Random(seed).getstate(),
-            space=_seeded(model.action_space, seed).np_random.bit_generator.state,
-        )
+        self._states = GeneratorStates.seeded(seed)
+        self._of_space = _seeded(model.action_space, seed).np_random.bit_generator.state
 
     def __call__(self, obs: Any, masks: Any) -> Any:
-        _set_states(self._states, self._model.action_space)
+        of_space = self._model.action_space.np_random.bit_generator
+        self._states.restore()
+        of_space.state = self._of_space
         actions = self._predict(obs, masks, deterministic=False)
-        self._states = _get_states(self._model.action_space)
+        self._states = GeneratorStates.now()
+        self._of_space = of_space.state
         return actions
 
 
@@ -202,19 +178,19 @@ class _InTurn:
     has_drawn = True  # it may have, from a generator of its own
 
     def __init__(self, model: Any, seeds: Sequence[int]) -> None:
-        self._space = model.action_space
+        self._of_space = model.action_space.np_random.bit_generator
         self._replications = [_Alone(model, seed) for seed in seeds]
 
     def __call__(self, obs: Any, masks: Any) -> Any:
-        with ONE_MODEL_AT_A_TIME:
-            borrowed = _get_states(self._space)
+        with borrowed_generators():
+            before = self._of_space.state
             try:
                 actions = [
                     predict(_row(obs, row), _row(masks, row))
                     for row, predict in enumerate(self._replications)
                 ]
             finally:
-                _set_states(borrowed, self._space)
+                self._of_space.state = before
         return np.concatenate(actions)
 
 

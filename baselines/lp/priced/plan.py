@@ -12,7 +12,6 @@ import numpy as np
 from qswitch_gym import Switch
 from qswitch_gym.support.arrays import Floats
 from qswitch_gym.switch.derived import incidence, supply_of
-from qswitch_gym.switch.description import values_of
 
 from ...core.chain import chain_of, nodes_of
 from ...core.listed_states import Node
@@ -87,7 +86,7 @@ class _Search:
 def _attempts_at_the_bound(switch: Switch) -> Floats:
     """Without any demand, all edges count alike. An edge that is never served counts nothing."""
     demand = switch.request_rate if switch.request_rate.any() else np.ones(len(switch.edges))
-    success = values_of(switch, "swap_success")
+    success = switch.swap_success
     hopeless = np.any([success == 0, *dead_edges(switch).values()], axis=0)
     hopeless |= (supply_of(switch)[switch.endpoints] == 0).any(axis=1)
     attempts = np.where(hopeless, 0.0, demand / np.where(hopeless, 1.0, success))

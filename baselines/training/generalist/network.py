@@ -17,7 +17,7 @@ from qswitch_gym.support.arrays import Array
 
 from ...learned.generalist.lanes import affine
 from ...learned.generalist.network import POOL_LAYERS, shapes_of
-from ..learners import export_layers
+from ..torch_tools import export_layers
 
 _FIRST_SCORE = 1.5  # so that an untrained agent serves what it can
 _CRITIC = "critic_"  # in front of the names of its weights

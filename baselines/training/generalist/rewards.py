@@ -55,7 +55,7 @@ class Rewards:
         is_bounded = padded(list(map(bounded_edges, switches)))
         self._waiting_costs = costs * (1 - is_bounded) * padded(list(map(_rarities, switches)))
         self._loss_costs = costs * is_bounded * _LOSS_WEIGHT
-        self._success = padded([values_of(switch, "swap_success") for switch in switches])
+        self._success = padded([switch.swap_success for switch in switches])
         self._counts = np.count_nonzero(costs, axis=1, keepdims=True).astype(np.float32)
         paces = np.array(list(map(_pace_of_discount, switches)), np.float32)
         paces = paces.repeat(TWINS)[:, None]

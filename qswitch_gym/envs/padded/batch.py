@@ -16,9 +16,8 @@ from ...switch.description import Switch
 from ...switch.parameters import EDGE, NODE
 from ...world.fields import FIELDS
 from ...world.lines import start_lines
-from ...world.state import World, seed_world
+from ...world.state import World, places_in_queues, require_room_for_queues, seed_world
 from ..copies import OPTIONAL_EVENTS, Copies, own_options
-from ..episode_switches import first_switch
 from ..graph_observation import require_room_for, space_with
 from ..rewards import Reward
 from ..starts import begin_episode, starting_state
@@ -39,14 +38,13 @@ class PaddedBatch(Copies):
         require_room_for(padding.shapes, count)
         super().__init__(shape, reward, OPTIONAL_EVENTS)
         source = checked_source(switch, padding)
-        first = first_switch(source)
-        padding.require_fit(first)
         self.padding = padding
-        self.episode_switches = AnySwitches(source, first, count, padding)
+        self.episode_switches = AnySwitches(source, count, padding)
+        self._require_room_for_queues()
         self.action_space = padding.action_space
         self.conflicts = np.zeros(count, np.int64)  # scores never clash
 
-        self._like = new_seat(first)
+        self._like = new_seat(self.switch)
         self.world = _padded_world(self._like.world, count, padding)
         self.world.keys[:] = np.random.SeedSequence().generate_state(count, np.uint64)
         edges = np.zeros((count, padding.edges), self._like.model.edges.dtype)
@@ -60,6 +58,11 @@ class PaddedBatch(Copies):
         self._bind()
         for copy in range(count):
             self._begin(copy, {})
+
+    def _require_room_for_queues(self) -> None:
+        """Each copy has arrays of its own, so no single one of them shows the total."""
+        running = self.episode_switches.running
+        require_room_for_queues(sum(places_in_queues(switch) for switch in running))
 
     def _bind(self) -> None:
         """Make a new shelf, and the kernels that read it."""
@@ -109,6 +112,7 @@ class PaddedBatch(Copies):
     ) -> None:
         options = own_options(options)
         copies = self._renew(seeds, options.pop("switch", None), chosen)
+        self._require_room_for_queues()
         try:
             running = self.episode_switches.running
             starts = [self._start_of(copy, running[copy], options) for copy in copies.tolist()]

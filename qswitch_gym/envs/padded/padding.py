@@ -13,12 +13,21 @@ from ...support.arrays import Array
 from ...support.errors import InputError, TooLargeError, show
 from ...switch.description import Switch
 from ..actions import ROUNDING, ScoreActions
-from ..episode_switches import EpisodeSwitches, Sampler, Source
+from ..episode_switches import EpisodeSwitches, First, Sampler, Source, first_of
 from ..graph_observation import Shapes, universal_shapes
 
 # Every switch of the training set fits these.
 MAX_NODES = 10
 MAX_EDGES = 32
+
+_NO_SWITCH_YET = Switch(
+    [(0, 1)],
+    entanglement_rate=0,
+    decoherence=0,
+    buffer_size=1,
+    request_rate=0,
+    name="none before a reset",
+)
 
 AnySource = Source | Sequence[SwitchLike]
 
@@ -101,7 +110,9 @@ def checked_source(source: AnySource | None, padding: Padding) -> Switch | Sampl
 class AnySwitches(EpisodeSwitches):
     """Wherever it takes a switch, it also takes a sequence to draw from."""
 
-    def __init__(self, source: Source, first: Switch, copies: int, padding: Padding) -> None:
+    def __init__(self, source: Source, copies: int, padding: Padding) -> None:
+        # The padding fixes the spaces, so a user's function is not asked before the first reset.
+        first = first_of(source) if isinstance(source, Switch | _Draw) else First(_NO_SWITCH_YET)
         super().__init__(source, first, copies, padding.require_fit)
         self._padding = padding
 

@@ -37,7 +37,8 @@ def headless_entries(rows: list[Row], reading: Reading) -> tuple[list[Entry], li
         with located(f"line {line}"):
             if not (len(cells) == len(rows[0].cells) and len(cells) in (2, 3) and all(cells)):
                 raise _no_header(reading)
-            values, own_notes = {}, notes
+            values: dict[str, Any] = {}
+            own_notes = notes
             if len(cells) == 3 and cells[2].startswith("{"):
                 values, own_notes = _data(cells[2], reading)
             elif len(cells) == 3:

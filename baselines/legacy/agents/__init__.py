@@ -1,1 +1,0 @@
-"""Runs the older agents without torch."""
