@@ -1,4 +1,4 @@
-"""Runs a ``ppo`` or ``dqn`` agent: two hidden layers, then the best matching."""
+"""Runs a ``ppo`` or ``dqn`` agent: two hidden layers, then the best action."""
 
 import math
 from collections.abc import Mapping
@@ -6,17 +6,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qswitch_gym import Switch
+from qswitch_gym import Switch, TooLargeError
 from qswitch_gym.envs.actions import indexed_matchings
 from qswitch_gym.envs.features import Singles, feature_count, fill_features
-from qswitch_gym.support import checks
+from qswitch_gym.matching.rules import all_matchings
+from qswitch_gym.support import checks, limits
 from qswitch_gym.support.arrays import Array, Bools, Flags, Ints
 from qswitch_gym.support.compiling import kernel, vectorised
 from qswitch_gym.world.model import edge_records, node_records
 from qswitch_gym.world.serving import can_serve
 from qswitch_gym.world.state import State
 
-from ..core.compiled import CompiledPolicy
+from ..core.chain import listed_allotments, nodes_of
+from ..core.compiled import Allotter, CompiledPolicy
 from .layers import Layer, affine, take_layers
 
 LAYERS = ("first", "second", "output")
@@ -39,6 +41,24 @@ class Encoding(NamedTuple):
         return stored
 
 
+def numbered_actions(switch: Switch) -> tuple[Flags, Ints]:
+    """The matchings, and the allotments that use a whole pool. An action is one of each.
+
+    Without a pool there is one allotment, to no node. Actions go through the allotments first.
+    """
+    most = limits.INDEXED_MATCHINGS
+    matchings = all_matchings(switch, most)
+    allotments: Ints | None = np.zeros((1, 0), np.int64)
+    if matchings is not None and switch.shared_memories:
+        room = most // len(matchings)
+        allotments = listed_allotments(nodes_of(switch), switch.shared_memories, room, True)
+    if matchings is None or allotments is None:
+        raise TooLargeError(
+            f"{switch.name} has over {most:,} actions, too many for ppo and dqn; use generalist"
+        )
+    return indexed_matchings(switch), allotments
+
+
 class Network(NamedTuple):
     ends: Ints  # (edges, members)
     nodes: Array  # (nodes,) records
@@ -47,6 +67,8 @@ class Network(NamedTuple):
     is_rectified: bool
     saturation: float
     table: Flags  # (matchings, edges)
+    allotments: Ints  # (allotments, nodes)
+    chosen: Ints  # (1,): the action
     ready: Bools  # (edges,)
     features: Singles  # (inputs,)
     first: Layer
@@ -72,28 +94,40 @@ def _activate(values: Singles, is_rectified: bool) -> None:
 
 @kernel
 def best_matching(memory: Network, state: State, matching: Flags) -> bool:
-    """Fill ``matching`` with the servable edges of the row that the network rates highest."""
+    """Fill ``matching`` with the servable edges of the action that the network rates highest."""
     ready = memory.ready
     table = memory.table
     for edge in range(len(ready)):
         ready[edge] = can_serve(memory.ends, state, edge)
     best = 0
-    if ready.any():
+    allotments = len(memory.allotments)
+    if ready.any() or allotments > 1:
         fill_features(memory.nodes, memory.edges, state, memory.saturation, memory.features)
         affine(memory.first, memory.features)
         _activate(memory.first.out, memory.is_rectified)
         affine(memory.second, memory.first.out)
         _activate(memory.second.out, memory.is_rectified)
         affine(memory.output, memory.second.out)
-        for row in range(1, len(table)):
-            if memory.output.out[row] > memory.output.out[best]:
+        for action in range(1, len(memory.output.out)):
+            if memory.output.out[action] > memory.output.out[best]:
+                row = action // allotments
                 allowed = True
                 for edge in range(len(ready)):
                     allowed &= table[row, edge] <= ready[edge]
                 if allowed or not memory.is_masked:
-                    best = row
+                    best = action
+    memory.chosen[0] = best
+    row = best // allotments
     for edge in range(len(ready)):
-        matching[edge] = table[best, edge] & ready[edge]
+        matching[edge] = table[row, edge] & ready[edge]
+    return True
+
+
+@kernel
+def _allot(memory: Network, state: State, matching: Flags, allotment: Ints) -> bool:
+    """Fill ``allotment`` with that of the chosen action."""
+    for node in range(len(allotment)):
+        allotment[node] = memory.allotments[memory.chosen[0] % len(memory.allotments), node]
     return True
 
 
@@ -102,10 +136,10 @@ class MlpAgent(CompiledPolicy):
 
     def __init__(self, switch: Switch, weights: Mapping[str, Array], encoding: Encoding) -> None:
         super().__init__(switch)
-        table = indexed_matchings(switch)
+        table, allotments = numbered_actions(switch)
         inputs = feature_count(switch)
         width = np.size(weights.get("first.bias", ()))
-        shapes = [(inputs, width), (width, width), (width, len(table))]
+        shapes = [(inputs, width), (width, width), (width, len(table) * len(allotments))]
         first, second, output = take_layers(weights, dict(zip(LAYERS, shapes, strict=True)))
         self.memory = Network(
             ends=switch.endpoints.copy(),
@@ -115,9 +149,13 @@ class MlpAgent(CompiledPolicy):
             is_rectified=encoding.activation == "relu",
             saturation=float(encoding.saturation),
             table=table,
+            allotments=allotments,
+            chosen=np.zeros(1, np.int64),
             ready=np.zeros(len(switch.edges), np.bool_),
             features=np.zeros(inputs, np.float32),
             first=first,
             second=second,
             output=output,
         )
+        if self.allotter:
+            self.allotter = Allotter(_allot, self.memory)

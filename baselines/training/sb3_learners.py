@@ -6,7 +6,7 @@ The learners are SB3's own. Ours is only what they see and earn:
   leave the range that they trained on.
 - They earn ``net_drift``, which has none of the noise of arrivals.
 
-With shared memories they choose the matching, and the env allots by its default rule.
+With shared memories, each pair of a matching and an allotment has a number of its own.
 """
 
 import functools
@@ -14,6 +14,7 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import torch
 from gymnasium import spaces
 from sb3_contrib import MaskablePPO
@@ -22,14 +23,12 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.utils import LinearSchedule
 
-from qswitch_gym import InputError, Switch, TooLargeError
+from qswitch_gym import InputError, Switch
 from qswitch_gym.envs.settings import USEFUL_REQUESTS, steps_for
-from qswitch_gym.matching.rules import all_matchings
-from qswitch_gym.support import limits
-from qswitch_gym.support.arrays import Bools
+from qswitch_gym.support.arrays import Array, Bools
 
 from ..learned.agents import new_agent
-from ..learned.mlp import LAYERS, Encoding
+from ..learned.mlp import LAYERS, Encoding, numbered_actions
 from .adapter import SwitchVecEnv
 from .judge import judged
 from .learner import Learner
@@ -46,17 +45,24 @@ _FIRST_RATE = 2e-3  # the learning rate, which falls to 0 in a straight line
 
 
 class TrainingEnv(SwitchVecEnv):
-    """Its action is the number of a matching, also with shared memories."""
+    """Its action is one number, also with shared memories."""
 
     def __init__(self, switch: Switch, saturation: float) -> None:
         slots = max(_EPISODE_SLOTS, steps_for(switch, USEFUL_REQUESTS) // switch.swap_rounds)
         super().__init__(switch, _COPIES, reward="net_drift", episode_slots=slots, events="never")
         self._saturation = saturation
-        self._matchings = len(self.matchings)
-        self.action_space = spaces.Discrete(self._matchings)
+        matchings, self._allotments = numbered_actions(switch)
+        self._matchings = len(matchings)
+        self.action_space = spaces.Discrete(self._matchings * len(self._allotments))
+
+    def step_async(self, actions: Array) -> None:
+        if self._allotments.size:
+            matching, allotment = np.divmod(actions, len(self._allotments))
+            actions = np.column_stack([matching, self._allotments[allotment]])
+        super().step_async(actions)
 
     def action_masks(self) -> Bools:
-        return super().action_masks()[:, : self._matchings]
+        return super().action_masks()[:, : self._matchings].repeat(len(self._allotments), axis=1)
 
 
 class _Sb3Learner(Learner):
@@ -70,11 +76,7 @@ class _Sb3Learner(Learner):
             raise InputError("ppo and dqn need a scenario; only generalist trains on 'random'")
         if given:
             raise InputError(f"only generalist takes settings, such as {', '.join(given)}")
-        if all_matchings(target, limits.INDEXED_MATCHINGS) is None:
-            raise TooLargeError(
-                f"{target.name} has more than {limits.INDEXED_MATCHINGS:,} matchings, too many "
-                "for ppo and dqn; use generalist"
-            )
+        numbered_actions(target)  # which refuses too many
         self._switch = target
         self.settings = {}
 

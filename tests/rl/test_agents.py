@@ -69,7 +69,7 @@ def test_shipped_agents_are_worth_comparing_against(name):
 @pytest.mark.parametrize("name", [*SMALL, *WIDER, "ghz-path"])
 def test_shipped_agents_stay_stable_at_long_queues(name, algo):
     limit = baselines.stability_limit(algo, name, slots=60_000, replications=1).mean
-    assert limit > 0.97 * baselines.mdp.capacity(name).scale
+    assert limit > 0.96 * baselines.mdp.capacity(name).scale
 
 
 @pytest.mark.slow

@@ -12,7 +12,7 @@ import baselines
 from baselines import rl
 from qswitch_gym import load_switch
 
-# For each agent, a switch and the backlog that it had there, unaided, under release 0.5.0.
+# For each agent, a switch and the backlog that it had there, unaided, under 0.5.0 or a later one.
 BACKLOGS = json.loads((DATA / "agent-backlogs.json").read_text())
 
 

@@ -10,6 +10,7 @@ from helpers import DATA
 
 from baselines import load_results, load_score
 from baselines.mdp import capacity
+from baselines.sweeps.folder import VERSION
 from qswitch_gym import InputError, load_switch
 
 RESULTS = sorted(path.parent for path in DATA.glob("**/results.csv"))
@@ -27,7 +28,7 @@ def name_of(path):
 
 def test_there_is_a_sample_of_every_version():
     versions = {json.loads((each / "manifest.json").read_text())["version"] for each in RESULTS}
-    assert versions >= {1, 2, 3, 4, 5}
+    assert versions == set(range(1, VERSION + 1))
     assert {load_score(each).suite for each in SCORES} == {1, 2, 3}
 
 
@@ -82,4 +83,4 @@ def test_a_scenario_keeps_its_hardware():
     # These are the values that the release gave.
     assert switch.entanglement_rate == pytest.approx([0.19099852, 0.07962143, 0.00066351], abs=1e-8)
     assert capacity(switch).scale == pytest.approx(5.522874)
-    assert load_switch(switch.to_dict()) == switch
+    assert load_switch(DATA / "scenario-v2.json") == switch

@@ -194,7 +194,7 @@ def test_it_trains_at_hardware_rates_with_every_feature_of_the_users():
         ("generalist", {"layers": 2, "from_scratch": True}, "must be odd"),
         ("generalist", {"width": 64}, "give from_scratch too"),
         ("generalist", {"minibatches": 100}, "at most round_steps"),
-        ("ppo", {"width": 64}, "ppo takes no settings"),
+        ("ppo", {"width": 64}, "only generalist takes settings"),
     ],
 )
 def test_bad_settings_are_refused(algo, settings, message):

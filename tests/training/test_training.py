@@ -23,9 +23,10 @@ from stable_baselines3.common.env_checker import check_env  # noqa: E402
 from stable_baselines3.common.env_util import make_vec_env  # noqa: E402
 
 from baselines.learned.agents import new_agent  # noqa: E402
+from baselines.learned.mlp import numbered_actions  # noqa: E402
 from baselines.training.adapter import TRAINING_SEEDS  # noqa: E402
 from baselines.training.learner import learner_class  # noqa: E402
-from baselines.training.record import Record  # noqa: E402
+from baselines.training.saved_state import save  # noqa: E402
 from baselines.training.sb3_learners import TrainingEnv  # noqa: E402
 
 SHORT = {"n_steps": 64, "seed": 0}
@@ -140,14 +141,13 @@ def test_a_seed_reproduces_training():
 @pytest.mark.parametrize("algo", ["ppo", "dqn"])
 def test_an_interrupted_run_resumes(algo, monkeypatch, qswitch):
     with monkeypatch.context() as patch:
-        keep = Record.keep
 
-        def keep_then_stop(record, weights, steps):
-            keep(record, weights, steps)
-            if steps > 16_000:
+        def save_then_stop(record, parameters):
+            save(record, parameters)
+            if record.curve[-1][0] > 16_000:
                 raise KeyboardInterrupt
 
-        patch.setattr(Record, "keep", keep_then_stop)
+        patch.setattr("baselines.training.sb3_learners.save", save_then_stop)
         qswitch("train", "k4", "--algo", algo, "--steps", 32_768, "--out", "a", status=130)
     early = pd.read_csv("a/learning_curve.csv")
     with pytest.raises(InputError, match="another seed"):
@@ -207,12 +207,16 @@ def test_the_stored_agent_picks_the_sb3_models_actions(algo, feature):
 
     seen = env.step(np.zeros(env.num_envs, int))[0]
     masks = {"action_masks": env.action_masks()} if algo == "ppo" else {}
-    rows = env.matchings[model.predict(seen, deterministic=True, **masks)[0]]
+    matchings, allotments = numbered_actions(switch)
+    chosen, allotted = np.divmod(
+        model.predict(seen, deterministic=True, **masks)[0], len(allotments)
+    )
+    rows = matchings[chosen]
     counts = env._batch.counts()
     for copy, row in enumerate(rows):
         obs = {key: value[copy] for key, value in counts.items()}
         servable = qswitch_gym.heaviest_matching(switch, row, obs)
-        assert agent.act(obs)[: len(row)].tolist() == servable.tolist()
+        assert agent.act(obs).tolist() == [*servable, *allotments[allotted[copy]]]
     assert len(np.unique(rows, axis=0)) > 1
 
 
