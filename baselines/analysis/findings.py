@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..lp.guarantees import GUARANTEED, LP_PRICED
-from ..measure.capacity import ESTIMATED, EXACT
+from ..measure.capacity import ESTIMATED
 from ..support.tables import table_text
 from .upgrades import ALL, Upgrade
 
@@ -47,7 +47,7 @@ class Analysis:
     capacity: float | None
     capacity_note: str  # why there is no exact capacity, or why it is 0
     lp_bound: float
-    guarantees: dict[str, float]  # of the paper's algorithms, as fractions of capacity
+    guarantees: dict[str, float]  # of the paper's algorithms, as shares of the LP's bound
     bottleneck: list[str]
     bottleneck_kind: str  # a cause of `lp.Bound`
     utilisation: dict[str, float]  # each node's demand for entanglements over its supply
@@ -64,7 +64,7 @@ class Analysis:
     timed_out: bool = False  # the clock cut in before the work was done, so a rerun may differ
     lp_attained: bool = True  # False: with many groups, no schedule is known to reach the LP bound
     unproved: dict[str, str] = field(default_factory=dict)  # why a policy has no guarantee
-    lp_priced_guarantee: float | None = None  # as a fraction of the LP's bound
+    lp_priced_guarantee: float | None = None  # the same
     supply: dict[str, float] = field(default_factory=dict)  # each node's gain in a slot, when empty
     attempts: int = 0  # the most that any node makes in a slot; 0 under the paper's rule
     remark: str = ""  # where requests can be lost, whose capacity this is
@@ -150,26 +150,23 @@ def capacity_lines(analysis: Analysis) -> Lines:
 
 def _guarantee_lines(analysis: Analysis) -> Lines:
     texts = {}
-    for policy, share in analysis.guarantees.items():
-        texts[policy] = f"{share:.3f} of capacity, which {_covers(analysis, share)} this load"
-    if (own := analysis.lp_priced_guarantee) is not None:
-        covers = "covers" if own * analysis.lp_bound > 1 else "does not cover"
-        texts[LP_PRICED] = f"{own:.3f} of the LP bound, which {covers} this load"
-    else:
-        texts[LP_PRICED] = "not found within the budget; raise --time-budget"
+    shares = analysis.guarantees | {LP_PRICED: analysis.lp_priced_guarantee}
+    for policy, share in shares.items():
+        if share is None:
+            texts[policy] = "not found within the budget; raise --time-budget"
+        else:
+            covers = _covers(analysis, share, analysis.lp_attained or policy == LP_PRICED)
+            texts[policy] = f"{share:.3f} of the LP bound, which {covers} this demand"
     for policy, feature in analysis.unproved.items():
         texts[policy] = f"none: the proof does not cover {feature}"
     return [[f"{policy} guarantee", texts[policy]] for policy in GUARANTEED if policy in texts]
 
 
-def _covers(analysis: Analysis, share: float) -> str:
-    """A load is of use here only if it is a share of something that can be carried."""
-    if share * analysis.capacity_low > 1:
-        return "covers"
-    if analysis.load >= share:
+def _covers(analysis: Analysis, share: float, is_attained: bool) -> str:
+    """With many groups, the paper's algorithms may plan for less than the LP's bound."""
+    if share * analysis.lp_bound <= 1:
         return "does not cover"
-    sure = analysis.load_basis == EXACT or (analysis.capacity is None and analysis.lp_attained)
-    return "covers" if sure else "may cover"
+    return "covers" if is_attained or share * analysis.capacity_low > 1 else "may cover"
 
 
 def answer(analysis: Analysis) -> str:

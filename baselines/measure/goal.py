@@ -6,6 +6,7 @@ from typing import Any
 from qswitch_gym import InputError, Switch
 from qswitch_gym.support import checks
 from qswitch_gym.support.errors import show
+from qswitch_gym.switch.titles import SECONDS
 from qswitch_gym.switch.units import in_seconds, is_duration
 
 from .statistics import Estimate
@@ -14,7 +15,6 @@ from .statistics import Estimate
 # is missed must pass in well under 5% of the runs in all.
 VERDICT_CONFIDENCE = 0.99
 
-_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ns": 1e-9}
 _WRITTEN = re.compile(r"\s*(\d*\.?\d+(?:e[+-]?\d+)?)\s*([^\d\s]*)\s*")
 _ROUNDING = 1e-9  # so that 0.3 s is three slots of 0.1 s
 
@@ -37,15 +37,15 @@ def as_plain(goal: Any) -> str | float:
 
 def _written_slots(goal: str, switch: Switch) -> float:
     written = _WRITTEN.fullmatch(goal)
-    if not written or written[2] not in ("", "slots", *_SECONDS):
+    if not written or written[2] not in ("", "slots", *SECONDS):
         raise InputError(f"within is {show(goal)}; write a time such as 50ms, or a number of slots")
-    if written[2] not in _SECONDS:
+    if written[2] not in SECONDS:
         return float(written[1])
     if not switch.slot_seconds:
         raise InputError(
             f"within is {show(goal)}, but {switch.name} has no slot_seconds; give a number of slots"
         )
-    return float(written[1]) * _SECONDS[written[2]] / switch.slot_seconds * (1 + _ROUNDING)
+    return float(written[1]) * SECONDS[written[2]] / switch.slot_seconds * (1 + _ROUNDING)
 
 
 def goal_text(goal: Any) -> str:

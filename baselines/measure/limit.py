@@ -33,7 +33,7 @@ from ..support.failures import UnavailableError
 from .capacity import quick_upper_bound
 from .evaluation import seed_range
 from .lengths import most_slots
-from .statistics import SHORTEST_RUN, UNKNOWN, Estimate, estimate
+from .statistics import SHORTEST_RUN, UNKNOWN, Estimate, clipped, estimate
 from .steering import Carried, Steering
 
 WITHOUT_WAITS = "a limit is measured with patient users, where the observation has no wait"
@@ -98,14 +98,15 @@ def stability_limit(
 
 
 def within(limit: Estimate, bound: float) -> Estimate:
-    """A limit whose whole interval lies above a proved bound is lowered to that bound."""
-    if not (limit.mean if math.isnan(limit.low) else limit.low) > bound:
-        return limit
-    if limit.mean > _FAR_ABOVE * bound:
+    """Whatever lies above a proved bound is noise, so a limit is lowered to that bound."""
+    surely = limit.mean if math.isnan(limit.low) else limit.low
+    if surely > bound and limit.mean > _FAR_ABOVE * bound:
         raise TooFewEventsError(f"the runs gave more than any policy carries; {_REMEDY}")
-    return Estimate(
-        bound, bound - (limit.mean - limit.low), limit.high - limit.mean + bound, limit.samples
-    )
+    if not max(limit.mean, limit.high) > bound:
+        return clipped(limit)
+    excess = max(limit.mean - bound, 0.0)
+    high = limit.high if math.isnan(limit.high) else bound
+    return clipped(Estimate(min(limit.mean, bound), limit.low - excess, high, limit.samples))
 
 
 def check_limit_slots(slots: int) -> int:

@@ -15,11 +15,12 @@ from .. import lp, mdp
 from ..lp.bound import node_demand
 from ..measure.units import Units
 from ..measure.yardsticks import guarantees
-from ..support.plots import figure
+from ..support.plots import POLICY_COLOURS, figure
 from ..support.storage import replacing
 
 _ANGLES = np.linspace(0, np.pi / 2, 91)
-_COLOURS = {"lp1": "C1", "lp2": "C2"}  # the guarantees that are the same in every direction
+# The guarantees that are the same in every direction.
+_COLOURS = {policy: POLICY_COLOURS[policy] for policy in ("lp1", "lp2")}
 
 
 def chosen_edges(switch: Switch, edges: Sequence[int] | None) -> list[int]:

@@ -1,5 +1,6 @@
 """The figures of one scenario's results."""
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -8,11 +9,13 @@ from typing import Any
 import numpy as np
 from matplotlib.lines import Line2D
 
+from qswitch_gym.support.arrays import Floats
+
 from ..measure.result import Evaluation
 from ..measure.statistics import WARM_UP, Estimate, interval_text, scaled
 from ..measure.units import Units
 from ..support.ownership import OwnedFolder
-from ..support.plots import PALETTE, figure, log_scale, png_and_pdf
+from ..support.plots import PALETTE, POLICY_COLOURS, figure, log_scale, png_and_pdf
 from ..sweeps.results.rows import Row
 from ..sweeps.status import Status
 from .diagram import CAPTION, draw_switch
@@ -22,21 +25,38 @@ from .wait_chart import draw_waits, rows_with_waits
 _LINES = ("-", "--", ":", "-.")  # one for each time through the colours
 _MARKERS = "osD^vP<>Xph*d8H"
 _NAME_WIDTH = 36
+_SPARE_FIRST = (PALETTE[6], *PALETTE[5::-1], PALETTE[7])  # pink is no policy's own
 
 Styles = dict[str, dict[str, Any]]
 
 
 def styles_of(rows: Sequence[Row]) -> Styles:
-    """By each policy's place in the report, so that few policies get the most distinct colours."""
-    return {
-        name: {
-            "color": PALETTE[place % len(PALETTE)],
-            "marker": _MARKERS[place % len(_MARKERS)],
-            "linestyle": _LINES[place // len(PALETTE) % len(_LINES)],
-            "markersize": 5,
-        }
-        for place, name in enumerate(dict.fromkeys(row.policy for row in rows))
-    }
+    """Few policies get distinct colours. Where they run out, the lines differ."""
+    names = list(dict.fromkeys(row.policy for row in rows))
+    taken = [POLICY_COLOURS[name] for name in names if name in POLICY_COLOURS]
+    free = [(colour, line) for line in _LINES for colour in _SPARE_FIRST]
+    looks = itertools.cycle(each for each in free if each[1] != "-" or each[0] not in taken)
+    styles = {}
+    for place, name in enumerate(names):
+        colour, line = (POLICY_COLOURS[name], "-") if name in POLICY_COLOURS else next(looks)
+        marker = _MARKERS[place % len(_MARKERS)]
+        styles[name] = {"color": colour, "marker": marker, "linestyle": line, "markersize": 5}
+    return styles
+
+
+def draw_intervals(
+    axes: Any, places: Sequence[float], values: Sequence[Estimate], style: dict[str, Any]
+) -> None:
+    """A curve with error bars. Where an interval has no upper end, an arrow points up."""
+    means = [value.mean if value.mean < math.inf else math.nan for value in values]
+    is_open = [value.high == math.inf for value in values]
+    axes.errorbar(places, means, _sides(values), lolims=is_open, capsize=2, **style)
+
+
+def _sides(values: Sequence[Estimate]) -> Floats:
+    """(2, values): how far each interval reaches below and above; 0 where it has no end."""
+    sides = [(value.mean - value.low, value.high - value.mean) for value in values]
+    return np.nan_to_num(np.reshape(sides, (-1, 2)).T, posinf=0.0).clip(min=0)
 
 
 def _run(row: Row) -> Evaluation:
@@ -61,33 +81,38 @@ def _against_load(
         own = [row for row in rows if row.policy == name]
         loads = np.array([row.load for row in own])
         values = list(map(pick, own))
-        means = np.array([value.mean if value.mean < math.inf else math.nan for value in values])
-        margins = np.nan_to_num([value.high - value.mean for value in values])
-        axes.errorbar(loads, means, margins, capsize=2, **style)
+        means = np.array([value.mean for value in values])
+        draw_intervals(axes, loads.tolist(), values, style)
         unsure = [row.status == Status.INCONCLUSIVE for row in own]
         hollow = style | {"linestyle": "none", "markerfacecolor": "white", "zorder": 3}
         axes.plot(loads[unsure], means[unsure], **hollow)
-    # Unstable runs have no finite value, so they are marked above the plot, side by side.
-    for same in by_load([row for row in rows if row.status == Status.UNSTABLE]):
-        axes.update_datalim([(same[0].load, 1)], updatey=False)
-        for place, row in enumerate(same):
-            axes.annotate(
-                "↑",
-                (row.load, 1),
-                xycoords=("data", "axes fraction"),
-                fontsize=11,
-                xytext=(4 * (place - len(same) / 2) - 3, 2),
-                textcoords="offset points",
-                color=styles[row.policy]["color"],
-            )
+    axes.update_datalim([(row.load, 1) for row in rows], updatey=False)
     if any(row.over_ceiling for row in rows):
         last = max(row.load for row in rows)
         axes.axvspan(rows[0].yardsticks.ceiling, 1.02 * last, color="0.92", zorder=0)
     axes.autoscale_view()
-    axes.set_xlabel(
-        f"load, as a share of the {rows[0].yardsticks.basis}  (↑ unstable; hollow: undecided)"
-    )
+    axes.set_xlabel(f"load, as a share of the {rows[0].yardsticks.basis}  (hollow: undecided)")
     add_legend(axes, styles)
+
+
+def _mark_unstable(axes: Any, rows: Sequence[Row], styles: Styles) -> None:
+    """An unstable run has no finite value, so it stands in a band at the top, a line for each."""
+    unstable = [row for row in rows if row.status == Status.UNSTABLE]
+    names = list(dict.fromkeys(row.policy for row in unstable))
+    if not names:
+        return
+    height = min(0.05 * (len(names) + 1.5), 0.4)
+    low, high = axes.get_ylim()
+    if axes.get_yscale() == "log":
+        axes.set_ylim(top=low * (high / low) ** (1 / (1 - height)))
+    band = {"transform": axes.transAxes}
+    axes.fill_between([0, 1], 1 - height, 1, color="#fbe9e7", linewidth=0, zorder=2, **band)
+    axes.text(0.01, 0.99, "unstable: the queues grow without end", va="top", **band)
+    for place, name in enumerate(names, start=1):
+        loads = [row.load for row in unstable if row.policy == name]
+        heights = np.full(len(loads), 1 - height * (place + 0.8) / (len(names) + 1.5))
+        style = styles[name] | {"markersize": 8}
+        axes.plot(loads, heights, transform=axes.get_xaxis_transform(), **style)
 
 
 def _by_policy(axes: Any, styles: Styles, values: Sequence[Estimate], texts: Sequence[str]) -> None:
@@ -95,7 +120,14 @@ def _by_policy(axes: Any, styles: Styles, values: Sequence[Estimate], texts: Seq
     for place, (style, value) in enumerate(zip(styles.values(), values, strict=True)):
         if math.isfinite(value.mean):
             dot = style | {"linestyle": "none", "markersize": 7}
-            axes.errorbar(value.mean, place, xerr=np.nan_to_num(value.margin), capsize=3, **dot)
+            axes.errorbar(
+                value.mean,
+                place,
+                xerr=_sides([value]),
+                xlolims=value.high == math.inf,
+                capsize=3,
+                **dot,
+            )
     axes.set_yticks(range(len(styles)), map(_short, styles))
     axes.set_ylim(len(styles) - 0.5, -0.5)
     margin = axes.secondary_yaxis("right")
@@ -129,6 +161,8 @@ def _objective(axes: Any, rows: Sequence[Row], styles: Styles) -> None:
     if means := [mean for row in rows if 0 < (mean := pick(row).mean) < math.inf]:
         log_scale(axes, axis)
         axes.set(**{f"{axis}lim": (min(means) / 1.5, max(means) * 1.5)})
+    if axis == "y":
+        _mark_unstable(axes, rows, styles)
 
 
 def _fidelity(axes: Any, rows: Sequence[Row], styles: Styles) -> None:
@@ -172,8 +206,7 @@ def _traces(axes: Any, rows: Sequence[Row], styles: Styles) -> None:
         xlabel=f"time in {units.time_name} (grey: warm-up)",
         ylabel=f"backlog at load {rows[0].load:.3g}",
     )
-    if any(_run(row).trace.any() for row in rows):
-        log_scale(axes)
+    axes.set_ylim(bottom=0)  # on a logarithmic axis, endless growth would seem to level off
     add_legend(axes, styles)
 
 

@@ -144,7 +144,10 @@ def _better(column: str) -> str:
 def limit_table(rows: Sequence[Row]) -> list[list[str]]:
     """Of one scenario. A policy has the same limit at every load."""
     measured = {row.policy: row for row in rows if interval_text(row.carried)}
-    lines = [["policy", "carries (load)", "guarantee"], ["better is", "higher", "higher"]]
+    lines = [
+        ["policy", "carries (load)", "guarantee (of LP bound)"],
+        ["better is", "higher", "higher"],
+    ]
     for policy, row in measured.items():
         lines.append([policy, interval_text(row.carried), _guarantee_text(row)])
     columns = 3 if any(line[2] for line in lines[2:]) else 2

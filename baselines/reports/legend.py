@@ -87,7 +87,7 @@ def what_each_carries(rows: Sequence[Row]) -> str:
     measured = {row.policy: row for row in rows if math.isfinite(row.carried.mean)}
     parts: list[str] = []
     for row in sorted(measured.values(), key=lambda row: -row.carried.mean):
-        proved = f" (proved: {row.guarantee:.0%})" if row.guarantee >= 0 else ""
+        proved = f" (proved: at least {row.guarantee:.0%})" if row.guarantee >= 0 else ""
         verb = "" if parts else " carries"
         parts.append(f"{row.policy}{verb} {row.carried.mean:.0%}{proved}")
     return f"Of the {formatting.basis_of(rows[0])}, {', '.join(parts)}." if parts else ""

@@ -1,7 +1,6 @@
 """Figures and tables against the key of ``--vary``."""
 
 import functools
-import math
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -21,7 +20,7 @@ from ..support.storage import replacing
 from ..sweeps.config import Scenario
 from ..sweeps.results.rows import Row
 from . import formatting
-from .charts import add_legend, styles_of
+from .charts import add_legend, draw_intervals, styles_of
 
 _DRAWN = ("loss", "throughput", "delay", "fidelity", "key_rate")
 
@@ -131,9 +130,8 @@ def draw_varied(rows: Sequence[Row], folder: OwnedFolder, prefix: str) -> list[t
             places = _places(axes, key, values)
             for policy, style in styles.items():
                 own = [(places[row.varied[2]], pick(row)) for row in rows if row.policy == policy]
-                points = sorted((x, y.mean, y.margin) for x, y in own if math.isfinite(y.mean))
-                if points:
-                    axes.errorbar(*np.nan_to_num(points).T, capsize=2, **style)
+                own.sort(key=lambda point: point[0])
+                draw_intervals(axes, [x for x, _ in own], [y for _, y in own], style)
             axes.set_ylabel(label)
         panels[0].set_title(name, loc="left")
         add_legend(panels[0], styles)

@@ -18,6 +18,10 @@ Draft = contextlib.AbstractContextManager[Path]
 
 # Okabe and Ito's colours, which a colour-blind reader can tell apart, with grey for their yellow.
 PALETTE = ("#0072b2", "#e69f00", "#000000", "#009e73", "#d55e00", "#56b4e9", "#cc79a7", "#bbbbbb")
+# So that a policy looks the same in every picture. The others take the colours that are left.
+POLICY_COLOURS = dict(
+    zip(("priced", "generalist", "max-weight", "lp-priced", "lp1", "lp2"), PALETTE, strict=False)
+)
 
 _STYLE = {
     "text.parse_math": False,  # users' names may hold dollar signs

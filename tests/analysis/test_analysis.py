@@ -27,6 +27,7 @@ def test_the_whole_answer_for_lives_of_one_slot():
     assert found.utilisation == pytest.approx({"0": 1 / 6, "1": 2 / 7, "2": 1 / 4})
     assert (found.low_basis, found.high_basis) == ("exact capacity",) * 2
     assert (found.coarsening, found.timed_out, found.upgrades_left) == (1, False, 0)
+    short = "which does not cover this demand"
     guarantees = [lp.guarantee(PATH, name) for name in ("lp1", "lp2", "lp-priced")]
     assert str(found).splitlines() == [
         "path",
@@ -35,8 +36,8 @@ def test_the_whole_answer_for_lives_of_one_slot():
         "  LP bound             3.5 times the request rates",
         "  exact capacity       2.66 times the request rates",
         "  load                 0.3759 of the exact capacity",
-        f"  lp1 guarantee        {guarantees[0]:.3f} of capacity, which does not cover this load",
-        f"  lp2 guarantee        {guarantees[1]:.3f} of capacity, which does not cover this load",
+        f"  lp1 guarantee        {guarantees[0]:.3f} of the LP bound, {short}",
+        f"  lp2 guarantee        {guarantees[1]:.3f} of the LP bound, {short}",
         f"  lp-priced guarantee  {guarantees[2]:.3f} of the LP bound, which does not cover this "
         "load",
         "  bottleneck nodes     0, 1, 2",

@@ -13,7 +13,7 @@ from helpers import switch_of
 import baselines
 from baselines import analyze, lp, mdp
 from baselines.support import budget
-from qswitch_gym import InputWarning, Switch, load_switch
+from qswitch_gym import Switch, load_switch
 from qswitch_gym.files import load_changed
 
 
@@ -74,8 +74,8 @@ def test_varying_the_slot_keeps_the_hardware(qswitch):
     assert pd.read_csv("out/results.csv")["throughput_hz"].tolist() == pytest.approx([30] * 2, 0.03)
     rates = [float(line.split("±")[2].split()[-1]) for line in summary.splitlines()[3:5]]
     assert rates == pytest.approx([30, 30], rel=0.03)
-    with pytest.warns(InputWarning, match="slot"):
-        load_switch("link.yaml").replace(slot_seconds=1e-4)
+    shorter = load_switch("link.yaml").replace(slot_seconds=1e-4)
+    assert shorter.request_rate == pytest.approx([30e-4])
 
 
 def test_the_more_specific_setting_wins():

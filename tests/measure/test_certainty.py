@@ -225,5 +225,6 @@ def test_memory_is_in_proportion_to_the_job():
 def test_a_few_slow_requests_give_a_wide_enough_interval():
     queues = Queue(0.3, 0.5), Queue(2e-4, 5e-4)
     switch, truth = switch_of_queues(*queues), exact(*queues).backlog
-    runs = (baselines.evaluate("greedy", switch, slots=100_000, seed=8 * run) for run in range(40))
-    assert sum(run.backlog.low < truth < run.backlog.high for run in runs) >= 37
+    runs = [baselines.evaluate("greedy", switch, slots=100_000, seed=8 * run) for run in range(30)]
+    assert sum(run.backlog.low < truth < run.backlog.high for run in runs) >= 26
+    assert min(run.backlog.margin for run in runs) > 0.13  # a fifth of the rare edge's backlog

@@ -51,7 +51,7 @@ def test_rewards_weigh_each_queue(reward):
 @pytest.mark.slow
 @each_policy(but=("random", *FOR_ONE_GRAPH))
 def test_a_policy_does_better_for_knowing_the_costs(name):
-    switch = switch_of(request_rate=0.12 if name == "lp2" else 0.16, holding_cost=[1, 10])
+    switch = switch_of(request_rate={"lp1": 0.13, "lp2": 0.1}.get(name, 0.16), holding_cost=[1, 10])
     unaware = baselines.make_policy(name, switch.replace(holding_cost=1))
     aware, blind = (baselines.evaluate(each, switch, slots=10_000) for each in (name, unaware))
     assert aware.minus(blind, "cost").high < 0

@@ -1,11 +1,15 @@
 """Results as people see them: printed, as a table, as a plot and in a notebook."""
 
+from types import SimpleNamespace
+
 import nbformat
 import pytest
 from helpers import ROOT, switch_of
 from nbclient import NotebookClient
 
-from baselines import evaluate
+from baselines import Estimate, evaluate
+from baselines.measure.limit import within
+from baselines.reports.charts import styles_of
 from qswitch_gym import load_switch
 
 
@@ -36,3 +40,20 @@ def test_a_result_says_whether_it_ran_at_the_load_of_its_task():
     assert f"load of the task suite2/pool-24, {2 * own:.3g} requests" in text("suite2/pool-24")
     assert "task" not in text(load_switch("pool-24").scaled(1.5))
     assert "task" not in text("ghz-path")  # whose task has the same load
+
+
+def test_a_limit_is_never_above_a_proved_bound():
+    for limit in Estimate(1.01, 0.98, 1.04), Estimate(1.03, 1.02, 1.04), Estimate(0.9, -0.2, 2.0):
+        found = within(limit, 1.0)
+        assert 0 <= found.low < found.mean <= found.high == 1
+    assert within(Estimate(0.5, 0.4, 0.6), 1.0) == Estimate(0.5, 0.4, 0.6)
+
+
+def test_a_policy_keeps_its_colour_and_no_other_takes_it():
+    def colours(*names):
+        styles = styles_of([SimpleNamespace(policy=name) for name in names])
+        return {name: style["color"] for name, style in styles.items()}
+
+    few, many = colours("max-weight"), colours("mine", "lp1", "other", "max-weight", "greedy")
+    assert few["max-weight"] == many["max-weight"]
+    assert len(set(many.values())) == 5
