@@ -43,20 +43,20 @@ from .tuning import Tuning
 _RENT_STEP = 0.001  # of the greatest worth, for each memory too many
 _PREMIUM_STEP = 0.02
 _PATIENCE = 5.0  # the backlog at which the discount on the nodes' values starts to fade
-_HOPE = 0.3  # that share
+_PURIFIED_SHARE = 0.3  # of an edge's worth, which a state that is good enough for it has at least
 
 
-class _Landlord(NamedTuple):
+class _PoolPrices(NamedTuple):
     lookahead: Lookahead
     market: Market
-    matrices: Floats  # [node, memories, state, next state]
-    edges: Array  # those of `priced`
-    rates: Floats
-    worths: Floats  # of each edge in the next slot
-    learns: Bools  # the nodes that learn a premium
+    matrices: Floats  # (nodes, memories, states, next states)
+    edges: Array  # (edges,): the records of `priced`
+    rates: Floats  # (edges,): the chance of a request in a period
+    worths: Floats  # (edges,): of each edge in the next slot
+    learns: Bools  # (nodes,): the nodes that learn a premium
     swap_rounds: int
-    hopeful: Ints  # rows of an edge that waits for purifying, a member, and a state good enough
-    values: Floats  # [state, node]: the market's h, or the hope if that is more
+    good_states: Ints  # (rows, 3): an edge that waits to purify, a member, and its good state
+    values: Floats  # (states, nodes): the market's h, or that share if it is more
     tuning: Tuning
 
 
@@ -66,7 +66,7 @@ def priced_allotter(switch: Switch, market: Market, edges: Array, tuning: Tuning
     lookahead = new_lookahead(switch, nodes, market.period)
     learns = np.full(len(nodes), len(lookahead.allotments) > 0)
     matrices = [np.linalg.matrix_power(chain_of(node).matrices, market.period) for node in nodes]
-    landlord = _Landlord(
+    prices = _PoolPrices(
         lookahead=lookahead,
         market=market,
         matrices=stacked(matrices),
@@ -75,11 +75,11 @@ def priced_allotter(switch: Switch, market: Market, edges: Array, tuning: Tuning
         worths=np.zeros(len(switch.edges)),
         learns=learns,
         swap_rounds=switch.swap_rounds,
-        hopeful=np.array(_good_states(switch), np.int64).reshape(-1, 3),
+        good_states=np.array(_good_states(switch), np.int64).reshape(-1, 3),
         values=np.zeros(market.premiums.shape),
         tuning=tuning,
     )
-    return Allotter(_allot, landlord)
+    return Allotter(_allot, prices)
 
 
 def _good_states(switch: Switch) -> list[tuple[int, int, int]]:
@@ -94,23 +94,23 @@ def _good_states(switch: Switch) -> list[tuple[int, int, int]]:
 
 
 @inlined
-def _set_values(memory: _Landlord) -> None:
+def _set_values(memory: _PoolPrices) -> None:
     """Fill ``values``, once the worths are set."""
     learned = memory.market.tables[VALUES]
     for state in range(len(learned)):
         for node in range(learned.shape[1]):
             memory.values[state, node] = learned[state, node]
-    for row in range(len(memory.hopeful)):
-        hope = _HOPE * memory.worths[memory.hopeful[row, 0]]
-        node = memory.hopeful[row, 1]
-        state = memory.hopeful[row, 2]
-        memory.values[state, node] = max(memory.values[state, node], hope)
+    for row in range(len(memory.good_states)):
+        least = _PURIFIED_SHARE * memory.worths[memory.good_states[row, 0]]
+        node = memory.good_states[row, 1]
+        state = memory.good_states[row, 2]
+        memory.values[state, node] = max(memory.values[state, node], least)
 
 
 @inlined
-def _value_after_service(memory: _Landlord, node: int) -> int:
+def _value_after_service(memory: _PoolPrices, node: int) -> int:
     """Set the node's ``U``. Returns how many memories it would rent now."""
-    own = memory.lookahead
+    lookahead = memory.lookahead
     market = memory.market
     states = market.nodes[node].states
     wanted = 0
@@ -118,7 +118,7 @@ def _value_after_service(memory: _Landlord, node: int) -> int:
     for origin in range(states):
         best = 0.0
         rented = 0
-        for memories in range(1, own.reader.nodes[node].most + 1):
+        for memories in range(1, lookahead.reader.nodes[node].most + 1):
             total = -market.rent[0] * memories
             for reached in range(1, states):
                 chance = memory.matrices[node, memories, origin, reached]
@@ -126,44 +126,44 @@ def _value_after_service(memory: _Landlord, node: int) -> int:
             if total > best:
                 best = total
                 rented = memories
-        wanted += rented * (origin == own.left[node])
+        wanted += rented * (origin == lookahead.left[node])
         level = origin
         while level:
             best = best + premiums[level, node]
-            level = own.after[node, level]
+            level = lookahead.after[node, level]
         market.tables[LATER, origin, node] = best
     return wanted
 
 
 @kernel
-def _set_outlook(memory: _Landlord, share: float) -> None:
+def _set_outlook(memory: _PoolPrices, share: float) -> None:
     """Fill in the lookahead's values and weights. The market's count by this ``share``."""
-    own = memory.lookahead
+    lookahead = memory.lookahead
     later = memory.market.tables[LATER]
-    for node, left in enumerate(own.left):
-        for memories in range(own.reader.nodes[node].most + 1):
+    for node, left in enumerate(lookahead.left):
+        for memories in range(lookahead.reader.nodes[node].most + 1):
             total = 0.0
             for reached in range(memory.market.nodes[node].states):
                 total += memory.matrices[node, memories, left, reached] * later[reached, node]
-            own.value[node, memories] = share * total
+            lookahead.value[node, memories] = share * total
     for edge, surplus in enumerate(memory.worths):
-        for node in own.rules.ends[edge, : own.rules.sizes[edge]]:
-            stocked = max(own.left[node], 1)
-            surplus -= share * (later[stocked, node] - later[own.after[node, stocked], node])
-        own.weights[edge] = max(surplus, 0.0)
+        for node in lookahead.rules.ends[edge, : lookahead.rules.sizes[edge]]:
+            stocked = max(lookahead.left[node], 1)
+            surplus -= share * (later[stocked, node] - later[lookahead.after[node, stocked], node])
+        lookahead.weights[edge] = max(surplus, 0.0)
 
 
 @kernel
-def _allot(memory: _Landlord, state: State, matching: Flags, allotment: Ints) -> bool:
+def _allot(memory: _PoolPrices, state: State, matching: Flags, allotment: Ints) -> bool:
     """Fill ``allotment``, and move the market's rent, its U and one premium."""
-    own = memory.lookahead
+    lookahead = memory.lookahead
     market = memory.market
     if round_of(state) < memory.swap_rounds - 1:  # the allotment counts in the last round only
         allotment[:] = 0
         return True
-    read_outlook(own, state, matching)
+    read_outlook(lookahead, state, matching)
     greatest = 0.0
-    for edge, waiting in enumerate(own.weights):
+    for edge, waiting in enumerate(lookahead.weights):
         traits = memory.edges[edge]
         worth = traits.scale * math.sqrt(waiting + traits.credit)
         if not waiting:
@@ -176,15 +176,15 @@ def _allot(memory: _Landlord, state: State, matching: Flags, allotment: Ints) ->
         _learn_premium(memory, allotment)
     backlog = state.queues.sum()
     if backlog <= memory.tuning.plain_backlog:
-        allot_by_waiting(own.pool, state, matching, allotment)
+        allot_by_waiting(lookahead.pool, state, matching, allotment)
         return True
     discount = memory.tuning.pool_discount / math.sqrt(1 + backlog / _PATIENCE)
     _set_outlook(memory, 1 - discount)
-    return best_allotment(own, state, allotment)
+    return best_allotment(lookahead, state, allotment)
 
 
 @inlined
-def _learn_rent(memory: _Landlord, greatest_worth: float) -> None:
+def _learn_rent(memory: _PoolPrices, greatest_worth: float) -> None:
     """Set the market's U, and move its rent."""
     market = memory.market
     size = memory.lookahead.pool.size
@@ -196,20 +196,20 @@ def _learn_rent(memory: _Landlord, greatest_worth: float) -> None:
 
 
 @inlined
-def _learn_premium(memory: _Landlord, spare: Ints) -> None:
+def _learn_premium(memory: _PoolPrices, spare: Ints) -> None:
     """One node at a time learns what the pool would lose without one of its entanglements."""
-    own = memory.lookahead
+    lookahead = memory.lookahead
     market = memory.market
     node = (market.turn[0] + 1) % len(market.nodes)
     market.turn[0] = node
-    held = own.left[node]
+    held = lookahead.left[node]
     if not (held and memory.learns[node]):
         return
-    own.left[node] = own.after[node, held]
+    lookahead.left[node] = lookahead.after[node, held]
     _set_outlook(memory, 1.0)
-    without = try_all(own, spare)
-    own.left[node] = held
+    without = try_all(lookahead, spare)
+    lookahead.left[node] = held
     _set_outlook(memory, 1.0)
     later = market.tables[LATER]
-    price = later[held, node] - later[own.after[node, held], node]
-    market.premiums[held, node] += _PREMIUM_STEP * (try_all(own, spare) - without - price)
+    price = later[held, node] - later[lookahead.after[node, held], node]
+    market.premiums[held, node] += _PREMIUM_STEP * (try_all(lookahead, spare) - without - price)

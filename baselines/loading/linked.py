@@ -2,19 +2,17 @@
 
 from typing import Any, NamedTuple
 
-import numpy as np
 from gymnasium import Space
 
 from qswitch_gym import Switch
 from qswitch_gym.env import QuantumSwitchEnv
 from qswitch_gym.envs.batch import Batch
-from qswitch_gym.envs.copies import OPTIONAL_EVENTS
 from qswitch_gym.envs.graph_observation import space_with
-from qswitch_gym.envs.padded.padding import Padding
+from qswitch_gym.envs.padded.padding import Padding, padded
 from qswitch_gym.envs.rewards import Reward
-from qswitch_gym.support.arrays import Array, Observation
+from qswitch_gym.support.arrays import Observation
 from qswitch_gym.world.model import build_model
-from qswitch_gym.world.state import NODE_EVENTS, World, empty_world
+from qswitch_gym.world.state import World, empty_world
 
 from ..core.policy import Arena
 
@@ -53,11 +51,7 @@ class _BatchAsTrained(Batch):
 
     def decode(self, actions: Any) -> None:
         if self._padding:
-            edges, nodes = np.split(
-                self._padding.scores(actions, self.shape), [self._padding.edges], -1
-            )
-            own = edges[..., : len(self.switch.edges)], nodes[..., : len(self.switch.nodes)]
-            actions = np.concatenate(own, axis=-1)
+            actions = self._padding.unpadded_scores(actions, self.shape, self.switch)
         super().decode(actions)
 
     def observation_space(self) -> Space[Any]:
@@ -67,21 +61,12 @@ class _BatchAsTrained(Batch):
         obs: Observation = super().observe()
         if not self._padding:
             return obs
-        return {key: self._padded(obs[key], sizes) for key, sizes in self._padding.shapes.items()}
+        shapes = self._padding.shapes
+        return {key: padded(obs[key], self.shape + sizes) for key, sizes in shapes.items()}
 
     def events(self) -> dict[str, Any]:
         events = super().events()
-        if self._padding:
-            for key in (events.keys() | OPTIONAL_EVENTS) - {"conflicts"}:
-                none = np.zeros((*self.shape, 0), float if key == "fidelity" else np.int64)
-                size = self._padding.nodes if key in NODE_EVENTS else self._padding.edges
-                events[key] = self._padded(events.get(key, none), (size,))
-        return events
-
-    def _padded(self, array: Array, sizes: tuple[int, ...]) -> Array:
-        whole = np.zeros(self.shape + sizes, array.dtype)
-        whole[tuple(map(slice, array.shape))] = array
-        return whole
+        return self._padding.padded_events(events, self.shape) if self._padding else events
 
 
 class LinkedBatch(_BatchAsTrained):

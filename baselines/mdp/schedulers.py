@@ -87,6 +87,8 @@ def follow_plan(memory: Planner, state: State, matching: Flags) -> bool:
 
 
 class PlanningPolicy(CompiledPolicy):
+    is_quick = False
+
     def plan_with(self, planner: Planner) -> None:
         self.memory = planner
         if self.allotter:
@@ -102,8 +104,7 @@ class PlanningPolicy(CompiledPolicy):
 
 
 class FrameMdp(PlanningPolicy):
-    is_quick = False
-    """Solves the MDP every ``frame`` slots, warm-started, and follows it until the next."""
+    """Solves the MDP when a frame starts, warm-started, and follows it until the next."""
 
     rule = follow_plan
 
@@ -124,7 +125,6 @@ def _sweep_once(memory: Planner, state: State, matching: Flags) -> bool:
 
 
 class OnlineIteration(PlanningPolicy):
-    is_quick = False
     """One sweep in each slot or round, with its queue lengths."""
 
     rule = _sweep_once

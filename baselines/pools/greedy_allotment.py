@@ -18,26 +18,26 @@ from qswitch_gym.switch.derived import incidence, most_memories
 _NONE = -1  # as an edge
 
 
-class Dealer(NamedTuple):
+class GreedyAllotment(NamedTuple):
     """Fill ``stocked`` before ``give_greedily``."""
 
     size: int
-    ends: Ints
-    sizes: Ints
-    first_edges: Ints  # where each node's edges begin in `edges_at`
+    ends: Ints  # (edges, members)
+    sizes: Ints  # (edges,)
+    first_edges: Ints  # (nodes + 1,): where each node's edges begin in `edges_at`
     edges_at: Ints
-    stocked: Floats  # [node, memories]: the chance of stock a slot later
+    stocked: Floats  # (nodes, memories): the chance of stock a slot later
     node_gains: Tournament  # from one more memory
     edge_totals: Floats  # the gain from a memory for each of its nodes that has none,
     lacking: Ints  # the number of those nodes,
     edge_gains: Tournament  # and the gain for each
 
 
-def new_dealer(switch: Switch) -> Dealer:
+def new_greedy_allotment(switch: Switch) -> GreedyAllotment:
     """For the switch's pool, with new work space."""
     edges, nodes = incidence(switch)
     by_node = np.argsort(nodes, kind="stable")
-    return Dealer(
+    return GreedyAllotment(
         size=switch.shared_memories or 0,
         ends=switch.endpoints.copy(),
         sizes=switch.edge_sizes.copy(),
@@ -52,7 +52,9 @@ def new_dealer(switch: Switch) -> Dealer:
 
 
 @kernel
-def give_greedily(own: Dealer, value: Floats, weights: Floats, nodes: Array, given: Ints) -> None:
+def give_greedily(
+    own: GreedyAllotment, value: Floats, weights: Floats, nodes: Array, given: Ints
+) -> None:
     """Add the rest of the pool to ``given``. ``nodes`` has the most memories of each."""
     for node in range(len(given)):
         own.node_gains.values[node] = _node_gain(own, value, weights, nodes, given, node)
@@ -79,7 +81,7 @@ def give_greedily(own: Dealer, value: Floats, weights: Floats, nodes: Array, giv
 
 @kernel
 def _give(
-    own: Dealer, value: Floats, weights: Floats, nodes: Array, given: Ints, node: int
+    own: GreedyAllotment, value: Floats, weights: Floats, nodes: Array, given: Ints, node: int
 ) -> None:
     """Add a memory to ``given``, and change the gains of the node, its edges and its partners."""
     given[node] += 1
@@ -97,7 +99,7 @@ def _give(
 
 @inlined
 def _node_gain(
-    own: Dealer, value: Floats, weights: Floats, nodes: Array, given: Ints, node: int
+    own: GreedyAllotment, value: Floats, weights: Floats, nodes: Array, given: Ints, node: int
 ) -> float:
     """What a node gains from one more memory. Changes nothing."""
     now = given[node]
@@ -120,7 +122,9 @@ def _node_gain(
 
 
 @inlined
-def _weigh_edge(own: Dealer, value: Floats, weights: Floats, given: Ints, edge: int) -> float:
+def _weigh_edge(
+    own: GreedyAllotment, value: Floats, weights: Floats, given: Ints, edge: int
+) -> float:
     """Set an edge's total and its nodes without memory. Returns the gain for each of those."""
     lacking = 0
     gain = 0.0
@@ -135,7 +139,7 @@ def _weigh_edge(own: Dealer, value: Floats, weights: Floats, given: Ints, edge: 
 
 
 @inlined
-def _best_edge(own: Dealer, left: int, best_gain: float) -> int:
+def _best_edge(own: GreedyAllotment, left: int, best_gain: float) -> int:
     """The edge that gains most for each memory, if that fits and beats ``best_gain``."""
     best = winner(own.edge_gains)
     if own.lacking[best] <= left:

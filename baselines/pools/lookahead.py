@@ -23,7 +23,7 @@ from qswitch_gym.world.state import State
 from ..core.chain import chain_of, listed_allotments, stacked
 from ..core.listed_states import Node
 from ..core.reading import Reader, new_reader, read_state
-from .greedy_allotment import Dealer, give_greedily, new_dealer
+from .greedy_allotment import GreedyAllotment, give_greedily, new_greedy_allotment
 from .stock_levels import least_levels, levels_of
 
 # For the exact expectation.
@@ -48,9 +48,9 @@ class Lookahead(NamedTuple):
     joint_levels: Ints  # how many the nodes from each one on have together
     covers: Ints  # rows of a matching, and a least joint level at which it can be served
     partial: Floats  # [nodes done, the joint level of the others]
-    dealer: Dealer
+    greedy: GreedyAllotment
     pool: Pool
-    reserves: bool  # memories for purifying, whose gain the dealer cannot see
+    reserves: bool  # memories for purifying, whose gain the greedy cannot see
 
 
 def new_lookahead(switch: Switch, nodes: list[Node], period: int) -> Lookahead:
@@ -80,7 +80,7 @@ def new_lookahead(switch: Switch, nodes: list[Node], period: int) -> Lookahead:
         joint_levels=np.append(counts[::-1].cumprod()[::-1], 1),
         covers=least_levels(switch, levels, matchings),
         partial=np.zeros((len(nodes) + 1, counts.prod() if is_small else 0)),
-        dealer=new_dealer(switch),
+        greedy=new_greedy_allotment(switch),
         pool=pool,
         reserves=bool(pool.needs_purifying.any()),
     )
@@ -123,8 +123,8 @@ def best_allotment(own: Lookahead, state: State, allotment: Ints) -> bool:
             equip_in_turn(own.pool, state, allotment, True)
         for node, left in enumerate(own.left):
             for memories in range(own.value.shape[1]):
-                own.dealer.stocked[node, memories] = own.reaches[node, left, memories, 0]
-        give_greedily(own.dealer, own.value, own.weights, own.reader.nodes, allotment)
+                own.greedy.stocked[node, memories] = own.reaches[node, left, memories, 0]
+        give_greedily(own.greedy, own.value, own.weights, own.reader.nodes, allotment)
     drop_stale(own.pool, state, allotment)
     return True
 

@@ -11,7 +11,7 @@ from ...support import limits
 from ...support.arrays import Bools, Observation
 from ...support.compiling import Bound, compiled_like, specialised, type_of
 from ...support.errors import InputError
-from ...support.shelves import new_shelf
+from ...support.tuple_lists import new_tuple_list
 from ...switch.description import Switch
 from ...switch.parameters import EDGE, NODE
 from ...world.fields import FIELDS
@@ -21,8 +21,16 @@ from ..copies import OPTIONAL_EVENTS, Copies, own_options
 from ..graph_observation import require_room_for, space_with
 from ..rewards import Reward
 from ..starts import begin_episode, starting_state
-from .padding import AnySource, AnySwitches, Padding, checked_source
-from .seats import Seat, Shown, advance_seats, fixed_rows, match_all, new_seat, take_seat
+from .instances import (
+    Instance,
+    Shown,
+    advance_instances,
+    enlist_instance,
+    fixed_rows,
+    match_all,
+    new_instance,
+)
+from .padding import AnySource, AnySwitches, Padding, checked_source, padded
 
 _ONLY_COPY = np.zeros(1, np.int64)
 
@@ -44,7 +52,7 @@ class PaddedBatch(Copies):
         self.action_space = padding.action_space
         self.conflicts = np.zeros(count, np.int64)  # scores never clash
 
-        self._like = new_seat(self.switch)
+        self._like = new_instance(self.switch)
         self.world = _padded_world(self._like.world, count, padding)
         self.world.keys[:] = np.random.SeedSequence().generate_state(count, np.uint64)
         edges = np.zeros((count, padding.edges), self._like.model.edges.dtype)
@@ -54,7 +62,7 @@ class PaddedBatch(Copies):
         }
         self._scores = np.zeros((count, padding.edges + padding.nodes))
         self._upcoming = np.zeros(1, np.int64)  # the copy at which `match_all` goes on
-        self._seats: dict[int, Seat] = {}
+        self._instances: dict[int, Instance] = {}
         self._bind()
         for copy in range(count):
             self._begin(copy, {})
@@ -65,32 +73,41 @@ class PaddedBatch(Copies):
         require_room_for_queues(sum(places_in_queues(switch) for switch in running))
 
     def _bind(self) -> None:
-        """Make a new shelf, and the kernels that read it."""
+        """Make a new list, and the kernels that read it."""
         rows = self._rows
         self._shown = Shown(self.world, rows["nodes"], rows["edges"], rows["traffic"])
-        self._shelf = new_shelf(len(self.resting))
-        common = self._shelf, self._like, self._scores, self.resting
+        self._listed = new_tuple_list(len(self.resting))
+        common = self._listed, self._like, self._scores, self.resting
         self._match = Bound(match_all, *common, self._upcoming)
-        advance = specialised(advance_seats, {"WITH_FEATURES": True})
+        advance = specialised(advance_instances, {"WITH_FEATURES": True})
         self._advance = Bound(advance, *common, self._shown)
-        self._seat_type = type_of(self._like)
-        self._take_seat = compiled_like(take_seat, self._shelf, self._like, self._shown, 0)
-        for copy in self._seats:
-            self._shelve(copy)
+        self._instance_type = type_of(self._like)
+        self._enlist_instance = compiled_like(
+            enlist_instance, self._listed, self._like, self._shown, 0
+        )
+        for copy in self._instances:
+            self._enlist(copy)
 
     def __getstate__(self) -> dict[str, Any]:
-        """A shelf would point at the old arrays."""
-        made_anew = ("_shown", "_shelf", "_match", "_advance", "_seat_type", "_take_seat")
+        """A list would point at the old arrays."""
+        made_anew = (
+            "_shown",
+            "_listed",
+            "_match",
+            "_advance",
+            "_instance_type",
+            "_enlist_instance",
+        )
         return {name: value for name, value in vars(self).items() if name not in made_anew}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         self._bind()
 
-    def _shelve(self, copy: int) -> None:
-        seat = self._seats[copy]
-        assert type_of(seat) is self._seat_type, "a shelf holds values of one type"
-        self._take_seat(self._shelf, seat, self._shown, copy)
+    def _enlist(self, copy: int) -> None:
+        instance = self._instances[copy]
+        assert type_of(instance) is self._instance_type, "a list holds values of one type"
+        self._enlist_instance(self._listed, instance, self._shown, copy)
 
     # --- Starting an episode ---
 
@@ -99,10 +116,10 @@ class PaddedBatch(Copies):
         seeded = [copy for copy, seed in enumerate(seeds) if seed is not None]
         self.episode_switches.restart(seeded)
         for copy in seeded:
-            seat = self._seats[copy]
-            seat.world.keys[0] = self.world.keys[copy]
-            seat.world.clock[0] = 0
-            start_lines(seat.model, seat.world, _ONLY_COPY)
+            instance = self._instances[copy]
+            instance.world.keys[0] = self.world.keys[copy]
+            instance.world.clock[0] = 0
+            start_lines(instance.model, instance.world, _ONLY_COPY)
 
     def reset(
         self,
@@ -119,7 +136,7 @@ class PaddedBatch(Copies):
             for copy, start in zip(copies.tolist(), starts, strict=True):
                 self._begin(copy, start)
         except InputError:
-            for copy in copies.tolist():  # each has its new switch, so it needs a new seat
+            for copy in copies.tolist():  # each has its new switch, so it needs a new instance
                 self._begin(copy, {})
             raise
 
@@ -134,9 +151,9 @@ class PaddedBatch(Copies):
         own = dict(options)
         for key, value in options.items():
             if key in FIELDS and FIELDS[key].scope in sizes:
-                padded, true = sizes[FIELDS[key].scope]
+                whole, true = sizes[FIELDS[key].scope]
                 shape = np.asarray(value, object).shape
-                if shape in ((padded,), (*self.shape, padded)):
+                if shape in ((whole,), (*self.shape, whole)):
                     own[key] = (value[copy] if len(shape) > 1 else value)[:true]
         try:
             return starting_state(switch, own, ())
@@ -144,24 +161,25 @@ class PaddedBatch(Copies):
             raise InputError(f"on {switch.name}, {error}") from None
 
     def _begin(self, copy: int, start: Observation) -> None:
-        """Give the copy a new seat, on which its stream runs on."""
+        """Give the copy a new instance, on which its stream runs on."""
         switch = self.episode_switches.running[copy]
-        seat = new_seat(switch)
-        seat.world.keys[0] = self.world.keys[copy]
-        seat.world.clock[0] = self._seats[copy].world.clock[0] if copy in self._seats else 0
-        begin_episode(seat.model, seat.world, [switch], start, _ONLY_COPY, self.reward)
+        instance = new_instance(switch)
+        instance.world.keys[0] = self.world.keys[copy]
+        instance.world.clock[0] = (
+            self._instances[copy].world.clock[0] if copy in self._instances else 0
+        )
+        begin_episode(instance.model, instance.world, [switch], start, _ONLY_COPY, self.reward)
 
         world = self.world
         for array in (world.stock, world.queues, world.quality, self.model.edges):
             array[copy] = 0
         world.node_events[:, copy] = 0
         world.edge_events[:, copy] = 0
-        self.model.edges[copy, : len(switch.edges)] = seat.model.edges[0]
+        self.model.edges[copy, : len(switch.edges)] = instance.model.edges[0]
         for key, rows in fixed_rows(switch).items():
-            self._rows[key][copy] = 0
-            self._rows[key][copy, : rows.shape[0], : rows.shape[1]] = rows
-        self._seats[copy] = seat
-        self._shelve(copy)
+            self._rows[key][copy] = padded(rows, self.padding.shapes[key])
+        self._instances[copy] = instance
+        self._enlist(copy)
 
     # --- Stepping ---
 
@@ -169,8 +187,8 @@ class PaddedBatch(Copies):
         self._scores[...] = self.padding.scores(actions, self.shape)
         self._upcoming[0] = 0
         while not self._match.call():
-            seat = self._seats[self._upcoming[0]]
-            solve_matching(seat.matcher, seat.matchings[0])
+            instance = self._instances[self._upcoming[0]]
+            solve_matching(instance.matcher, instance.matchings[0])
             self._upcoming[0] += 1
 
     def advance(self) -> None:
@@ -188,7 +206,7 @@ class PaddedBatch(Copies):
         raise InputError("QuantumSwitch-Any-v0 has no masks, since its actions are scores")
 
     def scene(self, copy: int) -> tuple[World, int]:
-        return self._seats[copy].world, 0
+        return self._instances[copy].world, 0
 
 
 def _padded_world(like: World, copies: int, padding: Padding) -> World:

@@ -12,7 +12,9 @@ from ...support import checks, limits
 from ...support.arrays import Array
 from ...support.errors import InputError, TooLargeError, show
 from ...switch.description import Switch
+from ...world.state import NODE_EVENTS
 from ..actions import ROUNDING, ScoreActions
+from ..copies import OPTIONAL_EVENTS
 from ..episode_switches import EpisodeSwitches, First, Sampler, Source, first_of
 from ..graph_observation import Shapes, universal_shapes
 
@@ -64,6 +66,28 @@ class Padding(NamedTuple):
         if not (array.min() >= -1 - ROUNDING and array.max() <= 1 + ROUNDING):
             raise InputError(f"action is {show(actions)}; it must be {allowed}{ScoreActions.hint}")
         return array
+
+    def unpadded_scores(self, actions: Any, copies: tuple[int, ...], switch: Switch) -> Array:
+        """The action that the switch's own env would take."""
+        edges, nodes = np.split(self.scores(actions, copies), [self.edges], axis=-1)
+        return np.concatenate(
+            [edges[..., : len(switch.edges)], nodes[..., : len(switch.nodes)]], -1
+        )
+
+    def padded_events(self, events: dict[str, Any], copies: tuple[int, ...]) -> dict[str, Any]:
+        """Those of a switch's own env, with every key that any switch has."""
+        for key in (events.keys() | OPTIONAL_EVENTS) - {"conflicts"}:
+            none = np.zeros((*copies, 0), float if key == "fidelity" else np.int64)
+            size = self.nodes if key in NODE_EVENTS else self.edges
+            events[key] = padded(events.get(key, none), (*copies, size))
+        return events
+
+
+def padded(array: Array, shape: tuple[int, ...]) -> Array:
+    """The array, followed by zeros along each axis."""
+    whole = np.zeros(shape, array.dtype)
+    whole[tuple(map(slice, array.shape))] = array
+    return whole
 
 
 def checked_padding(max_nodes: int, max_edges: int) -> Padding:

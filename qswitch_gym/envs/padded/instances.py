@@ -1,7 +1,7 @@
 """The kernels that step copies with different graphs.
 
-Each copy has a *seat*: the model and the world that it would have in an env of its own, so it plays
-just as it would there. After a step, what an env gives out is written into padded arrays.
+Each copy has an *instance*: the model and the world that it would have in an env of its own. So it
+plays just as it would there. After a step, what an env gives out is written into padded arrays.
 """
 
 import functools
@@ -13,7 +13,7 @@ from ...matching.heaviest import Matcher, new_matcher, search_matching
 from ...matching.rules import rules_of
 from ...support.arrays import Bools, Flags, Floats, Ints, Observation
 from ...support.compiling import inlined, kernel
-from ...support.shelves import put_on, taken_from
+from ...support.tuple_lists import get_item, set_item
 from ...switch.description import Switch
 from ...world.allotment import Pool, deal_by_scores, pool_of
 from ...world.fidelity import best_fidelities
@@ -26,28 +26,28 @@ from ..graph_observation import edge_rows, fill_graphs, node_rows
 from ..traffic_observation import fill_traffic, traffic_rows
 
 
-class Seat(NamedTuple):
+class Instance(NamedTuple):
     model: Model
     world: World  # of this one copy
     matcher: Matcher
     pool: Pool
-    matchings: Flags
-    best: Floats  # the best fidelity of each edge
-    squares: Floats  # work space for each node
+    matchings: Flags  # (1, edges)
+    best: Floats  # (1, edges): the best fidelity of each
+    squares: Floats  # (nodes,): work space
 
 
 class Shown(NamedTuple):
     """The padded arrays, with a row for each copy."""
 
     world: World  # only its stock, queues, events, rewards, rounds and delivered fidelities
-    nodes: Singles
-    edges: Singles
-    traffic: Singles
+    nodes: Singles  # (copies, nodes, features)
+    edges: Singles  # (copies, edges, features)
+    traffic: Singles  # (copies, edges, features)
 
 
-def new_seat(switch: Switch) -> Seat:
+def new_instance(switch: Switch) -> Instance:
     """An empty copy, whose stream has yet to be seeded."""
-    return Seat(
+    return Instance(
         model=model_of(switch),
         world=empty_world(switch, 1),
         matcher=new_matcher(rules_of(switch)),
@@ -76,46 +76,50 @@ def fixed_rows(switch: Switch) -> Observation:
 
 
 @kernel
-def take_seat(shelf: Any, seat: Seat, shown: Shown, copy: int) -> None:
-    """Put the seat on the shelf, and show its state in the copy's rows."""
-    put_on(shelf[copy], seat)
-    _show(seat, shown, copy)
+def enlist_instance(listed: Any, instance: Instance, shown: Shown, copy: int) -> None:
+    """Put the instance in the list, and show its state in the copy's rows."""
+    set_item(listed[copy], instance)
+    _show(instance, shown, copy)
 
 
 @kernel
-def match_all(shelf: Any, like: Seat, scores: Floats, resting: Bools, upcoming: Ints) -> bool:
-    """Fill the seats' matchings from the copy ``upcoming`` on. False if that one needs a solver."""
+def match_all(listed: Any, like: Instance, scores: Floats, resting: Bools, upcoming: Ints) -> bool:
+    """Fill the matchings from the copy ``upcoming`` on. False if that one needs a solver."""
     for copy in range(upcoming[0], len(scores)):
-        seat = taken_from(shelf[copy], like)
-        world = seat.world
-        weigh_scores(seat.matcher, world.stock[0], world.queues[0], world.quality[0], scores[copy])
-        if not (resting[copy] or search_matching(seat.matcher, seat.matchings[0])):
+        instance = get_item(listed[copy], like)
+        world = instance.world
+        weigh_scores(
+            instance.matcher, world.stock[0], world.queues[0], world.quality[0], scores[copy]
+        )
+        if not (resting[copy] or search_matching(instance.matcher, instance.matchings[0])):
             upcoming[0] = copy
             return False
     return True
 
 
 @kernel
-def advance_seats(shelf: Any, like: Seat, scores: Floats, resting: Bools, shown: Shown) -> None:
+def advance_instances(
+    listed: Any, like: Instance, scores: Floats, resting: Bools, shown: Shown
+) -> None:
     """Deal out the pool of each copy that is not resting, run its step, and show the outcome."""
     first_node = shown.edges.shape[1]
     for copy in range(len(scores)):
         if resting[copy]:
             continue
-        seat = taken_from(shelf[copy], like)
-        if seat.pool.size:
-            for node in range(len(seat.pool.scores)):
-                seat.pool.scores[node] = scores[copy, first_node + node]
-                seat.world.allotment[0, node] = 0
-            deal_by_scores(seat.pool, seat.world.allotment[0])
-        advance(seat.model, seat.world, seat.matchings, 0)
-        _show(seat, shown, copy)
+        instance = get_item(listed[copy], like)
+        if instance.pool.size:
+            for node in range(len(instance.pool.scores)):
+                instance.pool.scores[node] = scores[copy, first_node + node]
+                instance.world.allotment[0, node] = 0
+            deal_by_scores(instance.pool, instance.world.allotment[0])
+        advance(instance.model, instance.world, instance.matchings, 0)
+        _show(instance, shown, copy)
 
 
 @inlined
-def _show(seat: Seat, shown: Shown, copy: int) -> None:
-    """Write a seat's state, events and observation into the copy's rows of ``shown``."""
-    own = seat.world
+def _show(instance: Instance, shown: Shown, copy: int) -> None:
+    """Write an instance's state, events and observation into the copy's rows of ``shown``."""
+    own = instance.world
     padded = shown.world
     for node in range(own.stock.shape[1]):
         padded.stock[copy, node] = own.stock[0, node]
@@ -132,6 +136,8 @@ def _show(seat: Seat, shown: Shown, copy: int) -> None:
     padded.swap_round[copy, 0] = round_of(state_of(own, 0))
 
     nodes = shown.nodes[copy : copy + 1]
-    fill_graphs(seat.model, own, seat.best, seat.squares, nodes, shown.edges[copy : copy + 1])
+    fill_graphs(
+        instance.model, own, instance.best, instance.squares, nodes, shown.edges[copy : copy + 1]
+    )
     if own.lines.size:
-        fill_traffic(seat.model, own, shown.traffic[copy : copy + 1])
+        fill_traffic(instance.model, own, shown.traffic[copy : copy + 1])

@@ -9,23 +9,23 @@ from numba.extending import intrinsic
 
 from .compiling import IS_COMPILING
 
-_SHELF_WIDTH = 512  # words for each value, which is room for some sixty arrays
+_ITEM_WORDS = 512  # words for each value, which is room for some sixty arrays
 
 
-def new_shelf(count: int) -> Any:
+def new_tuple_list(count: int) -> Any:
     """Room for so many tuples of one type, whose arrays may differ in shape.
 
-    A shelf holds only where the arrays are. Whoever fills it must keep them alive, and must fill a
+    A list holds only where the arrays are. Whoever fills it must keep them alive, and must fill a
     copy of it anew.
     """
     return (
-        np.zeros((count, _SHELF_WIDTH), np.int64) if IS_COMPILING else np.empty((count, 1), object)
+        np.zeros((count, _ITEM_WORDS), np.int64) if IS_COMPILING else np.empty((count, 1), object)
     )
 
 
 def _pointer(context: Any, builder: Any, row_type: Any, row: Any, kind: Any) -> Any:
     stored = context.get_data_type(kind)
-    assert context.get_abi_sizeof(stored) <= 8 * _SHELF_WIDTH
+    assert context.get_abi_sizeof(stored) <= 8 * _ITEM_WORDS
     return builder.bitcast(
         context.make_array(row_type)(context, builder, row).data, stored.as_pointer()
     )
@@ -56,10 +56,10 @@ def _plain_take(row: Any, like: Any) -> Any:
     return row[0]
 
 
-# In a kernel, `put_on(shelf[i], value)`, and later `taken_from(shelf[i], one_of_the_same_type)`.
-put_on: Callable[[Any, Any], None] = (
+# In a kernel, `set_item(listed[i], value)`, and later `get_item(listed[i], one_of_the_same_type)`.
+set_item: Callable[[Any, Any], None] = (
     cast(Any, intrinsic(_compiled_put)) if IS_COMPILING else _plain_put
 )
-taken_from: Callable[[Any, Any], Any] = (
+get_item: Callable[[Any, Any], Any] = (
     cast(Any, intrinsic(_compiled_take)) if IS_COMPILING else _plain_take
 )
