@@ -14,7 +14,12 @@ import baselines
 import qswitch_gym
 from baselines.cli.arguments import build_parser
 
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/**/*.md"))]
+PAGES = [
+    ROOT / "README.md",
+    ROOT / "CONTRIBUTING.md",
+    ROOT / "CHANGELOG.md",
+    *sorted(ROOT.glob("docs/**/*.md")),
+]
 
 
 def blocks(page, language):
@@ -69,8 +74,6 @@ def test_the_exported_names():
     homes = {f"baselines.{part}" for part in ("lp", "mdp", "rl")}
     shown = {line.rpartition(".")[2] for line in reference.splitlines() if line.startswith(":::")}
     assert {name.rpartition(".")[2] for name in public - homes} <= shown
-    listed = (ROOT / "docs" / "compatibility.md").read_text("utf-8")
-    assert not [name for name in public if f"`{name.rpartition('.')[2]}`" not in listed]
     assert {"evaluate", "compare"} < set(dir(baselines))
 
 

@@ -7,6 +7,7 @@ runs are kept under results/, so the script resumes. Delete that folder to measu
 import math
 import sys
 
+import numpy as np
 import pandas as pd
 
 from baselines.suite.intervals import mean_score
@@ -95,13 +96,15 @@ def draw(table):
     """A panel for each set of tasks, so that no bar is beside one over other tasks."""
     names = [name for group in GROUPS.values() for name in table.index if name in group]
     path = DOCS / "images" / "leaderboard.png"
-    with figure([replacing(path)], len(TASK_SETS), (10, 5.5), sharey=True) as panels:
+    with figure([replacing(path)], len(TASK_SETS), (10, 4.8), sharey=True) as panels:
         for axes, tasks in zip(panels, TASK_SETS, strict=True):
             for number, (group, entries) in enumerate(GROUPS.items()):
                 scores = table.loc[table.index.isin(entries), tasks].dropna()
                 places = [names.index(name) for name in scores.index]
-                bars = axes.barh(places, scores, color=f"C{number}", label=group.lower())
+                bars = axes.barh(places, scores, color=("0.25", "0.7")[number], label=group.lower())
                 axes.bar_label(bars, fmt="%.2f", padding=3)
+            for place in np.flatnonzero(table.loc[names, tasks].isna()):
+                axes.text(0.02, place, "not played", va="center", color="0.5", style="italic")
             axes.set(xlim=(0, 1.18), ylim=(len(names) - 0.4, -0.6))
             axes.set_xlabel(f"score on {tasks if tasks == ALL else f'the {tasks}'} tasks")
             axes.tick_params(axis="y", length=0)
@@ -122,5 +125,4 @@ if __name__ == "__main__":
     chosen = sys.argv[1:] or list(ENTRIES)
     measure(chosen)
     publish()
-    if set(chosen) >= set(curves.COLOURS):
-        curves.publish()
+    curves.publish()

@@ -18,22 +18,12 @@ class Entry(NamedTuple):
 
 
 _TOLD_GENERALIST = "the universal observation; the rule of service; the next stock's odds"
-FROM_SCRATCH = {
+LEARNED = {
     "generalist": Entry("without having seen the tasks", _TOLD_GENERALIST, "40*"),
     GENERALIST_ANEW: Entry("anew on each task", _TOLD_GENERALIST, "2"),
     "graph_ppo.py": Entry("the example", "the universal observation; what each edge served", "2"),
-    "afterstate": Entry(
-        "our learner of state costs", "the rule of service; a quadratic cost of the queues", "6"
-    ),
-    "MaskablePPO": Entry("SB3's PPO", "the flat observation, masks and `net_drift`", "2"),
-    "DQN": Entry("SB3's DQN", "the flat observation and `net_drift`", "2"),
-}
-WITH_HELP = {
-    "graph-es": Entry("a network that corrects `priced`", "`priced`; the rates; replays", "720*"),
-    "graph-pi": Entry("the same, trained less", "`priced`; the rates; replays", "240*"),
-    "graph-ppo": Entry("an imitation of `priced`", "`priced`; the rates; replays", "2*"),
-    "ppo": Entry("PPO with replays", "masks; eight replays of each slot", "2"),
-    "dqn": Entry("DQN with replays", "masks; eight replays of each slot", "2"),
+    "ppo": Entry("SB3's MaskablePPO", "the flat observation, masks and `net_drift`", "2"),
+    "dqn": Entry("SB3's DQN", "the flat observation and `net_drift`", "2"),
 }
 BY_HAND = {
     "lp1": Entry("the paper's Algorithm I", "the supply"),
@@ -49,12 +39,8 @@ BY_HAND = {
     "online-vi": Entry("that MDP, a sweep a slot", "the hardware", options=":max_states=2000"),
     "optimal": Entry("the least backlog", "the hardware and the request rates"),
 }
-GROUPS = {
-    "Learned from scratch": FROM_SCRATCH,
-    "Learned with help": WITH_HELP,
-    "Not learned": BY_HAND,
-}
-ENTRIES = FROM_SCRATCH | WITH_HELP | BY_HAND
+GROUPS = {"Learned": LEARNED, "Not learned": BY_HAND}
+ENTRIES = LEARNED | BY_HAND
 
 
 def runs_of(name):

@@ -4,7 +4,8 @@
 
 Where the optimum can be computed, it is the reference. Elsewhere that is the least value, on the
 suite's own seeds, of a built-in policy or of ``generalist`` after training on that very switch.
-The released references never change, so this only writes them to a file of your choice.
+The released references never change, so this only writes them to a file of your choice. Twelve of
+those came from ``graph-es``, an agent of release 0.5.0.
 """
 
 import argparse
@@ -25,11 +26,10 @@ from qswitch_gym.scenarios.suites import SUITES
 FOLDER = Path("results/references")
 EXACT = "exact optimum"
 TRAINED = "generalist, trained on it"
-# The paper's two algorithms, the older agents and `random` are far behind these on every task.
+# The paper's two algorithms and `random` are far behind these on every task.
 BUILT_IN = (
     "priced",
     "generalist",
-    "graph-es",
     "lp-priced",
     "max-weight",
     "earliest-deadline",

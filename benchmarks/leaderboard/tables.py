@@ -6,7 +6,7 @@ import pandas as pd
 def update(path, rows, order):
     """Put the rows in place of those that the file has for the same policies."""
     table = pd.read_csv(path) if path.exists() else rows
-    table = pd.concat([table[~table["policy"].isin(rows["policy"])], rows])
+    table = pd.concat([table[table["policy"].isin(set(order) - set(rows["policy"]))], rows])
     table = table.sort_values(
         "policy", key=lambda names: names.map(list(order).index), kind="stable"
     )

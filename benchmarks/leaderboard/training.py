@@ -1,6 +1,6 @@
 """Trains the leaderboard's learners from scratch into results/learners, and resumes if stopped.
 
-It takes about eight hours on one core. Name learners on the command line to train only those.
+It takes hours. Name learners on the command line to train only those.
 """
 
 import sys
@@ -12,9 +12,7 @@ from tqdm import tqdm
 
 from baselines import rl
 from baselines.support.storage import file_name
-from benchmarks.leaderboard import stock_learners
 from examples import graph_ppo
-from qswitch_gym import load_switch
 from qswitch_gym.scenarios.suites import SUITES
 
 FOLDER = Path("results/learners")
@@ -22,21 +20,8 @@ SEEDS = range(3)
 SMALL_TASKS = [task for task in SUITES[2] if task.action_mode == "index"]
 GENERALIST_ANEW = "generalist --from-scratch"
 MOST_STEPS = 2_000_000  # that the protocol allows
-TASKS_OF = {
-    GENERALIST_ANEW: SUITES[2],
-    "afterstate": SMALL_TASKS,
-    "MaskablePPO": SMALL_TASKS,
-    "DQN": [task for task in SMALL_TASKS if not load_switch(task.env_id).shared_memories],
-    "graph_ppo.py": SUITES[2],
-}
-OURS = {
-    GENERALIST_ANEW: {
-        "algo": "generalist",
-        "steps": MOST_STEPS,
-        "settings": {"from_scratch": True},
-    },
-    "afterstate": {"algo": "afterstate"},
-}
+TASKS_OF = {GENERALIST_ANEW: SUITES[2], "graph_ppo.py": SUITES[2]}
+ANEW = {"algo": "generalist", "steps": MOST_STEPS, "settings": {"from_scratch": True}}
 
 
 def path_of(learner, task_name, seed):
@@ -49,14 +34,11 @@ def train(learner, task, seed):
     path = path_of(learner, task.scenario, seed)
     path.parent.mkdir(parents=True, exist_ok=True)
     name = f"suite2/{task.scenario}"
-    if learner in OURS:
+    if learner == GENERALIST_ANEW:
         if not (path / "learning_curve.png").exists():
-            rl.train(name, **OURS[learner], seed=seed, out=path, overwrite=True, progress=False)
-    elif learner == "graph_ppo.py":
-        if not path.with_suffix(".pt").exists():
-            graph_ppo.save(graph_ppo.train(name, seed=seed), path.with_suffix(".pt"))
-    elif not path.with_suffix(".csv").exists():
-        stock_learners.train(learner, task, seed, path)
+            rl.train(name, **ANEW, seed=seed, out=path, overwrite=True, progress=False)
+    elif not path.with_suffix(".pt").exists():
+        graph_ppo.save(graph_ppo.train(name, seed=seed), path.with_suffix(".pt"))
 
 
 def trained(learner, seed):

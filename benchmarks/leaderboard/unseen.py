@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import baselines
-from baselines.support.plots import PALETTE, figure
+from baselines.support.plots import POLICY_COLOURS, figure
 from baselines.support.storage import replacing
 from benchmarks.leaderboard.tables import margin_text, update
 from benchmarks.measuring import DOCS, ROOT, markdown, put_between_marks
@@ -33,7 +33,6 @@ TASK_COLUMNS = [
 ]
 ENTRIES = {
     "generalist": "our graph network, which learned from scratch on other switches",
-    "graph-es": "`priced`, corrected by a learned network",
     "priced": "our hand-made policy, which saves an entanglement that is worth more later",
     "lp-priced": "our improvement on Algorithm I, with a proof",
     "max-weight": "the classical rule: serve the longest queues",
@@ -91,7 +90,7 @@ def draw(parts):
             own = parts.loc[name].loc[list(FAMILIES)]
             places = np.arange(len(FAMILIES)) + (turn - (len(DRAWN) - 1) / 2) * width
             margins = own["score_high"] - own["score"]
-            axes.bar(places, own["score"], width, color=PALETTE[turn], label=name)
+            axes.bar(places, own["score"], width, color=POLICY_COLOURS[name], label=name)
             axes.errorbar(places, own["score"], margins, fmt="none", color="0.5", linewidth=1)
         axes.set_xticks(range(len(FAMILIES)), FAMILIES)
         axes.set(ylabel="score on suite 3 (higher is better)", ylim=(0, 1.08))
@@ -103,9 +102,9 @@ def publish():
     parts = pd.read_csv(BY_PART, index_col=["policy", "part"])
     tasks = pd.read_csv(BY_TASK)
     draw(parts)
-    short = ["policy", "what it is", "score"]
+    short = ["policy", "what it is", "score", "unstable on"]
     put_between_marks(ROOT / "README.md", "suite 3", board_text(parts, tasks, short))
-    full = [*short, "small", "large", "worst task", "unstable on"]
+    full = [*short, "small", "large", "worst task"]
     put_between_marks(DOCS / "results.md", "suite 3", board_text(parts, tasks, full))
 
 

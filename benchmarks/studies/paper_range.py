@@ -11,7 +11,7 @@ import pandas as pd
 import baselines
 from baselines import lp
 from baselines.measure.capacity import quick_upper_bound
-from baselines.support.plots import figure, log_scale
+from baselines.support.plots import POLICY_COLOURS, figure, log_scale
 from baselines.support.storage import replacing
 from benchmarks.measuring import DOCS, markdown, put_between_marks
 from qswitch_gym import load_switch
@@ -19,25 +19,21 @@ from qswitch_gym import load_switch
 SWITCHES = ("k4", "k8")
 LOADS = (0.1, 0.3, 0.45, 0.55, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95)
 STYLES = {
-    "lp1:frame=1": {"color": "C0", "marker": "o", "linestyle": "--"},
-    "lp1": {"color": "C0", "marker": "s"},
-    "lp2": {"color": "C1", "marker": "D"},
-    "lp-priced": {"color": "C2", "marker": "^"},
-    "max-weight": {"color": "C3", "marker": "v"},
-    "graph-es": {"color": "k", "marker": ".", "linestyle": ":"},
+    policy: {"color": POLICY_COLOURS[policy], "marker": marker}
+    for policy, marker in zip(
+        ("lp1", "lp2", "lp-priced", "max-weight", "generalist"), "sD^v.", strict=True
+    )
 }
 PROVED = ("lp1", "lp2", "lp-priced")
 SLOTS = 100_000
-SLOTS_WITH_AN_LP_EACH = 20_000
 
 
 def curve(name, policy):
     """The backlog at each load, up to the first at which the runs do not show it to be stable."""
     switch = load_switch(name)
     bound = lp.capacity_bound(switch).scale
-    slots = SLOTS_WITH_AN_LP_EACH if policy.endswith("frame=1") else SLOTS
     for load in LOADS:
-        found = baselines.evaluate(policy, switch.scaled(load * bound), slots=slots, replications=4)
+        found = baselines.evaluate(policy, switch.scaled(load * bound), slots=SLOTS, replications=4)
         if not found.stable:
             return
         yield name, policy, load, found.backlog.mean, found.backlog.low, found.backlog.high

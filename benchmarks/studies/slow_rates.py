@@ -15,10 +15,7 @@ from qswitch_gym import InputWarning, Switch
 
 SLOWING = 100
 SLOTS = 60_000
-POLICIES = [
-    "priced", "lp-priced", "max-weight", "mew", "greedy", "random", "graph-es", "graph-pi",
-    "graph-ppo", "lp1", "lp2",
-]  # fmt: skip
+POLICIES = ["priced", "lp-priced", "max-weight", "mew", "greedy", "random", "lp1", "lp2"]
 PLAIN = Switch(
     [(0, 1), (1, 2)],
     entanglement_rate=[0.1, 0.15, 0.1],

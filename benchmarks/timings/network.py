@@ -1,11 +1,11 @@
-"""`evaluate` of a small network against a bare loop, and the costs of sampling and of graph-es."""
+"""`evaluate` of a small network against a bare loop, and the cost of sampling."""
 
 import gymnasium as gym
 import torch
 from stable_baselines3 import PPO
 
 import baselines
-from benchmarks.measuring import best_seconds, runs
+from benchmarks.measuring import best_seconds
 
 SLOTS = 5_000
 COPIES = 32
@@ -51,10 +51,6 @@ def measure(targets):
     sampled, likeliest = sampled_and_likeliest_seconds()
     detail = f"{sampled:.2f} against {likeliest:.2f} s on `fragile-24`"
     targets.add("`sample=True` over the default", detail, sampled / likeliest, at_most=2)
-    policies = ("graph-es", {}), ("priced", {})
-    corrected, plain = best_seconds(*(runs(each, ["k4"], 200_000) for each in policies))
-    detail = f"{corrected:.2f} against {plain:.2f} s on `k4`"
-    targets.add("`graph-es` over `priced`", detail, corrected / plain, at_most=2.5)
     (seconds,) = best_seconds(
         lambda: baselines.score(policy, suite=2, tasks=["ghz-five"]), rounds=1
     )

@@ -6,7 +6,7 @@ import torch
 from stable_baselines3.common.env_util import make_vec_env
 
 from baselines.rl import SwitchVecEnv, features, training_reward
-from baselines.training.learners import ppo
+from baselines.training.sb3_learners import PpoLearner, TrainingEnv
 from benchmarks.measuring import best_seconds
 from qswitch_gym import load_switch
 
@@ -22,12 +22,11 @@ def single_env():
 
 def measure(targets):
     torch.set_num_threads(1)
-    models = [
-        ppo.on_env(make_vec_env(single_env, 256), seed=0),
-        ppo.on_env(SwitchVecEnv("k4"), seed=0),
-        ppo.build(load_switch("k4"), seed=0, steps=STEPS),
-    ]
-    plain, native, coached = best_seconds(*(lambda m=m: m.learn(STEPS) for m in models), rounds=4)
-    for title, own, floor in (("the adapter", native, 3), ("`qswitch train`", coached, -np.inf)):
+    switch = load_switch("k4")
+    learner = PpoLearner(switch, {}, {})
+    envs = make_vec_env(single_env, 256), SwitchVecEnv(switch), TrainingEnv(switch, np.inf)
+    models = [learner.new_model(env, seed=0, network={}) for env in envs]
+    plain, native, ours = best_seconds(*(lambda m=m: m.learn(STEPS) for m in models), rounds=4)
+    for title, own in (("the adapter", native), ("`qswitch train`", ours)):
         detail = f"{STEPS / own:,.0f} against {STEPS / plain:,.0f} a second"
-        targets.add(f"PPO steps of {title} over `make_vec_env`'s", detail, plain / own, floor)
+        targets.add(f"PPO steps of {title} over `make_vec_env`'s", detail, plain / own, 3)

@@ -74,7 +74,7 @@ def test_too_few_events_are_withheld_or_warned_of(qswitch, slow):
     assert "too few for any figure" in printed
     assert "delay" not in printed
     with pytest.warns(InputWarning, match="coarsened"):
-        baselines.evaluate("greedy", slow)
+        baselines.evaluate("greedy", slow, slots=20_000)
 
 
 def test_analyze_at_hardware_rates(qswitch, slow):

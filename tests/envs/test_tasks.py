@@ -131,7 +131,7 @@ def test_an_env_id_stands_for_its_task_wherever_a_scenario_goes(name, qswitch):
     assert load_switch(name) == load_switch("suite2/pool-24") != load_switch("pool-24")
     assert make(name).unwrapped.switch == load_switch(name)
     flags = "--load own --slots 200 --replications 1 --no-limits --jobs 1 --out out"
-    qswitch("bench", "--policy", "greedy", name.replace("Pool24", "Pentagon"), *flags.split())
+    qswitch("bench", name.replace("Pool24", "Pentagon"), "--policy", "greedy", *flags.split())
     wanted = baselines.evaluate("greedy", "suite2/pentagon", slots=200, replications=1)
     assert baselines.load_results("out")["backlog"][0] == wanted.backlog.mean
 

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import plain_model as plain
 import pytest
-from helpers import DATA, make, switch_of
+from helpers import make, switch_of
 
 import baselines
 from baselines import mdp
@@ -49,12 +49,15 @@ def test_priced_serves_a_slow_pool():
 def test_a_longer_slot_is_checked_towards_the_true_one():
     options = {"slots": 30_000, "replications": 4, "coarsen": 40, "jobs": 1}
     slow = slowed(ONE_LINK, 200)
-    table = baselines.compare(
-        {"graph-es": DATA / "released-0.5.0/graph-es", "priced": "priced"}, slow, **options
-    ).set_index("policy")
-    assert table.loc["priced", "status"] == "stable"
-    assert table.loc["graph-es", "status"] == "inconclusive"
-    assert "withheld" in table.loc["graph-es", "note"]
+
+    def only_if_quick(switch):
+        """It serves on the longer slot, and on no shorter one."""
+        is_quick = switch.request_rate.max() > 20 * slow.request_rate.max()
+        return baselines.make_policy("greedy", switch) if is_quick else lambda obs: [0]
+
+    table = baselines.compare([only_if_quick, "priced"], slow, **options)
+    assert table["status"].tolist() == ["inconclusive", "stable"]
+    assert "withheld" in table["note"][0]
 
 
 @pytest.mark.slow
@@ -111,6 +114,7 @@ def test_no_edge_that_needs_purifying_starves_in_a_tight_pool(policy, nodes):
         buffer_size=3,
         request_rate=0.004,
         shared_memories=8,
+        attempts=3,
         purify_rounds=2,
         link_fidelity=0.9,
         min_fidelity=[0.88, 0] * (nodes // 2),
@@ -131,6 +135,7 @@ def test_stock_that_is_too_old_does_not_keep_a_pool_for_ever(policy, decay, pool
         buffer_size=1,
         request_rate=0.003,
         shared_memories=pool,
+        attempts=1,
         fidelity_decay=decay,
         min_fidelity=0.9,
     )

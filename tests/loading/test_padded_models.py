@@ -43,7 +43,7 @@ def test_a_model_and_its_zip_are_padded_as_they_trained(native, switch):
         env = baselines.rl.SwitchVecEnv(ANY, 2, switches=["k4", "triangle"], **SIZES)
     model = trained("MultiInputPolicy", env)
     model.save("model.zip")
-    expected = backlogs_in_the_env(model, gym.make(ANY, switch=switch, **SIZES))
+    expected = backlogs_in_the_env(model, gym.make(ANY, switch=switch, reward="backlog", **SIZES))
     assert scored(model, switch) == scored("model.zip", switch) == expected
     with pytest.raises(TooLargeError, match="max_nodes=6 and max_edges=7; train with greater"):
         scored(model, "k8")

@@ -75,7 +75,7 @@ def test_rows_are_what_evaluate_gives_at_each_load():
 
 @pytest.mark.slow
 def test_a_row_has_the_stability_limit_and_the_guarantee(qswitch, blank_figures):
-    flags = "--policy lp1:frame=5 --load 0.5 --slots 2000 --replications 3 --limit-slots 40000"
+    flags = "--policy lp1 --load 0.5 --slots 2000 --replications 3 --limit-slots 40000"
     qswitch("bench", "k4", *flags.split(), "--jobs", 1, "--out", "out")
     row = load_results("out").iloc[0]
     assert (row["guarantee"], row["carried"]) == pytest.approx((0.669, 0.79), abs=0.02)

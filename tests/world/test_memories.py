@@ -12,8 +12,10 @@ from helpers import DATA, make, switch_of
 import baselines
 from baselines import lp, mdp
 from qswitch_gym import InputError, Switch, load_switch
+from qswitch_gym.support import limits
 
 VALUES = json.loads((DATA / "memory-values.json").read_text())
+
 SCENARIOS = VALUES["scenarios"]
 STAR = {"edges": [(0, 1), (0, 2)], "shared_memories": 3}
 
@@ -22,7 +24,9 @@ STAR = {"edges": [(0, 1), (0, 2)], "shared_memories": 3}
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_the_reference_capacities_and_what_priced_carries(name):
     switch, wanted = load_switch(name), SCENARIOS[name]["capacity"]
-    assert switch == Switch(**SCENARIOS[name]["switch"]) == load_switch(switch.to_dict())
+    stated = SCENARIOS[name]["switch"]
+    on_every_memory = {"attempts": limits.ATTEMPTS} if "shared_memories" in stated else {}
+    assert switch == Switch(**on_every_memory | stated) == load_switch(switch.to_dict())
     assert mdp.capacity(switch).scale == pytest.approx(wanted, abs=1e-5)
     assert wanted - 1e-5 <= lp.pair_bound(switch).scale <= lp.capacity_bound(switch).scale
     limit = baselines.stability_limit("priced", switch, slots=100_000, replications=2)
