@@ -104,7 +104,7 @@ def within(limit: Estimate, bound: float) -> Estimate:
         raise TooFewEventsError(f"the runs gave more than any policy carries; {_REMEDY}")
     if not max(limit.mean, limit.high) > bound:
         return clipped(limit)
-    excess = max(limit.mean - bound, 0.0)
+    excess = limit.mean - bound if surely > bound else 0.0
     high = limit.high if math.isnan(limit.high) else bound
     return clipped(Estimate(min(limit.mean, bound), limit.low - excess, high, limit.samples))
 

@@ -25,7 +25,7 @@ from .wait_chart import draw_waits, rows_with_waits
 _LINES = ("-", "--", ":", "-.")  # one for each time through the colours
 _MARKERS = "osD^vP<>Xph*d8H"
 _NAME_WIDTH = 36
-_SPARE_FIRST = (PALETTE[6], *PALETTE[5::-1], PALETTE[7])  # pink is no policy's own
+_SPARE_FIRST = ("#882255", *PALETTE[::-1])  # the first three are no built-in policy's own
 
 Styles = dict[str, dict[str, Any]]
 
@@ -36,10 +36,11 @@ def styles_of(rows: Sequence[Row]) -> Styles:
     taken = [POLICY_COLOURS[name] for name in names if name in POLICY_COLOURS]
     free = [(colour, line) for line in _LINES for colour in _SPARE_FIRST]
     looks = itertools.cycle(each for each in free if each[1] != "-" or each[0] not in taken)
-    styles = {}
-    for place, name in enumerate(names):
+    styles: Styles = {}
+    for name in names:
         colour, line = (POLICY_COLOURS[name], "-") if name in POLICY_COLOURS else next(looks)
-        marker = _MARKERS[place % len(_MARKERS)]
+        uses = sum(style["color"] == colour for style in styles.values())
+        marker = _MARKERS[(_SPARE_FIRST[::-1].index(colour) + 7 * uses) % len(_MARKERS)]
         styles[name] = {"color": colour, "marker": marker, "linestyle": line, "markersize": 5}
     return styles
 

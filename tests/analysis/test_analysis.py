@@ -39,7 +39,7 @@ def test_the_whole_answer_for_lives_of_one_slot():
         f"  lp1 guarantee        {guarantees[0]:.3f} of the LP bound, {short}",
         f"  lp2 guarantee        {guarantees[1]:.3f} of the LP bound, {short}",
         f"  lp-priced guarantee  {guarantees[2]:.3f} of the LP bound, which does not cover this "
-        "load",
+        "demand",
         "  bottleneck nodes     0, 1, 2",
         "  their demand         up to 29% of their supply of entanglements",
         "  limited by           how seldom their edges have stock at all their nodes",
@@ -177,18 +177,14 @@ def test_a_longer_slot_gives_an_interval_around_the_true_capacity():
 
 
 def test_which_guarantees_cover_the_load():
-    def covers(**changes):
+    def verdict(**changes):
         found = replace(first_look(ROOMY), guarantees={"lp1": 0.5}, **changes)
-        return dict(findings.capacity_lines(found))["lp1 guarantee"].endswith(
-            "which covers this load"
-        )
+        return dict(findings.capacity_lines(found))["lp1 guarantee"].partition("which ")[2]
 
-    assert covers(capacity_low=2.1, load=0.9)
-    assert covers(capacity_low=0, load=0.49)
-    assert not covers(capacity_low=2, load=0.5)
-    assert not covers(capacity_low=0, load=0.49, load_basis="estimated capacity", capacity=2)
-    assert covers(capacity_low=0, load=0.49, load_basis="exact capacity", capacity=2)
-    assert not covers(capacity_low=0, load=0.49, lp_attained=False)
+    assert verdict(lp_bound=2.1) == "covers this demand"
+    assert verdict(lp_bound=2.0) == "does not cover this demand"
+    assert verdict(lp_bound=2.1, lp_attained=False, capacity_low=0) == "may cover this demand"
+    assert verdict(lp_bound=2.2, lp_attained=False, capacity_low=2.1) == "covers this demand"
 
 
 def test_each_upgrade_changes_what_it_says():
