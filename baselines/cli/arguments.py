@@ -12,7 +12,7 @@ _POLICY = "a name such as lp1 or lp1:frame=5, FILE.py:NAME, MODULE:NAME, an agen
 
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
-        # An abbreviation that works today could become ambiguous in a later release.
+        # An abbreviation that works today could become ambiguous with a new flag.
         super().__init__(**settings, allow_abbrev=False)
 
     def error(self, message: str) -> NoReturn:

@@ -163,11 +163,6 @@ def _supported(
     return float(found.factor)
 
 
-def rough_limit(switch: Switch, player: Any, slots: int, seed: int) -> float:
-    """One replication of this length, however few its events: for choosing loads, not to report."""
-    return float(_steer(switch, player, slots, [seed])[0].factor)
-
-
 def _steer(switch: Switch, player: Any, slots: int, seeds: Sequence[int]) -> list[Carried]:
     """One steered run for each seed. Queues that are too short can only understate a limit."""
     bound = _bound(switch)
@@ -179,7 +174,7 @@ def _steer(switch: Switch, player: Any, slots: int, seeds: Sequence[int]) -> lis
 
 
 def _stretches(switch: Switch, player: Any) -> list[Ints]:
-    """How much longer than the dearest edge's queue the policy may want each of the others."""
+    """How much longer than the costliest edge's queue the policy may want each of the others."""
     ratios = 1 / relative_costs(switch)
     if isinstance(player, CompiledPolicy):
         stretches = [(1 / relative_costs(player.switch)) ** player.cost_power]

@@ -140,10 +140,3 @@ def arrays_of(world: Any, with_derived: bool = False) -> dict[str, Array]:
     fields = (field for field in FIELDS.values() if with_derived or not field.is_derived)
     views = {field.key: field.of(world) for field in fields}
     return {key: view for key, view in views.items() if view.size}
-
-
-def state_bytes(world: Any) -> tuple[Array, ...]:
-    """The whole state as views of bytes, with a row for each copy, for a kernel that copies it."""
-    names = dict.fromkeys(field.array for field in FIELDS.values() if not field.is_derived)
-    arrays = (getattr(world, name) for name in names)
-    return tuple(array.reshape(len(array), -1).view(np.uint8) for array in arrays if array.size)
