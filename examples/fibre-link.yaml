@@ -1,7 +1,7 @@
 # Two users, each 10 km of fibre from the switch, with two memories that block when they are full.
 # The values are made up, but of a usual size.
 name: fibre-link
-slot_seconds: 1e-4
+slot_seconds: 1e-5
 edges: [[alice, bob]]
 defaults:
   length_km: 10

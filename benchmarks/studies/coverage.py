@@ -2,7 +2,7 @@
 
 Each case runs 200 times, on seeds of its own. An interval misses if it does not hold the exact
 value. One that is withheld, or has no upper end, is counted apart. Name cases on the command line,
-by a part of their titles, to run only those. All of them take half an hour of one core.
+by a part of their titles, to run only those. All of them take about an hour of one core.
 """
 
 import collections
@@ -71,8 +71,8 @@ OVERLOADED = {
 MISSED_GOALS = {  # queues, the wait, and by how much the goal lies above the worst edge's share
     "a rare edge": ([Queue(0.3, 0.9), Queue(2e-4, 0.5)], 5, 0.02),
     "a rare edge, narrowly": ([Queue(0.3, 0.9), Queue(5e-3, 0.5)], 5, 0.004),
-    "load 0.9, narrowly": ([Queue(0.45, 0.5)], 45, 0.0015),
-    "bursts": ([Queue(0.1, 0.3, burstiness=5, burst_length=100)], 600, 0.004),
+    "load 0.9": ([Queue(0.45, 0.5)], 45, 0.006),
+    "bursts": ([Queue(0.1, 0.3, burstiness=5, burst_length=100)], 200, 0.02),
     "a limit that fills": ([Queue(0.33, 0.3, queue_limit=1_000)], 5_000, 0.02),
 }
 
