@@ -8,13 +8,13 @@ import numpy as np
 from qswitch_gym import InputError
 from qswitch_gym.envs.features import Singles
 from qswitch_gym.support.arrays import Array
-from qswitch_gym.support.compiling import vectorised
+
+from .lanes import LANES
 
 
 class Layer(NamedTuple):
     weight: Singles  # (inputs, outputs)
-    bias: Singles
-    out: Singles
+    bias: Singles  # (outputs,)
 
 
 def take_layers(weights: Mapping[str, Array], shapes: dict[str, tuple[int, int]]) -> list[Layer]:
@@ -27,23 +27,12 @@ def take_layers(weights: Mapping[str, Array], shapes: dict[str, tuple[int, int]]
         return np.array(array, np.float32, order="C")
 
     return [
-        Layer(
-            weight=take(f"{name}.weight", shape),
-            bias=take(f"{name}.bias", shape[1:]),
-            out=np.zeros(shape[1], np.float32),
-        )
+        Layer(weight=take(f"{name}.weight", shape), bias=take(f"{name}.bias", shape[1:]))
         for name, shape in shapes.items()
     ]
 
 
-@vectorised
-def affine(layer: Layer, inputs: Singles) -> None:
-    """Fill ``layer.out`` with ``inputs @ weight + bias``."""
-    out = layer.out
-    for column in range(len(out)):
-        out[column] = layer.bias[column]
-    for row in range(len(inputs)):
-        value = inputs[row]
-        if value != 0:
-            for column in range(len(out)):
-                out[column] += value * layer.weight[row, column]
+def in_whole_lanes(layer: Layer) -> Layer:
+    """With outputs of 0 added, so that ``lanes.affine`` can run it."""
+    missing = -len(layer.bias) % LANES
+    return Layer(np.pad(layer.weight, [(0, 0), (0, missing)]), np.pad(layer.bias, (0, missing)))

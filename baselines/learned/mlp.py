@@ -19,7 +19,8 @@ from qswitch_gym.world.state import State
 
 from ..core.chain import listed_allotments, nodes_of
 from ..core.compiled import Allotter, CompiledPolicy
-from .layers import Layer, affine, take_layers
+from .lanes import affine
+from .layers import Layer, in_whole_lanes, take_layers
 
 LAYERS = ("first", "second", "output")
 
@@ -70,7 +71,9 @@ class Network(NamedTuple):
     allotments: Ints  # (allotments, nodes)
     chosen: Ints  # (1,): the action
     ready: Bools  # (edges,)
-    features: Singles  # (inputs,)
+    features: Singles  # (1, inputs)
+    hidden: Singles  # (2, 1, width): the outputs of the first two layers
+    ratings: Singles  # (1, actions or a few more)
     first: Layer
     second: Layer
     output: Layer
@@ -93,6 +96,16 @@ def _activate(values: Singles, is_rectified: bool) -> None:
 
 
 @kernel
+def _rate_actions(memory: Network) -> None:
+    """Fill ``ratings`` from ``features``."""
+    affine(memory.features, memory.first.weight, memory.first.bias, memory.hidden[0])
+    _activate(memory.hidden[0, 0], memory.is_rectified)
+    affine(memory.hidden[0], memory.second.weight, memory.second.bias, memory.hidden[1])
+    _activate(memory.hidden[1, 0], memory.is_rectified)
+    affine(memory.hidden[1], memory.output.weight, memory.output.bias, memory.ratings)
+
+
+@kernel
 def best_matching(memory: Network, state: State, matching: Flags) -> bool:
     """Fill ``matching`` with the servable edges of the action that the network rates highest."""
     ready = memory.ready
@@ -102,14 +115,10 @@ def best_matching(memory: Network, state: State, matching: Flags) -> bool:
     best = 0
     allotments = len(memory.allotments)
     if ready.any() or allotments > 1:
-        fill_features(memory.nodes, memory.edges, state, memory.saturation, memory.features)
-        affine(memory.first, memory.features)
-        _activate(memory.first.out, memory.is_rectified)
-        affine(memory.second, memory.first.out)
-        _activate(memory.second.out, memory.is_rectified)
-        affine(memory.output, memory.second.out)
-        for action in range(1, len(memory.output.out)):
-            if memory.output.out[action] > memory.output.out[best]:
+        fill_features(memory.nodes, memory.edges, state, memory.saturation, memory.features[0])
+        _rate_actions(memory)
+        for action in range(1, len(table) * allotments):
+            if memory.ratings[0, action] > memory.ratings[0, best]:
                 row = action // allotments
                 allowed = True
                 for edge in range(len(ready)):
@@ -140,7 +149,8 @@ class MlpAgent(CompiledPolicy):
         inputs = feature_count(switch)
         width = np.size(weights.get("first.bias", ()))
         shapes = [(inputs, width), (width, width), (width, len(table) * len(allotments))]
-        first, second, output = take_layers(weights, dict(zip(LAYERS, shapes, strict=True)))
+        layers = take_layers(weights, dict(zip(LAYERS, shapes, strict=True)))
+        first, second, output = map(in_whole_lanes, layers)
         self.memory = Network(
             ends=switch.endpoints.copy(),
             nodes=node_records(switch),
@@ -152,7 +162,9 @@ class MlpAgent(CompiledPolicy):
             allotments=allotments,
             chosen=np.zeros(1, np.int64),
             ready=np.zeros(len(switch.edges), np.bool_),
-            features=np.zeros(inputs, np.float32),
+            features=np.zeros((1, inputs), np.float32),
+            hidden=np.zeros((2, 1, len(first.bias)), np.float32),
+            ratings=np.zeros((1, len(output.bias)), np.float32),
             first=first,
             second=second,
             output=output,

@@ -9,6 +9,7 @@ from benchmarks.measuring import best_seconds, stepper
 from qswitch_gym import load_switch
 
 STEPS = 10_000
+RUN = {"slots": 100_000, "replications": 1}
 USERS = {
     "a deadline": {"deadline": 8},
     "a limit": {"queue_limit": 8},
@@ -19,7 +20,7 @@ USERS = {
 def runs_of(switch):
     return {
         "the env": stepper(gym.make("QuantumSwitch-v0", switch=switch), STEPS),
-        "`max-weight`": lambda: baselines.evaluate("max-weight", switch, replications=1),
+        "`max-weight`": lambda: baselines.evaluate("max-weight", switch, **RUN),
     }
 
 

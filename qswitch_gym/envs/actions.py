@@ -19,7 +19,6 @@ from ..support import checks, limits
 from ..support.arrays import Array, Bools, Flags, Floats, Ints
 from ..support.compiling import Bound, inlined, kernel
 from ..support.errors import InputError, TooLargeError, show
-from ..support.known_shapes import bound_for
 from ..switch.description import Switch
 from ..world.serving import is_ready, servable
 from ..world.state import World
@@ -81,7 +80,7 @@ class EdgeActions(ActionMode):
         listed = np.zeros(self._chosen.size, np.int64)
         given = self._rules, *self._state, self._chosen, self.strict
         changed = holders, listed, self.matchings, self.conflicts
-        self._resolve = bound_for(self.matchings.shape, _resolve, *given, *changed)
+        self._resolve = Bound(_resolve, *given, *changed)
 
     def _decode(self, actions: Array) -> bool:
         self._chosen[...] = actions
@@ -183,7 +182,7 @@ class IndexActions(ActionMode):
             padded = np.pad(self.table, [(0, 0), (0, -self.table.shape[1] % _WORD)])
             words = np.packbits(padded, axis=1, bitorder="little").view("<u4").T.copy()
             parts = self._rules.ends, *self._state, words, self._allowed
-            self._masks = bound_for(self.matchings.shape, _fill_masks, *parts)
+            self._masks = Bound(_fill_masks, *parts)
         self._masks.call()
         return self._allowed.copy()
 

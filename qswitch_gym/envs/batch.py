@@ -11,7 +11,6 @@ from ..support import checks
 from ..support.arrays import Bools, Observation
 from ..support.compiling import Bound
 from ..support.errors import warn
-from ..support.known_shapes import bound_for
 from ..switch.description import Switch, purifies
 from ..switch.traffic import can_lose, has_traffic
 from ..world.fidelity import appraise_all
@@ -81,7 +80,7 @@ class Batch(Copies):
         self.appraise()
 
     def _bound(self, function: Any, *arguments: Any) -> Bound:
-        return bound_for(self.world.queues.shape, function, self.model, self.world, *arguments)
+        return Bound(function, self.model, self.world, *arguments)
 
     def appraise(self) -> None:
         """Bring the fidelities up to date, after the world was written to."""

@@ -150,7 +150,7 @@ def test_text_is_no_flag():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["QuantumSwitch-v0", "QuantumSwitch-AgingStar-v1"])
-def test_kernels_for_known_shapes_give_the_same_run(name):
+def test_many_copies_and_their_pickle_give_the_run_of_a_few(name):
     many, few = gym.make_vec(name, 1_000), gym.make_vec(name, 3)
     many.reset(seed=0), few.reset(seed=0), many.action_space.seed(0)
     for slot in range(60):

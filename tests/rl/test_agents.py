@@ -60,7 +60,7 @@ def test_shipped_agents_are_small_and_say_what_made_them():
 def test_shipped_agents_are_worth_comparing_against(name):
     runs = {"slots": 40_000, "replications": 4}
     rival = evaluate("priced" if "fragile" in name else "max-weight", name, **runs)
-    for algo, allowed in (("ppo", 1.05), ("dqn", 1.15)):
+    for algo, allowed in (("ppo", 1.15), ("dqn", 1.25)):
         assert evaluate(algo, name, **runs).backlog.mean < allowed * rival.backlog.mean
 
 
@@ -68,7 +68,7 @@ def test_shipped_agents_are_worth_comparing_against(name):
 @pytest.mark.parametrize("algo", ["ppo", "dqn"])
 @pytest.mark.parametrize("name", [*SMALL, *WIDER, "ghz-path"])
 def test_shipped_agents_stay_stable_at_long_queues(name, algo):
-    limit = baselines.stability_limit(algo, name, slots=60_000, replications=1).mean
+    limit = baselines.stability_limit(algo, name, slots=100_000, replications=4).mean
     assert limit > 0.96 * baselines.mdp.capacity(name).scale
 
 

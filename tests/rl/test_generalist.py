@@ -9,8 +9,8 @@ import pytest
 from helpers import DATA, run_python, switch_of
 
 import baselines
+from baselines.learned import lanes
 from baselines.learned.agents import read_weights
-from baselines.learned.generalist import lanes
 from baselines.learned.generalist.choices import rank
 from baselines.learned.generalist.policy import Generalist
 from baselines.learned.shipped import GENERALIST

@@ -8,10 +8,10 @@ from qswitch_gym.envs.features import Singles
 from qswitch_gym.support.arrays import Array, Flags, Ints, records
 from qswitch_gym.support.compiling import inlined, kernel
 
+from ..lanes import copy_row
 from .choices import BID_STEP, level_of, rank, serve_in_order
 from .graphs import Graphs
 from .inputs import EDGE_INPUTS, NODE_INPUTS, SERVICE_INPUTS, describe
-from .lanes import copy_row
 from .network import (
     Hidden,
     Network,

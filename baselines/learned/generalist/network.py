@@ -17,9 +17,9 @@ from qswitch_gym.envs.features import Singles
 from qswitch_gym.support.arrays import Array
 from qswitch_gym.support.compiling import inlined, kernel
 
-from ..layers import Layer, take_layers
+from ..lanes import LANES, add_row, affine, copy_row, rectify
+from ..layers import Layer, in_whole_lanes, take_layers
 from .inputs import EDGE_INPUTS, NODE_INPUTS, SERVICE_INPUTS
-from .lanes import LANES, add_row, affine, copy_row, rectify
 
 BID_LEVELS = 4  # a node's outputs
 POOL_LAYERS = 2
@@ -28,7 +28,7 @@ POOL_LAYERS = 2
 class Network(NamedTuple):
     node_input: Layer
     edge_input: Layer
-    weights: Singles  # [layer, input, output]
+    weights: Singles  # (layers, inputs, outputs)
     biases: Singles
     edge_output: Layer
     node_service: Layer
@@ -78,9 +78,7 @@ def new_network(weights: Mapping[str, Array]) -> Network:
     named = dict(zip(shapes, take_layers(weights, shapes), strict=True))
     inner = [named.pop(name) for name in shapes if name.startswith("layer")]
     for name in ("edge_output", "node_output", "edge_bid"):
-        missing = LANES - len(named[name].bias)
-        weight = np.pad(named[name].weight, [(0, 0), (0, missing)])
-        named[name] = Layer(weight, np.pad(named[name].bias, (0, missing)), named[name].out)
+        named[name] = in_whole_lanes(named[name])
     return Network(
         weights=np.array([layer.weight for layer in inner]),
         biases=np.array([layer.bias for layer in inner]),

@@ -15,8 +15,8 @@ from torch import Tensor, nn
 
 from qswitch_gym.support.arrays import Array
 
-from ...learned.generalist.lanes import affine
 from ...learned.generalist.network import POOL_LAYERS, shapes_of
+from ...learned.lanes import affine
 from ..torch_tools import export_layers
 
 _FIRST_SCORE = 1.5  # so that an untrained agent serves what it can

@@ -8,7 +8,7 @@ from qswitch_gym import InputError
 from qswitch_gym.support import checks
 from qswitch_gym.support.errors import unknown
 
-from ...learned.generalist.lanes import LANES
+from ...learned.lanes import LANES
 
 TWINS = 2  # copies of each episode, which see the same arrivals
 
