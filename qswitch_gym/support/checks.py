@@ -15,6 +15,8 @@ T = TypeVar("T")
 
 def _real(value: Any) -> float:
     """The value as a float, or NaN, which fails every range check."""
+    if type(value) is float:  # by far the most common, and a file has thousands
+        return value
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value[()]
     if isinstance(value, bool | np.timedelta64) or not isinstance(value, numbers.Real):

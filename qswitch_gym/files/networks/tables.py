@@ -29,7 +29,8 @@ _KNOWN = (SOURCE, TARGET, MEMBERS, *EDGE_KEYS)
 
 
 def _keys(row: Row, reading: Reading) -> list[str]:
-    return [column_key(cell.lstrip("# "), reading) for cell in row.cells]
+    keys = {cell: column_key(cell.lstrip("# "), reading) for cell in set(row.cells)}
+    return [keys[cell] for cell in row.cells]
 
 
 def find_header(rows: Iterator[Row], reading: Reading) -> Row | None:
