@@ -228,7 +228,7 @@ def test_the_tables_give_each_guarantee_or_the_reason(qswitch):
     assert "lp1 on blocking-k4 has no guarantee: its proof does not cover attempts" in printed
     assert "lp-priced on blocking-k4 has no guarantee: its proof does not cover a min_" in printed
     assert "Of the exact capacity, lp-priced carries " in printed
-    assert "(proved: 67%)." in printed
+    assert "(proved: at least 67%)." in printed
 
 
 def test_no_edge_keeps_a_tight_pool_from_the_others():
