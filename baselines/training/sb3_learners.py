@@ -11,7 +11,7 @@ With shared memories, each pair of a matching and an allotment has a number of i
 
 import functools
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -68,6 +68,7 @@ class TrainingEnv(SwitchVecEnv):
 class _Sb3Learner(Learner):
     usual_steps = 2_000_000
     encoding: Encoding  # of a new agent
+    algorithm: Callable[..., BaseAlgorithm]  # SB3's class, with the settings that are its own
 
     def __init__(
         self, target: Switch | None, given: Mapping[str, Any], stored: Mapping[str, Any]
@@ -80,8 +81,15 @@ class _Sb3Learner(Learner):
         self._switch = target
         self.settings = {}
 
-    @abstractmethod
-    def new_model(self, env: TrainingEnv, seed: int, network: dict[str, Any]) -> BaseAlgorithm: ...
+    def new_model(self, env: TrainingEnv, seed: int, network: dict[str, Any]) -> BaseAlgorithm:
+        return self.algorithm(
+            "MlpPolicy",
+            env,
+            policy_kwargs=network,
+            learning_rate=LinearSchedule(_FIRST_RATE, 0.0, 1.0),
+            seed=seed,
+            device="cpu",
+        )
 
     @abstractmethod
     def weights_of(self, model: Any) -> Weights:
@@ -141,22 +149,17 @@ class _Checkpoints(BaseCallback):
 
 class PpoLearner(_Sb3Learner):
     encoding = Encoding(_SATURATION, "tanh", masked=True)
-
-    def new_model(self, env: TrainingEnv, seed: int, network: dict[str, Any]) -> MaskablePPO:
-        return MaskablePPO(
-            "MlpPolicy",
-            env,
-            policy_kwargs=network,
-            learning_rate=LinearSchedule(_FIRST_RATE, 0.0, 1.0),
+    algorithm = staticmethod(
+        functools.partial(
+            MaskablePPO,
             n_steps=16,
             batch_size=1024,
             n_epochs=2,
             gamma=0.99,
             gae_lambda=0.7,
             ent_coef=0.01,  # without it, some runs never try waiting again
-            seed=seed,
-            device="cpu",
         )
+    )
 
     def weights_of(self, model: MaskablePPO) -> Weights:
         hidden = model.policy.mlp_extractor.policy_net
@@ -166,13 +169,9 @@ class PpoLearner(_Sb3Learner):
 
 class DqnLearner(_Sb3Learner):
     encoding = Encoding(_SATURATION, "relu", masked=False)
-
-    def new_model(self, env: TrainingEnv, seed: int, network: dict[str, Any]) -> DQN:
-        return DQN(
-            "MlpPolicy",
-            env,
-            policy_kwargs=network,
-            learning_rate=LinearSchedule(_FIRST_RATE, 0.0, 1.0),
+    algorithm = staticmethod(
+        functools.partial(
+            DQN,
             buffer_size=200_000,
             learning_starts=10_000,
             batch_size=512,
@@ -181,9 +180,8 @@ class DqnLearner(_Sb3Learner):
             target_update_interval=10_000,
             exploration_fraction=0.3,
             exploration_final_eps=0.02,
-            seed=seed,
-            device="cpu",
         )
+    )
 
     def weights_of(self, model: DQN) -> Weights:
         layers = zip(LAYERS, list(model.q_net.q_net)[::2], strict=True)
