@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qswitch_gym import Switch, TooLargeError
-from qswitch_gym.envs.actions import indexed_matchings
 from qswitch_gym.envs.features import Singles, feature_count, fill_features
 from qswitch_gym.matching.rules import all_matchings
 from qswitch_gym.support import checks, limits
@@ -19,7 +18,7 @@ from qswitch_gym.world.state import State
 
 from ..core.chain import listed_allotments, nodes_of
 from ..core.compiled import Allotter, CompiledPolicy
-from .lanes import affine
+from .lanes import affine, rectify
 from .layers import Layer, in_whole_lanes, take_layers
 
 LAYERS = ("first", "second", "output")
@@ -57,7 +56,7 @@ def numbered_actions(switch: Switch) -> tuple[Flags, Ints]:
         raise TooLargeError(
             f"{switch.name} has over {most:,} actions, too many for ppo and dqn; use generalist"
         )
-    return indexed_matchings(switch), allotments
+    return matchings, allotments
 
 
 class Network(NamedTuple):
@@ -83,8 +82,7 @@ class Network(NamedTuple):
 def _activate(values: Singles, is_rectified: bool) -> None:
     """In place. Tanh is Lambert's fraction, which compiles to vector code; good to 1e-6."""
     if is_rectified:
-        for index in range(len(values)):
-            values[index] = max(values[index], np.float32(0))
+        rectify(values)
         return
     for index in range(len(values)):
         x = min(max(np.float64(values[index]), -9.0), 9.0) / 4
