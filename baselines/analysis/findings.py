@@ -64,7 +64,7 @@ class Analysis:
     timed_out: bool = False  # the clock cut in before the work was done, so a rerun may differ
     lp_attained: bool = True  # False: with many groups, no schedule is known to reach the LP bound
     unproved: dict[str, str] = field(default_factory=dict)  # why a policy has no guarantee
-    lp_priced_guarantee: float | None = None  # the same
+    lp_priced_guarantee: float | None = None  # as a share of the LP's bound
     supply: dict[str, float] = field(default_factory=dict)  # each node's gain in a slot, when empty
     attempts: int = 0  # the most that any node makes in a slot; 0 under the paper's rule
     remark: str = ""  # where requests can be lost, whose capacity this is

@@ -43,7 +43,6 @@ class CompiledPolicy:
     rule: Any  # a Rule; as a class's attribute, a type checker would take it for a method
     memory: Any
     is_quick = True  # False if it solves something large every few slots
-    assumed = ""  # what a reader of its results must know
     cost_power = 1.0  # at a k-th of the holding cost, a queue counts alike at k to this power
 
     def __init__(self, switch: Switch) -> None:

@@ -11,7 +11,6 @@ from qswitch_gym.files import SwitchLike
 from qswitch_gym.support import checks
 from qswitch_gym.support.errors import warn
 
-from ..core.compiled import CompiledPolicy
 from ..core.features import require_support
 from ..core.policy import Driver
 from ..loading import specs
@@ -68,7 +67,7 @@ def evaluate(
         while slots is None and (longer := next_slots(runs, first, is_quick)):
             runs = Runs(switch, longer, replicate(switch, player, longer, seeds))
     result = summarise(runs)
-    if isinstance(player, Driver | CompiledPolicy):
+    if isinstance(player, Driver):
         result = replace(result, assumed=player.assumed)
     if result.too_few:
         warn(f"{switch.name}: {result.too_few}")

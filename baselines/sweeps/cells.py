@@ -112,7 +112,7 @@ def _outcomes(task: Task, spec: Any, player: Any, seeds: Sequence[int]) -> list[
     if task.limit:
         kind, about = "factor", {}
     outcomes = [{"status": Status.OK, kind: each} | about for each in found]
-    if isinstance(player, Driver | CompiledPolicy) and player.assumed:
+    if isinstance(player, Driver) and player.assumed:
         outcomes = [outcome | {"note": player.assumed} for outcome in outcomes]
     if task.coarsening > 1 and not task.is_replay:
         _add_checks(task, spec, measure, outcomes)
