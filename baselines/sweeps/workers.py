@@ -61,6 +61,7 @@ class Processes(Workers):
         self._time_limit = time_limit
         self._idle: list[Any] = []
         self._last_rows: dict[Any, str] = {}  # by process
+        self._last_futures: dict[Any, Future[Any]] = {}  # by process
         self._jobs: dict[Future[Any], _Job] = {}
 
     def run(self, tasks: list[Task]) -> Iterator[tuple[Task, Report]]:
@@ -74,7 +75,7 @@ class Processes(Workers):
                     self._idle.append(job.process)
                 elif time.monotonic() > job.deadline:
                     report = _timed_out(job.task, self._time_limit)
-                    job.process.shutdown(kill_workers=True)
+                    self._kill(job.process)
                 else:
                     continue
                 del self._jobs[future]
@@ -86,14 +87,14 @@ class Processes(Workers):
         fresh = [self._start() for _ in range(wanted - len(self._idle))]
         self._idle += fresh
         if self._time_limit:  # a process's start is not the cell's time
-            wait([process.submit(_load) for process in fresh])
+            wait([self._submit(process, _load) for process in fresh])
         for _ in range(wanted):
             process = self._idle.pop()
             running_rows = {task.row for task in self.running()}
             task = self._on_a_free_line(waiting.take(self._last_rows.get(process), running_rows))
             self._last_rows[process] = task.row
             deadline = time.monotonic() + (self._time_limit or float("inf")) * len(task.seeds)
-            self._jobs[process.submit(run_task, task)] = _Job(process, task, deadline)
+            self._jobs[self._submit(process, run_task, task)] = _Job(process, task, deadline)
 
     def _on_a_free_line(self, task: Task) -> Task:
         """So that the progress bars of two workers do not overwrite each other."""
@@ -110,8 +111,19 @@ class Processes(Workers):
         return [job.task for job in self._jobs.values()]
 
     def close(self) -> None:
-        for process in [*self._idle, *(job.process for job in self._jobs.values())]:
-            process.shutdown(kill_workers=True)
+        for process in self._last_futures:
+            self._kill(process)
+
+    def _submit(self, process: Any, *call: Any) -> Future[Any]:
+        self._last_futures[process] = process.submit(*call)
+        return self._last_futures[process]
+
+    def _kill(self, process: Any) -> None:
+        """Loky's own thread fails if it is shut down before it has passed a call on."""
+        future = self._last_futures[process]
+        while not (future.running() or future.done()):
+            time.sleep(0.001)
+        process.shutdown(kill_workers=True)
 
 
 def _result(future: Future[Any], task: Task) -> Report:

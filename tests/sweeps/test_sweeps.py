@@ -19,6 +19,7 @@ from scipy.spatial.distance import pdist
 import baselines
 from baselines import compare, load_results
 from baselines.reports.charts import styles_of
+from baselines.sweeps.workers import Processes
 from qswitch_gym import InputError, load_switch
 
 QUICK = {"slots": 2000, "replications": 3, "jobs": 1}
@@ -120,6 +121,18 @@ def test_a_cluster_survives_a_killed_worker(tmp_path):
         there = compare(["lp1", deadly], "triangle", scheduler=cluster.scheduler_address, **QUICK)
     assert marker.exists()
     assert_same(there, compare(["lp1", deadly], "triangle", **QUICK))
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error::pytest.PytestUnhandledThreadExceptionWarning")
+def test_a_worker_stops_quietly_just_after_it_got_a_task():
+    for _ in range(3):
+        workers = Processes(1, None)
+        process = workers._start()
+        workers._submit(process, int).result()
+        future = workers._submit(process, time.sleep, 600)
+        workers.close()
+        assert isinstance(future.exception(), RuntimeError)
 
 
 @pytest.mark.slow
