@@ -7,6 +7,7 @@ from .core.policies import make_policy as make_policy
 from .core.policies import policy_names as policy_names
 from .core.policy import Policy as Policy
 from .core.policy import PolicyError as PolicyError
+from .loading.guarding import guarded as guarded
 from .loading.sb3.policy import SB3Policy as SB3Policy
 from .loading.vector_policy import VectorPolicy as VectorPolicy
 from .measure.evaluation import evaluate as evaluate

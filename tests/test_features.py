@@ -23,6 +23,7 @@ SOLVERS = {
     "lp.pair_bound": lp.pair_bound,
     "lp.guarantee": lp.guarantee,
     "lp.guarantee of lp-priced": lambda switch: lp.guarantee(switch, "lp-priced"),
+    "lp.delay_guarantee": lp.delay_guarantee,
     "lp.smallest_buffer": lambda switch: lp.smallest_buffer(switch, 0.1),
     "mdp.solve": lambda switch: mdp.solve(switch, 1),
     "mdp.occupancy_gain": lambda switch: mdp.occupancy_gain(switch, 1),

@@ -1,11 +1,13 @@
 """``Analysis``: what was found about a switch, and its lines for people."""
 
+import decimal
 import math
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..lp.guarantees import GUARANTEED, LP_PRICED
+from ..lp.guarantees import GUARANTEED, GUARDED, LP_PRICED, SCALES
 from ..measure.capacity import ESTIMATED
+from ..measure.units import Units
 from ..support.tables import table_text
 from .upgrades import ALL, Upgrade
 
@@ -31,6 +33,7 @@ _CAUSES = {
     "pool": "the shared memories",
 }
 _LISTED = 12  # nodes in a line
+_WAITING_EDGES = 6  # whose proved waits are shown
 _RANKED = 8  # upgrades of each kind
 _LEAST_GAIN = 5e-4  # a smaller one is within the solvers' tolerance
 _LABEL_WIDTH = 19
@@ -68,6 +71,9 @@ class Analysis:
     supply: dict[str, float] = field(default_factory=dict)  # each node's gain in a slot, when empty
     attempts: int = 0  # the most that any node makes in a slot; 0 under the paper's rule
     remark: str = ""  # where requests can be lost, whose capacity this is
+    guarded_guarantee: float | None = None  # as a share of the LP's bound
+    # By edge, the bounds of `lp.delay_guarantee` on its backlog, delay and p99_wait, in slots.
+    proved_waits: dict[str, dict[str, float]] = field(default_factory=dict)
 
     def __str__(self) -> str:
         return text_of(self)
@@ -139,7 +145,7 @@ def capacity_lines(analysis: Analysis) -> Lines:
     if not analysis.capacity_high:
         return [*lines, ["bottleneck nodes", _named(analysis.bottleneck, _LISTED)]]
     lines.append(["load", f"{analysis.load:.4g} of the {analysis.load_basis}"])
-    lines += _guarantee_lines(analysis)
+    lines += _guarantee_lines(analysis) + _wait_lines(analysis)
     if nodes := analysis.bottleneck:
         share = max(analysis.utilisation[node] for node in nodes)
         lines.append(["bottleneck nodes", _named(nodes, _LISTED)])
@@ -150,16 +156,42 @@ def capacity_lines(analysis: Analysis) -> Lines:
 
 def _guarantee_lines(analysis: Analysis) -> Lines:
     texts = {}
-    shares = analysis.guarantees | {LP_PRICED: analysis.lp_priced_guarantee}
+    shares = analysis.guarantees | {
+        LP_PRICED: analysis.lp_priced_guarantee,
+        GUARDED: analysis.guarded_guarantee,
+    }
     for policy, share in shares.items():
         if share is None:
             texts[policy] = "not found within the budget; raise --time-budget"
         else:
-            covers = _covers(analysis, share, analysis.lp_attained or policy == LP_PRICED)
+            covers = _covers(analysis, share, analysis.lp_attained or policy not in SCALES)
             texts[policy] = f"{share:.3f} of the LP bound, which {covers} this demand"
     for policy, feature in analysis.unproved.items():
         texts[policy] = f"none: the proof does not cover {feature}"
     return [[f"{policy} guarantee", texts[policy]] for policy in GUARANTEED if policy in texts]
+
+
+def _wait_lines(analysis: Analysis) -> Lines:
+    """Those of the edges with the highest bounds."""
+    waits = analysis.proved_waits
+    if not waits:
+        return []
+    units = Units(analysis.slot_seconds, [own["delay"] for own in waits.values()])
+    worst = sorted(waits, key=lambda edge: -waits[edge]["p99_wait"])[:_WAITING_EDGES]
+    texts = [
+        f"{edge}: at most {_rounded_up(waits[edge]['delay'] * units.time)} {units.time_name} on "
+        f"average, and 99% within {_rounded_up(waits[edge]['p99_wait'] * units.time)}"
+        for edge in worst
+    ]
+    if len(waits) > len(worst):
+        texts.append(f"99% no later on the other {len(waits) - len(worst)} edges")
+    return [["proved waits", "under the policy guarded"], *(["", text] for text in texts)]
+
+
+def _rounded_up(bound: float) -> str:
+    """To three digits, so that it is still a bound."""
+    digits = decimal.Context(prec=3, rounding=decimal.ROUND_CEILING).create_decimal(f"{bound:.9g}")
+    return f"{digits:,f}"
 
 
 def _covers(analysis: Analysis, share: float, is_attained: bool) -> str:

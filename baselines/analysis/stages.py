@@ -19,12 +19,13 @@ from ..support.budget import budget, charged_to, clock_account
 from .findings import Analysis
 from .simulated_capacity import SIMULATED_POLICIES, simulated_capacity
 from .upgrades import IncomparableError, rank_upgrades
-from .verdict import first_look, with_capacity, with_simulated, without_unproved
+from .verdict import first_look, with_capacity, with_proved_waits, with_simulated, without_unproved
 
 # Shares of the budget.
 _FIRST_LOOK = 0.15
 _LEAST_LOOK = 0.15  # in nominal seconds, so that a small switch gets all of it at any budget
 _SOLVING = 0.35  # for exact capacity, and again for the pair bound
+_PROVING = 0.25  # for the bounds on waits
 _QUICK = 0.04  # if exact capacity took less, it also ranks the upgrades
 _SIMULATING = 0.15
 _RANKING = 0.1
@@ -75,6 +76,7 @@ def stages(
     analysis = without_unproved(replace(analysis, remark=remark), unproved)
     yield analysis
     with charged_to(clock):
+        analysis = with_proved_waits(analysis, switch, _PROVING * seconds)
         with budget(math.inf) as solving:
             analysis = with_capacity(analysis, switch, max_states, _SOLVING * seconds)
         if analysis.capacity is None:

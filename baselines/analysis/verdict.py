@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from qswitch_gym import Switch
+from qswitch_gym import Switch, TooLargeError
 from qswitch_gym.switch.derived import gains_of, most_attempts
 from qswitch_gym.world.fidelity import best_fidelities
 
 from .. import lp, mdp
 from ..lp.bound import bound_within, dead_edges
-from ..lp.guarantees import LP_PRICED, SCALES
+from ..lp.guarantees import GUARDED, LP_PRICED, SCALES
 from ..lp.separation import node_sums
 from ..measure.capacity import LP_BOUND, KnownCapacity, known_capacity
 from ..measure.yardsticks import guarantees
 from ..support.budget import budget
-from ..support.failures import OutOfWorkError
+from ..support.failures import OutOfWorkError, SolverError
 from .findings import GUARANTEE, SIMULATED, Analysis
 
 _FAR_BELOW = 0.9  # of the LP's bound: below this, the LP's bottleneck is not the true one
@@ -71,6 +71,24 @@ def first_look(switch: Switch, work: float = math.inf) -> Analysis:
         attempts=int(most_attempts(switch).max()),
     )
     return _narrowed(analysis)
+
+
+def with_proved_waits(analysis: Analysis, switch: Switch, work: float) -> Analysis:
+    """What the guard guarantees, as far as it is found with this much work."""
+    if GUARDED in analysis.unproved or not 0 < analysis.lp_bound < math.inf:
+        return analysis
+    try:
+        with contextlib.suppress(SolverError), budget(work):
+            share = lp.guarantee(switch, GUARDED)
+            analysis = replace(analysis, guarded_guarantee=share)
+            if share * analysis.lp_bound > analysis.capacity_low:
+                analysis = _narrowed(analysis, capacity_low=share * analysis.lp_bound)
+            if share * analysis.lp_bound >= 1:
+                waits = lp.delay_guarantee(switch).edges.dropna()
+                analysis = replace(analysis, proved_waits=dict(waits.T.to_dict()))
+    except TooLargeError as error:
+        return replace(analysis, unproved=analysis.unproved | {GUARDED: f"this size: {error}"})
+    return analysis
 
 
 def without_unproved(analysis: Analysis, unproved: dict[str, str]) -> Analysis:

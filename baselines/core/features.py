@@ -59,6 +59,7 @@ SUPPORT = {
         (CHAINS - POOL) | COSTS,
         "the proof needs independent nodes, which serve once in a slot, and the paper's requests",
     ),
+    "the proof of waits": Support(SCHEDULES | COSTS, "it needs the paper's memories and requests"),
 }
 
 

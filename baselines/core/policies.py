@@ -9,7 +9,7 @@ from qswitch_gym.files import SwitchLike
 from qswitch_gym.support import checks
 from qswitch_gym.support.errors import unknown
 
-from .features import EVERYTHING, TRAFFIC, Support
+from .features import EVERYTHING, SUPPORT, TRAFFIC, Support
 
 
 class Row(NamedTuple):
@@ -30,6 +30,11 @@ POLICIES = {
     "lp-priced": Row(
         "lp.priced.policy:LpPriced",
         "our step from Algorithm I: it looks at the stock, and keeps the proof",
+    ),
+    "guarded": Row(
+        "loading.guarding:under_the_guard",
+        "priced, or another policy, under a guard that keeps proved bounds on waits",
+        SUPPORT["the proof of waits"],
     ),
     "mdp": Row(
         "mdp.schedulers:FrameMdp",

@@ -25,7 +25,7 @@ class Policy(Protocol):
         """A matching, as 0 or 1 for each edge. With shared memories, each node's may follow."""
 
 
-def reset_with(reset: Callable[..., Any], seed: int) -> None:
+def reset_with(reset: Callable[..., Any], seed: int | None) -> None:
     """Call a user's ``reset``, however it takes its seed."""
     parameters = inspect.signature(reset).parameters.values()
     if any(each.name == "seed" or each.kind is each.VAR_KEYWORD for each in parameters):

@@ -28,7 +28,7 @@ from .specs import Spec
 class TextSnapshot:
     def __init__(self, spec: Spec) -> None:
         self._spec = spec
-        self._files = {path: _checksum(path) for path in _data_files(spec)}
+        self._files = {path: _checksum(path) for path in _all_data_files(spec)}
         self._sources: Sources = {}
         parts = specs.code_in(spec)
         self._folders = [part.search for part in parts]
@@ -38,10 +38,7 @@ class TextSnapshot:
                 names = [part.home] if part.kind == "module" else imports_of(part.code)
                 self._sources |= capture(names)
         codes += [source.code for source in self._sources.values()]
-        name = spec.home if spec.kind in ("name", "module") else ""
-        options = [(k, v.attribute if isinstance(v, Spec) else v) for k, v in spec.options.items()]
-        contents = repr((name, spec.attribute, sorted(options))).encode()
-        self.digest = _hashed(contents, *codes, *self._files.values())
+        self.digest = _hashed(repr(_contents(spec)).encode(), *codes, *self._files.values())
 
     @contextlib.contextmanager
     def opened(self) -> Iterator[Any]:
@@ -53,12 +50,19 @@ class TextSnapshot:
         return self
 
 
+def _contents(spec: Spec) -> tuple[Any, ...]:
+    """All of a text but the places of its files."""
+    name = spec.home if spec.kind in ("name", "module") else ""
+    options = [(k, _contents(v) if isinstance(v, Spec) else v) for k, v in spec.options.items()]
+    return name, spec.attribute, sorted(options)
+
+
 class ObjectSnapshot:
     """Only a replay can tell one object from another, so its digest is that of its files."""
 
     def __init__(self, policy: Any) -> None:
         self._policy = policy
-        self._files = {path: _checksum(path) for path in _data_files(policy)}
+        self._files = {path: _checksum(path) for path in _all_data_files(policy)}
         self.digest = _hashed(*self._files.values())
 
     @contextlib.contextmanager
@@ -102,10 +106,16 @@ def snapshot_of(spec: Any) -> TextSnapshot | ObjectSnapshot:
 
 def _with_its_pipeline(policy: Any) -> Any:
     """A model's own wrappers and statistics made explicit, since its env is not saved with it."""
+    if isinstance(policy, specs.Wrapped):
+        return specs.Wrapped(policy.wrapper, _with_its_pipeline(policy.policy))
     given = SB3Policy(policy, name=type(policy).__name__) if is_trained(policy) else policy
     if not (isinstance(given, SB3Policy) and is_trained(given.model)):
         return policy
     return completed(given, given.model)
+
+
+def _all_data_files(spec: Any) -> list[Path]:
+    return [path for part in specs.parts_of(spec) for path in _data_files(part)]
 
 
 def _data_files(spec: Any) -> list[Path]:

@@ -8,7 +8,8 @@ A spec is an object, a class, a function of the observation, an SB3 model, or te
     agents/campus-ppo        a trained agent's folder
     model.zip                a Stable-Baselines3 model
 
-Names, classes, factories and zips take options, as in ``lp1:frame=5``.
+Names, classes, factories and zips take options, as in ``lp1:frame=5``. That of
+``guarded:policy=my_file.py:MyPolicy`` is a spec itself.
 """
 
 import ast
@@ -20,6 +21,7 @@ import os
 import re
 import sys
 from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 from types import ModuleType, SimpleNamespace
 from typing import Any, NamedTuple
@@ -37,6 +39,7 @@ from .vector_policy import VectorDriver, VectorPolicy
 
 _ZIP = re.compile(r"(?P<home>.+?\.zip)(?::(?P<options>.*))?")
 _ZIP_OPTIONS = ("wrappers", "normalize", "sample", "action_mode", "vec_wrappers", "reward")
+_OF_CODE = ("file", "module")
 _CODE = re.compile(r"(?P<home>.+\.py|[\w.]+):(?P<name>\w+)(?::(?P<options>.*))?")
 
 
@@ -58,12 +61,28 @@ class Configured(NamedTuple):
     options: dict[str, Any]
 
 
+@dataclass(frozen=True)
+class Wrapped:
+    """A built-in policy around another, which is an object or a parsed text."""
+
+    wrapper: str
+    policy: Any
+
+
+def parsed(given: Any) -> Any:
+    """A name or a path as a ``Spec``, and anything else as it is."""
+    return parse(label(given)) if isinstance(given, str | os.PathLike) else given
+
+
 def parse(text: str) -> Spec:
     """Check all that can be checked without a switch and without running the user's code."""
     name, _, options = text.partition(":")
     if name in POLICIES:
-        named_factory(name, options_in(options))
-        return Spec("name", name, "", options_in(options))
+        key, _, inner = options.partition("=")
+        # The option `policy` takes all the rest, which may hold that policy's own options.
+        own = {key: parse(inner)} if key == "policy" else options_in(options)
+        named_factory(name, own)
+        return Spec("name", name, "", own)
     path = Path(os.path.expanduser(text))
     if (model := _ZIP.fullmatch(str(path))) and os.path.isfile(model["home"]):
         return Spec("zip", os.path.realpath(model["home"]), "", _zip_options(model["options"]))
@@ -129,6 +148,10 @@ def label(spec: Any) -> str:
     """The name of a policy in tables."""
     if isinstance(spec, str | os.PathLike):
         return str(os.fspath(spec))
+    if isinstance(spec, Spec):
+        return spec.attribute or spec.home
+    if isinstance(spec, Wrapped):
+        return f"{spec.wrapper} {label(spec.policy)}"
     own = getattr(spec, "name", None)
     if isinstance(spec, SB3Policy) and own is None:
         return label(spec.model)
@@ -139,15 +162,21 @@ def label(spec: Any) -> str:
 
 def code_in(spec: Any) -> list[Spec]:
     """The files and modules that a parsed text names, its options included."""
-    parts = (spec, *spec.options.values()) if isinstance(spec, Spec) else ()
-    return [part for part in parts if isinstance(part, Spec) and part.kind in ("file", "module")]
+    return [part for part in parts_of(spec) if isinstance(part, Spec) and part.kind in _OF_CODE]
+
+
+def parts_of(spec: Any) -> list[Any]:
+    """The spec, and those within it."""
+    inner = [spec.policy] if isinstance(spec, Wrapped) else []
+    if isinstance(spec, Spec):
+        inner = [value for value in spec.options.values() if isinstance(value, Spec)]
+    return [spec, *(part for each in inner for part in parts_of(each))]
 
 
 @contextlib.contextmanager
 def playing(spec: Any, switch: Switch) -> Iterator[Any]:
     """The policy of any spec, ready to play this switch within the block."""
-    if isinstance(spec, str | os.PathLike):
-        spec = parse(label(spec))
+    spec = parsed(spec)
     with importing([part.search for part in code_in(spec)], {}):
         yield build(spec, switch)
 
@@ -156,6 +185,8 @@ def build(spec: Any, switch: Switch) -> Any:
     """The policy of an object, or of a parsed text whose imports have been set up."""
     if isinstance(spec, Configured):
         return _adopt(spec.maker, switch, spec.options)
+    if isinstance(spec, Wrapped):
+        return make_policy(spec.wrapper, switch, policy=spec.policy)
     if not isinstance(spec, Spec):
         return _adopt(spec, switch, {})
     if spec.kind == "name":
@@ -180,6 +211,8 @@ def _named(spec: Spec) -> Any:
 
 def private_copy(policy: Any) -> Any:
     """A copy, so that what a policy learns in one cell of a sweep stays out of the others."""
+    if isinstance(policy, Wrapped):
+        return replace(policy, policy=private_copy(policy.policy))
     if isinstance(policy, SB3Policy) or (is_model(policy) and not hasattr(policy, "act")):
         return policy  # its driver keeps all that changes
     return guarded(f"copying {label(policy)}", lambda: copied(policy))
@@ -207,6 +240,8 @@ def _adopt(given: Any, switch: Switch, options: dict[str, Any]) -> Any:
 
         model = given if isinstance(given, SB3Policy) else SB3Policy(given)
         return guarded(f"preparing {label(given)}", lambda: ModelDriver(model, switch))
+    if isinstance(given, Wrapped) and not options:
+        return build(given, switch)
     if isinstance(given, VectorPolicy) and not options:
         return VectorDriver(given, switch)
     made = given
@@ -217,7 +252,7 @@ def _adopt(given: Any, switch: Switch, options: dict[str, Any]) -> Any:
         made = guarded(f"making {label(given)}", lambda: given(*arguments, **options))
     if options and made is given:
         raise InputError(f"policy {label(given)} takes no options; a class or a factory can")
-    if isinstance(made, SB3Policy | VectorPolicy) or (is_model(made) and not _acts(made)):
+    if isinstance(made, SB3Policy | VectorPolicy | Wrapped) or (is_model(made) and not _acts(made)):
         return _adopt(made, switch, {})
     if _acts(made):
         return made

@@ -2,6 +2,7 @@
 
 from .bound import Bound, capacity_bound
 from .decomposition import Decomposition, decompose
+from .delay.proof import DelayGuarantee, delay_guarantee
 from .guarantees import guarantee, smallest_buffer
 from .pairs import pair_bound
 from .reference_chain import availability, stationary_distribution
@@ -11,10 +12,12 @@ from .written_out import export
 __all__ = [
     "Bound",
     "Decomposition",
+    "DelayGuarantee",
     "Solution",
     "availability",
     "capacity_bound",
     "decompose",
+    "delay_guarantee",
     "export",
     "guarantee",
     "pair_bound",

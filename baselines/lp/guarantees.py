@@ -15,12 +15,14 @@ from qswitch_gym.world.model import SLACK
 from ..core.chain import chain_of, nodes_of
 from ..core.features import unsupported
 from ..support.failures import UnavailableError
+from .delay.proof import PART, guarded_share
 from .priced.plan import plan_for, priced_nodes
 from .reference_chain import busy_availability
 
 SCALES = {"lp1": 1.0, "lp2": 2 / 3}  # the factor that each puts on its LP's solution, for pairs
 LP_PRICED = "lp-priced"
-GUARANTEED = dict.fromkeys([*SCALES, LP_PRICED])
+GUARDED = "guarded"
+GUARANTEED = dict.fromkeys([*SCALES, LP_PRICED, GUARDED])
 
 
 def scale_of(switch: Switch, policy: str) -> float:
@@ -34,6 +36,8 @@ def scale_of(switch: Switch, policy: str) -> float:
 def outside_the_proof(switch: Switch, policy: str) -> str:
     """What the switch has that the policy's proof does not cover; or empty."""
     checks.choice("policy with a guarantee", policy, GUARANTEED)
+    if policy == GUARDED:
+        return unsupported(PART, switch)
     if policy == LP_PRICED:
         return unsupported("the guarantee of lp-priced", switch) or _outside_our_proof(switch)
     threshold = "a min_fidelity" if has_threshold(switch).any() else ""
@@ -59,17 +63,19 @@ def guarantee(switch: SwitchLike, policy: str = "lp1") -> float:
     """The share of the LP's bound, and so of capacity, that a policy provably carries.
 
     For ``"lp1"`` it is Γ: the least, over the edges, of the members' availabilities less one fewer
-    than their number. For ``"lp2"`` it is (2/3)Γ'. That of ``"lp-priced"`` also depends on the
-    proportions of the request rates.
+    than their number. For ``"lp2"`` it is (2/3)Γ'. For ``"guarded"`` it is the share up to
+    which ``delay_guarantee`` has finite bounds. That and the share of ``"lp-priced"`` also depend
+    on the proportions of the request rates.
 
     Args:
         switch: A ``Switch``, a scenario's name or a file's path.
-        policy: ``"lp1"``, ``"lp2"`` or ``"lp-priced"``.
+        policy: ``"lp1"``, ``"lp2"``, ``"lp-priced"`` or ``"guarded"``.
 
     Raises:
         InputError: Where the proof does not apply, with the reason. The paper's does not cover a
             cut-off, a threshold on fidelity, ``attempts``, ``shared_memories`` or
-            ``purify_rounds``. Of those, ours leaves out the pool and a threshold that can bind.
+            ``purify_rounds``. Of those, that of ``"lp-priced"`` leaves out only the pool and a
+            threshold that can bind.
 
     Examples:
         >>> [round(guarantee("k4", policy), 3) for policy in ("lp1", "lp2", "lp-priced")]
@@ -79,6 +85,8 @@ def guarantee(switch: SwitchLike, policy: str = "lp1") -> float:
     _require_a_proof(switch, policy)
     if policy == LP_PRICED:
         return plan_for(switch).share
+    if policy == GUARDED:
+        return guarded_share(switch)
     return _of_the_paper(switch, policy, switch.buffer_size.tolist())
 
 
@@ -103,7 +111,7 @@ def smallest_buffer(switch: SwitchLike, wanted: float, policy: str = "lp1") -> i
     _require_a_proof(loaded, policy)
 
     def reached(size: int) -> float:
-        if policy == LP_PRICED:
+        if policy not in SCALES:
             return guarantee(loaded.replace(buffer_size=size), policy)
         return _of_the_paper(loaded, policy, [size] * len(loaded.nodes))
 

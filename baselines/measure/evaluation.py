@@ -12,9 +12,8 @@ from qswitch_gym.support import checks
 from qswitch_gym.support.errors import warn
 
 from ..core.features import require_support
-from ..core.policy import Driver
 from ..loading import specs
-from ..simulation.run import runs_quickly
+from ..simulation.run import assumed_of, runs_quickly
 from .estimators import waiting_and_requests
 from .figures import FIGURES, growth
 from .groups import Groups
@@ -22,7 +21,7 @@ from .lengths import first_slots, next_slots
 from .replication import PARTS, replicate
 from .result import Evaluation
 from .runs import Runs
-from .statistics import UNBOUNDED, estimate
+from .statistics import UNBOUNDED, clipped, estimate
 
 MOST_REPLICATIONS = 100_000
 FEWEST_SLOTS = 100_000  # of a replication, by default
@@ -67,8 +66,7 @@ def evaluate(
         while slots is None and (longer := next_slots(runs, first, is_quick)):
             runs = Runs(switch, longer, replicate(switch, player, longer, seeds))
     result = summarise(runs)
-    if isinstance(player, Driver):
-        result = replace(result, assumed=player.assumed)
+    result = replace(result, assumed=assumed_of(player))
     if result.too_few:
         warn(f"{switch.name}: {result.too_few}")
     return result
@@ -97,6 +95,7 @@ def summarise(runs: Runs) -> Evaluation:
     return Evaluation(
         stable=runs.stable,
         growth=estimate(growth(runs)),
+        stepped_in=clipped(estimate(runs["stepped_in"]), 1.0),
         decision_seconds=float(np.median(runs["decision_seconds"])),
         edge_backlog=np.where(runs.is_growing, math.inf, runs["queues"].mean(axis=0)),
         edge_throughput=runs["served"].mean(axis=0),

@@ -29,6 +29,7 @@ from ..core.features import require_support
 from ..core.policy import Driver, PolicyError
 from ..loading import specs
 from ..lp.bound import capacity_bound
+from ..simulation.guarded import unguarded
 from ..support.failures import UnavailableError
 from .capacity import quick_upper_bound
 from .evaluation import seed_range
@@ -136,7 +137,7 @@ def carried_factors(
     if _bound(switch) == 0:
         return [0.0] * len(seeds)
     steer = functools.partial(_steer, switch, player)
-    groups = [seeds] if isinstance(player, Driver) else [[seed] for seed in seeds]
+    groups = [seeds] if isinstance(unguarded(player), Driver) else [[seed] for seed in seeds]
     return [
         _supported(switch, player, found, functools.partial(steer, seeds=[seed]), slots is None)
         for group in groups
@@ -151,7 +152,7 @@ def _supported(
     again: Callable[[int], list[Carried]],
     lengthen: bool,
 ) -> float:
-    longest = most_slots(switch, isinstance(player, CompiledPolicy))
+    longest = most_slots(switch, isinstance(unguarded(player), CompiledPolicy))
     while lengthen and found.events < _ENOUGH_EVENTS / 2 and found.slots < longest:
         longer = found.slots * min(_ENOUGH_EVENTS / max(found.events, 1), _MOST_LENGTHENING)
         (found,) = again(min(int(longer), longest))
@@ -168,7 +169,7 @@ def _steer(switch: Switch, player: Any, slots: int, seeds: Sequence[int]) -> lis
     bound = _bound(switch)
     runs = [
         Steering(switch, bound, slots, stretch).run(player, seeds)
-        for stretch in _stretches(switch, player)
+        for stretch in _stretches(switch, unguarded(player))
     ]
     return [max(own, key=lambda run: run.factor) for own in zip(*runs, strict=True)]
 

@@ -20,7 +20,7 @@ _FIRST_MEASURED = round(WARM_UP * PARTS)
 _MIDDLE = (_FIRST_MEASURED + PARTS) // 2
 _TIMED_SLOTS = 50
 
-_RATES = ("served", "arrived", "infidelity", "key_rate", "unsorted_key_rate")
+_RATES = ("served", "arrived", "infidelity", "key_rate", "unsorted_key_rate", "stepped_in")
 _WAITS = ("waits", "still_waiting")
 
 
@@ -48,6 +48,7 @@ class Replication:
     waits: Ints  # (rows, 4): of those that were served
     still_waiting: Ints  # (rows, 4): of those that were not, at their age when the run ended
     decision_seconds: float
+    stepped_in: float = math.nan  # the share of the slots in which a guard changed the matching
 
     def stored(self) -> dict[str, Any]:
         """As JSON values, for a result folder."""
@@ -56,7 +57,9 @@ class Replication:
 
     @classmethod
     def from_stored(cls, stored: dict[str, Any]) -> "Replication":
-        values: dict[str, Any] = {field.name: stored[field.name] for field in fields(cls)}
+        values: dict[str, Any] = {
+            field.name: stored[field.name] for field in fields(cls) if field.name in stored
+        }
         values |= {name: np.array(own, float) for name, own in values.items() if type(own) is list}
         values |= {name: waits.unpacked(stored[name]) for name in _WAITS}
         return cls(**values)
@@ -105,6 +108,7 @@ class _Mark(NamedTuple):
     stocked: Array
     correlations: Array
     stock: Ints
+    stepped_in: Floats  # NaN without a guard
 
 
 def _mark_of(simulation: Simulation, slot: int) -> _Mark:
@@ -116,6 +120,7 @@ def _mark_of(simulation: Simulation, slot: int) -> _Mark:
         stocked=tally.stocked.copy(),
         correlations=tally.correlations.copy(),
         stock=simulation.world.stock.sum(axis=1),
+        stepped_in=simulation.stepped_in(),
     )
 
 
@@ -170,6 +175,7 @@ def _replication(
         waits=served_waits,
         still_waiting=still_waiting,
         decision_seconds=math.nan,
+        stepped_in=float(last.stepped_in[copy] - first.stepped_in[copy]) / slots,
     )
 
 

@@ -14,10 +14,10 @@ from qswitch_gym.support import checks
 from qswitch_gym.support.arrays import Floats
 from qswitch_gym.switch.derived import edge_names, members
 
+from ..core.times import slots_within
 from .edges import ON_TIME, edge_values, shares_on_time
 from .estimators import pooled_quantile
 from .figures import shown_figures
-from .goal import slots_within
 from .groups import Groups
 from .runs import Runs
 from .statistics import (
@@ -76,6 +76,7 @@ class Evaluation:
     stock: Floats = field(default_factory=lambda: np.zeros(0))  # each node's, at the end of a slot
     loss: Estimate = UNKNOWN  # the share of the requests lost, each times its holding_cost
     unsorted_key_rate: Estimate = UNKNOWN  # secret bits, at each edge's mean error rate
+    stepped_in: Estimate = UNKNOWN  # the share of the slots in which a guard changed the matching
     _runs: Runs | None = None
 
     @property
@@ -174,6 +175,11 @@ def _values(result: Evaluation) -> dict[str, tuple[Estimate, str]]:
     for figure in shown_figures(result.switch):
         factor, unit = figure.kind.unit(units)
         values[figure.name] = scaled(getattr(result, figure.name), factor), unit or figure.of_what
+    if not np.isnan(result.stepped_in.mean):
+        values["stepped_in"] = (
+            result.stepped_in,
+            "of the slots had their matching changed by the guard",
+        )
     if result.stable is False:
         values["growth"] = scaled(result.growth, units.rate), units.rate_name
     return values

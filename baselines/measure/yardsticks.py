@@ -1,10 +1,11 @@
 """What a scenario's results are measured against."""
 
+import contextlib
 import math
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
-from qswitch_gym import Switch
+from qswitch_gym import Switch, TooLargeError
 
 from .. import lp
 from ..lp.guarantees import GUARANTEED, outside_the_proof
@@ -23,7 +24,11 @@ def guarantees(switch: Switch, policies: Collection[str | None]) -> dict[str, fl
     """The proved share of each of these policies whose proof covers the switch."""
     wanted = [policy for policy in GUARANTEED if policy in policies]
     proved = [policy for policy in wanted if not outside_the_proof(switch, policy)]
-    return {policy: lp.guarantee(switch, policy) for policy in proved}
+    shares = {}
+    for policy in proved:
+        with contextlib.suppress(TooLargeError):  # the policy's own rows then say why
+            shares[policy] = lp.guarantee(switch, policy)
+    return shares
 
 
 def yardsticks(switch: Switch, coarsening: int = 1) -> Yardsticks:

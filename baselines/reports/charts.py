@@ -159,11 +159,25 @@ def _objective(axes: Any, rows: Sequence[Row], styles: Styles) -> None:
         return scaled(getattr(_run(row), objective.name), factor)
 
     axis = _values(axes, rows, styles, pick, f"{title}; lower is better")
-    if means := [mean for row in rows if 0 < (mean := pick(row).mean) < math.inf]:
+    means = [mean for row in rows if 0 < (mean := pick(row).mean) < math.inf]
+    if means := means + _mark_proved(axes, rows, axis):
         log_scale(axes, axis)
         axes.set(**{f"{axis}lim": (min(means) / 1.5, max(means) * 1.5)})
     if axis == "y":
         _mark_unstable(axes, rows, styles)
+
+
+def _mark_proved(axes: Any, rows: Sequence[Row], axis: str) -> list[float]:
+    """The bound that the guarded policies keep, on the axis of the values. Returns its values."""
+    bounds = {row.load: row.proved.cost for row in rows if row.proved and row.proved.cost}
+    style = {"color": "0.3", "linestyle": "--", "label": "proved bound, under the guard"}
+    if bounds:
+        if axis == "x":
+            line = axes.axvline(*bounds.values(), **style)
+        else:
+            (line,) = axes.plot(list(bounds), list(bounds.values()), marker="_", ms=12, **style)
+        axes.figure.legend(handles=[line], loc="outside lower center")
+    return list(bounds.values())
 
 
 def _fidelity(axes: Any, rows: Sequence[Row], styles: Styles) -> None:

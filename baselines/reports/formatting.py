@@ -104,6 +104,7 @@ def cells(row: Row, shared: Units) -> dict[str, str]:
             texts[f"minus {row.reference}"] = interval_text(difference, signed=True)
             texts["gap to optimal"] = interval_text(row.optimal_gap, signed=True)
     return texts | {
+        "guard stepped in (%)": interval_text(scaled(run.stepped_in, 100)),
         "carries (load)": interval_text(row.carried),
         "decision (µs)": microseconds(run.decision_seconds),
     }

@@ -16,6 +16,7 @@ _COLUMNS = {
     **{figure.title: figure.legend for figure in FIGURES.values()},
     "minus": "the column before, less that policy's, on the same arrivals",
     "gap to optimal": "the backlog, or any cost, less that of the best possible policy",
+    "guard stepped in": "the share of the slots in which the guard changed the policy's matching",
     "carries": "the highest load at which the queues stay bounded",
     "decision": "the time that one call of the policy takes on this machine",
 }

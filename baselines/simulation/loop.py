@@ -13,9 +13,17 @@ from qswitch_gym.support.compiling import Bound, kernel
 from qswitch_gym.world.state import state_of, view_of
 
 from ..core.compiled import CompiledPolicy
+from .guard import Guard, play_guarded_step
 from .tally import Run
 
 _PROGRESS = records([("steps_left", "i8"), ("matching_is_ready", "?")])
+
+
+class Playing(NamedTuple):
+    """The addresses of the kernels that play a step."""
+
+    free: int
+    guarded: int  # unused without a guard
 
 
 class Calls(NamedTuple):
@@ -23,13 +31,15 @@ class Calls(NamedTuple):
 
     decide: int
     allot: int  # unused without shared memories
-    play: int
+    play: Playing
 
 
 class CompiledLoop:
-    """Plays the one copy in ``run``. ``play`` is the address of ``play_step`` for that run."""
+    """Plays the one copy in ``run``. ``play`` is from ``addresses_to_play`` for that run."""
 
-    def __init__(self, policy: CompiledPolicy, run: Run, play: int) -> None:
+    def __init__(
+        self, policy: CompiledPolicy, run: Run, guard: Guard | None, play: Playing
+    ) -> None:
         self._policy = policy
         self._state = view_of(run.world, 0)
         self._matching = run.matchings[0]
@@ -43,7 +53,7 @@ class CompiledLoop:
             allotment = run.world.allotment[0]
             allot = address_of(rule, allotter_memory, self._state, self._matching, allotment)
         calls = Calls(decide=decide, allot=allot, play=play)
-        self._loop = Bound(_loop, calls, policy.memory, allotter_memory, run, self._progress)
+        self._loop = Bound(_loop, calls, policy.memory, allotter_memory, run, guard, self._progress)
 
     def play(self, steps: int) -> None:
         """The loop stops wherever a decision needs Python, and goes on after it."""
@@ -54,31 +64,41 @@ class CompiledLoop:
             progress["matching_is_ready"] = True
 
 
-def address_to_play(play_step: Any, run: Run) -> int:
+def addresses_to_play(play_step: Any, run: Run, guard: Guard | None) -> Playing:
     """For ``CompiledLoop`` and ``play_once``."""
-    address: int = address_of(play_step, Reference(run))
-    return address
+    free = address_of(play_step, Reference(run))
+    if guard is None:
+        return Playing(free, 0)
+    return Playing(free, address_of(play_guarded_step, free, Reference(run), Reference(guard)))
 
 
 @kernel
-def play_once(play: int, run: Run) -> bool:
-    """Call ``play_step`` at its address, which changes the run's world and tally."""
-    return call_at(play, (reference_to(run),))
+def play_once(play: Playing, run: Run, guard: Any) -> bool:
+    """Play one step, which changes the run's world and tally, and any guard's shadows."""
+    if guard is None:
+        return call_at(play.free, (reference_to(run),))
+    return call_at(play.guarded, (play.free, reference_to(run), reference_to(guard)))
 
 
 @kernel
-def _loop(calls: Calls, memory: Any, allotter_memory: Any, run: Run, progresses: Array) -> bool:
+def _loop(
+    calls: Calls, memory: Any, allotter_memory: Any, run: Run, guard: Any, progresses: Array
+) -> bool:
     """Play the steps that are left. False if it stopped for a decision that needs Python."""
     progress = progresses[0]
     state = state_of(run.world, 0)
     matching = run.matchings[0]
     whole_run = reference_to(run)
+    whole_guard = reference_to(guard)
     while progress.steps_left:
         if not (progress.matching_is_ready or call_at(calls.decide, (memory, state, matching))):
             return False
         if allotter_memory is not None:
             call_at(calls.allot, (allotter_memory, state, matching, run.world.allotment[0]))
-        call_at(calls.play, (whole_run,))
+        if guard is None:
+            call_at(calls.play.free, (whole_run,))
+        else:
+            call_at(calls.play.guarded, (calls.play.free, whole_run, whole_guard))
         progress.matching_is_ready = False
         progress.steps_left -= 1
     return True

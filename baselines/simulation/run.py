@@ -14,7 +14,7 @@ from qswitch_gym import InputError, Switch
 from qswitch_gym.envs.observations import Observer
 from qswitch_gym.envs.pooled_actions import Actions, actions_for
 from qswitch_gym.envs.starts import begin_episode, starting_state
-from qswitch_gym.support.arrays import Ints
+from qswitch_gym.support.arrays import Floats, Ints
 from qswitch_gym.support.compiling import Bound
 from qswitch_gym.switch.derived import shape_differences
 from qswitch_gym.switch.traffic import has_deadlines, with_patient_users
@@ -25,7 +25,9 @@ from qswitch_gym.world.transition import compiled_for
 from ..core.compiled import CompiledPolicy
 from ..core.features import require_support
 from ..core.policy import Arena, Driver, PolicyError, reset_with
-from .loop import CompiledLoop, address_to_play, play_once
+from .guard import new_guard
+from .guarded import GuardedPolicy, unguarded
+from .loop import CompiledLoop, addresses_to_play, play_once
 from .observing import InfoReader
 from .tally import Run, count_waiting, new_tally, play_step
 from .wait_counts import WaitCounter
@@ -38,7 +40,7 @@ _VECTOR_HINT = (
 
 def is_batched(policy: Any) -> bool:
     """Whether the policy acts on all replications at once."""
-    return isinstance(policy, Driver) or hasattr(policy, "act_batch")
+    return isinstance(unguarded(policy), Driver) or hasattr(unguarded(policy), "act_batch")
 
 
 def _is_compiled(policy: Any) -> bool:
@@ -47,7 +49,13 @@ def _is_compiled(policy: Any) -> bool:
 
 def runs_quickly(policy: Any) -> bool:
     """Whether nearly all of the policy's slots are played without Python."""
-    return _is_compiled(policy) and policy.is_quick
+    return _is_compiled(unguarded(policy)) and unguarded(policy).is_quick
+
+
+def assumed_of(policy: Any) -> str:
+    """What a reader of its results must know about how it was run; or empty."""
+    deciding = unguarded(policy)
+    return deciding.assumed if isinstance(deciding, Driver) else ""
 
 
 def unrelated_seed(seed: int) -> int:
@@ -93,6 +101,10 @@ class Simulation:
         requests: Ints | None = None,
     ) -> None:
         require_support("the evaluator", switch)
+        plan = policy.plan if isinstance(policy, GuardedPolicy) else None
+        if plan and plan.switch.replace(request_rate=switch.request_rate) != switch:
+            raise InputError(f"the guard was made for {plan.switch}, and {switch} is another")
+        policy = unguarded(policy)
         _require_same_shape(policy, switch)
         self.switch = switch
         self.policy = policy
@@ -121,16 +133,18 @@ class Simulation:
             matchings=np.zeros(self.world.queues.shape, np.int8),
             copies=np.array([0, len(seeds)]),
         )
-        self._play_address = address_to_play(compiled_for([switch], play_step), self._run)
+        own_seeds = list(map(unrelated_seed, seeds))
+        self.guard = plan and new_guard(plan, own_seeds)
+        self._playing = addresses_to_play(compiled_for([switch], play_step), self._run, self.guard)
 
-        self._start_policy(list(map(unrelated_seed, seeds)))
+        self._start_policy(own_seeds)
         observe = getattr(policy, "observe", None)
         self._observe = observe if callable(observe) else None
         if self._observe:
             self._info = InfoReader(switch, self.world, is_batched(policy), request_weight)
         self._loop = None
         if _is_compiled(policy) and not self._observe:
-            self._loop = CompiledLoop(policy, self._run, self._play_address)
+            self._loop = CompiledLoop(policy, self._run, self.guard, self._playing)
 
     def _start_policy(self, seeds: Sequence[int]) -> None:
         if isinstance(self.policy, Driver):
@@ -140,7 +154,7 @@ class Simulation:
 
     @functools.cached_property
     def _play_once(self) -> Bound:
-        return Bound(play_once, self._play_address, self._run)
+        return Bound(play_once, self._playing, self._run, self.guard)
 
     def _play(self, actions: Actions, first_copy: int) -> None:
         """Play a step of as many copies as ``actions`` has decoded."""
@@ -167,6 +181,12 @@ class Simulation:
         for own, factor in zip(tails, np.ravel(factors), strict=True):
             tail = arrival_table(switch, factor)[1]
             own[:, : tail.shape[1]] = tail
+
+    def stepped_in(self) -> Floats:
+        """For each copy, the slots in which the guard changed the matching; NaN without one."""
+        if self.guard is None:
+            return np.full(len(self.world.queues), np.nan)
+        return self.guard.copies["stepped_in"].astype(float)
 
     def still_waiting(self) -> list[Ints]:
         """For each copy, rows of the counted requests that still wait, at their present age."""

@@ -10,11 +10,13 @@ from ..core.compiled import CompiledPolicy
 from ..core.policy import Driver
 from ..loading import specs
 from ..loading.snapshots import PickledSnapshot, Snapshot
+from ..lp.delay.summary import proved_waits
 from ..measure.limit import carried_factors
 from ..measure.longer_slot.coarsening import checks_of, coarse, nearer_factor
 from ..measure.replication import PARTS, replicate
 from ..measure.statistics import SHORTEST_RUN
-from ..simulation.run import runs_quickly
+from ..simulation.guarded import GuardedPolicy, unguarded
+from ..simulation.run import assumed_of, runs_quickly
 from ..support.failures import SolverError, UnavailableError
 from ..support.progress import part_bar
 from .folder import Outcome
@@ -78,12 +80,13 @@ def _cells_of(task: Task) -> Finished:
         try:
             with task.snapshot.opened() as spec:
                 player = specs.build(spec, coarse(task.switch, task.coarsening))
-                if isinstance(player, Driver):
+                deciding = unguarded(player)
+                if isinstance(deciding, Driver):
                     left = list(task.row_seeds)
                     seeds = left
-                elif type(player).__module__.startswith("baselines."):
+                elif type(deciding).__module__.startswith("baselines."):
                     # Ours forget all at a reset. A user's is made anew for each seed.
-                    seeds = left if isinstance(player, CompiledPolicy) else seeds
+                    seeds = left if isinstance(deciding, CompiledPolicy) else seeds
                 outcomes = _outcomes(task, spec, player, seeds) if seeds else []
             finished += zip((f"{task.row}-{seed}" for seed in seeds), outcomes, strict=True)
         except (TooLargeError, UnavailableError) as error:
@@ -102,18 +105,22 @@ def _outcomes(task: Task, spec: Any, player: Any, seeds: Sequence[int]) -> list[
         slots = task.slots and max(round(task.slots / stretch), least)
         if task.limit or slots is None:
             return carried_factors(switch, own, slots, seeds)
-        shown = task.bar_line > 0 and isinstance(own, Driver)  # whose cells all end at once
+        # A driver's cells all end at once.
+        shown = task.bar_line > 0 and isinstance(unguarded(own), Driver)
         with part_bar(f"{switch.name}, all seeds", PARTS, task.bar_line, shown) as bar:
             runs = replicate(switch, own, slots, seeds, after_part=bar.update)
         return [run.stored() for run in runs]
 
     found = measure(coarse(task.switch, task.coarsening), player, 1)
-    kind, about = "run", {"slots": task.slots, "is_quick": runs_quickly(player)}
+    kind = "run"
+    about: dict[str, Any] = {"slots": task.slots, "is_quick": runs_quickly(player)}
     if task.limit:
         kind, about = "factor", {}
+    elif isinstance(player, GuardedPolicy):
+        about["proved"] = proved_waits(task.switch)._asdict()
     outcomes = [{"status": Status.OK, kind: each} | about for each in found]
-    if isinstance(player, Driver) and player.assumed:
-        outcomes = [outcome | {"note": player.assumed} for outcome in outcomes]
+    if assumed := assumed_of(player):
+        outcomes = [outcome | {"note": assumed} for outcome in outcomes]
     if task.coarsening > 1 and not task.is_replay:
         _add_checks(task, spec, measure, outcomes)
     return outcomes

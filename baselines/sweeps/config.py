@@ -12,8 +12,9 @@ from qswitch_gym.files import SwitchLike, source_files
 from qswitch_gym.support import checks
 
 from ..core.features import require_support
+from ..core.times import as_plain, slots_within
 from ..measure.evaluation import check_slots, seed_range
-from ..measure.goal import as_plain, checked_share, slots_within
+from ..measure.goal import checked_share
 from ..measure.lengths import first_slots
 from ..measure.limit import check_limit_slots
 from ..measure.longer_slot.coarsening import coarse, coarsening

@@ -50,10 +50,12 @@ def new_players(policies: Any) -> list[Player]:
 def _player(name: str, given: Any) -> Player:
     text = text_of(given)
     if text is None:
-        return Player(name, None, None, True, snapshot_of(given))
+        wrapper = given.wrapper if isinstance(given, specs.Wrapped) else None
+        return Player(name, None, wrapper, True, snapshot_of(given))
     spec = specs.parse(text)
     built_in = spec.home if spec.kind == "name" else None
-    return Player(name, text, built_in, spec.kind not in ("name", "agent"), snapshot_of(spec))
+    is_foreign = any(part.kind not in ("name", "agent") for part in specs.parts_of(spec))
+    return Player(name, text, built_in, is_foreign, snapshot_of(spec))
 
 
 def any_foreign(players: Iterable[Player]) -> bool:

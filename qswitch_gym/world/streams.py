@@ -11,6 +11,7 @@ from ..support.compiling import inlined
 # What a stream is for. One seed has a stream for each.
 WORLD = 0
 POLICY = 1
+GUARD = 3
 
 _STEP = np.uint64(0x9E3779B97F4A7C15)
 _FIRST_MIX = np.uint64(0xBF58476D1CE4E5B9)

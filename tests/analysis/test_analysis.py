@@ -28,7 +28,8 @@ def test_the_whole_answer_for_lives_of_one_slot():
     assert (found.low_basis, found.high_basis) == ("exact capacity",) * 2
     assert (found.coarsening, found.timed_out, found.upgrades_left) == (1, False, 0)
     short = "which does not cover this demand"
-    guarantees = [lp.guarantee(PATH, name) for name in ("lp1", "lp2", "lp-priced")]
+    guarantees = [lp.guarantee(PATH, name) for name in ("lp1", "lp2", "lp-priced", "guarded")]
+    waits = lp.delay_guarantee(PATH).edges
     assert str(found).splitlines() == [
         "path",
         "  nodes                0, 1, 2",
@@ -40,6 +41,13 @@ def test_the_whole_answer_for_lives_of_one_slot():
         f"  lp2 guarantee        {guarantees[1]:.3f} of the LP bound, {short}",
         f"  lp-priced guarantee  {guarantees[2]:.3f} of the LP bound, which does not cover this "
         "demand",
+        f"  guarded guarantee    {guarantees[3]:.3f} of the LP bound, which covers this demand",
+        "  proved waits         under the policy guarded",
+        *(
+            f"{'':23}{edge}: at most {math.ceil(10 * own.delay) / 10} slots on average, and 99% "
+            f"within {own.p99_wait:.0f}"
+            for edge, own in waits.sort_values("p99_wait", ascending=False).iterrows()
+        ),
         "  bottleneck nodes     0, 1, 2",
         "  their demand         up to 29% of their supply of entanglements",
         "  limited by           how seldom their edges have stock at all their nodes",

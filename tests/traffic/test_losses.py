@@ -116,7 +116,7 @@ def test_priced_runs_on_a_large_switch_with_a_long_deadline():
     assert evaluate("priced", switch, slots=300, replications=2).throughput.mean > 80
 
 
-@each_policy(but=("optimal", *FOR_ONE_GRAPH))
+@each_policy(but=("optimal", "guarded", *FOR_ONE_GRAPH))
 def test_a_policy_for_any_switch_acts_alike_in_the_env_and_the_evaluator(name):
     switch = switch_of(
         request_rate=0.25, deadline=[4, None], queue_limit=[None, 3], burstiness=2, burst_length=6

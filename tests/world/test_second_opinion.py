@@ -118,7 +118,9 @@ def acts_alike_in_the_env_and_the_evaluator(policy, switch):
         action = policy.act(obs)
         assert is_matching(switch, action[: len(switch.edges)])
         assert action[len(switch.edges) :].sum() <= (switch.shared_memories or 0)
-        obs = env.step(action)[0]
+        obs, *_, info = env.step(action)
+        if hasattr(policy, "observe"):
+            policy.observe(info)
         backlogs.append(obs["requests"].sum())
     found = baselines.evaluate(policy, switch, slots=100, replications=1, seed=1)
     return found.trace.tolist() == backlogs[switch.swap_rounds - 1 :: switch.swap_rounds]
@@ -141,7 +143,7 @@ def test_a_policy_acts_alike_in_the_env_and_the_evaluator_or_refuses(name):
         played.append(switch)
 
     check()
-    assert len(played) >= 3
+    assert len(played) >= (2 if name == "guarded" else 3)  # which refuses most features
 
 
 @pytest.mark.parametrize("name", FOR_ONE_GRAPH)

@@ -12,10 +12,12 @@ from qswitch_gym import Switch
 from qswitch_gym.switch.derived import members
 from qswitch_gym.switch.traffic import has_deadlines
 
+from ...core.times import slots_within
+from ...lp.delay.summary import ProvedWaits
 from ...measure.edges import ON_TIME, EdgeValues, edge_values, shares_on_time
 from ...measure.evaluation import summarise
 from ...measure.figures import RANKING_FIGURES, Figure, objective_of
-from ...measure.goal import VERDICT_CONFIDENCE, all_meet, meets, slots_within
+from ...measure.goal import VERDICT_CONFIDENCE, all_meet, meets
 from ...measure.limit import WITHOUT_WAITS, TooFewEventsError, within
 from ...measure.longer_slot.coarsening import error_weight, nearer_factor
 from ...measure.longer_slot.slot_error import (
@@ -72,6 +74,7 @@ class Row:
     differences: dict[str, Estimate] = field(default_factory=dict)  # from it, by figure
     optimal_gap: Estimate = UNKNOWN  # in cost, which is the backlog unless the switch has costs
     nodes: list[str] = field(default_factory=list)
+    proved: ProvedWaits | None = None  # if the policy was guarded
 
     @property
     def evaluation(self) -> Evaluation | None:
@@ -205,6 +208,7 @@ def row_at(
         share=manifest.get("share"),
         has_fixed_frames=config["policies"][policy].get("has_fixed_frames", False),
         slots=slots,
+        proved=ProvedWaits(**cells[0]["proved"]) if measured and "proved" in cells[0] else None,
     )
 
 
