@@ -16,8 +16,13 @@ SLOTS_BY_SLOWING = {1: 500_000, 1_000: 40_000_000}
 LENGTHENINGS = (1, 4, 16)  # where a run has too few requests to support a figure
 
 
+def tight_switch(seed):
+    """One of the switches, and its capacity."""
+    return small_switch(lambda rng: tightened(random_switch(rng), 1000), seed)
+
+
 def carried_share(seed, slowing):
-    switch, _ = small_switch(lambda rng: tightened(random_switch(rng), 1000), seed)
+    switch, _ = tight_switch(seed)
     switch = slowed(switch, slowing)
     capacity = mdp.capacity(switch, tolerance=1e-4).scale
     for longer in LENGTHENINGS:
