@@ -7,9 +7,11 @@ from .envs.rewards import Slot
 from .envs.traffic_observation import TRAFFIC_FEATURES
 from .files import load_switch, scenario_names
 from .files.sets import switch_set
+from .logs import load_trace
 from .support.errors import InputError, InputWarning, TooLargeError
 from .switch.description import Switch
 from .tasks import register_envs
+from .world.trace import Trace
 
 __all__ = [
     "EDGE_FEATURES",
@@ -20,9 +22,11 @@ __all__ = [
     "Slot",
     "Switch",
     "TooLargeError",
+    "Trace",
     "gymnasium_mask",
     "heaviest_matching",
     "load_switch",
+    "load_trace",
     "scenario_names",
     "switch_set",
 ]

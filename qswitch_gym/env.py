@@ -1,5 +1,6 @@
 """The single environments."""
 
+import math
 from typing import Any
 
 import gymnasium
@@ -19,11 +20,13 @@ from .envs.settings import (
     chosen_mode,
     chosen_observation,
     generator_of,
+    warn_if_cut_short,
     warn_if_too_short,
 )
 from .rendering import RENDER_FPS, Viewer
 from .support import checks
 from .support.arrays import Bools
+from .world.trace import Trace
 
 
 class QuantumSwitchEnv(Configurable, gymnasium.Env[Any, Any]):
@@ -62,17 +65,20 @@ class QuantumSwitchEnv(Configurable, gymnasium.Env[Any, Any]):
 
     ## Starting State
     Empty, or ``options={"entanglement": [...], "requests": [...], "age": [...]}``. The option
-    ``"switch"`` changes the switch for one of the same shape.
+    ``"switch"`` changes the switch for one of the same shape. ``options={"state": state}``
+    restores all that ``get_state()`` saved. With a seed, it has a new future.
 
     ## Episode End
-    Never terminated. ``gym.make`` truncates after ``max_episode_steps``, by default 1,000.
+    Never terminated. ``gym.make`` truncates after ``max_episode_steps``, by default 1,000. A
+    trace also truncates where it ends.
 
     ## Arguments
     ``switch`` is a ``Switch``, a scenario's name, path or dict, or a function that draws a switch
     for each episode from a NumPy generator. With ``strict``, an ``"edges"`` action that is no
     matching raises and leaves the state as it was. ``events`` says where ``info`` has the slot's
     events: ``"step"``, ``"always"`` (zeros at a reset) or ``"never"``. ``info_mask`` puts the
-    masks into every ``info``, as ``"action_mask"``.
+    masks into every ``info``, as ``"action_mask"``. A ``trace`` gives the requests or the
+    entanglement rates of each episode.
     """
 
     np_random = generator_of(gymnasium.Env)
@@ -93,10 +99,11 @@ class QuantumSwitchEnv(Configurable, gymnasium.Env[Any, Any]):
         events: str = "step",
         info_mask: bool = False,
         observation: str | None = None,
+        trace: Trace | None = None,
     ) -> None:
         observation = chosen_observation(observation, flat)
         action_mode = chosen_mode(action_mode, observation)
-        batch = Batch(switch, (), action_mode, reward, strict, observation)
+        batch = Batch(switch, (), action_mode, reward, strict, observation, trace=trace)
         self._set_up(batch, action_mode, observation, render_mode, events, info_mask)
 
     def _set_up(
@@ -123,6 +130,7 @@ class QuantumSwitchEnv(Configurable, gymnasium.Env[Any, Any]):
         self._viewer = Viewer(render_mode, self.metadata["render_modes"])
         self.render_mode = render_mode
         self._slot = 0
+        self._last_slot = math.inf  # of a trace
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -131,9 +139,12 @@ class QuantumSwitchEnv(Configurable, gymnasium.Env[Any, Any]):
         seed = None if seed is None else checks.integer("seed", seed)
         if self._slot == EPISODE_STEPS:
             warn_if_too_short(self.switch, EPISODE_STEPS)
+            warn_if_cut_short(self._batch, EPISODE_STEPS)
         self._batch.reset(None if seed is None else [seed], options)
         super().reset(seed=seed)
         self._slot = 0
+        if (left := self._batch.steps_left()) is not None:
+            self._last_slot = left.item()
         if self.render_mode == "human":
             self.render()
         return self._batch.observe(), self._info(self._reset_events)
@@ -145,7 +156,8 @@ class QuantumSwitchEnv(Configurable, gymnasium.Env[Any, Any]):
         self._slot += 1
         if self.render_mode == "human":
             self.render()
-        return batch.observe(), reward, False, False, self._info(self._step_events)
+        truncated = self._slot >= self._last_slot
+        return batch.observe(), reward, False, truncated, self._info(self._step_events)
 
     def _info(self, with_events: bool) -> dict[str, Any]:
         info = self._batch.events() if with_events else {}

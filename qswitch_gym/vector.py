@@ -22,12 +22,14 @@ from .envs.settings import (
     chosen_mode,
     chosen_observation,
     generator_of,
+    warn_if_cut_short,
     warn_if_too_short,
 )
 from .rendering import RENDER_FPS, Viewer
 from .support import checks
 from .support.arrays import Array, Bools, Floats
 from .support.errors import InputError, show
+from .world.trace import Trace
 
 Info = dict[str, Any]
 
@@ -44,6 +46,7 @@ class QuantumSwitchVectorEnv(Configurable, VectorEnv[Any, Any, Array]):
 
     After ``reset(seed=s)``, copy i has seed s + i. Next-step autoreset, the default, inserts a
     step with reward 0; use same-step autoreset or ``max_episode_steps=-1`` for long-run averages.
+    ``trace`` is one for all copies, or a list with one for each.
     """
 
     np_random = generator_of(VectorEnv)
@@ -68,11 +71,12 @@ class QuantumSwitchVectorEnv(Configurable, VectorEnv[Any, Any, Array]):
         events: str = "step",
         info_mask: bool = False,
         observation: str | None = None,
+        trace: Trace | Sequence[Trace] | None = None,
     ) -> None:
         observation = chosen_observation(observation, flat)
         action_mode = chosen_mode(action_mode, observation)
         shape = (checks.integer("num_envs", num_envs, 1),)
-        batch = Batch(switch, shape, action_mode, reward, strict, observation)
+        batch = Batch(switch, shape, action_mode, reward, strict, observation, trace=trace)
         self._set_up(batch, render_mode, max_episode_steps, autoreset_mode, events)
         self._info_mask = check_info_mask(info_mask, action_mode)
 
@@ -92,6 +96,7 @@ class QuantumSwitchVectorEnv(Configurable, VectorEnv[Any, Any, Array]):
             self._length = checks.integer("max_episode_steps", max_episode_steps, 1, _ENDLESS)
         if self._length == EPISODE_STEPS:
             warn_if_too_short(self.switch, EPISODE_STEPS)
+            warn_if_cut_short(batch, 0)
         self._step_events, self._reset_events = check_events(events)
         self._info_mask = False
         self._seeds: list[int | None] = [None] * self.num_envs
@@ -104,6 +109,7 @@ class QuantumSwitchVectorEnv(Configurable, VectorEnv[Any, Any, Array]):
         self._steps = 0
         self._next_end = self._length  # the step at which the next episode of any copy ends
         self._starts = np.zeros(self.num_envs, np.int64)  # the step at which each episode began
+        self._ends = np.full(self.num_envs, self._length)
 
     @property
     def autoreset_mode(self) -> Any:
@@ -151,11 +157,15 @@ class QuantumSwitchVectorEnv(Configurable, VectorEnv[Any, Any, Array]):
 
     def _restart(self, chosen: Bools | None, seeds: Any = None, options: Any = None) -> None:
         self._batch.reset(seeds, options, chosen)
-        self._starts[slice(None) if chosen is None else chosen] = self._steps
-        self._next_end = int(self._starts.min()) + self._length
+        copies = slice(None) if chosen is None else chosen
+        left = self._batch.steps_left()
+        lengths = self._length if left is None else left[copies].clip(1, self._length)
+        self._starts[copies] = self._steps
+        self._ends[copies] = self._steps + lengths
+        self._next_end = int(self._ends.min())
 
     def _ended(self) -> Bools:
-        ended: Bools = self._steps - self._starts >= self._length
+        ended: Bools = self._steps >= self._ends
         return ended
 
     def step(self, actions: Any) -> tuple[Any, Floats, Bools, Bools, dict[str, Any]]:

@@ -86,12 +86,12 @@ def _bench_arguments(add: Any) -> None:
         help="of capacity, or 'own' for the scenario's rates (default: 0.3 0.5 own)",
     )
     add("--slots", type=count, help="per replication (default: by the demand, and more if need be)")
-    add("--replications", type=count, default=8, help="(default: %(default)s)")
+    add("--replications", type=count, help="(default: 8, or one for each of several traces)")
     add("--seed", type=count, default=0, help="of the first replication (default: %(default)s)")
     add(
         "--limits",
         action=argparse.BooleanOptionalAction,
-        help="measure the stability limits (default: yes, unless --share is given)",
+        help="measure the stability limits (default: yes, unless --share or --trace is given)",
     )
     add(
         "--limit-slots",
@@ -100,6 +100,13 @@ def _bench_arguments(add: Any) -> None:
     )
     add("--within", metavar="TIME", help="add the worst edge's share on time: 50ms, or slots")
     add("--share", type=float, help="with --within: does every edge have this share on time?")
+    add(
+        "--trace",
+        action="extend",
+        nargs="+",
+        metavar="LOG",
+        help="play a log of requests or a kept trace.npz; or several, one for each replication",
+    )
     _scenario_flags(add, vary=True)
     _sweep_flags(add)
 

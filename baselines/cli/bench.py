@@ -7,7 +7,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from qswitch_gym import InputError
+from qswitch_gym import InputError, load_trace
 from qswitch_gym.switch.traffic import patient_remark
 
 from ..core.policies import policy_names
@@ -16,11 +16,12 @@ from ..measure.figures import FIGURES
 from ..measure.lengths import slots_for
 from ..measure.longer_slot.coarsening import coarse
 from ..measure.statistics import SHORTEST_RUN
+from ..measure.traces import replications_for
 from ..reports import formatting, legend, variation
 from ..reports.report import write_outputs
 from ..support.locking import locked
 from ..support.tables import print_table
-from ..sweeps.config import Config, Scenario, new_config, usual_slots
+from ..sweeps.config import Config, Scenario, new_config, usual_slots, with_traces
 from ..sweeps.folder import REPORT, TABLE
 from ..sweeps.players import any_foreign, new_players
 from ..sweeps.results.rows import Row
@@ -50,29 +51,45 @@ def _limit_slots(arguments: Namespace, scenarios: list[Scenario]) -> int | None:
     )
 
 
+def _with_logs(
+    scenario: Scenario, logs: list[str], replications: int, arguments: Namespace
+) -> Scenario:
+    traces = [load_trace(log, scenario.switch) for log in logs]
+    traced = with_traces(scenario, traces if traces[1:] else traces[0], replications, False)
+    if any(trace.requests for trace in traced.traces) and arguments.scale:
+        raise InputError("--scale would scale the request rates, which the trace replaces")
+    if traced.coarsening < scenario.coarsening:
+        print("qswitch: note: the trace's rates need the true slot after all", file=sys.stderr)
+    return traced
+
+
 def _config(arguments: Namespace) -> Config:
     sources = arguments.scenarios or DEFAULT_SCENARIOS
     players = new_players(arguments.policy or policy_names())
     scenarios = [
         s for source in sources for s in scenarios_of(source, arguments, any_foreign(players))
     ]
+    logs = arguments.trace or []
+    replications = replications_for(logs if logs[1:] else None, arguments.replications)
+    if logs:
+        scenarios = [_with_logs(each, logs, replications, arguments) for each in scenarios]
     agents = {path: None for each in scenarios for path in trained_here((each.varied or each)[0])}
     limits = arguments.limits
     if limits is None:
-        limits = arguments.share is None or arguments.limit_slots is not None
+        limits = (arguments.share is None and not logs) or arguments.limit_slots is not None
     elif not limits and arguments.limit_slots is not None:
         raise InputError("--limit-slots and --no-limits exclude each other; give one")
-    asks_about_its_own_demand = arguments.vary or arguments.scale or arguments.within
+    asks_about_its_own_demand = arguments.vary or arguments.scale or arguments.within or logs
     return new_config(
         scenarios,
         players + (new_players(list(agents)) if agents and not arguments.policy else []),
         arguments.load or ([None] if asks_about_its_own_demand else DEFAULT_LOADS),
         arguments.slots,
-        arguments.replications,
+        replications,
         arguments.seed,
         limits,
         _limit_slots(arguments, scenarios),
-        flags_of(arguments),
+        [*flags_of(arguments), *(["--trace", *logs] if logs else [])],
         arguments.within,
         arguments.share,
     )

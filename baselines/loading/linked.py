@@ -12,11 +12,9 @@ from qswitch_gym.envs.padded.padding import Padding, padded
 from qswitch_gym.envs.rewards import Reward
 from qswitch_gym.support.arrays import Observation
 from qswitch_gym.world.model import build_model
-from qswitch_gym.world.state import World, empty_world
+from qswitch_gym.world.state import World, empty_world, rows_of
 
 from ..core.policy import Arena
-
-_COPIES_SECOND = ("node_events", "edge_events", "rewards")  # the others have the copies first
 
 
 class Settings(NamedTuple):
@@ -95,11 +93,8 @@ class LinkedEnv(QuantumSwitchEnv):
     def link(self, arena: Arena, copy: int) -> None:
         self._arena = arena
         self._copy = copy
-        self._rows: list[tuple[Any, Any]] = [
-            (own[:, 0], whole[:, copy]) if name in _COPIES_SECOND else (own, whole[copy : copy + 1])
-            for name, own, whole in zip(World._fields, self._batch.world, arena.world, strict=True)
-            if own.size and name not in ("keys", "clock")
-        ]
+        played = rows_of(arena.world, copy)
+        self._rows = [(own, played[name]) for name, own in rows_of(self._batch.world, 0).items()]
 
     def _advance(self) -> None:
         if self._arena:

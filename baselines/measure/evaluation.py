@@ -1,15 +1,17 @@
 """``evaluate``: the long-run figures of one policy on one switch."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from qswitch_gym import load_switch
+from qswitch_gym import Switch, Trace, load_switch
 from qswitch_gym.files import SwitchLike
 from qswitch_gym.support import checks
 from qswitch_gym.support.errors import warn
+from qswitch_gym.world.trace import fitted_traces
 
 from ..core.features import require_support
 from ..loading import specs
@@ -20,8 +22,9 @@ from .groups import Groups
 from .lengths import first_slots, next_slots
 from .replication import PARTS, replicate
 from .result import Evaluation
-from .runs import Runs
+from .runs import Runs, TracedRuns
 from .statistics import UNBOUNDED, clipped, estimate
+from .traces import replications_for, traced_slots
 
 MOST_REPLICATIONS = 100_000
 FEWEST_SLOTS = 100_000  # of a replication, by default
@@ -32,8 +35,9 @@ def evaluate(
     switch: SwitchLike,
     *,
     slots: int | None = None,
-    replications: int = 8,
+    replications: int | None = None,
     seed: int = 0,
+    trace: Trace | Sequence[Trace] | None = None,
 ) -> Evaluation:
     """Run each replication for ``slots`` slots from empty, and discard the first tenth.
 
@@ -46,8 +50,11 @@ def evaluate(
         switch: A ``Switch``, a scenario's name or a file's path.
         slots: The length of a replication. By default it follows the demand, and a built-in
             policy runs on if its queues have not settled.
-        replications: Independent runs, which give the intervals.
+        replications: Independent runs, which give the intervals. By default there are 8, or one for
+            each trace of a list.
         seed: That of the first replication.
+        trace: The requests or the entanglement rates, for all replications or for each. A run then
+            lasts as long as the trace, and nothing is discarded.
 
     Raises:
         PolicyError: If the policy raises or returns no legal schedule.
@@ -56,20 +63,34 @@ def evaluate(
     2
     """
     switch = load_switch(switch)
-    slots = None if slots is None else check_slots(slots)
-    seeds = seed_range(seed, replications)
+    seeds = seed_range(seed, replications_for(trace, replications))
+    traces = [] if trace is None else fitted_traces(trace, switch, len(seeds), "replication")
+    if traces:
+        slots = traced_slots(traces, slots)
+    elif slots is not None:
+        slots = check_slots(slots)
     require_support("the evaluator", switch)
     with specs.playing(policy, switch) as player:
-        is_quick = runs_quickly(player)
-        first = slots or first_slots(switch, FEWEST_SLOTS, is_quick)
-        runs = Runs(switch, first, replicate(switch, player, first, seeds))
-        while slots is None and (longer := next_slots(runs, first, is_quick)):
-            runs = Runs(switch, longer, replicate(switch, player, longer, seeds))
+        if traces and slots:
+            played = replicate(switch, player, slots, seeds, traces=traces)
+            runs: Runs = TracedRuns(switch, slots, played, 1, len(traces))
+        else:
+            runs = _long_runs(switch, player, slots, seeds)
     result = summarise(runs)
     result = replace(result, assumed=assumed_of(player))
     if result.too_few:
         warn(f"{switch.name}: {result.too_few}")
     return result
+
+
+def _long_runs(switch: Switch, player: Any, slots: int | None, seeds: list[int]) -> Runs:
+    """Without ``slots``, they are repeated at a greater length while that may decide more."""
+    is_quick = runs_quickly(player)
+    first = slots or first_slots(switch, FEWEST_SLOTS, is_quick)
+    runs = Runs(switch, first, replicate(switch, player, first, seeds))
+    while slots is None and (longer := next_slots(runs, first, is_quick)):
+        runs = Runs(switch, longer, replicate(switch, player, longer, seeds))
+    return runs
 
 
 def check_slots(slots: int) -> int:

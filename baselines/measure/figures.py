@@ -17,7 +17,7 @@ from qswitch_gym.switch.traffic import can_lose
 from . import estimators
 from .groups import Groups
 from .runs import Runs
-from .statistics import UNBOUNDED, WARM_UP, Estimate, clipped, opened
+from .statistics import UNBOUNDED, Estimate, clipped, opened
 from .units import Units
 
 
@@ -86,7 +86,7 @@ class Figure(NamedTuple):
 def growth(runs: Runs) -> Floats:
     """The rise of the backlog in a slot."""
     rise: Floats = (runs["late_queues"] - runs["early_queues"]).sum(axis=1)
-    return rise / (runs.slots * (1 - WARM_UP) / 2)
+    return rise / (runs.slots * (1 - runs.warm_up) / 2)
 
 
 def _has_ages(switch: Switch) -> bool:

@@ -26,7 +26,7 @@ class Groups:
         self._of_edges = np.arange(edges) if by_edge else np.zeros(edges, np.int64)
         self.requests = self.total(runs.counts("arrived"))
         self.slots = np.full(self.requests.shape, float(runs.measured_slots))
-        self.has_demand = self.any(runs.switch.request_rate > 0)
+        self.has_demand = self.any(runs.demand > 0)
 
     def total(self, values: Array) -> Floats:
         return values if self._by_edge else values.sum(axis=-1, keepdims=True)

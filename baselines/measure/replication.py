@@ -1,5 +1,6 @@
 """One independent run of a policy, reduced to what the statistics need."""
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
@@ -10,6 +11,7 @@ import numpy as np
 from qswitch_gym import Switch
 from qswitch_gym.support.arrays import Array, Floats, Ints
 from qswitch_gym.world.fidelity import secret_share
+from qswitch_gym.world.trace import FittedTrace
 
 from ..simulation.run import Simulation, is_batched
 from . import waits
@@ -17,7 +19,6 @@ from .statistics import WARM_UP
 
 PARTS = 100  # a run is cut into this many parts, which are the points of its trace
 _FIRST_MEASURED = round(WARM_UP * PARTS)
-_MIDDLE = (_FIRST_MEASURED + PARTS) // 2
 _TIMED_SLOTS = 50
 
 _RATES = ("served", "arrived", "infidelity", "key_rate", "unsorted_key_rate", "stepped_in")
@@ -71,27 +72,37 @@ def replicate(
     slots: int,
     seeds: Sequence[int],
     after_part: Callable[[], object] = lambda: None,
+    traces: Sequence[FittedTrace] = (),
 ) -> list[Replication]:
-    """One run for each seed: all at once if the policy is batched, and else one after another."""
+    """One run for each seed: all at once if the policy is batched, and else one after another.
+
+    ``traces`` has one for all seeds, or one for each. With them there is no warm-up.
+    """
     if len(seeds) > 1 and not is_batched(policy):
-        return [run for seed in seeds for run in replicate(switch, policy, slots, [seed])]
+        own_traces = itertools.cycle([[trace] for trace in traces] or [[]])
+        runs = (replicate(switch, policy, slots, [s], traces=next(own_traces)) for s in seeds)
+        return list(itertools.chain.from_iterable(runs))
     cuts = _cuts(slots)
-    measured = range(int(cuts[_FIRST_MEASURED]), slots)
-    simulation = Simulation(switch, policy, seeds, waits_in=measured)
+    first = 0 if traces else _FIRST_MEASURED
+    measured = range(int(cuts[first]), slots)
+    simulation = Simulation(switch, policy, seeds, waits_in=measured, traces=traces)
     tally = simulation.tally
     backlog = np.zeros((PARTS + 1, len(seeds)))  # summed over the slots so far
-    marks = []
+    marks = [] if first else [_mark_of(simulation, 0)]
     for part, length in enumerate(np.diff(cuts).tolist(), 1):
         simulation.run(length)
         after_part()
         backlog[part] = tally.edges["queued"].sum(axis=1)
-        if part in (_FIRST_MEASURED, _MIDDLE, PARTS):
+        if part in (first, (first + PARTS) // 2, PARTS):
             marks.append(_mark_of(simulation, int(cuts[part])))
-    traces = np.diff(backlog, axis=0).T / np.diff(cuts)
-    counted = zip(seeds, traces, simulation.waits.rows(), simulation.still_waiting(), strict=True)
-    runs = [_replication(switch, marks, copy, *own) for copy, own in enumerate(counted)]
+    # A short trace has parts without a slot, which show the next slot.
+    filled = np.flatnonzero(np.diff(cuts))
+    shown = filled[np.searchsorted(filled, np.arange(PARTS))]
+    courses = np.diff(backlog, axis=0)[shown].T / np.diff(cuts)[shown]
+    counted = zip(seeds, courses, simulation.waits.rows(), simulation.still_waiting(), strict=True)
+    found = [_replication(switch, marks, copy, *own) for copy, own in enumerate(counted)]
     seconds = _decision_seconds(simulation, slots)
-    return [replace(run, decision_seconds=seconds) for run in runs]
+    return [replace(run, decision_seconds=seconds) for run in found]
 
 
 def _cuts(slots: int) -> Array:
@@ -130,7 +141,7 @@ def _decision_seconds(simulation: Simulation, slots: int) -> float:
         simulation.run(1, timed=True)  # loads the kernel
         simulation.decisions = 0
         simulation.decision_seconds = 0.0
-        simulation.run(min(_TIMED_SLOTS, slots // 5), timed=True)
+        simulation.run(min(_TIMED_SLOTS, slots // 5 + 1), timed=True)
     return simulation.decision_seconds / simulation.decisions
 
 
@@ -148,7 +159,7 @@ def _replication(
 
     def means(start: _Mark, stop: _Mark, field: str) -> Floats:
         totals: Floats = stop.edges[field][copy] - start.edges[field][copy]
-        return totals / (stop.slot - start.slot)
+        return totals / max(stop.slot - start.slot, 1)
 
     def total(field: str) -> Any:
         return (last.copies[field][copy] - first.copies[field][copy]).item()

@@ -4,7 +4,7 @@ import functools
 import itertools
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from qswitch_gym.switch.derived import edge_names, members
 from ..core.times import slots_within
 from .edges import ON_TIME, edge_values, shares_on_time
 from .estimators import pooled_quantile
-from .figures import shown_figures
+from .figures import objective_of, shown_figures
 from .groups import Groups
 from .runs import Runs
 from .statistics import (
@@ -50,7 +50,7 @@ class Evaluation:
 
     If ``stable`` is False, backlog, cost, delay and waits are infinite and ``growth`` says how fast
     the backlog rises. If it is None, the run was too short to tell. Where a queue has not settled,
-    their intervals have no upper end.
+    their intervals have no upper end. A run of a trace has no warm-up, and ``stable`` is None.
     """
 
     stable: bool | None
@@ -126,13 +126,29 @@ class Evaluation:
     @property
     def requests(self) -> int:
         """How many requests the figures rest on: those expected in the measured slots."""
-        demand = float(self.switch.request_rate.sum())
-        return round(demand * self.slots * (1 - WARM_UP) * len(self.seeds))
+        return round(self._demand * self.slots * (1 - self._warm_up) * len(self.seeds))
+
+    @property
+    def _demand(self) -> float:
+        return float((self._runs.demand if self._runs else self.switch.request_rate).sum())
+
+    @property
+    def _warm_up(self) -> float:
+        return self._runs.warm_up if self._runs else WARM_UP
+
+    @property
+    def objective(self) -> Estimate:
+        """What the score would count: ``loss`` where requests can be lost, and else ``cost``.
+
+        Without holding costs, the cost is the backlog.
+        """
+        value: Estimate = getattr(self, objective_of(self.switch).name)
+        return value
 
     @property
     def too_few(self) -> str:
         """Why the figures are not to be trusted, with the remedy; or empty."""
-        if self.requests >= FEWEST_REQUESTS or not self.switch.request_rate.any():
+        if self.requests >= FEWEST_REQUESTS or not self._demand:
             return ""
         return (
             f"the runs hold only about {self.requests} requests, too few for any figure; use more "
@@ -148,6 +164,7 @@ class Evaluation:
         if (self.switch, self.seeds) != (other.switch, other.seeds):
             raise InputError("a paired difference needs the same switch and seeds in both")
         figures = {k: v for k, v in vars(self).items() if isinstance(v, Estimate)}
+        figures["objective"] = self.objective
         return difference(checks.choice("figure", figure, figures), getattr(other, figure))
 
     def to_frame(self) -> "DataFrame":
@@ -193,12 +210,15 @@ def _text_of(result: Evaluation) -> str:
     verdict = _VERDICTS[result.stable]
     if result.stable and result._runs and result._runs.is_bounded.all():
         verdict = "every queue is bounded"
+    if result._runs and result._runs.is_traced:
+        verdict = "a trace has no verdict on stability"
     runs = f"{len(result.seeds)} replications of {result.slots:,} slots"
     lines = [f"{result.switch.name}, {runs}: {verdict}"]
     for name, (value, unit) in _values(result).items():
         lines.append(f"  {name:18}{_stated(value):>18}  {unit}".rstrip())
     dead = never_served(result._runs, result.switch.nodes) if result._runs else ""
-    remarks = [result.too_few, dead, result.assumed, task_remark(result.switch)]
+    of_runs = result._runs.remark if result._runs else ""
+    remarks = [result.too_few, dead, of_runs, result.assumed, task_remark(result.switch)]
     return "\n".join([*lines, *filter(None, remarks)])
 
 
@@ -209,6 +229,13 @@ def _frame_of(result: Evaluation) -> "DataFrame":
     return pd.DataFrame.from_dict(rows, orient="index", columns=["mean", "low", "high", "unit"])
 
 
+def show_time(axes: Any, units: Units, warm_up_end: float) -> None:
+    """Label the axis of a run's time, and shade any warm-up."""
+    axes.set_xlabel(f"time in {units.time_name}" + " (grey: warm-up)" * bool(warm_up_end))
+    if warm_up_end:
+        axes.axvspan(0, warm_up_end, color="0.92", zorder=0)
+
+
 def _plot_of(result: Evaluation) -> "Figure":
     from matplotlib import pyplot
 
@@ -217,8 +244,8 @@ def _plot_of(result: Evaluation) -> "Figure":
     end = result.slots * units.time
     points = len(result.trace)
     trace.plot((np.arange(points) + 0.5) * end / points, result.trace)
-    trace.axvspan(0, WARM_UP * end, color="0.92", zorder=0)
-    trace.set(xlabel=f"time in {units.time_name} (grey: warm-up)", ylabel="backlog (requests)")
+    show_time(trace, units, result._warm_up * end)
+    trace.set_ylabel("backlog (requests)")
     trace.set_ylim(bottom=0)
     trace.set_title(result.switch.name, loc="left", parse_math=False)
     longest = np.argsort(-result.edge_backlog, kind="stable")[:_MOST_EDGES]

@@ -13,9 +13,9 @@ from qswitch_gym.switch.traffic import arrival_variances, bounded_edges, bursts_
 
 from ..lp.bound import dead_edges
 from ..lp.separation import node_sums
-from .replication import Replication, in_true_slots
+from .replication import PARTS, Replication, in_true_slots
 from .stability import Course, verdict
-from .statistics import SHORTEST_RUN, Estimate
+from .statistics import SHORTEST_RUN, WARM_UP, Estimate
 
 _FEWEST_BURSTS = 20  # on each edge that has them, in one replication
 _FEWEST_AS_EVIDENCE = 20  # requests on each edge, in all replications, for it to be called stable
@@ -27,12 +27,16 @@ class Runs:
     Each flag has an entry for each edge.
     """
 
+    warm_up = WARM_UP
+    is_traced = False
+    remark = ""  # that a reader of the intervals needs
+
     def __init__(
         self, switch: Switch, slots: int, runs: Sequence[Replication], factor: int = 1
     ) -> None:
         self.switch = switch
         self.slots = slots * factor
-        self.measured_slots = (slots - slots // 10) * factor
+        self.measured_slots = (slots - slots * round(PARTS * self.warm_up) // PARTS) * factor
         self.factor = factor
         self.each = [in_true_slots(run, factor) for run in runs]
         # What a folder of an earlier release holds in place of today's counts.
@@ -46,6 +50,11 @@ class Runs:
     def counts(self, name: str) -> Floats:
         """The same for a mean in each slot, as the total over the measured slots."""
         return (self[name] * self.measured_slots).round(6)
+
+    @property
+    def demand(self) -> Floats:
+        """The requests in a slot on each edge."""
+        return self.switch.request_rate
 
     @functools.cached_property
     def course(self) -> Course:
@@ -114,3 +123,27 @@ class Runs:
         if not unsettled.any() and not course.only(others).together().is_settled.item():
             return others & (self.switch.request_rate > 0)
         return unsettled
+
+
+class TracedRuns(Runs):
+    """A trace has no long run. So nothing is discarded, and no queue has to settle."""
+
+    warm_up = 0.0
+    is_traced = True
+
+    def __init__(
+        self, switch: Switch, slots: int, runs: Sequence[Replication], factor: int, traces: int
+    ) -> None:
+        super().__init__(switch, slots, runs, factor)
+        self.stable = None
+        nowhere = np.zeros(len(switch.edges), np.bool_)
+        self.is_growing = self.is_unsettled = self.has_few_bursts = self.is_never_served = nowhere
+        if traces == 1:
+            self.remark = (
+                "all replications play one trace, so the intervals cover only the switch's own luck"
+            )
+
+    @property
+    def demand(self) -> Floats:
+        arrived: Floats = self["arrived"].mean(axis=0)
+        return arrived

@@ -11,15 +11,15 @@ from matplotlib.lines import Line2D
 
 from qswitch_gym.support.arrays import Floats
 
-from ..measure.result import Evaluation
-from ..measure.statistics import WARM_UP, Estimate, interval_text, scaled
+from ..measure.result import Evaluation, show_time
+from ..measure.statistics import Estimate, interval_text, scaled
 from ..measure.units import Units
 from ..support.ownership import OwnedFolder
 from ..support.plots import PALETTE, POLICY_COLOURS, figure, log_scale, png_and_pdf
 from ..sweeps.results.rows import Row
 from ..sweeps.status import Status
 from .diagram import CAPTION, draw_switch
-from .formatting import by_load, column_unit, has_figures, microseconds
+from .formatting import by_load, column_unit, has_figures, microseconds, where
 from .wait_chart import draw_waits, rows_with_waits
 
 _LINES = ("-", "--", ":", "-.")  # one for each time through the colours
@@ -147,7 +147,7 @@ def _values(
         return "y"
     texts = [interval_text(pick(row)) or row.status.value for row in rows]
     _by_policy(axes, styles, list(map(pick, rows)), texts)
-    axes.set_xlabel(f"{label}, at load {rows[0].load:.3g}")
+    axes.set_xlabel(f"{label}, {where(rows[0])}")
     return "x"
 
 
@@ -216,11 +216,8 @@ def _traces(axes: Any, rows: Sequence[Row], styles: Styles) -> None:
         slots = _run(row).slots * units.time
         times = (np.arange(len(trace)) + 0.5) * slots / len(trace)
         axes.plot(times, trace, markevery=20, linewidth=1, **styles[row.policy])
-    axes.axvspan(0, WARM_UP * slots, color="0.92", zorder=0)
-    axes.set(
-        xlabel=f"time in {units.time_name} (grey: warm-up)",
-        ylabel=f"backlog at load {rows[0].load:.3g}",
-    )
+    show_time(axes, units, _run(rows[0])._warm_up * slots)
+    axes.set_ylabel(f"backlog {where(rows[0])}")
     axes.set_ylim(bottom=0)  # on a logarithmic axis, endless growth would seem to level off
     add_legend(axes, styles)
 

@@ -1,18 +1,20 @@
 """``compare``: a sweep from Python."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from qswitch_gym import Trace
 from qswitch_gym.files import SwitchLike
 from qswitch_gym.support.errors import warn
 
 from ..measure.longer_slot.coarsening import changed_by_coarsening
+from ..measure.traces import replications_for
 from ..support.locking import locked
-from ..sweeps.config import new_config, new_scenarios
+from ..sweeps.config import new_config, new_scenarios, with_traces
 from ..sweeps.players import any_foreign, new_players
 from ..sweeps.runner import run_sweep
 from .report import write_outputs
@@ -24,7 +26,7 @@ def compare(
     loads: Iterable[float | None] | None = None,
     *,
     slots: int | None = None,
-    replications: int = 8,
+    replications: int | None = None,
     seed: int = 0,
     limits: bool = False,
     out: str | os.PathLike[str] | None = None,
@@ -36,6 +38,7 @@ def compare(
     progress: bool = True,
     within: str | float | None = None,
     share: float | None = None,
+    trace: Trace | Sequence[Trace] | None = None,
 ) -> pd.DataFrame:
     """A row for each scenario, load and policy, all on the same seeds.
 
@@ -45,7 +48,7 @@ def compare(
         loads: Fractions of capacity. ``None``, alone or in the list, is a scenario's own rates.
         slots: The length of a replication. By default it follows the demand, and a row runs on if
             its queues have not settled or its goal is not decided.
-        replications: Independent runs of each row.
+        replications: Independent runs of each row: by default 8, or one for each trace of a list.
         seed: That of the first replication.
         limits: Measure each policy's stability limit too: the column ``carried``.
         out: A folder for the cells, the CSV files and the report. The same call resumes it.
@@ -61,6 +64,7 @@ def compare(
             the least share of any edge's requests that were served so soon, and ``worst_edge``.
         share: With ``within``, the share of every edge's requests that should be on time. It adds
             the column ``meets``, which is empty where the runs cannot tell.
+        trace: As for ``evaluate``. The folder ``out`` keeps it.
 
     Raises:
         InputError: If a load cannot be reached, or ``out`` holds other results or files. A policy
@@ -68,6 +72,10 @@ def compare(
     """
     players = new_players(policies)
     scenarios = new_scenarios(switch, coarsen, any_foreign(players))
+    replications = replications_for(trace, replications)
+    if trace is not None:
+        is_fixed = not isinstance(coarsen, bool)
+        scenarios = [with_traces(each, trace, replications, is_fixed) for each in scenarios]
     for each in scenarios:
         change = changed_by_coarsening(each.switch)
         if change and each.coarsening > 1 and any_foreign(players):

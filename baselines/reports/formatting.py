@@ -36,6 +36,8 @@ def basis_of(row: Row) -> str:
 
 def title(row: Row) -> str:
     """The heading of a table: its scenario and its load."""
+    if row.status == Status.TRACED and row.own_rates:
+        return f"{row.scenario}, on the trace"
     own = ", its own rates" if row.own_rates else ""
     text = f"{row.scenario} at load {row.load:.3g} of the {basis_of(row)}{own}"
     if row.yardsticks.basis != EXACT:
@@ -43,6 +45,13 @@ def title(row: Row) -> str:
     if row.over_ceiling:
         text += "; no policy can carry this load" + " without loss" * can_lose(row.switch)
     return text
+
+
+def where(*rows: Row) -> str:
+    """The loads of these rows, for a sentence."""
+    if rows[0].status == Status.TRACED and rows[0].own_rates:
+        return "in the trace"
+    return f"at load {', '.join(f'{row.load:.3g}' for row in rows)}"
 
 
 def units_of(rows: Sequence[Row]) -> Units:
@@ -74,7 +83,7 @@ def _figure_text(row: Row, run: Evaluation, figure: Figure, units: Units) -> str
     factor, _ = column_unit(figure, units)
     if figure.name == "backlog" and run.stable is False:
         return f"unstable, {run.growth.mean * units.rate:+.2g}/{'s' if units.hardware else 'slot'}"
-    if figure.name == "backlog" and run.stable is None:
+    if figure.name == "backlog" and row.status == Status.INCONCLUSIVE:
         return f"{_stated(row, value, factor)} ?"
     # With a longer slot the interval holds that slot's error, so it is never left out.
     if not figure.is_rough or row.coarsening > 1 or value.margin > _ROUGH * value.mean + 1:
@@ -191,7 +200,7 @@ def notes(rows: Sequence[Row]) -> list[str]:
         if row.note:
             found.setdefault((row.scenario, row.policy, row.status), []).append(row)
     return [
-        f"{policy} on {scenario} at load {', '.join(f'{row.load:.3g}' for row in same)}: "
+        f"{policy} on {scenario} {where(*same)}: "
         + (same[0].note if same[0].evaluation else f"{status}: {same[0].note}")
         for (scenario, policy, status), same in found.items()
     ] + _unproved_notes(rows)

@@ -7,6 +7,7 @@ from ..core.policies import POLICIES
 from ..measure.figures import FIGURES
 from ..measure.result import Evaluation
 from ..sweeps.results.rows import Row
+from ..sweeps.status import Status
 from . import formatting
 
 _COLUMNS = {
@@ -29,8 +30,13 @@ _FINDINGS = {
     "cost": ("the lowest cost, with ", "holding costs of {:.3g} a slot"),
     "loss": ("the least loss, with ", "{:.2%} of the requests lost"),
 }
-_DOUBT = ["?", "the run was too short to tell whether the queues have settled; raise --slots"]
-_GROWTH = ["unstable", "the queues grow without end, at the rate shown"]
+_MARKS = {
+    Status.UNSTABLE: ["unstable", "the queues grow without end, at the rate shown"],
+    Status.INCONCLUSIVE: [
+        "?",
+        "the run was too short to tell whether the queues have settled; raise --slots",
+    ],
+}
 
 
 def column_lines(rows: Sequence[Row], left_out: Sequence[str] = ()) -> list[list[str]]:
@@ -38,8 +44,8 @@ def column_lines(rows: Sequence[Row], left_out: Sequence[str] = ()) -> list[list
     tables = (formatting.table(same, left_out) for same in formatting.by_load(rows))
     shown = [name for table in tables if table for name in table[0]]
     lines = [[k, text] for k, text in _COLUMNS.items() if any(n.startswith(k) for n in shown)]
-    verdicts = {row.evaluation.stable for row in rows if row.evaluation}
-    marks = [line for verdict, line in ((False, _GROWTH), (None, _DOUBT)) if verdict in verdicts]
+    statuses = {row.status for row in rows}
+    marks = [line for status, line in _MARKS.items() if status in statuses]
     return lines + _SIGNS + marks
 
 
@@ -68,7 +74,8 @@ def finding(rows: Sequence[Row]) -> str:
         unstable = [name for name, run in ran.items() if run.stable is False]
         lowest, figure = _FINDINGS[objective]
         stated = figure.format(means[best])
-        text = f"At load {same[0].load:.3g}, {best} had {lowest if others else ''}{stated}."
+        where = formatting.where(same[0]).capitalize()
+        text = f"{where}, {best} had {lowest if others else ''}{stated}."
         if close:
             text += f" These runs cannot tell it from {', '.join(close)}."
         if unstable:

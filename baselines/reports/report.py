@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..support.ownership import OwnedFolder
 from ..support.plots import Draft
-from ..sweeps.folder import EDGE_TABLE, REPORT, TABLE, figure_prefix
+from ..sweeps.folder import EDGE_TABLE, REPORT, TABLE, figure_prefix, trace_files
 from ..sweeps.results.rows import Row
 from ..sweeps.results.table import Results
 from . import formatting, legend, variation
@@ -40,6 +40,7 @@ def write_outputs(results: Results, path: Path) -> None:
             sections=sections,
             columns=legend.column_lines(results.rows),
             policies=legend.policy_lines(results.rows),
+            traces=list(trace_files(results.manifest).values()),
             **results.manifest,
         )
         draft.write_text(page, encoding="utf-8", errors="replace")

@@ -17,7 +17,7 @@ from ..measure.runs import Runs
 from ..measure.units import Units
 from ..support.plots import PALETTE, Draft, figure, log_scale
 from ..sweeps.results.rows import Row
-from .formatting import by_load
+from .formatting import by_load, where
 
 _MOST_EDGES = 6
 _MOST_POLICIES = 3
@@ -66,7 +66,7 @@ def draw_waits(rows: Sequence[Row], drafts: Sequence[Draft]) -> None:
     times = np.unique(np.append(np.linspace(0, longest, _POINTS), np.linspace(0, end)).round())
     shares = [shares_waiting(_runs(row), times) for row in rows]
     badness = np.nan_to_num(np.log(np.maximum(shares, _LEAST_SHARE)).sum(axis=(0, 1)), nan=-np.inf)
-    asked = np.flatnonzero(np.isfinite(badness) & (rows[0].switch.request_rate > 0)).tolist()
+    asked = np.flatnonzero(np.isfinite(badness) & (rows[0].demand > 0)).tolist()
     worst = sorted(asked, key=lambda edge: -badness[edge])[:_MOST_EDGES]
 
     units = Units(rows[0].switch.slot_seconds, [end / 10])
@@ -84,7 +84,7 @@ def draw_waits(rows: Sequence[Row], drafts: Sequence[Draft]) -> None:
         title = "edge" if len(worst) == len(asked) else f"the worst {len(worst)} edges"
         canvas = panels[0].figure
         canvas.legend(panels[0].lines[: len(worst)], names, title=title, loc="outside right center")
-        canvas.suptitle(f"Waits at load {rows[0].load:.3g}", x=0.01, ha="left")
+        canvas.suptitle(f"Waits {where(rows[0])}", x=0.01, ha="left")
 
 
 def _draw_panel(axes: Any, times: Floats, shares: Floats, row: Row) -> None:

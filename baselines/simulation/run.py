@@ -20,6 +20,7 @@ from qswitch_gym.switch.derived import shape_differences
 from qswitch_gym.switch.traffic import has_deadlines, with_patient_users
 from qswitch_gym.world.model import Model, arrival_table, build_model
 from qswitch_gym.world.state import empty_world, seed_world
+from qswitch_gym.world.trace import FittedTrace
 from qswitch_gym.world.transition import compiled_for
 
 from ..core.compiled import CompiledPolicy
@@ -88,6 +89,7 @@ class Simulation:
         waits_in: The slots whose requests have their waits counted, up to the run's end.
         request_weight: How far one request moves each edge's queue; see ``measure.limit``.
         requests: Those that wait at the start on each edge, for all copies or for each.
+        traces: One for all copies, or one for each.
     """
 
     def __init__(
@@ -99,6 +101,7 @@ class Simulation:
         waits_in: range = range(0),
         request_weight: Ints | None = None,
         requests: Ints | None = None,
+        traces: Sequence[FittedTrace] = (),
     ) -> None:
         require_support("the evaluator", switch)
         plan = policy.plan if isinstance(policy, GuardedPolicy) else None
@@ -112,7 +115,7 @@ class Simulation:
         self.decision_seconds = 0.0
 
         self.model = _with_a_row_for_each(build_model([switch]), len(seeds))
-        self.world = empty_world(switch, len(seeds), keeps_lines=bool(waits_in))
+        self.world = empty_world(switch, len(seeds), bool(waits_in), traces)
         seed_world(self.world, seeds)
         start = (
             {}

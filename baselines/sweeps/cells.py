@@ -1,10 +1,11 @@
 """The work of some cells of one row, as a worker does it."""
 
 import contextlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from qswitch_gym import InputError, Switch, TooLargeError
+from qswitch_gym.world.trace import FittedTrace
 
 from ..core.compiled import CompiledPolicy
 from ..core.policy import Driver
@@ -40,6 +41,7 @@ class Task(NamedTuple):
     first_seed: int = 0  # added to each
     limit: bool = False
     coarsening: int = 1
+    traces: Mapping[int, FittedTrace] = {}  # by seed, with the true slot
     title: str = ""  # for people
     bar_line: int = 0  # the terminal's line for its own progress bar; 0 for no bar
     is_foreign: bool = False  # whether the policy is a user's own code or model
@@ -98,17 +100,20 @@ def _cells_of(task: Task) -> Finished:
 
 
 def _outcomes(task: Task, spec: Any, player: Any, seeds: Sequence[int]) -> list[Outcome]:
+    traces = [task.traces[seed] for seed in seeds if task.traces]
+    traces = traces[:1] if all(trace is traces[0] for trace in traces) else traces
     seeds = [task.first_seed + seed for seed in seeds]
 
     def measure(switch: Switch, own: Any, stretch: float) -> list[Any]:
-        least = SHORTEST_RUN if task.limit else PARTS
+        least = SHORTEST_RUN if task.limit else 1 if traces else PARTS
         slots = task.slots and max(round(task.slots / stretch), least)
         if task.limit or slots is None:
             return carried_factors(switch, own, slots, seeds)
         # A driver's cells all end at once.
         shown = task.bar_line > 0 and isinstance(unguarded(own), Driver)
         with part_bar(f"{switch.name}, all seeds", PARTS, task.bar_line, shown) as bar:
-            runs = replicate(switch, own, slots, seeds, after_part=bar.update)
+            played = [trace.coarsened(round(stretch * task.coarsening)) for trace in traces]
+            runs = replicate(switch, own, slots, seeds, bar.update, played)
         return [run.stored() for run in runs]
 
     found = measure(coarse(task.switch, task.coarsening), player, 1)
@@ -116,7 +121,7 @@ def _outcomes(task: Task, spec: Any, player: Any, seeds: Sequence[int]) -> list[
     about: dict[str, Any] = {"slots": task.slots, "is_quick": runs_quickly(player)}
     if task.limit:
         kind, about = "factor", {}
-    elif isinstance(player, GuardedPolicy):
+    elif isinstance(player, GuardedPolicy) and not traces:  # the proof is about the own rates
         about["proved"] = proved_waits(task.switch)._asdict()
     outcomes = [{"status": Status.OK, kind: each} | about for each in found]
     if assumed := assumed_of(player):
@@ -138,10 +143,10 @@ def _add_checks(
     for place, outcome in enumerate(outcomes):
         outcome |= {"check_factor": other, "checks": [column[place] for column in columns]}
 
-    # This one covers half the time, since its slots are many.
+    # This one covers half the time, since its slots are many. Half of a trace is unlike the whole.
     nearer = nearer_factor(task.coarsening)
     with contextlib.suppress(TooLargeError, UnavailableError):
-        if nearer != other:
+        if nearer != other and not task.traces:
             switch = coarse(task.switch, nearer)
             runs = measure(switch, specs.build(spec, switch), 2 * nearer / task.coarsening)
             for outcome, run in zip(outcomes, runs, strict=True):

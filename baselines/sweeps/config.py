@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from qswitch_gym import Switch, load_switch
+from qswitch_gym import InputError, Switch, load_switch
 from qswitch_gym.files import SwitchLike, source_files
 from qswitch_gym.support import checks
+from qswitch_gym.world.trace import FittedTrace, fitted_traces
 
 from ..core.features import require_support
 from ..core.times import as_plain, slots_within
@@ -17,12 +18,14 @@ from ..measure.evaluation import check_slots, seed_range
 from ..measure.goal import checked_share
 from ..measure.lengths import first_slots
 from ..measure.limit import check_limit_slots
-from ..measure.longer_slot.coarsening import coarse, coarsening
+from ..measure.longer_slot.coarsening import coarse, coarsening, most_rate
+from ..measure.traces import traced_slots
 from ..support.storage import file_name, package_versions, shell_command, switch_record
 from .players import Player, distinct, listed, text_of
 
 LIMIT = "limit"  # in place of a load: the cell measures the stability limit
-ABOUT_THE_RUNS = ("coarsening", "varied", "first_seed")  # a scenario's record, beside its switch
+# What a scenario's record has beside its switch.
+ABOUT_THE_RUNS = ("coarsening", "varied", "first_seed", "traces")
 _LIMIT_SEEDS = 4
 _FEWEST_SLOTS = 50_000  # of a replication, by default
 
@@ -35,6 +38,12 @@ class Scenario(NamedTuple):
     coarsening: int = 1  # it is simulated with a slot this many times as long
     varied: tuple[str, str, str] | None = None  # the scenario, key and value that it is one of
     first_seed: int = 0  # added to its cells' seeds, so that it has arrivals of its own
+    traces: Sequence[FittedTrace] = ()  # in true slots: one for all replications, or one for each
+
+    @property
+    def slots(self) -> int | None:
+        """The simulated ones of a replication, if its traces set them."""
+        return -(-(self.traces[0].slots or 0) // self.coarsening) if self.traces else None
 
     def record(self) -> dict[str, Any]:
         about = {"slot_seconds": self.switch.slot_seconds, "coarsening": self.coarsening}
@@ -43,6 +52,7 @@ class Scenario(NamedTuple):
             | about
             | {"name": self.name, "varied": list(self.varied or ())}
             | ({"first_seed": self.first_seed} if self.first_seed else {})
+            | ({"traces": [trace.digest() for trace in self.traces]} if self.traces else {})
         )
 
 
@@ -126,7 +136,12 @@ class Config:
         settings = {} if self.runs_on else {"slots": self.slots}
         settings |= {"replications": len(self.seeds), "seed": self.seeds[0]}
         factors = {each.coarsening for each in self.scenarios}
-        if None in (*scenarios, *policies) or (self.flags is None and factors != {1}):
+        is_traced = any(each.traces for each in self.scenarios)
+        if is_traced and len({own.slots for each in self.scenarios for own in each.traces}) > 1:
+            del settings["slots"]
+        if None in (*scenarios, *policies) or (
+            self.flags is None and (factors != {1} or is_traced)
+        ):
             lists = (
                 ", ".join(repr(each.source) if each.source else f"<{each.name}>" for each in part)
                 for part in (self.policies, self.scenarios)
@@ -137,6 +152,7 @@ class Config:
             )
             rest |= {"within": repr(self.within)} if self.within else {}
             rest |= {"share": self.share} if self.share else {}
+            rest |= {"trace": "<as kept in the folder>"} if is_traced else {}
             arguments = [*(f"[{x}]" for x in lists), *(f"{k}={v}" for k, v in rest.items())]
             return f"baselines.compare({', '.join(arguments)})"
         words: list[Any] = ["qswitch", "bench", *dict.fromkeys(scenarios), *(self.flags or ())]
@@ -172,19 +188,52 @@ def new_config(
     names = distinct([scenario.name for scenario in scenarios])
     scenarios = [each._replace(name=name) for each, name in zip(scenarios, names, strict=True)]
     checked = [x if x is None else checks.positive("load", x) for x in listed("loads", loads)]
+    is_traced = any(each.traces for each in scenarios)
+    if is_traced:
+        _require_fit_for_traces(scenarios, checked, limits)
+        scenarios = [_with_traces_cut(each, slots) for each in scenarios]
+        length = max(each.slots or 0 for each in scenarios)
+    else:
+        length = usual_slots(scenarios) if slots is None else check_slots(slots)
     return Config(
         scenarios,
         players,
         sorted(set(checked), key=lambda load: load or -math.inf),
-        usual_slots(scenarios) if slots is None else check_slots(slots),
+        length,
         seed_range(seed, replications),
         checks.flag("limits", limits),
         None if limit_slots is None or not limits else check_limit_slots(limit_slots),
         flags,
         within=None if within is None else as_plain(within),
         share=checked_share(share, within),
-        runs_on=slots is None,
+        runs_on=slots is None and not is_traced,
     )
+
+
+def _require_fit_for_traces(
+    scenarios: list[Scenario], loads: list[float | None], limits: bool
+) -> None:
+    if limits:
+        raise InputError("a trace has no stability limit; leave out the limits, or the trace")
+    if any(loads) and any(trace.requests for each in scenarios for trace in each.traces):
+        raise InputError("a load would scale the request rates, which the trace replaces")
+
+
+def _with_traces_cut(scenario: Scenario, slots: int | None) -> Scenario:
+    """To the length of its runs. ``slots`` counts the simulated ones."""
+    factor = scenario.coarsening
+    length = factor * traced_slots([trace.coarsened(factor) for trace in scenario.traces], slots)
+    return scenario._replace(traces=[trace.cut_to(length) for trace in scenario.traces])
+
+
+def with_traces(scenario: Scenario, trace: Any, replications: int, is_fixed: bool) -> Scenario:
+    """Unless its longer slot ``is_fixed``, it has the true one where the traces need that."""
+    traces = fitted_traces(trace, scenario.switch, replications, "replication")
+    if any(each.rates.amounts.max(initial=0) > most_rate(scenario.coarsening) for each in traces):
+        if is_fixed:
+            raise InputError("the trace's entanglement rates are too high for so long a slot")
+        scenario = scenario._replace(coarsening=1)
+    return scenario._replace(traces=traces)
 
 
 def usual_slots(scenarios: list[Scenario]) -> int:

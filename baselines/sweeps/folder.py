@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from qswitch_gym import InputError
+from qswitch_gym.logs.stored import write_stored
 
 from ..support.ownership import OwnedFolder, stranger
 from ..support.storage import file_name, read_versioned, write_json
-from .config import LIMIT, Cell, row_of
+from .config import LIMIT, Cell, Config, row_of
 from .status import Status
 
 FORMAT = "qswitch-results"
@@ -50,6 +51,23 @@ def _figures(manifest: dict[str, Any]) -> list[str]:
     ]
 
 
+def trace_files(manifest: dict[str, Any]) -> dict[str, str]:
+    """The name under which the folder keeps each of its traces, by that trace's digest."""
+    scenarios = manifest["config"]["scenarios"]
+    digests = dict.fromkeys(digest for each in scenarios for digest in each.get("traces", ()))
+    if len(digests) == 1:
+        return dict.fromkeys(digests, "trace.npz")
+    return {digest: f"trace-{number}.npz" for number, digest in enumerate(digests, 1)}
+
+
+def keep_traces(folder: OwnedFolder, manifest: dict[str, Any], config: Config) -> None:
+    """So that the results can be made again without the user's own files."""
+    traces = {trace.digest(): trace for each in config.scenarios for trace in each.traces}
+    for digest, name in trace_files(manifest).items():
+        with folder.writing(name) as draft:
+            write_stored(traces[digest], draft)
+
+
 def _cells(manifest: dict[str, Any]) -> set[str]:
     config = manifest["config"]
     loads: list[int | str] = [*range(len(config["loads"])), *[LIMIT] * config["limits"]]
@@ -88,7 +106,7 @@ def claim(
     """
     path = folder.path
     stored = _stored_manifest(folder.path)
-    folder.require([*_OUTPUTS, *_figures(manifest)])
+    folder.require([*_OUTPUTS, *_figures(manifest), *trace_files(manifest).values()])
     if stored and not overwrite:
         if differences := _differences(stored, manifest):
             raise InputError(
@@ -109,6 +127,7 @@ def claim(
     if stored:
         try_out()
         _remove_results(folder, stored)
+        folder.remove({*trace_files(stored).values()} - {*trace_files(manifest).values()})
     write_json(path / MANIFEST, manifest)
     return manifest
 

@@ -90,7 +90,7 @@ def plan(
         where = "the stability limit"
         if load != LIMIT:
             switch = switches[scenario][load]
-            slots = lengths.get(f"{scenario}-{policy}-{load}", config.slots)
+            slots = lengths.get(f"{scenario}-{policy}-{load}", own.slots or config.slots)
             where = f"load {config.loads[load] or 'own'}"
         size = math.ceil(len(seeds) / (1 if player.solved_for_one_load else _MOST_TASKS))
         for start in range(0, len(seeds), size):
@@ -106,6 +106,7 @@ def plan(
                 first_seed=own.first_seed,
                 limit=load == LIMIT,
                 coarsening=own.coarsening,
+                traces=dict(zip(config.seeds, itertools.cycle(own.traces))),
                 title=f"{player.name} on {own.name}, {where}, seed {seeds[start]}",
             )
             turns.append(((scenario, math.inf if load == LIMIT else load, start, policy), task))

@@ -68,6 +68,7 @@ def run_sweep(
             try_out = functools.partial(_try_first_slots, config, placer)
             owned = OwnedFolder(folder, inputs)
             manifest = store.claim(owned, manifest, overwrite, try_out)
+            store.keep_traces(owned, manifest, config)
             if on_claim:
                 on_claim()
             stored = store.read_cells(folder)

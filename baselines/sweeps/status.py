@@ -11,6 +11,7 @@ class Status(StrEnum):
     STABLE = "stable"
     UNSTABLE = "unstable"
     INCONCLUSIVE = "inconclusive"
+    TRACED = "traced"  # a trace has no verdict
 
 
 VERDICTS = {True: Status.STABLE, False: Status.UNSTABLE, None: Status.INCONCLUSIVE}

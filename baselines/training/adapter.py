@@ -1,5 +1,6 @@
 """Stable-Baselines3's ``VecEnv`` over the batched transition kernel."""
 
+import functools
 import math
 from typing import Any
 
@@ -174,6 +175,8 @@ class SwitchVecEnv(Configurable, CopiesVecEnv):
         return self._batch.masks()
 
     def attribute_of(self, copy: int, name: str) -> Any:
+        if name == "get_state":
+            return functools.partial(self._batch.state_of, copy)
         if name in FOR_EACH_COPY:
             return FOR_EACH_COPY[name](self._batch.episode_switches.running[copy])
         return super().attribute_of(copy, name)

@@ -1,14 +1,15 @@
 """Copies of one switch, or of switches of one shape, that are reset and stepped together."""
 
-from collections.abc import Callable, Mapping, Sequence
+import functools
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import Space
 
-from ..support import checks
-from ..support.arrays import Bools, Observation
+from ..support import checks, limits
+from ..support.arrays import Array, Bools, Ints, Observation
 from ..support.compiling import Bound
 from ..support.errors import warn
 from ..switch.description import Switch, purifies
@@ -16,13 +17,15 @@ from ..switch.traffic import can_lose, has_traffic
 from ..world.fidelity import appraise_all
 from ..world.lines import start_lines
 from ..world.model import build_model
+from ..world.saved import SavedState, change_stream, restore, saved, state_arrays, with_room_for
 from ..world.state import (
     World,
     empty_world,
     seed_world,
 )
+from ..world.trace import fitted_traces
 from ..world.transition import advance_all, compiled_for
-from .copies import Copies, own_options
+from .copies import Copies
 from .episode_switches import EpisodeSwitches, Source, first_of, require_alike
 from .features import Singles, feature_count, fill_all_features, flat_space, usual_saturation
 from .graph_observation import GraphEncoder, graph_space, made_universal, require_room_for_graphs
@@ -42,6 +45,7 @@ class Batch(Copies):
         strict: bool,
         observation: str = "counts",
         world: World | None = None,
+        trace: Any = None,
     ) -> None:
         """With ``world``, the copies are those of someone else, who has seeded them."""
         drawn = first_of(switch)
@@ -50,7 +54,10 @@ class Batch(Copies):
         count = shape[0] if shape else 1
         if self._view.require_room:
             self._view.require_room(first, count)
-        self.world = world or empty_world(first, count)
+        traces = [] if trace is None else fitted_traces(trace, first, count, "copy")
+        self._digests = [each.digest() for each in traces]
+        self._trace_slots = np.array([each.slots or limits.TRACE_SLOTS for each in traces])
+        self.world = world or empty_world(first, count, traces=traces)
         if world is None:
             self.world.keys[:] = np.random.SeedSequence().generate_state(count, np.uint64)
         self.episode_switches = EpisodeSwitches(switch, drawn, count, partial(require_alike, first))
@@ -90,24 +97,61 @@ class Batch(Copies):
     # --- Starting an episode ---
 
     def seed(self, seeds: Sequence[int | None]) -> None:
+        slots = self.world.clock.copy()
         seed_world(self.world, seeds)
+        if self.world.playback is not None:
+            self.world.playback.origins[:] -= slots - self.world.clock
         seeded = [copy for copy, seed in enumerate(seeds) if seed is not None]
         self.episode_switches.restart(seeded)
         start_lines(self.model, self.world, np.array(seeded, np.int64))
 
-    def reset(
-        self,
-        seeds: Sequence[int | None] | None,
-        options: Mapping[str, Any] | None,
-        chosen: Bools | None = None,
+    def _start_afresh(
+        self, options: dict[str, Any], copies: list[int], seeds: Sequence[int | None]
     ) -> None:
-        options = own_options(options)
         new_switch = options.pop("switch", None)
         start = starting_state(self.switch, options, self.shape) if options else {}
-        copies = self._renew(seeds, new_switch, chosen)
+        self._renew(new_switch, copies, seeds)
         running = self.episode_switches.running
-        begin_episode(self.model, self.world, running, start, copies, self.reward)
+        begin_episode(self.model, self.world, running, start, np.array(copies), self.reward)
         self.conflicts[copies] = 0
+
+    def state_of(self, copy: int) -> SavedState:
+        switch = self.episode_switches.running[copy]
+        return saved(switch, self.world, self._state_arrays, copy, self._trace_digest(copy))
+
+    def _restore(
+        self, states: Sequence[SavedState], copies: list[int], keys: dict[int, np.uint64]
+    ) -> None:
+        by_state: dict[SavedState, list[int]] = {}
+        for copy in copies:
+            by_state.setdefault(states[copy], []).append(copy)
+        for state, own in by_state.items():
+            if (world := with_room_for(state, self.world)) is not self.world:
+                self.world = world
+                self._advance = None
+            places = own[0] if len(own) == 1 else np.array(own)  # a number is quicker
+            restore(state, self.world, self._state_arrays, places)
+            self.conflicts[places] = 0
+        for copy, key in keys.items():
+            change_stream(self.world, copy, key)
+
+    @functools.cached_property
+    def _state_arrays(self) -> list[Array]:
+        return state_arrays(self.world)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Views do not survive copying."""
+        return {name: value for name, value in vars(self).items() if name != "_state_arrays"}
+
+    def _trace_digest(self, copy: int) -> str:
+        return self._digests[copy % len(self._digests)] if self._digests else ""
+
+    def steps_left(self) -> Ints | None:
+        if self.world.playback is None:
+            return None
+        slots = self._trace_slots - (self.world.clock - self.world.playback.origins)
+        steps: Ints = slots * self.switch.swap_rounds - self.world.swap_round.sum(axis=1)
+        return steps
 
     # --- Stepping ---
 

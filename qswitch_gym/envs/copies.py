@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import Space
@@ -12,13 +12,20 @@ from ..support.arrays import Bools, Flags, Floats, Ints
 from ..support.errors import InputError, show
 from ..switch.description import Switch
 from ..world.model import Model
+from ..world.saved import SavedState
 from ..world.state import ARRIVED, LOST, NODE_EVENTS, SERVED, World
+from ..world.streams import WORLD, stream_key
 from .episode_switches import EpisodeSwitches, Source
 from .observations import of_copy
 from .rewards import REWARDS, Reward, Slot, has_ended_slot, is_judged_by_loss
 
 ALL = slice(None)
 OPTIONAL_EVENTS = {"expired", "fidelity", "purified", "trimmed", "lost"}
+
+
+class Episode(NamedTuple):
+    number: int  # of the copy's resets so far
+    seed: int | None  # that the last one was given
 
 
 class Copies(ABC):
@@ -39,6 +46,9 @@ class Copies(ABC):
         self._built_in = None if callable(reward) else checks.choice("reward", reward, REWARDS)
         self._shown_copies: int | slice = ALL if shape else 0
         self.resting = np.zeros(shape or 1, np.bool_)  # copies that sit the next step out
+        self.episodes = [Episode(0, None)] * len(self.resting)
+        self._every_copy = list(range(len(self.resting)))
+        self._no_seeds = [None] * len(self.resting)
 
         self._has_ages = "fidelity" in events
         self._has_traffic = "lost" in events
@@ -56,7 +66,6 @@ class Copies(ABC):
     def seed(self, seeds: Sequence[int | None]) -> None:
         """Restart the stream of each copy whose seed is not None."""
 
-    @abstractmethod
     def reset(
         self,
         seeds: Sequence[int | None] | None,
@@ -64,6 +73,58 @@ class Copies(ABC):
         chosen: Bools | None = None,
     ) -> None:
         """Start an episode of the ``chosen`` copies, or of all. Without a seed a stream runs on."""
+        options = own_options(options)
+        copies = self._every_copy if chosen is None else np.flatnonzero(chosen).tolist()
+        seeds = seeds or self._no_seeds
+        if "state" in options:
+            self._restore_all(options, copies, seeds)
+        else:
+            self._start_afresh(options, copies, seeds)
+        for copy in copies:
+            self.episodes[copy] = Episode(self.episodes[copy].number + 1, seeds[copy])
+
+    def _restore_all(
+        self, options: dict[str, Any], copies: list[int], seeds: Sequence[int | None]
+    ) -> None:
+        given = options.pop("state")
+        if options:
+            raise InputError(f"a state is whole, so it takes no other option: {', '.join(options)}")
+        states = given if isinstance(given, list | tuple) else [given] * len(self.resting)
+        if len(states) != len(self.resting) or not all(type(s) is SavedState for s in states):
+            raise InputError(
+                f"option state is {show(given)}; it must be what get_state() gave, for one copy "
+                "or for each"
+            )
+        keys = [(c, stream_key(seeds[c], WORLD)) for c in copies if seeds[c] is not None]
+        for copy in copies:
+            if states[copy]._trace != self._trace_digest(copy):
+                raise InputError("the state is from an env with another trace than this one has")
+        if self.episode_switches.run_once({copy: states[copy].switch for copy in copies}):
+            self._install_switches()
+        self._restore(states, copies, dict(keys))
+        self.episode_switches.restart([copy for copy, _ in keys])
+
+    def _trace_digest(self, copy: int) -> str:
+        return ""
+
+    def steps_left(self) -> Ints | None:
+        """Until each copy's trace ends; None if there is no such end."""
+        return None
+
+    @abstractmethod
+    def _start_afresh(
+        self, options: dict[str, Any], copies: list[int], seeds: Sequence[int | None]
+    ) -> None:
+        """``seeds`` has an entry for every copy, chosen or not."""
+
+    @abstractmethod
+    def _restore(
+        self, states: Sequence[SavedState], copies: list[int], keys: dict[int, np.uint64]
+    ) -> None:
+        """The copies run their states' switches already. ``keys`` has any new streams."""
+
+    @abstractmethod
+    def state_of(self, copy: int) -> SavedState: ...
 
     @abstractmethod
     def decode(self, actions: Any) -> None:
@@ -84,27 +145,22 @@ class Copies(ABC):
     @abstractmethod
     def masks(self) -> Bools: ...
 
-    def _renew(
-        self, seeds: Sequence[int | None] | None, switch: Source | None, chosen: Bools | None
-    ) -> Ints:
-        """Seed the chosen copies and give them their next switches. Returns their places."""
-        copies = np.arange(len(self.resting))[ALL if chosen is None else chosen]
+    def _renew(self, switch: Source | None, copies: list[int], seeds: Sequence[int | None]) -> None:
+        """Seed these copies and give them their next switches."""
         if switch is not None:
             self.episode_switches.assign(switch, copies)
-        if seeds is not None:
-            if chosen is not None:
-                seeds = [seed if chosen[copy] else None for copy, seed in enumerate(seeds)]
-            self.seed(seeds)
+        if seeds is not self._no_seeds:
+            chosen = set(copies)
+            self.seed([seed if copy in chosen else None for copy, seed in enumerate(seeds)])
         if not self.episode_switches.settled:
             self.episode_switches.renew(copies, self.world.keys)
             self._install_switches()
-        return copies
 
     def _install_switches(self) -> None:  # noqa: B027
         """Called when any copy has another switch."""
 
     def scene(self, copy: int) -> tuple[World, int]:
-        """For a picture: the world that holds all of a copy's state, and its row there."""
+        """The world that holds all of a copy's state, and its row there."""
         return self.world, copy
 
     def step(self, actions: Any) -> Floats:

@@ -71,7 +71,8 @@ class EpisodeSwitches:
 
     def restart(self, copies: Iterable[int]) -> None:
         """These copies have new seeds, which fix their switches too."""
-        self._episodes[list(copies)] = 0
+        for copy in copies:
+            self._episodes[copy] = 0
 
     def renew(self, copies: Iterable[int], keys: Any) -> None:
         """Start an episode of these copies."""
@@ -81,6 +82,17 @@ class EpisodeSwitches:
             self._episodes[copy] += callable(self._sources[copy])
         pairs = zip(self.running, self._sources, strict=True)
         self.settled = all(running is source for running, source in pairs)
+
+    def run_once(self, switches: dict[int, Switch]) -> bool:
+        """These copies run these switches until their next reset. False if they all do already."""
+        new = {copy: own for copy, own in switches.items() if own is not self.running[copy]}
+        new = {copy: own for copy, own in new.items() if own != self.running[copy]}
+        for switch in {id(own): own for own in new.values()}.values():
+            self._require_fit(switch)
+        for copy, switch in new.items():
+            self.running[copy] = switch
+            self.settled = False
+        return bool(new)
 
     def _next_switch(self, copy: int, key: int) -> Switch:
         source = self._sources[copy]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..support import checks
+from ..support import checks, limits
 from ..support.arrays import Flags
 from ..support.errors import InputError, show, warn
 from ..switch.description import Switch
@@ -60,6 +60,16 @@ def warn_if_too_short(switch: Switch, steps: int) -> None:
         )
 
 
+def warn_if_cut_short(batch: Copies, played: int) -> None:
+    """For the same reason, an episode ends at that length even if its trace is longer."""
+    left = batch.steps_left()
+    if left is not None and EPISODE_STEPS < played + left.max() < limits.TRACE_SLOTS:
+        warn(
+            f"an episode ends after {EPISODE_STEPS:,} steps, and the trace starts again with each; "
+            "to play all of it, pass max_episode_steps=-1"
+        )
+
+
 def check_info_mask(info_mask: bool, action_mode: str) -> bool:
     """Scores have no masks, so a task's id can be given that mode too."""
     return checks.flag("info_mask", info_mask) and action_mode != "scores"
@@ -82,6 +92,16 @@ class Configurable:
         """The switch of each copy."""
         return tuple(self._batch.episode_switches.running)
 
+    def get_state(self) -> Any:
+        """The whole present state, for ``reset(options={"state": state})``.
+
+        A vector env gives a tuple, with a state for each copy.
+        """
+        batch = self._batch
+        return (
+            tuple(map(batch.state_of, range(batch.shape[0]))) if batch.shape else batch.state_of(0)
+        )
+
     @property
     def matchings(self) -> Flags:
         """Row ``i`` is the matching of action ``i`` in the ``"index"`` mode."""
@@ -94,7 +114,7 @@ FIXED = {
         for name in (*(row.name for row in parameters_of(NODE, EDGE)), *feature_defaults())
     },
     **dict.fromkeys(
-        ("action_mode", "reward", "strict", "flat", "observation", "events", "info_mask"),
+        ("action_mode", "reward", "strict", "flat", "observation", "events", "info_mask", "trace"),
         "make a new env for it",
     ),
     **dict.fromkeys(("max_nodes", "max_edges"), "make a new env for it"),

@@ -17,6 +17,7 @@ from ..world.fidelity import appraise_all
 from ..world.fields import FIELDS, MEMORY, Field, arrays_of, fields_of
 from ..world.lines import start_lines
 from ..world.model import Model, distinct, node_records
+from ..world.playback import rewind
 from ..world.state import AT_START, World
 from .observations import of_copy
 from .rewards import BY_THE_SLOTS_START, Reward
@@ -94,6 +95,7 @@ def begin_episode(
     world.quality["delivered"][copies] = 0
     world.edge_events[AT_START, copies] = at_slots_start
     start_lines(model, world, copies)
+    rewind(world.playback, world.clock, copies)
     if switches[0].has_ages:
         appraise_all(model, world)
     if "fidelity" in start:

@@ -3,7 +3,8 @@
 An edge's *line* holds no list of its requests, so a long deadline costs neither time nor memory.
 Arrivals are addressed by slot. So when the oldest leaves, the line reads the following slots'
 draws again, and those of the bursts, until it finds the next. Only a limit on the queue makes the
-past depend on the policy. There a ring holds the slot of each request that was let in.
+past depend on the policy. There a ring holds the slot of each request that was let in. With a
+trace, the line reads that again.
 """
 
 from typing import Any
@@ -11,10 +12,11 @@ from typing import Any
 import numpy as np
 from numpy import uint64
 
-from ..support.arrays import Ints
+from ..support.arrays import Array, Ints
 from ..support.compiling import inlined, kernel
 from .chances import requests_at
 from .model import NEVER, Model, row_of
+from .playback import plays_requests, read_on
 from .state import ARRIVED, LOST, WAITED, World
 from .streams import first_draw, uniform
 
@@ -47,6 +49,7 @@ def _start(model: Model, world: World, copies: Ints) -> None:
             line.read = slot - 1
             line.came = slot - (world.waits[copy, edge] if world.waits.size else 1)
             line.together = world.queues[copy, edge]
+            line.entry = 0
             line.oldest = 0
             if users.queue_limit < NEVER:
                 world.admitted[copy, edge, : line.together] = line.came
@@ -87,7 +90,7 @@ def end_slot(
                 find_next(model, world, row, copy, edge)
         waiting -= late
 
-        arrived = drawn * line.is_on
+        arrived = drawn * (line.is_on | plays_requests(world.playback, copy))
         let_in = min(arrived, users.queue_limit - waiting)
         world.edge_events[ARRIVED, copy, edge] = arrived
         world.edge_events[LOST, copy, edge] = late + arrived - let_in
@@ -136,12 +139,27 @@ def find_next(model: Model, world: World, row: Any, copy: Any, edge: int) -> Non
             line.came = world.admitted[copy, edge, line.oldest]
             line.together = 1
             return
-    key = world.keys[copy]
+    if plays_requests(world.playback, copy):
+        read_on(world.playback, copy, edge, line)
     while not line.together:
         line.read += 1
-        draw = uniform(key, first_draw(len(model.ends), world.stock.shape[1], line.read) + edge)
+        key = world.keys[copy]
+        slot = line.read
+        if WITH_FEATURES:  # noqa: SIM102
+            if slot < 0:
+                key, slot = _in_the_past(world.past[copy], slot)
+        draw = uniform(key, first_draw(len(model.ends), world.stock.shape[1], slot) + edge)
         line.together = requests_at(model.batch_sizes, model.batch_tail, row, edge, draw)
         if WITH_FEATURES:
             line.together *= line.was_on
-            line.was_on = _is_on_next(users, line.was_on, key, line.read * len(model.ends) + edge)
+            line.was_on = _is_on_next(users, line.was_on, key, slot * len(model.ends) + edge)
     line.came = line.read
+
+
+@inlined
+def _in_the_past(past: Array, slot: int) -> tuple[np.uint64, int]:
+    """For a slot before the last change of seed: its stream, and its number in that."""
+    stream = 0
+    while past[stream].start > slot:
+        stream += 1
+    return past[stream].key, slot - past[stream].start

@@ -12,7 +12,9 @@ from ..support.compiling import inlined
 from ..switch.description import Switch
 from ..switch.traffic import has_traffic, largest_limit
 from .fields import FIELDS, arrays_of
+from .playback import Playback, new_playback
 from .streams import WORLD, stream_key
+from .trace import FittedTrace
 
 # The rows of World.node_events. All but the first count entanglements that left the stock.
 NODE_EVENTS = "generated", "used", "decohered", "overflowed", "expired", "purified", "trimmed"
@@ -31,12 +33,15 @@ _LINE = records(
         ("came", "i8"),  # the slot of the oldest request
         ("together", "i8"),  # how many that came then still wait; under a limit, 1
         ("read", "i8"),  # the last slot whose arrivals have been read again
+        ("entry", "i8"),  # with a trace: no entry of its track before this one is still needed
         ("oldest", "i8"),  # the place of the oldest request in `World.admitted`
         ("was_on", "?"),  # whether the edge was on in the slot after `read`
         ("is_on", "?"),  # whether it is on now; an edge without bursts always is
     ],
     align=True,
 )
+# The stream that a copy had before its seed was changed, and the slot of that stream's first draws.
+PAST = records([("start", "i8"), ("key", "u8")])
 _PURITY = records([("werner", "f8"), ("rounds", "i8")])
 _QUALITY = records(
     [
@@ -70,6 +75,8 @@ class World(NamedTuple):
     waits: Ints  # (copies, edges)
     lines: Array  # (copies, edges): records of _LINE; see ``lines``
     admitted: Ints  # (copies, edges, greatest limit): a ring of the slots in which requests came
+    past: Array  # (copies, streams): records of PAST, the latest first; see ``saved``
+    playback: Playback | None  # None without a trace
 
 
 class State(NamedTuple):
@@ -121,10 +128,13 @@ def require_room_for_queues(places: int) -> None:
     limits.check_limit("places under the queue_limit in all copies", places, limits.COPY_ENTRIES)
 
 
-def empty_world(switch: Switch, copies: int, keeps_lines: bool = False) -> World:
+def empty_world(
+    switch: Switch, copies: int, keeps_lines: bool = False, traces: Sequence[FittedTrace] = ()
+) -> World:
     """Copies with no stock and no requests. Their streams and lines still have to be started.
 
     With ``keeps_lines``, it knows when each request came even if the switch has no need to.
+    ``traces`` has one for all copies, or one for each.
     """
     nodes = len(switch.nodes)
     edges = len(switch.edges)
@@ -153,6 +163,8 @@ def empty_world(switch: Switch, copies: int, keeps_lines: bool = False) -> World
         waits=np.zeros((copies, width("wait")), np.int64),
         lines=np.zeros((copies, edges if keeps_lines or has_traffic(switch) else 0), _LINE),
         admitted=np.zeros((copies, edges, largest_limit(switch)), np.int64),
+        past=np.zeros((copies, 0), PAST),
+        playback=new_playback(traces, edges, copies) if traces else None,
     )
     for key, array in arrays_of(world).items():
         array[...] = FIELDS[key].empty
@@ -161,6 +173,21 @@ def empty_world(switch: Switch, copies: int, keeps_lines: bool = False) -> World
 
 def seed_world(world: World, seeds: Sequence[int | None]) -> None:
     """Restart each copy's stream from its seed, in place. At ``None``, it runs on."""
-    copies = [copy for copy, seed in enumerate(seeds) if seed is not None]
-    world.keys[copies] = [stream_key(seeds[copy], WORLD) for copy in copies]
-    world.clock[copies] = 0
+    keys = [(copy, stream_key(seed, WORLD)) for copy, seed in enumerate(seeds) if seed is not None]
+    for copy, key in keys:  # only once none was refused
+        world.keys[copy] = key
+        world.clock[copy] = 0
+
+
+COPIES_SECOND = ("node_events", "edge_events", "rewards")  # the other arrays have the copies first
+
+
+def rows_of(world: World, copy: int) -> dict[str, Array]:
+    """Views of all that a copy has, but for its streams and its trace."""
+    names = (name for name in World._fields if name not in ("keys", "clock", "past", "playback"))
+    arrays: dict[str, Array] = {name: getattr(world, name) for name in names}
+    return {
+        name: array[:, copy] if name in COPIES_SECOND else array[copy]
+        for name, array in arrays.items()
+        if array.size
+    }

@@ -8,7 +8,7 @@ With ``swap_rounds`` a step is one round of service, and only the slot's last go
 
 A slot owns these draws of the copy's stream, in this order: one for each edge's requests, one for
 each edge's swap, and two for each node. So a seed fixes every arrival, whatever is scheduled. Each
-optional feature has a stream of its own.
+optional feature has a stream of its own. A trace leaves all draws where they are.
 
 The plain path hardly branches on the data, which the processor cannot predict. Its indices are
 unsigned, which spares the check for wrap-around.
@@ -30,6 +30,7 @@ from .fidelity import appraise, secret_bits
 from .lines import end_slot, take_oldest
 from .memories import add_new, give_up, lose_and_age, purify
 from .model import TABULATED, Model, distinct
+from .playback import played_rate, played_requests
 from .serving import is_ready
 from .state import (
     ARRIVED,
@@ -161,6 +162,8 @@ def _serve_and_add_requests(
 
         draw = uniform(key, request_draws + edge)
         drawn = requests_at(model.batch_sizes, model.batch_tail, row, edge, draw) * ends_slot
+        if ends_slot:
+            drawn = played_requests(world.playback, copy, edge, world.clock[copy], drawn)
         events[SERVED, copy, edge] = served
         events[ARRIVED, copy, edge] = drawn
         if WITH_FEATURES:
@@ -251,7 +254,9 @@ def _renew_stocks(model: Model, world: World, row: Any, copy: Any) -> None:
         events[DECOHERED, copy, index] = lost
         kept = held - lost
 
-        generated: Any = np.int64(uniform(key, node_draws + 2 * index + 1) < node.entanglement_rate)
+        track = len(model.ends) + index
+        rate = played_rate(world.playback, copy, track, slot, node.entanglement_rate)
+        generated: Any = np.int64(uniform(key, node_draws + 2 * index + 1) < rate)
         if WITH_FEATURES:
             if len(ages):
                 age_draws = turn * len(ages)
@@ -261,7 +266,7 @@ def _renew_stocks(model: Model, world: World, row: Any, copy: Any) -> None:
                 free = world.allotment[copy, index] - kept
                 events[TRIMMED, copy, index] = max(-free, 0)
                 kept += min(free, 0)
-                generated = _on_free_memories(node, free, generated, key, turn)
+                generated = _on_free_memories(node, rate, free, generated, key, turn)
             if len(ages):
                 add_new(node, ages, purity, kept, generated, before)
         overflowed = kept + generated > node.buffer_size
@@ -271,8 +276,10 @@ def _renew_stocks(model: Model, world: World, row: Any, copy: Any) -> None:
 
 
 @inlined
-def _on_free_memories(node: Any, free: int, first_success: int, key: uint64, turn: int) -> int:
+def _on_free_memories(
+    node: Any, rate: float, free: int, first_success: int, key: uint64, turn: int
+) -> int:
     """How many entanglements a node gains if each attempt needs a free memory."""
     own_key = mixed(key ^ _ATTEMPT_STREAM, turn)
-    further = further_successes(min(node.attempts, free), node.entanglement_rate, own_key)
+    further = further_successes(min(node.attempts, free), rate, own_key)
     return first_success * (free > 0) + further

@@ -76,6 +76,11 @@ def coarse(switch: Switch, factor: int) -> Switch:
     return switch if factor == 1 else switch.coarsened(factor)
 
 
+def most_rate(factor: int) -> float:
+    """The highest chance in a true slot that this longer slot, and its check, can express."""
+    return 1.0 if factor == 1 else 1 / (_RATIO * factor)
+
+
 def solver_factor(switch: Switch, factor: int) -> int:
     """The solvers step over idle slots by themselves, unless those age, purify or allot."""
     needed = _shortest_life(switch) < math.inf or purifies(switch) or switch.shared_memories

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qswitch_gym import Switch
+from qswitch_gym.support.arrays import Floats
 from qswitch_gym.switch.derived import members
 from qswitch_gym.switch.traffic import has_deadlines
 
@@ -30,7 +31,7 @@ from ...measure.longer_slot.slot_error import (
 )
 from ...measure.replication import PARTS, Replication
 from ...measure.result import Evaluation, never_served
-from ...measure.runs import Runs
+from ...measure.runs import Runs, TracedRuns
 from ...measure.statistics import CONFIDENCE, UNKNOWN, Estimate, estimate, scaled
 from ...measure.yardsticks import Yardsticks
 from ...support.storage import switch_from_record
@@ -86,6 +87,11 @@ class Row:
         return [tuple(self.nodes[node] for node in edge) for edge in members(self.switch)]
 
     @property
+    def demand(self) -> Floats:
+        """The requests in a slot on each edge."""
+        return self.measured.runs.demand if self.measured else self.switch.request_rate
+
+    @property
     def guarantee(self) -> float:
         if self.has_fixed_frames:
             return math.nan
@@ -98,7 +104,7 @@ class Row:
     @property
     def over_ceiling(self) -> bool:
         """No policy can carry this load."""
-        return self.load > self.yardsticks.ceiling
+        return self.load > self.yardsticks.ceiling and self.status != Status.TRACED
 
     @functools.cached_property
     def edge_values(self) -> EdgeValues:
@@ -121,7 +127,7 @@ class Row:
         Its interval allows for another edge being the worst. An unknown share is worst of all.
         """
         shares = self._on_time(CONFIDENCE)
-        asked = [edge for edge in range(len(shares)) if self.switch.request_rate[edge]]
+        asked = [edge for edge in range(len(shares)) if self.demand[edge]]
         if not asked:
             return "", UNKNOWN
         worst = min(asked, key=lambda edge: np.nan_to_num(shares[edge].mean, nan=-1.0))
@@ -134,9 +140,7 @@ class Row:
         if self.share is None:
             return {}
         shares = enumerate(self._on_time(VERDICT_CONFIDENCE))
-        return {
-            edge: meets(own, self.share) for edge, own in shares if self.switch.request_rate[edge]
-        }
+        return {edge: meets(own, self.share) for edge, own in shares if self.demand[edge]}
 
     @property
     def meets(self) -> bool | None:
@@ -181,8 +185,9 @@ def row_at(
         return [outcomes[key] for key in keys if key in outcomes]
 
     cells = cells_of(load)
+    traces = len(record.get("traces", ()))
     slots = max((cell.get("slots", 0) for cell in cells), default=0) or config["slots"]
-    status, note, measured = _measured(switch, manifest, slots, factor, cells)
+    status, note, measured = _measured(switch, manifest, slots, factor, traces, cells)
     if measured and (dead := never_served(measured.runs, record["nodes"])):
         note = "; ".join(filter(None, [dead, note]))
     carried, why_not = _carried(cells_of(LIMIT), measures, factor)
@@ -213,16 +218,22 @@ def row_at(
 
 
 def _measured(
-    switch: Switch, manifest: dict[str, Any], slots: int, factor: int, cells: list[Outcome]
+    switch: Switch,
+    manifest: dict[str, Any],
+    slots: int,
+    factor: int,
+    traces: int,
+    cells: list[Outcome],
 ) -> tuple[Status, str, Measured | None]:
     """A row's status and note and, if all its cells have run, its figures."""
     if trouble := [cell for cell in cells if cell["status"] != Status.OK]:
         return Status(trouble[0]["status"]), trouble[0]["note"], None
     if len(cells) < len(manifest["config"]["seeds"]):
         return Status.PENDING, "not every cell has run", None
-    measured, withheld = _evaluated(switch, manifest["version"], slots, factor, cells)
-    note = "; ".join(filter(None, [measured.evaluation.too_few or withheld, cells[0].get("note")]))
-    return VERDICTS[measured.evaluation.stable], note, measured
+    measured, withheld = _evaluated(switch, manifest["version"], slots, factor, traces, cells)
+    notes = measured.evaluation.too_few or withheld, measured.runs.remark, cells[0].get("note")
+    status = Status.TRACED if traces else VERDICTS[measured.evaluation.stable]
+    return status, "; ".join(filter(None, notes)), measured
 
 
 def _checks(cells: list[Outcome]) -> list[tuple[Any, ...]]:
@@ -231,15 +242,18 @@ def _checks(cells: list[Outcome]) -> list[tuple[Any, ...]]:
 
 
 def _evaluated(
-    switch: Switch, version: int, slots: int, factor: int, cells: list[Outcome]
+    switch: Switch, version: int, slots: int, factor: int, traces: int, cells: list[Outcome]
 ) -> tuple[Measured, str]:
     """The figures, and what is withheld."""
 
     def runs_of(stored: Iterable[Any], own_factor: int, share_of_time: float = 1.0) -> Runs:
-        own_slots = max(round(slots * factor * share_of_time / own_factor), PARTS)
+        own_slots = max(round(slots * factor * share_of_time / own_factor), 1 if traces else PARTS)
         if version < POOLED_SINCE:
             return EarlierRuns(switch, own_slots, list(stored), own_factor)
-        return Runs(switch, own_slots, list(map(Replication.from_stored, stored)), own_factor)
+        played = list(map(Replication.from_stored, stored))
+        if traces:
+            return TracedRuns(switch, own_slots, played, own_factor, traces)
+        return Runs(switch, own_slots, played, own_factor)
 
     runs = runs_of((cell["run"] for cell in cells), factor)
     found = summarise(runs)

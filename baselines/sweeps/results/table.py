@@ -72,8 +72,9 @@ def _columns(row: Row, replications: int) -> dict[str, Any]:
             if name in RANKING_FIGURES:
                 columns |= interval(f"{name}_difference", row.differences.get(name, UNKNOWN))
     columns |= interval("growth", getattr(row.evaluation, "growth", UNKNOWN))
-    if row.proved and row.evaluation:
+    if row.proved:
         columns["proved_backlog"] = row.proved.backlog
+    if row.evaluation and not math.isnan(row.evaluation.stepped_in.mean):
         columns |= interval("stepped_in", row.evaluation.stepped_in)
     columns |= interval("optimal_gap", row.optimal_gap) | interval("carried", row.carried)
     columns |= {

@@ -1,6 +1,6 @@
 """Copies with any graphs and features, whose arrays are padded to one size."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -16,8 +16,9 @@ from ...switch.description import Switch
 from ...switch.parameters import EDGE, NODE
 from ...world.fields import FIELDS
 from ...world.lines import start_lines
+from ...world.saved import SavedState, change_stream, restore, saved, state_arrays, with_room_for
 from ...world.state import World, places_in_queues, require_room_for_queues, seed_world
-from ..copies import OPTIONAL_EVENTS, Copies, own_options
+from ..copies import OPTIONAL_EVENTS, Copies
 from ..graph_observation import require_room_for, space_with
 from ..rewards import Reward
 from ..starts import begin_episode, starting_state
@@ -121,24 +122,38 @@ class PaddedBatch(Copies):
             instance.world.clock[0] = 0
             start_lines(instance.model, instance.world, _ONLY_COPY)
 
-    def reset(
-        self,
-        seeds: Sequence[int | None] | None,
-        options: Mapping[str, Any] | None,
-        chosen: Bools | None = None,
+    def _start_afresh(
+        self, options: dict[str, Any], copies: list[int], seeds: Sequence[int | None]
     ) -> None:
-        options = own_options(options)
-        copies = self._renew(seeds, options.pop("switch", None), chosen)
+        self._renew(options.pop("switch", None), copies, seeds)
         self._require_room_for_queues()
         try:
             running = self.episode_switches.running
-            starts = [self._start_of(copy, running[copy], options) for copy in copies.tolist()]
-            for copy, start in zip(copies.tolist(), starts, strict=True):
+            starts = [self._start_of(copy, running[copy], options) for copy in copies]
+            for copy, start in zip(copies, starts, strict=True):
                 self._begin(copy, start)
         except InputError:
-            for copy in copies.tolist():  # each has its new switch, so it needs a new instance
+            for copy in copies:  # each has its new switch, so it needs a new instance
                 self._begin(copy, {})
             raise
+
+    def state_of(self, copy: int) -> SavedState:
+        world = self._instances[copy].world
+        return saved(self.episode_switches.running[copy], world, state_arrays(world), 0, "")
+
+    def _restore(
+        self, states: Sequence[SavedState], copies: list[int], keys: dict[int, np.uint64]
+    ) -> None:
+        for copy in copies:
+            self._begin(copy, {})
+            instance = self._instances[copy]
+            world = with_room_for(states[copy], instance.world)
+            restore(states[copy], world, state_arrays(world), 0)
+            if copy in keys:
+                change_stream(world, 0, keys[copy])
+            self.world.keys[copy] = world.keys[0]
+            self._instances[copy] = instance._replace(world=world)
+            self._enlist(copy)
 
     def _start_of(self, copy: int, switch: Switch, options: dict[str, Any]) -> Observation:
         """A value for each node or edge may be padded, and may have a row for each copy."""

@@ -4,11 +4,11 @@ A file may have semicolons or tabs, decimal commas, empty rows and rows that sta
 may be what ``numpy.savetxt`` writes.
 """
 
+import contextlib
 import csv
-import io
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
@@ -32,14 +32,8 @@ _SOME_VALUE = re.compile(r"[^eE]*[1-9]")
 def read_delimited(path: Path, reading: Reading) -> tuple[list[Entry], list[Entry]]:
     """The first row that names an edge's nodes is the header; it also settles the delimiter."""
     text = read_text(path, reading.encoding)
-    readers = [*(partial(_rows, text, mark) for mark in _DELIMITERS), partial(_words, text)]
-    headers = [
-        (found.line, place)
-        for place, rows in enumerate(readers)
-        if (found := _header(rows(), reading))
-    ]
-    if headers:
-        rows = bounded(readers[min(headers)[1]]())
+    if found := rows_by_header(text, partial(find_header, reading=reading)):
+        rows = bounded(found)
         return entries_of_rows(without_comments(rows, text, reading), reading)
     body = "\n".join(line for line in text.split("\n")[:50] if not line.lstrip().startswith("#"))
     # Semicolons and tabs come first, since decimal commas may stand between them.
@@ -77,11 +71,18 @@ def _with_commented_header(rows: list[Row], reading: Reading) -> list[Row]:
     return rows
 
 
-def _header(rows: Iterator[Row], reading: Reading) -> Row | None:
-    try:
-        return find_header(rows, reading)
-    except InputError:  # quotes that only make sense with another delimiter
-        return None
+def rows_by_header(
+    text: str, header_in: Callable[[Iterator[Row]], Row | None]
+) -> Iterator[Row] | None:
+    """The rows under the delimiter that gives a header soonest; None if none gives one."""
+    readers = [*(partial(_rows, text, mark) for mark in _DELIMITERS), partial(_words, text)]
+    headers = []
+    for place, rows in enumerate(readers):
+        # Quotes may make sense only with another delimiter.
+        with contextlib.suppress(InputError):
+            if found := header_in(rows()):
+                headers.append((found.line, place))
+    return readers[min(headers)[1]]() if headers else None
 
 
 def bounded(rows: Iterator[Row]) -> list[Row]:
@@ -99,10 +100,17 @@ def bounded(rows: Iterator[Row]) -> list[Row]:
     return taken
 
 
+def _lines(text: str) -> Iterator[str]:
+    """One at a time, since a log can be long."""
+    return (line[1] + "\n" for line in re.finditer(r"(.*)(?:\n|\Z)", text))
+
+
 def _rows(text: str, delimiter: str) -> Iterator[Row]:
     # A quote inside a comment must not swallow the lines after it.
-    text = re.sub(r'(?m)^[ \t]*#.*"[^\n]*', lambda line: line[0].replace('"', ""), text)
-    reader = csv.reader(io.StringIO(text + "\n\0"), delimiter=delimiter, skipinitialspace=True)
+    lines = (
+        line.replace('"', "") if line.lstrip(" \t")[:1] == "#" else line for line in _lines(text)
+    )
+    reader = csv.reader(itertools.chain(lines, "\0"), delimiter=delimiter, skipinitialspace=True)
     line = 1
     try:
         for row in reader:
@@ -123,7 +131,7 @@ def _rows(text: str, delimiter: str) -> Iterator[Row]:
 
 def _words(text: str) -> Iterator[Row]:
     """Rows split at spaces. networkx ends each with a dict of data."""
-    for line, written in enumerate(text.split("\n"), 1):
+    for line, written in enumerate(_lines(text), 1):
         if cells := re.findall(r"\{.*\}|\S+", written):
             comment = cells[0].startswith("#") and not is_error(cells[0])
             yield Row(line, [tidy(written)] if comment else list(map(tidy, cells)))

@@ -7,7 +7,7 @@ are errors.
 import io
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +24,13 @@ _WIDEST_MERGE = 4_200  # columns that are filled, which is more than a matrix ha
 
 
 def read_workbook(path: Path, reading: Reading) -> tuple[list[Entry], list[Entry]]:
-    """The nodes and the edges on the one filled sheet, or on the one that is named."""
+    """The nodes and the edges on a workbook's sheet."""
+    rows = sheet_rows(path, reading.sheet, lambda title: reading.line(f"sheet: {title}"))
+    return entries_of_rows(without_comments(rows, "", reading), reading)
+
+
+def sheet_rows(path: Path, sheet: str | None, choosing: Callable[[str], str]) -> list[Row]:
+    """Those of the one filled sheet, or of the named one. ``choosing`` says how to name one."""
     contents = read_bytes(path)
     try:
         sheets = _sheets(contents)
@@ -33,14 +39,11 @@ def read_workbook(path: Path, reading: Reading) -> tuple[list[Entry], list[Entry
     except Exception as error:  # openpyxl passes on whatever its parsers raise
         raise InputError(f"not a valid .xlsx workbook: {error}") from None
     filled = [title for title, rows in sheets.items() if any(map(_has_values, rows))]
-    if reading.sheet is None and len(filled) > 1:
-        raise InputError(
-            f"it has the sheets {show(filled)}; choose one: {reading.line(f'sheet: {filled[0]}')}"
-        )
-    if reading.sheet is not None and reading.sheet not in sheets:
-        raise unknown("sheet", reading.sheet, sheets)
-    rows = sheets.get(reading.sheet or next(iter([*filled, *sheets]), ""), [])
-    return entries_of_rows(without_comments(rows, "", reading), reading)
+    if sheet is None and len(filled) > 1:
+        raise InputError(f"it has the sheets {show(filled)}; choose one: {choosing(filled[0])}")
+    if sheet is not None and sheet not in sheets:
+        raise unknown("sheet", sheet, sheets)
+    return sheets.get(sheet or next(iter([*filled, *sheets]), ""), [])
 
 
 def _has_values(row: Row) -> bool:
