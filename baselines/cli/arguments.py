@@ -39,6 +39,10 @@ def count_or_auto(text: str) -> int | str:
     return text if text == "auto" else count(text)
 
 
+def suite(text: str) -> int | str:
+    return text if text == "validation" else count(text)
+
+
 def load(text: str) -> float | None:
     """A load; None for the scenario's own rates."""
     return None if text == "own" else float(text)
@@ -119,7 +123,12 @@ def _score_arguments(add: Any) -> None:
         required=True,
         help=f"{_POLICY}; {{task}} in it stands for each task's name",
     )
-    add("--suite", type=count, required=True, help="3 for unseen switches, 2 for one at a time")
+    add(
+        "--suite",
+        type=suite,
+        required=True,
+        help="3 for unseen switches, 2 for one at a time, or 'validation' to choose by",
+    )
     add("--task", action="extend", nargs="+", help="score only these tasks (default: all)")
     add("--runs", action="store_true", help="the policies are training runs of one method")
     add("--carries", action="store_true", help="also measure the share of the ceiling carried")

@@ -12,7 +12,7 @@ from ..measure.statistics import Estimate, interval_text
 from ..suite.entries import suite_config, task_names
 from ..suite.protocols import PROTOCOLS
 from ..suite.scoring import score
-from ..suite.stored import TABLE
+from ..suite.stored import TABLE, load_score
 from ..suite.summary import Score
 from ..support.ownership import OwnedFolder
 from ..support.storage import file_name
@@ -42,14 +42,20 @@ def run(arguments: Namespace) -> None:
         _print_tasks(found)
         _print_parts(found)
         print(f"{', '.join(runs)} scores {found}.")
+        if not found.families.empty and len(found.tasks) > 1:
+            print(f"For other switches of this kind, that is {interval_text(found.across_tasks)}.")
         with OwnedFolder(home).writing(TABLE) as draft:
-            found.tasks.to_csv(draft, index=False)
+            load_score(home).tasks.to_csv(draft, index=False)  # with any tasks that it had before
         print(f"Wrote {Path(folder, TABLE)}\n", flush=True)
         scores.append((", ".join(runs), found))
     first_name, first = scores[0]
     for name, later in scores[1:]:
-        difference = interval_text(later.minus(first), signed=True)
-        print(f"{name} minus {first_name}, on the same arrivals: {difference}")
+        lead = later.minus(first)
+        print(f"{name} minus {first_name}, on the same arrivals: {interval_text(lead, True)}")
+        print(f"It is ahead on {lead.wins} tasks, and behind on {lead.losses}.")
+        if not later.families.empty and len(later.tasks) > 1:
+            across = interval_text(later.minus(first, across="tasks"), signed=True)
+            print(f"For other switches of this kind, the difference is {across}.")
 
 
 def _print_tasks(found: Score) -> None:

@@ -17,7 +17,7 @@ from scipy.special import stdtrit
 
 from qswitch_gym.support.arrays import Floats
 
-from ..measure.statistics import Estimate
+from ..measure.statistics import Estimate, margin_of
 
 
 def mean_score(ratios: Floats, shares_seeds: bool = True) -> Estimate:
@@ -35,6 +35,19 @@ def score_difference(ratios: Floats, others: Floats, shares_seeds: bool = True) 
     evaluation = _evaluation_margin(differences, shares_seeds)
     margin = math.hypot(evaluation, _training_margin(ratios), _training_margin(others))
     return Estimate(mean, mean - margin, mean + margin)
+
+
+def across_tasks(scores: Floats, within: Estimate, *ratios: Floats) -> Estimate:
+    """An interval that also covers which tasks were drawn, from a value for each task.
+
+    Their spread holds the noise of each task's runs, but not the luck that all tasks share: that of
+    training. It is never narrower than the interval ``within`` these very tasks.
+    """
+    if len(scores) == 1:
+        return Estimate(within.mean, math.nan, math.nan)
+    margin = math.hypot(margin_of(scores), *map(_training_margin, ratios))
+    margin = max(margin, within.high - within.mean)
+    return Estimate(within.mean, within.mean - margin, within.mean + margin)
 
 
 def scores_of(ratios: Floats) -> Floats:

@@ -2,13 +2,14 @@
 
 import functools
 import json
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from qswitch_gym import Switch, switch_set
-from qswitch_gym.scenarios.suites import SUITES
+from qswitch_gym import Switch, load_switch, switch_set
+from qswitch_gym.scenarios.suites import SUITES, VALIDATION, Suite, prefix_of
 
 from ..measure.figures import objective_of, raw_objective
 from ..measure.statistics import UNKNOWN, Estimate, estimate
@@ -22,13 +23,16 @@ LIMIT_SLOTS = 100_000
 LIMIT_SEEDS = 4
 
 HELD_OUT_SEED = 314_000_000_000_000  # far from any that a user would pick, or our learners
+_VALIDATION_SEED = 271_000_000_000_000
 _SEEDS_OF_A_TASK = 1_000
 _MOST_NODES_IF_SMALL = 10
 
 
-class Protocol(NamedTuple):
+@dataclass(frozen=True)
+class Protocol:
     """Every task runs on the same seeds, from 0 up, and is judged by its backlog."""
 
+    suite: Suite
     stages: dict[str, tuple[int, int]]  # slots and replications, by the name of their folder
     dropped: int | None  # the hundredths of a run that do not count; None: as `evaluate` judges
 
@@ -40,6 +44,9 @@ class Protocol(NamedTuple):
     @property
     def shares_seeds(self) -> bool:
         return True
+
+    def switch(self, task: str) -> Switch:
+        return load_switch(f"{prefix_of(self.suite)}/{task}")
 
     def first_seed(self, task: str) -> int:
         return 0
@@ -66,8 +73,12 @@ class Protocol(NamedTuple):
         return Status.OK if row.evaluation and self.dropped is not None else row.status
 
 
+@dataclass(frozen=True)
 class HeldOutProtocol(Protocol):
     """A task has its own seeds, runs in the stage for its size, and is judged by its objective."""
+
+    switches: str  # the name of their set
+    seeds_from: int
 
     @property
     def column(self) -> str:
@@ -77,17 +88,21 @@ class HeldOutProtocol(Protocol):
     def shares_seeds(self) -> bool:
         return False
 
+    def switch(self, task: str) -> Switch:
+        return _by_name(self.switches)[task]
+
     def first_seed(self, task: str) -> int:
-        return HELD_OUT_SEED + _SEEDS_OF_A_TASK * [each.scenario for each in SUITES[3]].index(task)
+        names = [each.scenario for each in SUITES[self.suite]]
+        return self.seeds_from + _SEEDS_OF_A_TASK * names.index(task)
 
     def runs_in(self, stage: str, task: str) -> bool:
-        return stage == _size_of(task)
+        return stage == _size_of(self.switch(task))
 
     def facts(self, task: str) -> dict[str, str]:
         return {
-            "family": task.rpartition("-")[0],
-            "size": _size_of(task),
-            "objective": objective_of(_held_out()[task]).name,
+            "family": task.split("-")[-2],
+            "size": _size_of(self.switch(task)),
+            "objective": objective_of(self.switch(task)).name,
             "reference_from": _frozen("sources")[task],
         }
 
@@ -102,30 +117,34 @@ class HeldOutProtocol(Protocol):
 
 
 @functools.cache
-def _held_out() -> dict[str, Switch]:
-    return {switch.name: switch for switch in switch_set("test")}
+def _by_name(switches: str) -> dict[str, Switch]:
+    return {switch.name: switch for switch in switch_set(switches)}
 
 
-def _size_of(task: str) -> str:
-    return "small" if len(_held_out()[task].nodes) <= _MOST_NODES_IF_SMALL else "large"
+def _size_of(switch: Switch) -> str:
+    return "small" if len(switch.nodes) <= _MOST_NODES_IF_SMALL else "large"
 
 
-PROTOCOLS = {
+PROTOCOLS: dict[Suite, Protocol] = {
     # Only for stored scores. A task that was plainly unstable in the pilot has no full run.
-    1: Protocol({"pilot": (20_000, 4), "full": (250_000, 8)}, dropped=None),
-    2: Protocol({"runs": (20_000, 128)}, dropped=20),
+    1: Protocol(1, {"pilot": (20_000, 4), "full": (250_000, 8)}, dropped=None),
+    2: Protocol(2, {"runs": (20_000, 128)}, dropped=20),
     # A large switch has many queues, whose noise cancels sooner.
-    3: HeldOutProtocol({"small": (20_000, 32), "large": (8_000, 32)}, dropped=10),
+    3: HeldOutProtocol(3, {"small": (20_000, 32), "large": (8_000, 32)}, 10, "test", HELD_OUT_SEED),
+    VALIDATION: HeldOutProtocol(
+        VALIDATION, {"small": (3_000, 8), "large": (1_500, 8)}, 10, VALIDATION, _VALIDATION_SEED
+    ),
 }
 
 
+@functools.cache
 def _frozen(key: str) -> dict[str, Any]:
     text = REFERENCES.read_text()
     values: dict[str, Any] = json.loads(text)[key]
     return values
 
 
-def references(suite: int) -> dict[str, float]:
+def references(suite: Suite) -> dict[str, float]:
     """The best value known on each task when the suite was released."""
     return _frozen(str(suite))
 

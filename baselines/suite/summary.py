@@ -8,37 +8,64 @@ import numpy as np
 import pandas as pd
 
 from qswitch_gym import InputError
+from qswitch_gym.scenarios.suites import VALIDATION, Suite
+from qswitch_gym.support import checks
 from qswitch_gym.support.arrays import Floats
 from qswitch_gym.support.errors import show
 
 from ..measure.statistics import UNKNOWN, Estimate, clipped, estimate, interval
 from ..sweeps.results.rows import Row
 from ..sweeps.status import Status
-from .intervals import mean_score, score_difference, scores_of
+from .intervals import across_tasks, mean_score, score_difference, scores_of
 from .protocols import PROTOCOLS, Protocol, references
 
+_TIE = 1e-9
 Rows = dict[str, Row]  # those of one training run, by task
+
+
+@dataclass(frozen=True)
+class ScoreDifference(Estimate):
+    """One score less another, with the tasks on which the first is higher and those where lower."""
+
+    wins: int = 0
+    losses: int = 0
+
+    def __str__(self) -> str:
+        return f"{super().__str__()}; ahead on {self.wins} tasks, behind on {self.losses}"
 
 
 @dataclass(frozen=True, eq=False)
 class Score:
     """The mean over tasks of the best known value over the policy's, with a 95% interval.
 
+    That interval covers the luck of the runs on these very tasks; see ``across_tasks``.
+
     ``tasks`` has a row for each task. Its column ``stable`` is False if the queues grew without
-    end in any training run, and missing where the runs cannot tell. On suite 3, ``families`` and
-    ``sizes`` have the same mean for parts of the suite.
+    end in any training run, and missing where the runs cannot tell. Except on suite 2,
+    ``families`` and ``sizes`` have the same mean for parts of the suite.
     """
 
     mean: float
     low: float
     high: float
-    suite: int
+    suite: Suite
     tasks: pd.DataFrame = field(repr=False)
     runs: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)  # scores, runs by tasks
     partial: bool = False  # whether some of the suite's tasks were left out
     carries: float | None = None  # the mean share of the ceiling that it carries, if asked for
     handed_over: float = 0.0  # in a score of 0.5.0 or earlier: the slots left to `priced`
     _ratios: Floats | None = field(default=None, repr=False)  # see `intervals`
+    _is_published: bool = field(default=False, repr=False)
+
+    @property
+    def across_tasks(self) -> Estimate:
+        """The score, with an interval that also covers which switches were drawn as its tasks.
+
+        A claim about other switches of the same kind needs this one.
+        """
+        within = Estimate(self.mean, self.low, self.high)
+        ratios = [] if self._ratios is None else [self._ratios]
+        return clipped(across_tasks(self.tasks["score"].to_numpy(), within, *ratios))
 
     @property
     def families(self) -> pd.DataFrame:
@@ -61,24 +88,42 @@ class Score:
             rows[part] = interval("score", found) | {"tasks": int(chosen.sum())}
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis(column)
 
-    def minus(self, other: "Score") -> Estimate:
+    def minus(self, other: "Score", across: str = "seeds") -> ScoreDifference:
         """This score less the other, paired on their common arrivals, with its 95% interval.
+
+        Args:
+            other: A score on the same tasks. A published one may have more, which are left out.
+            across: With ``"tasks"``, the interval also covers which switches were drawn.
 
         Raises:
             InputError: If the two are not scores on the same tasks of the same suite.
         """
-        if not isinstance(other, Score) or self._ratios is None or other._ratios is None:
+        is_across_tasks = checks.choice("across", across, {"seeds": False, "tasks": True})
+        if not isinstance(other, Score):
             raise InputError(f"minus takes two results of score(); it got {show(other)}")
         if self.suite != other.suite:
             raise InputError(f"the scores are on suites {self.suite} and {other.suite}; use one")
-        if unshared := set(self.tasks["task"]) ^ set(other.tasks["task"]):
-            raise InputError(
-                f"only one of the scores has {', '.join(sorted(unshared))}; give both the same "
-                "tasks=[...]"
-            )
+        ratios, others = self._ratios_beside(other), other._ratios_beside(self)
         if other is self:
-            return Estimate(0.0, 0.0, 0.0)
-        return score_difference(self._ratios, other._ratios, PROTOCOLS[self.suite].shares_seeds)
+            return ScoreDifference(0.0, 0.0, 0.0)
+        found = score_difference(ratios, others, PROTOCOLS[self.suite].shares_seeds)
+        leads = scores_of(ratios).mean(axis=0) - scores_of(others).mean(axis=0)
+        if is_across_tasks:
+            found = across_tasks(leads, found, ratios, others)
+        wins, losses = (int((sign * leads > _TIE).sum()) for sign in (1, -1))
+        return ScoreDifference(found.mean, found.low, found.high, wins=wins, losses=losses)
+
+    def _ratios_beside(self, other: "Score") -> Floats:
+        """Those on the tasks of the other."""
+        if self._ratios is None:
+            raise InputError("minus takes two results of score()")
+        is_shared = self.tasks["task"].isin(other.tasks["task"]).to_numpy()
+        if not (is_shared.all() or self._is_published):
+            unshared = sorted(set(self.tasks["task"]) ^ set(other.tasks["task"]))
+            raise InputError(
+                f"only one of the scores has {', '.join(unshared)}; give both the same tasks=[...]"
+            )
+        return self._ratios[:, is_shared]
 
     def __float__(self) -> float:
         return self.mean
@@ -87,7 +132,8 @@ class Score:
         return format(self.mean, form) if form else str(self)
 
     def __str__(self) -> str:
-        text = f"{self.mean:.3f} ({self.low:.3f} to {self.high:.3f}) on suite {self.suite}"
+        suite = "the validation suite" if self.suite == VALIDATION else f"suite {self.suite}"
+        text = f"{self.mean:.3f} ({self.low:.3f} to {self.high:.3f}) on {suite}"
         zeros = int((self.tasks["status"] == Status.SKIPPED).sum())
         unstable = list(self.tasks.get("stable", pd.Series()).dropna()).count(False)
         remarks = {
@@ -102,7 +148,7 @@ class Score:
 
 
 def summed(
-    runs: list[Rows], carried: list[dict[str, float]], suite: int, names: list[str]
+    runs: list[Rows], carried: list[dict[str, float]], suite: Suite, names: list[str]
 ) -> Score:
     """The score on the named tasks. ``carried`` has each run's shares of the ceiling, if any."""
     protocol = PROTOCOLS[suite]
@@ -119,8 +165,14 @@ def summed(
         if carried:
             record["carries"] = np.mean([shares.get(name, 0.0) for shares in carried])
         records.append(record | {"stable": _stable_in_all(rows)})
+    return score_from(suite, records, ratios)
+
+
+def score_from(suite: Suite, records: list[dict[str, Any]], ratios: Floats) -> Score:
+    """From a row of ``Score.tasks`` for each task, and what ``intervals`` takes."""
     table = pd.DataFrame(records).astype({"stable": "boolean"})
-    found = mean_score(ratios, protocol.shares_seeds)
+    names = table["task"].tolist()
+    found = mean_score(ratios, PROTOCOLS[suite].shares_seeds)
     return Score(
         mean=found.mean,
         low=found.low,
@@ -128,8 +180,8 @@ def summed(
         suite=suite,
         tasks=table,
         runs=pd.DataFrame(scores_of(ratios), columns=names).rename_axis("run"),
-        partial=len(names) < len(best),
-        carries=float(table["carries"].mean(skipna=False)) if carried else None,
+        partial=len(names) < len(references(suite)),
+        carries=float(table["carries"].mean(skipna=False)) if "carries" in table else None,
         handed_over=float(np.nan_to_num(np.mean(table.get("handed_over", 0.0)))),
         _ratios=ratios,
     )

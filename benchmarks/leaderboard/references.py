@@ -1,8 +1,10 @@
-"""Finds the references of suite 3, in about an hour on two cores. It resumes.
+"""Finds the references of a suite. Those of suite 3 take about an hour on two cores. It resumes.
 
-    python -m benchmarks.leaderboard.references FILE
+    python -m benchmarks.leaderboard.references 3 FILE
+    python -m benchmarks.leaderboard.references validation FILE
 
-Where the optimum can be computed, it is the reference. Elsewhere that is the least value, on the
+On the validation suite, a reference is the least value of a built-in policy. On suite 3, where the
+optimum can be computed, it is the reference. Elsewhere that is the least value, on the
 suite's own seeds, of a built-in policy or of ``generalist`` after training on that very switch.
 The released references never change, so this only writes them to a file of your choice. Twelve of
 those came from ``graph-es``, an agent of release 0.5.0.
@@ -18,10 +20,10 @@ import pandas as pd
 
 import baselines
 from baselines import rl
-from benchmarks.leaderboard import unseen
+from benchmarks.leaderboard import published
 from benchmarks.sets.drawing import optimum_of
 from qswitch_gym import load_switch
-from qswitch_gym.scenarios.suites import SUITES
+from qswitch_gym.scenarios.suites import SUITES, VALIDATION
 
 FOLDER = Path("results/references")
 EXACT = "exact optimum"
@@ -57,12 +59,12 @@ def values_of(score):
     return score.tasks.set_index("task")["value"]
 
 
-def found_references():
+def of_suite_3():
     parallel = joblib.Parallel(-1)
     optima = dict(zip(NAMES, parallel(map(joblib.delayed(optimum), NAMES)), strict=True))
     others = [name for name in NAMES if optima[name] is None]
     agents = dict(zip(others, parallel(map(joblib.delayed(trained_on), others)), strict=True))
-    table = pd.DataFrame({name: values_of(unseen.score_of(name)) for name in BUILT_IN})
+    table = pd.DataFrame({name: values_of(published.score_of(3, name)) for name in BUILT_IN})
     table[TRAINED] = values_of(baselines.score(agents, suite=3, tasks=others, out=FOLDER / "score"))
     values = {name: optima[name] or table.loc[name].min() for name in NAMES}
     return {
@@ -71,9 +73,22 @@ def found_references():
     }
 
 
+def of_the_validation_suite():
+    table = pd.DataFrame(
+        {name: values_of(published.score_of(VALIDATION, name)) for name in BUILT_IN}
+    )
+    return {
+        VALIDATION: {name: float(f"{value:.4g}") for name, value in table.min(axis=1).items()},
+        "sources": table.idxmin(axis=1).to_dict(),
+    }
+
+
+FINDERS = {"3": of_suite_3, VALIDATION: of_the_validation_suite}
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("suite", choices=FINDERS)
     parser.add_argument("file", type=Path)
-    file = parser.parse_args().file
+    arguments = parser.parse_args()
     warnings.simplefilter("ignore")
-    file.write_text(json.dumps(found_references(), indent=1))
+    arguments.file.write_text(json.dumps(FINDERS[arguments.suite](), indent=1))

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..scenarios import shipped_files
 from ..scenarios.sets import documents_of
-from ..scenarios.suites import TASKS, TASKS_BY_ID, Task, task_named
+from ..scenarios.suites import TASKS, TASKS_BY_ID, VALIDATION, Task, task_named
 from ..support.errors import InputError, show, unknown
 from ..switch.description import Switch, switch_of
 from .documents import PARSERS, read_document
@@ -69,7 +69,8 @@ def _task_document(task: Task) -> dict[str, Any]:
     if path := shipped_files().get(task.scenario):
         document = read_document(path)
     else:
-        document = next(each for each in documents_of("test") if each["name"] == task.scenario)
+        held_out = documents_of(VALIDATION if task.scenario.startswith(VALIDATION) else "test")
+        document = next(each for each in held_out if each["name"] == task.scenario)
     return switch_of(hardware_in(document, Path(), task.scenario)).scaled(task.factor).to_dict()
 
 
@@ -114,7 +115,7 @@ def _locate(source: str | os.PathLike[str]) -> Path:
     path = shipped_files()[str(source)] if source in scenario_names() else Path(source)
     if not path.suffix and "QuantumSwitch-" in str(source):
         raise unknown("id of a task", str(source), TASKS_BY_ID)
-    if not path.suffix and re.match(r"suite\d+/", str(source)):
+    if not path.suffix and re.match(r"(suite\d+|validation)/", str(source)):
         raise unknown("task", str(source), TASKS)
     if not path.suffix:
         raise unknown("scenario", str(source), [*scenario_names(), f"a {'/'.join(PARSERS)} file"])

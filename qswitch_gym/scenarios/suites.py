@@ -41,11 +41,30 @@ _HELD_OUT = tuple(
     for family in FAMILIES
     for number in range(1, 7)
 )
-SUITES = {1: _FIRST, 2: _FIRST + _WITH_REAL_MEMORIES, 3: _HELD_OUT}
-CURRENT_SUITES = (2, 3)  # stored scores and specs still name the tasks of suite 1
+VALIDATION = "validation"
+_TO_CHOOSE_BY = tuple(
+    Task(f"{VALIDATION}-{family}-{number}", action_mode="scores")
+    for family in FAMILIES
+    for number in range(1, 13)
+)
+Suite = int | str
+SUITES: dict[Suite, tuple[Task, ...]] = {
+    1: _FIRST,
+    2: _FIRST + _WITH_REAL_MEMORIES,
+    3: _HELD_OUT,
+    VALIDATION: _TO_CHOOSE_BY,
+}
+CURRENT_SUITES: tuple[Suite, ...] = (2, 3, VALIDATION)  # stored scores and specs still name suite 1
+
+
+def prefix_of(suite: Suite) -> str:
+    """What stands before the names of its tasks, and of its published scores."""
+    return f"suite{suite}" if isinstance(suite, int) else suite
+
+
 # By the name that `load_switch` takes.
 TASKS = {
-    f"suite{version}/{task.scenario}": task for version, tasks in SUITES.items() for task in tasks
+    f"{prefix_of(suite)}/{task.scenario}": task for suite, tasks in SUITES.items() for task in tasks
 }
 # Nobody should train on suite 3, so its tasks have no ids.
 TASKS_BY_ID = {task.env_id: task for task in SUITES[2]}

@@ -30,7 +30,7 @@ def name_of(path):
 def test_there_is_a_sample_of_every_version():
     versions = {json.loads((each / "manifest.json").read_text())["version"] for each in RESULTS}
     assert versions == set(range(1, VERSION + 1))
-    assert {load_score(each).suite for each in SCORES} == {1, 2, 3}
+    assert {load_score(each).suite for each in SCORES} == {1, 2, 3, "validation"}
 
 
 @pytest.mark.parametrize("folder", RESULTS, ids=name_of)

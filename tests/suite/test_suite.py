@@ -1,3 +1,4 @@
+import dataclasses
 import hashlib
 import json
 import warnings
@@ -40,8 +41,13 @@ def test_suite_2_never_changes():
         for name, task in TASKS.items()
         if name.startswith("suite2/")
     }
-    stages, dropped = suite.PROTOCOLS[2]  # and between them, that a policy's seed is blind
-    parts = [tasks, suite.references(2), suite.ceilings(), [stages, True, dropped]]
+    protocol = suite.PROTOCOLS[2]  # True stands for the rule that a policy's seed is blind
+    parts = [
+        tasks,
+        suite.references(2),
+        suite.ceilings(),
+        [protocol.stages, True, protocol.dropped],
+    ]
     frozen = json.dumps(parts, sort_keys=True)
     assert hashlib.sha256(frozen.encode()).hexdigest()[:16] == "3fb506b1671d5e4a"
     for task, least in suite.least_backlogs().items():
@@ -50,7 +56,7 @@ def test_suite_2_never_changes():
 
 @pytest.fixture
 def _short(monkeypatch):
-    short = suite.PROTOCOLS[2]._replace(stages={"runs": (1_000, 4)})
+    short = dataclasses.replace(suite.PROTOCOLS[2], stages={"runs": (1_000, 4)})
     monkeypatch.setitem(suite.PROTOCOLS, 2, short)
     monkeypatch.setattr(scoring, "LIMIT_SLOTS", 30_000)
 

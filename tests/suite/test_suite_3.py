@@ -1,3 +1,4 @@
+import dataclasses
 import hashlib
 import json
 import shutil
@@ -23,7 +24,9 @@ OPTIONS = {"suite": 3, "tasks": list(OBJECTIVES), "jobs": 1}
 
 @pytest.fixture
 def _short(monkeypatch):
-    monkeypatch.setitem(protocols.PROTOCOLS, 3, protocols.PROTOCOLS[3]._replace(stages=STAGES))
+    monkeypatch.setitem(
+        protocols.PROTOCOLS, 3, dataclasses.replace(protocols.PROTOCOLS[3], stages=STAGES)
+    )
 
 
 def test_suite_3_never_changes():
@@ -152,3 +155,63 @@ def test_the_variances_of_tasks_with_their_own_seeds_add_up():
     errors = stats.sem(ratios[0], axis=1) / ratios[0].mean(axis=1) ** 2
     wanted = stats.t.ppf(0.975, 31) * np.linalg.norm(errors) / 5
     assert mean_score(ratios, shares_seeds=False).margin == pytest.approx(wanted, rel=1e-3)
+
+
+def test_the_validation_suite_never_changes_and_shares_nothing_with_suite_3():
+    protocol = protocols.PROTOCOLS["validation"]
+    tasks = {
+        name: [reference, protocol.first_seed(name), protocol.facts(name)]
+        for name, reference in protocols.references("validation").items()
+    }
+    assert set(map(protocol.switch, tasks)) == set(switch_set("validation"))
+    assert max(own[1] for own in tasks.values()) + 8 < protocols.HELD_OUT_SEED
+    frozen = json.dumps([tasks, protocol.stages, protocol.dropped], sort_keys=True)
+    assert hashlib.sha256(frozen.encode()).hexdigest()[:16] == "fe15dd3ba60078dc"
+
+
+def test_a_validation_task_counts_the_objective_of_evaluate_and_is_as_published():
+    found = baselines.score(
+        "max-weight", suite="validation", tasks=["losses-1", "rounds-2"], jobs=1
+    )
+    protocol = protocols.PROTOCOLS["validation"]
+    for task, value in found.tasks.set_index("task")["value"].items():
+        switch = load_switch(f"validation/{task}")
+        run = baselines.evaluate("max-weight", switch, slots=3_000, seed=protocol.first_seed(task))
+        assert run.objective.mean == pytest.approx(value)
+    assert found.tasks["objective"].tolist() == ["cost", "loss"]
+    lead = found.minus(baselines.load_score("validation/max-weight"))
+    assert (lead.mean, lead.wins, lead.losses) == (pytest.approx(0, abs=1e-12), 0, 0)
+
+
+def test_the_interval_across_tasks_is_students_on_the_tasks_scores():
+    priced, plain = (baselines.load_score(f"validation/{n}") for n in ("priced", "max-weight"))
+    wanted = stats.ttest_1samp(priced.tasks["score"], 0).confidence_interval()
+    assert priced.across_tasks.high == pytest.approx(max(wanted.high, priced.high))
+    lead = priced.minus(plain, across="tasks")
+    wanted = stats.ttest_rel(priced.tasks["score"], plain.tasks["score"]).confidence_interval()
+    assert (lead.low, lead.high) == pytest.approx(wanted)
+    assert lead.margin > 2 * priced.minus(plain).margin
+    assert lead.wins == (priced.tasks["score"] > plain.tasks["score"]).sum()
+    assert lead.losses == plain.minus(priced).wins > 0
+    with pytest.raises(InputError, match="did you mean 'validation/priced'"):
+        baselines.load_score("validation/price")
+
+
+@pytest.mark.usefixtures("_short")
+def test_a_folder_gains_tasks_of_the_same_policy_only():
+    def scored(policy, tasks, **more):
+        return baselines.score(policy, **OPTIONS | {"tasks": tasks, "out": "out"} | more)
+
+    first, second = list(OBJECTIVES)[:2], list(OBJECTIVES)[1:]
+    scored("greedy", first)
+    cells = {path: path.stat().st_mtime_ns for path in Path("out").glob("*/cells/*")}
+    with pytest.raises(InputError, match="differ in policies"):
+        scored("random", second)
+    assert scored("greedy", second).tasks["task"].tolist() == second
+    assert cells == {path: path.stat().st_mtime_ns for path in cells}
+    whole = baselines.score("greedy", **OPTIONS)
+    pd.testing.assert_frame_equal(baselines.load_score("out").tasks, whole.tasks)
+
+    scored({"pairs-2": "greedy"}, ["pairs-2"], overwrite=True)
+    scored({"pairs-3": "random"}, ["pairs-3"])
+    assert baselines.load_score("out").tasks["task"].tolist() == ["pairs-2", "pairs-3"]
