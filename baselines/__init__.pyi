@@ -7,6 +7,7 @@ from .core.policies import make_policy as make_policy
 from .core.policies import policy_names as policy_names
 from .core.policy import Policy as Policy
 from .core.policy import PolicyError as PolicyError
+from .loading.env_policy import EnvPolicy as EnvPolicy
 from .loading.guarding import guarded as guarded
 from .loading.sb3.policy import SB3Policy as SB3Policy
 from .loading.vector_policy import VectorPolicy as VectorPolicy
@@ -18,4 +19,5 @@ from .reports.comparison import compare as compare
 from .suite.scoring import score as score
 from .suite.stored import load_score as load_score
 from .suite.summary import Score as Score
+from .suite.summary import ScoreDifference as ScoreDifference
 from .sweeps.results.table import load_results as load_results

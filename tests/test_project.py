@@ -3,6 +3,7 @@
 import inspect
 import os
 import re
+import runpy
 import shlex
 import shutil
 from pathlib import Path
@@ -40,13 +41,26 @@ def test_a_pages_snippets_run_in_a_fresh_process(page):
     assert run_script("\n".join(blocks(page, "python"))).strip()
 
 
-SHORT_EXAMPLES = sorted(set(ROOT.glob("examples/*.py")) - {ROOT / "examples/graph_ppo.py"})
+LONG_EXAMPLES = {ROOT / "examples/graph_ppo.py", ROOT / "examples/imitate.py"}
+SHORT_EXAMPLES = sorted(set(ROOT.glob("examples/*.py")) - LONG_EXAMPLES)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("example", SHORT_EXAMPLES, ids=lambda p: p.name)
 def test_examples_run(example):
     assert "backlog" in run_script(example.read_text())
+
+
+@pytest.mark.slow
+def test_the_imitation_example_learns_to_serve():
+    example = runpy.run_path(str(ROOT / "examples/imitate.py"))
+    example["torch"].manual_seed(0)
+    example["train"].__globals__["switch_set"] = lambda name: ["k4"]
+    learned, taught = (
+        baselines.evaluate(policy, "k4", slots=3_000)
+        for policy in (example["train"](300), "priced")
+    )
+    assert learned.backlog.mean < 1.2 * taught.backlog.mean
 
 
 def test_the_docs_scenarios_load():

@@ -56,29 +56,36 @@ class CompiledPolicy:
 
     def act(self, obs: Observation) -> Array:
         """A matching, as 0 or 1 for each edge. With shared memories, each node's number follows."""
-        calls = self._calls
-        state = calls.read(obs)
-        if not calls.decide.call():
-            self.assist(state, calls.matching)
+        read, calls = self._for_observations
+        read(obs)
+        self.decide(calls)
         if calls.allot is None:
             return calls.matching.copy()
-        calls.allot.call()
-        return np.append(calls.matching, calls.read.allotment)
+        return np.append(calls.matching, read.allotment)
+
+    def calls_on(self, state: State, matching: Flags, allotment: Ints) -> "Calls":
+        """For ``decide``, which then reads this very state and fills these very arrays."""
+        decide = Bound(self.rule, self.memory, state, matching)
+        if self.allotter is None:
+            return Calls(state, matching, decide, allot=None)
+        rule, memory = self.allotter
+        return Calls(state, matching, decide, Bound(rule, memory, state, matching, allotment))
+
+    def decide(self, calls: "Calls") -> None:
+        if not calls.decide.call():
+            self.assist(calls.state, calls.matching)
+        if calls.allot:
+            calls.allot.call()
 
     @functools.cached_property
-    def _calls(self) -> "_Calls":
+    def _for_observations(self) -> tuple["StateReader", "Calls"]:
         read = StateReader(self.switch)
         matching = np.zeros(len(self.switch.edges), np.int8)
-        decide = Bound(self.rule, self.memory, read.state, matching)
-        if self.allotter is None:
-            return _Calls(read, matching, decide, allot=None)
-        rule, memory = self.allotter
-        allot = Bound(rule, memory, read.state, matching, read.allotment)
-        return _Calls(read, matching, decide, allot)
+        return read, self.calls_on(read.state, matching, read.allotment)
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy makes its own calls, since views do not survive copying."""
-        return {name: value for name, value in vars(self).items() if name != "_calls"}
+        return {name: value for name, value in vars(self).items() if name != "_for_observations"}
 
     def assist(self, state: State, matching: Flags) -> None:
         """Fill ``matching`` where ``rule`` could not. By default it solves ``memory.matcher``."""
@@ -88,10 +95,10 @@ class CompiledPolicy:
         solve_matching(self.memory.matcher, matching)
 
 
-class _Calls(NamedTuple):
-    """A policy's kernels, bound to the arrays that ``act`` fills and reads."""
+class Calls(NamedTuple):
+    """A policy's kernels, bound to the arrays that they read and fill."""
 
-    read: "StateReader"
+    state: State
     matching: Flags
     decide: Bound
     allot: Bound | None

@@ -58,6 +58,9 @@ class Driver(ABC):
     def drive(self, steps: int) -> None:
         """Play every copy for this many steps of an env."""
 
+    def finish_step(self) -> None:  # noqa: B027
+        """The arena's ``play`` stopped the last step, and has its outcome by now."""
+
 
 class PolicyError(InputError):
     """A policy raised, or returned something other than a matching."""

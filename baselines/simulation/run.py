@@ -44,13 +44,14 @@ def is_batched(policy: Any) -> bool:
     return isinstance(unguarded(policy), Driver) or hasattr(unguarded(policy), "act_batch")
 
 
-def _is_compiled(policy: Any) -> bool:
+def is_compiled(policy: Any) -> bool:
+    """Whether its kernels decide all, so that ``act`` need not be called."""
     return getattr(getattr(policy, "act", None), "__func__", None) is CompiledPolicy.act
 
 
 def runs_quickly(policy: Any) -> bool:
     """Whether nearly all of the policy's slots are played without Python."""
-    return _is_compiled(unguarded(policy)) and unguarded(policy).is_quick
+    return is_compiled(unguarded(policy)) and unguarded(policy).is_quick
 
 
 def assumed_of(policy: Any) -> str:
@@ -146,7 +147,7 @@ class Simulation:
         if self._observe:
             self._info = InfoReader(switch, self.world, is_batched(policy), request_weight)
         self._loop = None
-        if _is_compiled(policy) and not self._observe:
+        if is_compiled(policy) and not self._observe:
             self._loop = CompiledLoop(policy, self._run, self.guard, self._playing)
 
     def _start_policy(self, seeds: Sequence[int]) -> None:

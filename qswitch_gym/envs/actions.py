@@ -1,5 +1,6 @@
 """The action modes. Each checks a batch of actions and turns it into matchings."""
 
+import functools
 from abc import ABC, abstractmethod
 from typing import Any
 
@@ -54,6 +55,10 @@ class ActionMode(ABC):
     def _decode(self, actions: Array) -> bool:
         """Fill ``matchings`` and ``conflicts``; False if a value is not allowed."""
 
+    @abstractmethod
+    def encode(self, matchings: Flags, allotments: Ints) -> Array:
+        """The actions that give these matchings, with a leading axis of copies."""
+
     def follow(self, switches: list[Switch]) -> None:  # noqa: B027
         """Take the switch of each copy. A matching depends only on the shape that they share."""
 
@@ -89,6 +94,9 @@ class EdgeActions(ActionMode):
             for row in np.atleast_2d(actions):
                 require_matching(self.switch, row)
         return bool(outcome == _FINE)
+
+    def encode(self, matchings: Flags, allotments: Ints) -> Array:
+        return matchings
 
     def masks(self) -> Bools:
         """For each edge, whether 0 and whether 1 is of use: the layout of MaskablePPO."""
@@ -177,6 +185,13 @@ class IndexActions(ActionMode):
     def _decode(self, actions: Array) -> bool:
         return _look_up(self.table, actions.astype(np.float64).ravel(), self.matchings)
 
+    def encode(self, matchings: Flags, allotments: Ints) -> Array:
+        return np.array([self._numbers[matching.tobytes()] for matching in matchings])
+
+    @functools.cached_property
+    def _numbers(self) -> dict[bytes, int]:
+        return {matching.tobytes(): number for number, matching in enumerate(self.table)}
+
     def masks(self) -> Bools:
         if self._masks is None:
             padded = np.pad(self.table, [(0, 0), (0, -self.table.shape[1] % _WORD)])
@@ -243,6 +258,9 @@ class ScoreActions(ActionMode):
         while (outcome := self._match.call()) == _UNSOLVED:
             solve_matching(self._matcher, self.matchings[self._next[0] - 1])
         return bool(outcome == _FINE)
+
+    def encode(self, matchings: Flags, allotments: Ints) -> Array:
+        return 2 * matchings.astype(np.float32) - 1
 
 
 @kernel

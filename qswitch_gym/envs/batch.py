@@ -9,7 +9,7 @@ import numpy as np
 from gymnasium import Space
 
 from ..support import checks, limits
-from ..support.arrays import Array, Bools, Ints, Observation
+from ..support.arrays import Array, Bools, Flags, Ints, Observation
 from ..support.compiling import Bound
 from ..support.errors import warn
 from ..switch.description import Switch, purifies
@@ -157,6 +157,10 @@ class Batch(Copies):
 
     def decode(self, actions: Any) -> None:
         self.actions.decode(actions)
+
+    def encoded(self, choices: Sequence[tuple[Flags, Ints]]) -> Array:
+        matchings, allotments = map(np.array, zip(*choices, strict=True))
+        return self.actions.encode(matchings, allotments)
 
     def advance(self) -> None:
         if self._advance is None:

@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium import Space
 
 from ..support import checks
-from ..support.arrays import Bools, Flags, Floats, Ints
+from ..support.arrays import Array, Bools, Flags, Floats, Ints
 from ..support.errors import InputError, show
 from ..switch.description import Switch
 from ..world.model import Model
@@ -129,6 +129,10 @@ class Copies(ABC):
     @abstractmethod
     def decode(self, actions: Any) -> None:
         """Check the actions and keep them for ``advance``, or raise ``InputError``."""
+
+    @abstractmethod
+    def encoded(self, choices: Sequence[tuple[Flags, Ints]]) -> Array:
+        """An action for each copy, which plays its matching and any allotment."""
 
     @abstractmethod
     def advance(self) -> None:

@@ -6,11 +6,11 @@ import numpy as np
 from gymnasium import Space, spaces
 
 from ..support import checks
-from ..support.arrays import Bools, Flags, Floats, Ints
+from ..support.arrays import Array, Bools, Flags, Floats, Ints
 from ..support.compiling import Bound, kernel
 from ..support.errors import InputError, show
 from ..switch import Switch
-from ..world.allotment import Pool, allot_by_waiting, deal_by_scores, pool_of, trim_to_pool
+from ..world.allotment import Pool, allot_by_waiting, pool_of, scores_for, take_scores, trim_to_pool
 from ..world.model import distinct
 from ..world.state import World, state_of
 from .actions import ACTION_MODES, ROUNDING, ActionMode
@@ -79,6 +79,14 @@ class PooledActions:
         if self._pool.size:
             self._take.call()
 
+    def encode(self, matchings: Flags, allotments: Ints) -> Array:
+        """The actions that give these matchings and allotments, with a leading axis of copies."""
+        entries = (
+            [scores_for(self._pool, own) for own in allotments] if self._scored else allotments
+        )
+        whole = np.column_stack([self._inner.encode(matchings, allotments), entries])
+        return whole.astype(self.space.dtype)
+
     def masks(self) -> Bools:
         """The matching's mask, then for each node which numbers of memories the pool could give."""
         own = self._inner.masks()
@@ -132,7 +140,7 @@ def _take_entries(pool: Pool, entries: Floats, scored: bool, allotments: Ints) -
             pool.scores[node] = entries[copy, node]
             allotments[copy, node] = 0 if scored else int(entries[copy, node])
         if scored:
-            deal_by_scores(pool, allotments[copy])
+            take_scores(pool, allotments[copy])
         else:
             trim_to_pool(pool, allotments[copy])
 

@@ -14,6 +14,7 @@ from .fidelity import never_met
 from .lifetimes import last_wanted_ages
 from .state import State
 
+_ONE_MEMORY = 2.0**-30  # as a score; far less than any network would tell from 0
 _LEAST_RATE = 1e-12  # for an edge without demand, which may still start with requests
 
 
@@ -93,6 +94,30 @@ def deal_by_scores(pool: Pool, allotment: Ints) -> None:
             break
         allotment[node] += 1
         set_value(pool.claims, node, _claim(pool, allotment, node))
+
+
+@inlined
+def take_scores(pool: Pool, allotment: Ints) -> None:
+    """Fill an empty ``allotment`` from an action's scores, which may count out the memories."""
+    are_counts = True
+    total = 0.0
+    for score in pool.scores:
+        count = max(score / _ONE_MEMORY, 0.0)
+        are_counts &= count == np.floor(count)
+        total += count
+    if not (are_counts and total <= pool.size):
+        deal_by_scores(pool, allotment)
+        return
+    for node in range(len(allotment)):
+        allotment[node] = min(max(int(pool.scores[node] / _ONE_MEMORY), 0), pool.most[node])
+
+
+def scores_for(pool: Pool, allotment: Ints) -> Floats:
+    """Those that give this allotment. Shares of the pool will do, unless some are to stay idle."""
+    if not pool.size:
+        return np.full(len(allotment), -1.0)
+    is_whole = allotment.sum() == pool.size or ((allotment == 0) | (allotment >= pool.most)).all()
+    return np.where(allotment > 0, allotment * (1 / pool.size if is_whole else _ONE_MEMORY), -1.0)
 
 
 @inlined

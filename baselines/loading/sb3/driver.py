@@ -58,7 +58,11 @@ class ModelDriver(Driver):
     def drive(self, steps: int) -> None:
         for _ in range(steps):
             masks = self._copies.action_masks() if self._takes_masks else None
-            self._obs = self._envs.step(self._choose(self._obs, masks))[0]
+            self._chosen = self._choose(self._obs, masks)
+            self.finish_step()
+
+    def finish_step(self) -> None:
+        self._obs = self._envs.step(self._chosen)[0]
 
     @property
     def assumed(self) -> str:

@@ -8,12 +8,13 @@ from gymnasium import Space
 
 from ...matching.heaviest import solve_matching
 from ...support import limits
-from ...support.arrays import Bools, Observation
+from ...support.arrays import Array, Bools, Flags, Ints, Observation
 from ...support.compiling import Bound, compiled_like, specialised, type_of
 from ...support.errors import InputError
 from ...support.tuple_lists import new_tuple_list
 from ...switch.description import Switch
 from ...switch.parameters import EDGE, NODE
+from ...world.allotment import scores_for
 from ...world.fields import FIELDS
 from ...world.lines import start_lines
 from ...world.saved import SavedState, change_stream, restore, saved, state_arrays, with_room_for
@@ -205,6 +206,14 @@ class PaddedBatch(Copies):
             instance = self._instances[self._upcoming[0]]
             solve_matching(instance.matcher, instance.matchings[0])
             self._upcoming[0] += 1
+
+    def encoded(self, choices: Sequence[tuple[Flags, Ints]]) -> Array:
+        scores = np.full(self._scores.shape, -1, np.float32)
+        edges, nodes = np.split(scores, [self.padding.edges], axis=1)
+        for copy, (matching, allotment) in enumerate(choices):
+            edges[copy, : len(matching)] = 2 * matching - 1
+            nodes[copy, : len(allotment)] = scores_for(self._instances[copy].pool, allotment)
+        return scores
 
     def advance(self) -> None:
         self._advance.call()

@@ -15,7 +15,7 @@ from ...support.arrays import Bools, Flags, Floats, Ints, Observation
 from ...support.compiling import inlined, kernel
 from ...support.tuple_lists import get_item, set_item
 from ...switch.description import Switch
-from ...world.allotment import Pool, deal_by_scores, pool_of
+from ...world.allotment import Pool, pool_of, take_scores
 from ...world.fidelity import best_fidelities
 from ...world.model import Model, build_model
 from ...world.state import World, empty_world, round_of, state_of
@@ -111,7 +111,7 @@ def advance_instances(
             for node in range(len(instance.pool.scores)):
                 instance.pool.scores[node] = scores[copy, first_node + node]
                 instance.world.allotment[0, node] = 0
-            deal_by_scores(instance.pool, instance.world.allotment[0])
+            take_scores(instance.pool, instance.world.allotment[0])
         advance(instance.model, instance.world, instance.matchings, 0)
         _show(instance, shown, copy)
 
