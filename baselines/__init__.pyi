@@ -7,6 +7,7 @@ from .core.policies import make_policy as make_policy
 from .core.policies import policy_names as policy_names
 from .core.policy import Policy as Policy
 from .core.policy import PolicyError as PolicyError
+from .heuristics.weights import WeightPolicy as WeightPolicy
 from .loading.env_policy import EnvPolicy as EnvPolicy
 from .loading.guarding import guarded as guarded
 from .loading.sb3.policy import SB3Policy as SB3Policy

@@ -196,6 +196,13 @@ def _train_arguments(add: Any) -> None:
 
 
 def _figures_arguments(add: Any) -> None:
+    add(
+        "figures",
+        nargs="*",
+        metavar="FIGURE",
+        help="figure1, figure2, convergence, frame_length or cutoff (default: all)",
+    )
+    add("--jobs", type=count, help="worker processes (default: one for each core)")
     add("--out", default="figures", metavar="DIR", help="(default: %(default)s)")
     add("--slots", type=count, default=50_000, help="per replication (default: %(default)s)")
 

@@ -7,5 +7,6 @@ from ..reports.paper_figures import draw_paper_figures
 
 
 def run(arguments: Namespace) -> None:
-    for path in draw_paper_figures(Path(arguments.out).expanduser(), arguments.slots):
-        print(f"Wrote {path}, with its PDF and CSV")
+    folder = Path(arguments.out).expanduser()
+    for path in draw_paper_figures(folder, arguments.slots, arguments.figures, arguments.jobs):
+        print(f"Wrote {path}, with its PDF and CSV", flush=True)

@@ -43,6 +43,8 @@ class CompiledPolicy:
     rule: Any  # a Rule; as a class's attribute, a type checker would take it for a method
     memory: Any
     is_quick = True  # False if it solves something large every few slots
+    needs_waits = False  # whether its state has the waits even without a deadline
+    _again: tuple[State, Bound] | None = None
     cost_power = 1.0  # at a k-th of the holding cost, a queue counts alike at k to this power
 
     def __init__(self, switch: Switch) -> None:
@@ -77,15 +79,22 @@ class CompiledPolicy:
         if calls.allot:
             calls.allot.call()
 
+    def decide_again(self, state: State, matching: Flags) -> bool:
+        """Call ``rule`` from ``assist``, once that has given it what it lacked."""
+        if self._again is None or self._again[0] is not state:
+            self._again = state, Bound(self.rule, self.memory, state, matching)
+        return bool(self._again[1].call())
+
     @functools.cached_property
     def _for_observations(self) -> tuple["StateReader", "Calls"]:
-        read = StateReader(self.switch)
+        read = StateReader(self.switch, self.needs_waits)
         matching = np.zeros(len(self.switch.edges), np.int8)
         return read, self.calls_on(read.state, matching, read.allotment)
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy makes its own calls, since views do not survive copying."""
-        return {name: value for name, value in vars(self).items() if name != "_for_observations"}
+        made_anew = "_for_observations", "_again"
+        return {name: value for name, value in vars(self).items() if name not in made_anew}
 
     def assist(self, state: State, matching: Flags) -> None:
         """Fill ``matching`` where ``rule`` could not. By default it solves ``memory.matcher``."""
@@ -107,8 +116,8 @@ class Calls(NamedTuple):
 class StateReader:
     """Checks an observation, and puts it into ``state``."""
 
-    def __init__(self, switch: Switch) -> None:
-        world = empty_world(switch, 1)
+    def __init__(self, switch: Switch, with_waits: bool = False) -> None:
+        world = empty_world(switch, 1, shows_waits=with_waits)
         self.world = world
         self.state = view_of(world, 0)
         self.allotment = world.allotment[0]

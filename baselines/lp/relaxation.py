@@ -19,7 +19,7 @@ import numpy as np
 from qswitch_gym import Switch, load_switch
 from qswitch_gym.files import SwitchLike
 from qswitch_gym.support import checks
-from qswitch_gym.support.arrays import Floats
+from qswitch_gym.support.arrays import Floats, Ints
 from qswitch_gym.switch.derived import incidence, per_edge, per_round, relative_success, supply_of
 from qswitch_gym.switch.description import Values
 
@@ -96,13 +96,35 @@ class Relaxation:
         self._program = LinearProgram()
         self._program.add_rows(np.full(len(self._supply), -INFINITY), self._supply / self._unit)
         self._program.add_columns(0.0, np.searchsorted(owners, edges), nodes, np.ones(len(nodes)))
+        self._caps: list[tuple[Ints, Floats | float]] = []  # the rows after those of the nodes
         if self._cap:
-            self._program.add_cap(edges, self._cap / self._unit)
+            self._add_cap(edges, self._cap / self._unit)
         if self._pool is not None:
-            self._program.add_cap(edges, 1.0, self._pool * self._unit)
+            self._add_cap(edges, 1.0, self._pool * self._unit)
         self._feasible: set[bytes] = set()
 
+    def _add_cap(self, edges: Ints, limit: float, weights: Floats | None = None) -> None:
+        self._program.add_cap(edges, limit, weights)
+        self._caps.append((edges, 1.0 if weights is None else weights))
+
+    def cone(self) -> Floats | None:
+        """A matrix C: the last solution is the best for all weights w with C @ w ≥ 0.
+
+        C @ w gives the duals of its basis. None if the solution was not that basis's own.
+        """
+        if not self._is_a_vertex:
+            return None
+        owners, nodes = self._members
+        rows = np.zeros((self._program.rows, len(self._ends)))
+        rows[nodes, owners] = 1.0
+        for row, (edges, weights) in zip(rows[len(self._supply) :], self._caps, strict=True):
+            row[edges] = weights
+        active_rows, at_zero = self._program.active()
+        normals = np.vstack([rows[active_rows], -np.eye(len(at_zero))[at_zero]])
+        return np.linalg.inv(normals.T).astype(float)
+
     def solve(self, weights: Floats) -> Floats:
+        self._is_a_vertex = False
         if not np.count_nonzero(weights):
             return np.zeros(len(weights))
         if len(self._cuts) > 2 * len(self._supply) + 20:  # old cuts cost more than they save
@@ -110,6 +132,7 @@ class Relaxation:
         self._program.set_costs(weights / -weights.max())
         while True:
             rates = self._program.solve() * self._unit
+            self._is_a_vertex = not rates[weights == 0].any()
             rates[weights == 0] = 0.0
             if not (self._separate and self._add_cuts(rates)):
                 return rates
@@ -122,7 +145,7 @@ class Relaxation:
         for nodes in found:
             self._cuts.add(nodes)
             inside = np.flatnonzero(edges_inside(self._ends, nodes))
-            self._program.add_cap(inside, len(nodes) // 2 / self._unit)
+            self._add_cap(inside, len(nodes) // 2 / self._unit)
         if not found and len(self._feasible) * len(key) < 2**22:
             self._feasible.add(key)
         return bool(found)

@@ -1,13 +1,15 @@
 """The paper's two figures, Theorem 2's convergence, the cost of a frame, and that of a cut-off."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from qswitch_gym import load_switch
+from qswitch_gym.support import checks
 
 from ..lp import availability
 from ..lp.guarantees import SCALES
@@ -24,20 +26,34 @@ _FRAME_LOAD = 0.5  # inside both guarantees on k4
 _CUTOFFS = (0, 1, 2, 3, 5, 8, 12, 20)
 _ROUNDING = 1e-14
 
-_NAMES = ("figure1", "figure2", "convergence", "frame_length", "cutoff")
+
+class Sweeps(NamedTuple):
+    """For the figures that simulate."""
+
+    slots: int
+    jobs: int | None
 
 
-def draw_paper_figures(path: Path, slots: int) -> list[Path]:
-    """Write each figure into the folder, with its CSV. Returns the PNG files."""
-    slots = check_slots(slots)
+def draw_paper_figures(
+    path: Path, slots: int, names: Sequence[str] = (), jobs: int | None = None
+) -> Iterator[Path]:
+    """Write each figure into the folder, with its CSV; or only the named ones. Yields the PNGs."""
+    sweeps = Sweeps(check_slots(slots), None if jobs is None else checks.integer("jobs", jobs, 1))
+    drawings: dict[str, Callable[[OwnedFolder], None]] = {
+        "figure1": partial(_guarantees, name="figure1", policy="lp1", label="Algorithm I: Γ"),
+        "figure2": partial(
+            _guarantees, name="figure2", policy="lp2", label="Algorithm II: (2/3)Γ'"
+        ),
+        "convergence": _convergence,
+        "frame_length": partial(_frames, sweeps=sweeps),
+        "cutoff": partial(_cutoffs, sweeps=sweeps),
+    }
+    chosen = {name: checks.choice("figure", name, drawings) for name in names or drawings}
     folder = OwnedFolder(path)
-    folder.require(_files(_NAMES))
-    _guarantees(folder, "figure1", "lp1", "Algorithm I: Γ")
-    _guarantees(folder, "figure2", "lp2", "Algorithm II: (2/3)Γ'")
-    _convergence(folder)
-    _frames(folder, slots)
-    _cutoffs(folder, slots)
-    return [path / f"{name}.png" for name in _NAMES]
+    folder.require(_files(chosen))
+    for name, draw in chosen.items():
+        draw(folder)
+        yield path / f"{name}.png"
 
 
 def _files(names: Iterable[str]) -> list[str]:
@@ -90,10 +106,12 @@ def _convergence(folder: OwnedFolder) -> None:
         log_scale(panels[0])
 
 
-def _frames(folder: OwnedFolder, slots: int) -> None:
+def _frames(folder: OwnedFolder, sweeps: Sweeps) -> None:
     settings = [(policy, frame) for policy in SCALES for frame in (*_FRAMES, "adaptive")]
     names = [f"{policy}:frame={frame}" for policy, frame in settings]
-    results = compare(names, "k4", [_FRAME_LOAD], slots=slots, replications=4)
+    results = compare(
+        names, "k4", [_FRAME_LOAD], slots=sweeps.slots, replications=4, jobs=sweeps.jobs
+    )
     figures = ["scenario", "load", "status", "backlog", "backlog_low", "backlog_high", "slots"]
     table = pd.DataFrame(settings, columns=["policy", "frame"]).join(results[figures])
     drafts = _save(table, folder, "frame_length")
@@ -111,7 +129,7 @@ def _frames(folder: OwnedFolder, slots: int) -> None:
         axes.legend()
 
 
-def _cutoffs(folder: OwnedFolder, slots: int) -> None:
+def _cutoffs(folder: OwnedFolder, sweeps: Sweeps) -> None:
     """One link with requests always waiting."""
     hardware = {"entanglement_rate": 0.15, "decoherence": 0, "buffer_size": 3, "request_rate": 1}
     busy = load_switch({"edges": [[0, 1]], "defaults": hardware}).replace(
@@ -119,7 +137,7 @@ def _cutoffs(folder: OwnedFolder, slots: int) -> None:
     )
     settings = [(pick, cutoff) for pick in ("youngest", "oldest") for cutoff in _CUTOFFS]
     switches = [busy.replace(pick=pick, cutoff=cutoff) for pick, cutoff in settings]
-    results = compare("max-weight", switches, slots=slots, replications=4, jobs=1)
+    results = compare("max-weight", switches, slots=sweeps.slots, replications=4, jobs=sweeps.jobs)
     figures = [
         f"{name}{end}"
         for name in ("throughput", "fidelity", "key_rate")

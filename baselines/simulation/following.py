@@ -97,7 +97,7 @@ class Follower:
         if isinstance(policy, Driver):
             with contextlib.suppress(_Decided):
                 policy.drive(1)
-        elif is_compiled(policy):
+        elif is_compiled(policy) and not self._observe:
             self._ask_compiled(policy)
         else:
             action = (policy.act_batch if is_batched(policy) else policy.act)(self._observation())

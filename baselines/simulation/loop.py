@@ -9,7 +9,8 @@ import numpy as np
 
 from qswitch_gym.support.addresses import Reference, address_of, call_at, reference_to
 from qswitch_gym.support.arrays import Array, records
-from qswitch_gym.support.compiling import Bound, kernel
+from qswitch_gym.support.compiling import Bound, kernel, type_of
+from qswitch_gym.support.tuple_lists import get_item, packed
 from qswitch_gym.world.state import state_of, view_of
 
 from ..core.compiled import CompiledPolicy
@@ -65,19 +66,25 @@ class CompiledLoop:
 
 
 def addresses_to_play(play_step: Any, run: Run, guard: Guard | None) -> Playing:
-    """For ``CompiledLoop`` and ``play_once``."""
+    """For ``CompiledLoop`` and ``bound_to_play``."""
     free = address_of(play_step, Reference(run))
     if guard is None:
         return Playing(free, 0)
     return Playing(free, address_of(play_guarded_step, free, Reference(run), Reference(guard)))
 
 
+def bound_to_play(play: Playing, run: Run, guard: Guard | None) -> Bound:
+    """Each call plays one step. The caller must keep the run alive."""
+    return Bound(_play_once, play, packed(run, type_of(run)), type_of(run), guard)
+
+
 @kernel
-def play_once(play: Playing, run: Run, guard: Any) -> bool:
+def _play_once(play: Playing, packed_run: Any, run_type: Any, guard: Any) -> bool:
     """Play one step, which changes the run's world and tally, and any guard's shadows."""
+    run = reference_to(get_item(packed_run[0], run_type))
     if guard is None:
-        return call_at(play.free, (reference_to(run),))
-    return call_at(play.guarded, (play.free, reference_to(run), reference_to(guard)))
+        return call_at(play.free, (run,))
+    return call_at(play.guarded, (play.free, run, reference_to(guard)))
 
 
 @kernel

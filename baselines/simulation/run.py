@@ -28,7 +28,7 @@ from ..core.features import require_support
 from ..core.policy import Arena, Driver, PolicyError, reset_with
 from .guard import new_guard
 from .guarded import GuardedPolicy, unguarded
-from .loop import CompiledLoop, addresses_to_play, play_once
+from .loop import CompiledLoop, addresses_to_play, bound_to_play
 from .observing import InfoReader
 from .tally import Run, count_waiting, new_tally, play_step
 from .wait_counts import WaitCounter
@@ -46,7 +46,13 @@ def is_batched(policy: Any) -> bool:
 
 def is_compiled(policy: Any) -> bool:
     """Whether its kernels decide all, so that ``act`` need not be called."""
-    return getattr(getattr(policy, "act", None), "__func__", None) is CompiledPolicy.act
+    act = getattr(getattr(policy, "act", None), "__func__", None)
+    return act is CompiledPolicy.act or _needs_waits(policy)
+
+
+def _needs_waits(policy: Any) -> bool:
+    """Such a policy has ``act`` and ``observe`` of its own only to keep track of those."""
+    return isinstance(policy, CompiledPolicy) and policy.needs_waits
 
 
 def runs_quickly(policy: Any) -> bool:
@@ -116,7 +122,8 @@ class Simulation:
         self.decision_seconds = 0.0
 
         self.model = _with_a_row_for_each(build_model([switch]), len(seeds))
-        self.world = empty_world(switch, len(seeds), bool(waits_in), traces)
+        shows_waits = _needs_waits(policy) and request_weight is None
+        self.world = empty_world(switch, len(seeds), bool(waits_in), traces, shows_waits)
         seed_world(self.world, seeds)
         start = (
             {}
@@ -137,13 +144,15 @@ class Simulation:
             matchings=np.zeros(self.world.queues.shape, np.int8),
             copies=np.array([0, len(seeds)]),
         )
+        self._last_copies = 0, len(seeds)  # that played a step, and their matchings
+        self._last_rows = self._run.matchings
         own_seeds = list(map(unrelated_seed, seeds))
         self.guard = plan and new_guard(plan, own_seeds)
         self._playing = addresses_to_play(compiled_for([switch], play_step), self._run, self.guard)
 
         self._start_policy(own_seeds)
         observe = getattr(policy, "observe", None)
-        self._observe = observe if callable(observe) else None
+        self._observe = observe if callable(observe) and not _needs_waits(policy) else None
         if self._observe:
             self._info = InfoReader(switch, self.world, is_batched(policy), request_weight)
         self._loop = None
@@ -158,14 +167,15 @@ class Simulation:
 
     @functools.cached_property
     def _play_once(self) -> Bound:
-        return Bound(play_once, self._playing, self._run, self.guard)
+        return bound_to_play(self._playing, self._run, self.guard)
 
     def _play(self, actions: Actions, first_copy: int) -> None:
         """Play a step of as many copies as ``actions`` has decoded."""
         after_last = first_copy + len(actions.matchings)
-        self._run.copies[0] = first_copy
-        self._run.copies[1] = after_last
-        self._run.matchings[first_copy:after_last] = actions.matchings
+        if (first_copy, after_last) != self._last_copies:
+            self._run.copies[:] = self._last_copies = first_copy, after_last
+            self._last_rows = self._run.matchings[first_copy:after_last]
+        self._last_rows[...] = actions.matchings
         self._play_once.call()
         if self._observe:
             self._ask("observe", self._observe, self._info(actions.conflicts))

@@ -6,7 +6,7 @@ import highspy
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qswitch_gym.support.arrays import Floats
+from qswitch_gym.support.arrays import Bools, Floats
 
 from .budget import seconds_left, spend
 from .failures import SolverError
@@ -80,6 +80,15 @@ class LinearProgram:
 
     def duals(self) -> Floats:
         return np.array(self._highs.getSolution().row_dual)
+
+    def active(self) -> tuple[Bools, Bools]:
+        """The rows and the columns that the last solution's basis holds at their bounds."""
+        basis = self._highs.getBasis()
+        rows, columns = (
+            np.array([status != highspy.HighsBasisStatus.kBasic for status in statuses])
+            for statuses in (basis.row_status, basis.col_status)
+        )
+        return rows, columns
 
     def _run(self) -> bool:
         spend(1e-4 + 2e-8 * self.rows * self.columns)

@@ -1,5 +1,6 @@
 """Which switch each copy runs, now and from its next reset."""
 
+import operator
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
@@ -80,8 +81,7 @@ class EpisodeSwitches:
         for copy, switch in drawn.items():  # only once none was refused
             self.running[copy] = switch
             self._episodes[copy] += callable(self._sources[copy])
-        pairs = zip(self.running, self._sources, strict=True)
-        self.settled = all(running is source for running, source in pairs)
+        self.settled = all(map(operator.is_, self.running, self._sources))
 
     def run_once(self, switches: dict[int, Switch]) -> bool:
         """These copies run these switches until their next reset. False if they all do already."""

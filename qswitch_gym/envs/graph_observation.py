@@ -4,6 +4,7 @@ Every value lies between 0 and 1. Stored networks depend on the order of the col
 docs/env-details.md defines each.
 """
 
+import functools
 import math
 from collections import namedtuple
 from collections.abc import Sequence
@@ -85,6 +86,7 @@ _EDGE: Any = _EdgeColumns._make(range(len(_EDGE_STATE)))
 
 _HALF_QUEUE = 10.0  # the length at which the column `queue` is 1/2
 _LONGEST_LOG = 10.0  # `log_queue` stops rising at about 22,000 requests
+_LOGARITHMS = np.array([math.log1p(length) for length in range(256)])  # quicker to look up
 
 
 Shapes = dict[str, tuple[int, int]]
@@ -161,14 +163,18 @@ class GraphEncoder:
 
 
 def made_universal(graph: Observation, switch: Switch) -> Observation:
-    """A graph observation, of one copy or of many, with the keys that it lacks."""
+    """A graph observation, of one copy or of many, which gets the keys that it lacks."""
     copies = graph["nodes"].shape[:-2]
-    shapes = _shapes(switch, universal=True)
-    universal = {
-        key: np.zeros(copies + shapes[key], np.float32) for key in shapes if key not in graph
-    }
-    universal["incidence"][...] = switch.incidence
-    return {key: (graph | universal)[key] for key in shapes}
+    if "traffic" not in graph:
+        graph["traffic"] = np.zeros((*copies, len(switch.edges), len(TRAFFIC_FEATURES)), np.float32)
+    graph["incidence"] = np.empty(copies + switch.incidence.shape, np.float32)
+    graph["incidence"][...] = _incidence_of(switch)
+    return graph
+
+
+@functools.lru_cache(maxsize=4)
+def _incidence_of(switch: Switch) -> Singles:
+    return switch.incidence.astype(np.float32)
 
 
 def _for_each(switches: Sequence[Switch], function: Any) -> Array:
@@ -301,7 +307,9 @@ def _fill_queues(model: Model, state: State, squares: Floats, out: Singles) -> N
         for place in range(edges[edge].members):
             nearby += max(squares[model.ends[edge, place]] - waiting**2, 0.0)
         out[edge, _EDGE.queue] = waiting / (waiting + _HALF_QUEUE)
-        out[edge, _EDGE.log_queue] = min(math.log1p(waiting) / _LONGEST_LOG, 1.0)
+        is_short = waiting < len(_LOGARITHMS)
+        logarithm = _LOGARITHMS[np.uint64(waiting)] if is_short else math.log1p(waiting)
+        out[edge, _EDGE.log_queue] = min(logarithm / _LONGEST_LOG, 1.0)
         out[edge, _EDGE.local_share] = waiting / (1 + math.sqrt(nearby))
         out[edge, _EDGE.global_share] = waiting / (1 + math.sqrt(total))
         out[edge, _EDGE.has_requests] = waiting > 0

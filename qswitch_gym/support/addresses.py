@@ -22,11 +22,14 @@ typeof_impl.register(Reference)(lambda own, context: numba.types.CPointer(type_o
 
 def address_of(function: Any, *arguments: Any) -> Any:
     """For ``call_at``: a kernel that returns a bool, compiled for arguments of these types."""
-    if not IS_COMPILING:
-        return function
+    return address_in(function.dispatcher, *arguments) if IS_COMPILING else function
+
+
+def address_in(dispatcher: Any, *arguments: Any) -> int:
+    """The same for a function under ``numba.njit``."""
     signature = tuple(map(type_of, arguments))
-    function.dispatcher.compile(signature)
-    compiled = function.dispatcher.overloads[signature]
+    dispatcher.compile(signature)
+    compiled = dispatcher.overloads[signature]
     assert isinstance(compiled.signature.return_type, numba.types.Boolean)
     return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
 

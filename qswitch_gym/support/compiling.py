@@ -141,6 +141,8 @@ def _kind_of(value: Any) -> Any:
     """All that decides a value's type."""
     if isinstance(value, np.ndarray):
         return value.dtype, value.dtype.isalignedstruct, value.ndim, value.flags.num & _LAYOUT_FLAGS
+    if isinstance(value, numba.types.Type):
+        return type, value
     if isinstance(value, tuple):
         return type(value), *map(_kind_of, value)
     return numba.typeof(value)
@@ -148,9 +150,14 @@ def _kind_of(value: Any) -> Any:
 
 def compiled_like(function: Any, *arguments: Any) -> Callable[..., Any]:
     """A kernel for arguments of the very types of these. A call does not check them."""
+    return compiled_for_types(function, *map(type_of, arguments))
+
+
+def compiled_for_types(function: Any, *kinds: Any) -> Callable[..., Any]:
+    """The same, from each argument's ``type_of``."""
     compiled: Any = function.dispatcher
     if IS_COMPILING:
-        compiled = compiled.compile(tuple(map(type_of, arguments)))
+        compiled = compiled.compile(kinds)
     return cast(Callable[..., Any], compiled)
 
 

@@ -1,5 +1,6 @@
 """A list of tuples of arrays that a kernel can loop over. Numba's own needs reference counting."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, cast
 
@@ -7,7 +8,7 @@ import numba
 import numpy as np
 from numba.extending import intrinsic
 
-from .compiling import IS_COMPILING
+from .compiling import IS_COMPILING, compiled_for_types, kernel, type_of
 
 _ITEM_WORDS = 512  # words for each value, which is room for some sixty arrays
 
@@ -41,25 +42,46 @@ def _compiled_put(typing_context: Any, row: Any, value: Any) -> Any:
     return numba.types.none(row, value), generate
 
 
-def _compiled_take(typing_context: Any, row: Any, like: Any) -> Any:
+def _compiled_take(typing_context: Any, row: Any, kind: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return context.unpack_value(builder, like, _pointer(context, builder, row, values[0], like))
+        pointer = _pointer(context, builder, row, values[0], kind.instance_type)
+        return context.unpack_value(builder, kind.instance_type, pointer)
 
-    return like(row, like), generate
+    return kind.instance_type(row, kind), generate
 
 
 def _plain_put(row: Any, value: Any) -> None:
     row[0] = value
 
 
-def _plain_take(row: Any, like: Any) -> Any:
+def _plain_take(row: Any, kind: Any) -> Any:
     return row[0]
 
 
-# In a kernel, `set_item(listed[i], value)`, and later `get_item(listed[i], one_of_the_same_type)`.
+# In a kernel, `set_item(listed[i], value)`, and later `get_item(listed[i], kind)`, where
+# `kind` is the `type_of` such a value.
 set_item: Callable[[Any, Any], None] = (
     cast(Any, intrinsic(_compiled_put)) if IS_COMPILING else _plain_put
 )
 get_item: Callable[[Any, Any], Any] = (
     cast(Any, intrinsic(_compiled_take)) if IS_COMPILING else _plain_take
 )
+
+
+def packed(value: Any, kind: Any) -> Any:
+    """A tuple list of this one value, which the caller must keep alive."""
+    assert type_of(value) is kind, "a list holds values of one type"
+    listed = new_tuple_list(1)
+    _packer(kind)(listed, value)
+    return listed
+
+
+@functools.cache
+def _packer(kind: Any) -> Any:
+    return compiled_for_types(_pack, type_of(new_tuple_list(1)), kind)
+
+
+@kernel
+def _pack(listed: Any, value: Any) -> None:
+    """Put the value into the first row of ``listed``."""
+    set_item(listed[0], value)

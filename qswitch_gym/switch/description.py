@@ -262,10 +262,14 @@ class Switch:
         return self.nodes, self.edges, *values
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Switch) and self._identity == other._identity
+        return other is self or (isinstance(other, Switch) and self._identity == other._identity)
+
+    @functools.cached_property
+    def _hash(self) -> int:
+        return hash(self._identity)
 
     def __hash__(self) -> int:
-        return hash(self._identity)
+        return self._hash
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpickled, (self._hardware,)

@@ -51,7 +51,9 @@ class Hardware(NamedTuple):
 
     def is_set(self, row: Parameter) -> bool:
         """Whether any owner has another value than the default."""
-        return bool(np.any(self.values[row.name] != row.check(row.name, row.default)))
+        value = self.values[row.name]
+        default = row.check(row.name, row.default)
+        return set(value.tolist()) != {default} if type(value) is np.ndarray else value != default
 
     @property
     def has_ages(self) -> bool:

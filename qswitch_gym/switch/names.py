@@ -1,5 +1,6 @@
 """How names and numbers that are written as text are read. Files and ``to_dict`` agree on this."""
 
+import functools
 import re
 import unicodedata
 from collections.abc import Hashable, Iterator, Sequence
@@ -16,6 +17,7 @@ def tidy(text: str) -> str:
     return " ".join(unicodedata.normalize("NFC", text).replace("\u200b", "").split())
 
 
+@functools.lru_cache(maxsize=1_024)
 def plain_key(text: str) -> str:
     """A key or a column's header in its standard spelling: ``Request Rate`` is ``request_rate``."""
     return re.sub(r"[\s_-]+", "_", tidy(text).lower())

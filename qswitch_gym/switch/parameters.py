@@ -5,6 +5,7 @@ read it. A row with ``is_feature`` is refused by every solver and policy until o
 ``baselines.core.features``.
 """
 
+import functools
 import math
 from collections.abc import Callable, Iterable
 from functools import partial
@@ -230,6 +231,7 @@ def keys_of(scope: str) -> tuple[str, ...]:
     return *(row.name for row in rows), *in_units, *of_a_fibre
 
 
+@functools.lru_cache(maxsize=256)
 def row_in_units(key: str) -> Parameter | None:
     """The parameter that a key in hardware units stands for."""
     return next((row for row in PARAMETERS.values() if row.unit and row.unit.key == key), None)

@@ -39,21 +39,27 @@ def start_lines(model: Model, world: World, copies: Ints) -> None:
 def _start(model: Model, world: World, copies: Ints) -> None:
     """Changes the lines of these copies."""
     for copy in copies:
-        slot = world.clock[copy]
-        for edge in range(len(model.ends)):
-            users = model.edges[row_of(model, copy), edge]
-            line = world.lines[copy, edge]
-            draw = uniform(world.keys[copy] ^ _FIRST_BURST_STREAM, slot * len(model.ends) + edge)
-            line.is_on = draw * users.burstiness < 1
-            line.was_on = line.is_on
-            line.read = slot - 1
-            line.came = slot - (world.waits[copy, edge] if world.waits.size else 1)
-            line.together = world.queues[copy, edge]
-            line.entry = 0
-            line.oldest = 0
-            if users.queue_limit < NEVER:
-                world.admitted[copy, edge, : line.together] = line.came
-                line.together = 1
+        start_lines_of(model, world, copy)
+
+
+@inlined
+def start_lines_of(model: Model, world: World, copy: int) -> None:
+    """Changes the line of each edge of one copy."""
+    slot = world.clock[copy]
+    for edge in range(len(model.ends)):
+        users = model.edges[row_of(model, copy), edge]
+        line = world.lines[copy, edge]
+        draw = uniform(world.keys[copy] ^ _FIRST_BURST_STREAM, slot * len(model.ends) + edge)
+        line.is_on = draw * users.burstiness < 1
+        line.was_on = line.is_on
+        line.read = slot - 1
+        line.came = slot - (world.waits[copy, edge] if world.waits.size else 1)
+        line.together = world.queues[copy, edge]
+        line.entry = 0
+        line.oldest = 0
+        if users.queue_limit < NEVER:
+            world.admitted[copy, edge, : line.together] = line.came
+            line.together = 1
 
 
 @inlined
@@ -101,11 +107,11 @@ def end_slot(
         line.together = let_in
         line.read = slot
         line.was_on = line.is_on
-    if WITH_FEATURES:
+    if WITH_FEATURES:  # noqa: SIM102
         if let_in and users.queue_limit < NEVER:
             _admit(line, world.admitted[copy, edge, : users.queue_limit], waiting, let_in, slot)
-        if world.waits.shape[1]:
-            world.waits[copy, edge] = slot + 1 - line.came if waiting + let_in else 0
+    if world.waits.shape[1]:
+        world.waits[copy, edge] = slot + 1 - line.came if waiting + let_in else 0
     return waiting + let_in
 
 

@@ -129,11 +129,16 @@ def require_room_for_queues(places: int) -> None:
 
 
 def empty_world(
-    switch: Switch, copies: int, keeps_lines: bool = False, traces: Sequence[FittedTrace] = ()
+    switch: Switch,
+    copies: int,
+    keeps_lines: bool = False,
+    traces: Sequence[FittedTrace] = (),
+    shows_waits: bool = False,
 ) -> World:
     """Copies with no stock and no requests. Their streams and lines still have to be started.
 
     With ``keeps_lines``, it knows when each request came even if the switch has no need to.
+    With ``shows_waits``, its state has the waits too.
     ``traces`` has one for all copies, or one for each.
     """
     nodes = len(switch.nodes)
@@ -160,8 +165,10 @@ def empty_world(
         offers=np.zeros((copies, nodes if switch.has_ages else 0)),
         quality=np.zeros((copies, width("fidelity")), _QUALITY),
         swap_round=np.zeros((copies, width("swap_round")), np.int64),
-        waits=np.zeros((copies, width("wait")), np.int64),
-        lines=np.zeros((copies, edges if keeps_lines or has_traffic(switch) else 0), _LINE),
+        waits=np.zeros((copies, edges if shows_waits else width("wait")), np.int64),
+        lines=np.zeros(
+            (copies, edges if keeps_lines or shows_waits or has_traffic(switch) else 0), _LINE
+        ),
         admitted=np.zeros((copies, edges, largest_limit(switch)), np.int64),
         past=np.zeros((copies, 0), PAST),
         playback=new_playback(traces, edges, copies) if traces else None,

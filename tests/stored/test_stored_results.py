@@ -19,7 +19,7 @@ TEXTS = ["note", "reference_from", "varied_key", "varied_value", "worst_edge"]
 
 
 def written(path, texts):
-    kinds = dict.fromkeys(texts, str) | {"meets": "boolean"}
+    kinds = dict.fromkeys(texts, str) | dict.fromkeys(["meets", "stable"], "boolean")
     return pd.read_csv(path, dtype=kinds).fillna(dict.fromkeys(texts, ""))
 
 

@@ -11,28 +11,20 @@ from ...support import limits
 from ...support.arrays import Array, Bools, Flags, Ints, Observation
 from ...support.compiling import Bound, compiled_like, specialised, type_of
 from ...support.errors import InputError
-from ...support.tuple_lists import new_tuple_list
+from ...support.tuple_lists import new_tuple_list, packed
 from ...switch.description import Switch
 from ...switch.parameters import EDGE, NODE
 from ...world.allotment import scores_for
 from ...world.fields import FIELDS
-from ...world.lines import start_lines
-from ...world.saved import SavedState, change_stream, restore, saved, state_arrays, with_room_for
-from ...world.state import World, places_in_queues, require_room_for_queues, seed_world
+from ...world.saved import SavedState, change_stream, restore, saved, with_room_for
+from ...world.state import World, places_in_queues, require_room_for_queues, rows_of, seed_world
 from ..copies import OPTIONAL_EVENTS, Copies
 from ..graph_observation import require_room_for, space_with
 from ..rewards import Reward
 from ..starts import begin_episode, starting_state
-from .instances import (
-    Instance,
-    Shown,
-    advance_instances,
-    enlist_instance,
-    fixed_rows,
-    match_all,
-    new_instance,
-)
-from .padding import AnySource, AnySwitches, Padding, checked_source, padded
+from .instances import Packs, Shown, advance_instances, match_all, new_instance, show_anew
+from .padding import AnySource, AnySwitches, Padding, checked_source
+from .prepared import Prepared, Spares, as_bytes
 
 _ONLY_COPY = np.zeros(1, np.int64)
 
@@ -54,17 +46,16 @@ class PaddedBatch(Copies):
         self.action_space = padding.action_space
         self.conflicts = np.zeros(count, np.int64)  # scores never clash
 
-        self._like = new_instance(self.switch)
-        self.world = _padded_world(self._like.world, count, padding)
+        like = new_instance(self.switch)
+        self.world = _padded_world(like.world, count, padding)
         self.world.keys[:] = np.random.SeedSequence().generate_state(count, np.uint64)
-        edges = np.zeros((count, padding.edges), self._like.model.edges.dtype)
-        self.model = self._like.model._replace(edges=edges)
+        edges = np.zeros((count, padding.edges), like.model.edges.dtype)
+        self.model = like.model._replace(edges=edges)
         self._rows = {
             key: np.zeros((count, *sizes), np.float32) for key, sizes in padding.shapes.items()
         }
         self._scores = np.zeros((count, padding.edges + padding.nodes))
         self._upcoming = np.zeros(1, np.int64)  # the copy at which `match_all` goes on
-        self._instances: dict[int, Instance] = {}
         self._bind()
         for copy in range(count):
             self._begin(copy, {})
@@ -72,44 +63,44 @@ class PaddedBatch(Copies):
     def _require_room_for_queues(self) -> None:
         """Each copy has arrays of its own, so no single one of them shows the total."""
         running = self.episode_switches.running
-        require_room_for_queues(sum(places_in_queues(switch) for switch in running))
+        if any(switch.queue_limit is not None for switch in running):
+            require_room_for_queues(sum(places_in_queues(switch) for switch in running))
 
     def _bind(self) -> None:
-        """Make a new list, and the kernels that read it."""
+        """Make new lists, and the kernels that read them."""
         rows = self._rows
+        instance_type = type_of(new_instance(self.switch))
+        self._spares = Spares(self.padding, instance_type)
+        self._prepared: dict[int, Prepared] = {}
+        self._users = as_bytes(self.model.edges)
         self._shown = Shown(self.world, rows["nodes"], rows["edges"], rows["traffic"])
-        self._listed = new_tuple_list(len(self.resting))
-        common = self._listed, self._like, self._scores, self.resting
-        self._match = Bound(match_all, *common, self._upcoming)
-        advance = specialised(advance_instances, {"WITH_FEATURES": True})
-        self._advance = Bound(advance, *common, self._shown)
-        self._instance_type = type_of(self._like)
-        self._enlist_instance = compiled_like(
-            enlist_instance, self._listed, self._like, self._shown, 0
+        self._packs = Packs(
+            instances=new_tuple_list(len(self.resting)),
+            instance_type=instance_type,
+            shown=packed(self._shown, type_of(self._shown)),
+            shown_type=type_of(self._shown),
         )
-        for copy in self._instances:
-            self._enlist(copy)
+        common = self._packs, self._scores, self.resting
+        self._match = Bound(match_all, *common, self._upcoming)
+        self._advance = Bound(specialised(advance_instances, {"WITH_FEATURES": True}), *common)
+        self._show_anew = compiled_like(show_anew, self._packs, 0, True)
 
     def __getstate__(self) -> dict[str, Any]:
-        """A list would point at the old arrays."""
-        made_anew = (
-            "_shown",
-            "_listed",
-            "_match",
-            "_advance",
-            "_instance_type",
-            "_enlist_instance",
-        )
-        return {name: value for name, value in vars(self).items() if name not in made_anew}
+        """A list would point at the old arrays, so each copy goes as its state and its events."""
+        made_anew = ("_spares", "_prepared", "_users", "_shown", "_packs", "_match", "_advance")
+        kept = {k: v for k, v in vars(self).items() if k not in (*made_anew, "_show_anew")}
+        copies = self._every_copy
+        return kept | {"copies": [(self.state_of(c), rows_of(*self.scene(c))) for c in copies]}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        states, rows = zip(*state.pop("copies"), strict=True)
         vars(self).update(state)
         self._bind()
-
-    def _enlist(self, copy: int) -> None:
-        instance = self._instances[copy]
-        assert type_of(instance) is self._instance_type, "a list holds values of one type"
-        self._enlist_instance(self._listed, instance, self._shown, copy)
+        self._restore(states, self._every_copy, {})
+        for copy, own in enumerate(rows):
+            for name, array in rows_of(*self.scene(copy)).items():
+                array[...] = own[name]
+            self._show(copy, False)
 
     # --- Starting an episode ---
 
@@ -118,10 +109,10 @@ class PaddedBatch(Copies):
         seeded = [copy for copy, seed in enumerate(seeds) if seed is not None]
         self.episode_switches.restart(seeded)
         for copy in seeded:
-            instance = self._instances[copy]
-            instance.world.keys[0] = self.world.keys[copy]
-            instance.world.clock[0] = 0
-            start_lines(instance.model, instance.world, _ONLY_COPY)
+            world = self._prepared[copy].instance.world
+            world.keys[0] = self.world.keys[copy]
+            world.clock[0] = 0
+            self._show(copy, True)
 
     def _start_afresh(
         self, options: dict[str, Any], copies: list[int], seeds: Sequence[int | None]
@@ -139,22 +130,22 @@ class PaddedBatch(Copies):
             raise
 
     def state_of(self, copy: int) -> SavedState:
-        world = self._instances[copy].world
-        return saved(self.episode_switches.running[copy], world, state_arrays(world), 0, "")
+        own = self._prepared[copy]
+        return saved(own.switch, own.instance.world, own.arrays, 0, "")
 
     def _restore(
         self, states: Sequence[SavedState], copies: list[int], keys: dict[int, np.uint64]
     ) -> None:
         for copy in copies:
-            self._begin(copy, {})
-            instance = self._instances[copy]
-            world = with_room_for(states[copy], instance.world)
-            restore(states[copy], world, state_arrays(world), 0)
+            own = self._take(copy, states[copy].switch)
+            world = with_room_for(states[copy], own.instance.world)
+            if world is not own.instance.world:
+                own.move_to(world)
+            restore(states[copy], world, own.arrays, 0)
             if copy in keys:
                 change_stream(world, 0, keys[copy])
             self.world.keys[copy] = world.keys[0]
-            self._instances[copy] = instance._replace(world=world)
-            self._enlist(copy)
+            self._show(copy, False)
 
     def _start_of(self, copy: int, switch: Switch, options: dict[str, Any]) -> Observation:
         """A value for each node or edge may be padded, and may have a row for each copy."""
@@ -177,25 +168,29 @@ class PaddedBatch(Copies):
             raise InputError(f"on {switch.name}, {error}") from None
 
     def _begin(self, copy: int, start: Observation) -> None:
-        """Give the copy a new instance, on which its stream runs on."""
+        """Give the copy an instance of its switch, on which its stream runs on."""
         switch = self.episode_switches.running[copy]
-        instance = new_instance(switch)
-        instance.world.keys[0] = self.world.keys[copy]
-        instance.world.clock[0] = (
-            self._instances[copy].world.clock[0] if copy in self._instances else 0
-        )
-        begin_episode(instance.model, instance.world, [switch], start, _ONLY_COPY, self.reward)
+        slot = self._prepared[copy].instance.world.clock[0] if copy in self._prepared else 0
+        model, world, *_ = self._take(copy, switch).instance
+        world.keys[0] = self.world.keys[copy]
+        world.clock[0] = slot
+        if start:
+            begin_episode(model, world, [switch], start, _ONLY_COPY, self.reward)
+        self._show(copy, True)
 
-        world = self.world
-        for array in (world.stock, world.queues, world.quality, self.model.edges):
-            array[copy] = 0
-        world.node_events[:, copy] = 0
-        world.edge_events[:, copy] = 0
-        self.model.edges[copy, : len(switch.edges)] = instance.model.edges[0]
-        for key, rows in fixed_rows(switch).items():
-            self._rows[key][copy] = padded(rows, self.padding.shapes[key])
-        self._instances[copy] = instance
-        self._enlist(copy)
+    def _take(self, copy: int, switch: Switch) -> Prepared:
+        """An empty instance for the copy, which is not shown yet."""
+        if copy in self._prepared:
+            self._spares.put_back(self._prepared[copy])
+        own = self._prepared[copy] = self._spares.take(switch)
+        self._users[copy] = own.users
+        for key, rows in own.rows.items():
+            self._rows[key][copy] = rows
+        return own
+
+    def _show(self, copy: int, starts_lines: bool) -> None:
+        self._packs.instances[copy] = self._prepared[copy].packed[0]
+        self._show_anew(self._packs, copy, starts_lines)
 
     # --- Stepping ---
 
@@ -203,7 +198,7 @@ class PaddedBatch(Copies):
         self._scores[...] = self.padding.scores(actions, self.shape)
         self._upcoming[0] = 0
         while not self._match.call():
-            instance = self._instances[self._upcoming[0]]
+            instance = self._prepared[self._upcoming[0]].instance
             solve_matching(instance.matcher, instance.matchings[0])
             self._upcoming[0] += 1
 
@@ -212,7 +207,9 @@ class PaddedBatch(Copies):
         edges, nodes = np.split(scores, [self.padding.edges], axis=1)
         for copy, (matching, allotment) in enumerate(choices):
             edges[copy, : len(matching)] = 2 * matching - 1
-            nodes[copy, : len(allotment)] = scores_for(self._instances[copy].pool, allotment)
+            nodes[copy, : len(allotment)] = scores_for(
+                self._prepared[copy].instance.pool, allotment
+            )
         return scores
 
     def advance(self) -> None:
@@ -230,7 +227,7 @@ class PaddedBatch(Copies):
         raise InputError("QuantumSwitch-Any-v0 has no masks, since its actions are scores")
 
     def scene(self, copy: int) -> tuple[World, int]:
-        return self._instances[copy].world, 0
+        return self._prepared[copy].instance.world, 0
 
 
 def _padded_world(like: World, copies: int, padding: Padding) -> World:

@@ -4,26 +4,26 @@ Each copy has an *instance*: the model and the world that it would have in an en
 plays just as it would there. After a step, what an env gives out is written into padded arrays.
 """
 
-import functools
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...matching.heaviest import Matcher, new_matcher, search_matching
 from ...matching.rules import rules_of
-from ...support.arrays import Bools, Flags, Floats, Ints, Observation
+from ...support.arrays import Bools, Flags, Floats, Ints
 from ...support.compiling import inlined, kernel
-from ...support.tuple_lists import get_item, set_item
+from ...support.tuple_lists import get_item
 from ...switch.description import Switch
 from ...world.allotment import Pool, pool_of, take_scores
 from ...world.fidelity import best_fidelities
+from ...world.lines import start_lines_of
 from ...world.model import Model, build_model
 from ...world.state import World, empty_world, round_of, state_of
 from ...world.transition import advance
 from ..actions import weigh_scores
 from ..features import Singles
-from ..graph_observation import edge_rows, fill_graphs, node_rows
-from ..traffic_observation import fill_traffic, traffic_rows
+from ..graph_observation import fill_graphs
+from ..traffic_observation import fill_traffic
 
 
 class Instance(NamedTuple):
@@ -45,10 +45,19 @@ class Shown(NamedTuple):
     traffic: Singles  # (copies, edges, features)
 
 
+class Packs(NamedTuple):
+    """What the kernels take. Packed values are quick to pass, however many arrays they have."""
+
+    instances: Any  # a tuple list, with a row for each copy
+    instance_type: Any
+    shown: Any  # a tuple list, with one row
+    shown_type: Any
+
+
 def new_instance(switch: Switch) -> Instance:
     """An empty copy, whose stream has yet to be seeded."""
     return Instance(
-        model=model_of(switch),
+        model=build_model([switch]),
         world=empty_world(switch, 1),
         matcher=new_matcher(rules_of(switch)),
         pool=pool_of(switch),
@@ -58,35 +67,28 @@ def new_instance(switch: Switch) -> Instance:
     )
 
 
-@functools.lru_cache(maxsize=4_096)
-def model_of(switch: Switch) -> Model:
-    """No kernel changes a model, so episodes share it."""
-    return build_model([switch])
-
-
-@functools.lru_cache(maxsize=4_096)
-def fixed_rows(switch: Switch) -> Observation:
-    """The columns of the universal observation that never change."""
-    return {
-        "nodes": node_rows(switch),
-        "edges": edge_rows(switch),
-        "traffic": traffic_rows(switch),
-        "incidence": switch.incidence,
-    }
-
-
 @kernel
-def enlist_instance(listed: Any, instance: Instance, shown: Shown, copy: int) -> None:
-    """Put the instance in the list, and show its state in the copy's rows."""
-    set_item(listed[copy], instance)
+def show_anew(packs: Packs, copy: int, starts_lines: bool) -> None:
+    """Fill the copy's rows of ``Shown`` from its new instance, whose lines it may start first."""
+    instance = get_item(packs.instances[copy], packs.instance_type)
+    shown = get_item(packs.shown[0], packs.shown_type)
+    if starts_lines and instance.world.lines.size:
+        start_lines_of(instance.model, instance.world, 0)
+    padded = shown.world
+    padded.stock[copy] = 0
+    padded.queues[copy] = 0
+    padded.node_events[:, copy] = 0
+    padded.edge_events[:, copy] = 0
+    for edge in range(padded.quality.shape[1]):
+        padded.quality[copy, edge].delivered = 0.0
     _show(instance, shown, copy)
 
 
 @kernel
-def match_all(listed: Any, like: Instance, scores: Floats, resting: Bools, upcoming: Ints) -> bool:
+def match_all(packs: Packs, scores: Floats, resting: Bools, upcoming: Ints) -> bool:
     """Fill the matchings from the copy ``upcoming`` on. False if that one needs a solver."""
     for copy in range(upcoming[0], len(scores)):
-        instance = get_item(listed[copy], like)
+        instance = get_item(packs.instances[copy], packs.instance_type)
         world = instance.world
         weigh_scores(
             instance.matcher, world.stock[0], world.queues[0], world.quality[0], scores[copy]
@@ -98,15 +100,14 @@ def match_all(listed: Any, like: Instance, scores: Floats, resting: Bools, upcom
 
 
 @kernel
-def advance_instances(
-    listed: Any, like: Instance, scores: Floats, resting: Bools, shown: Shown
-) -> None:
+def advance_instances(packs: Packs, scores: Floats, resting: Bools) -> None:
     """Deal out the pool of each copy that is not resting, run its step, and show the outcome."""
+    shown = get_item(packs.shown[0], packs.shown_type)
     first_node = shown.edges.shape[1]
     for copy in range(len(scores)):
         if resting[copy]:
             continue
-        instance = get_item(listed[copy], like)
+        instance = get_item(packs.instances[copy], packs.instance_type)
         if instance.pool.size:
             for node in range(len(instance.pool.scores)):
                 instance.pool.scores[node] = scores[copy, first_node + node]
