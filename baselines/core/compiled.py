@@ -9,6 +9,7 @@ import numpy as np
 from qswitch_gym import InputError, Switch
 from qswitch_gym.matching.heaviest import solve_matching
 from qswitch_gym.support import checks
+from qswitch_gym.support.addresses import bound_by_reference
 from qswitch_gym.support.arrays import Array, Flags, Ints, Observation
 from qswitch_gym.support.compiling import Bound, kernel
 from qswitch_gym.support.errors import show
@@ -67,11 +68,13 @@ class CompiledPolicy:
 
     def calls_on(self, state: State, matching: Flags, allotment: Ints) -> "Calls":
         """For ``decide``, which then reads this very state and fills these very arrays."""
-        decide = Bound(self.rule, self.memory, state, matching)
+        decide = bound_by_reference(self.rule, self.memory, state, matching)
         if self.allotter is None:
             return Calls(state, matching, decide, allot=None)
         rule, memory = self.allotter
-        return Calls(state, matching, decide, Bound(rule, memory, state, matching, allotment))
+        return Calls(
+            state, matching, decide, bound_by_reference(rule, memory, state, matching, allotment)
+        )
 
     def decide(self, calls: "Calls") -> None:
         if not calls.decide.call():
@@ -82,7 +85,7 @@ class CompiledPolicy:
     def decide_again(self, state: State, matching: Flags) -> bool:
         """Call ``rule`` from ``assist``, once that has given it what it lacked."""
         if self._again is None or self._again[0] is not state:
-            self._again = state, Bound(self.rule, self.memory, state, matching)
+            self._again = state, bound_by_reference(self.rule, self.memory, state, matching)
         return bool(self._again[1].call())
 
     @functools.cached_property

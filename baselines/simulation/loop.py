@@ -7,7 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qswitch_gym.support.addresses import Reference, address_of, call_at, reference_to
+from qswitch_gym.support.addresses import (
+    Reference,
+    address_by_reference,
+    address_of,
+    call_at,
+    reference_to,
+)
 from qswitch_gym.support.arrays import Array, records
 from qswitch_gym.support.compiling import Bound, kernel, type_of
 from qswitch_gym.support.tuple_lists import get_item, packed
@@ -46,13 +52,15 @@ class CompiledLoop:
         self._matching = run.matchings[0]
         self._progress = np.zeros(1, _PROGRESS)
 
-        decide = address_of(policy.rule, policy.memory, self._state, self._matching)
+        decide = address_by_reference(policy.rule, policy.memory, self._state, self._matching)
         allot = 0
         allotter_memory = None
         if policy.allotter:
             rule, allotter_memory = policy.allotter
             allotment = run.world.allotment[0]
-            allot = address_of(rule, allotter_memory, self._state, self._matching, allotment)
+            allot = address_by_reference(
+                rule, allotter_memory, self._state, self._matching, allotment
+            )
         calls = Calls(decide=decide, allot=allot, play=play)
         self._loop = Bound(_loop, calls, policy.memory, allotter_memory, run, guard, self._progress)
 
@@ -95,13 +103,15 @@ def _loop(
     progress = progresses[0]
     state = state_of(run.world, 0)
     matching = run.matchings[0]
+    to_decide = reference_to((memory, state, matching))
+    to_allot = reference_to((allotter_memory, state, matching, run.world.allotment[0]))
     whole_run = reference_to(run)
     whole_guard = reference_to(guard)
     while progress.steps_left:
-        if not (progress.matching_is_ready or call_at(calls.decide, (memory, state, matching))):
+        if not (progress.matching_is_ready or call_at(calls.decide, (to_decide,))):
             return False
         if allotter_memory is not None:
-            call_at(calls.allot, (allotter_memory, state, matching, run.world.allotment[0]))
+            call_at(calls.allot, (to_allot,))
         if guard is None:
             call_at(calls.play.free, (whole_run,))
         else:

@@ -7,7 +7,7 @@ import numba
 from numba.core import cgutils
 from numba.extending import intrinsic, typeof_impl
 
-from .compiling import IS_COMPILING, type_of
+from .compiling import IS_COMPILING, Bound, kernel, specialised, type_of
 
 
 class Reference:
@@ -60,7 +60,9 @@ call_at: Callable[[Any, tuple[Any, ...]], bool] = (
 
 def _compiled_reference(typing_context: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return cgutils.alloca_once_value(builder, values[0])
+        place = cgutils.alloca_once(builder, context.get_data_type(value))
+        context.pack_value(builder, value, values[0], place)
+        return place
 
     return numba.types.CPointer(value)(value), generate
 
@@ -70,7 +72,34 @@ def _plain_reference(value: Any) -> list[Any]:
 
 
 # In a kernel, `reference_to(value)[0]` is the value, until that kernel returns. Passing that
-# spares copying every array's description at each call. The value may hold no bool.
+# spares copying every array's description at each call.
 reference_to: Callable[[Any], Any] = (
     cast(Any, intrinsic(_compiled_reference)) if IS_COMPILING else _plain_reference
 )
+
+
+_CALLED: Any = None  # `address_by_reference` sets it
+
+
+@kernel
+def _call_with_referenced(reference: Any) -> bool:
+    """Changes what the called kernel changes."""
+    done: bool = _CALLED(*reference[0])
+    return done
+
+
+def address_by_reference(function: Any, *arguments: Any) -> Any:
+    """As ``address_of``, but its one argument is a ``reference_to`` the tuple of these."""
+    caller = specialised(_call_with_referenced, {"_CALLED": function.inlined})
+    return address_of(caller, Reference(arguments))
+
+
+@kernel
+def _call_by_reference(address: Any, arguments: Any) -> bool:
+    """Changes what the called kernel changes."""
+    return call_at(address, (reference_to(arguments),))
+
+
+def bound_by_reference(function: Any, *arguments: Any) -> Bound:
+    """For Python to call the very code that ``address_by_reference`` gives."""
+    return Bound(_call_by_reference, address_by_reference(function, *arguments), arguments)

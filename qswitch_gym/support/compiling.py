@@ -73,6 +73,11 @@ class Kernel:
         """What another kernel calls."""
         return callee_type(self, self.function, self._options)
 
+    @functools.cached_property
+    def inlined(self) -> "Kernel":
+        """The same, merged into its callers."""
+        return Kernel(self.function, **self._options | {"forceinline": True})
+
     def _globals(self) -> Iterator[tuple[str, Any]]:
         """Those that it reads, and those of the kernels that it calls."""
         scope = self.function.__globals__
