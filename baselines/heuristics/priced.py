@@ -20,6 +20,7 @@ from qswitch_gym.support.compiling import inlined, kernel
 from qswitch_gym.switch.traffic import bounded_edges
 from qswitch_gym.world.serving import can_serve
 from qswitch_gym.world.state import State
+from qswitch_gym.world.transition import WITH_FEATURES, compiled_for
 
 from ..core.compiled import CompiledPolicy
 from ..support.budget import cached_with_cost
@@ -126,12 +127,14 @@ def trade(memory: Trader, state: State, matching: Flags) -> bool:
     market = memory.market
     rules = memory.matcher.rules
     weights = memory.matcher.weights
-    if len(memory.queue_prices.chains):
-        set_scales(memory.queue_prices, state, memory.edges)
+    if WITH_FEATURES:  # noqa: SIM102
+        if len(memory.queue_prices.chains):
+            set_scales(memory.queue_prices, state, memory.edges)
     live = memory.live[: appraise(memory, state)]
     weights[:] = 0.0
-    if len(memory.foresight.edges):
-        foresee(memory.foresight, market, rules, state)
+    if WITH_FEATURES:  # noqa: SIM102
+        if len(memory.foresight.edges):
+            foresee(memory.foresight, market, rules, state)
     for edge in live:
         if can_serve(rules.ends, state, edge):
             paid = price_share(memory, edge) * price_of(market, rules, edge)
@@ -140,8 +143,9 @@ def trade(memory: Trader, state: State, matching: Flags) -> bool:
                     paid += memory.foresight.premiums[rules.ends[edge, place]]
             weights[edge] = market.edges[edge].worth - paid
     learn(market, rules, state, live, learning_step(memory))
-    if len(memory.queue_prices.chains):
-        learn_queues(memory.queue_prices, market, rules, state)
+    if WITH_FEATURES:  # noqa: SIM102
+        if len(memory.queue_prices.chains):
+            learn_queues(memory.queue_prices, market, rules, state)
     return fold_and_search(memory.matcher, memory.folder, live, matching)
 
 
@@ -165,10 +169,9 @@ class PricingPolicy(CompiledPolicy):
 class Tuned(PricingPolicy):
     """``priced`` in one of its forms."""
 
-    rule = trade
-
     def __init__(self, switch: Switch, tuning: Tuning, step: float = _STEP) -> None:
         super().__init__(switch)
+        self.rule = compiled_for([switch], trade)
         self.memory = self.trade_with(new_trader(switch, tuning, step))
 
 

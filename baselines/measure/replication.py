@@ -138,10 +138,8 @@ def _mark_of(simulation: Simulation, slot: int) -> _Mark:
 def _decision_seconds(simulation: Simulation, slots: int) -> float:
     """The compiled loop takes no times, so it is followed by a few calls from Python."""
     if not simulation.decisions:
-        simulation.run(1, timed=True)  # loads the kernel
-        simulation.decisions = 0
-        simulation.decision_seconds = 0.0
-        simulation.run(min(_TIMED_SLOTS, slots // 5 + 1), timed=True)
+        simulation.seconds_to_act(1)  # loads the kernel
+        return simulation.seconds_to_act(min(_TIMED_SLOTS, slots // 5 + 1))
     return simulation.decision_seconds / simulation.decisions
 
 

@@ -32,9 +32,9 @@ def record_gif(
 
 def _record(simulation: Simulation, path: Path, slots: int, warm_up: int) -> None:
     switch = simulation.switch
-    simulation.run(warm_up, timed=True)
     viewer = Viewer("rgb_array", ["rgb_array"])
     rounds = switch.swap_rounds
+    simulation.step_timed(warm_up * rounds)
 
     def frames() -> Iterator[Image.Image]:
         for step in range(warm_up * rounds + 1, (warm_up + slots) * rounds + 1):

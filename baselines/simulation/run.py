@@ -211,16 +211,25 @@ class Simulation:
             counter.empty_the_log()
         return counter.rows()
 
-    def run(self, slots: int, timed: bool = False) -> None:
-        """Play so many more slots of every copy.
-
-        With ``timed``, even a built-in policy is called from Python, as a user would call it.
-        """
-        play = self._loop.play if self._loop and not timed else self.step_timed
+    def run(self, slots: int) -> None:
+        """Play so many more slots of every copy."""
+        play = self._loop.play if self._loop else self.step_timed
         while slots:
             stretch = self.waits.room_for(slots)
             play(stretch * self.switch.swap_rounds)
             slots -= stretch
+
+    def seconds_to_act(self, slots: int) -> float:
+        """The mean time of ``act`` in so many more slots. Its actions are not played."""
+        observe = Observer(self.world, 0)
+        seconds = 0.0
+        for _ in range(slots):
+            obs = observe()
+            start = time.perf_counter()
+            self._ask("act", self.policy.act, obs)
+            seconds += time.perf_counter() - start
+            self.run(1)
+        return seconds / slots
 
     def step_timed(self, steps: int) -> None:
         """Play so many rounds, of which a slot has ``swap_rounds``."""
