@@ -95,3 +95,11 @@ def test_the_figures(qswitch, tmp_path):
         assert (len(table), point["guarantee"].item()) == (210, pytest.approx(wanted))
     frames = pd.read_csv("figures/frame_length.csv").query("policy == 'lp1'").set_index("frame")
     assert frames["backlog"]["200"] > 5 * frames["backlog"]["2"]
+
+
+def test_only_the_named_figures_are_drawn_whatever_the_jobs(qswitch, tmp_path):
+    for jobs in (1, 2):
+        qswitch("figures", "convergence", "--jobs", jobs, "--out", jobs)
+    assert {path.stem for path in tmp_path.glob("2/*.csv")} == {"convergence"}
+    assert pd.read_csv("1/convergence.csv").equals(pd.read_csv("2/convergence.csv"))
+    assert "did you mean 'figure1'" in qswitch("figures", "figur1", status=2).err
