@@ -44,7 +44,9 @@ mutants: .venv/dev
 	$(BIN)/mutmut results
 
 results: .venv/dev
-	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.leaderboard.unseen
+	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.leaderboard.published 3
+	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.leaderboard.published validation
+	$(BIN)/python -m benchmarks.leaderboard.unseen
 	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.leaderboard
 	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.studies.paper_range
 	$(BIN)/python -m benchmarks.pages

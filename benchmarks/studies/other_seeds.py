@@ -5,20 +5,18 @@ python -m benchmarks.studies.other_seeds generalist priced lp-priced max-weight
 
 import sys
 
-import pandas as pd
-
 import baselines
 from baselines.suite import protocols
 from benchmarks.leaderboard.tables import margin_text
-from benchmarks.leaderboard.unseen import BY_PART, ENTRIES, OPTIONS
+from benchmarks.leaderboard.unseen import ENTRIES
 from benchmarks.measuring import markdown
 
 if __name__ == "__main__":
     protocols.HELD_OUT_SEED += 10**6
-    published = pd.read_csv(BY_PART).query("part == 'all'").set_index("policy")["score"]
     lines = []
     for name in sys.argv[1:] or ENTRIES:
-        found = baselines.score(name + OPTIONS.get(name, ""), suite=3)
+        published = baselines.load_score(f"suite3/{name}")
+        found = baselines.score(name, suite=3)
         again = margin_text(found.mean, found.high - found.mean)
-        lines.append([f"`{name}`", f"{published[name]:.3f}", again])
+        lines.append([f"`{name}`", f"{published:.3f}", again])
     print(markdown(["policy", "on the suite's seeds", "on others"], lines))
