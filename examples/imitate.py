@@ -1,6 +1,7 @@
 """Teaches a small network the choices of `priced`, on many switches at once."""
 
 import argparse
+import functools
 
 import gymnasium as gym
 import torch
@@ -11,6 +12,7 @@ from qswitch_gym import EDGE_FEATURES, NODE_FEATURES, TRAFFIC_FEATURES, switch_s
 
 SERVABLE = EDGE_FEATURES.index("servable")
 WIDTH = 64
+IDLING = torch.tensor(3.0)  # to leave out an edge wrongly is so much worse than to serve one
 
 
 class Network(nn.Module):
@@ -34,20 +36,24 @@ class Network(nn.Module):
 
 
 def train(steps):
-    # `priced` takes a moment to prepare for each new switch, so these are few.
-    envs = gym.make_vec("QuantumSwitch-Any-v0", 64, switch=switch_set("train")[:48])
-    teacher = baselines.EnvPolicy("priced", envs)
+    envs = gym.make_vec("QuantumSwitch-Any-v0", 64, switch=switch_set("train"))
+    teacher = baselines.EnvPolicy("priced:rehearse=False", envs)  # it is quick to set up
     network = Network()
     optimiser = torch.optim.Adam(network.parameters(), lr=0.003)
+    falling = torch.optim.lr_scheduler.LinearLR(optimiser, 1, 0, steps)
+    loss = functools.partial(nn.functional.binary_cross_entropy_with_logits, pos_weight=IDLING)
     obs, _ = envs.reset(seed=0)
     for _ in range(steps):
         actions = teacher.act()
         scores = network(obs)
-        chosen = torch.tensor(actions[:, : scores.shape[1]] > 0).float()
-        servable = torch.tensor(obs["edges"][..., SERVABLE])
+        edges = scores.shape[1]
+        chosen = torch.tensor(actions[:, :edges] > 0).float()
         optimiser.zero_grad()
-        nn.functional.binary_cross_entropy_with_logits(scores, chosen, servable).backward()
+        loss(scores, chosen, torch.tensor(obs["edges"][..., SERVABLE])).backward()
         optimiser.step()
+        falling.step()
+        # The network drives half of the copies, so that it also learns to mend its own mistakes.
+        actions[::2, :edges] = scores[::2].detach().tanh()
         obs, *_ = envs.step(actions)
     return baselines.VectorPolicy(network, observation="universal")
 
