@@ -58,7 +58,7 @@ def test_the_imitation_example_learns_to_serve():
     example["train"].__globals__["switch_set"] = lambda name: ["k4"]
     learned, taught = (
         baselines.evaluate(policy, "k4", slots=3_000)
-        for policy in (example["train"](300), "priced")
+        for policy in (example["train"](1_000), "priced")
     )
     assert learned.backlog.mean < 1.2 * taught.backlog.mean
 

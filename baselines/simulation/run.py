@@ -113,7 +113,10 @@ class Simulation:
         require_support("the evaluator", switch)
         plan = policy.plan if isinstance(policy, GuardedPolicy) else None
         if plan and plan.switch.replace(request_rate=switch.request_rate) != switch:
-            raise InputError(f"the guard was made for {plan.switch}, and {switch} is another")
+            raise InputError(
+                f"the guard was made for {plan.switch}, and this switch differs from that in more "
+                "than its request rates; make a guard for it"
+            )
         policy = unguarded(policy)
         _require_same_shape(policy, switch)
         self.switch = switch

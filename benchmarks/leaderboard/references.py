@@ -29,15 +29,7 @@ FOLDER = Path("results/references")
 EXACT = "exact optimum"
 TRAINED = "generalist, trained on it"
 # The paper's two algorithms and `random` are far behind these on every task.
-BUILT_IN = (
-    "priced",
-    "generalist",
-    "lp-priced",
-    "max-weight",
-    "earliest-deadline",
-    "mew",
-    "greedy",
-)
+BUILT_IN = [name for name in published.POLICIES if name not in ("lp1", "lp2", "random")]
 NAMES = [task.scenario for task in SUITES[3]]
 _kept = joblib.Memory(FOLDER / "optima", verbose=0).cache
 

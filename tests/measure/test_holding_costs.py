@@ -49,7 +49,7 @@ def test_rewards_weigh_each_queue(reward):
 
 
 @pytest.mark.slow
-@each_policy(but=("random", *FOR_ONE_GRAPH))
+@each_policy(but=("random", "guarded", *FOR_ONE_GRAPH))  # a guard fits only its own costs
 def test_a_policy_does_better_for_knowing_the_costs(name):
     switch = switch_of(request_rate={"lp1": 0.13, "lp2": 0.1}.get(name, 0.16), holding_cost=[1, 10])
     unaware = baselines.make_policy(name, switch.replace(holding_cost=1))

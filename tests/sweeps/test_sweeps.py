@@ -273,9 +273,10 @@ def test_the_reports_command_reproduces_it(qswitch):
 @pytest.mark.slow
 def test_the_default_policies_need_no_torch():
     script = (
-        "import sys; sys.modules['torch'] = None\n"
+        "import sys\n"
         "from baselines.cli import main\n"
-        "sys.exit(main('bench pentagon --slots 1000 --replications 1 --jobs 1'.split()))"
+        "status = main('bench pentagon --slots 1000 --replications 1 --jobs 1'.split())\n"
+        "sys.exit(status or 'torch' in sys.modules)"
     )
     printed = run_python("-c", script)
     assert all(f"\n  {name} " in printed for name in ("lp1", "mdp", "ppo", "dqn", "generalist"))
