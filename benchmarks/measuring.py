@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 
 import joblib
+import numpy as np
 
 import baselines
 
@@ -26,6 +27,14 @@ def best_seconds(*actions, rounds=7):
             action()
             best[index] = min(best[index], time.perf_counter() - start)
     return best
+
+
+def repeated(action, count):
+    def run():
+        for _ in range(count):
+            action()
+
+    return run
 
 
 def runs(policy, switches, slots):
@@ -87,6 +96,11 @@ class Targets:
         shown = f"{value:.3g}" if value < 1000 else f"{value:,.0f}"
         self._rows.append([what, detail, shown, target + ("" if met else ", missed")])
         self._missed |= not met
+
+    def add_ratio(self, what, detail, actions, units, **target):
+        """The first action's time over the second's. Each does so many units of work."""
+        own, yardstick = np.divide(best_seconds(*actions, rounds=3), units) * 1e6
+        self.add(what, f"{detail}: {own:.3g} against {yardstick:.3g} µs", own / yardstick, **target)
 
     def finish(self):
         print(markdown(["figure", "measured", "value", "target"], self._rows) + f"\n{hardware()}")

@@ -16,7 +16,7 @@ import numpy as np
 
 import baselines
 from baselines.simulation.run import Simulation
-from benchmarks.measuring import best_seconds, stepper
+from benchmarks.measuring import best_seconds, repeated, stepper
 from benchmarks.random_switches import random_switch
 from qswitch_gym import TooLargeError, heaviest_matching, switch_set
 
@@ -29,10 +29,10 @@ def at_load(nodes, seed):
     return switch.scaled(0.6 * baselines.lp.capacity_bound(switch).scale)
 
 
-def add(targets, what, detail, actions, units, **target):
-    """The first action's time over the second's. Each does so many units of work."""
-    own, yardstick = np.divide(best_seconds(*actions, rounds=3), units) * 1e6
-    targets.add(what, f"{detail}: {own:.3g} against {yardstick:.3g} µs", own / yardstick, **target)
+def measure_reset(targets, detail, env, count):
+    steps = stepper(env, count)
+    actions = repeated(env.reset, count), steps
+    targets.add_ratio("a reset over a step", detail, actions, count, at_most=5)
 
 
 def measure_envs(targets, title, switch):
@@ -46,38 +46,33 @@ def measure_envs(targets, title, switch):
         except TooLargeError:
             continue
         detail = f"{title}, {view}, {mode or 'its usual actions'}"
-        add(targets, "a step over CartPole's", detail, (stepper(env, EPISODE), single), EPISODE)
+        targets.add_ratio(
+            "a step over CartPole's", detail, (stepper(env, EPISODE), single), EPISODE
+        )
         envs = stepper(gym.make_vec("QuantumSwitch-v0", COPIES, **options), EPISODE + 1, False)
-        add(targets, f"the same for {COPIES} copies", detail, (envs, vector), EPISODE)
+        targets.add_ratio(f"the same for {COPIES} copies", detail, (envs, vector), EPISODE)
 
     for name in ("QuantumSwitch-v0", "QuantumSwitch-Any-v0"):
         sizes = {"max_nodes": len(switch.nodes), "max_edges": len(switch.edges)}
         choices = [switch, switch.scaled(0.9)]
         env = gym.make(name, **{"switch": choices} | sizes if "Any" in name else {"switch": switch})
-        steps = stepper(env, 200)
-        resets = functools.partial(repeat, env.reset, 200)
-        add(targets, "a reset over a step", f"{title}, `{name}`", (resets, steps), 200, at_most=5)
+        measure_reset(targets, f"{title}, `{name}`", env, 200)
 
 
 def measure_any(targets):
     """On the training set, as `gym.make` gives it."""
     single = stepper(gym.make("QuantumSwitch-Any-v0"), 5 * EPISODE)
     pole = stepper(gym.make("CartPole-v1"), 5 * EPISODE)
-    add(targets, "a step over CartPole's", "`QuantumSwitch-Any-v0`", (single, pole), 5 * EPISODE)
+    targets.add_ratio(
+        "a step over CartPole's", "`QuantumSwitch-Any-v0`", (single, pole), 5 * EPISODE
+    )
     names = "QuantumSwitch-Any-v0", "CartPole-v1"
     envs = [stepper(gym.make_vec(name, COPIES), EPISODE + 1, False) for name in names]
-    add(
-        targets, f"the same for {COPIES} copies", "`QuantumSwitch-Any-v0`", envs, EPISODE, at_most=3
+    targets.add_ratio(
+        f"the same for {COPIES} copies", "`QuantumSwitch-Any-v0`", envs, EPISODE, at_most=3
     )
     env = gym.make("QuantumSwitch-Any-v0", switch=switch_set("train")[:50])
-    steps = stepper(env, 500)
-    resets = functools.partial(repeat, env.reset, 500)
-    add(targets, "a reset over a step", "50 training switches", (resets, steps), 500, at_most=5)
-
-
-def repeat(action, count):
-    for _ in range(count):
-        action()
+    measure_reset(targets, "50 training switches", env, 500)
 
 
 @numba.njit
@@ -106,7 +101,7 @@ def measure_policies(targets, title, switch):
     for way, (policy, fewer, most) in ways.items():
         units = [4 * slots // fewer, 4 * slots]
         actions = run(policy, fewer), run("max-weight")
-        add(targets, f"a slot of {way} over `max-weight`", title, actions, units, at_most=most)
+        targets.add_ratio(f"a slot of {way} over `max-weight`", title, actions, units, at_most=most)
 
     def bare():
         Simulation(switch, baselines.make_policy("max-weight", switch), [0]).run(4 * slots)
@@ -114,19 +109,13 @@ def measure_policies(targets, title, switch):
     def compare():
         baselines.compare("max-weight", switch, slots=slots, replications=4, jobs=1, progress=False)
 
-    add(targets, "`evaluate` over the bare loop", title, (run("max-weight"), bare), 4 * slots)
-    add(targets, "`compare` over `evaluate`", title, (compare, run("max-weight")), 4 * slots)
+    targets.add_ratio("`evaluate` over the bare loop", title, (run("max-weight"), bare), 4 * slots)
+    targets.add_ratio("`compare` over `evaluate`", title, (compare, run("max-weight")), 4 * slots)
 
     envs = gym.make_vec("QuantumSwitch-v0", 64, switch=switch)
-    acts = functools.partial(
-        repeat, functools.partial(follow, baselines.EnvPolicy("max-weight", envs), envs), 100
-    )
-    add(
-        targets,
-        "a step with `EnvPolicy` over one without",
-        title,
-        (acts, stepper(envs, 100, False)),
-        100,
+    acts = repeated(functools.partial(follow, baselines.EnvPolicy("max-weight", envs), envs), 100)
+    targets.add_ratio(
+        "a step with `EnvPolicy` over one without", title, (acts, stepper(envs, 100, False)), 100
     )
 
 

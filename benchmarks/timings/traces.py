@@ -2,7 +2,6 @@
 
 import functools
 import tempfile
-import time
 from pathlib import Path
 
 import gymnasium as gym
@@ -10,9 +9,8 @@ import numpy as np
 import pandas as pd
 
 import baselines
-from benchmarks.measuring import best_seconds, stepper
+from benchmarks.measuring import best_seconds, repeated, stepper
 from benchmarks.switches import slowed
-from benchmarks.timings.interfaces import add, repeat
 from benchmarks.timings.traffic import peak_megabytes
 from qswitch_gym import Trace, load_switch, load_trace
 
@@ -40,13 +38,8 @@ def measure(targets):
             functools.partial(baselines.evaluate, "max-weight", switch, slots=SLOTS, trace=own)
             for own in (trace, None)
         ]
-        add(
-            targets,
-            "a slot with a trace over one without",
-            f"`{name}`",
-            runs,
-            8 * SLOTS,
-            at_most=1.5,
+        targets.add_ratio(
+            "a slot with a trace over one without", f"`{name}`", runs, 8 * SLOTS, at_most=1.5
         )
         envs = [
             stepper(
@@ -54,7 +47,7 @@ def measure(targets):
             )
             for own in (trace, None)
         ]
-        add(targets, "the same in the env", f"`{name}`", envs, STEPS, at_most=1.5)
+        targets.add_ratio("the same in the env", f"`{name}`", envs, STEPS, at_most=1.5)
 
     cases = {"`k4`": load_switch("k4"), "`deadline-hub`": load_switch("deadline-hub")}
     cases["a slow `k4` with a long deadline"] = slowed(cases["`k4`"], 1_000).replace(deadline=10**6)
@@ -64,15 +57,10 @@ def measure(targets):
         env = gym.make(f"QuantumSwitch-{name}", switch=switch, max_episode_steps=-1)
         steps = stepper(env, STEPS)
         for seed in (None, 1):
-            both = functools.partial(repeat, functools.partial(save_and_restore, env, seed), STEPS)
+            both = repeated(functools.partial(save_and_restore, env, seed), STEPS)
             detail = f"{title}, {name}, {'with' if seed else 'without'} a seed"
-            add(
-                targets,
-                "saving and restoring over a step",
-                detail,
-                (both, steps),
-                STEPS,
-                at_most=10,
+            targets.add_ratio(
+                "saving and restoring over a step", detail, (both, steps), STEPS, at_most=10
             )
 
     switch = load_switch("k4")
@@ -83,10 +71,9 @@ def measure(targets):
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "log.csv")
         log.to_csv(path, index=False)
-        start = time.perf_counter()
         trace = load_trace(path, switch)
-        seconds = time.perf_counter() - start
-        (parsing,) = best_seconds(lambda: pd.read_csv(path), rounds=1)
+        readers = lambda: load_trace(path, switch), lambda: pd.read_csv(path)
+        seconds, parsing = best_seconds(*readers, rounds=1)
     detail = "a million requests over 10⁸ slots"
     targets.add(
         "`load_trace` over `pandas.read_csv`", f"{detail}: {seconds:.1f} s", seconds / parsing
